@@ -1,0 +1,56 @@
+"""A testbed for strategic bidding in layered multicast auctions.
+
+The names in `__all__` are the public interface, with those of `layerbid.envs` and
+`layerbid.agents`. Each is imported on first use, so that the command line starts quickly.
+"""
+
+from typing import TYPE_CHECKING
+
+from layerbid import agents, envs
+from layerbid.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from layerbid.errors import InputError, LayerbidError, MechanismError, SolverLimitError
+    from layerbid.experiments.assertion import assert_truthful
+    from layerbid.mechanisms.base import Outcome
+    from layerbid.mechanisms.registry import make_mechanism
+    from layerbid.network.generators import generate_market
+    from layerbid.network.market import Agent, Link, Market
+    from layerbid.network.market_file import load_market, save_market
+    from layerbid.network.placement import market_from_graph
+    from layerbid.network.readers import read_topology
+
+__version__ = "0.1.0"
+__all__ = [
+    "Agent",
+    "InputError",
+    "LayerbidError",
+    "Link",
+    "Market",
+    "MechanismError",
+    "Outcome",
+    "SolverLimitError",
+    "agents",
+    "assert_truthful",
+    "envs",
+    "generate_market",
+    "load_market",
+    "make_mechanism",
+    "market_from_graph",
+    "read_topology",
+    "save_market",
+]
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "errors": ["InputError", "LayerbidError", "MechanismError", "SolverLimitError"],
+        "experiments.assertion": ["assert_truthful"],
+        "mechanisms.base": ["Outcome"],
+        "mechanisms.registry": ["make_mechanism"],
+        "network.generators": ["generate_market"],
+        "network.market": ["Agent", "Link", "Market"],
+        "network.market_file": ["load_market", "save_market"],
+        "network.placement": ["market_from_graph"],
+        "network.readers": ["read_topology"],
+    },
+)

@@ -1,0 +1,19 @@
+"""Numba's decorator with this project's settings, keeping the function's type."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile a part of a kernel. It may not allocate, which spares it all reference counting."""
+    compile_inline = numba.njit(error_model="numpy", forceinline=True, _nrt=False)
+    return cast(Function, compile_inline(function))

@@ -1,0 +1,23 @@
+"""Sizes past which input is refused at once. docs/formats.md lists them for users."""
+
+from layerbid.errors import InputError
+
+FILE_BYTES = 32 * 2**20
+NESTING = 32
+DIGITS = 60
+NODES = 20_000
+LINKS = 100_000
+AGENTS = 2_000
+LAYERS = 64
+SEARCHED_BID = 10**15
+SWEPT_BID = 10**6
+SEARCHED_AUCTIONS = 10**12
+ENUMERATED_BIDS = 12 * 10**6
+ENUMERATED_AUCTIONS = 2 * 10**8
+ENUMERATED_PYTHON_AUCTIONS = 5 * 10**6
+TRAINED_BID = 1_000
+
+
+def check(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} is past the limit of {limit:,}")

@@ -1,0 +1,54 @@
+"""Algorithm 1 of "Strategyproof Mechanisms for Content Delivery via Layered Multicast".
+
+The greedy allocation. Its max-flows and routing (lines 4 to 13, 19 and 20) are in the plan.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from layerbid.mechanisms.plan import Plan
+
+
+class Round(NamedTuple):
+    state: int
+    sets: dict[int, list[int]]
+    pick: int
+
+
+class Allocation(NamedTuple):
+    layers: tuple[int, ...]
+    rounds: list[Round]
+
+
+@dataclass(frozen=True)
+class Algorithm1:
+    """One reading of the algorithm, on one market's plan."""
+
+    plan: Plan
+    score_gain: bool = False
+    one_round: bool = False
+
+    def allocate(self, bids: Sequence[int], root: int = 0) -> Allocation:
+        state, rounds = root, []
+        while sets := self.plan.candidates(state):
+            k = self.pick(state, sets, bids)
+            rounds.append(Round(state, sets, k))
+            state = self.plan.after(state, k)
+            if self.one_round:
+                break
+        return Allocation(self.plan.held(state), rounds)
+
+    def allocate_without(self, agent: int, bids: Sequence[int]) -> Allocation:
+        """A fresh run on the market with this agent gone."""
+        return self.allocate(bids, self.plan.root_without(agent))
+
+    def pick(self, state: int, sets: dict[int, list[int]], bids: Sequence[int]) -> int:
+        """Lines 14 to 16: the k with the largest score S(k). A tie goes to the larger k."""
+        return max(sets, key=lambda k: (self.score(state, k, sets[k], bids), k))
+
+    def score(self, state: int, k: int, members: Sequence[int], bids: Sequence[int]) -> int:
+        return self.weight(state, k) * sum(bids[i] for i in members)
+
+    def weight(self, state: int, k: int) -> int:
+        return k - self.plan.base(state, k) if self.score_gain else k

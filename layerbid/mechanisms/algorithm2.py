@@ -1,0 +1,45 @@
+"""Algorithm 2 of the paper, as printed: a payment for each round of Algorithm 1."""
+
+from collections.abc import Sequence
+
+from layerbid.mechanisms.algorithm1 import Algorithm1, Round
+
+
+def printed_payment(
+    algorithm1: Algorithm1,
+    rounds: Sequence[Round],
+    bids: Sequence[int],
+    agent: int,
+    *,
+    fresh_run: bool = False,
+) -> int:
+    """The agent's payments over all rounds.
+
+    Line 2 finds the pick without the agent. We read that as "in the same state"; with `fresh_run`
+    it is the same round of a whole new run.
+    """
+    if fresh_run:
+        alternatives = algorithm1.allocate_without(agent, bids).rounds
+    else:
+        alternatives = [_without(algorithm1, played, bids, agent) for played in rounds]
+
+    total = 0
+    for played, alternative in zip(rounds, alternatives, strict=False):
+        if not alternative.sets:
+            continue
+        k, other_k = played.pick, alternative.pick
+        chosen, other = set(played.sets[k]), set(alternative.sets[other_k])
+        if other_k < k:
+            total += other_k * sum(bids[j] for j in other - chosen)
+        elif other_k > k:
+            total += (other_k - k) * sum(bids[j] for j in chosen & other)
+    return total
+
+
+def _without(algorithm1: Algorithm1, played: Round, bids: Sequence[int], agent: int) -> Round:
+    sets = {
+        k: [j for j in members if j != agent]
+        for k, members in played.sets.items()
+        if members != [agent]
+    }
+    return Round(played.state, sets, algorithm1.pick(played.state, sets, bids) if sets else 0)

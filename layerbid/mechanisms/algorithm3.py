@@ -1,0 +1,51 @@
+"""Algorithm 3 of the paper: greedy layer prices, rebuilt from the prose of section 6.1."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+# Given the most layers that each agent may still get, an allocation within those limits.
+Allocator = Callable[[Sequence[int]], Sequence[int]]
+
+
+class Pricing(NamedTuple):
+    prices: tuple[int, ...]
+    revenue: int
+
+
+def best_single_price(bids: Sequence[int], units: Sequence[int]) -> tuple[int, int]:
+    """The bid p that maximises p * (units of those who bid at least p), and that revenue.
+
+    A tie goes to the lowest price. With no units on offer, both are 0.
+    """
+    price = revenue = sold = 0
+    for bid, count in sorted(zip(bids, units, strict=True), reverse=True):
+        sold += count
+        if count and bid * sold >= revenue:
+            price, revenue = bid, bid * sold
+    return price, revenue
+
+
+def greedy_prices(
+    bids: Sequence[int], x: Sequence[int], layers: int, allocator: Allocator | None = None
+) -> Pricing:
+    """Price each layer as if every layer above it will cost the same.
+
+    With an allocator, x is solved again after each layer, with those who left held to what they
+    bought.
+    """
+    limits = [layers if own else 0 for own in x]
+    prices, revenue = [], 0
+    for k in range(1, layers + 1):
+        units = [max(0, min(own, limit) - k + 1) for own, limit in zip(x, limits, strict=True)]
+        if not any(units):
+            break
+        price, _ = best_single_price(bids, units)
+        for i, bid in enumerate(bids):
+            if units[i] and bid >= price:
+                revenue += price
+            else:
+                limits[i] = min(limits[i], k - 1)
+        prices.append(price)
+        if allocator:
+            x = allocator(limits)
+    return Pricing(tuple(prices), revenue)

@@ -1,0 +1,57 @@
+"""Algorithm 6 of the paper: split the agents, and ask each side for what the other could pay."""
+
+from collections.abc import Callable, Sequence
+
+from layerbid.mechanisms.algorithm3 import Allocator, best_single_price, greedy_prices
+from layerbid.mechanisms.algorithm4 import profit_extract
+from layerbid.mechanisms.algorithm5 import extract_layers
+from layerbid.mechanisms.best_prices import best_prices
+from layerbid.network.numbers import Number
+
+Sold = tuple[list[int], list[Number]]
+# Takes the bids, the allocations of the buying and of the sampled side, and the number of layers.
+# In a side's allocation, the agents of the other side have 0.
+Seller = Callable[[Sequence[int], Sequence[int], Sequence[int], int], Sold]
+
+
+def competitive_auction(
+    bids: Sequence[int], x: Sequence[int], split: Sequence[int], layers: int, sell: Seller
+) -> Sold:
+    sides = [[own * (coin == side) for own, coin in zip(x, split, strict=True)] for side in (0, 1)]
+    sold = [sell(bids, sides[side], sides[1 - side], layers) for side in (0, 1)]
+    return (
+        [sold[coin][0][i] for i, coin in enumerate(split)],
+        [sold[coin][1][i] for i, coin in enumerate(split)],
+    )
+
+
+def sell_by_layer(
+    bids: Sequence[int],
+    buyers: Sequence[int],
+    sample: Sequence[int],
+    layers: int,
+    allocator: Allocator | None = None,
+) -> Sold:
+    """As printed: Algorithm 5 extracts the sample's Algorithm 3 revenue."""
+    target = greedy_prices(bids, sample, layers, allocator).revenue
+    return extract_layers(target, bids, buyers, layers)
+
+
+def sell_at_one_price(
+    bids: Sequence[int], buyers: Sequence[int], sample: Sequence[int], layers: int
+) -> Sold:
+    """Repaired: Algorithm 4 extracts the sample's best single-price revenue from whole bundles."""
+    _, target = best_single_price(bids, sample)
+    copies = {i: own for i, own in enumerate(buyers) if own}
+    sale = profit_extract(target, {i: bids[i] for i in copies}, copies)
+    won = [own if sale and i in sale.winners else 0 for i, own in enumerate(buyers)]
+    return won, [own * sale.price if sale else 0 for own in won]
+
+
+def sell_at_sampled_prices(
+    bids: Sequence[int], buyers: Sequence[int], sample: Sequence[int], layers: int
+) -> Sold:
+    """Ours: offer the sample's best prices. Each agent takes layers while its bid covers them."""
+    prices = best_prices(bids, sample, layers).prices
+    taken = [[p for p in prices[:own] if p <= bid] for bid, own in zip(bids, buyers, strict=True)]
+    return [len(own) for own in taken], [sum(own) for own in taken]

@@ -1,0 +1,130 @@
+"""What every mechanism is: bids in, layers and payments out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerbid.arrays import Array, Ints
+from layerbid.errors import InputError
+from layerbid.mechanisms.checks import checked_bids, checked_splits
+from layerbid.mechanisms.delivery import Flows, Transmission, layer_flows
+from layerbid.mechanisms.feasibility import Feasibility
+from layerbid.network.market import Market
+from layerbid.network.numbers import Number, simplify
+
+Profile = tuple[int, ...]
+Batch = tuple[Ints, Array]
+# Below this, the float64 error in a payment or a utility stays near 1e-9.
+FLOAT_AMOUNTS = 2**22
+
+
+@dataclass(frozen=True)
+class Outcome:
+    layers: tuple[int, ...]
+    payments: tuple[Number, ...]
+    split: tuple[int, ...] | None
+    """The side that each agent's coin put it on, if the mechanism is randomised."""
+    _flows: Callable[[], Flows] = field(repr=False, compare=False)
+
+    @cached_property
+    def flows(self) -> Flows:
+        """Each delivered layer's rate on each arc, in the market's units. Worked out on demand."""
+        return self._flows()
+
+    def utility(self, agent: int, value: int) -> Number:
+        return value * self.layers[agent] - self.payments[agent]
+
+
+@dataclass(eq=False)
+class Mechanism(ABC):
+    """An auction on one market. The fields that a subclass adds are its options."""
+
+    market: Market = field(repr=False)
+
+    effort: ClassVar[Literal["compiled", "solver", "python"]] = "python"
+    """How costly an auction is. It sizes the default audit, and has no say in a verdict."""
+    whole_payments: ClassVar[bool] = False
+
+    @property
+    def randomised(self) -> bool:
+        """Whether the outcome depends on the split: one fair coin for each agent."""
+        return False
+
+    @abstractmethod
+    def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
+        """Layers and payments, in plain exact arithmetic. This is the mechanism's definition."""
+
+    def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
+        """Transmissions that carry at least these layers."""
+        routing = self.market.remember(Feasibility).routing(layers)
+        if routing is None:
+            raise InputError(f"the network cannot carry the layers {list(layers)} all at once")
+        return routing
+
+    def run(
+        self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
+    ) -> Outcome:
+        """One auction, exactly. A randomised mechanism takes its split, or draws it from `seed`."""
+        profile = tuple(checked_bids(bids, self.market, dimensions=1).tolist())
+        coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
+        layers, payments = self.decide(profile, coins)
+        won = tuple(layers)
+        return Outcome(
+            won,
+            tuple(map(simplify, payments)),
+            coins if self.randomised else None,
+            lambda: layer_flows(self.market.network, self.routing(profile, won), won),
+        )
+
+    def run_batch(
+        self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
+    ) -> Batch:
+        """Layers and payments for each row of bids. `split` is one for all rows, or one for each.
+
+        Payments are int64 if the mechanism charges whole numbers and float64 otherwise. Amounts
+        too large for those come as exact Python numbers in an object array.
+        """
+        profiles = checked_bids(bids, self.market, dimensions=2)
+        return self.evaluate(profiles, self._splits(split, seed, len(profiles)))
+
+    def evaluate(self, bids: Array, splits: Ints, agents: range | None = None) -> Batch:
+        """`run_batch` without its checks, and only for these agents' columns."""
+        agents = range(bids.shape[1]) if agents is None else agents
+        largest = int(bids.max(initial=0)) * len(self.market.layers)
+        headroom = 4 * bids.shape[1] * len(self.market.layers)
+        if largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS):
+            return self.evaluate_small(np.require(bids, np.int64, "CW"), splits, agents)
+        return self._evaluate_plainly(bids, splits, agents)
+
+    def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
+        """`evaluate` on bids for which machine numbers are safe: the place for a fast path."""
+        layers, payments = self._evaluate_plainly(bids, splits, agents)
+        if np.abs(payments).max(initial=0) >= FLOAT_AMOUNTS:
+            return layers, payments
+        return layers, payments.astype(np.int64 if self.whole_payments else np.float64)
+
+    def _evaluate_plainly(self, bids: Array, splits: Ints, agents: range) -> Batch:
+        columns = slice(agents.start, agents.stop)
+        layers, payments = [], []
+        for profile, split in zip(bids.tolist(), splits.tolist(), strict=True):
+            won, paid = self.decide(tuple(profile), tuple(split))
+            layers.append(won[columns])
+            payments.append(paid[columns])
+        shape = len(bids), len(agents)
+        return np.array(layers, np.int64).reshape(shape), np.array(payments, object).reshape(shape)
+
+    def _splits(self, split: ArrayLike | None, seed: int | None, rows: int) -> Ints:
+        count = len(self.market.agents)
+        if split is not None and seed is not None:
+            raise InputError("give a split or a seed, not both")
+        if seed is not None and seed < 0:
+            raise InputError(f"the seed must be 0 or more, not {seed}")
+        if split is None:
+            draw = self.randomised
+            split = np.random.default_rng(seed).integers(2, size=count) if draw else [0] * count
+        return checked_splits(split, rows, count)

@@ -1,0 +1,46 @@
+"""Checks on the bids and splits that callers hand to a mechanism."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerbid.arrays import Array, Ints
+from layerbid.errors import InputError
+from layerbid.network.market import Market
+from layerbid.network.numbers import whole
+from layerbid.network.text import located
+
+
+def whole_array(given: ArrayLike, what: str) -> Array:
+    """Integers from 0 up: int64, or Python ints if one is too large for that."""
+    # NumPy would turn a list that mixes small and huge ints into floats.
+    array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
+    if array.dtype.kind == "i" and array.min(initial=0) >= 0:
+        return array.astype(np.int64, copy=False)
+    with located(what):
+        numbers = [whole(item) for item in array.ravel().tolist()]
+    fits = max(numbers, default=0) < 2**63
+    return np.array(numbers, dtype=np.int64 if fits else object).reshape(array.shape)
+
+
+def checked_bids(given: ArrayLike, market: Market, dimensions: int) -> Array:
+    bids, count = whole_array(given, "bids"), len(market.agents)
+    if dimensions == 2 and bids.shape == (0,):
+        return bids.reshape(0, count)
+    if bids.ndim != dimensions:
+        expected = f"a list of {count}" if dimensions == 1 else f"of shape (profiles, {count})"
+        raise InputError(f"bids must be {expected}, not of shape {bids.shape}")
+    if bids.shape[-1] != count:
+        raise InputError(
+            f"expected {count} bid{'s' * (count != 1)}, one for each agent, but got {bids.shape[-1]}"
+        )
+    return bids
+
+
+def checked_splits(given: ArrayLike, rows: int, count: int) -> Ints:
+    try:
+        splits = np.asarray(given)
+    except ValueError:
+        splits = np.empty(0)
+    if splits.shape not in ((count,), (rows, count)) or not ((splits == 0) | (splits == 1)).all():
+        raise InputError(f"a split needs a 0 or a 1 for each of the {count} agents")
+    return np.broadcast_to(splits.astype(np.int64, copy=False), (rows, count))

@@ -1,0 +1,107 @@
+"""The auctions that maximise reported welfare over a fixed set and charge Clarke payments."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from layerbid.arrays import Array, Ints
+from layerbid.errors import InputError, SolverLimitError
+from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.feasibility import TIME_LIMIT, Feasibility
+from layerbid.mechanisms.frontier import Frontier, best_rows
+from layerbid.mechanisms.menu import build_menu
+from layerbid.mechanisms.plan import Plan
+
+# Above this welfare, HiGHS's tolerances could hide a difference of 1.
+SOLVER_WELFARE = 10**6
+
+
+@dataclass(eq=False)
+class ClarkeAuction(Mechanism):
+    """Among equally good allocations, agent 0 gets the most, then agent 1, and so on."""
+
+    effort = "solver"
+    whole_payments = True
+
+    @abstractmethod
+    def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
+        """The best allocation for one profile."""
+
+    @abstractmethod
+    def optima(self, bids: Array) -> Ints:
+        """The best allocation for each row."""
+
+    def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[int]]:
+        layers = self.optimum(bids, break_ties=True)
+        payments = []
+        for agent in range(len(bids)):
+            others = (*bids[:agent], 0, *bids[agent + 1 :])
+            without = self.optimum(others, break_ties=False) if layers[agent] else layers
+            payments.append(sum(b * (x - y) for b, x, y in zip(others, without, layers, strict=True)))
+        return layers, payments
+
+    def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
+        layers = self.optima(bids)
+        payments = np.zeros((len(bids), len(agents)), dtype=np.int64)
+        # Where everyone has its own maximum, nobody is in anyone's way.
+        contested = np.flatnonzero((layers != self.market.reach).any(axis=1))
+        for column, agent in enumerate(agents if len(contested) else ()):
+            others = bids[contested]
+            others[:, agent] = 0
+            displaced = self.optima(others) - layers[contested]
+            payments[contested, column] = (others * displaced).sum(axis=1)
+        return layers[:, agents.start : agents.stop], payments
+
+
+@dataclass(eq=False)
+class VcgExact(ClarkeAuction):
+    """The integer program's optimum with Clarke payments: the truthful control."""
+
+    time_limit: float = TIME_LIMIT
+    """Seconds for each call of the solver."""
+
+    def __post_init__(self) -> None:
+        if not self.time_limit >= 0:
+            raise InputError(f"time_limit must be 0 or more, not {self.time_limit}")
+
+    @cached_property
+    def _frontier(self) -> Frontier:
+        return Frontier(self.market.remember(Feasibility), self.time_limit)
+
+    def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
+        from layerbid.mechanisms.welfare_program import maximise_welfare
+
+        if sum(bids) * len(self.market.layers) > SOLVER_WELFARE:
+            return tuple(self.optima(np.array([bids], dtype=object))[0].tolist())
+        feasibility = self.market.remember(Feasibility)
+        best = maximise_welfare(feasibility, bids, time_limit=self.time_limit, break_ties=break_ties)
+        if not best.optimal:
+            raise SolverLimitError(
+                f"HiGHS proved no optimum within its limits ({self.time_limit:g} seconds): the "
+                f"best welfare for the bids {list(bids)} lies from {best.welfare} to {best.bound}"
+            )
+        return best.layers
+
+    def optima(self, bids: Array) -> Ints:
+        return self._frontier.best(bids)
+
+
+@dataclass(eq=False)
+class MenuVcg(ClarkeAuction):
+    """VCG over a menu of allocations that is fixed before any bid is seen."""
+
+    @cached_property
+    def menu(self) -> Ints:
+        return build_menu(self.market.remember(Plan), self.market.remember(Feasibility))
+
+    def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
+        def rank(x: Profile) -> tuple[int, Profile]:
+            return sum(bid * own for bid, own in zip(bids, x, strict=True)), x
+
+        return max(map(tuple, self.menu.tolist()), key=rank)
+
+    def optima(self, bids: Array) -> Ints:
+        return self.menu[best_rows(self.menu, bids)]

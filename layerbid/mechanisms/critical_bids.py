@@ -1,0 +1,56 @@
+"""The repair of Algorithm 2: critical bids over the whole run, as section 5 describes them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from layerbid.mechanisms.algorithm1 import Algorithm1
+
+
+class Step(NamedTuple):
+    """The layers that an agent gets from this bid up to the next step."""
+
+    bid: int
+    layers: int
+
+
+def allocation_steps(algorithm1: Algorithm1, bids: Sequence[int], agent: int) -> list[Step]:
+    """x(z), the agent's layers when it bids z, for every z from 0 up.
+
+    Each score is linear in z, so one run shows the next z at which any of its picks is overtaken.
+    The cost therefore does not grow with the size of the bids.
+    """
+    steps, z = [], 0
+    while True:
+        trial = [*bids[:agent], z, *bids[agent + 1 :]]
+        allocation = algorithm1.allocate(trial)
+        steps.append(Step(z, allocation.layers[agent]))
+        raises = []
+        for state, sets, pick in allocation.rounds:
+            score = {k: algorithm1.score(state, k, sets[k], trial) for k in sets}
+            slope = {k: algorithm1.weight(state, k) * (agent in sets[k]) for k in sets}
+            for k in sets:
+                if slope[k] > slope[pick]:
+                    # A larger k needs only to draw level.
+                    lead = score[pick] - score[k] - (k > pick)
+                    raises.append(lead // (slope[k] - slope[pick]) + 1)
+        if not raises:
+            return steps
+        z += min(raises)
+
+
+def withhold(steps: Sequence[Step]) -> list[Step]:
+    """y(b) = the least x(z) over z >= b: give no layer that a higher bid would lose."""
+    return [
+        Step(step.bid, min(later.layers for later in steps[index:]))
+        for index, step in enumerate(steps)
+    ]
+
+
+def layers_and_payment(steps: Sequence[Step], bid: int) -> tuple[int, int]:
+    """Each layer costs the bid at which it is won, which sums to b x(b) - sum of x(z) for z < b."""
+    layers = payment = 0
+    for step in steps:
+        if step.bid <= bid:
+            payment += (step.layers - layers) * step.bid
+            layers = step.layers
+    return layers, payment

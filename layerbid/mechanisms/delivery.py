@@ -1,0 +1,42 @@
+"""From the transmissions that carry an allocation to the flow of each layer."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from layerbid.network.network import Network
+from layerbid.network.numbers import Number, simplify
+
+Flows = dict[int, dict[tuple[str, str], Number]]
+
+
+class Transmission(NamedTuple):
+    """One coded multicast of consecutive layers, and what it takes from each arc."""
+
+    layers: range
+    agents: Sequence[int]
+    used: Sequence[Number]
+
+
+def layer_flows(network: Network, routing: Iterable[Transmission], won: Sequence[int]) -> Flows:
+    """Layers share their transmission by size, and go only to the agents who won them."""
+    flows: Flows = {}
+    for layers, agents, used in routing:
+        total = sum(network.sizes[k - 1] for k in layers)
+        for k in layers:
+            receivers = [agent for agent in agents if won[agent] >= k]
+            if not receivers:
+                continue
+            rates = np.array(used, dtype=object)
+            if len(receivers) < len(agents):
+                trimmed = network.route(rates, receivers, total)
+                assert trimmed is not None, "the transmission reaches all of its agents"
+                rates = trimmed
+            share = Fraction(network.sizes[k - 1], total) * network.unit
+            flow = flows.setdefault(k, {})
+            for arc, rate in zip(network.arc_names, rates, strict=True):
+                if rate:
+                    flow[arc] = simplify(flow.get(arc, 0) + rate * share)
+    return dict(sorted(flows.items()))

@@ -1,0 +1,178 @@
+"""Kernels for the auctions that split the agents.
+
+Sellers see the agents from the highest bid down: `bids`, and `buyers` and `sample`, the allocations
+of the two sides with 0 for the other side's agents. Each fills in an offer: for layer k, the bid
+that wins it (`needed[k]`) and its price.
+"""
+
+import numpy as np
+
+from layerbid.arrays import Array, Floats, Ints
+from layerbid.jit import helper, kernel
+from layerbid.mechanisms.kernels.walk import printed_payments, walk
+from layerbid.mechanisms.plan import HELD
+
+BY_LAYER, ONE_PRICE, SAMPLED = 0, 1, 2
+UNSOLD = 2**62
+
+
+@helper
+def _greedy_revenue(bids: Ints, x: Ints, layers: int) -> int:
+    """Algorithm 3."""
+    revenue, still_in = 0, len(bids)
+    for k in range(1, layers + 1):
+        best = units = buyers = sold = last = 0
+        for i in range(still_in):
+            units += max(0, x[i] - k + 1)
+            buyers += x[i] >= k
+            if (x[i] >= k) & (bids[i] * units >= best):
+                best, sold, last = bids[i] * units, buyers, i
+        if not sold:
+            break
+        revenue += bids[last] * sold
+        still_in = last + 1
+    return revenue
+
+
+@helper
+def _deal(shares: Ints, units: int, top: int) -> None:
+    each = units // top
+    for k in range(1, top + 1):
+        shares[k] += each + (k <= units - each * top)
+
+
+@helper
+def _sell_by_layer(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, price: Floats) -> None:
+    """Algorithm 5. `needed[k]` holds the layer's share of the target until the layer is sold."""
+    layers = len(needed) - 1
+    for k in range(layers + 1):
+        needed[k] = 0
+    _deal(needed, _greedy_revenue(bids, sample, layers), layers)
+    for k in range(layers, 0, -1):
+        count = most = 0
+        for i in range(len(bids)):
+            count += buyers[i] >= k
+            most = max(most, bids[i] * count)
+        share = needed[k]
+        if k > 1 and share > most:
+            _deal(needed, share - max(most, 1), k - 1)
+            share = max(most, 1)
+        needed[k], count, winners = UNSOLD, 0, 1
+        for i in range(len(bids)):
+            count += buyers[i] >= k
+            if (buyers[i] >= k) & (bids[i] * count >= share):
+                needed[k], winners = bids[i], count
+        price[k] = share / winners
+
+
+@helper
+def _sell_at_one_price(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, price: Floats) -> None:
+    target = units = 0
+    for i in range(len(bids)):
+        units += sample[i]
+        target = max(target, bids[i] * units)
+    lowest, units, sold = UNSOLD, 0, 1
+    for i in range(len(bids)):
+        units += buyers[i]
+        if (buyers[i] > 0) & (bids[i] * units >= target):
+            lowest, sold = bids[i], units
+    for k in range(len(needed)):
+        needed[k], price[k] = lowest, target / sold
+
+
+@helper
+def _sell_at_sampled_prices(
+    bids: Ints, sample: Ints, needed: Ints, price: Floats, best: Ints, choice: Ints
+) -> None:
+    """The dynamic program of `best_prices`, over the sampled agents moved to the front."""
+    count = 0
+    for i in range(len(bids)):
+        choice[0, count], sample[count], best[count] = bids[i], sample[i], 0
+        count += sample[count] > 0
+    for k in range(len(needed) - 1, 0, -1):
+        sold, leader, leading = 0, 0, -1
+        for i in range(count):
+            sold += sample[i] >= k
+            revenue = choice[0, i] * sold + best[i]
+            if revenue >= leading:
+                leader, leading = i, revenue
+            best[i], choice[k, i] = leading, leader
+    at = count - 1
+    for k in range(1, len(needed)):
+        at = choice[k, at] if count else at
+        price[k] = needed[k] = choice[0, at] if count else 0
+
+
+@helper
+def _sort(order: Ints, bids: Ints) -> None:
+    """Insertion sort, highest bid first: in a sweep, the last row's order is nearly right."""
+    for i in range(1, len(order)):
+        agent, at = order[i], i
+        while at and bids[order[at - 1]] < bids[agent]:
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = agent
+
+
+@kernel
+def split_auction(
+    spans: Array,
+    sets: Array,
+    roots: Ints,
+    score_gain: bool,
+    one_round: bool,
+    bids: Ints,
+    start: int,
+    first: int,
+    layers: Ints,
+    payments: Floats,
+    splits: Array,
+    seller: int,
+    blind_allocation: bool,
+    floor: bool,
+) -> tuple[int, int]:
+    count, wanted, width = bids.shape[1], layers.shape[1], sets.shape[1]
+    sums, needed, price = np.empty(width, np.int64), np.empty(width, np.int64), np.empty(width)
+    order, floors = np.arange(count), np.zeros(wanted, np.int64)
+    ranked, best = np.empty(count, np.int64), np.empty(count, np.int64)
+    buyers, sample = np.empty(count, np.int64), np.empty(count, np.int64)
+    choice = np.empty((width, count), np.int64)
+    blind = 0
+    if blind_allocation and start < len(bids):
+        blind = walk(spans, sets, score_gain, one_round, 0, np.ones(count, np.int64), sums)
+        if blind < 0:
+            return start, blind
+
+    for row in range(start, len(bids)):
+        profile, state = bids[row], blind
+        if floor:
+            state = printed_payments(spans, sets, score_gain, one_round, profile, first, sums, floors)
+        elif not blind_allocation:
+            state = walk(spans, sets, score_gain, one_round, 0, profile, sums)
+        if state < 0:
+            return row, state
+        state = blind if blind_allocation else state
+
+        _sort(order, profile)
+        for side in range(2):
+            if wanted == 1 and splits[row, first] != side:
+                continue
+            for i in range(count):
+                x, buys = spans[state, order[i], HELD], splits[row, order[i]] == side
+                ranked[i], buyers[i], sample[i] = profile[order[i]], x * buys, x * (not buys)
+            if seller == BY_LAYER:
+                _sell_by_layer(ranked, buyers, sample, needed, price)
+            elif seller == ONE_PRICE:
+                _sell_at_one_price(ranked, buyers, sample, needed, price)
+            else:
+                _sell_at_sampled_prices(ranked, sample, needed, price, best, choice)
+            for column in range(wanted):
+                agent = first + column
+                if splits[row, agent] == side:
+                    won, payment = 0, 0.0
+                    while won < spans[state, agent, HELD] and profile[agent] >= needed[won + 1]:
+                        won += 1
+                        payment += price[won]
+                    layers[row, column] = won
+                    payments[row, column] = max(payment, floors[column]) if won else 0.0
+    return len(bids), 0

@@ -1,0 +1,99 @@
+"""Algorithm 1 and Algorithm 2 on the plan's tables."""
+
+from layerbid.arrays import Array, Ints
+from layerbid.jit import helper
+from layerbid.mechanisms.plan import BASE, CHILD, HELD, SIZE, TOP
+
+
+@helper
+def sum_bids(spans: Array, state: int, bids: Ints, sums: Ints) -> None:
+    """sums[k - 1] = the bids in W(k). Each agent is in one run of consecutive sets."""
+    for k in range(len(sums)):
+        sums[k] = 0
+    for agent in range(len(bids)):
+        sums[spans[state, agent, HELD]] += bids[agent]
+        sums[spans[state, agent, TOP]] -= bids[agent]
+    for k in range(1, len(sums)):
+        sums[k] += sums[k - 1]
+
+
+@helper
+def weight(sets: Array, state: int, k: int, score_gain: bool) -> int:
+    return k - int(sets[state, k, BASE]) if score_gain else k
+
+
+@helper
+def pick(sets: Array, state: int, sums: Ints, score_gain: bool) -> int:
+    chosen, best = 0, 0
+    for k in range(1, len(sums)):
+        score = weight(sets, state, k, score_gain) * sums[k - 1]
+        if sets[state, k, SIZE] and score >= best:
+            chosen, best = k, score
+    return chosen
+
+
+@helper
+def is_member(spans: Array, state: int, agent: int, k: int) -> bool:
+    return bool((spans[state, agent, HELD] < k) & (k <= spans[state, agent, TOP]))
+
+
+@helper
+def walk(
+    spans: Array, sets: Array, score_gain: bool, one_round: bool, state: int, bids: Ints, sums: Ints
+) -> int:
+    """The last state of the run that starts in this one."""
+    while state >= 0 and sets[state, 0, SIZE]:
+        sum_bids(spans, state, bids, sums)
+        state = sets[state, pick(sets, state, sums, score_gain), CHILD]
+        if one_round:
+            break
+    return state
+
+
+@helper
+def round_payment(
+    spans: Array, state: int, k: int, other_state: int, other_k: int, bids: Ints, agent: int
+) -> int:
+    """Lines 3 to 10 of Algorithm 2. `other_k` is 0 if nothing is picked without the agent."""
+    if other_k == k or other_k == 0:
+        return 0
+    total = 0
+    for j in range(len(bids)):
+        in_other = (j != agent) & is_member(spans, other_state, j, other_k)
+        total += bids[j] * (in_other & (is_member(spans, state, j, k) == (other_k > k)))
+    return total * (other_k if other_k < k else other_k - k)
+
+
+@helper
+def printed_payments(
+    spans: Array,
+    sets: Array,
+    score_gain: bool,
+    one_round: bool,
+    bids: Ints,
+    first: int,
+    sums: Ints,
+    payments: Ints,
+) -> int:
+    """Fill in Algorithm 2's payments from agent `first` on, and return the run's last state."""
+    for column in range(len(payments)):
+        payments[column] = 0
+    state = 0
+    while state >= 0 and sets[state, 0, SIZE]:
+        sum_bids(spans, state, bids, sums)
+        k = pick(sets, state, sums, score_gain)
+        for column in range(len(payments)):
+            agent = first + column
+            # Leaving out an agent who is not in W(k) only weakens the other sets.
+            if is_member(spans, state, agent, k):
+                other_k, best = 0, 0
+                for j in range(1, len(sums)):
+                    inside = is_member(spans, state, agent, j)
+                    score = weight(sets, state, j, score_gain) * (sums[j - 1] - inside * bids[agent])
+                    if sets[state, j, SIZE] > inside and score >= best:
+                        other_k, best = j, score
+                payments[column] += round_payment(spans, state, k, state, other_k, bids, agent)
+        state = sets[state, k, CHILD]
+        if one_round:
+            break
+    return state

@@ -1,0 +1,158 @@
+"""The residual states of Algorithm 1, built lazily and shared by all bids.
+
+Bids only choose among the sets W(k), and routing never sees them. So the states form a tree keyed
+by the picks made so far, and an auction is a walk down that tree.
+"""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+
+import numpy as np
+
+from layerbid.arrays import Array
+from layerbid.network.network import Network
+
+# spans[state, agent]: the layers held, and the highest layer that could be added.
+HELD, TOP = 0, 1
+# sets[state, k]: the state after picking W(k), its size, and the layers that its members hold.
+# A child that is not built yet holds its negative request code. sets[state, 0, SIZE] is 0 at a leaf.
+CHILD, SIZE, BASE = 0, 1, 2
+
+TABLE_BYTES = 64 * 2**20
+RESIDUAL_BYTES = 64 * 2**20
+# What Python spends on a state beyond its rows in the tables.
+STATE_OVERHEAD = 400
+
+
+class Plan:
+    """A forest: one tree for the market, and one for each set of limits that is asked about."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.agents, self.layers = len(network.receivers), len(network.sizes)
+        state_bytes = 8 * self.agents + 12 * (self.layers + 1) + STATE_OVERHEAD
+        self.state_limit = TABLE_BYTES // state_bytes
+        self.residual_limit = RESIDUAL_BYTES // (network.capacity.nbytes + STATE_OVERHEAD)
+        self._clear()
+
+    def __len__(self) -> int:
+        return len(self._parents)
+
+    def trim(self) -> None:
+        """Forget every state if there are too many. State numbers do not survive this."""
+        if len(self) > self.state_limit:
+            self._clear()
+
+    def root(self, limits: Sequence[int] | None = None) -> int:
+        """The start of a run in which each agent may get at most its limit."""
+        if limits is None:
+            return 0
+        tops = tuple(map(min, limits, self.network.reach))
+        if tops not in self._roots:
+            self._roots[tops] = self._add(None, [0] * self.agents, tops)
+        return self._roots[tops]
+
+    def root_without(self, agent: int) -> int:
+        if self.roots_without[agent] < 0:
+            tops = list(self.network.reach)
+            tops[agent] = 0
+            self.roots_without[agent] = self._add(None, [0] * self.agents, tops)
+        return int(self.roots_without[agent])
+
+    def held(self, state: int) -> tuple[int, ...]:
+        return tuple(self.spans[state, :, HELD].tolist())
+
+    def candidates(self, state: int) -> dict[int, list[int]]:
+        """The non-empty sets W(k): agents below k layers whose max-flow covers the rest."""
+        sets: dict[int, list[int]] = {}
+        for agent, (held, top) in enumerate(self.spans[state].tolist()):
+            for k in range(held + 1, top + 1):
+                sets.setdefault(k, []).append(agent)
+        return sets
+
+    def base(self, state: int, k: int) -> int:
+        """The layers that every member of W(k) already holds."""
+        return int(self.sets[state, k, BASE])
+
+    def after(self, state: int, k: int) -> int:
+        """The state in which W(k) has been served."""
+        if self.sets[state, k, CHILD] < 0:
+            spans = self.spans[state].tolist()
+            held = [k if own < k <= top else own for own, top in spans]
+            tops = [top for _, top in spans]
+            # Max-flows only fall, so an agent with nothing left to add needs no new one.
+            if waiting := [agent for agent, own in enumerate(held) if own < tops[agent]]:
+                lowered = self.network.top_layers(
+                    self._residual((state, k)),
+                    waiting,
+                    [held[agent] for agent in waiting],
+                    [tops[agent] for agent in waiting],
+                )
+                for agent, top in zip(waiting, lowered, strict=True):
+                    tops[agent] = top
+            child = self._add((state, k), held, tops)
+            self.sets[state, k, CHILD] = child
+        return int(self.sets[state, k, CHILD])
+
+    def routed(self, state: int, k: int) -> Array:
+        """What serving W(k) takes from each arc."""
+        capacity = self._residual(self._parents[state])
+        members = [i for i, (own, top) in enumerate(self.spans[state].tolist()) if own < k <= top]
+        rate = self.network.cumulative[k] - self.network.cumulative[self.base(state, k)]
+        used = self.network.route(capacity, members, rate)
+        assert used is not None, "each member's max-flow covers the rate"
+        return used
+
+    def build(self, request: int) -> None:
+        """Build what a compiled walk asked for."""
+        index, k = divmod(-request - 1, self.layers + 1)
+        if k:
+            self.after(index, k)
+        else:
+            self.root_without(index)
+
+    def leaves(self) -> set[tuple[int, ...]]:
+        """Every allocation that some sequence of picks ends in."""
+        found, stack = set(), [self.root()]
+        while stack:
+            state = stack.pop()
+            picks = self.candidates(state)
+            stack += [self.after(state, k) for k in picks]
+            if not picks:
+                found.add(self.held(state))
+        return found
+
+    def _residual(self, pick: tuple[int, int] | None) -> Array:
+        if pick is None:
+            return self.network.capacity
+        if pick not in self._residuals:
+            self._residuals[pick] = self._residual(self._parents[pick[0]]) - self.routed(*pick)
+        self._residuals.move_to_end(pick)
+        while len(self._residuals) > max(1, self.residual_limit):
+            self._residuals.popitem(last=False)
+        return self._residuals[pick]
+
+    def _add(self, parent: tuple[int, int] | None, held: Sequence[int], tops: Sequence[int]) -> int:
+        state = len(self)
+        if state == len(self.spans):
+            self.spans = np.concatenate([self.spans, np.zeros_like(self.spans)])
+            self.sets = np.concatenate([self.sets, np.zeros_like(self.sets)])
+        sizes, bases = [0] * (self.layers + 1), [0] * (self.layers + 1)
+        for own, top in zip(held, tops, strict=True):
+            sizes[0] += own < top
+            for k in range(own + 1, top + 1):
+                sizes[k] += 1
+                bases[k] = own
+        first_request = -state * (self.layers + 1) - 1
+        self.spans[state].T[:] = held, tops
+        self.sets[state].T[:] = range(first_request, first_request - len(sizes), -1), sizes, bases
+        self._parents.append(parent)
+        return state
+
+    def _clear(self) -> None:
+        self.spans = np.zeros((32, self.agents, 2), dtype=np.int32)
+        self.sets = np.zeros((32, self.layers + 1, 3), dtype=np.int32)
+        self.roots_without = -np.arange(self.agents) * (self.layers + 1) - 1
+        self._parents: list[tuple[int, int] | None] = []
+        self._residuals: OrderedDict[tuple[int, int], Array] = OrderedDict()
+        self._roots = {self.network.reach: self._add(None, [0] * self.agents, self.network.reach)}

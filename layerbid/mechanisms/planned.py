@@ -1,0 +1,68 @@
+"""The base of the mechanisms that allocate with Algorithm 1."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from layerbid.arrays import Ints
+from layerbid.mechanisms.algorithm1 import Algorithm1, Allocation
+from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.delivery import Transmission
+from layerbid.mechanisms.plan import Plan
+
+Kernel = Callable[..., tuple[int, int]]
+
+
+@dataclass(eq=False)
+class PlannedMechanism(Mechanism):
+    score_gain: bool = False
+    """Score W(k) by the layers that it adds, in place of k."""
+    one_round: bool = False
+
+    effort = "compiled"
+
+    @cached_property
+    def algorithm1(self) -> Algorithm1:
+        return Algorithm1(self.market.remember(Plan), self.score_gain, self.one_round)
+
+    def allocate(self, bids: Profile) -> Allocation:
+        """The run of Algorithm 1 with which an auction starts."""
+        self.algorithm1.plan.trim()
+        return self.algorithm1.allocate(bids)
+
+    def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
+        plan = self.algorithm1.plan
+        return [
+            Transmission(
+                range(plan.base(state, k) + 1, k + 1), sets[k], plan.routed(state, k).tolist()
+            )
+            for state, sets, k in self.allocate(bids).rounds
+        ]
+
+    @abstractmethod
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        """The compiled twin of `decide`, and the arguments that only it takes."""
+
+    def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
+        """Run the kernel, building each state of the plan when a walk first needs it."""
+        plan = self.algorithm1.plan
+        kernel, options = self.kernel(splits)
+        layers = np.empty((len(bids), len(agents)), dtype=np.int64)
+        payments = np.empty(layers.shape, dtype=np.int64 if self.whole_payments else np.float64)
+        reading = bool(self.score_gain), bool(self.one_round)
+        row, stopped_at = 0, -1
+        while True:
+            tables = plan.spans, plan.sets, plan.roots_without
+            row, request = kernel(
+                *tables, *reading, bids, row, agents.start, layers, payments, *options
+            )
+            if row == len(bids):
+                return layers, payments
+            plan.build(request)
+            # Trim only on a new row, so that an auction is never robbed of the states it needs.
+            if row > stopped_at:
+                plan.trim()
+            stopped_at = row

@@ -1,0 +1,98 @@
+"""A user's Python file, carried as text so that any worker on any machine can load it."""
+
+import ast
+import atexit
+import hashlib
+import shutil
+import sys
+import tempfile
+import tokenize
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from layerbid.errors import InputError
+from layerbid.mechanisms.plugin import describe_failure
+
+# Modules imported for one plug-in, to be dropped before another brings its own of the same name.
+_neighbours: set[str] = set()
+
+
+@dataclass(frozen=True)
+class PluginFile:
+    path: str
+    sources: tuple[tuple[str, str], ...]
+    """The file's name and text, then those of the modules beside it that it imports."""
+
+    @classmethod
+    def read(cls, path: Path) -> "PluginFile":
+        path = path.resolve()
+        sources: dict[str, str] = {}
+        pending = [path]
+        while pending:
+            file = pending.pop()
+            name = file.relative_to(path.parent).as_posix()
+            if name not in sources:
+                sources[name], imported = _read_module(file)
+                for module in imported:
+                    pending += path.parent.glob(f"{module}.py")
+                    if (path.parent / module / "__init__.py").exists() and module != "layerbid":
+                        pending += sorted((path.parent / module).rglob("*.py"))
+        return cls(str(path), tuple(sources.items()))
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self.sources).encode()).hexdigest()[:16]
+
+    def load(self) -> ModuleType:
+        return _load(self)
+
+
+def _read_module(file: Path) -> tuple[str, list[str]]:
+    try:
+        with tokenize.open(file) as opened:
+            text = opened.read()
+        tree = ast.parse(text, str(file))
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+    except SyntaxError as error:
+        raise InputError(f"{file}: line {error.lineno or 1}: {error.msg}") from None
+    except ValueError as error:
+        raise InputError(f"{file}: not Python source: {error}") from None
+    imported = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            imported += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            imported.append(node.module)
+    return text, [name.partition(".")[0] for name in imported]
+
+
+@cache
+def _load(file: PluginFile) -> ModuleType:
+    (_, text), *others = file.sources
+    if others:
+        _provide(others)
+    module = ModuleType(f"layerbid_plugin_{file.digest}")
+    module.__file__ = file.path
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(text, file.path, "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{file.path} could not be loaded: {describe_failure(error)}") from error
+    return module
+
+
+def _provide(sources: list[tuple[str, str]]) -> None:
+    """Make the carried neighbours importable from a folder of their own."""
+    folder = Path(tempfile.mkdtemp(prefix="layerbid-plugin-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for name, text in sources:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    names = {name.partition("/")[0].removesuffix(".py") for name, _ in sources}
+    for loaded in [name for name in sys.modules if name.partition(".")[0] in names & _neighbours]:
+        del sys.modules[loaded]
+    _neighbours.update(names - set(sys.modules))
+    sys.path.insert(0, str(folder))

@@ -1,0 +1,137 @@
+"""From a name, a `file.py:function` or a Python object to a mechanism on a market."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from layerbid.errors import InputError, suggest
+from layerbid.mechanisms.base import Mechanism
+from layerbid.mechanisms.names import BUILT_IN, known_mechanisms
+from layerbid.mechanisms.plugin import Plugin, describe_failure
+from layerbid.mechanisms.plugin_file import PluginFile
+from layerbid.network.market import Market
+from layerbid.network.market_file import EXAMPLE_PREFIX, EXAMPLES
+from layerbid.network.text import located
+
+_PYTHON_OBJECT = re.compile(r"(?P<where>.+\.py|[\w.]+):(?P<attribute>[\w.]+)(:(?P<options>.*))?")
+
+
+@dataclass(frozen=True)
+class MechanismSpec:
+    """A mechanism apart from any market. It can be sent to a worker."""
+
+    name: str
+    target: str | Callable[..., Any]
+    """`module:attribute`, an attribute of `file`, or the object itself."""
+    options: dict[str, Any] = field(default_factory=dict)
+    file: PluginFile | None = None
+
+    @property
+    def family(self) -> str:
+        """The name without its options."""
+        head = self.name.partition(":")[0]
+        return head if head in BUILT_IN else self.name
+
+    def build(self, market: Market) -> Mechanism:
+        target = self._load()
+        if isinstance(target, type) and issubclass(target, Mechanism):
+            return target(market, **self.options)
+        return Plugin(market, self.name, target, self.options)
+
+    def _load(self) -> Callable[..., Any]:
+        if not isinstance(self.target, str):
+            return self.target
+        where, _, attribute = self.target.rpartition(":")
+        try:
+            module = self.file.load() if self.file else import_module(where)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{where} could not be imported: {describe_failure(error)}") from error
+        try:
+            target: Any = reduce(getattr, attribute.split("."), module)
+        except AttributeError:
+            target = None
+        if not callable(target):
+            raise InputError(f"{where} has no function or class named {attribute!r}")
+        loaded: Callable[..., Any] = target
+        return loaded
+
+    def checked(self) -> "MechanismSpec":
+        """Fail now, and not on a worker, if it cannot be loaded or an option is wrong."""
+        target: Any = self._load()
+        if self.family in BUILT_IN:
+            defaults = {option.name: option.default for option in fields(target)[1:]}
+            for key, value in self.options.items():
+                if key not in defaults:
+                    hint = suggest(key, list(defaults)) if defaults else "it has none"
+                    raise InputError(f"unknown option {key!r}; {hint}")
+                flag = isinstance(defaults[key], bool)
+                if isinstance(value, bool) != flag or not isinstance(value, int | float):
+                    kind = "true or false" if flag else "a number"
+                    raise InputError(f"{key} must be {kind}, not {value!r}")
+        return self
+
+
+MechanismLike = str | Callable[..., Any] | MechanismSpec
+
+
+def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
+    """Options follow a colon: `alg2-repaired:withholding=false`, `mine.py:auction:reserve=3`."""
+    if isinstance(mechanism, MechanismSpec):
+        return mechanism
+    if callable(mechanism):
+        name = getattr(mechanism, "__qualname__", type(mechanism).__name__)
+        return MechanismSpec(name, mechanism)
+
+    name, _, options = mechanism.partition(":")
+    known = {name: f"layerbid.mechanisms.{BUILT_IN[name]}"} if name in BUILT_IN else known_mechanisms()
+    match = _PYTHON_OBJECT.fullmatch(mechanism)
+    if name not in known and not match:
+        hint = "write it as file.py:function" if ".py" in mechanism else suggest(name, list(known))
+        raise InputError(f"unknown mechanism {mechanism!r}; {hint}")
+    with located(f"mechanism {mechanism}"):
+        if name in known or not match:
+            return MechanismSpec(mechanism, known[name], _parse_options(options)).checked()
+        where, file = match["where"], None
+        if where.startswith(EXAMPLE_PREFIX):
+            file = PluginFile.read(EXAMPLES / where.removeprefix(EXAMPLE_PREFIX))
+        elif where.endswith(".py"):
+            file = PluginFile.read(base / where)
+        target = f"{where}:{match['attribute']}"
+        return MechanismSpec(mechanism, target, _parse_options(match["options"]), file).checked()
+
+
+def _parse_options(text: str | None) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for item in text.split(",") if text else []:
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals:
+            raise InputError(f"write the option {item!r} as name=value")
+        options[key.replace("-", "_")] = _parse_value(value)
+    return options
+
+
+def _parse_value(text: str) -> object:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return text
+
+
+def make_mechanism(mechanism: MechanismLike, market: Market, **options: Any) -> Mechanism:
+    """A built-in name, an entry point, `file.py:name`, or a function or class, on this market."""
+    if not isinstance(market, Market):
+        raise InputError(f"expected a Market, such as load_market returns, not {market!r:.60}")
+    spec = resolve(mechanism)
+    with located(f"mechanism {spec.name}"):
+        spec = replace(spec, options=spec.options | options).checked()
+    return spec.build(market)

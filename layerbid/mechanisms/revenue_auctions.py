@@ -1,0 +1,109 @@
+"""The auctions that split the agents in two and price each side from the other."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from layerbid.arrays import Ints
+from layerbid.errors import InputError
+from layerbid.mechanisms import algorithm6
+from layerbid.mechanisms.algorithm1 import Allocation
+from layerbid.mechanisms.algorithm2 import printed_payment
+from layerbid.mechanisms.algorithm6 import Seller, Sold
+from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.kernels import revenue as kernels
+from layerbid.mechanisms.planned import Kernel, PlannedMechanism
+
+
+def _kernel_splits(splits: Ints) -> Any:
+    return np.array(splits, dtype=np.bool_, order="C")
+
+
+@dataclass(eq=False)
+class Alg6Printed(PlannedMechanism):
+    """Algorithm 6 as printed, with Algorithm 2's payment as a floor."""
+
+    blind_allocation: bool = False
+    """Run Algorithm 1 with every bid set to 1."""
+    floor: bool = True
+    single_price: bool = False
+    resolve: bool = False
+    """Let Algorithm 3 run Algorithm 1 again after each layer."""
+
+    def __post_init__(self) -> None:
+        if self.resolve and self.single_price:
+            raise InputError("resolve has no meaning with single_price: only one price is set")
+
+    @property
+    def randomised(self) -> bool:
+        return True
+
+    @property
+    def effort(self) -> Any:  # type: ignore[override]
+        return "python" if self.resolve else "compiled"
+
+    def allocate(self, bids: Profile) -> Allocation:
+        return super().allocate((1,) * len(bids) if self.blind_allocation else bids)
+
+    def decide(self, bids: Profile, split: Profile) -> Sold:
+        x = self.allocate(bids).layers
+        layers, payments = algorithm6.competitive_auction(
+            bids, x, split, len(self.market.layers), self._seller(bids)
+        )
+        if self.floor:
+            rounds = self.algorithm1.allocate(bids).rounds
+            for agent in (agent for agent, won in enumerate(layers) if won):
+                floor = printed_payment(self.algorithm1, rounds, bids, agent)
+                payments[agent] = max(payments[agent], floor)
+        return layers, payments
+
+    def _seller(self, bids: Profile) -> Seller:
+        if self.single_price:
+            return algorithm6.sell_at_one_price
+        if not self.resolve:
+            return algorithm6.sell_by_layer
+        algorithm1 = self.algorithm1
+        return partial(
+            algorithm6.sell_by_layer,
+            allocator=lambda limits: algorithm1.allocate(bids, algorithm1.plan.root(limits)).layers,
+        )
+
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        seller = kernels.ONE_PRICE if self.single_price else kernels.BY_LAYER
+        options = _kernel_splits(splits), seller, self.blind_allocation, self.floor
+        return kernels.split_auction, options
+
+    def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
+        if self.resolve:
+            return Mechanism.evaluate_small(self, bids, splits, agents)
+        return super().evaluate_small(bids, splits, agents)
+
+
+@dataclass(eq=False)
+class Alg6Repaired(Alg6Printed):
+    """Algorithm 6 with an allocation blind to bids, one price for all layers and no floor."""
+
+    blind_allocation: bool = True
+    floor: bool = False
+    single_price: bool = True
+
+
+@dataclass(eq=False)
+class SampledPrices(PlannedMechanism):
+    """Each side of a split is offered the other side's best layer prices."""
+
+    @property
+    def randomised(self) -> bool:
+        return True
+
+    def allocate(self, bids: Profile) -> Allocation:
+        return super().allocate((1,) * len(bids))
+
+    def decide(self, bids: Profile, split: Profile) -> Sold:
+        x, sell = self.allocate(bids).layers, algorithm6.sell_at_sampled_prices
+        return algorithm6.competitive_auction(bids, x, split, len(self.market.layers), sell)
+
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        return kernels.split_auction, (_kernel_splits(splits), kernels.SAMPLED, True, False)

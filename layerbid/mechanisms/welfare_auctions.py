@@ -1,0 +1,92 @@
+"""Algorithm 1 with each of four payment rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from layerbid.arrays import Ints
+from layerbid.mechanisms.algorithm2 import printed_payment
+from layerbid.mechanisms.base import Profile
+from layerbid.mechanisms.critical_bids import allocation_steps, layers_and_payment, withhold
+from layerbid.mechanisms.kernels import welfare as kernels
+from layerbid.mechanisms.planned import Kernel, PlannedMechanism
+
+Decision = tuple[Sequence[int], Sequence[int]]
+
+
+@dataclass(eq=False)
+class Alg2Printed(PlannedMechanism):
+    """Algorithm 1 with Algorithm 2's payments, as printed."""
+
+    fresh_run: bool = False
+
+    whole_payments = True
+
+    def decide(self, bids: Profile, split: Profile) -> Decision:
+        layers, rounds = self.allocate(bids)
+        return layers, [
+            printed_payment(self.algorithm1, rounds, bids, agent, fresh_run=self.fresh_run)
+            for agent in range(len(bids))
+        ]
+
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        return kernels.alg2_printed, (self.fresh_run,)
+
+
+@dataclass(eq=False)
+class Alg2Repaired(PlannedMechanism):
+    """Algorithm 1 made monotone by withholding, with critical bids over the whole run."""
+
+    withholding: bool = True
+    critical_bids: bool = True
+
+    whole_payments = True
+
+    def decide(self, bids: Profile, split: Profile) -> Decision:
+        rounds = self.allocate(bids).rounds
+        layers, payments = [], []
+        for agent, bid in enumerate(bids):
+            steps = allocation_steps(self.algorithm1, bids, agent)
+            won, payment = layers_and_payment(withhold(steps) if self.withholding else steps, bid)
+            if not self.critical_bids:
+                payment = printed_payment(self.algorithm1, rounds, bids, agent)
+            layers.append(won)
+            payments.append(payment)
+        return layers, payments
+
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        return kernels.alg2_repaired, (self.withholding, self.critical_bids)
+
+
+@dataclass(eq=False)
+class VcgApprox(PlannedMechanism):
+    """Algorithm 1 with VCG payments worked out by Algorithm 1."""
+
+    whole_payments = True
+
+    def decide(self, bids: Profile, split: Profile) -> Decision:
+        def others_welfare(layers: Sequence[int], agent: int) -> int:
+            return sum(bids[other] * own for other, own in enumerate(layers) if other != agent)
+
+        layers = self.allocate(bids).layers
+        return layers, [
+            others_welfare(self.algorithm1.allocate_without(agent, bids).layers, agent)
+            - others_welfare(layers, agent)
+            for agent in range(len(bids))
+        ]
+
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        return kernels.vcg_approx, ()
+
+
+@dataclass(eq=False)
+class PayAsBid(PlannedMechanism):
+    """Algorithm 1 with each layer at the agent's bid: the manipulable control."""
+
+    whole_payments = True
+
+    def decide(self, bids: Profile, split: Profile) -> Decision:
+        layers = self.allocate(bids).layers
+        return layers, [bid * own for bid, own in zip(bids, layers, strict=True)]
+
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        return kernels.pay_as_bid, ()

@@ -1,0 +1,1 @@
+"""Markets, their files and generators, and flows through their networks."""

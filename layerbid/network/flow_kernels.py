@@ -1,0 +1,119 @@
+"""Compiled twins of `flows`, over the half-arc lists of `Network`."""
+
+import numpy as np
+
+from layerbid.arrays import Ints
+from layerbid.jit import kernel
+from layerbid.network.flows import SOURCE
+
+UNREACHED = 2**62
+
+
+@kernel
+def max_flows(first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Ints) -> Ints:
+    """Edmonds-Karp for each column (sink, enough) of `wanted`.
+
+    The search starts at the sink, where the bottleneck usually is.
+    """
+    nodes = len(first) - 1
+    found = np.empty(wanted.shape[1], np.int64)
+    room = np.empty(len(ends), np.int64)
+    onward = np.empty(nodes, np.int64)
+    queue = np.empty(nodes, np.int64)
+    for column in range(wanted.shape[1]):
+        sink, enough = wanted[0, column], wanted[1, column]
+        for arc in range(len(capacity)):
+            room[2 * arc], room[2 * arc + 1] = capacity[arc], 0
+        missing = 0 if sink == SOURCE else enough
+        while missing:
+            onward[:] = -1
+            onward[sink], queue[0] = 0, sink
+            front, back = 0, 1
+            while front < back and onward[SOURCE] < 0:
+                node = queue[front]
+                front += 1
+                for position in range(first[node], first[node + 1]):
+                    inbound = halves[position] ^ 1
+                    if room[inbound] and onward[ends[inbound]] < 0:
+                        onward[ends[inbound]] = inbound
+                        queue[back] = ends[inbound]
+                        back += 1
+            if onward[SOURCE] < 0:
+                break
+            sent, node = missing, SOURCE
+            while node != sink:
+                sent = min(sent, room[onward[node]])
+                node = ends[onward[node] ^ 1]
+            node = SOURCE
+            while node != sink:
+                room[onward[node]] -= sent
+                room[onward[node] ^ 1] += sent
+                node = ends[onward[node] ^ 1]
+            missing -= sent
+        found[column] = enough - missing
+    return found
+
+
+@kernel
+def route(
+    first: Ints, halves: Ints, ends: Ints, capacity: Ints, sinks: Ints, rate: int, shared: Ints
+) -> bool:
+    """Fill `shared` as `flows.route` does, with the same ties. False if the rate does not fit."""
+    nodes = len(first) - 1
+    flow = np.empty(len(capacity), np.int64)
+    cost = np.empty(len(ends), np.int64)
+    distance = np.empty(nodes, np.int64)
+    arrival = np.empty(nodes, np.int64)
+    queue = np.empty(nodes + 1, np.int64)
+    queued = np.zeros(nodes, np.int64)
+
+    def price(arc: int) -> None:
+        along = 1 if flow[arc] < shared[arc] else nodes
+        against = -nodes if flow[arc] > shared[arc] else -1
+        # A blocked move costs so much that it never improves a distance.
+        cost[2 * arc] = along if flow[arc] < capacity[arc] else UNREACHED
+        cost[2 * arc + 1] = against if flow[arc] else UNREACHED
+
+    for sink in sinks:
+        for arc in range(len(capacity)):
+            flow[arc] = 0
+            price(arc)
+        missing = 0 if sink == SOURCE else rate
+        while missing:
+            distance[:] = UNREACHED // 2
+            distance[SOURCE], queue[0] = 0, SOURCE
+            front, back = 0, 1
+            while front != back:
+                node = queue[front]
+                front = front + 1 if front < nodes else 0
+                queued[node] = 0
+                here = distance[node]
+                for position in range(first[node], first[node + 1]):
+                    half = halves[position]
+                    target = ends[half ^ 1]
+                    if here + cost[half] < distance[target]:
+                        distance[target], arrival[target] = here + cost[half], half
+                        if not queued[target]:
+                            queued[target], queue[back] = 1, target
+                            back = back + 1 if back < nodes else 0
+            if distance[sink] == UNREACHED // 2:
+                return False
+            sent, node = missing, sink
+            while node != SOURCE:
+                half = arrival[node]
+                arc = half >> 1
+                if half & 1:
+                    room = flow[arc] - (shared[arc] if flow[arc] > shared[arc] else 0)
+                else:
+                    room = (shared[arc] if flow[arc] < shared[arc] else capacity[arc]) - flow[arc]
+                sent, node = min(sent, room), ends[half]
+            node = sink
+            while node != SOURCE:
+                half = arrival[node]
+                flow[half >> 1] += -sent if half & 1 else sent
+                price(half >> 1)
+                node = ends[half]
+            missing -= sent
+        for arc in range(len(capacity)):
+            shared[arc] = max(shared[arc], flow[arc])
+    return True

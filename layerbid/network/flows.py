@@ -1,0 +1,101 @@
+"""Max-flows and coded routing in plain, exact Python. This is the definition of both."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from layerbid.network.numbers import Number
+
+SOURCE = 0
+Arcs = Sequence[tuple[int, int]]
+
+
+class Step(NamedTuple):
+    """One move of an augmenting path: along an arc (direction 1) or against it (-1)."""
+
+    origin: int
+    arc: int
+    direction: int
+    room: Number
+
+
+def max_flows(
+    nodes: int, arcs: Arcs, capacity: Sequence[int], sinks: Sequence[int], enough: Sequence[int]
+) -> list[int]:
+    import networkx as nx
+
+    graph: nx.DiGraph[int] = nx.DiGraph()
+    graph.add_nodes_from(range(nodes))
+    for (tail, head), amount in zip(arcs, capacity, strict=True):
+        graph.add_edge(tail, head, capacity=amount)
+    return [
+        limit if sink == SOURCE else min(limit, nx.maximum_flow_value(graph, SOURCE, sink))
+        for sink, limit in zip(sinks, enough, strict=True)
+    ]
+
+
+def route(
+    nodes: int, arcs: Arcs, capacity: Sequence[Number], sinks: Sequence[int], rate: Number
+) -> list[Number] | None:
+    """Send `rate` to each sink in turn at least cost. An arc carries the largest of their flows.
+
+    Routing decides what later rounds can do, so ties are broken here and not by a library:
+    arcs are scanned in order, and the first cheapest path found is kept.
+    """
+    moves: list[list[tuple[int, int, int]]] = [[] for _ in range(nodes)]
+    for arc, (tail, head) in enumerate(arcs):
+        moves[tail].append((head, arc, 1))
+        moves[head].append((tail, arc, -1))
+
+    shared: list[Number] = [0] * len(arcs)
+    for sink in sinks:
+        flow: list[Number] = [0] * len(arcs)
+        missing = 0 if sink == SOURCE else rate
+        while missing:
+            path = _cheapest_path(moves, capacity, shared, flow, sink)
+            if not path:
+                return None
+            sent = min(missing, *(step.room for step in path))
+            for step in path:
+                flow[step.arc] += step.direction * sent
+            missing -= sent
+        shared = [max(old, new) for old, new in zip(shared, flow, strict=True)]
+    return shared
+
+
+def _cheapest_path(
+    moves: Sequence[Sequence[tuple[int, int, int]]],
+    capacity: Sequence[Number],
+    shared: Sequence[Number],
+    flow: Sequence[Number],
+    sink: int,
+) -> list[Step]:
+    """Bellman-Ford. Shared capacity costs 1, and fresh capacity more than any shared path."""
+    fresh = len(moves)
+    distance = {SOURCE: 0}
+    arrival: dict[int, Step] = {}
+    queue, queued = deque([SOURCE]), {SOURCE}
+    while queue:
+        node = queue.popleft()
+        queued.remove(node)
+        for target, arc, direction in moves[node]:
+            if direction == 1 and flow[arc] < shared[arc]:
+                cost, room = 1, shared[arc] - flow[arc]
+            elif direction == 1:
+                cost, room = fresh, capacity[arc] - flow[arc]
+            elif flow[arc] > shared[arc]:
+                cost, room = -fresh, flow[arc] - shared[arc]
+            else:
+                cost, room = -1, flow[arc]
+            if room and (target not in distance or distance[node] + cost < distance[target]):
+                distance[target] = distance[node] + cost
+                arrival[target] = Step(node, arc, direction, room)
+                if target not in queued:
+                    queue.append(target)
+                    queued.add(target)
+
+    path = []
+    while sink in arrival:
+        path.append(arrival[sink])
+        sink = arrival[sink].origin
+    return path

@@ -1,0 +1,145 @@
+"""Families of random markets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+
+from layerbid import limits
+from layerbid.errors import InputError, suggest
+from layerbid.network.market import Agent, Link, Market
+
+Edges = list[tuple[int, int]]
+MAX_VALUE = 20
+WAXMAN_BETA = 0.2
+
+
+def waxman_edges(nodes: int, rng: np.random.Generator) -> Edges:
+    """BRITE's incremental growth: each new node joins two earlier ones, near ones more often.
+
+    The weight is alpha * exp(-d / (beta * diagonal)). Alpha (0.15) cancels in a weighted draw.
+    """
+    places = rng.random(nodes) + 1j * rng.random(nodes)
+    edges: Edges = []
+    for new in range(1, nodes):
+        log_weight = -np.abs(places[:new] - places[new]) / (WAXMAN_BETA * sqrt(2))
+        # The largest Gumbel-shifted log weights are a weighted draw without replacement.
+        chosen = np.argsort(log_weight + rng.gumbel(size=new))[-2:]
+        edges += [(old, new) for old in chosen.tolist()]
+    return edges
+
+
+def barabasi_albert_edges(nodes: int, rng: np.random.Generator) -> Edges:
+    import networkx as nx
+
+    graph = nx.barabasi_albert_graph(nodes, min(2, nodes - 1), seed=int(rng.integers(2**32)))
+    return list(graph.edges)
+
+
+def tree_edges(nodes: int, rng: np.random.Generator) -> Edges:
+    return [(int(rng.integers(new)), new) for new in range(1, nodes)]
+
+
+def relay_edges(nodes: int, rng: np.random.Generator) -> Edges:
+    """Node 0 feeds relays, and every other node draws on two of them.
+
+    A node below gets more only if its relays carry different layers, while the agents on the
+    relays all want the first. So they compete.
+    """
+    relays = np.arange(1, nodes // 2 + 1)
+    edges = [(0, relay) for relay in relays.tolist()]
+    for below in range(len(relays) + 1, nodes):
+        edges += [(relay, below) for relay in rng.permutation(relays)[:2].tolist()]
+    return edges
+
+
+@dataclass(frozen=True)
+class Family:
+    """A distribution over markets. Ranges include both ends."""
+
+    name: str
+    edges: Callable[[int, np.random.Generator], Edges]
+    nodes: tuple[int, int] = (30, 50)
+    agents: int = 10
+    layers: int = 5
+    capacity: tuple[int, int] = (1, 10)
+    size: tuple[int, int] = (1, 5)
+    directed: bool = False
+    """Directed families are fed from node 0; the others from a random node."""
+
+    def resized(
+        self, nodes: int | None = None, agents: int | None = None, layers: int | None = None
+    ) -> "Family":
+        """This family at another size. Unless nodes are given, each agent gets its own."""
+        agents, layers = agents or self.agents, layers or self.layers
+        low, high = (nodes, nodes) if nodes else (max(end, agents + 1) for end in self.nodes)
+        limits.check(agents, limits.AGENTS, "agents")
+        limits.check(high, limits.NODES, "nodes")
+        limits.check(layers, limits.LAYERS, "layers")
+        return replace(self, nodes=(low, high), agents=agents, layers=layers)
+
+    def draw(self, rng: np.random.Generator) -> Market:
+        def uniform(bounds: tuple[int, int], count: int) -> list[int]:
+            return [int(number) for number in rng.integers(*bounds, size=count, endpoint=True)]
+
+        [nodes] = uniform(self.nodes, 1)
+        edges = self.edges(nodes, rng)
+        capacities = uniform(self.capacity, len(edges))
+        source = 0 if self.directed else int(rng.integers(nodes))
+        others = np.delete(np.arange(nodes), source)
+        seats = rng.choice(others, self.agents, replace=self.agents > len(others))
+        values = uniform((1, MAX_VALUE), self.agents)
+        return Market(
+            source=f"n{source}",
+            layers=tuple(uniform(self.size, self.layers)),
+            links=tuple(
+                Link(f"n{tail}", f"n{head}", capacity)
+                for (tail, head), capacity in zip(edges, capacities, strict=True)
+            ),
+            agents=tuple(
+                Agent(agent_name(index), f"n{seat}", values[index])
+                for index, seat in enumerate(seats)
+            ),
+            directed=self.directed,
+        )
+
+
+FAMILIES = {
+    family.name: family
+    for family in (
+        Family("waxman", waxman_edges),
+        Family("barabasi-albert", barabasi_albert_edges),
+        Family("tree", tree_edges),
+        Family("mesh", waxman_edges, (8, 12), agents=6, layers=4, capacity=(1, 3), size=(1, 2)),
+        Family("contested", relay_edges, (9, 9), 8, 3, (1, 2), size=(1, 1), directed=True),
+    )
+}
+
+
+def family_named(name: str) -> Family:
+    if name not in FAMILIES:
+        raise InputError(f"unknown family {name!r}; {suggest(name, list(FAMILIES))}")
+    return FAMILIES[name]
+
+
+def agent_name(index: int) -> str:
+    """a to z, then a1 to z1, and so on."""
+    lap, letter = divmod(index, 26)
+    return chr(ord("a") + letter) + (str(lap) if lap else "")
+
+
+def generate_market(
+    family: str = "waxman",
+    *,
+    seed: int = 0,
+    nodes: int | None = None,
+    agents: int | None = None,
+    layers: int | None = None,
+) -> Market:
+    """Draw a market from a family, at the family's own size unless another is given."""
+    sizes = (("nodes", nodes, 2), ("agents", agents, 1), ("layers", layers, 1), ("seed", seed, 0))
+    for what, count, least in sizes:
+        if count is not None and count < least:
+            raise InputError(f"{what} must be at least {least}, not {count}")
+    return family_named(family).resized(nodes, agents, layers).draw(np.random.default_rng(seed))

@@ -1,0 +1,92 @@
+"""A market: a network, a source, layer sizes and the agents who bid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar, cast
+
+from layerbid import limits
+from layerbid.errors import InputError
+from layerbid.network.network import Network
+from layerbid.network.numbers import Number
+
+T = TypeVar("T")
+
+
+class Link(NamedTuple):
+    tail: str
+    head: str
+    capacity: Number
+
+
+class Agent(NamedTuple):
+    name: str
+    node: str
+    value: int | None = None
+
+
+@dataclass(frozen=True)
+class Market:
+    """Immutable, so that whatever is worked out about it can be kept with it."""
+
+    source: str
+    layers: tuple[Number, ...]
+    links: tuple[Link, ...]
+    agents: tuple[Agent, ...]
+    directed: bool = True
+    nodes: tuple[str, ...] = ()
+    """Nodes that exist even if no link touches them."""
+    _compiled: bool = field(default=True, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        known = {*self.nodes, *(end for link in self.links for end in link[:2])}
+        limits.check(len(known), limits.NODES, "nodes")
+        limits.check(len(self.links), limits.LINKS, "links")
+        limits.check(len(self.agents), limits.AGENTS, "agents")
+        limits.check(len(self.layers), limits.LAYERS, "layers")
+        if not self.layers or not self.agents:
+            raise InputError(f"{'agents' if self.layers else 'layers'}: at least one is needed")
+        for index, size in enumerate(self.layers):
+            if size <= 0:
+                raise InputError(f"layers[{index}]: a layer's size must be above 0")
+        for index, link in enumerate(self.links):
+            if link.capacity < 0:
+                raise InputError(f"links[{index}].capacity: {link.capacity} is negative")
+        if self.source not in known:
+            raise InputError(f"source: unknown node {self.source!r}")
+        names: set[str] = set()
+        for index, agent in enumerate(self.agents):
+            if agent.node not in known:
+                raise InputError(f"agents[{index}].node: unknown node {agent.node!r}")
+            if agent.name in names:
+                raise InputError(f"agents[{index}].name: {agent.name!r} is repeated")
+            names.add(agent.name)
+
+    @cached_property
+    def network(self) -> Network:
+        arcs: dict[tuple[str, str], Number] = {}
+        for tail, head, capacity in self.links:
+            if tail != head:
+                for arc in [(tail, head)] if self.directed else [(tail, head), (head, tail)]:
+                    arcs[arc] = arcs.get(arc, 0) + capacity
+        receivers = [agent.node for agent in self.agents]
+        return Network(arcs, self.source, receivers, self.layers, compiled=self._compiled)
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        """The most layers that each agent could receive with the network to itself."""
+        return self.network.reach
+
+    def plain(self) -> "Market":
+        """The same market with nothing remembered, on which no compiled flow code is used."""
+        return replace(self, _compiled=False)
+
+    def remember(self, build: Callable[[Network], T]) -> T:
+        """`build(self.network)`, made once and shared by every mechanism on this market."""
+        memory = self.__dict__.setdefault("_memory", {})
+        if build not in memory:
+            memory[build] = build(self.network)
+        return cast(T, memory[build])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}

@@ -1,0 +1,101 @@
+"""A market's network as numbered nodes and arcs, with capacities scaled to integers."""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
+from math import gcd, lcm
+
+import numpy as np
+
+from layerbid.arrays import Array, Ints
+from layerbid.network import flows
+from layerbid.network.numbers import Number
+
+SOURCE = flows.SOURCE
+
+
+class Network:
+    """Flows run compiled on int64 capacities, and in plain Python on any other kind."""
+
+    def __init__(
+        self,
+        arcs: Mapping[tuple[str, str], Number],
+        source: str,
+        receivers: Sequence[str],
+        sizes: Sequence[Number],
+        *,
+        compiled: bool,
+    ) -> None:
+        self.arc_names = list(arcs)
+        names = dict.fromkeys([source, *(end for arc in arcs for end in arc), *receivers])
+        number = {name: index for index, name in enumerate(names)}
+        self.node_count = len(number)
+        self.arcs = [(number[tail], number[head]) for tail, head in arcs]
+        self.receivers = [number[name] for name in receivers]
+
+        amounts = [*sizes, *arcs.values()]
+        scale = lcm(*(amount.denominator for amount in amounts))
+        scaled = [int(amount * scale) for amount in amounts]
+        common = gcd(*scaled)
+        self.unit = Fraction(common, scale)
+        self.sizes = [size // common for size in scaled[: len(sizes)]]
+        self.cumulative = [0, *accumulate(self.sizes)]
+        self._compiled = compiled
+        self.capacity = self.as_array([capacity // common for capacity in scaled[len(sizes) :]])
+
+    def as_array(self, capacities: Sequence[int], scale: int = 1) -> Array:
+        """Capacities as int64, if they and the layers at this scale fit."""
+        fits = max([self.cumulative[-1] * scale, *capacities]) < 2**62
+        return np.array(capacities, dtype=np.int64 if fits and self._compiled else object)
+
+    def max_flows(self, capacity: Array, agents: Sequence[int], enough: Sequence[int]) -> list[int]:
+        """Each agent's max-flow from the source, counted only up to what is enough for it."""
+        sinks = [self.receivers[agent] for agent in agents]
+        if capacity.dtype == object:
+            return flows.max_flows(self.node_count, self.arcs, capacity.tolist(), sinks, enough)
+        from layerbid.network import flow_kernels
+
+        wanted = np.array([sinks, enough], dtype=np.int64)
+        found: list[int] = flow_kernels.max_flows(*self._adjacency, capacity, wanted).tolist()
+        return found
+
+    def route(self, capacity: Array, agents: Sequence[int], rate: Number) -> Array | None:
+        """What a coded multicast at this rate takes from each arc, or None if it does not fit."""
+        sinks = [self.receivers[agent] for agent in agents]
+        if capacity.dtype == object:
+            plain = flows.route(self.node_count, self.arcs, capacity.tolist(), sinks, rate)
+            return None if plain is None else np.array(plain, dtype=object)
+        from layerbid.network import flow_kernels
+
+        used = np.zeros_like(capacity)
+        nodes = np.array(sinks, dtype=np.int64)
+        fits = flow_kernels.route(*self._adjacency, capacity, nodes, int(rate), used)
+        return used if fits else None
+
+    def top_layers(
+        self, capacity: Array, agents: Sequence[int], held: Sequence[int], limits: Sequence[int]
+    ) -> list[int]:
+        """The highest layer, up to its limit, that each agent could add to those it holds."""
+        total = self.cumulative
+        enough = [total[limit] - total[own] for own, limit in zip(held, limits, strict=True)]
+        rates = self.max_flows(capacity, agents, enough)
+        return [
+            bisect_right(total, total[own] + rate) - 1
+            for own, rate in zip(held, rates, strict=True)
+        ]
+
+    @cached_property
+    def reach(self) -> tuple[int, ...]:
+        count = len(self.receivers)
+        everything = [len(self.sizes)] * count
+        return tuple(self.top_layers(self.capacity, range(count), [0] * count, everything))
+
+    @cached_property
+    def _adjacency(self) -> tuple[Ints, Ints, Ints]:
+        """Half-arcs grouped by node. Half-arc 2a follows arc a, and 2a + 1 goes against it."""
+        ends = np.array(self.arcs, dtype=np.int64).reshape(-1)
+        halves = np.argsort(ends, kind="stable")
+        first = np.searchsorted(ends[halves], np.arange(self.node_count + 1))
+        return first, halves, ends

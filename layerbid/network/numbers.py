@@ -1,0 +1,64 @@
+"""Exact numbers, to and from text."""
+
+import numbers
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+
+from layerbid import limits
+from layerbid.errors import InputError
+
+Number = int | Fraction
+
+
+def simplify(number: Number) -> Number:
+    return number.numerator if number.denominator == 1 else number
+
+
+def exact(raw: object) -> Number:
+    """A finite number from text or any numeric type. A float means the digits that it prints."""
+    if type(raw) is int and abs(raw) < 10**limits.DIGITS:
+        return raw
+    if isinstance(raw, Fraction):
+        return simplify(raw)
+    if isinstance(raw, bool) or not isinstance(raw, str | Decimal | numbers.Real):
+        raise InputError(f"{raw!r:.40} is not a number")
+    text = str(raw).strip()
+    top, slash, bottom = text.partition("/")
+    if slash and top.isdecimal() and bottom.isdecimal() and exact(bottom):
+        return simplify(Fraction(exact(top), exact(bottom)))
+    try:
+        decimal = Decimal(text)
+    except InvalidOperation:
+        raise InputError(f"{text!r:.40} is not a number") from None
+    if not decimal.is_finite():
+        raise InputError(f"{text:.40} is not a finite number")
+    if max(len(decimal.as_tuple().digits), abs(decimal.adjusted())) > limits.DIGITS:
+        raise InputError(f"{text:.40} is past the limit of {limits.DIGITS} digits")
+    return simplify(Fraction(decimal))
+
+
+def amount(raw: object) -> Number:
+    """An exact number from 0 up."""
+    number = exact(raw)
+    if number < 0:
+        raise InputError(f"{show(number)} is negative")
+    return number
+
+
+def whole(raw: object) -> int:
+    """An integer from 0 up."""
+    number = amount(raw)
+    if not isinstance(number, int):
+        raise InputError(f"{show(number)} is not a whole number")
+    return number
+
+
+def show(number: Number) -> str:
+    """All decimal digits if they end, and `p/q` if they do not."""
+    if number.denominator == 1:
+        return str(number)
+    for places in range(1, 2 * limits.DIGITS + 1):
+        if 10**places % number.denominator == 0:
+            units, rest = divmod(int(abs(number) * 10**places), 10**places)
+            return f"{'-' if number < 0 else ''}{units}.{rest:0{places}}"
+    return str(number)

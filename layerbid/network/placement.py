@@ -1,0 +1,143 @@
+"""From a graph to a market: placing the source and the agents, and sizing the layers."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import floor, log10
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from layerbid import limits
+from layerbid.errors import InputError
+from layerbid.network.generators import MAX_VALUE
+from layerbid.network.market import Agent, Link, Market
+from layerbid.network.numbers import Number, amount, simplify
+from layerbid.network.text import located
+from layerbid.network.topology import CapacityOption, Topology
+
+ATTEMPTS = 8
+DISTINCT_REACHES = 3
+
+
+def find_node(graph: "nx.DiGraph[str]", name: str) -> str:
+    """The node with this id or, failing that, the only node with this label."""
+    if name in graph:
+        return name
+    matches = [node for node, data in graph.nodes(data=True) if data["label"] == name]
+    if len(matches) > 1:
+        raise InputError(f"the label {name!r} fits the nodes {', '.join(matches)}; use one id")
+    if not matches:
+        raise InputError(f"unknown node {name!r}")
+    return matches[0]
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Markets on one graph. Whatever is given as a count, or not at all, is drawn."""
+
+    graph: "nx.DiGraph[str]"
+    source: str | None = None
+    agents: int | tuple[Agent, ...] = 10
+    layers: int | tuple[Number, ...] = 5
+    name: str = "topology"
+
+    def draw(self, rng: np.random.Generator) -> Market:
+        """Of a few placements, the one whose receivers differ most in reach. No bid is seen."""
+        links = tuple(Link(*arc[:2], arc[2]["capacity"]) for arc in self.graph.edges(data=True))
+        candidates = []
+        for _ in range(ATTEMPTS):
+            candidates.append(self._attempt(links, rng))
+            if _variety(candidates[-1]) >= DISTINCT_REACHES:
+                break
+        return max(candidates, key=_variety)
+
+    def _attempt(self, links: tuple[Link, ...], rng: np.random.Generator) -> Market:
+        source = self.source
+        if source is None:
+            senders = list(dict.fromkeys(link.tail for link in links if link.capacity))
+            if not senders:
+                raise InputError("no link has a capacity above 0, so no source can be drawn")
+            source = senders[rng.integers(len(senders))]
+        agents = self._draw_agents(source, rng) if isinstance(self.agents, int) else self.agents
+        linked = {end for link in links for end in link[:2]}
+        alone = sorted({source, *(agent.node for agent in agents)} - linked)
+        if isinstance(self.layers, tuple):
+            return Market(source, self.layers, links, agents, nodes=tuple(alone))
+        everything = sum(link.capacity for link in links) or 1
+        probe = Market(source, (everything,), links, agents, nodes=tuple(alone))
+        return replace(probe, layers=_scaled_sizes(probe, self.layers, rng))
+
+    def _draw_agents(self, source: str, rng: np.random.Generator) -> tuple[Agent, ...]:
+        assert isinstance(self.agents, int)
+        reachable = nx.descendants(self.graph, source)
+        seats = [node for node in self.graph if node in reachable] or list(self.graph)
+        chosen = rng.choice(len(seats), self.agents, replace=self.agents > len(seats))
+        agents: dict[str, Agent] = {}
+        seen: Counter[str] = Counter()
+        for node in (seats[index] for index in chosen):
+            name = label = self.graph.nodes[node]["label"]
+            while name in agents:
+                seen[label] += 1
+                name = f"{label} ({seen[label] + 1})"
+            agents[name] = Agent(name, node, int(rng.integers(1, MAX_VALUE + 1)))
+        return tuple(agents.values())
+
+
+def _variety(market: Market) -> int:
+    return len(set(market.reach) - {0})
+
+
+def _scaled_sizes(probe: Market, count: int, rng: np.random.Generator) -> tuple[Number, ...]:
+    """Sizes of 1 to 5 units, with a round unit at which the best-placed agent just gets all."""
+    network = probe.network
+    away = [agent for agent, node in enumerate(network.receivers) if node]
+    rates = network.max_flows(network.capacity, away, network.sizes * len(away))
+    weights = rng.integers(1, 6, size=count).tolist()
+    unit = (max(rates, default=0) * network.unit or Fraction(1)) / sum(weights)
+    grain = Fraction(10) ** (floor(log10(unit)) - 1)
+    return tuple(simplify(weight * (unit // grain) * grain) for weight in weights)
+
+
+def market_from_graph(
+    graph: "nx.Graph[Any]",
+    *,
+    source: Hashable | None = None,
+    agents: int | Iterable[Hashable] = 10,
+    layers: int | Sequence[Number | float] = 5,
+    capacity: CapacityOption | None = None,
+    capacity_key: str | None = None,
+    seed: int = 0,
+) -> Market:
+    """A market on any NetworkX graph.
+
+    `agents` is a count, or nodes, or `Agent`s. `layers` is a count or the sizes. `capacity` is a
+    value or a `(low, high)` range for links that have none.
+    """
+    topology = Topology("a NetworkX graph")
+    for node, data in graph.nodes(data=True):
+        topology.add_node(str(node), str(data.get("label", "")), "graph")
+    for tail, head, data in graph.edges(data=True):
+        raw = topology.capacity_in(data, capacity_key)
+        topology.add_link(str(tail), str(head), raw, graph.is_directed(), f"link {tail}-{head}")
+    topology.check()
+    arcs = topology.graph(capacity, seed)
+
+    def seat(given: Hashable) -> Agent:
+        agent = given if isinstance(given, Agent) else Agent(str(given), str(given))
+        return agent._replace(node=find_node(arcs, str(agent.node)))
+
+    for what, count, limit in (("agents", agents, limits.AGENTS), ("layers", layers, limits.LAYERS)):
+        if isinstance(count, int) and not 1 <= count <= limit:
+            raise InputError(f"{what} must be from 1 to the limit of {limit:,}, not {count:,}")
+    with located("layers"):
+        sizes = layers if isinstance(layers, int) else tuple(map(amount, layers))
+    placement = Placement(
+        arcs,
+        None if source is None else find_node(arcs, str(source)),
+        agents if isinstance(agents, int) else tuple(map(seat, agents)),
+        sizes,
+    )
+    return placement.draw(np.random.default_rng(seed))

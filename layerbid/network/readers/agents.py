@@ -1,0 +1,52 @@
+"""Agents from a table with the columns node and, optionally, name and value."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from layerbid import limits
+from layerbid.errors import InputError
+from layerbid.network.market import Agent
+from layerbid.network.numbers import whole
+from layerbid.network.readers.decimals import number_column
+from layerbid.network.readers.table import column_key, parse_table
+from layerbid.network.text import located, read_text
+
+COLUMNS = {
+    "node": ("node", "nodeid", "location", "site", "router"),
+    "name": ("name", "agent", "agentname", "bidder", "receiver", "user"),
+    "value": ("value", "valuation", "valueperlayer", "bid"),
+}
+
+
+def read_agents(
+    path: Path,
+    find_node: Callable[[str], str],
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> tuple[Agent, ...]:
+    with located(path):
+        table = parse_table(read_text(path, encoding), COLUMNS, required=["node"])
+        if table.header is None or not table.rows:
+            raise InputError("expected a header such as name,node,value with agents under it")
+        _refuse_misspelt_titles(table.header.place, table.header.cells, set(table.positions))
+        limits.check(len(table.rows), limits.AGENTS, "agents")
+        agents: dict[str, Agent] = {}
+        for row, value in zip(table.rows, number_column(table, "value", decimal), strict=True):
+            node = table.required(row, "node")
+            name = table.cell(row, "name") or node
+            with located(row.place):
+                if name in agents:
+                    raise InputError(f"the agent name {name!r} is repeated")
+                agents[name] = Agent(name, find_node(node), whole(value) if value else None)
+        return tuple(agents.values())
+
+
+def _refuse_misspelt_titles(place: str, titles: list[str], found: set[str]) -> None:
+    """Other columns are ignored, so a misspelt optional one would vanish in silence."""
+    from difflib import get_close_matches
+
+    absent = [column for column in COLUMNS if column not in found]
+    for title in titles:
+        if close := get_close_matches(column_key(title), absent, n=1, cutoff=0.75):
+            raise InputError(f"{place}: unknown column {title!r}; did you mean {close[0]!r}?")

@@ -1,0 +1,61 @@
+"""NetworkX's node-link JSON, which is also how the topohub package stores its networks."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from layerbid.errors import InputError, suggest
+from layerbid.network.documents import parse_json
+from layerbid.network.topology import Topology
+
+TOPOHUB_PREFIX = "topohub:"
+
+
+def parse_node_link(text: str, capacity_key: str | None) -> Topology:
+    data = parse_json(text)
+    if not isinstance(data, dict):
+        raise InputError("the top level must be an object with nodes and edges")
+    if "agents" in data and "layers" in data:
+        raise InputError("this is a market file; give it as --market")
+    directed = data.get("directed", False)
+    if not isinstance(directed, bool):
+        raise InputError("directed: must be true or false")
+    topology = Topology("node-link JSON")
+    for place, node in _entries(data, "nodes", "id"):
+        label = node.get("label", node.get("name"))
+        topology.add_node(str(node["id"]), None if label is None else str(label), place)
+    for place, link in _entries(data, "links" if "links" in data else "edges", "source", "target"):
+        raw = topology.capacity_in(link, capacity_key)
+        topology.add_link(str(link["source"]), str(link["target"]), raw, directed, place)
+    return topology
+
+
+def _entries(data: dict[str, Any], key: str, *required: str) -> list[tuple[str, dict[str, Any]]]:
+    if not isinstance(data.get(key), list):
+        raise InputError(f"{key}: is missing, or is not a list")
+    entries = [(f"{key}[{index}]", entry) for index, entry in enumerate(data[key])]
+    for place, entry in entries:
+        if not isinstance(entry, dict) or any(name not in entry for name in required):
+            raise InputError(f"{place}: must be an object with {' and '.join(required)}")
+    return entries
+
+
+def topohub_path(name: str) -> Path:
+    """The file behind `topohub:sndlib/polska`, or behind `topohub:polska` if only one fits."""
+    package = find_spec("topohub")
+    if package is None or package.origin is None:
+        raise InputError('networks by name need the topohub extra: pip install ".[topohub]"')
+    folder = Path(package.origin).parent / "data"
+    files = {
+        path.relative_to(folder).with_suffix("").as_posix().lower(): path
+        for path in sorted(folder.rglob("*.json"))
+    }
+    key = name.removeprefix(TOPOHUB_PREFIX).lower()
+    matches = [known for known in files if known == key or known.endswith(f"/{key}")]
+    if len(matches) == 1:
+        return files[matches[0]]
+    if matches:
+        raise InputError(f"several networks have this name; choose from {', '.join(matches[:8])}")
+    hint = suggest(key, list(files))
+    example = "names look like sndlib/polska or topozoo/Abilene"
+    raise InputError(f"topohub has no such network; {hint if len(hint) < 100 else example}")
