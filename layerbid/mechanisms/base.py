@@ -98,7 +98,7 @@ class Mechanism(ABC):
         largest = int(bids.max(initial=0)) * len(self.market.layers)
         headroom = 4 * bids.shape[1] * len(self.market.layers)
         if largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS):
-            return self.evaluate_small(np.require(bids, np.int64, "CW"), splits, agents)
+            return self.evaluate_small(np.require(bids, np.int64, ["C", "W"]), splits, agents)
         return self._evaluate_plainly(bids, splits, agents)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:

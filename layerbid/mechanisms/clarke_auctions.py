@@ -40,7 +40,9 @@ class ClarkeAuction(Mechanism):
         for agent in range(len(bids)):
             others = (*bids[:agent], 0, *bids[agent + 1 :])
             without = self.optimum(others, break_ties=False) if layers[agent] else layers
-            payments.append(sum(b * (x - y) for b, x, y in zip(others, without, layers, strict=True)))
+            payments.append(
+                sum(b * (x - y) for b, x, y in zip(others, without, layers, strict=True))
+            )
         return layers, payments
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
@@ -77,7 +79,9 @@ class VcgExact(ClarkeAuction):
         if sum(bids) * len(self.market.layers) > SOLVER_WELFARE:
             return tuple(self.optima(np.array([bids], dtype=object))[0].tolist())
         feasibility = self.market.remember(Feasibility)
-        best = maximise_welfare(feasibility, bids, time_limit=self.time_limit, break_ties=break_ties)
+        best = maximise_welfare(
+            feasibility, bids, time_limit=self.time_limit, break_ties=break_ties
+        )
         if not best.optimal:
             raise SolverLimitError(
                 f"HiGHS proved no optimum within its limits ({self.time_limit:g} seconds): the "

@@ -101,7 +101,8 @@ class FlowModel:
     def uses(self) -> Floats:
         """Each transmission's use of each arc, in the network's own units."""
         uses = self.values()[self._uses].reshape(-1, self._shape[1])
-        return np.maximum(uses, 0) * float(self.scale)
+        scaled: Floats = np.maximum(uses, 0) * float(self.scale)
+        return scaled
 
     def arc_lengths(self) -> Floats:
         """The dual price of each commodity's flow on each arc."""

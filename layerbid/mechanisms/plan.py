@@ -27,6 +27,9 @@ STATE_OVERHEAD = 400
 class Plan:
     """A forest: one tree for the market, and one for each set of limits that is asked about."""
 
+    spans: Array
+    sets: Array
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.agents, self.layers = len(network.receivers), len(network.sizes)

@@ -43,8 +43,9 @@ class Plugin(Mechanism):
             raise MechanismError(f"mechanism {self.name} could not be set up: {cause}") from error
 
     def _bind(self) -> tuple[Callable[..., Any], tuple[object, ...], dict[str, Any]]:
-        if not inspect.isclass(self.target):
+        if not isinstance(self.target, type):
             return self.target, (self.market,), self.options
+        instance: Any
         if not inspect.signature(self.target).parameters:
             instance, leading = self.target(), (self.market,)
             return getattr(instance, "run", instance), leading, self.options

@@ -1,7 +1,7 @@
 """From a name, a `file.py:function` or a Python object to a mechanism on a market."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import reduce
 from importlib import import_module
@@ -41,6 +41,12 @@ class MechanismSpec:
         if isinstance(target, type) and issubclass(target, Mechanism):
             return target(market, **self.options)
         return Plugin(market, self.name, target, self.options)
+
+    def with_options(self, options: Mapping[str, Any]) -> "MechanismSpec":
+        if not options:
+            return self
+        with located(f"mechanism {self.name}"):
+            return replace(self, options={**self.options, **options}).checked()
 
     def _load(self) -> Callable[..., Any]:
         if not isinstance(self.target, str):
@@ -89,7 +95,9 @@ def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
         return MechanismSpec(name, mechanism)
 
     name, _, options = mechanism.partition(":")
-    known = {name: f"layerbid.mechanisms.{BUILT_IN[name]}"} if name in BUILT_IN else known_mechanisms()
+    known = (
+        {name: f"layerbid.mechanisms.{BUILT_IN[name]}"} if name in BUILT_IN else known_mechanisms()
+    )
     match = _PYTHON_OBJECT.fullmatch(mechanism)
     if name not in known and not match:
         hint = "write it as file.py:function" if ".py" in mechanism else suggest(name, list(known))
@@ -131,7 +139,4 @@ def make_mechanism(mechanism: MechanismLike, market: Market, **options: Any) -> 
     """A built-in name, an entry point, `file.py:name`, or a function or class, on this market."""
     if not isinstance(market, Market):
         raise InputError(f"expected a Market, such as load_market returns, not {market!r:.60}")
-    spec = resolve(mechanism)
-    with located(f"mechanism {spec.name}"):
-        spec = replace(spec, options=spec.options | options).checked()
-    return spec.build(market)
+    return resolve(mechanism).with_options(options).build(market)

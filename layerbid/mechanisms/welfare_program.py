@@ -77,7 +77,7 @@ class _Program:
         ]
         check_program_size(len(commodities) * len(network.arcs))
         self.model = FlowModel(network, network.sizes, commodities, len(pairs), 1)
-        for (agent, k), column in self.column.items():
+        for (_, k), column in self.column.items():
             self.model.highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
             if k > 1:
                 self._constrain({column - 1: 1, column: -1}, at_least=0)

@@ -51,7 +51,9 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for key, value in pairs:
         if key in entries:
-            raise InputError(f"the key {key!r} is repeated in the object that starts {pairs[0]!r:.60}")
+            raise InputError(
+                f"the key {key!r} is repeated in the object that starts {pairs[0]!r:.60}"
+            )
         entries[key] = value
     return entries
 

@@ -29,7 +29,7 @@ def max_flows(
     for (tail, head), amount in zip(arcs, capacity, strict=True):
         graph.add_edge(tail, head, capacity=amount)
     return [
-        limit if sink == SOURCE else min(limit, nx.maximum_flow_value(graph, SOURCE, sink))
+        limit if sink == SOURCE else min(limit, int(nx.maximum_flow_value(graph, SOURCE, sink)))
         for sink, limit in zip(sinks, enough, strict=True)
     ]
 

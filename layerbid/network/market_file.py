@@ -74,7 +74,9 @@ def market_to_data(market: Market) -> dict[str, Any]:
         "directed": market.directed,
         "layers": list(market.layers),
         **({"nodes": list(market.nodes)} if market.nodes else {}),
-        "links": [{"from": tail, "to": head, "capacity": size} for tail, head, size in market.links],
+        "links": [
+            {"from": tail, "to": head, "capacity": size} for tail, head, size in market.links
+        ],
         "agents": [
             {key: item for key, item in agent._asdict().items() if item is not None}
             for agent in market.agents

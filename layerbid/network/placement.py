@@ -129,7 +129,10 @@ def market_from_graph(
         agent = given if isinstance(given, Agent) else Agent(str(given), str(given))
         return agent._replace(node=find_node(arcs, str(agent.node)))
 
-    for what, count, limit in (("agents", agents, limits.AGENTS), ("layers", layers, limits.LAYERS)):
+    for what, count, limit in (
+        ("agents", agents, limits.AGENTS),
+        ("layers", layers, limits.LAYERS),
+    ):
         if isinstance(count, int) and not 1 <= count <= limit:
             raise InputError(f"{what} must be from 1 to the limit of {limit:,}, not {count:,}")
     with located("layers"):

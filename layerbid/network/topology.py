@@ -65,20 +65,35 @@ class Topology:
                 if end not in self.labels:
                     raise InputError(f"{link.place}: unknown node {end!r}")
 
-    def notes(self) -> list[str]:
+    def facts(self, capacity: CapacityOption | None = None) -> dict[str, object]:
+        """Counts as the file lists them: before links are merged, doubled or dropped."""
+        if capacity is not None:
+            capacity_range(capacity)
+        known = [link.capacity for link in self.links if link.capacity is not None]
+        return {
+            "file_format": self.format,
+            "nodes": len(self.labels),
+            "links": len(self.links),
+            "links_with_capacity": len(known),
+            "capacity_sum": simplify(sum(known)),
+            "assumptions": self.notes(capacity),
+        }
+
+    def notes(self, capacity: CapacityOption | None = None) -> list[str]:
         """What was assumed in going from the listing to a graph."""
         pairs = Counter(
             (link.tail, link.head) if link.directed else frozenset((link.tail, link.head))
             for link in self.links
             if link.tail != link.head
         )
+        filled = "which need --capacity" if capacity is None else f"given {capacity}"
         counted = {
             "Undirected links, each two opposite arcs": sum(not x.directed for x in self.links),
             "Parallel links, added up": pairs.total() - len(pairs),
             "Self-loops, ignored": len(self.links) - pairs.total(),
             "Repeated labels, kept as distinct nodes": len(self.labels)
             - len(set(self.labels.values())),
-            "Links with no capacity, which need --capacity": len(self._without_capacity()),
+            f"Links with no capacity, {filled}": len(self._without_capacity()),
         }
         keys = ", ".join(sorted(self.capacity_keys))
         return [

@@ -146,7 +146,9 @@ def split_auction(
     for row in range(start, len(bids)):
         profile, state = bids[row], blind
         if floor:
-            state = printed_payments(spans, sets, score_gain, one_round, profile, first, sums, floors)
+            state = printed_payments(
+                spans, sets, score_gain, one_round, profile, first, sums, floors
+            )
         elif not blind_allocation:
             state = walk(spans, sets, score_gain, one_round, 0, profile, sums)
         if state < 0:

@@ -89,7 +89,9 @@ def printed_payments(
                 other_k, best = 0, 0
                 for j in range(1, len(sums)):
                     inside = is_member(spans, state, agent, j)
-                    score = weight(sets, state, j, score_gain) * (sums[j - 1] - inside * bids[agent])
+                    score = weight(sets, state, j, score_gain) * (
+                        sums[j - 1] - inside * bids[agent]
+                    )
                     if sets[state, j, SIZE] > inside and score >= best:
                         other_k, best = j, score
                 payments[column] += round_payment(spans, state, k, state, other_k, bids, agent)

@@ -25,7 +25,9 @@ def number_column(table: Table, column: str, decimal: str | None) -> list[str]:
     readings = [(_plain(cell, "."), _plain(cell, ",")) for cell in cells]
     points = [at for at, (point, comma) in enumerate(readings) if point and not comma]
     commas = [at for at, (point, comma) in enumerate(readings) if comma and not point]
-    either = [at for at, (point, comma) in enumerate(readings) if point and comma and point != comma]
+    either = [
+        at for at, (point, comma) in enumerate(readings) if point and comma and point != comma
+    ]
 
     def refuse(at: int, cause: str) -> InputError:
         return InputError(f"{table.rows[at].place}: the {column} {cells[at]!r} {cause}")

@@ -56,7 +56,7 @@ def parse_graphml(text: str, capacity_key: str | None) -> Topology:
             raise InputError(f"{hyperedge.place}: hyperedges are not supported")
         for node in graph.find("node"):
             topology.add_node(node.required("id"), data_of(node).get("label"), node.place)
-            graphs += node.find("graph")  # noqa: B909
+            graphs += node.find("graph")
         for edge in graph.find("edge"):
             directed = edge.attributes.get("directed", default).lower() in ("true", "1")
             raw = topology.capacity_in(data_of(edge), capacity_key)
@@ -72,7 +72,9 @@ def _parse_xml(text: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         element = Element(tag.rpartition(":")[2], attributes, f"line {parser.CurrentLineNumber}")
         if len(stack) > limits.NESTING:
-            raise InputError(f"{element.place}: nesting is past the limit of {limits.NESTING} levels")
+            raise InputError(
+                f"{element.place}: nesting is past the limit of {limits.NESTING} levels"
+            )
         stack[-1].children.append(element)
         stack.append(element)
 

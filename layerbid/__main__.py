@@ -1,0 +1,3 @@
+from layerbid.cli import main
+
+main()

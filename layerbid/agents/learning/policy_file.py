@@ -1,0 +1,87 @@
+"""Saved policies: a NumPy archive of plain arrays with a JSON header. Format 1.
+
+Nothing in it is pickled, so loading a policy runs no code from the file.
+"""
+
+import io
+import zipfile
+import zlib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from layerbid import limits
+from layerbid.agents.learning.base import Learner
+from layerbid.agents.learning.registry import learner_named
+from layerbid.envs.interface import Interface
+from layerbid.errors import InputError
+from layerbid.network.documents import Document, check_format, parse_json, validate
+from layerbid.network.text import located
+
+FORMAT = 1
+LARGEST_CONTENT = 3 * 8 * limits.TABLE_CELLS
+
+
+class Header(Document):
+    format: int
+    learner: str
+    interface: Interface
+    steps: NonNegativeInt
+
+
+def policy_bytes(policy: Learner) -> bytes:
+    header = Header(
+        format=FORMAT, learner=policy.name, interface=policy.interface, steps=policy.steps
+    )
+    arrays: dict[str, Any] = {"header": np.array(header.model_dump_json()), **policy.parameters}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def save_policy(policy: Learner, path: str | PathLike[str]) -> None:
+    Path(path).write_bytes(policy_bytes(policy))
+
+
+def load_policy(path: str | PathLike[str]) -> Learner:
+    """A policy that can bid, serve as a rival, or be trained further."""
+    with located(path):
+        arrays = _read_arrays(Path(path))
+        data = parse_json(str(arrays.pop("header")))
+        check_format(data, FORMAT)
+        header = validate(Header, data)
+        interface = header.interface
+        if (
+            min(interface.max_bid, interface.max_value) < 0
+            or not 1 <= interface.layers <= limits.LAYERS
+            or not 0 <= interface.rivals_seen < limits.AGENTS
+        ):
+            raise InputError(f"interface: {interface} describes no environment")
+        policy = learner_named(header.learner)(interface)
+        for name, blank in policy.parameters.items():
+            array = arrays.get(name, np.empty(0))
+            if (
+                array.shape != blank.shape
+                or array.dtype.kind != "f"
+                or not np.isfinite(array).all()
+            ):
+                raise InputError(f"{name}: expected finite numbers of shape {blank.shape}")
+            policy.parameters[name] = array.astype(np.float64)
+        policy.steps = header.steps
+        return policy
+
+
+def _read_arrays(path: Path) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            limits.check(size, LARGEST_CONTENT, "bytes in a policy")
+        with np.load(path, allow_pickle=False) as stored:
+            return {name: np.asarray(stored[name]) for name in {"header", *stored.files}}
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, MemoryError) as error:
+        raise InputError(f"not a layerbid policy file: {error}") from None

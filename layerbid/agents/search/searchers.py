@@ -1,0 +1,140 @@
+"""Ways of choosing which bids to try. Only the exhaustive one can show that no lie pays."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from layerbid.agents.search.curves import Curves
+from layerbid.agents.search.probe import Probe
+from layerbid.arrays import Ints
+from layerbid.network.market import Market
+from layerbid.network.numbers import simplify
+
+
+@dataclass(frozen=True)
+class Searcher(ABC):
+    budget: int = 256
+    """The bids that a heuristic may try for one agent in one episode."""
+
+    exhaustive: ClassVar[bool] = False
+
+    def search(self, probe: Probe, rng: np.random.Generator) -> None:
+        for agent in probe.agents:
+            self.explore(probe, agent, rng)
+
+    @abstractmethod
+    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
+        """Try bids for one agent in all episodes."""
+
+
+class Exhaustive(Searcher):
+    """Every integer bid from 0 to the maximum."""
+
+    exhaustive = True
+
+    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
+        return probe.try_bids(agent, np.arange(probe.max_bid + 1))
+
+
+class Random(Searcher):
+    """Uniform draws, a few at a time."""
+
+    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
+        curves = None
+        for batch in np.array_split(np.arange(self.budget), min(self.budget, 16)):
+            bids = rng.integers(probe.max_bid + 1, size=(probe.game.size, len(batch)))
+            curves = probe.try_bids(agent, np.sort(bids), curves)
+        assert curves is not None
+        return curves
+
+
+class Local(Searcher):
+    """Close in on the bids at which the outcome changes, which is where payments go wrong.
+
+    Each generation halves some gaps between neighbouring bids, first those across which the
+    layers change, then those across which the payment does. One bid in each is drawn at random.
+    """
+
+    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
+        top, value = probe.max_bid, probe.game.values[:, agent, None]
+        start = np.hstack([0 * value, value - 1, value, value + 1, 0 * value + top])
+        curves = probe.try_bids(agent, start.clip(0, top)[:, : self.budget])
+        width = max(2, self.budget // (top.bit_length() + 2))
+        while (left := min(self.budget, 2 * top) - curves.bids.shape[1]) > 0:
+            gaps = np.diff(curves.bids)
+            changes = 2 * (np.diff(curves.layers) != 0) + (np.diff(curves.payments) != 0)
+            priority = (gaps > 1) * (1 + changes + rng.random(gaps.shape))
+            chosen = (-priority).argsort(axis=1)[:, : min(width, left) - 1]
+            middles = np.take_along_axis(curves.bids[:, :-1] + gaps // 2, chosen, axis=1)
+            bids = np.hstack([middles, rng.integers(top + 1, size=value.shape)])
+            curves = probe.try_bids(agent, np.sort(bids), curves)
+        return curves
+
+
+class Adversarial(Searcher):
+    """Evolve rivals' bids and capacities towards markets in which bids matter most.
+
+    An episode's fitness is the number of steps in its agents' allocations. The fitter half of the
+    episodes is kept and mutated, and a change of capacities is kept unless the fitness falls.
+    """
+
+    generations: ClassVar[int] = 24
+
+    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
+        inner = Exhaustive() if probe.max_bid < self.budget else Local(self.budget)
+        return inner.explore(probe, agent, rng)
+
+    def search(self, probe: Probe, rng: np.random.Generator) -> None:
+        market, values = probe.game.market, probe.game.values
+        fitness = self._fitness(probe, rng)
+        for generation in range(self.generations):
+            if probe.lie:
+                return
+            parents = values[(-fitness).argsort(kind="stable")[np.arange(len(values)) // 2]]
+            children = _mutate_bids(parents, probe.max_bid, rng)
+            moved = _mutate_capacities(market, rng) if generation % 2 else market
+            probe.move(moved, children, rng)
+            scores = self._fitness(probe, rng)
+            if scores.sum() >= fitness.sum():
+                market, values, fitness = moved, children, scores
+
+    def _fitness(self, probe: Probe, rng: np.random.Generator) -> Ints:
+        steps = [np.diff(self.explore(probe, agent, rng).layers) != 0 for agent in probe.agents]
+        fitness: Ints = np.sum([step.sum(axis=1) for step in steps], axis=0)
+        return fitness
+
+
+def _mutate_bids(bids: Ints, top: int, rng: np.random.Generator) -> Ints:
+    """Redraw some bids, nudge some, and copy some from a neighbour to make ties."""
+    choices = [
+        rng.integers(top + 1, size=bids.shape),
+        bids + rng.integers(-2, 3, size=bids.shape),
+        rng.permuted(bids, axis=1),
+        bids,
+    ]
+    mutated: Ints = np.choose(rng.choice(4, bids.shape, p=[0.3, 0.15, 0.05, 0.5]), choices)
+    return mutated.clip(0, top)
+
+
+def _mutate_capacities(market: Market, rng: np.random.Generator) -> Market:
+    """Widen or narrow, by one layer's size, the links at the source or at one agent."""
+    nodes = [market.source, *(agent.node for agent in market.agents)]
+    node = nodes[rng.integers(len(nodes))]
+    size = market.layers[rng.integers(len(market.layers))]
+    links = tuple(
+        link._replace(capacity=simplify(max(0, link.capacity + size * int(rng.integers(-1, 2)))))
+        if node in link[:2]
+        else link
+        for link in market.links
+    )
+    return replace(market, links=links)
+
+
+SEARCHERS: dict[str, type[Searcher]] = {
+    "exhaustive": Exhaustive,
+    "random": Random,
+    "local": Local,
+    "adversarial": Adversarial,
+}

@@ -1,0 +1,211 @@
+"""A batch of episodes in one market: the state behind every environment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerbid import limits
+from layerbid.arrays import Array, Ints
+from layerbid.envs.interface import Interface, Observations
+from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
+from layerbid.errors import InputError
+from layerbid.mechanisms.checks import checked_splits, whole_array
+from layerbid.mechanisms.registry import MechanismLike, resolve
+from layerbid.network.generators import family_named
+from layerbid.network.market import Market
+from layerbid.network.market_file import load_market
+
+MarketLike = Market | str | PathLike[str] | None
+BIDS_AT_ONCE = 2**20
+
+
+class Payoffs(NamedTuple):
+    layers: Ints
+    payments: Array
+    utility: Array
+
+
+class Game:
+    """The `players` are told their bids; the others bid their values or follow their policies."""
+
+    def __init__(
+        self,
+        mechanism: MechanismLike,
+        market: MarketLike,
+        rules: Rules,
+        size: int = 1,
+        players: Sequence[int | str] | None = None,
+    ) -> None:
+        if size < 1:
+            raise InputError(f"num_envs must be at least 1, not {size}")
+        self.rules, self.size = rules, size
+        self.spec = resolve(mechanism).with_options(rules.mechanism_options or {})
+        self._family = family_named(rules.family) if market is None else None
+        if market is None:
+            market = family_named(rules.family).draw(np.random.default_rng(0))
+        self._home = market if isinstance(market, Market) else load_market(market)
+        self.auction = self.spec.build(self._home)
+
+        count = len(self.market.agents)
+        seats = range(count) if players is None else players
+        self.players = [seat_of(self.market, seat) for seat in seats]
+        self.interface = Interface(
+            *rules.ranges(self.market),
+            layers=len(self.market.layers),
+            rivals_seen=count - 1 if rules.observe == "rivals" else 0,
+            repeated=rules.rounds > 1,
+        )
+        self._rivals = self._seat_rivals()
+        self._started = False
+
+    @property
+    def market(self) -> Market:
+        return self.auction.market
+
+    @property
+    def over(self) -> bool:
+        return self.round == self.rules.rounds
+
+    def resized(self, size: int) -> "Game":
+        """The same game with another number of episodes, none begun."""
+        market = None if self._family else self._home
+        return Game(self.spec, market, self.rules, size, self.players)
+
+    def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
+        """Start new episodes. `options` may fix their "market", "values" or "split"."""
+        options = options or {}
+        market = options.get("market") or (self._family.draw(rng) if self._family else self._home)
+        if market is not self.market:
+            if (len(market.agents), len(market.layers)) != (
+                len(self._home.agents),
+                self.interface.layers,
+            ):
+                raise InputError("a new market must keep the number of agents and of layers")
+            self.auction = self.spec.build(market)
+
+        shape = self.size, len(market.agents)
+        values = options.get("values")
+        if values is None and self.rules.values == "market":
+            values = listed_values(market)
+        if values is None:
+            top = self.interface.max_value
+            self.values = rng.integers(min(1, top), top + 1, size=shape)
+        else:
+            given = whole_array(values, "values")
+            if given.shape not in (shape, shape[1:]):
+                raise InputError(f"expected a value for each of the {shape[1]} agents")
+            limits.check(int(given.max()), limits.SEARCHED_BID, "as a value")
+            self.values = np.array(np.broadcast_to(given, shape), dtype=np.int64, order="C")
+        split = options.get("split")
+        self._fixed_splits = None if split is None else checked_splits(split, *shape)
+        self._rng, self._started, self.round = rng, True, 0
+        self.history = np.zeros((*shape, 4 * self.interface.repeated))
+        self._open_round()
+
+    def observe(self, agent: int, interface: Interface | None = None) -> Observations:
+        interface = interface or self.interface
+        others = np.delete(self.bids, agent, axis=1) if interface.rivals_seen else self.bids
+        reach = self.market.reach[agent]
+        return interface.observe(self.values[:, agent], reach, others, self.history[:, agent])
+
+    def submit(self, bids: Mapping[int, Ints]) -> None:
+        """Put in the players' bids for this round."""
+        if not self._started or self.over:
+            raise InputError("no episode is running; call reset()")
+        for agent, own in bids.items():
+            self.bids[:, agent] = own
+
+    def settle(self) -> dict[int, Payoffs]:
+        """Run this round's auctions for the players, and open the next round if there is one."""
+        alone = len(self.players) == 1 and not self.interface.repeated
+        agents = range(self.players[0], self.players[0] + 1) if alone else range(self.bids.shape[1])
+        layers, payments, utility = self.outcome(agents)
+        self.round += 1
+        if self.interface.repeated:
+            played = np.full(layers.shape, self.round / self.rules.rounds)
+            self.history = np.stack([played, self.bids, layers, payments.astype(float)], axis=2)
+        if not self.over:
+            self._open_round()
+        columns = {agent: agents.index(agent) for agent in self.players}
+        return {
+            agent: Payoffs(layers[:, column], payments[:, column], utility[:, column])
+            for agent, column in columns.items()
+        }
+
+    def outcome(self, agents: range | None = None) -> Payoffs:
+        """What the bids as they stand would bring: (episodes, agents)."""
+        agents = agents or range(self.bids.shape[1])
+        layers, payments = self.auction.evaluate(self.bids, self.splits, agents)
+        values = self.values[:, agents.start : agents.stop]
+        return Payoffs(layers, payments, values * layers - payments)
+
+    def what_if(self, agent: int, bids: ArrayLike) -> Payoffs:
+        """What other bids would bring one agent, with all else held fixed: (episodes, bids)."""
+        tried = np.atleast_1d(whole_array(bids, "bids"))
+        together = self.what_if_together([agent], tried[..., None])
+        return Payoffs(*(array[..., 0] for array in together))
+
+    def what_if_together(self, members: Sequence[int], bids: Array) -> Payoffs:
+        """The same for joint bids of shape (bids, members) or (episodes, bids, members)."""
+        if not self._started:
+            raise InputError("no episode has begun; call reset()")
+        if bids.ndim not in (2, 3) or (bids.ndim == 3 and len(bids) != self.size):
+            raise InputError(f"give one list of bids, or one for each of the {self.size} episodes")
+        shape = self.size, bids.shape[-2], len(members)
+        joint = np.broadcast_to(bids, shape).reshape(-1, len(members))
+        agents = range(min(members), max(members) + 1)
+        columns = [agents.index(member) for member in members]
+        block = max(1, BIDS_AT_ONCE // self.bids.shape[1])
+        layers, payments = [], []
+        for start in range(0, max(1, len(joint)), block):
+            episodes = np.arange(start, min(start + block, len(joint))) // (shape[1] or 1)
+            profiles = self.bids.take(episodes, axis=0).astype(joint.dtype, copy=False)
+            profiles[:, members] = joint[start : start + block]
+            # Coins that the mechanism ignores need no copying.
+            splits = (
+                self.splits.take(episodes, axis=0)
+                if self.auction.randomised
+                else np.broadcast_to(self.splits[0], profiles.shape)
+            )
+            won, paid = self.auction.evaluate(profiles, splits, agents)
+            layers.append(won[:, columns])
+            payments.append(paid[:, columns])
+        won, paid = np.concatenate(layers).reshape(shape), np.concatenate(payments).reshape(shape)
+        return Payoffs(won, paid, self.values[:, None, members] * won - paid)
+
+    def _open_round(self) -> None:
+        if self._fixed_splits is not None:
+            self.splits = self._fixed_splits
+        elif self.auction.randomised:
+            self.splits = self._rng.integers(2, size=self.values.shape)
+        else:
+            self.splits = np.broadcast_to(np.int64(0), self.values.shape)
+        self.bids = self.values.copy()
+        for agent, (policy, interface) in self._rivals.items():
+            bids = policy(self.observe(agent, interface))
+            try:
+                self.bids[:, agent] = interface.bids(bids, "discrete", self.size)
+            except InputError as error:
+                name = self.market.agents[agent].name
+                raise InputError(f"the policy of rival {name!r}: {error}") from None
+
+    def _seat_rivals(self) -> dict[int, tuple[Policy, Interface]]:
+        given = self.rules.rivals or {}
+        if not isinstance(given, Mapping):
+            given = {i: given for i in range(len(self.market.agents)) if i not in self.players}
+        private = replace(self.interface, rivals_seen=0)
+        rivals = {}
+        for seat, policy in given.items():
+            agent, interface = seat_of(self.market, seat), getattr(policy, "interface", private)
+            if agent in self.players or not callable(policy):
+                raise InputError(f"rivals: {seat!r} must be another agent, with a callable policy")
+            if interface not in (private, replace(private, repeated=False)):
+                raise InputError(
+                    f"rivals: the policy for {seat!r} expects {interface}, not {private}"
+                )
+            rivals[agent] = policy, interface
+        return rivals

@@ -1,0 +1,73 @@
+"""The options that all three kinds of environment share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal, get_args, get_origin
+
+from numpy.typing import ArrayLike
+
+from layerbid import limits
+from layerbid.envs.interface import Actions, Observations
+from layerbid.errors import InputError, suggest
+from layerbid.network.generators import MAX_VALUE
+from layerbid.network.market import Market
+
+# From a batch of observations, one row for each episode, to a bid for each.
+Policy = Callable[[Observations], ArrayLike]
+Seat = int | str
+
+
+@dataclass(frozen=True)
+class Rules:
+    actions: Actions = "discrete"
+    rounds: int = 1
+    observe: Literal["own", "rivals"] = "own"
+    values: Literal["drawn", "market"] = "drawn"
+    max_value: int | None = None
+    max_bid: int | None = None
+    family: str = "waxman"
+    """Where each episode's market comes from, if none is given."""
+    rivals: Policy | Mapping[Seat, Policy] | None = None
+    mechanism_options: Mapping[str, Any] | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Rules":
+        kinds = {option.name: option.type for option in fields(cls)}
+        for name, value in options.items():
+            if name not in kinds:
+                raise InputError(f"unknown option {name!r}; {suggest(name, list(kinds))}")
+            if get_origin(kinds[name]) is Literal and value not in get_args(kinds[name]):
+                choices = " or ".join(map(repr, get_args(kinds[name])))
+                raise InputError(f"{name} must be {choices}, not {value!r}")
+        for name, least in (("rounds", 1), ("max_value", 0), ("max_bid", 0)):
+            number = options.get(name)
+            if number is not None and not least <= number <= limits.SEARCHED_BID:
+                raise InputError(f"{name} must be from {least} to 10^15, not {number}")
+        return cls(**options)
+
+    def ranges(self, market: Market) -> tuple[int, int]:
+        """The largest value drawn and the largest bid: 20 and 40, unless the market has more."""
+        usual = max(MAX_VALUE, *(agent.value or 0 for agent in market.agents))
+        max_value = usual if self.max_value is None else self.max_value
+        max_bid = 2 * max_value if self.max_bid is None else self.max_bid
+        limits.check(max_bid, limits.SEARCHED_BID, "as the largest bid")
+        return (min(usual, max_bid) if self.max_value is None else max_value), max_bid
+
+
+def seat_of(market: Market, agent: Seat) -> int:
+    """An agent's index, from its name or its index."""
+    names = [each.name for each in market.agents]
+    if isinstance(agent, str):
+        if agent not in names:
+            raise InputError(f"unknown agent {agent!r}; {suggest(agent, names)}")
+        return names.index(agent)
+    if not 0 <= agent < len(names):
+        raise InputError(f"agent must be from 0 to {len(names) - 1}, not {agent}")
+    return int(agent)
+
+
+def listed_values(market: Market) -> Sequence[int]:
+    for agent in market.agents:
+        if agent.value is None:
+            raise InputError(f"agent {agent.name!r} has no value in the market")
+    return [agent.value or 0 for agent in market.agents]

@@ -1,0 +1,70 @@
+"""One bidder in one episode: the Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+from numpy.typing import ArrayLike
+
+from layerbid.envs.game import Game, MarketLike, Payoffs
+from layerbid.envs.interface import Observations
+from layerbid.envs.rules import Rules, Seat
+from layerbid.envs.text import METADATA, checked_render_mode, describe
+from layerbid.mechanisms.registry import MechanismLike
+
+
+def private_info(game: Game, agent: int) -> dict[str, Any]:
+    return {"value": int(game.values[0, agent]), "reach": game.market.reach[agent]}
+
+
+def outcome_info(bid: int, payoffs: Payoffs) -> dict[str, Any]:
+    return {"bid": bid, "layers": int(payoffs.layers[0]), "payment": float(payoffs.payments[0])}
+
+
+class AuctionEnv(gymnasium.Env[Observations, Any]):
+    """The bidder sees its value, bids, and is rewarded with its utility."""
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        mechanism: MechanismLike,
+        market: MarketLike = None,
+        *,
+        agent: Seat = 0,
+        render_mode: str | None = None,
+        **rules: Any,
+    ) -> None:
+        self._game = game = Game(mechanism, market, Rules.of(rules), players=[agent])
+        self.agent = game.players[0]
+        self.interface = game.interface
+        self.observation_space = game.interface.observation_space()
+        self.action_space = game.interface.action_space(game.rules.actions)
+        self.render_mode = checked_render_mode(render_mode)
+        self._last: dict[int, Payoffs] = {}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._game.reset(self.np_random, options)
+        self._last = {}
+        return self._game.observe(self.agent)[0], private_info(self._game, self.agent)
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        game, agent = self._game, self.agent
+        bids = game.interface.bids(action, game.rules.actions, 1)
+        game.submit({agent: bids})
+        self._last = game.settle()
+        own = self._last[agent]
+        info = private_info(game, agent) | outcome_info(int(bids[0]), own)
+        return game.observe(agent)[0], float(own.utility[0]), game.over, False, info
+
+    def what_if(self, bids: ArrayLike) -> Payoffs:
+        """The layers, payment and utility of each of these bids, with rivals and coins held fixed.
+
+        It answers for the round that is open or, once the episode is over, for its last round.
+        """
+        return Payoffs(*(array[0] for array in self._game.what_if(self.agent, bids)))
+
+    def render(self) -> Any:
+        return describe(self._game, self._last) if self.render_mode else None

@@ -1,0 +1,13 @@
+"""layerbid audit --mechanism example:second_price.py:auction"""
+
+from layerbid import Market
+
+
+def auction(market: Market, bids: list[int]) -> tuple[list[int], list[int]]:
+    """The highest bidder gets all the layers it can receive, each at the second-highest bid."""
+    layers, payments = [0] * len(bids), [0] * len(bids)
+    winner = max(range(len(bids)), key=lambda agent: bids[agent])
+    price = max((bid for agent, bid in enumerate(bids) if agent != winner), default=0)
+    layers[winner] = market.reach[winner]
+    payments[winner] = price * layers[winner]
+    return layers, payments

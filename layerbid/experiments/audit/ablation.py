@@ -1,0 +1,40 @@
+"""Other readings of the printed algorithms, and each repair undone by itself."""
+
+from typing import NamedTuple
+
+MARKETS = 100
+
+
+class Variant(NamedTuple):
+    mechanism: str
+    option: str
+    change: str
+    undoes_repair: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.mechanism}:{self.option}"
+
+
+def _readings_of_algorithm1(mechanism: str) -> list[Variant]:
+    return [
+        Variant(mechanism, "score_gain=true", "Algorithm 1 scores the layers added, not k"),
+        Variant(mechanism, "one_round=true", "Algorithm 1 stops after one round"),
+    ]
+
+
+VARIANTS = [
+    *_readings_of_algorithm1("alg2-printed"),
+    Variant("alg2-printed", "fresh_run=true", "k' comes from a fresh run without the agent"),
+    *_readings_of_algorithm1("alg2-repaired"),
+    Variant("alg2-repaired", "withholding=false", "No withholding", True),
+    Variant("alg2-repaired", "critical_bids=false", "Printed payments, not critical bids", True),
+    *_readings_of_algorithm1("alg6-printed"),
+    Variant("alg6-printed", "floor=false", "No floor from Algorithm 2"),
+    Variant("alg6-printed", "resolve=true", "Algorithm 3 solves x again after each layer"),
+    *_readings_of_algorithm1("alg6-repaired"),
+    Variant("alg6-repaired", "blind_allocation=false", "The allocation sees the bids", True),
+    Variant("alg6-repaired", "floor=true", "Algorithm 2's floor is kept", True),
+    Variant("alg6-repaired", "single_price=false", "A price for each layer (Algorithm 5)", True),
+    *_readings_of_algorithm1("vcg-approx"),
+]

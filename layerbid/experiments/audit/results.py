@@ -1,0 +1,119 @@
+"""What an audit finds, as `audit.json` holds it."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import Field
+
+from layerbid.agents.search.lie import Kind
+from layerbid.experiments.experiment import Results
+from layerbid.experiments.statistics import Estimate
+from layerbid.experiments.training.results import TrainResults
+from layerbid.experiments.witnesses.model import Witness
+from layerbid.network.documents import Document
+
+Verdict = Literal["manipulable", "no-violation", "undecided"]
+
+
+class Domain(Document):
+    markets: int
+    kinds: dict[str, int]
+    profiles: int
+    """Drawn profiles in all; for a randomised mechanism, pairs of a profile and a split."""
+    stress_profiles: int
+    max_value: int
+    max_bid: int
+    splits: Literal["all", "sampled"] | None
+    searcher: str
+    unsolved_markets: int
+    text: str
+
+
+class Finding(Document):
+    """One search's verdict. It is `manipulable` only with a witness."""
+
+    verdict: Verdict
+    reason: str = ""
+    """Why it is undecided."""
+    bids_tried: int
+    witness: Witness | None = None
+
+
+class Enumeration(Document):
+    markets: int
+    profiles: int
+    splits: int
+    checks: int
+    """Triples of an agent, a profile and another bid, times the splits."""
+    profiles_with_lie: int
+    largest_gain: float
+
+
+class Expectation(Finding):
+    method: Literal["enumerated", "exact", "sampled"]
+    profiles: int
+    largest_gain: Estimate
+    text: str
+
+
+class Coalition(Finding):
+    size: int
+    kind: Kind
+    profiles: int
+    profiles_with_lie: int
+    largest_gain: float
+    exhaustive: bool
+
+
+class MechanismResult(Finding):
+    domain: Domain
+    bids_until_witness: int | None
+    share_with_lie: Estimate | None
+    share_with_lie_at_any_value: Estimate | None
+    mean_gain: float
+    """Over the bidders who can gain at their drawn value."""
+    largest_gain: float
+    largest_gain_at_any_value: float
+    bidders: int
+    not_monotone: int
+    payment_off: int
+    negative_utilities: int
+    negative_payments: int
+    welfare: float | None
+    revenue: float | None
+    enumeration: Enumeration | None = None
+    expectation: Expectation | None = None
+    coalitions: list[Coalition] = Field(default_factory=list)
+
+
+class Ablation(Document):
+    mechanism: str
+    change: str
+    undoes_repair: bool
+    result: MechanismResult
+
+
+class Answer(Document):
+    question: str
+    answer: str
+    evidence: list[str]
+
+
+class AuditResults(Results):
+    answers: list[Answer]
+    mechanisms: dict[str, MechanismResult]
+    ablation: list[Ablation]
+    tolerance: float
+    notes: list[str]
+    learners: TrainResults | None = None
+
+    def witnesses(self) -> Iterator[Witness]:
+        for result in [*self.mechanisms.values(), *(row.result for row in self.ablation)]:
+            for finding in (result, result.expectation, *result.coalitions):
+                if finding and finding.witness:
+                    yield finding.witness
+
+    @property
+    def violated(self) -> bool:
+        """Whether a single agent can gain in an audited mechanism. Coalitions do not count."""
+        return any(result.verdict == "manipulable" for result in self.mechanisms.values())

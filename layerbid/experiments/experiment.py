@@ -1,0 +1,84 @@
+"""What audits, training and reproduction share: running in a folder, and being read back."""
+
+import hashlib
+import platform
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+from pydantic import Field
+
+from layerbid import __version__
+from layerbid.experiments.run_folder import FORMAT, STUDY, RunFolder
+from layerbid.experiments.runner import Progress, Runner
+from layerbid.experiments.settings import Settings
+from layerbid.experiments.study import study_text
+from layerbid.network.documents import Document, check_format, dump_json, parse_json, validate
+from layerbid.network.text import located, read_text
+
+LIBRARIES = ("numpy", "networkx", "numba", "highspy", "gymnasium", "ray")
+
+
+class Results(Document):
+    """Everything but `timings` and `versions` depends on the inputs and the seed alone."""
+
+    format: int = FORMAT
+    settings: dict[str, Any] = Field(default_factory=dict)
+    timings: dict[str, float] = Field(default_factory=dict)
+    versions: dict[str, str] = Field(default_factory=dict)
+
+    def as_json(self) -> str:
+        return dump_json(self.model_dump(mode="json"))
+
+
+Found = TypeVar("Found", bound=Results)
+
+
+class Experiment(ABC, Generic[Found]):
+    """Making one checks its input, so that a mistake is reported before any folder exists."""
+
+    kind: ClassVar[str]
+    settings: Settings
+    digests: Sequence[str] = ()
+    """Of the files that it reads."""
+
+    @abstractmethod
+    def run(self, runner: Runner) -> Found: ...
+
+    @contextmanager
+    def run_in_folder(
+        self,
+        out: Path | None,
+        workers: int | None = None,
+        address: str | None = None,
+        progress: Progress | None = None,
+    ) -> Iterator[tuple[RunFolder, Found]]:
+        """Run or resume, and keep hold of the folder while the caller adds its report."""
+        chosen = self.settings.model_dump(mode="json", exclude={"base"}, exclude_defaults=True)
+        identity = repr((self.kind, sorted(chosen.items()), list(self.digests)))
+        fingerprint = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
+        folder = RunFolder(out or Path("runs") / f"{self.kind}-{fingerprint[:8]}")
+        runner = Runner(folder, workers, address, progress)
+        with folder.claimed(self.kind, fingerprint):
+            if not (folder.path / STUDY).exists():
+                folder.write(STUDY, study_text(self.kind, self.settings))
+            started = time.perf_counter()
+            with runner:
+                results = self.run(runner)
+            results.settings = {"seed": self.settings.seed, **chosen}
+            results.timings["seconds"] = round(time.perf_counter() - started, 1)
+            results.versions = {"layerbid": __version__, "python": platform.python_version()}
+            results.versions |= {name: version(name) for name in LIBRARIES}
+            folder.write(f"{self.kind}.json", results.as_json())
+            yield folder, results
+
+
+def read_results(file: Path, model: type[Found]) -> Found:
+    with located(file):
+        data = parse_json(read_text(file))
+        check_format(data, FORMAT)
+        return validate(model, data)

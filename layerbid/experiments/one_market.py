@@ -1,0 +1,165 @@
+"""One auction, and the best misreports against one profile of values."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from layerbid.agents.search.lie import Lie, all_splits, with_bids
+from layerbid.agents.search.probe import Probe
+from layerbid.arrays import Ints, stream
+from layerbid.envs.rules import listed_values
+from layerbid.errors import InputError
+from layerbid.experiments.audit.results import Verdict
+from layerbid.experiments.audit.scope import Scope, scope_of
+from layerbid.experiments.population import Population
+from layerbid.experiments.settings import AuditSettings
+from layerbid.experiments.witnesses.confirm import check
+from layerbid.mechanisms.checks import checked_bids, checked_splits
+from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.network.documents import Document
+from layerbid.network.market import Market
+from layerbid.network.numbers import show
+
+# Up to here plain flows finish before compiled ones have been loaded.
+PLAIN_LINKS = 40
+SAMPLED_SPLITS = 64
+
+
+class AuctionResult(Document):
+    mechanism: str
+    agents: list[str]
+    bids: list[int]
+    split: list[int] | None
+    layers: list[int]
+    payments: list[str]
+    utilities: list[str | None]
+    flows: dict[int, list[tuple[str, str, str]]] | None
+
+
+class Misreport(Document):
+    agent: str
+    value: int
+    bid: int
+    gain: str
+    split: list[int] | None
+
+
+class SearchResult(Document):
+    searcher: str
+    verdict: Verdict
+    domain: str
+    bids_tried: int
+    bids_until_witness: int | None
+    best: list[Misreport]
+    """For each agent at its own value; the truth, if no lie was found to pay."""
+    elsewhere: Misreport | None
+    """A lie that pays at some other value, rival bids or capacities, if none pays here."""
+
+
+class SearchResults(Document):
+    mechanisms: dict[str, list[SearchResult]]
+
+
+def profile_of(market: Market, given: Sequence[str] | None, flag: str) -> list[int]:
+    if given is not None:
+        return list(checked_bids(given, market, dimensions=1).tolist())
+    try:
+        return list(listed_values(market))
+    except InputError as error:
+        raise InputError(f"{error}; give {flag}") from None
+
+
+def run_auction(
+    spec: MechanismSpec,
+    market: Market,
+    bids: list[int],
+    split: Sequence[int] | None,
+    seed: int,
+    *,
+    with_flows: bool,
+) -> AuctionResult:
+    auction = spec.build(market.plain() if len(market.links) <= PLAIN_LINKS else market)
+    outcome = auction.run(bids, split=split, seed=seed if split is None else None)
+    flows = None
+    if with_flows:
+        flows = {
+            k: [(*arc, show(x)) for arc, x in flow.items()] for k, flow in outcome.flows.items()
+        }
+    return AuctionResult(
+        mechanism=spec.name,
+        agents=[agent.name for agent in market.agents],
+        bids=bids,
+        split=None if outcome.split is None else list(outcome.split),
+        layers=list(outcome.layers),
+        payments=list(map(show, outcome.payments)),
+        utilities=[
+            None if agent.value is None else show(outcome.utility(index, agent.value))
+            for index, agent in enumerate(market.agents)
+        ],
+        flows=flows,
+    )
+
+
+def search_market(
+    spec: MechanismSpec,
+    market: Market,
+    values: list[int],
+    split: Sequence[int] | None,
+    settings: AuditSettings,
+) -> SearchResult:
+    agents = tuple(agent._replace(value=x) for agent, x in zip(market.agents, values, strict=True))
+    market = replace(market, agents=agents)
+    scope = scope_of(spec, Population(settings.seed, only=market), settings)
+    splits, coins = _splits(scope, split)
+    probe = Probe(scope.game(market, np.tile(values, (len(splits), 1)), splits))
+    scope.searcher.search(probe, stream(settings.seed, "searcher"))
+
+    plain = spec.build(market.plain() if len(market.links) <= PLAIN_LINKS else market)
+    best = []
+    for agent, row in enumerate(probe.gain.argmax(axis=0)):
+        lie = Lie(
+            market=market,
+            members=[agent],
+            values=values,
+            bids=with_bids(values, [agent], [probe.best_bid[row, agent]]),
+            split=splits[row].tolist() if scope.randomised and probe.gain[row, agent] else None,
+            gain=probe.gain[row, agent],
+        )
+        best.append(_misreport(lie, show(check(plain, lie).gain) if lie.gain else "0"))
+
+    verdict: Verdict = "no-violation" if scope.searcher.exhaustive else "undecided"
+    elsewhere = None
+    if probe.lie:
+        checked = check(spec.build(probe.lie.market.plain()), probe.lie)
+        verdict = "manipulable" if checked.holds else "undecided"
+        if checked.holds and not probe.lie.drawn:
+            elsewhere = _misreport(probe.lie, show(checked.gain))
+    some = "every bid" if scope.searcher.exhaustive else "some bids"
+    return SearchResult(
+        searcher=scope.searcher_name,
+        verdict=verdict,
+        domain=f"{some} from 0 to {scope.max_bid:,}, against the others' values{coins}",
+        bids_tried=probe.bids_tried,
+        bids_until_witness=probe.bids_until_lie,
+        best=best,
+        elsewhere=elsewhere,
+    )
+
+
+def _splits(scope: Scope, split: Sequence[int] | None) -> tuple[Ints, str]:
+    if split is not None or not scope.randomised:
+        given = checked_splits(split or [0] * scope.agents, 1, scope.agents)
+        return given, ", on the given split" * scope.randomised
+    if 2**scope.agents <= SAMPLED_SPLITS:
+        return all_splits(scope.agents), ", on every split"
+    drawn = stream(scope.population.seed, "splits").integers(2, size=(SAMPLED_SPLITS, scope.agents))
+    return drawn, f", on {SAMPLED_SPLITS} drawn splits"
+
+
+def _misreport(lie: Lie, gain: str) -> Misreport:
+    [agent] = lie.members
+    name = lie.market.agents[agent].name
+    return Misreport(
+        agent=name, value=lie.values[agent], bid=lie.bids[agent], gain=gain, split=lie.split
+    )

@@ -1,0 +1,112 @@
+"""The markets that an experiment covers, each one a function of the seed and its index."""
+
+import hashlib
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from layerbid.arrays import stream
+from layerbid.errors import AssumptionWarning
+from layerbid.experiments.settings import MarketSettings
+from layerbid.network.generators import FAMILIES, Family, family_named
+from layerbid.network.market import Market
+from layerbid.network.market_file import load_market, market_path
+from layerbid.network.numbers import amount
+from layerbid.network.placement import Placement, find_node
+from layerbid.network.readers import read_listing, topology_path
+from layerbid.network.readers.agents import read_agents
+from layerbid.network.text import located
+
+# Receivers rarely compete in Waxman networks, so one market in ten is a contested one.
+STANDARD_MIX = tuple(FAMILIES["contested" if turn == 2 else "waxman"] for turn in range(10))
+
+
+@dataclass(frozen=True)
+class Population:
+    seed: int
+    sources: tuple[Family | Placement, ...] = ()
+    """Drawn from in turn."""
+    only: Market | None = None
+    name: str = ""
+    digests: tuple[str, ...] = ()
+    """Of the files that were read."""
+    notes: tuple[str, ...] = ()
+
+    def market(self, index: int) -> Market:
+        if self.only:
+            return self.only
+        return self.sources[index % len(self.sources)].draw(stream(self.seed, "market", index))
+
+    def kind(self, index: int) -> str:
+        return self.name if self.only else self.sources[index % len(self.sources)].name
+
+    def kinds(self, markets: int) -> dict[str, int]:
+        turns = len(self.sources) or 1
+        counts: Counter[str] = Counter()
+        for turn in range(min(turns, markets)):
+            counts[self.kind(turn)] += len(range(turn, markets, turns))
+        return dict(counts)
+
+
+def file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def population_of(settings: MarketSettings) -> Population:
+    if settings.market:
+        path = market_path(settings.market, settings.base)
+        shown = settings.market if settings.base == Path.cwd() else path
+        market = load_market(shown, encoding=settings.encoding)
+        return Population(settings.seed, only=market, name=path.name, digests=(file_digest(path),))
+    if settings.topology:
+        return _on_topology(settings, settings.topology)
+    if not settings.chooses_markets:
+        return Population(settings.seed, STANDARD_MIX)
+    family = family_named(settings.family or "waxman")
+    return Population(
+        settings.seed, (family.resized(settings.nodes, settings.agents, settings.layers),)
+    )
+
+
+def _on_topology(settings: MarketSettings, name: str) -> Population:
+    listing = read_listing(
+        name,
+        capacity_key=settings.capacity_key,
+        undirected=settings.undirected,
+        encoding=settings.encoding,
+        decimal=settings.decimal,
+        base=settings.base,
+    )
+    with located(name):
+        graph = listing.graph(settings.capacity, settings.seed)
+        with located("--source"):
+            source = None if settings.source is None else find_node(graph, settings.source)
+    files = [topology_path(name, settings.base)]
+    agents = None
+    if settings.agents_file:
+        files.append(settings.base / settings.agents_file)
+        find = partial(find_node, graph)
+        agents = read_agents(files[-1], find, encoding=settings.encoding, decimal=settings.decimal)
+    sizes = tuple(map(amount, settings.layer_sizes or ()))
+    placement = Placement(
+        graph, source, agents or settings.agents or 10, sizes or settings.layers or 5, files[0].name
+    )
+    with located(name):
+        first = placement.draw(stream(settings.seed, "market", 0))
+    if first.network.capacity.dtype == object:
+        warnings.warn(
+            f"{name}: its capacities have too many digits for 64-bit integers; flows stay exact "
+            "but run in plain Python, which is much slower",
+            AssumptionWarning,
+            stacklevel=2,
+        )
+    return Population(
+        settings.seed,
+        (placement,),
+        only=first if source is not None and agents and sizes else None,
+        name=placement.name,
+        digests=tuple(map(file_digest, files)),
+        notes=tuple(listing.notes(settings.capacity)),
+    )

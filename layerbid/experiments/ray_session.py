@@ -1,0 +1,130 @@
+"""The one place that starts Ray. An instance that we start talks on loopback only."""
+
+import logging
+import os
+import secrets
+import shutil
+import site
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from layerbid.errors import InputError, LayerbidError
+
+# Ray adds about 70 bytes to its folder for sockets, whose paths may have 103 at most.
+LONGEST_FOLDER = 32
+OBJECT_STORE_BYTES = 100 * 2**20
+QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+
+
+@contextmanager
+def ray_session(workers: int | None = None, address: str | None = None) -> Iterator[Any]:
+    """Ray, ready for tasks. One that is already initialised is reused and left running."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield sys.modules["ray"]
+        return
+    with ExitStack() as stack:
+        ray = _connect(address) if address else _start(workers, stack)
+        stack.callback(ray.shutdown)
+        yield ray
+
+
+def _connect(address: str) -> Any:
+    with _environment({"RAY_USAGE_STATS_ENABLED": "0"}):
+        import ray
+
+        _check_reachable(address)
+        try:
+            ray.init(address=address, **QUIET)
+        except Exception as error:
+            raise InputError(f"--address {address}: cannot join the cluster: {error}") from None
+    return ray
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would retry a dead address for minutes."""
+    import socket
+
+    if address == "auto":
+        return
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"--address {address}: expected HOST:PORT or auto")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+    except OSError as error:
+        raise InputError(
+            f"--address {address}: no cluster answers: {error.strerror or error}"
+        ) from None
+
+
+def _start(workers: int | None, stack: ExitStack) -> Any:
+    home = _short_folder()
+    stack.callback(shutil.rmtree, home, ignore_errors=True)
+    private = {
+        # Otherwise Ray finds its address by way of a public DNS server, and listens there.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+        # Ray asks cloud metadata servers where it is, unless its home has the file made below.
+        "HOME": str(home),
+        "USERPROFILE": str(home),
+        # What workers would have found under the real home.
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
+    }
+    stack.enter_context(_environment(private))
+    try:
+        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+        # A token for this instance alone, as Ray would make one, but without its log line.
+        token = home / ".ray" / "auth_token"
+        token.parent.mkdir(mode=0o700)
+        token.touch(mode=0o600)
+        token.write_text(secrets.token_hex(32))
+        import ray
+
+        ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+        # The first setting is read on import, which the calling program may have done already.
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+        ray.init(
+            address="local",
+            num_cpus=workers,
+            include_dashboard=False,
+            object_store_memory=OBJECT_STORE_BYTES,
+            _temp_dir=str(home),
+            **QUIET,
+        )
+    except Exception as error:
+        raise LayerbidError(f"Ray did not start: {error}. --workers 1 runs without it") from None
+    return ray
+
+
+def _short_folder() -> Path:
+    for parent in (tempfile.gettempdir(), "/tmp", "/var/tmp"):
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="lb-", dir=parent))
+        except OSError:
+            continue
+        if os.name == "nt" or len(os.fsencode(folder)) <= LONGEST_FOLDER:
+            return folder
+        folder.rmdir()
+    raise LayerbidError(
+        "Ray needs a short, writable temporary folder for its sockets; point TMPDIR at one, or "
+        "give --workers 1"
+    )
+
+
+@contextmanager
+def _environment(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -1,0 +1,86 @@
+"""What the reproduction finds, as `reproduce.json` holds it."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from layerbid.experiments.audit.results import MechanismResult
+from layerbid.experiments.experiment import Results
+from layerbid.experiments.statistics import Estimate
+from layerbid.experiments.witnesses.model import Witness
+from layerbid.network.documents import Document
+
+
+class WelfareSample(Document):
+    """One market. Unless `solved`, the optimum lies from `best_known` to `bound`."""
+
+    panel: str
+    series: str
+    x: int
+    market: int
+    welfare: int
+    best_known: int
+    bound: int
+    solved: bool
+    uncontested: bool
+    """Whether everyone's own maximum fits at once."""
+
+    @property
+    def share(self) -> float:
+        """Of the optimum, at the least."""
+        return self.welfare / self.bound if self.bound else 1.0
+
+
+class WelfarePoint(Document):
+    panel: str
+    series: str
+    x: int
+    markets: int
+    share: Estimate
+    share_at_most: float
+    worst: float
+    below_90: int
+    uncontested: int
+    time_outs: int
+
+
+class RevenuePoint(Document):
+    setting: Literal["random allocations", "networks"]
+    panel: str
+    x: int
+    shares: dict[str, Estimate]
+
+
+class TailPoint(Document):
+    agents: int
+    delta: float
+    observed: Estimate
+    bound: float
+    instances: int
+    exceeded: int
+    """Instances in which the observed tail is above their own bound beyond doubt."""
+
+
+class Claim(Document):
+    name: str
+    paper: str
+    finding: Literal["holds", "holds on average", "fails", "undecided"]
+    measured: str
+    witness: str = ""
+    caveat: str = ""
+
+
+class ReproduceResults(Results):
+    samples: int
+    claims: list[Claim]
+    figure1: list[WelfarePoint]
+    figure2: list[RevenuePoint]
+    tails: list[TailPoint]
+    menus: list[WelfarePoint]
+    welfare_samples: list[WelfareSample]
+    mechanisms: dict[str, MechanismResult]
+
+    def witnesses(self) -> Iterator[Witness]:
+        for result in self.mechanisms.values():
+            for finding in (result, result.expectation):
+                if finding and finding.witness:
+                    yield finding.witness

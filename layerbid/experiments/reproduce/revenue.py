@@ -1,0 +1,140 @@
+"""Figure 2 and Theorem 5: the split auctions' revenue against the best layer prices."""
+
+from math import exp
+from statistics import fmean
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from layerbid.agents.search.lie import all_splits
+from layerbid.arrays import Ints, stream
+from layerbid.experiments.reproduce.results import RevenuePoint, TailPoint
+from layerbid.experiments.reproduce.welfare import ALGORITHM_1
+from layerbid.experiments.statistics import clustered_share, mean_of
+from layerbid.mechanisms.best_prices import best_prices
+from layerbid.mechanisms.registry import make_mechanism
+from layerbid.network.documents import Document
+from layerbid.network.generators import FAMILIES, MAX_VALUE, agent_name
+from layerbid.network.market import Agent, Link, Market
+
+Setting = Literal["random allocations", "networks"]
+SETTINGS: tuple[Setting, ...] = ("random allocations", "networks")
+PANELS = {"agents": (5, 10, 20, 50, 100, 200), "layers": (1, 2, 3, 5, 7, 10)}
+USUAL = {"agents": 20, "layers": 5}
+# The paper's Figure 2 has no network, and so no Algorithm 2 to set a floor.
+PRINTED = "alg6-printed:floor=false"
+PROFILES = 10
+TAIL_AGENTS = (10, 20, 50, 200)
+DELTAS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45)
+EXACT_AGENTS = 10
+SPLITS = 4_000
+# The chance of wrongly counting one sampled tail as above its bound.
+DOUBT = 1e-6
+
+
+class Point(NamedTuple):
+    setting: Setting
+    panel: str
+    x: int
+
+
+class Tails(Document):
+    points: list[TailPoint]
+    witness: str
+    excess: float
+
+
+POINTS = [
+    Point(setting, panel, x) for setting in SETTINGS for panel in PANELS for x in PANELS[panel]
+]
+
+
+def random_allocation(
+    agents: int, layers: int, rng: np.random.Generator
+) -> tuple[list[int], list[int]]:
+    """Values, and each agent's layers."""
+    return rng.integers(1, MAX_VALUE + 1, agents).tolist(), rng.integers(
+        1, layers + 1, agents
+    ).tolist()
+
+
+def given_allocation(x: list[int], layers: int) -> Market:
+    """A private link for each agent, on which Algorithm 1 allocates x whatever the bids."""
+    names = [agent_name(index) for index in range(len(x))]
+    links = tuple(Link("source", name, own) for name, own in zip(names, x, strict=True))
+    return Market("source", (1,) * layers, links, tuple(Agent(name, name) for name in names))
+
+
+def measure_point(seed: int, markets: int, point: Point) -> RevenuePoint:
+    size = USUAL | {point.panel: point.x}
+    agents, layers = size["agents"], size["layers"]
+    on_networks = point.setting == "networks"
+    names = {name: name for name in ("alg6-printed", "alg6-repaired", "sampled-prices")}
+    names |= {} if on_networks else {"alg6-printed": PRINTED}
+    shares: dict[str, list[float]] = {name: [] for name in names}
+    for index in range(markets):
+        rng = stream(seed, f"revenue {point.setting} {point.panel}", point.x, index)
+        if on_networks:
+            market = FAMILIES["waxman"].resized(None, agents, layers).draw(rng)
+        else:
+            market = given_allocation(random_allocation(agents, layers, rng)[1], layers)
+        values = rng.integers(1, MAX_VALUE + 1, (PROFILES, agents))
+        splits = rng.integers(2, size=values.shape)
+        allocations = make_mechanism(ALGORITHM_1, market).run_batch(values)[0].tolist()
+        best = [
+            best_prices(v, x, layers).revenue
+            for v, x in zip(values.tolist(), allocations, strict=True)
+        ]
+        # Where nobody can be served there is no revenue to take a share of.
+        for name, spec in names.items() if all(best) else ():
+            revenue = make_mechanism(spec, market).run_batch(values, split=splits)[1].sum(axis=1)
+            shares[name].append(float((revenue / best).mean()))
+    means = {name: mean_of(own) for name, own in shares.items() if own}
+    return RevenuePoint(setting=point.setting, panel=point.panel, x=point.x, shares=means)
+
+
+def measure_tails(seed: int, instances: int, agents: int) -> Tails:
+    """How often Algorithm 6 earns less than delta times the optimum, beside Theorem 5's bound."""
+    from scipy.special import bdtrc
+
+    layers, exact = USUAL["layers"], agents <= EXACT_AGENTS
+    rows: dict[float, list[tuple[float, float, bool]]] = {delta: [] for delta in DELTAS}
+    worst = 0.0, ""
+    for index in range(instances):
+        rng = stream(seed, "tails", agents, index)
+        values, x = random_allocation(agents, layers, rng)
+        prices, optimum = best_prices(values, x, layers)
+        alpha = sum(prices[: max(x)]) / optimum
+        splits: Ints = all_splits(agents) if exact else rng.integers(2, size=(SPLITS, agents))
+        auction = make_mechanism(PRINTED, given_allocation(x, layers))
+        revenue = auction.run_batch(np.tile(values, (len(splits), 1)), split=splits)[1].sum(axis=1)
+        for delta in DELTAS:
+            misses = int((revenue < delta * optimum - 1e-9).sum())
+            tail, bound = (
+                misses / len(splits),
+                min(1, 2 * exp(-((1 - 2 * delta) ** 2) / (2 * alpha))),
+            )
+            exceeded = tail > bound and (exact or bdtrc(misses - 1, len(splits), bound) < DOUBT)
+            rows[delta].append((tail, bound, bool(exceeded)))
+            if exceeded:
+                text = (
+                    f"Instance {index} with {agents} agents: revenue is below {delta} of the optimum "
+                    f"({optimum}) on {misses} of {len(splits):,} splits; the bound is {bound:.2g}."
+                )
+                worst = max(worst, (tail - bound, text))
+    points = []
+    for delta, own in rows.items():
+        tails = [tail for tail, _, _ in own]
+        points.append(
+            TailPoint(
+                agents=agents,
+                delta=delta,
+                observed=clustered_share(
+                    sum(tails), sum(x * x for x in tails), instances, instances * len(splits)
+                ),
+                bound=fmean(bound for _, bound, _ in own),
+                instances=instances,
+                exceeded=sum(exceeded for _, _, exceeded in own),
+            )
+        )
+    return Tails(points=points, excess=worst[0], witness=worst[1])

@@ -1,0 +1,123 @@
+"""Figure 1, and the welfare of `menu-vcg`: each as a share of the integer program's optimum."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from statistics import fmean
+from typing import NamedTuple
+
+from layerbid.arrays import stream
+from layerbid.envs.rules import listed_values
+from layerbid.experiments.reproduce.results import WelfarePoint, WelfareSample
+from layerbid.experiments.statistics import mean_of
+from layerbid.mechanisms.feasibility import Feasibility
+from layerbid.mechanisms.registry import make_mechanism
+from layerbid.mechanisms.welfare_program import maximise_welfare, welfare
+from layerbid.network.documents import Document
+from layerbid.network.generators import FAMILIES, Family
+from layerbid.network.market import Market
+
+PANELS = {
+    "nodes": (20, 40, 60, 80, 100),
+    "layers": (1, 2, 3, 4, 5, 6, 7),
+    "agents": (5, 10, 15, 20),
+}
+CAPACITIES = ((1, 10), (5, 15))
+MENU_FAMILIES = ("waxman", "mesh", "contested")
+# Any mechanism that allocates with Algorithm 1 and withholds nothing would do.
+ALGORITHM_1 = "pay-as-bid"
+MARKETS_IN_A_CHUNK = 10
+
+
+class Batch(NamedTuple):
+    panel: str
+    series: str
+    x: int
+    family: Family
+    mechanism: str
+    markets: range
+
+
+class Samples(Document):
+    samples: list[WelfareSample]
+
+
+def batches(markets: int) -> list[Batch]:
+    points = [
+        (
+            panel,
+            f"capacities {low}..{high}",
+            x,
+            replace(FAMILIES["waxman"], capacity=(low, high)).resized(**{panel: x}),
+            ALGORITHM_1,
+            markets,
+        )
+        for panel, xs in PANELS.items()
+        for low, high in CAPACITIES
+        for x in xs
+    ]
+    points += [
+        (name, series, 0, FAMILIES[name], mechanism, 4 * markets)
+        for name in MENU_FAMILIES
+        for series, mechanism in (("Algorithm 1", ALGORITHM_1), ("menu-vcg", "menu-vcg"))
+    ]
+    return [
+        Batch(
+            panel,
+            series,
+            x,
+            family,
+            mechanism,
+            range(start, min(count, start + MARKETS_IN_A_CHUNK)),
+        )
+        for panel, series, x, family, mechanism, count in points
+        for start in range(0, count, MARKETS_IN_A_CHUNK)
+    ]
+
+
+def measure_batch(seed: int, time_limit: float, batch: Batch) -> Samples:
+    samples = []
+    for index in batch.markets:
+        market = batch.family.draw(stream(seed, f"welfare {batch.panel}", batch.x, index))
+        samples.append(measure(market, batch, index, time_limit))
+    return Samples(samples=samples)
+
+
+def measure(market: Market, batch: Batch, index: int, time_limit: float) -> WelfareSample:
+    values = listed_values(market)
+    reached = welfare(
+        values, make_mechanism(batch.mechanism, market).run_batch([values])[0][0].tolist()
+    )
+    best = maximise_welfare(market.remember(Feasibility), values, time_limit=time_limit)
+    return WelfareSample(
+        panel=batch.panel,
+        series=batch.series,
+        x=batch.x,
+        market=index,
+        welfare=reached,
+        best_known=max(reached, best.welfare),
+        bound=best.bound,
+        solved=best.optimal,
+        uncontested=best.layers == market.reach,
+    )
+
+
+def summarise(samples: Sequence[WelfareSample]) -> list[WelfarePoint]:
+    points = []
+    for (panel, series, x), group in groupby(samples, lambda s: (s.panel, s.series, s.x)):
+        own = list(group)
+        points.append(
+            WelfarePoint(
+                panel=panel,
+                series=series,
+                x=x,
+                markets=len(own),
+                share=mean_of([sample.share for sample in own]),
+                share_at_most=fmean(s.welfare / s.best_known if s.best_known else 1 for s in own),
+                worst=min(sample.share for sample in own),
+                below_90=sum(10 * sample.welfare < 9 * sample.best_known for sample in own),
+                uncontested=sum(sample.uncontested for sample in own),
+                time_outs=sum(not sample.solved for sample in own),
+            )
+        )
+    return points

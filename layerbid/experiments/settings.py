@@ -1,0 +1,113 @@
+"""The settings of each experiment. Flags and study files both end up here."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
+
+from layerbid import limits
+from layerbid.errors import InputError
+from layerbid.network.documents import Document
+from layerbid.network.numbers import amount, show
+
+
+def _sizes(given: Any) -> list[str]:
+    items = given.split(",") if isinstance(given, str) else given
+    if not isinstance(items, list):
+        raise InputError("should be a list of sizes")
+    sizes = [amount(item) for item in items]
+    if not sizes or not all(sizes):
+        raise InputError("every layer's size must be above 0")
+    return [show(size) for size in sizes]
+
+
+Count = Annotated[int, Field(ge=1, strict=True)]
+Whole = Annotated[int, Field(ge=0, strict=True)]
+Text = Annotated[str, BeforeValidator(str)]
+Names = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
+PATHS = ("market", "topology", "agents_file", "mechanisms", "rivals")
+_TOPOLOGY_ONLY = ("agents_file", "source", "layer_sizes", "capacity", "capacity_key", "undirected")
+_SIZES = ("family", "nodes", "agents", "layers")
+
+
+class Settings(Document):
+    seed: Whole = 0
+    base: Path = Field(default_factory=Path.cwd)
+    """The folder that relative paths start from."""
+
+
+class MarketSettings(Settings):
+    """Where markets come from: one file, one topology, or a family."""
+
+    mechanisms: Names = Field(default_factory=list)
+    max_bid: Whole | None = None
+    market: str | None = None
+    topology: str | None = None
+    family: str | None = None
+    nodes: Annotated[int, Field(ge=2, strict=True)] | None = None
+    agents: Count | None = None
+    layers: Count | None = None
+    agents_file: str | None = None
+    source: Text | None = None
+    layer_sizes: Annotated[list[str], BeforeValidator(_sizes)] | None = None
+    capacity: Text | None = None
+    capacity_key: str | None = None
+    undirected: StrictBool = False
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        limits.check(self.agents or 0, limits.AGENTS, "agents")
+        limits.check(self.layers or len(self.layer_sizes or []), limits.LAYERS, "layers")
+        limits.check(self.max_bid or 0, limits.SEARCHED_BID, "as the largest bid")
+        exclusive = {
+            "market": ("topology", *_SIZES, *_TOPOLOGY_ONLY),
+            "topology": ("family", "nodes"),
+            "agents_file": ("agents",),
+            "layer_sizes": ("layers",),
+        }
+        for name, others in exclusive.items():
+            for other in others:
+                if getattr(self, name) and getattr(self, other):
+                    raise InputError(f"give {_flag(name)} or {_flag(other)}, not both")
+        for name in _TOPOLOGY_ONLY:
+            if getattr(self, name) and not self.topology:
+                raise InputError(f"{_flag(name)} needs --topology")
+        return self
+
+    @property
+    def chooses_markets(self) -> bool:
+        return any(getattr(self, name) for name in ("market", "topology", *_SIZES))
+
+
+class AuditSettings(MarketSettings):
+    markets: Count | None = None
+    profiles: Count | None = None
+    searcher: Literal["auto", "exhaustive", "random", "local", "adversarial"] = "auto"
+    budget: Annotated[int, Field(ge=1, le=10**5, strict=True)] = 256
+    complete: StrictBool = False
+    coalitions: StrictBool = True
+    ablation: StrictBool = True
+    learners: StrictBool = False
+
+
+class TrainSettings(MarketSettings):
+    learners: Names = Field(default_factory=lambda: ["q-learning", "hedge", "policy-gradient"])
+    together: Names = Field(default_factory=lambda: ["hedge"])
+    agent: Text | None = None
+    observe: Literal["own", "rivals"] = "own"
+    rivals: str | None = None
+    seeds: Count = 5
+    steps: Count | None = None
+    episodes: Annotated[int, Field(ge=100, le=10**6, strict=True)] = 20_000
+
+
+class ReproduceSettings(Settings):
+    samples: Annotated[int, Field(ge=2, strict=True)] | None = None
+    long: StrictBool = False
+    time_limit: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 30.0
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,18 @@
+"""The results in a finished run folder, of whichever kind."""
+
+from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.experiment import read_results
+from layerbid.experiments.reproduce.results import ReproduceResults
+from layerbid.experiments.run_folder import RunFolder
+from layerbid.experiments.training.results import TrainResults
+
+AnyResults = AuditResults | TrainResults | ReproduceResults
+
+
+def load_results(folder: RunFolder) -> AnyResults:
+    kind, file = folder.result_file()
+    if kind == "audit":
+        return read_results(file, AuditResults)
+    if kind == "train":
+        return read_results(file, TrainResults)
+    return read_results(file, ReproduceResults)

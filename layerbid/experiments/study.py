@@ -1,0 +1,65 @@
+"""Study files: an experiment's settings in TOML. Format 1."""
+
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tomli_w
+
+from layerbid import limits
+from layerbid.errors import InputError
+from layerbid.experiments.settings import PATHS, Settings
+from layerbid.network.documents import check_format, validate
+from layerbid.network.text import located, read_text
+
+FORMAT = 1
+Kind = TypeVar("Kind", bound=Settings)
+
+
+def read_study(path: Path, command: str | None = None) -> dict[str, Any]:
+    """The file's settings, with `base` made absolute."""
+    with located(path):
+        try:
+            data = tomllib.loads(read_text(path), parse_float=Decimal)
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"not valid TOML: {error}") from None
+        except RecursionError:
+            raise InputError(f"nesting is past the limit of {limits.NESTING} levels") from None
+        check_format({"format": data.pop("format", FORMAT)}, FORMAT)
+        meant = data.pop("command", command)
+        if command and meant != command:
+            raise InputError(f"command: this study is for `layerbid {meant}`, not {command}")
+        settings = {key.replace("-", "_"): value for key, value in data.items()}
+        settings["base"] = (path.parent / str(settings.get("base", ""))).resolve()
+        return settings
+
+
+def load_settings(
+    model: type[Kind], command: str, study: Path | None, flags: Mapping[str, Any]
+) -> Kind:
+    """Flags that were given override the study's settings."""
+    given = {key: value for key, value in flags.items() if value not in (None, [], ())}
+    if study is None:
+        return validate(model, given)
+    stored = read_study(study, command)
+    with located(study):
+        validate(model, stored)
+    if stored["base"] != Path.cwd():
+        given |= {key: _from_here(given[key]) for key in PATHS if key in given}
+    return validate(model, stored | given)
+
+
+def _from_here(given: Any) -> Any:
+    """A flag's path starts from the working folder, and not from the study's."""
+    if not isinstance(given, str):
+        return [_from_here(item) for item in given]
+    return str(Path.cwd() / given) if Path(given.partition(":")[0]).is_file() else given
+
+
+def study_text(command: str, settings: Settings) -> str:
+    stored = settings.model_dump(mode="json", exclude_none=True)
+    return tomli_w.dumps({"format": FORMAT, "command": command, **stored})

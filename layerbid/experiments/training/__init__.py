@@ -1,0 +1,1 @@
+"""Training bidders, alone and together, and measuring what they learned."""

@@ -1,0 +1,57 @@
+"""What training finds, as `train.json` holds it. Intervals are over seeds unless they say not."""
+
+from collections.abc import Iterator
+
+from layerbid.experiments.experiment import Results
+from layerbid.experiments.statistics import Estimate
+from layerbid.experiments.witnesses.model import Witness
+from layerbid.network.documents import Document
+
+
+class Alone(Document):
+    """One learner against fixed rivals."""
+
+    learner: str
+    gain: Estimate
+    gain_by_seed: list[Estimate]
+    """Each with its interval over the paired episodes."""
+    share_of_best_gain: float | None
+    """Absent where no gain is to be had."""
+    share_of_truthful_utility: float | None
+    steps: list[int]
+    curve: list[Estimate]
+    bid_by_value: dict[int, Estimate]
+    policies: list[str]
+
+
+class Together(Document):
+    """Every agent learning at once."""
+
+    learner: str
+    remaining_gain: dict[str, Estimate]
+    nash_conv: Estimate
+    welfare: Estimate
+    truthful_welfare: float
+    revenue: Estimate
+    truthful_revenue: float
+    policies: list[str]
+
+
+class Trained(Document):
+    agent: str
+    truthful_utility: float
+    best_gain: Estimate
+    best_bid_by_value: dict[int, float]
+    alone: list[Alone]
+    together: list[Together]
+
+
+class TrainResults(Results):
+    market: str
+    seeds: int
+    episodes: int
+    observe: str
+    mechanisms: dict[str, Trained]
+
+    def witnesses(self) -> Iterator[Witness]:
+        return iter(())

@@ -1,0 +1,43 @@
+"""The exact check of a lie: both bid profiles, run on the plain implementation."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from layerbid.agents.search.lie import Lie, pays
+from layerbid.mechanisms.base import Mechanism
+from layerbid.network.numbers import Number
+
+
+class Means(NamedTuple):
+    """For each agent, over the lie's splits. There is just one, unless it is in expectation."""
+
+    layers: list[Number]
+    payments: list[Number]
+    utilities: list[Number]
+
+
+class Check(NamedTuple):
+    truthful: Means
+    lying: Means
+    gain: Number
+    holds: bool
+
+
+def check(auction: Mechanism, lie: Lie) -> Check:
+    def means(bids: Sequence[int]) -> Means:
+        outcomes = [auction.run(bids, split=split) for split in lie.splits()]
+
+        def mean(rows: Sequence[Sequence[Number]]) -> list[Number]:
+            return [Fraction(sum(column), len(rows)) for column in zip(*rows, strict=True)]
+
+        layers, payments = mean([x.layers for x in outcomes]), mean([x.payments for x in outcomes])
+        terms = zip(lie.values, layers, payments, strict=True)
+        return Means(layers, payments, [value * won - paid for value, won, paid in terms])
+
+    truthful, lying = means(lie.values), means(lie.bids)
+    gains = [lying.utilities[member] - truthful.utilities[member] for member in lie.members]
+    holds = bool(pays(lie.kind, np.array(gains, dtype=object), tolerance=0))
+    return Check(truthful, lying, sum(gains), holds)

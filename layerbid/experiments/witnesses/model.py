@@ -1,0 +1,74 @@
+"""A witness, as results store it. Exact numbers are text: `3`, `4.5` or `1/3`."""
+
+import hashlib
+import re
+from typing import Any, Literal
+
+from layerbid.agents.search.lie import Kind, StoredMarket
+from layerbid.network.documents import Document
+from layerbid.network.market_file import market_to_data
+
+
+class Side(Document):
+    """The outcome under one of the two bid profiles; a mean, if it is over all splits."""
+
+    layers: list[str]
+    payments: list[str]
+    utilities: list[str]
+    loads: list[tuple[str, str, str]] | None
+    """Each arc in use with its rate, if the allocation can be routed."""
+
+
+class Curve(Document):
+    """The liar's outcome for each of its bids, the others' bids held fixed."""
+
+    bids: list[int]
+    layers: list[int]
+    payments: list[float]
+    utilities: list[float]
+    critical_payments: list[int]
+
+
+class Diagnosis(Document):
+    """Which half of Myerson's lemma fails."""
+
+    fault: Literal["not-monotone", "payment-off"]
+    excess: str | None
+    """What is charged beyond the critical bids, at the bid that `text` names."""
+    text: str
+
+
+class Claim(Document):
+    """What a witness file adds to its market, whose values are the truthful bids."""
+
+    mechanism: str
+    kind: Kind
+    members: list[str]
+    bids: list[int]
+    split: list[int] | None
+    gain: str
+
+
+class Witness(Claim):
+    market: StoredMarket
+    truthful: Side
+    lying: Side
+    story: str
+    origin: str
+    file: str
+    curve: Curve | None
+    diagnosis: Diagnosis | None
+
+    def claim(self) -> Claim:
+        return Claim(**{name: getattr(self, name) for name in Claim.model_fields})
+
+    def as_market_data(self) -> dict[str, Any]:
+        return {**market_to_data(self.market), "witness": self.claim().model_dump()}
+
+
+def slug(name: str) -> str:
+    """A file name for a mechanism. A user's path is cut short, and a digest keeps it distinct."""
+    if re.fullmatch(r"[a-z0-9-]{1,60}", name):
+        return name
+    tail = re.sub(r"[^a-z0-9]+", "-", re.split(r"[/\\]", name.lower())[-1]).strip("-")
+    return f"{tail[:50]}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}"

@@ -1,0 +1,93 @@
+"""Re-checks stored witnesses in exact arithmetic, on the plain implementation."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from layerbid import limits
+from layerbid.agents.search.lie import Lie
+from layerbid.envs.rules import listed_values, seat_of
+from layerbid.errors import InputError
+from layerbid.experiments.run_folder import STUDY, RunFolder
+from layerbid.experiments.stored import load_results
+from layerbid.experiments.study import read_study
+from layerbid.experiments.witnesses.confirm import check
+from layerbid.experiments.witnesses.model import Claim
+from layerbid.mechanisms.checks import checked_bids
+from layerbid.mechanisms.registry import resolve
+from layerbid.network.documents import Document, parse_json, validate
+from layerbid.network.market import Market
+from layerbid.network.market_file import market_from_data
+from layerbid.network.numbers import exact, show
+from layerbid.network.text import located, read_text
+
+AVERAGED_AGENTS = 24
+
+
+class Replay(Document):
+    file: str
+    mechanism: str
+    stored_gain: str
+    gain: str
+    replays: bool
+
+
+def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
+    """One witness file, or all the witnesses of a run folder."""
+    folder = path if path.is_dir() else path.resolve().parent.parent
+    base = Path.cwd()
+    if mechanism is None and (folder / STUDY).is_file():
+        # A user's mechanism is looked for where the run found it, if that place still exists.
+        stored_base = read_study(folder / STUDY)["base"]
+        base = stored_base if stored_base.is_dir() else base
+    replays = []
+    for file, market, claim in _in_folder(path) if path.is_dir() else [_in_file(path)]:
+        with located(file):
+            spec, lie = resolve(mechanism or claim.mechanism, base), _lie(market, claim)
+            checked = check(spec.build(market.plain()), lie)
+            alone = all(lie.bids[i] == x for i, x in enumerate(lie.values) if i not in lie.members)
+            as_stored = mechanism is not None or checked.gain == exact(claim.gain)
+        replays.append(
+            Replay(
+                file=file,
+                mechanism=spec.name,
+                stored_gain=claim.gain,
+                gain=show(checked.gain),
+                replays=checked.holds and alone and as_stored,
+            )
+        )
+    return replays
+
+
+def _in_file(path: Path) -> tuple[str, Market, Claim]:
+    with located(path):
+        data = parse_json(read_text(path))
+        market = market_from_data(data)
+        if not data.get("witness"):
+            raise InputError("this is a market with no witness in it")
+        with located("witness"):
+            return str(path), market, validate(Claim, data["witness"])
+
+
+def _in_folder(path: Path) -> Iterator[tuple[str, Market, Claim]]:
+    """The witness files, and any witness in the results that no file repeats."""
+    folder = RunFolder(path)
+    results = load_results(folder)
+    files = [_in_file(file) for file in sorted(path.glob("witnesses/*.json"))]
+    yield from files
+    for witness in results.witnesses():
+        if (witness.market, witness.claim()) not in [entry[1:] for entry in files]:
+            yield f"{folder.result_file()[1]} ({witness.file})", witness.market, witness.claim()
+
+
+def _lie(market: Market, claim: Claim) -> Lie:
+    if claim.kind == "expectation":
+        limits.check(len(market.agents), AVERAGED_AGENTS, "agents in a mean over all splits")
+    return Lie(
+        kind=claim.kind,
+        market=market,
+        members=sorted({seat_of(market, name) for name in claim.members}),
+        values=list(listed_values(market)),
+        bids=checked_bids(claim.bids, market, dimensions=1).tolist(),
+        split=claim.split,
+        gain=0,
+    )

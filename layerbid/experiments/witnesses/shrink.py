@@ -1,0 +1,96 @@
+"""Shrinks a lie to a small market: take any smaller candidate in which some lie still pays."""
+
+import numpy as np
+
+from layerbid.agents.search.lie import Lie, pays
+from layerbid.agents.search.probe import Probe
+from layerbid.agents.search.searchers import Exhaustive, Local
+from layerbid.arrays import stream
+from layerbid.envs.game import Game
+from layerbid.envs.rules import Rules
+from layerbid.errors import InputError, SolverLimitError
+from layerbid.experiments.witnesses import moves
+from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.network.numbers import Number
+
+# Counted in links handled and auctions run, and not in seconds, so that the result is repeatable.
+WORK = 3_000_000
+PYTHON_AUCTION_WORK = 5
+FRESH_PROFILES = 128
+FEW_AGENTS = 6
+SWEPT_BIDS = 200
+
+
+def size(lie: Lie) -> tuple[Number, ...]:
+    """Bids of 0 and an empty side count against a lie: they make it look like a corner case."""
+    market = lie.market
+    extremes = [*lie.values, *lie.bids].count(0) + (len(set(lie.split or ())) == 1)
+    amounts = sum(market.layers) + sum(link.capacity for link in market.links)
+    counts = len(market.agents), len(market.layers), len(market.links)
+    return (*counts, amounts, extremes, sum(lie.values) + sum(lie.bids))
+
+
+class Shrinker:
+    def __init__(self, spec: MechanismSpec, max_bid: int) -> None:
+        self.spec, self.max_bid = spec, max_bid
+        self.work = WORK
+        self.rng = stream(0, "shrinking")
+
+    def shrink(self, lie: Lie) -> Lie:
+        """Searching afresh is dearer than replaying the lie, so it waits until replaying stalls."""
+        searched = moves.STRUCTURE[:3] if lie.kind == "single" else ()
+        while True:
+            before = size(lie)
+            for move in (*moves.STRUCTURE, *moves.NUMBERS):
+                while smaller := self._first(lie, move, afresh=False):
+                    lie = smaller
+            if size(lie) == before:
+                found = (self._first(lie, move, afresh=True) for move in searched)
+                if not (smaller := next(filter(None, found), None)):
+                    return lie
+                lie = smaller
+
+    def _first(self, lie: Lie, move: moves.Move, *, afresh: bool) -> Lie | None:
+        for candidate in move(lie):
+            if self.work <= 0:
+                break
+            too_high = max(candidate.values + candidate.bids) > max(self.max_bid, *lie.values)
+            if too_high or size(candidate) >= size(lie):
+                continue
+            self.work -= len(candidate.market.links) * len(candidate.values) // 10 + 100
+            try:
+                found = self._search(candidate) if afresh else self._replay(candidate)
+            except (InputError, SolverLimitError):
+                # A user's mechanism may well be written for its own market alone.
+                continue
+            if found and size(found) < size(lie):
+                return found
+        return None
+
+    def _replay(self, lie: Lie) -> Lie | None:
+        splits = lie.splits()
+        bids = np.repeat([lie.values, lie.bids], len(splits), axis=0)
+        agents = range(min(lie.members), max(lie.members) + 1)
+        layers, payments = self.spec.build(lie.market).evaluate(
+            bids, np.tile(splits, (2, 1)), agents
+        )
+        self.work -= len(bids)
+        utility = np.array(lie.values[agents.start : agents.stop]) * layers - payments
+        gains = (utility[len(splits) :] - utility[: len(splits)]).sum(axis=0) / len(splits)
+        members = [agents.index(member) for member in lie.members]
+        return lie if pays(lie.kind, gains[members]) else None
+
+    def _search(self, lie: Lie) -> Lie | None:
+        agents = len(lie.values)
+        if agents > FEW_AGENTS:
+            return None
+        game = Game(self.spec, lie.market, Rules(max_bid=self.max_bid), FRESH_PROFILES)
+        slow = game.auction.effort == "python"
+        game = game.resized(FRESH_PROFILES // 8) if slow else game
+        values = self.rng.integers(min(1, self.max_bid), self.max_bid + 1, (game.size, agents))
+        values[0] = lie.values
+        game.reset(self.rng, {"values": values})
+        probe = Probe(game)
+        (Exhaustive() if self.max_bid <= SWEPT_BIDS else Local()).search(probe, self.rng)
+        self.work -= probe.bids_tried * PYTHON_AUCTION_WORK if slow else probe.bids_tried // 10
+        return probe.lie

@@ -1,0 +1,1 @@
+"""Results as pages, tables, figures and terminal output. Nothing here runs an auction."""

@@ -1,0 +1,117 @@
+"""The audit's report: the answer, then the verdicts, then the evidence."""
+
+from pathlib import Path
+
+from layerbid.agents.search.coalitions import GRID
+from layerbid.experiments.audit.results import AuditResults
+from layerbid.reports import audit_tables as tables
+from layerbid.reports.page import Block, Headline, Page, Row, Section
+from layerbid.reports.train_page import learner_blocks
+from layerbid.reports.witness_section import witness_section
+
+LEAD = (
+    "Can anyone gain by lying? Algorithms are numbered as in Gopinathan and Li, “Strategyproof "
+    "Mechanisms for Content Delivery via Layered Multicast” (2011)."
+)
+VERDICTS = (
+    "Manipulable: a lie was found and confirmed in exact arithmetic. No-violation: every deviation "
+    "in the domain below was tried and none pays, which proves nothing outside it. Undecided: the "
+    "search was incomplete."
+)
+
+
+def audit_page(audit: AuditResults, folder: Path) -> Page:
+    results = audit.mechanisms
+    blocks: list[Block] = [
+        Row([Headline(x.question, x.answer, x.evidence) for x in audit.answers]),
+        Section(
+            "Verdicts",
+            [tables.verdict_table(results), VERDICTS, Section("Domain covered", _domain(audit))],
+        ),
+    ]
+    witnesses: list[Block] = [
+        witness_section(name, x.witness, folder) for name, x in results.items() if x.witness
+    ]
+    if witnesses:
+        blocks.append(Section("Witnesses", witnesses))
+    blocks += [
+        Section("Welfare, revenue and losses", [tables.outcome_table(results)]),
+        Section(
+            "All values at once",
+            [
+                "One sweep of an agent's bids shows what it would gain at every true value. By "
+                "Myerson's lemma, a gain means that the allocation falls somewhere, which no "
+                "payment can fix, or that the payment is off the critical bids.",
+                tables.diagnosis_table(results),
+            ],
+        ),
+    ]
+    if (enumerated := tables.enumeration_table(results)).rows:
+        text = "Every profile of bids under every split. Where none has a lie, that is a proof on this domain."
+        blocks.append(Section("Complete enumeration", [text, enumerated]))
+    blocks += [*_expectation(audit, folder), *_coalitions(audit, folder), *_ablation(audit, folder)]
+    if audit.learners:
+        blocks.append(Section("Learners", learner_blocks(audit.learners)))
+    return Page("Truthfulness audit", LEAD, blocks)
+
+
+def _domain(audit: AuditResults) -> list[Block]:
+    blocks: list[Block] = [*tables.domains(audit.mechanisms)]
+    if audit.notes:
+        blocks.append(f"About the topology. {'. '.join(audit.notes)}.")
+    screen = f"Gains are screened with a tolerance of {audit.tolerance:g} before the exact check."
+    return [*blocks, screen]
+
+
+def _expectation(audit: AuditResults, folder: Path) -> list[Block]:
+    table = tables.expectation_table(audit.mechanisms)
+    witnesses = [
+        witness_section(f"{name}, in expectation", x.expectation.witness, folder, folded=True)
+        for name, x in audit.mechanisms.items()
+        if x.expectation and x.expectation.witness
+    ]
+    text = (
+        "The verdicts above are split by split, as if the agent knew the coins. In expectation it "
+        "must bid before they fall, which is the weaker demand on a mechanism."
+    )
+    return [Section("Randomised mechanisms", [text, table, *witnesses])] if table.rows else []
+
+
+def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
+    table = tables.coalition_table(audit.mechanisms)
+    witnesses = []
+    for name, result in audit.mechanisms.items():
+        first = next((x for x in result.coalitions if x.witness), None)
+        # Where one agent can gain alone, a coalition's gain is no news.
+        if first and first.witness and result.verdict != "manipulable":
+            title = f"{name}: {tables.GROUPS[first.size].lower()}, {tables.SHARING[first.kind]}"
+            witnesses.append(witness_section(title, first.witness, folder, folded=True))
+    text = (
+        "These results are apart from the verdicts: a truthful mechanism need not withstand "
+        "collusion. Without side payments, some member must gain and none may lose; with them, the "
+        f"total must rise. A member may bid its value. On a grid, each member tries {GRID}."
+    )
+    details = Section("Results by mechanism and coalition", [table], folded=len(table.rows) > 8)
+    broken = [name for name, x in audit.mechanisms.items() if any(c.witness for c in x.coalitions)]
+    summary = (
+        f"A coalition gains under: {', '.join(broken)}."
+        if broken
+        else "No coalition was found to gain."
+    )
+    return [Section("Coalitions", [text, summary, details, *witnesses])] if table.rows else []
+
+
+def _ablation(audit: AuditResults, folder: Path) -> list[Block]:
+    blocks: list[Block] = []
+    for undoes_repair, text in (
+        (False, "Does a verdict hang on how we read the paper? Each row changes one reading."),
+        (True, "Is each repair needed? Each row undoes one and keeps the others."),
+    ):
+        if (table := tables.ablation_table(audit.ablation, undoes_repair=undoes_repair)).rows:
+            blocks += [text, table]
+    blocks += [
+        witness_section(row.mechanism, row.result.witness, folder, folded=True)
+        for row in audit.ablation
+        if row.undoes_repair and row.result.witness
+    ]
+    return [Section("Ablation", blocks)] if blocks else []

@@ -1,0 +1,119 @@
+"""Line plots as SVG. Series differ by dashes and markers as well as by colour."""
+
+import io
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
+
+from layerbid.experiments.statistics import Estimate
+from layerbid.reports.escaping import printable
+
+INK, MUTED = "#1c2430", "#6b7480"
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
+DASHES = ("-", "--", "-.", ":")
+MARKERS = ("o", "s", "^", "D")
+STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "layerbid",
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.family": "sans-serif",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+}
+
+
+@dataclass
+class Series:
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    band: tuple[Sequence[float], Sequence[float]] | None = None
+    style: int | None = None
+    """Which colour, dash and marker; None is a thin grey reference line."""
+    faint: bool = False
+
+    @classmethod
+    def estimated(cls, label: str, points: Mapping[Any, Estimate], style: int) -> Self:
+        low = [x.mean if x.low is None else x.low for x in points.values()]
+        high = [x.mean if x.high is None else x.high for x in points.values()]
+        return cls(label, list(points), [x.mean for x in points.values()], (low, high), style)
+
+
+@contextmanager
+def drawing(width: float, height: float) -> Iterator[tuple[Axes, io.StringIO]]:
+    """Axes to draw on; on leaving, the buffer holds the SVG."""
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        # Text is left as text, so the reader's own fonts supply any glyph that is missing here.
+        warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
+        canvas, buffer = Canvas(figsize=(width, height), layout="constrained"), io.StringIO()
+        yield canvas.add_subplot(), buffer
+        canvas.savefig(
+            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+
+
+def line_plot(
+    series: Sequence[Series],
+    x_label: str,
+    y_label: str,
+    *,
+    marks: Mapping[str, tuple[float, float]] | None = None,
+    steps: bool = False,
+    shares: bool = False,
+    log_x: bool = False,
+) -> str:
+    with drawing(3.7, 2.9) as (axes, svg):
+        for line in series:
+            _draw(axes, line, steps=steps)
+        for marker, (label, point) in zip("o*", (marks or {}).items(), strict=False):
+            size, fill = (7, "white") if marker == "o" else (12, COLOURS[1])
+            axes.plot(*point, marker, ms=size, mfc=fill, mec=INK, label=printable(label), zorder=5)
+        axes.set(xlabel=printable(x_label), ylabel=printable(y_label))
+        axes.grid(axis="y", color="#e3e6ea", linewidth=0.6)
+        axes.ticklabel_format(useOffset=False)
+        if log_x:
+            axes.set_xscale("log")
+            axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
+        elif all(isinstance(x, int) for line in series for x in line.x):
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        if shares:
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        elif all(isinstance(y, int) for line in series for y in line.y):
+            axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        if len(series) + len(marks or ()) > 1:
+            axes.figure.legend(loc="outside upper center", ncols=2, columnspacing=1)
+    return svg.getvalue()
+
+
+def _draw(axes: Axes, line: Series, *, steps: bool) -> None:
+    look: dict[str, Any] = {
+        "color": MUTED,
+        "linestyle": "-" if line.faint else ":",
+        "linewidth": 1.2,
+    }
+    if line.style is not None:
+        look = {
+            "color": COLOURS[line.style % 4],
+            "linestyle": ":" if line.faint else DASHES[line.style % 4],
+            "marker": None if steps else MARKERS[line.style % 4],
+            "markerfacecolor": "white" if line.faint else None,
+            "markersize": 3.5,
+            "linewidth": 1.1 if line.faint else 1.6,
+        }
+    drawstyle = "steps-post" if steps else "default"
+    axes.plot(line.x, line.y, label=printable(line.label), drawstyle=drawstyle, **look)
+    if line.band:
+        axes.fill_between(line.x, *line.band, color=look["color"], alpha=0.15, linewidth=0)

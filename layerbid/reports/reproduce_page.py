@@ -1,0 +1,158 @@
+"""The report of the reproduction."""
+
+from pathlib import Path
+
+from layerbid.experiments.reproduce import revenue, welfare
+from layerbid.experiments.reproduce.results import ReproduceResults
+from layerbid.mechanisms.menu import FULL_MENU_LAYERS
+from layerbid.reports import reproduce_tables as tables
+from layerbid.reports.audit_tables import domains
+from layerbid.reports.page import Block, Figure, Headline, Page, Row, Section
+from layerbid.reports.plots import Series, line_plot
+from layerbid.reports.witness_section import witness_section
+
+LEAD = (
+    "Gopinathan and Li, “Strategyproof Mechanisms for Content Delivery via Layered Multicast” "
+    "(2011), measured again. Bands and intervals are 95%, over markets."
+)
+
+
+def reproduce_page(results: ReproduceResults, folder: Path) -> Page:
+    findings: dict[str, list[str]] = {}
+    for claim in results.claims:
+        findings.setdefault(claim.finding, []).append(claim.name)
+    menu = (
+        "menu-vcg solves no integer program. Its menu holds all of Algorithm 1's outcomes up to "
+        f"{FULL_MENU_LAYERS} layers, and a fixed sample of them above that. Shares are of the optimal welfare."
+    )
+    witnesses: list[Block] = [
+        witness_section(name, x.witness, folder, folded=True)
+        for name, x in results.mechanisms.items()
+        if x.witness
+    ]
+    blocks: list[Block] = [
+        Row(
+            [
+                Headline(
+                    f"{len(names)} of {len(results.claims)} claims, as we read them",
+                    finding.capitalize(),
+                    [", ".join(names)],
+                )
+                for finding, names in findings.items()
+            ]
+        ),
+        Section("Claims", [tables.claims_table(results), *witnesses]),
+        Section(
+            "Which mechanism?", [tables.comparison_table(results), *domains(results.mechanisms)]
+        ),
+        _figure1(results),
+        _figure2(results),
+        _theorem5(results),
+        Section("Welfare with a menu", [menu, tables.welfare_table("menu", results.menus)]),
+    ]
+    return Page(
+        "The paper, reproduced",
+        LEAD,
+        blocks,
+        [tables.sample_table("welfare-samples", results.welfare_samples)],
+    )
+
+
+def _numbers(table: Block) -> Section:
+    return Section("The numbers", [table], folded=True)
+
+
+def _figure1(results: ReproduceResults) -> Section:
+    figures = []
+    for panel, xs in welfare.PANELS.items():
+        lines = []
+        for style, series in enumerate(dict.fromkeys(point.series for point in results.figure1)):
+            points = {p.x: p for p in results.figure1 if (p.panel, p.series) == (panel, series)}
+            lines.append(Series.estimated(series, {x: p.share for x, p in points.items()}, style))
+            lines.append(
+                Series(
+                    "worst market",
+                    list(points),
+                    [p.worst for p in points.values()],
+                    style=style,
+                    faint=True,
+                )
+            )
+        plot = line_plot(
+            [*lines, Series("90%", xs, [0.9] * len(xs), faint=True)],
+            panel,
+            "share of the optimal welfare",
+            shares=True,
+        )
+        figures.append(Figure(f"figure1-{panel}", plot, f"Against the number of {panel}."))
+    unsolved = [sample for sample in results.welfare_samples if not sample.solved]
+    blocks: list[Block] = [
+        f"Algorithm 1 against the integer program, in {results.samples} Waxman markets for each point: 30 to "
+        "50 nodes, 10 agents and 5 layers unless varied, layer sizes 1 to 5 and values 1 to 20. The "
+        f"solver stopped short in {len(unsolved)} of {len(results.welfare_samples):,} markets; such a "
+        "market is counted against the solver's upper bound.",
+        Row(figures),
+        _numbers(tables.welfare_table("figure1", results.figure1)),
+    ]
+    if unsolved:
+        blocks.append(
+            Section(
+                "Time-outs and their bounds",
+                [tables.sample_table("time-outs", unsolved)],
+                folded=len(unsolved) > 10,
+            )
+        )
+    return Section("Figure 1: welfare", blocks)
+
+
+def _figure2(results: ReproduceResults) -> Section:
+    rows: list[Block] = []
+    for setting in revenue.SETTINGS:
+        figures = []
+        for panel, xs in revenue.PANELS.items():
+            points = [
+                p for p in results.figure2 if (p.setting, p.panel) == (setting, panel) and p.shares
+            ]
+            names = dict.fromkeys(name for point in points for name in point.shares)
+            lines = [
+                Series.estimated(name, {p.x: p.shares[name] for p in points}, at)
+                for at, name in enumerate(names)
+            ]
+            plot = line_plot(
+                [*lines, Series("40%", xs, [0.4] * len(xs), faint=True)],
+                panel,
+                "share of the best revenue",
+                shares=True,
+            )
+            figures.append(
+                Figure(
+                    f"figure2-{setting.split()[0]}-{panel}",
+                    plot,
+                    f"On {setting}, against the number of {panel}.",
+                )
+            )
+        rows.append(Row(figures))
+    text = (
+        f"{revenue.USUAL['agents']} agents and {revenue.USUAL['layers']} layers unless varied. The best revenue is that "
+        "of the best non-decreasing layer prices on Algorithm 1's allocation. Random allocations "
+        "have no network, so the printed form has no floor there."
+    )
+    return Section("Figure 2: revenue", [text, *rows, _numbers(tables.revenue_table(results))])
+
+
+def _theorem5(results: ReproduceResults) -> Section:
+    figures = []
+    for agents in dict.fromkeys(point.agents for point in results.tails):
+        points = {point.delta: point for point in results.tails if point.agents == agents}
+        observed = Series.estimated("observed", {x: p.observed for x, p in points.items()}, 0)
+        bound = Series("bound", list(points), [p.bound for p in points.values()], style=1)
+        plot = line_plot([observed, bound], "δ", "chance of less than δ × optimum", shares=True)
+        figures.append(Figure(f"theorem5-{agents}", plot, f"{agents} agents."))
+    text = (
+        f"Means over random allocations, each with all its splits up to {revenue.EXACT_AGENTS} agents and "
+        f"{revenue.SPLITS:,} drawn ones above that. Each instance is also held against its own bound."
+    )
+    return Section(
+        "Theorem 5: the tail of the revenue",
+        [text, Row(figures[:2]), Row(figures[2:]), _numbers(tables.tail_table(results))],
+    )

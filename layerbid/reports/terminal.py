@@ -1,0 +1,79 @@
+"""Text, tables and progress in the terminal. No text is ever read as markup."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TaskID,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from layerbid.reports.escaping import printable
+from layerbid.reports.page import Table, text_of
+
+STYLES = {"manipulable": "bold red", "fails": "bold red", "no-violation": "green", "holds": "green"}
+# When output goes to a file or a pipe, rows are kept on one line.
+UNBOUNDED = 1_000
+
+
+def say(text: str = "", style: str = "", *, error: bool = False) -> None:
+    Console(stderr=error).print(Text(printable(text), style), soft_wrap=True)
+
+
+def show_table(table: Table) -> None:
+    drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    cells = [[printable(text_of(cell)) for cell in row] for row in table.rows]
+    for at, title in enumerate(table.columns):
+        numbers = not any(isinstance(row[at], str) for row in table.rows)
+        # Names and verdicts are never broken; the wider columns give way.
+        short = at < 2 and all(len(row[at]) <= 20 for row in cells)
+        drawn.add_column(
+            Text(printable(title)),
+            justify="right" if numbers else "left",
+            overflow="fold",
+            no_wrap=short,
+        )
+    for row in cells:
+        drawn.add_row(*(Text(cell, STYLES.get(cell, "")) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else UNBOUNDED)
+    console.print()
+    console.print(drawn)
+    console.print()
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each stage, on standard error. In a log, a line for each quarter of a stage."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _log_progress
+        return
+    columns = (
+        TextColumn("{task.description:22}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    bars: dict[str, TaskID] = {}
+    with Progress(*columns, console=console) as progress:
+
+        def update(stage: str, done: int, total: int) -> None:
+            if stage not in bars:
+                bars[stage] = progress.add_task(stage, total=total)
+            progress.update(bars[stage], completed=done)
+
+        yield update
+
+
+def _log_progress(stage: str, done: int, total: int) -> None:
+    if 4 * done // total > 4 * (done - 1) // total:
+        print(f"{stage}: {done}/{total}", file=sys.stderr, flush=True)

@@ -1,0 +1,80 @@
+"""Writes a run's report: one offline HTML file, with its figures and tables beside it."""
+
+import base64
+import re
+import shlex
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.run_folder import STUDY, RunFolder
+from layerbid.experiments.stored import AnyResults
+from layerbid.experiments.training.results import TrainResults
+from layerbid.reports.audit_page import audit_page
+from layerbid.reports.escaping import printable
+from layerbid.reports.page import Cell, Command, Figure, Page, Section, Table, every_block, text_of
+from layerbid.reports.reproduce_page import reproduce_page
+from layerbid.reports.table_files import as_csv, as_latex, as_markdown
+from layerbid.reports.train_page import train_page
+
+REPORT = "report.html"
+BADGES = {
+    "manipulable": ("bad", "✗"),
+    "no-violation": ("good", "✓"),
+    "undecided": ("open", "?"),
+    "fails": ("bad", "✗"),
+    "holds": ("good", "✓"),
+    "holds on average": ("open", "≈"),
+}
+
+
+def write_report(folder: RunFolder, results: AnyResults) -> None:
+    if isinstance(results, AuditResults):
+        command, page = "audit", audit_page(results, folder.path)
+    elif isinstance(results, TrainResults):
+        command, page = "train", train_page(results)
+    else:
+        command, page = "reproduce", reproduce_page(results, folder.path)
+    versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
+    about = f"Seed {results.settings.get('seed')}. {versions}. Figures and tables are also in the folder as SVG and CSV."
+    repeat = Command(
+        f"layerbid {command} --study {shlex.quote(str(folder.path / STUDY))} --out again"
+    )
+    page.blocks.append(Section("Repeating this run", [repeat, about]))
+
+    for block in [*every_block(page.blocks), *page.data]:
+        if isinstance(block, Figure):
+            folder.write(f"figures/{_file_name(block.name)}.svg", block.svg)
+        elif isinstance(block, Table):
+            folder.write(f"tables/{_file_name(block.name)}.csv", as_csv(block))
+            if block.name == "verdicts":
+                folder.write("tables/verdicts.md", as_markdown(block))
+                folder.write("tables/verdicts.tex", as_latex(block))
+    folder.write(REPORT, as_html(page))
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"[^\w-]", "-", name)
+
+
+def _is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(
+        re.fullmatch(r"[-–\d.,%()/e+ ]+( to [-\d.,%e+]+\))?", cell)
+    )
+
+
+def as_html(page: Page) -> str:
+    templates = Environment(
+        loader=PackageLoader("layerbid.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {
+        "kind": lambda block: type(block).__name__,
+        "text": lambda cell: printable(text_of(cell)),
+        "embedded": lambda svg: base64.b64encode(svg.encode()).decode(),
+        "numeric": lambda rows, column: all(_is_number(row[column]) for row in rows),
+    }
+    return templates.get_template(REPORT).render(page=page, badges=BADGES)
