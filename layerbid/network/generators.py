@@ -111,7 +111,8 @@ FAMILIES = {
         Family("waxman", waxman_edges),
         Family("barabasi-albert", barabasi_albert_edges),
         Family("tree", tree_edges),
-        Family("mesh", waxman_edges, (8, 12), agents=6, layers=4, capacity=(1, 3), size=(1, 2)),
+        # One-way links: with both ways open, a mesh's receivers almost never compete.
+        Family("mesh", waxman_edges, (8, 12), 6, 4, capacity=(1, 3), size=(1, 2), directed=True),
         Family("contested", relay_edges, (9, 9), 8, 3, (1, 2), size=(1, 1), directed=True),
     )
 }
@@ -124,9 +125,7 @@ def family_named(name: str) -> Family:
 
 
 def agent_name(index: int) -> str:
-    """a to z, then a1 to z1, and so on."""
-    lap, letter = divmod(index, 26)
-    return chr(ord("a") + letter) + (str(lap) if lap else "")
+    return f"a{index + 1}"
 
 
 def generate_market(

@@ -23,7 +23,9 @@ VERDICTS = (
 def audit_page(audit: AuditResults, folder: Path) -> Page:
     results = audit.mechanisms
     blocks: list[Block] = [
-        Row([Headline(x.question, x.answer, x.evidence) for x in audit.answers]),
+        Row(
+            [Headline(x.question, x.answer.replace(". ", ".\n"), x.evidence) for x in audit.answers]
+        ),
         Section(
             "Verdicts",
             [tables.verdict_table(results), VERDICTS, Section("Domain covered", _domain(audit))],

@@ -74,6 +74,7 @@ def line_plot(
     steps: bool = False,
     shares: bool = False,
     log_x: bool = False,
+    log_y: bool = False,
 ) -> str:
     with drawing(3.7, 2.9) as (axes, svg):
         for line in series:
@@ -89,7 +90,12 @@ def line_plot(
             axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
         elif all(isinstance(x, int) for line in series for x in line.x):
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        if shares:
+        if log_y:
+            # Linear near 0, so that a chance that was never observed still has a place.
+            axes.set_yscale("symlog", linthresh=1e-4)
+            axes.set_ylim(-2e-5, 1.5)
+            axes.yaxis.set(major_formatter="{x:g}", minor_locator=NullLocator())
+        elif shares:
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         elif all(isinstance(y, int) for line in series for y in line.y):
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

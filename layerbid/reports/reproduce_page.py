@@ -142,17 +142,19 @@ def _figure2(results: ReproduceResults) -> Section:
 
 def _theorem5(results: ReproduceResults) -> Section:
     figures = []
-    for agents in dict.fromkeys(point.agents for point in results.tails):
-        points = {point.delta: point for point in results.tails if point.agents == agents}
-        observed = Series.estimated("observed", {x: p.observed for x, p in points.items()}, 0)
+    for top, agents in dict.fromkeys((x.max_value, x.agents) for x in results.tails):
+        points = {x.delta: x for x in results.tails if (x.max_value, x.agents) == (top, agents)}
+        observed = Series(
+            "observed", list(points), [p.observed.mean for p in points.values()], style=0
+        )
         bound = Series("bound", list(points), [p.bound for p in points.values()], style=1)
-        plot = line_plot([observed, bound], "δ", "chance of less than δ × optimum", shares=True)
-        figures.append(Figure(f"theorem5-{agents}", plot, f"{agents} agents."))
+        plot = line_plot([observed, bound], "δ", "chance of less than δ × optimum", log_y=True)
+        values = "equal values" if top == 1 else f"values up to {top}"
+        figures.append(Figure(f"theorem5-{top}-{agents}", plot, f"{agents} agents, {values}."))
     text = (
-        f"Means over random allocations, each with all its splits up to {revenue.EXACT_AGENTS} agents and "
-        f"{revenue.SPLITS:,} drawn ones above that. Each instance is also held against its own bound."
+        "Means over random allocations, each with all its splits up to "
+        f"{revenue.EXACT_AGENTS} agents and {revenue.SPLITS:,} drawn ones above that. The claim is "
+        "judged by holding each instance against its own bound."
     )
-    return Section(
-        "Theorem 5: the tail of the revenue",
-        [text, Row(figures[:2]), Row(figures[2:]), _numbers(tables.tail_table(results))],
-    )
+    blocks: list[Block] = [text, Row(figures), _numbers(tables.tail_table(results))]
+    return Section("Theorem 5: the tail of the revenue", blocks)

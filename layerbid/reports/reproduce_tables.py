@@ -159,6 +159,7 @@ def tail_table(results: ReproduceResults) -> Table:
     return Table(
         "theorem5",
         [
+            "Largest value",
             "Agents",
             "Delta",
             "Observed tail",
@@ -169,7 +170,7 @@ def tail_table(results: ReproduceResults) -> Table:
             "Above their bound",
         ],
         [
-            [p.agents, p.delta, *bounds(p.observed), p.bound, p.instances, p.exceeded]
+            [p.max_value, p.agents, p.delta, *bounds(p.observed), p.bound, p.instances, p.exceeded]
             for p in results.tails
         ],
     )

@@ -83,7 +83,9 @@ def show_auction(result: AuctionResult) -> None:
     shown = {title: cells for title, cells in columns.items() if cells}
     show_table(Table("", list(shown), list(zip(*shown.values(), strict=True))))
     if result.flows:
-        rows: list[list[Cell]] = [[layer, *arc] for layer, arcs in result.flows.items() for arc in arcs]
+        rows: list[list[Cell]] = [
+            [layer, *arc] for layer, arcs in result.flows.items() for arc in arcs
+        ]
         show_table(Table("", ["Layer", "From", "To", "Rate"], rows))
 
 

@@ -25,8 +25,8 @@ def require_stable_baselines() -> None:
 
 class Ppo(Learner):
     name = "ppo"
-    default_steps = 400_000
-    episodes_at_once = 256
+    default_steps = 1_500_000
+    episodes_at_once = 1_024
 
     def initial_parameters(self) -> dict[str, Floats]:
         """The shapes only: Stable-Baselines3 draws the first weights when training starts."""
@@ -51,9 +51,7 @@ class Ppo(Learner):
         require_stable_baselines()
         from layerbid.agents.learning.stable_baselines import train_ppo
 
-        self.parameters, taken = train_ppo(
-            game, self.parameters if self.steps else None, steps, rng
-        )
+        self.parameters, taken = train_ppo(game, self.parameters, self.steps, steps, rng)
         self.steps += taken
 
 

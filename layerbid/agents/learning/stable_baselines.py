@@ -14,6 +14,10 @@ from layerbid.arrays import Array, Floats
 from layerbid.envs.game import Game
 from layerbid.envs.interface import Observations
 
+LEARNING_RATE = 5e-3
+# The rate falls with experience, so that the noise of the rewards averages out.
+HALVING_STEPS = 600_000
+
 
 class GameVecEnv(VecEnv):  # type: ignore[misc]
     """Rewards are utilities, scaled down to about 1."""
@@ -55,8 +59,13 @@ class GameVecEnv(VecEnv):  # type: ignore[misc]
 
 
 def train_ppo(
-    game: Game, parameters: dict[str, Floats] | None, steps: int, rng: np.random.Generator
+    game: Game, parameters: dict[str, Floats], seen: int, steps: int, rng: np.random.Generator
 ) -> tuple[dict[str, Floats], int]:
+    """Go on from a policy that has seen this many auctions; start afresh if it has seen none."""
+
+    def learning_rate(remaining: float) -> float:
+        return LEARNING_RATE / (1 + ((seen + (1 - remaining) * steps) / HALVING_STEPS) ** 2)
+
     threads = torch.get_num_threads()
     # One thread, so that the result is the same in this process and on a worker.
     torch.set_num_threads(1)
@@ -64,16 +73,16 @@ def train_ppo(
         model = PPO(
             "MlpPolicy",
             GameVecEnv(game, rng),
-            n_steps=16,
-            batch_size=4 * game.size,
+            n_steps=8,
+            batch_size=2 * game.size,
             n_epochs=5,
-            learning_rate=1e-3,
+            learning_rate=learning_rate,
             policy_kwargs={"log_std_init": LOG_STD, "net_arch": list(HIDDEN)},
             seed=int(rng.integers(2**31)),
             device="cpu",
         )
         model.set_logger(Logger(folder=None, output_formats=[]))
-        if parameters:
+        if seen:
             model.policy.load_state_dict({key: torch.tensor(x) for key, x in parameters.items()})
         model.learn(steps)
     finally:

@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-MARKETS = 100
-
 
 class Variant(NamedTuple):
     mechanism: str
     option: str
     change: str
     undoes_repair: bool = False
+    markets: int = 100
 
     @property
     def name(self) -> str:
@@ -27,11 +26,14 @@ VARIANTS = [
     *_readings_of_algorithm1("alg2-printed"),
     Variant("alg2-printed", "fresh_run=true", "k' comes from a fresh run without the agent"),
     *_readings_of_algorithm1("alg2-repaired"),
-    Variant("alg2-repaired", "withholding=false", "No withholding", True),
+    # Algorithm 1 is monotone nearly everywhere, so it takes many markets to tell.
+    Variant("alg2-repaired", "withholding=false", "No withholding", True, markets=2_000),
     Variant("alg2-repaired", "critical_bids=false", "Printed payments, not critical bids", True),
     *_readings_of_algorithm1("alg6-printed"),
     Variant("alg6-printed", "floor=false", "No floor from Algorithm 2"),
-    Variant("alg6-printed", "resolve=true", "Algorithm 3 solves x again after each layer"),
+    Variant(
+        "alg6-printed", "resolve=true", "Algorithm 3 solves x again after each layer", markets=10
+    ),
     *_readings_of_algorithm1("alg6-repaired"),
     Variant("alg6-repaired", "blind_allocation=false", "The allocation sees the bids", True),
     Variant("alg6-repaired", "floor=true", "Algorithm 2's floor is kept", True),

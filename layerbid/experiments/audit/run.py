@@ -93,8 +93,7 @@ class Audit(Experiment[AuditResults]):
 
     def _variant_scope(self, variant: ablation.Variant) -> Scope:
         scope = scope_of(resolve(variant.name), self.population, self.settings)
-        most = ablation.MARKETS if scope.effort == "compiled" else ablation.MARKETS // 10
-        return replace(scope, markets=min(scope.markets, most))
+        return replace(scope, markets=min(scope.markets, variant.markets))
 
     def _enumerate(self, found: Sequence[Evidence], runner: Runner) -> None:
         unasked = self.population.only and self.settings.searcher == "auto"

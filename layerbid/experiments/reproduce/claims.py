@@ -104,15 +104,17 @@ def extraction(found: PricingFindings) -> Claim:
 
 def theorem5(tails: Sequence[Tails]) -> Claim:
     points = [point for found in tails for point in found.points]
-    exceeded = sum(point.exceeded for point in points)
+    counts = [
+        f"{sum(x.exceeded for x in points if x.max_value == top):,} of "
+        f"{sum(x.instances for x in points if x.max_value == top):,} with "
+        + ("equal values" if top == 1 else f"values up to {top}")
+        for top in dict.fromkeys(point.max_value for point in points)
+    ]
     return Claim(
         name="Theorem 5",
-        paper="Algorithm 6 earns less than δ times the optimum with at most the stated probability.",
-        finding="fails" if exceeded else "holds",
-        measured=(
-            f"The observed tail is above the bound in {exceeded:,} of "
-            f"{sum(point.instances for point in points):,} pairs of an instance and a δ."
-        ),
+        paper="Algorithm 6 earns less than δ times the optimum with at most the stated chance.",
+        finding="fails" if any(point.exceeded for point in points) else "holds",
+        measured=f"Pairs of an instance and a δ with a tail above the bound: {'; '.join(counts)}.",
         witness=max(tails, key=lambda found: found.excess).witness,
         caveat=(
             "The proof takes the revenue to be the smaller side's optimum. What we measure also "

@@ -51,6 +51,7 @@ class RevenuePoint(Document):
 
 
 class TailPoint(Document):
+    max_value: int
     agents: int
     delta: float
     observed: Estimate

@@ -24,7 +24,8 @@ USUAL = {"agents": 20, "layers": 5}
 # The paper's Figure 2 has no network, and so no Algorithm 2 to set a floor.
 PRINTED = "alg6-printed:floor=false"
 PROFILES = 10
-TAIL_AGENTS = (10, 20, 50, 200)
+# The largest value and the agents. Equal values make the two sides' targets closest.
+TAIL_CASES = [(top, agents) for top in (MAX_VALUE, 1) for agents in (10, 20, 50, 200)]
 DELTAS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45)
 EXACT_AGENTS = 10
 SPLITS = 4_000
@@ -50,12 +51,11 @@ POINTS = [
 
 
 def random_allocation(
-    agents: int, layers: int, rng: np.random.Generator
+    agents: int, layers: int, rng: np.random.Generator, max_value: int = MAX_VALUE
 ) -> tuple[list[int], list[int]]:
     """Values, and each agent's layers."""
-    return rng.integers(1, MAX_VALUE + 1, agents).tolist(), rng.integers(
-        1, layers + 1, agents
-    ).tolist()
+    values = rng.integers(1, max_value + 1, agents)
+    return values.tolist(), rng.integers(1, layers + 1, agents).tolist()
 
 
 def given_allocation(x: list[int], layers: int) -> Market:
@@ -93,16 +93,17 @@ def measure_point(seed: int, markets: int, point: Point) -> RevenuePoint:
     return RevenuePoint(setting=point.setting, panel=point.panel, x=point.x, shares=means)
 
 
-def measure_tails(seed: int, instances: int, agents: int) -> Tails:
+def measure_tails(seed: int, instances: int, case: tuple[int, int]) -> Tails:
     """How often Algorithm 6 earns less than delta times the optimum, beside Theorem 5's bound."""
     from scipy.special import bdtrc
 
+    max_value, agents = case
     layers, exact = USUAL["layers"], agents <= EXACT_AGENTS
     rows: dict[float, list[tuple[float, float, bool]]] = {delta: [] for delta in DELTAS}
     worst = 0.0, ""
     for index in range(instances):
         rng = stream(seed, "tails", agents, index)
-        values, x = random_allocation(agents, layers, rng)
+        values, x = random_allocation(agents, layers, rng, max_value)
         prices, optimum = best_prices(values, x, layers)
         alpha = sum(prices[: max(x)]) / optimum
         splits: Ints = all_splits(agents) if exact else rng.integers(2, size=(SPLITS, agents))
@@ -118,8 +119,9 @@ def measure_tails(seed: int, instances: int, agents: int) -> Tails:
             rows[delta].append((tail, bound, bool(exceeded)))
             if exceeded:
                 text = (
-                    f"Instance {index} with {agents} agents: revenue is below {delta} of the optimum "
-                    f"({optimum}) on {misses} of {len(splits):,} splits; the bound is {bound:.2g}."
+                    f"Instance {index} with {agents} agents and values up to {max_value}: revenue "
+                    f"is below {delta} of the optimum ({optimum}) on {misses} of {len(splits):,} "
+                    f"splits, where the bound allows a share of {bound:.2g}."
                 )
                 worst = max(worst, (tail - bound, text))
     points = []
@@ -127,6 +129,7 @@ def measure_tails(seed: int, instances: int, agents: int) -> Tails:
         tails = [tail for tail, _, _ in own]
         points.append(
             TailPoint(
+                max_value=max_value,
                 agents=agents,
                 delta=delta,
                 observed=clustered_share(

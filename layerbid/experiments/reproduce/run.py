@@ -54,7 +54,7 @@ class Reproduction(Experiment[ReproduceResults]):
             runner.map(
                 "Tails",
                 partial(revenue.measure_tails, seed, count),
-                revenue.TAIL_AGENTS,
+                revenue.TAIL_CASES,
                 revenue.Tails,
             )
         )

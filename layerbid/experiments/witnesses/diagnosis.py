@@ -37,7 +37,9 @@ def diagnose(auction: Mechanism, lie: Lie, max_bid: int) -> tuple[Curve, Diagnos
             )
             return curve, Diagnosis(fault="not-monotone", excess=None, text=text)
 
-    excess: dict[int, Number] = {bid: outcomes[bid][1] - critical[bid] for bid in (value, lying_bid)}
+    excess: dict[int, Number] = {
+        bid: outcomes[bid][1] - critical[bid] for bid in (value, lying_bid)
+    }
     bid = max(excess, key=lambda bid: excess[bid] ** 2)
     won, paid = outcomes[bid]
     text = (

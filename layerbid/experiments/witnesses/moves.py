@@ -145,4 +145,5 @@ def smaller_bids(lie: Lie) -> Iterator[Lie]:
 
 
 STRUCTURE: tuple[Move, ...] = (star_network, fewer_agents, fewer_layers, fewer_links, merged_nodes)
+WORTH_A_SEARCH: tuple[Move, ...] = (star_network, fewer_agents, fewer_layers, fewer_extremes)
 NUMBERS: tuple[Move, ...] = (smaller_sizes, fewer_extremes, smaller_bids)

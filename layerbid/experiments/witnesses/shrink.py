@@ -38,7 +38,7 @@ class Shrinker:
 
     def shrink(self, lie: Lie) -> Lie:
         """Searching afresh is dearer than replaying the lie, so it waits until replaying stalls."""
-        searched = moves.STRUCTURE[:3] if lie.kind == "single" else ()
+        searched = moves.WORTH_A_SEARCH if lie.kind == "single" else ()
         while True:
             before = size(lie)
             for move in (*moves.STRUCTURE, *moves.NUMBERS):
@@ -89,7 +89,7 @@ class Shrinker:
         game = game.resized(FRESH_PROFILES // 8) if slow else game
         values = self.rng.integers(min(1, self.max_bid), self.max_bid + 1, (game.size, agents))
         values[0] = lie.values
-        game.reset(self.rng, {"values": values})
+        game.reset(self.rng, {"values": values, "split": lie.split})
         probe = Probe(game)
         (Exhaustive() if self.max_bid <= SWEPT_BIDS else Local()).search(probe, self.rng)
         self.work -= probe.bids_tried * PYTHON_AUCTION_WORK if slow else probe.bids_tried // 10

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: audit test lint test-rl test-wheel benchmark
+
+audit: .venv/installed
+	$(BIN)/layerbid audit
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m "not rl"
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# RLlib pins the oldest Gymnasium that we accept, so the environments are tested there too.
+test-rl: .venv-rl/installed
+	.venv-rl/bin/pytest -q -m rl
+	.venv-rl/bin/pytest -q tests/envs
+
+test-wheel: .venv/installed
+	PYTHON=$(BIN)/python bash .ci/check-install
+
+benchmark: .venv/installed-dev
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.searchers
+	$(BIN)/python -m benchmarks.scale
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@
+
+.venv-rl/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-rl
+	.venv-rl/bin/pip install -q torch==2.13.0
+	.venv-rl/bin/pip install -q -e ".[dev,rl,rllib]"
+	touch $@

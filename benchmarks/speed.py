@@ -1,0 +1,172 @@
+"""Each speed target as a ratio between two timings taken in the same run."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import gymnasium
+import numpy as np
+
+import layerbid
+from benchmarks.outcome_table import mechaudit_check
+from layerbid.arrays import Array, Ints
+from layerbid.envs.game import Game
+from layerbid.envs.rules import Rules
+from layerbid.experiments.audit.enumeration import enumerate_auction
+from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.runner import Runner
+from layerbid.experiments.settings import AuditSettings
+from layerbid.jit import kernel
+from layerbid.mechanisms.base import Mechanism
+from layerbid.mechanisms.kernels.walk import walk
+from layerbid.mechanisms.plan import Plan
+from layerbid.reports.page import Table, text_of
+from layerbid.reports.table_files import as_markdown
+
+Line = tuple[str, str, str, str, str]
+MARKETS = [layerbid.generate_market(seed=seed, nodes=50) for seed in range(10)]
+BIDS = np.arange(41)
+EPISODES = 500
+SWEEP_TARGETS = {
+    "alg2-printed": 10,
+    "alg2-repaired": 10,
+    "vcg-approx": 10,
+    "pay-as-bid": 10,
+    "alg6-printed": 40,
+    "alg6-repaired": 40,
+    "sampled-prices": 40,
+}
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best of a few runs, so that the first pays for compiling and for filling caches."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def faster(work: str, ours: float, theirs: float, unit: str, target: float) -> Line:
+    ratio = f"{ours / theirs:,.{0 if ours > 10 * theirs else 2}f}× faster"
+    return work, f"{text_of(ours)} {unit}", f"{text_of(theirs)} {unit}", ratio, f"{target:,}×"
+
+
+@kernel
+def bare_walk(spans: Array, sets: Array, bids: Ints, leaves: Ints) -> None:
+    sums = np.empty(sets.shape[1], np.int64)
+    for row in range(len(bids)):
+        leaves[row] = walk(spans, sets, False, False, 0, bids[row], sums)
+
+
+def sweeps() -> Iterator[Line]:
+    bare = 0.0
+    rng = np.random.default_rng(0)
+    for market in MARKETS:
+        plan = market.remember(Plan)
+        plan.leaves()
+        bids = np.repeat(rng.integers(1, 21, (EPISODES, 10)), len(BIDS), axis=0)
+        bids[:, 0] = np.tile(BIDS, EPISODES)
+        bare += seconds(partial(bare_walk, plan.spans, plan.sets, bids, np.empty_like(bids[:, 0])))
+    millions = len(MARKETS) * EPISODES * len(BIDS) / 1e6
+    for name, target in SWEEP_TARGETS.items():
+        taken = 0.0
+        for market in MARKETS:
+            game = Game(name, market, Rules(), EPISODES)
+            game.reset(rng)
+            taken += sum(seconds(partial(game.what_if, agent, BIDS)) for agent in range(10)) / 10
+        rates = (f"{millions / time:.1f} million/s" for time in (taken, bare))
+        yield (
+            f"bids tried, {name}",
+            next(rates),
+            next(rates),
+            f"{taken / bare:.1f}× slower",
+            f"within {target}×",
+        )
+
+
+def planning() -> Iterator[Line]:
+    ours = seconds(lambda: [Plan(replace(market).network).leaves() for market in MARKETS])
+    theirs = seconds(lambda: [Plan(market.plain().network).leaves() for market in MARKETS], 1)
+    yield faster("building the plan", len(MARKETS) / ours, len(MARKETS) / theirs, "plans/s", 100)
+
+
+def whole_audit() -> Iterator[Line]:
+    name = "alg2-printed"
+    audit = Audit(AuditSettings(mechanisms=[name], markets=200, ablation=False))
+    tried = audit.run(Runner()).mechanisms[name].bids_tried
+    ours = tried / seconds(lambda: audit.run(Runner()), 1)
+    markets = [audit.population.market(index) for index in range(30)]
+
+    def plain_auctions() -> None:
+        for market in markets:
+            values = [agent.value or 0 for agent in market.agents]
+            layerbid.make_mechanism(name, market.plain()).run(values)
+
+    yield faster(
+        "whole audit", round(ours), len(markets) / seconds(plain_auctions, 1), "bids/s", 5_000
+    )
+
+
+def enumeration() -> Iterator[Line]:
+    def auction() -> Mechanism:
+        return layerbid.make_mechanism("alg2-printed", layerbid.load_market("example:not-monotone"))
+
+    checks = enumerate_auction(auction(), 20).by_split.bids_tried
+    ours = seconds(lambda: enumerate_auction(auction(), 20))
+    theirs = seconds(mechaudit_check(auction(), 20), 1)
+    yield faster(
+        "complete enumeration", round(checks / ours), round(checks / theirs), "checks/s", 300
+    )
+
+
+def vector_steps() -> Iterator[Line]:
+    rates = []
+    for mode, steps in (("vector_entry_point", 200), ("sync", 4)):
+        same_step = {"autoreset_mode": gymnasium.vector.AutoresetMode.SAME_STEP}
+        envs = gymnasium.make_vec(
+            "layerbid/alg2-repaired-v0",
+            1024,
+            mode,
+            same_step if mode == "sync" else None,
+            market=MARKETS[0],
+        )
+        envs.reset(seed=0)
+        step = partial(envs.step, envs.action_space.sample())
+        rates.append(1024 / np.mean([seconds(step) for _ in range(steps)]))
+    yield faster("vector environment", round(rates[0]), round(rates[1]), "steps/s", 50)
+
+
+def command_line() -> Iterator[Line]:
+    def run(*arguments: str) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "layerbid", *arguments]
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+    one, two = (
+        seconds(partial(run, "audit", "--markets", "2000", "--workers", count), 1) for count in "12"
+    )
+    yield (
+        "2 Ray workers against 1 worker",
+        f"{two:.0f} s",
+        f"{one:.0f} s",
+        f"{one / two:.2f}× faster",
+        "1.7×",
+    )
+    yield "layerbid --help", f"{seconds(partial(run, '--help')):.2f} s", "", "", "0.5 s"
+
+
+def main() -> None:
+    parts = (sweeps, planning, whole_audit, enumeration, vector_steps, command_line)
+    chosen = [part for part in parts if part.__name__ in sys.argv or len(sys.argv) == 1]
+    lines = [line for part in chosen for line in part()]
+    print(as_markdown(Table("", ["Work", "Ours", "Baseline", "Ratio", "Target"], lines)))
+
+
+if __name__ == "__main__":
+    main()
