@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -13,7 +14,9 @@ from pathlib import Path
 import layerbid
 from layerbid.errors import InputError
 from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.population import Population
 from layerbid.experiments.settings import AuditSettings
+from layerbid.network.generators import FAMILIES
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 
@@ -22,9 +25,11 @@ MECHANISMS = ("alg2-repaired", "alg6-repaired", "vcg-approx", "vcg-exact")
 MARKET_COUNTS = (200, 2_000, 20_000)
 
 
-def audit(name: str, **sizes: int) -> None:
-    settings = {"mechanisms": [name], "ablation": False, "coalitions": False, **sizes}
-    experiment = Audit(AuditSettings.model_validate(settings))
+def audit(name: str, markets: int, nodes: int = 50, agents: int = 10, layers: int = 5) -> None:
+    """Capacities grow with the layers, or the upper layers would be out of everyone's reach."""
+    family = replace(FAMILIES["waxman"].resized(nodes, agents, layers), capacity=(1, 2 * layers))
+    settings = AuditSettings(mechanisms=[name], markets=markets, ablation=False, coalitions=False)
+    experiment = Audit(settings, population=Population(0, (family,)))
     with tempfile.TemporaryDirectory() as folder, experiment.run_in_folder(Path(folder), 1) as run:
         if reason := run[1].mechanisms[name].reason:
             raise InputError(reason)

@@ -12,6 +12,14 @@ from layerbid.network.numbers import Number, simplify
 Flows = dict[int, dict[tuple[str, str], Number]]
 
 
+class Demand(NamedTuple):
+    """Consecutive layers with the same receivers, which can travel as one transmission."""
+
+    layers: range
+    agents: list[int]
+    rate: int
+
+
 class Transmission(NamedTuple):
     """One coded multicast of consecutive layers, and what it takes from each arc."""
 

@@ -1,49 +1,18 @@
-"""Which allocations a network can carry. Bids play no part, so every answer is remembered.
+"""Which allocations a network can carry. Bids play no part, so every answer is remembered."""
 
-HiGHS works in floating point, so its word is never final. A yes comes with a routing and a no with
-a violated inequality, and both are checked in exact arithmetic.
-"""
-
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from itertools import pairwise
-from math import lcm
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from layerbid.arrays import Floats
-from layerbid.errors import SolverLimitError
-from layerbid.mechanisms.delivery import Transmission
-from layerbid.network.network import SOURCE, Network
-from layerbid.network.numbers import Number
+from layerbid.mechanisms.delivery import Demand, Transmission
+from layerbid.network.network import Network
 
 if TYPE_CHECKING:
-    from layerbid.mechanisms.flow_model import Commodity
+    from layerbid.mechanisms.routing_program import Cut
 
 Layers = tuple[int, ...]
 TIME_LIMIT = 60.0
-LARGEST_PROGRAM = 2_000_000
-# Divisible by 1 to 16, so that rounding to it keeps the usual dual prices exact.
-DUAL_GRID = 720_720 * 1_000
-
-
-class Demand(NamedTuple):
-    """Consecutive layers with the same receivers, which can travel as one transmission."""
-
-    layers: range
-    agents: list[int]
-    rate: int
-
-
-class Cut(NamedTuple):
-    """Every feasible x has a sum of `cost[i][x_i]` within the budget."""
-
-    cost: list[list[int]]
-    budget: int
-
-    def excess(self, x: Sequence[int]) -> int:
-        return sum(cost[own] for cost, own in zip(self.cost, x, strict=True)) - self.budget
 
 
 class Feasibility:
@@ -100,85 +69,13 @@ class Feasibility:
     def _route_by_program(
         self, x: Layers, demands: list[Demand], time_limit: float
     ) -> list[Transmission] | None:
-        """Maximise the factor by which all demands can be scaled; x fits if it reaches 1."""
-        from layerbid.mechanisms.flow_model import Commodity, FlowModel
+        from layerbid.mechanisms.routing_program import Cut, settle
 
-        network = self.network
-        commodities = [
-            Commodity(index, agent, 0)
-            for index, demand in enumerate(demands)
-            for agent in demand.agents
-            if network.receivers[agent] != SOURCE
+        settled = settle(self.network, x, demands, time_limit)
+        if isinstance(settled, Cut):
+            self._cuts.append(settled)
+            return None
+        return [
+            Transmission(demand.layers, demand.agents, used)
+            for demand, used in zip(demands, settled, strict=True)
         ]
-        check_program_size(len(commodities) * len(network.arcs))
-        model = FlowModel(network, [demand.rate for demand in demands], commodities, 1, 2)
-        model.highs.changeColCost(0, 1.0)
-        if not model.solve(time_limit):
-            raise SolverLimitError(f"HiGHS did not settle a routing in {time_limit:g} seconds")
-
-        if model.values()[0] < 1 + 1e-6:
-            cut = self._cut(demands, commodities, model.arc_lengths())
-            if cut.excess(x) > 0:
-                self._cuts.append(cut)
-                return None
-        for uses in self._roundings(model.uses()):
-            if self._delivers(demands, uses):
-                return [
-                    Transmission(demand.layers, demand.agents, used)
-                    for demand, used in zip(demands, uses, strict=True)
-                ]
-        raise SolverLimitError("HiGHS's routing is too close to call in exact arithmetic")
-
-    def _roundings(self, uses: Floats) -> Iterator[list[list[Number]]]:
-        """Simple fractions suit a tight routing; rounding down suits one with room to spare."""
-        for denominator in (12, 1000):
-            yield [
-                [Fraction(use).limit_denominator(denominator) if use else 0 for use in row]
-                for row in uses.tolist()
-            ]
-        yield [[Fraction(int(use * (1 - 1e-8) * 2**30), 2**30) for use in row] for row in uses]
-
-    def _delivers(self, demands: list[Demand], uses: list[list[Number]]) -> bool:
-        network = self.network
-        loads = map(sum, zip(*uses, strict=True))
-        if any(load > room for load, room in zip(loads, network.capacity.tolist(), strict=True)):
-            return False
-        for (_, agents, rate), used in zip(demands, uses, strict=True):
-            scale = lcm(*(use.denominator for use in used))
-            capacity = network.as_array([int(use * scale) for use in used], scale)
-            needed = [rate * scale] * len(agents)
-            if network.max_flows(capacity, agents, needed) != needed:
-                return False
-        return True
-
-    def _cut(self, demands: list[Demand], commodities: "list[Commodity]", duals: Floats) -> Cut:
-        """Weak duality: any lengths from 0 up give a valid cut, so rounding them is safe.
-
-        A layer costs its size times the distance to each receiver. An arc can pay for its capacity
-        times the largest total length that one transmission's commodities give it.
-        """
-        import networkx as nx
-
-        network = self.network
-        lengths = np.rint(duals / (duals.max() or 1) * DUAL_GRID).astype(np.int64)
-        totals = np.zeros((len(demands), len(network.arcs)), dtype=np.int64)
-        cost = np.zeros((len(network.receivers), len(network.sizes) + 1), dtype=object)
-        graph: nx.DiGraph[int] = nx.DiGraph()
-        for (index, agent, _), length in zip(commodities, lengths, strict=True):
-            if length.any():
-                totals[index] += length
-                arcs = zip(network.arcs, length.tolist(), strict=True)
-                graph.add_weighted_edges_from((*arc, weight) for arc, weight in arcs)
-                distance = nx.dijkstra_path_length(graph, SOURCE, network.receivers[agent])
-                for k in demands[index].layers:
-                    cost[agent, k] = network.sizes[k - 1] * distance
-        prices = totals.max(axis=0).astype(object)
-        return Cut(cost.cumsum(axis=1).tolist(), int(prices @ network.capacity.astype(object)))
-
-
-def check_program_size(flow_variables: int) -> None:
-    if flow_variables > LARGEST_PROGRAM:
-        raise SolverLimitError(
-            f"a program with {flow_variables:,} flow variables is past the limit of "
-            f"{LARGEST_PROGRAM:,}"
-        )

@@ -1,16 +1,20 @@
 """The flow constraints of program (1), for HiGHS."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from layerbid.arrays import Floats
+from layerbid.arrays import Floats, Ints
+from layerbid.errors import SolverLimitError
 from layerbid.network.network import Network
+from layerbid.network.numbers import Number
 
 TOLERANCE = 1e-9
+MAGNIFICATION = 10**5
+LARGEST_PROGRAM = 500_000
 
 
 class Commodity(NamedTuple):
@@ -34,13 +38,21 @@ class FlowModel:
         commodities: Sequence[Commodity],
         decisions: int,
         largest_decision: int,
+        only_arcs: Ints | None = None,
     ) -> None:
-        self.scale = sum(rates)
-        arcs, nodes, count = len(network.arcs), network.node_count, len(commodities)
+        self._all_arcs = len(network.arcs)
+        self._arcs = np.arange(self._all_arcs) if only_arcs is None else only_arcs
+        self.scale = self.zoom = sum(rates)
+        """`zoom` is the network's units in one unit of a column."""
+        arcs, nodes, count = len(self._arcs), network.node_count, len(commodities)
+        if count * arcs > LARGEST_PROGRAM:
+            raise SolverLimitError(
+                f"{count * arcs:,} flow variables is past the limit of {LARGEST_PROGRAM:,}"
+            )
         self._uses = slice(decisions, decisions + len(rates) * arcs)
         self._shape = count, arcs
         transmission, agent, decision = np.array(commodities).T
-        tails, heads = np.array(network.arcs).T
+        tails, heads = np.array(network.arcs)[self._arcs].T
 
         def matrix(entries: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
             return sparse.csr_array((entries, (rows, columns)), shape=shape)
@@ -49,12 +61,9 @@ class FlowModel:
         inflow = matrix(ones, heads, each_arc, (nodes, arcs))
         inflow = (inflow - matrix(ones, tails, each_arc, (nodes, arcs)))[1:]
         # Flow is conserved at every node but the source (node 0), less what is delivered there.
-        delivered = matrix(
-            np.array([rate / self.scale for rate in rates])[transmission],
-            each_flow * (nodes - 1) + np.array(network.receivers)[agent] - 1,
-            decision,
-            (count * (nodes - 1), decisions),
-        )
+        sinks = each_flow * (nodes - 1) + np.array(network.receivers)[agent] - 1
+        shares = np.array([rate / self.scale for rate in rates])[transmission]
+        delivered = matrix(shares, sinks, decision, (count * (nodes - 1), decisions))
         belongs = matrix(np.ones(count), each_flow, transmission, (count, len(rates)))
         identity = sparse.eye_array(arcs)
         constraints = sparse.block_array(
@@ -68,17 +77,22 @@ class FlowModel:
             format="csc",
         )
         constraints.eliminate_zeros()
-        ample = largest_decision * self.scale
-        capacity = [min(amount, ample) / self.scale for amount in network.capacity.tolist()]
-        conserved = np.zeros(count * (nodes - 1))
+        # The exact right-hand sides, with every decision at 1, and the point that columns start at.
+        self._constraints, self._inequalities = constraints, (count + 1) * arcs
+        self._limits = np.zeros(constraints.shape[0], dtype=object)
+        self._limits[count * arcs : self._inequalities] = np.minimum(
+            network.capacity[self._arcs].astype(object), largest_decision * self.scale
+        )
+        upper = (self._limits / self.scale).astype(float)
+        self._limits[self._inequalities + sinks] = np.array(rates, dtype=object)[transmission]
+        self._origin = np.zeros(constraints.shape[1], dtype=object)
 
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = constraints.shape
         model.sense_ = highspy.ObjSense.kMaximize
         model.col_cost_ = model.col_lower_ = np.zeros(model.num_col_)
         model.col_upper_ = np.where(np.arange(model.num_col_) < decisions, largest_decision, np.inf)
-        model.row_lower_ = np.concatenate([np.full((count + 1) * arcs, -np.inf), conserved])
-        model.row_upper_ = np.concatenate([np.zeros(count * arcs), capacity, conserved])
+        model.row_lower_, model.row_upper_ = self._lower(upper), upper
         model.a_matrix_.start_ = constraints.indptr
         model.a_matrix_.index_ = constraints.indices
         model.a_matrix_.value_ = constraints.data
@@ -98,11 +112,36 @@ class FlowModel:
     def values(self) -> Floats:
         return np.array(self.highs.getSolution().col_value)
 
-    def uses(self) -> Floats:
-        """Each transmission's use of each arc, in the network's own units."""
-        uses = self.values()[self._uses].reshape(-1, self._shape[1])
-        scaled: Floats = np.maximum(uses, 0) * float(self.scale)
-        return scaled
+    def uses(self, rounded: Callable[[float], Number]) -> list[list[Number]]:
+        """Each transmission's use of each arc in the network's units, rounded to exact numbers."""
+        steps = (self.values()[self._uses] * float(self.zoom)).tolist()
+        exact = self._origin[self._uses] + np.array([rounded(x) if x else 0 for x in steps], object)
+        uses = np.zeros((len(exact) // self._shape[1], self._all_arcs), dtype=object)
+        uses[:, self._arcs] = np.maximum(exact, 0).reshape(len(uses), -1)
+        return list(uses.tolist())
+
+    def zoom_in(self) -> None:
+        """Iterative refinement: move the origin to the solution, and magnify what is left.
+
+        The remainders are worked out in integers, so the next solve sees digits that this one
+        could not. From here on a decision stands for its excess over 1.
+        """
+        flows = slice(self._uses.start, None)
+        self._origin[flows] += [round(x * self.zoom) for x in self.values()[flows].tolist()]
+        self.zoom = max(1, self.zoom // MAGNIFICATION)
+        entries, left = self._constraints.tocoo(), self._limits.copy()
+        signs = np.rint(entries.data).astype(np.int64).astype(object)
+        np.subtract.at(left, entries.row, signs * self._origin[entries.col])
+
+        upper, lowest = (left / self.zoom).astype(float), (-self._origin / self.zoom).astype(float)
+        highest = np.full(len(lowest), np.inf)
+        lowest[: flows.start], highest[: flows.start] = -np.inf, 1
+        rows, columns = (np.arange(len(x), dtype=np.int32) for x in (upper, lowest))
+        self.highs.changeRowsBounds(len(rows), rows, self._lower(upper), upper)
+        self.highs.changeColsBounds(len(columns), columns, lowest, highest)
+
+    def _lower(self, upper: Floats) -> Floats:
+        return np.where(np.arange(len(upper)) < self._inequalities, -np.inf, upper)
 
     def arc_lengths(self) -> Floats:
         """The dual price of each commodity's flow on each arc."""

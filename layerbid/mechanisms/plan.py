@@ -6,6 +6,7 @@ by the picks made so far, and an auction is a walk down that tree.
 
 from collections import OrderedDict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,9 @@ HELD, TOP = 0, 1
 # sets[state, k]: the state after picking W(k), its size, and the layers that its members hold.
 # A child that is not built yet holds its negative request code. sets[state, 0, SIZE] is 0 at a leaf.
 CHILD, SIZE, BASE = 0, 1, 2
+
+# A state, and the k chosen in it.
+Pick = tuple[int, int]
 
 TABLE_BYTES = 64 * 2**20
 RESIDUAL_BYTES = 64 * 2**20
@@ -80,20 +84,8 @@ class Plan:
     def after(self, state: int, k: int) -> int:
         """The state in which W(k) has been served."""
         if self.sets[state, k, CHILD] < 0:
-            spans = self.spans[state].tolist()
-            held = [k if own < k <= top else own for own, top in spans]
-            tops = [top for _, top in spans]
-            # Max-flows only fall, so an agent with nothing left to add needs no new one.
-            if waiting := [agent for agent, own in enumerate(held) if own < tops[agent]]:
-                lowered = self.network.top_layers(
-                    self._residual((state, k)),
-                    waiting,
-                    [held[agent] for agent in waiting],
-                    [tops[agent] for agent in waiting],
-                )
-                for agent, top in zip(waiting, lowered, strict=True):
-                    tops[agent] = top
-            child = self._add((state, k), held, tops)
+            plainly = self.network.capacity.dtype == object
+            child = self._grow_plainly(state, k) if plainly else self._grow_compiled(state, k)
             self.sets[state, k, CHILD] = child
         return int(self.sets[state, k, CHILD])
 
@@ -119,27 +111,66 @@ class Plan:
         found, stack = set(), [self.root()]
         while stack:
             state = stack.pop()
-            picks = self.candidates(state)
+            picks = [k for k, size in enumerate(self.sets[state, :, SIZE].tolist()) if k and size]
             stack += [self.after(state, k) for k in picks]
             if not picks:
                 found.add(self.held(state))
         return found
 
-    def _residual(self, pick: tuple[int, int] | None) -> Array:
+    def _grow_plainly(self, state: int, k: int) -> int:
+        spans = self.spans[state].tolist()
+        held = [k if own < k <= top else own for own, top in spans]
+        tops = [top for _, top in spans]
+        # Max-flows only fall, so an agent with nothing left to add needs no new one.
+        if waiting := [agent for agent, own in enumerate(held) if own < tops[agent]]:
+            lowered = self.network.top_layers(
+                self._residual((state, k)),
+                waiting,
+                [held[agent] for agent in waiting],
+                [tops[agent] for agent in waiting],
+            )
+            for agent, top in zip(waiting, lowered, strict=True):
+                tops[agent] = top
+        return self._add((state, k), held, tops)
+
+    def _grow_compiled(self, state: int, k: int) -> int:
+        from layerbid.mechanisms.kernels.growth import grow
+
+        capacity, child = self._residual(self._parents[state]), self._blank((state, k))
+        residual = grow(*self._layout, capacity, self.spans, self.sets, state, k, child)
+        if len(residual):
+            self._keep((state, k), residual)
+        return child
+
+    @cached_property
+    def _layout(self) -> tuple[Array, ...]:
+        network = self.network
+        return *network.adjacency, np.array(network.receivers), np.array(network.cumulative)
+
+    def _residual(self, pick: Pick | None) -> Array:
+        """The network after this pick. One that was dropped is routed again from its parent."""
         if pick is None:
             return self.network.capacity
         if pick not in self._residuals:
-            self._residuals[pick] = self._residual(self._parents[pick[0]]) - self.routed(*pick)
+            self._keep(pick, self._residual(self._parents[pick[0]]) - self.routed(*pick))
         self._residuals.move_to_end(pick)
-        while len(self._residuals) > max(1, self.residual_limit):
-            self._residuals.popitem(last=False)
         return self._residuals[pick]
 
-    def _add(self, parent: tuple[int, int] | None, held: Sequence[int], tops: Sequence[int]) -> int:
-        state = len(self)
+    def _keep(self, pick: Pick, residual: Array) -> None:
+        self._residuals[pick] = residual
+        if len(self._residuals) > max(1, self.residual_limit):
+            self._residuals.popitem(last=False)
+
+    def _blank(self, parent: Pick | None) -> int:
+        state = len(self._parents)
         if state == len(self.spans):
             self.spans = np.concatenate([self.spans, np.zeros_like(self.spans)])
             self.sets = np.concatenate([self.sets, np.zeros_like(self.sets)])
+        self._parents.append(parent)
+        return state
+
+    def _add(self, parent: Pick | None, held: Sequence[int], tops: Sequence[int]) -> int:
+        state = self._blank(parent)
         sizes, bases = [0] * (self.layers + 1), [0] * (self.layers + 1)
         for own, top in zip(held, tops, strict=True):
             sizes[0] += own < top
@@ -149,13 +180,12 @@ class Plan:
         first_request = -state * (self.layers + 1) - 1
         self.spans[state].T[:] = held, tops
         self.sets[state].T[:] = range(first_request, first_request - len(sizes), -1), sizes, bases
-        self._parents.append(parent)
         return state
 
     def _clear(self) -> None:
         self.spans = np.zeros((32, self.agents, 2), dtype=np.int32)
         self.sets = np.zeros((32, self.layers + 1, 3), dtype=np.int32)
         self.roots_without = -np.arange(self.agents) * (self.layers + 1) - 1
-        self._parents: list[tuple[int, int] | None] = []
-        self._residuals: OrderedDict[tuple[int, int], Array] = OrderedDict()
+        self._parents: list[Pick | None] = []
+        self._residuals: OrderedDict[Pick, Array] = OrderedDict()
         self._roots = {self.network.reach: self._add(None, [0] * self.agents, self.network.reach)}

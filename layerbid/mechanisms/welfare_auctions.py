@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from layerbid import limits
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm2 import printed_payment
 from layerbid.mechanisms.base import Profile
@@ -62,6 +63,11 @@ class VcgApprox(PlannedMechanism):
     """Algorithm 1 with VCG payments worked out by Algorithm 1."""
 
     whole_payments = True
+
+    def __post_init__(self) -> None:
+        # Each agent's absence needs a plan of its own, in which all the others are routed.
+        work = len(self.market.agents) ** 2 * len(self.market.links)
+        limits.check(work, limits.VCG_APPROX_WORK, "(agents squared times links) for vcg-approx")
 
     def decide(self, bids: Profile, split: Profile) -> Decision:
         def others_welfare(layers: Sequence[int], agent: int) -> int:

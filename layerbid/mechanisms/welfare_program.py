@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from layerbid.errors import SolverLimitError
-from layerbid.mechanisms.feasibility import TIME_LIMIT, Feasibility, Layers, check_program_size
+from layerbid.mechanisms.feasibility import TIME_LIMIT, Feasibility, Layers
 from layerbid.mechanisms.flow_model import Commodity, FlowModel
 from layerbid.network.network import SOURCE
 
@@ -75,7 +75,6 @@ class _Program:
             for (agent, k), column in self.column.items()
             if network.receivers[agent] != SOURCE
         ]
-        check_program_size(len(commodities) * len(network.arcs))
         self.model = FlowModel(network, network.sizes, commodities, len(pairs), 1)
         for (_, k), column in self.column.items():
             self.model.highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)

@@ -58,7 +58,7 @@ class Network:
         from layerbid.network import flow_kernels
 
         wanted = np.array([sinks, enough], dtype=np.int64)
-        found: list[int] = flow_kernels.max_flows(*self._adjacency, capacity, wanted).tolist()
+        found: list[int] = flow_kernels.max_flows(*self.adjacency, capacity, wanted).tolist()
         return found
 
     def route(self, capacity: Array, agents: Sequence[int], rate: Number) -> Array | None:
@@ -71,7 +71,7 @@ class Network:
 
         used = np.zeros_like(capacity)
         nodes = np.array(sinks, dtype=np.int64)
-        fits = flow_kernels.route(*self._adjacency, capacity, nodes, int(rate), used)
+        fits = flow_kernels.route(*self.adjacency, capacity, nodes, int(rate), used)
         return used if fits else None
 
     def top_layers(
@@ -93,7 +93,7 @@ class Network:
         return tuple(self.top_layers(self.capacity, range(count), [0] * count, everything))
 
     @cached_property
-    def _adjacency(self) -> tuple[Ints, Ints, Ints]:
+    def adjacency(self) -> tuple[Ints, Ints, Ints]:
         """Half-arcs grouped by node. Half-arc 2a follows arc a, and 2a + 1 goes against it."""
         ends = np.array(self.arcs, dtype=np.int64).reshape(-1)
         halves = np.argsort(ends, kind="stable")

@@ -1,0 +1,84 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from layerbid import make_mechanism
+from layerbid.agents.search.coalitions import search_coalitions
+from layerbid.agents.search.curves import Curves
+from layerbid.agents.search.probe import Probe
+from layerbid.agents.search.searchers import SEARCHERS
+from layerbid.envs.game import Game
+from layerbid.envs.rules import Rules
+from layerbid.experiments.witnesses.confirm import check
+from tests.support import example, star
+
+
+def started(mechanism, market, values, max_bid=40):
+    game = Game(mechanism, market, Rules(max_bid=max_bid))
+    game.reset(np.random.default_rng(0), {"values": values})
+    return game
+
+
+def search(name, *arguments):
+    probe = Probe(started(*arguments))
+    SEARCHERS[name]().search(probe, np.random.default_rng(0))
+    return probe
+
+
+@pytest.mark.parametrize(
+    ("dtype", "unit"), [(np.int64, 1), (float, 0.25), (object, Fraction(1, 3))]
+)
+@given(sweep=st.lists(st.tuples(st.integers(0, 3), st.integers(-9, 30)), min_size=1, max_size=9))
+def test_gains_cover_every_pair_of_value_and_bid(dtype, unit, sweep):
+    layers, payments = [x for x, _ in sweep], [paid * unit for _, paid in sweep]
+    curves = Curves(np.arange(len(sweep))[None], np.array([layers]), np.array([payments], dtype))
+    utilities = [
+        [v * x - p for x, p in zip(layers, payments, strict=True)] for v in range(len(sweep))
+    ]
+    assert curves.gains()[0].tolist() == [max(row) - row[v] for v, row in enumerate(utilities)]
+
+
+@pytest.mark.parametrize("name", SEARCHERS)
+def test_every_searcher_finds_a_common_lie_and_invents_none(name):
+    found = search(name, "vcg-approx", example("chain"), [2, 1])
+    assert check(make_mechanism("vcg-approx", found.lie.market), found.lie).holds
+    assert 0 < found.bids_until_lie <= found.bids_tried
+    assert search(name, "alg2-repaired", example("chain"), [2, 1]).lie is None
+
+
+def test_local_search_finds_one_bad_value_in_a_billion():
+    def dear(market, bids):
+        won = int(bids[0] >= 123_456_789)
+        return [won], [won * 123_456_790]
+
+    assert search("local", dear, star(1), [5], 10**9).lie.values == [123_456_789]
+    assert search("random", dear, star(1), [5], 10**9).lie is None
+
+
+@pytest.mark.parametrize("faulty", [lambda m, bids: bids[1] > 30, lambda m, bids: m.reach[0] == 2])
+def test_the_adversary_moves_rivals_and_capacities(faulty):
+    def auction(market, bids):
+        return [0, 0], [bids[0] * faulty(market, bids), 0]
+
+    assert search("exhaustive", auction, star(1, 2), [3, 3]).lie is None
+    assert search("adversarial", auction, star(1, 2), [3, 3]).lie is not None
+
+
+def test_coalitions_with_and_without_side_payments():
+    def subsidised(market, bids):
+        """A posted price of 5, and 3 to b whenever a buys."""
+        layers = [int(bid >= 5) for bid in bids]
+        return layers, [5 * layers[0], 5 * layers[1] - 3 * layers[0]]
+
+    rng = np.random.default_rng(0)
+    found = search_coalitions(started(subsidised, star(1, 1), [4, 9], 10), 2, 1000, rng)
+    assert found.exhaustive
+    assert found.lies["coalition"] is None
+    assert found.lies["side-payments"].gain == 2
+
+    found = search_coalitions(started("vcg-exact", example("diamond"), [4, 2, 3]), 3, 1000, rng)
+    assert not found.exhaustive
+    assert check(make_mechanism("vcg-exact", example("diamond")), found.lies["coalition"]).holds

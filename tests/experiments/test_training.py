@@ -1,0 +1,67 @@
+import pytest
+
+from layerbid.agents import load_policy
+from layerbid.experiments.runner import Runner
+from layerbid.experiments.settings import TrainSettings
+from layerbid.experiments.training.run import Training
+from tests.support import QUICK
+
+MANIPULABLE = ["vcg-approx", "alg2-printed", "alg6-printed", "pay-as-bid"]
+
+
+def train(mechanism, **settings):
+    settings = TrainSettings(mechanisms=mechanism, **{"together": "none"} | settings)
+    return Training(settings).run(Runner()).mechanisms[mechanism]
+
+
+@pytest.mark.parametrize("mechanism", MANIPULABLE)
+def test_a_built_in_learner_finds_the_gain(mechanism):
+    [hedge] = train(mechanism, learners="hedge", steps=600_000, episodes=10_000).alone
+    assert hedge.gain.low > 0
+    assert 0.9 <= hedge.share_of_best_gain < 1.02
+
+
+@pytest.mark.rl
+@pytest.mark.parametrize("mechanism", MANIPULABLE)
+def test_ppo_finds_the_gain(mechanism):
+    [ppo] = train(mechanism, learners="ppo", seeds=2).alone
+    assert ppo.share_of_best_gain >= 0.8
+
+
+@pytest.mark.parametrize("mechanism", ["alg2-repaired", "alg6-repaired"])
+def test_no_learner_beats_the_truth_after_the_repair(mechanism):
+    runs = train(mechanism, steps=200_000, episodes=4_000).alone
+    assert all(seed.mean <= 1e-9 for run in runs for seed in run.gain_by_seed)
+    assert max(run.share_of_truthful_utility for run in runs) >= 0.98
+
+
+def test_learning_together_approaches_an_equilibrium():
+    def together(steps):
+        settings = {"learners": "hedge", "together": "q-learning", "seeds": 2, "episodes": 4_000}
+        return train(
+            "pay-as-bid", market="example:two-receivers", steps=steps, **settings
+        ).together[0]
+
+    early, late = together(1), together(300_000)
+    assert late.nash_conv.mean < 0.01 < early.nash_conv.mean
+    assert late.nash_conv.mean == pytest.approx(sum(x.mean for x in late.remaining_gain.values()))
+    # Each has a link of its own, so both end up bidding 0 and lose no layer by it.
+    assert late.revenue.mean < 0.01 * late.truthful_revenue
+    assert late.welfare.mean == pytest.approx(late.truthful_welfare)
+
+
+def test_saved_policies_serve_as_rivals(cli):
+    line = "train --workers 1 --mechanism pay-as-bid --learner hedge --steps 50000 --seeds 1 --json"
+    first = cli(f"{line} --episodes 2000 --out one").json["mechanisms"]["pay-as-bid"]
+    policy = f"one/{first['alone'][0]['policies'][0]}"
+    assert load_policy(policy).name == "hedge"
+    second = cli(f"{line} --episodes 2000 --rivals {policy}").json["mechanisms"]["pay-as-bid"]
+    assert second["best_gain"]["mean"] != first["best_gain"]["mean"]
+
+
+def test_an_audit_can_include_learners(cli, tmp_path):
+    line = (
+        f"audit {QUICK} --market example:chain --mechanism vcg-approx --learners --out run --json"
+    )
+    assert cli(line).json["learners"]["mechanisms"]["vcg-approx"]["alone"][0]["gain"]["low"] > 0
+    assert "Learning curves" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")

@@ -1,0 +1,228 @@
+import contextlib
+import csv
+import io
+import json
+import os
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from layerbid import InputError, read_topology
+from layerbid.errors import AssumptionWarning
+from layerbid.network.readers import (
+    parse_brite,
+    parse_edge_list,
+    parse_gml,
+    parse_graphml,
+    parse_node_link,
+)
+from tests.support import QUICK, ROOT
+
+# Other people's files, which are not ours to ship.
+REAL = Path(os.environ.get("LAYERBID_TOPOLOGIES", ROOT.parent / "shared" / "topologies"))
+needs_real_files = pytest.mark.skipif(not REAL.is_dir(), reason="no folder of real topologies")
+
+CSV = "source,target,capacity\nZürich,Genève,2.5\nGenève,Bâle,10000000000\n"
+ARCS = {("Zürich", "Genève"): Fraction(5, 2), ("Genève", "Bâle"): 10**10}
+# Each has a repeated label, two parallel links and a self-loop.
+QUIRKY = {
+    "n.gml": """graph [ multigraph 1
+        node [ id 1 label "A" ] node [ id 2 label "A" ] node [ id 3 ]
+        edge [ source 1 target 2 LinkSpeedRaw 0.1 ] edge [ source 2 target 1 LinkSpeedRaw 0.2 ]
+        edge [ source 2 target 2 ] edge [ source 2 target 3 LinkSpeedRaw 1.0E10 ] ]""",
+    "n.graphml": """<?xml version="1.0"?><graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+        <key id="c" for="edge" attr.name="capacity"><default>0.1</default></key>
+        <key id="l" for="node" attr.name="label"/><graph edgedefault="undirected">
+        <node id="1"><data key="l">A</data></node><node id="2"><data key="l">A</data></node>
+        <node id="3"/><edge source="1" target="2"/><edge source="2" target="2"/>
+        <edge source="2" target="1"><data key="c">0.2</data></edge>
+        <edge source="2" target="3"><data key="c">10000000000.0</data></edge></graph></graphml>""",
+    "n.brite": "Topology: ( 3 Nodes, 4 Edges )\nModel ( 1 ): 3 \0\n\nNodes: (3)\n1 0 0\n2 0 0\n"
+    "3\t0\t\t0\n\nEdges: (4):\n0 1 2 9 9 0.1 -1 -1 E_RT U\n1\t2\t1\t9\t\t9\t0.2\t-1\t-1\tE_RT\tU\n"
+    "2 2 2 9 9 5 -1 -1 E_RT U\n3 2 3 9 9 10000000000 -1 -1 E_RT U\n",
+    "n.json": """{"nodes": [{"id": 1, "name": "A"}, {"id": 2, "name": "A"}, {"id": 3}], "links": [
+        {"source": 1, "target": 2, "capacity": 0.1}, {"source": 2, "target": 1, "capacity": 0.2},
+        {"source": 2, "target": 2}, {"source": 2, "target": 3, "capacity": 1e10}]}""",
+}
+PARSERS = {
+    "n.gml": parse_gml,
+    "n.graphml": parse_graphml,
+    "n.brite": parse_brite,
+    "n.json": parse_node_link,
+    "n.csv": lambda text, key: parse_edge_list(text, key, None),
+}
+
+
+@pytest.fixture
+def arcs(tmp_path):
+    def read(text, name="net.csv", saved_as="utf-8", **options):
+        (tmp_path / name).write_bytes(text.encode(saved_as))
+        return nx.get_edge_attributes(read_topology(tmp_path / name, **options), "capacity")
+
+    return read
+
+
+@pytest.mark.parametrize("name", QUIRKY)
+@pytest.mark.parametrize("saved_as", ["utf-8", "utf-8-sig", "utf-16"])
+def test_quirks_of_real_files(arcs, name, saved_as):
+    one_way = {("1", "2"): Fraction(3, 10), ("2", "3"): 10**10}
+    both = one_way | {arc[::-1]: size for arc, size in one_way.items()}
+    assert arcs(QUIRKY[name].replace("\n", "\r\n"), name, saved_as) == both
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CSV,
+        CSV.replace("\n", "\r"),
+        CSV.replace(",", "\t"),
+        CSV.replace(",", "   "),
+        CSV.replace(",", ";").replace("2.5", "2,5").replace("10000000000", "10.000.000.000"),
+        "sep=;\n" + CSV.replace(",", ";"),
+        "Links, 2026\n,,\n" + CSV.replace("\n", "\n\n,,\n"),
+        CSV.partition("\n")[2],
+        "# from to bandwidth\n# a remark\n" + CSV.partition("\n")[2].replace(",", " "),
+        'Note,"Capacity (Mbps)", TO ,From\n"a, b",2.5,Genève,Zürich\n,"10,000,000,000",Bâle,Genève',
+        "Zürich Genève {'capacity': 2.5}\nGenève Bâle {'capacity': 10000000000}\n",
+    ],
+    ids=range(11),
+)
+def test_edge_lists_as_people_save_them(arcs, text):
+    assert arcs(text) == ARCS
+
+
+def test_a_guessed_code_page_is_announced(arcs):
+    with pytest.warns(AssumptionWarning, match="line 2 is not UTF-8.*--encoding"):
+        assert arcs(CSV, saved_as="cp1252") == ARCS
+    assert arcs("from,to,cap\nŁódź,b,1", saved_as="cp1250", encoding="cp1250") == {("Łódź", "b"): 1}
+
+
+def test_rows_are_arcs_unless_undirected(arcs):
+    assert arcs("a b 1\nb a 2") == {("a", "b"): 1, ("b", "a"): 2}
+    assert arcs("a b 1", undirected=True) == {("a", "b"): 1, ("b", "a"): 1}
+
+
+def test_missing_capacities_are_counted_then_given_or_drawn(arcs):
+    text = "source,target,capacity\na,b,\nb,c,7\nc,d,\n"
+    with pytest.raises(InputError, match=r"2 of 3 links have no capacity.*line 2.*--capacity"):
+        arcs(text)
+    assert list(arcs(text, capacity=0.5).values()) == [0.5, 7, 0.5]
+    drawn = arcs(text, capacity="100..999", seed=0)
+    assert drawn == arcs(text, capacity=(100, 999)) != arcs(text, capacity="100..999", seed=1)
+    assert arcs("u,v,weight\na,b,3", capacity_key="weight") == {("a", "b"): 3}
+
+
+def test_an_ambiguous_number_is_settled_by_the_user(arcs):
+    text = "from;to;capacity\na;b;1.234\n"
+    with pytest.raises(InputError, match=r"line 2.*'1.234'.*--decimal"):
+        arcs(text)
+    assert arcs(text, decimal="comma") == {("a", "b"): 1234}
+    assert arcs(text, decimal="point") == {("a", "b"): Fraction("1.234")}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("n.csv", CSV.replace("2.5", "-2"), "line 2: capacity: -2 is negative"),
+        ("n.csv", CSV.replace("2.5", "inf"), "line 2: capacity: inf is not a finite"),
+        ("n.csv", CSV.replace("2.5", "2,5"), "line 2: 4 fields under a header of 3"),
+        ("n.csv", CSV.replace("Zürich", ""), "line 2: the source is missing"),
+        ("n.csv", CSV.replace("Zürich", '"Zürich'), "line 2: a quote is not closed"),
+        ("n.csv", CSV.replace("source", "sorce"), "line 1: .*no header names the columns"),
+        ("n.csv", "from,to,bw,speed\na,b,1,2", "'bw' and 'speed' could both be the capacity"),
+        ("n.csv", "a;b;1.5\nb;c;2,5", "line 2: .*does not fit a column"),
+        ("n.csv", "PK\x03\x04", "save it as CSV"),
+        ("n.csv", " \n", "the file is empty"),
+        ("n.gml", QUIRKY["n.gml"].replace("target 3", "target 9"), "line 4: unknown node '9'"),
+        ("n.gml", QUIRKY["n.gml"].replace("id 3", "id 2"), "line 2: the node id '2' is repeated"),
+        ("n.gml", QUIRKY["n.gml"][:-1], "ends inside a block"),
+        ("n.gml", "graph [ " * 10_000, "nesting is past the limit"),
+        ("n.graphml", "<graphml>" * 10_000, "nesting is past the limit"),
+        ("n.graphml", '<!DOCTYPE a [<!ENTITY b "c">]><graphml/>', "entity declarations"),
+        ("n.graphml", QUIRKY["n.graphml"][:-5], "line 7: not valid XML"),
+        ("n.brite", QUIRKY["n.brite"].replace("(4)", "(5)"), "5 edges are announced, but 4 follow"),
+        ("n.json", '{"nodes": [], "edges": [{"source": 1}]}', r"edges\[0\]: must be an object"),
+    ],
+    ids=lambda value: ascii(value[:20]),
+)
+def test_faults_are_named_with_file_and_place(arcs, name, text, message):
+    with pytest.raises(InputError, match=f"{name}: .*{message}"):
+        arcs(text, name)
+
+
+names = st.text(st.characters(categories=["L", "N"], include_characters=" ,;'\"&<"), min_size=1)
+links = st.lists(
+    st.tuples(names.map("x{}x".format), names.map("y{}y".format), st.integers(0, 10**12)),
+    min_size=1,
+    max_size=6,
+)
+
+
+def listed(topology):
+    label = topology.labels
+    return sorted((label[link.tail], label[link.head], link.capacity) for link in topology.links)
+
+
+@given(links, st.sampled_from(",;\t"), st.permutations(range(3)))
+def test_written_tables_are_read_back(rows, delimiter, order):
+    mark = "," if delimiter == ";" else "."
+    cells = [("Source", "TARGET", "capacity"), *((a, b, f"{c}{mark}25") for a, b, c in rows)]
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerows([row[at] for at in order] for row in cells)
+    expected = sorted((a, b, c + Fraction(1, 4)) for a, b, c in rows)
+    assert listed(parse_edge_list(text.getvalue(), None, None)) == expected
+
+
+@given(links)
+def test_what_networkx_writes_is_read_back(rows):
+    graph = nx.MultiDiGraph((a, b, {"capacity": c}) for a, b, c in rows)
+    assert listed(parse_gml("\n".join(nx.generate_gml(graph)), None)) == sorted(rows)
+    assert listed(parse_graphml("\n".join(nx.generate_graphml(graph)), None)) == sorted(rows)
+    data = json.dumps(nx.node_link_data(graph, edges="edges"))
+    assert listed(parse_node_link(data, None)) == sorted(rows)
+
+
+@pytest.mark.parametrize("name", PARSERS)
+@settings(max_examples=300)
+@given(data=st.data())
+def test_a_damaged_file_is_refused_or_read_soundly(name, data):
+    text = QUIRKY.get(name, CSV)
+    at = data.draw(st.integers(0, len(text)))
+    patch = data.draw(st.text("[]{}<>\"',;#-.eE0 \n\0é", max_size=4))
+    damaged = text[:at] + patch + text[at + data.draw(st.integers(0, 12)) :]
+    with contextlib.suppress(InputError):
+        topology = PARSERS[name](damaged, None)
+        topology.check()
+        assert all(size >= 0 for *_, size in topology.graph(1).edges(data="capacity"))
+
+
+def test_networks_by_name():
+    assert len(read_topology("topohub:sndlib/polska", capacity="1..10")) == 12
+    with pytest.raises(InputError, match="18 of 18 links have no capacity"):
+        read_topology("topohub:polska")
+    with pytest.raises(InputError, match="did you mean 'sndlib/polska'"):
+        read_topology("topohub:sndlib/polsk")
+
+
+@needs_real_files
+def test_real_files_match_their_counts(cli):
+    rows = list(csv.DictReader((REAL / "expected.tsv").read_text().splitlines(), delimiter="\t"))
+    assert rows
+    for row in rows:
+        facts = json.loads(cli("topology --json", REAL / row["file"]).out, parse_float=Decimal)
+        for key in ("nodes", "links", "links_with_capacity", "capacity_sum"):
+            assert facts[key] == Decimal(row[key]), (row["file"], key)
+
+
+@needs_real_files
+@pytest.mark.parametrize("name", ["zoo/Geant2009.graphml", "brite/RTWaxman20UNI.brite"])
+def test_real_networks_are_audited(cli, name):
+    both = "--mechanism alg2-printed --mechanism alg2-repaired"
+    found = cli(f"audit {QUICK} {both} --markets 5 --json --topology", REAL / name).json
+    assert [x["verdict"] for x in found["mechanisms"].values()] == ["manipulable", "no-violation"]
