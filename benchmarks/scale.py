@@ -52,9 +52,7 @@ def measure(work: Callable[[], None]) -> str:
 
 def apart(work: Callable[[], None]) -> str:
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        result = process.submit(measure, work).result()
-    print(work, result, file=sys.stderr)
-    return result
+        return process.submit(measure, work).result()
 
 
 def main() -> None:

@@ -117,7 +117,7 @@ def enumeration() -> Iterator[Line]:
     def auction() -> Mechanism:
         return layerbid.make_mechanism("alg2-printed", layerbid.load_market("example:not-monotone"))
 
-    checks = enumerate_auction(auction(), 20).by_split.bids_tried
+    checks = enumerate_auction(auction(), 20).by_split.bids_tried * 20
     ours = seconds(lambda: enumerate_auction(auction(), 20))
     theirs = seconds(mechaudit_check(auction(), 20), 1)
     yield faster(

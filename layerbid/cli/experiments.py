@@ -7,19 +7,21 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from layerbid.cli import options as flags
 from layerbid.cli.options import option
+from layerbid.cli.output import print_json
 
 if TYPE_CHECKING:
-    from layerbid.experiments.experiment import Experiment, Found
+    from layerbid.experiments.experiment import Experiment
     from layerbid.experiments.run_folder import RunFolder
     from layerbid.experiments.stored import AnyResults
     from layerbid.experiments.study import Kind
 
+Shown = TypeVar("Shown", bound="AnyResults")
 INTERRUPTED = 130
 
 
@@ -183,15 +185,14 @@ def report(
 
 
 def _run(
-    context: typer.Context, make: "Callable[[Kind], Experiment[Found]]", model: "type[Kind]"
-) -> "Found":
+    context: typer.Context, make: "Callable[[Kind], Experiment[Shown]]", model: "type[Kind]"
+) -> "Shown":
     from layerbid.experiments.study import load_settings
     from layerbid.reports.terminal import progress_bars, say
 
     given = context.params
     study, out = (given[name] and Path(given[name]) for name in ("study", "out"))
     chosen = {name: value for name, value in given.items() if name in model.model_fields}
-    results: Any
     try:
         # Whatever a user's mechanism prints must not end up inside --json.
         with redirect_stdout(sys.stderr), progress_bars() as progress:
@@ -205,8 +206,7 @@ def _run(
         say("Interrupted. Finished work is kept, and the same command resumes.", error=True)
         raise typer.Exit(INTERRUPTED) from None
     _show(folder, results, given["as_json"])
-    found: Found = results
-    return found
+    return results
 
 
 def _show(folder: "RunFolder", results: "AnyResults", as_json: bool) -> None:
@@ -215,7 +215,7 @@ def _show(folder: "RunFolder", results: "AnyResults", as_json: bool) -> None:
     from layerbid.reports.write import REPORT
 
     if as_json:
-        print(results.as_json(), end="")
+        print_json(results.model_dump(mode="json"))
     else:
         show_results(results)
     say(f"Report: {folder.path / REPORT}", "bold", error=as_json)

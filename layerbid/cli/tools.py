@@ -9,6 +9,7 @@ import typer
 
 from layerbid.cli import options as flags
 from layerbid.cli.options import option
+from layerbid.cli.output import print_json
 from layerbid.errors import InputError
 from layerbid.mechanisms.names import BUILT_IN
 
@@ -43,7 +44,7 @@ def run(
             resolve(mechanism), market, profile, _split(split), seed or 0, with_flows=flows
         )
     if as_json:
-        _print_json(result.model_dump(mode="json"))
+        print_json(result.model_dump(mode="json"))
     else:
         from layerbid.reports.summaries import show_auction
 
@@ -97,7 +98,7 @@ def search(
             }
         )
     if as_json:
-        _print_json(results.model_dump(mode="json"))
+        print_json(results.model_dump(mode="json"))
     else:
         show_searches(results)
     verdicts = {x.verdict for searches in results.mechanisms.values() for x in searches}
@@ -119,7 +120,7 @@ def replay(
     with redirect_stdout(sys.stderr):
         replays = witnesses.replay(path, mechanism)
     if as_json:
-        _print_json({"witnesses": [each.model_dump(mode="json") for each in replays]})
+        print_json({"witnesses": [each.model_dump(mode="json") for each in replays]})
     else:
         show_replays(replays)
     if not all(each.replays for each in replays):
@@ -147,7 +148,7 @@ def topology(
     )
     facts = {"file": file, **listing.facts(capacity)}
     if as_json:
-        _print_json(facts)
+        print_json(facts)
     else:
         from layerbid.reports.summaries import show_topology
 
@@ -163,9 +164,3 @@ def _split(text: str | None) -> list[int] | None:
     if items and not set(items) <= {"0", "1"}:
         raise InputError(f"--split: expected a 0 or a 1 for each agent, not {text!r}")
     return [int(item) for item in items] if items else None
-
-
-def _print_json(data: object) -> None:
-    from layerbid.network.documents import dump_json
-
-    print(dump_json(data), end="")

@@ -43,7 +43,7 @@ class Game:
         if size < 1:
             raise InputError(f"num_envs must be at least 1, not {size}")
         self.rules, self.size = rules, size
-        self.spec = resolve(mechanism).with_options(rules.mechanism_options or {})
+        self.spec = resolve(mechanism)
         self._family = family_named(rules.family) if market is None else None
         if market is None:
             market = family_named(rules.family).draw(np.random.default_rng(0))

@@ -77,7 +77,7 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         )
 
     def what_if(self, agent: str, bids: ArrayLike) -> Payoffs:
-        """As `AuctionEnv.what_if`. Until they have bid, the others count as bidding their values."""
+        """As `AuctionEnv.what_if`. Until they bid, the others count as bidding their values."""
         payoffs = self._game.what_if(seat_of(self._game.market, agent), bids)
         return Payoffs(*(array[0] for array in payoffs))
 

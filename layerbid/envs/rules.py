@@ -28,7 +28,6 @@ class Rules:
     family: str = "waxman"
     """Where each episode's market comes from, if none is given."""
     rivals: Policy | Mapping[Seat, Policy] | None = None
-    mechanism_options: Mapping[str, Any] | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Rules":

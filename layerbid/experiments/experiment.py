@@ -31,9 +31,6 @@ class Results(Document):
     timings: dict[str, float] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=dict)
 
-    def as_json(self) -> str:
-        return dump_json(self.model_dump(mode="json"))
-
 
 Found = TypeVar("Found", bound=Results)
 
@@ -73,7 +70,7 @@ class Experiment(ABC, Generic[Found]):
             results.timings["seconds"] = round(time.perf_counter() - started, 1)
             results.versions = {"layerbid": __version__, "python": platform.python_version()}
             results.versions |= {name: version(name) for name in LIBRARIES}
-            folder.write(f"{self.kind}.json", results.as_json())
+            folder.write(f"{self.kind}.json", dump_json(results.model_dump(mode="json")))
             yield folder, results
 
 

@@ -98,7 +98,8 @@ def _on_topology(settings: MarketSettings, name: str) -> Population:
     if first.network.capacity.dtype == object:
         warnings.warn(
             f"{name}: its capacities have too many digits for 64-bit integers; flows stay exact "
-            "but run in plain Python, which is much slower",
+            "but run in plain Python, which is much slower, so an audit covers few markets "
+            "by default",
             AssumptionWarning,
             stacklevel=2,
         )

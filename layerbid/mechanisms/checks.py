@@ -31,7 +31,7 @@ def checked_bids(given: ArrayLike, market: Market, dimensions: int) -> Array:
         raise InputError(f"bids must be {expected}, not of shape {bids.shape}")
     if bids.shape[-1] != count:
         raise InputError(
-            f"expected {count} bid{'s' * (count != 1)}, one for each agent, but got {bids.shape[-1]}"
+            f"expected {count} bid{'s' * (count != 1)}, one for each agent, not {bids.shape[-1]}"
         )
     return bids
 

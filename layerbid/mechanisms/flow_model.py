@@ -146,4 +146,5 @@ class FlowModel:
     def arc_lengths(self) -> Floats:
         """The dual price of each commodity's flow on each arc."""
         duals = np.array(self.highs.getSolution().row_dual[: self._shape[0] * self._shape[1]])
-        return np.abs(duals).reshape(self._shape)
+        lengths: Floats = np.abs(duals).reshape(self._shape)
+        return lengths

@@ -16,7 +16,7 @@ from layerbid.network.network import Network
 # spans[state, agent]: the layers held, and the highest layer that could be added.
 HELD, TOP = 0, 1
 # sets[state, k]: the state after picking W(k), its size, and the layers that its members hold.
-# A child that is not built yet holds its negative request code. sets[state, 0, SIZE] is 0 at a leaf.
+# An unbuilt child holds its negative request code. sets[state, 0, SIZE] is 0 at a leaf.
 CHILD, SIZE, BASE = 0, 1, 2
 
 # A state, and the k chosen in it.
@@ -143,7 +143,7 @@ class Plan:
         return child
 
     @cached_property
-    def _layout(self) -> tuple[Array, ...]:
+    def _layout(self) -> tuple[Array, Array, Array, Array, Array]:
         network = self.network
         return *network.adjacency, np.array(network.receivers), np.array(network.cumulative)
 

@@ -1,7 +1,7 @@
 """From a name, a `file.py:function` or a Python object to a mechanism on a market."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import reduce
 from importlib import import_module
@@ -41,12 +41,6 @@ class MechanismSpec:
         if isinstance(target, type) and issubclass(target, Mechanism):
             return target(market, **self.options)
         return Plugin(market, self.name, target, self.options)
-
-    def with_options(self, options: Mapping[str, Any]) -> "MechanismSpec":
-        if not options:
-            return self
-        with located(f"mechanism {self.name}"):
-            return replace(self, options={**self.options, **options}).checked()
 
     def _load(self) -> Callable[..., Any]:
         if not isinstance(self.target, str):
@@ -139,4 +133,7 @@ def make_mechanism(mechanism: MechanismLike, market: Market, **options: Any) -> 
     """A built-in name, an entry point, `file.py:name`, or a function or class, on this market."""
     if not isinstance(market, Market):
         raise InputError(f"expected a Market, such as load_market returns, not {market!r:.60}")
-    return resolve(mechanism).with_options(options).build(market)
+    spec = resolve(mechanism)
+    with located(f"mechanism {spec.name}"):
+        spec = replace(spec, options=spec.options | options).checked()
+    return spec.build(market)

@@ -79,11 +79,9 @@ def check_format(data: object, newest: int) -> None:
     if "format" not in data:
         raise InputError(f'format: is missing; add "format": {newest}')
     version = data["format"]
-    if type(version) is not int or not 1 <= version <= newest:
-        raise InputError(
-            f"format: this layerbid reads format {newest}, not {version!s:.20}; "
-            "a file from a later release needs an upgrade"
-        )
+    if isinstance(version, bool) or version not in range(1, newest + 1):
+        later = "; upgrade to read it" if isinstance(version, int) and version > newest else ""
+        raise InputError(f"format: this layerbid reads format {newest}, not {version!r:.20}{later}")
 
 
 def validate(model: type[Model], data: object) -> Model:

@@ -1,9 +1,11 @@
 """From a graph to a market: placing the source and the agents, and sizing the layers."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from math import floor, log10
 from typing import Any
 
@@ -26,7 +28,9 @@ def find_node(graph: "nx.DiGraph[str]", name: str) -> str:
     """The node with this id or, failing that, the only node with this label."""
     if name in graph:
         return name
-    matches = [node for node, data in graph.nodes(data=True) if data["label"] == name]
+    composed = partial(unicodedata.normalize, "NFC")
+    labels = graph.nodes(data=True)
+    matches = [node for node, data in labels if composed(data["label"]) == composed(name)]
     if len(matches) > 1:
         raise InputError(f"the label {name!r} fits the nodes {', '.join(matches)}; use one id")
     if not matches:

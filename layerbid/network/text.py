@@ -53,6 +53,10 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         except UnicodeDecodeError as error:
             chosen = "windows-1252"
             line = data.count(b"\n", 0, error.start) + 1
+            if not data.decode(errors="ignore").isascii():
+                raise InputError(
+                    f"line {line}: not UTF-8, though other lines are; mend it, or give --encoding"
+                ) from None
             warnings.warn(
                 f"{path}: line {line} is not UTF-8, so the file was read as Windows-1252; "
                 "if names look wrong, give --encoding",

@@ -49,7 +49,10 @@ def audit_page(audit: AuditResults, folder: Path) -> Page:
         ),
     ]
     if (enumerated := tables.enumeration_table(results)).rows:
-        text = "Every profile of bids under every split. Where none has a lie, that is a proof on this domain."
+        text = (
+            "Every profile of bids under every split. Where none has a lie, that is a proof on "
+            "this domain."
+        )
         blocks.append(Section("Complete enumeration", [text, enumerated]))
     blocks += [*_expectation(audit, folder), *_coalitions(audit, folder), *_ablation(audit, folder)]
     if audit.learners:

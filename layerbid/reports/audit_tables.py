@@ -2,71 +2,33 @@
 
 from collections.abc import Mapping, Sequence
 
-from layerbid.experiments.audit.results import Ablation, Finding, MechanismResult
-from layerbid.reports.page import Cell, Table, bounds, with_interval
+from layerbid.experiments.audit.results import Ablation, MechanismResult
+from layerbid.reports.page import Record, Share, Table
 
 Results = Mapping[str, MechanismResult]
 GROUPS = {2: "Pairs", 3: "Triples"}
 SHARING = {"coalition": "no side payments", "side-payments": "side payments"}
 
 
+def _verdict(result: MechanismResult) -> Record:
+    return {
+        "Verdict": result.verdict,
+        "Markets": result.domain.markets,
+        "Bids tried": result.bids_tried,
+        "Profiles with a lie": Share(result.share_with_lie),
+    }
+
+
 def verdict_table(results: Results) -> Table:
-    data = Table(
-        "verdicts",
-        [
-            "mechanism",
-            "verdict",
-            "markets",
-            "bids_tried",
-            "share_with_lie",
-            "low",
-            "high",
-            "mean_gain",
-            "largest_gain",
-            "domain",
-        ],
-        [
-            [
-                name,
-                x.verdict,
-                x.domain.markets,
-                x.bids_tried,
-                *bounds(x.share_with_lie),
-                x.mean_gain,
-                x.largest_gain,
-                x.domain.text,
-            ]
-            for name, x in results.items()
-        ],
-    )
-    return Table(
-        "verdicts",
-        [
-            "Mechanism",
-            "Verdict",
-            "Markets",
-            "Bids tried",
-            "Profiles with a lie",
-            "Mean gain",
-            "Largest gain",
-        ],
-        [
-            [
-                name,
-                x.verdict,
-                x.domain.markets,
-                x.bids_tried,
-                with_interval(x.share_with_lie, share=True),
-                x.mean_gain,
-                x.largest_gain,
-            ]
-            for name, x in results.items()
-        ],
+    records = [
+        {"Mechanism": name, **_verdict(x), "Mean gain": x.mean_gain, "Largest gain": x.largest_gain}
+        for name, x in results.items()
+    ]
+    caption = (
         "Shares and gains are at the drawn values, and the mean is over the bidders who can gain. "
-        "Intervals are 95%, with the market as the sampling unit; a single market has none.",
-        data,
-        as_cards=True,
+        "Intervals are 95%, with the market as the sampling unit; a single market has none."
     )
+    return Table.of("verdicts", records, caption, as_cards=True)
 
 
 def domains(results: Results) -> list[str]:
@@ -78,157 +40,101 @@ def domains(results: Results) -> list[str]:
 
 
 def outcome_table(results: Results) -> Table:
-    return Table(
+    return Table.of(
         "outcomes",
-        [
-            "Mechanism",
-            "Welfare",
-            "Revenue",
-            "Bidders",
-            "With negative utility",
-            "With negative payment",
-        ],
-        [
-            [name, x.welfare, x.revenue, x.bidders, x.negative_utilities, x.negative_payments]
+        (
+            {
+                "Mechanism": name,
+                "Welfare": x.welfare,
+                "Revenue": x.revenue,
+                "Bidders": x.bidders,
+                "With negative utility": x.negative_utilities,
+                "With negative payment": x.negative_payments,
+            }
             for name, x in results.items()
-        ],
+        ),
         "Under truthful bids. Welfare and revenue are means for one auction; compare them only "
         "between mechanisms that cover the same markets.",
     )
 
 
 def diagnosis_table(results: Results) -> Table:
-    return Table(
+    return Table.of(
         "all-values",
-        [
-            "Mechanism",
-            "Profiles with a lie at some value",
-            "Largest gain",
-            "Bidders: allocation falls",
-            "Bidders: payment is off",
-        ],
-        [
-            [
-                name,
-                with_interval(x.share_with_lie_at_any_value, share=True),
-                x.largest_gain_at_any_value,
-                x.not_monotone,
-                x.payment_off,
-            ]
+        (
+            {
+                "Mechanism": name,
+                "Profiles with a lie at some value": Share(x.share_with_lie_at_any_value),
+                "Largest gain": x.largest_gain_at_any_value,
+                "Bidders: allocation falls": x.not_monotone,
+                "Bidders: payment is off": x.payment_off,
+            }
             for name, x in results.items()
-        ],
+        ),
     )
 
 
 def enumeration_table(results: Results) -> Table:
-    return Table(
+    return Table.of(
         "enumeration",
-        [
-            "Mechanism",
-            "Markets",
-            "Splits",
-            "Profiles and splits",
-            "With a lie",
-            "Deviations checked",
-            "Largest gain",
-        ],
-        [
-            [name, x.markets, x.splits, x.profiles, x.profiles_with_lie, x.checks, x.largest_gain]
+        (
+            {
+                "Mechanism": name,
+                "Markets": x.markets,
+                "Splits": x.splits,
+                "Profiles and splits": x.profiles,
+                "With a lie": x.profiles_with_lie,
+                "Deviations checked": x.checks,
+                "Largest gain": x.largest_gain,
+            }
             for name, result in results.items()
             if (x := result.enumeration)
-        ],
+        ),
     )
 
 
 def expectation_table(results: Results) -> Table:
-    return Table(
+    return Table.of(
         "expectation",
-        ["Mechanism", "Split by split", "In expectation", "Largest expected gain", "Covered"],
-        [
-            [name, result.verdict, x.verdict, with_interval(x.largest_gain), x.text]
+        (
+            {
+                "Mechanism": name,
+                "Split by split": result.verdict,
+                "In expectation": x.verdict,
+                "Largest expected gain": x.largest_gain,
+                "Covered": x.text,
+            }
             for name, result in results.items()
             if (x := result.expectation)
-        ],
+        ),
     )
 
 
 def coalition_table(results: Results) -> Table:
-    return Table(
+    return Table.of(
         "coalitions",
-        [
-            "Mechanism",
-            "Coalition",
-            "Verdict",
-            "Profiles",
-            "With a gain",
-            "Largest joint gain",
-            "Joint bids",
-            "Bids covered",
-        ],
-        [
-            [
-                name,
-                f"{GROUPS[x.size]}, {SHARING[x.kind]}",
-                x.verdict,
-                x.profiles,
-                x.profiles_with_lie,
-                x.largest_gain,
-                x.bids_tried,
-                "all" if x.exhaustive else "a grid",
-            ]
+        (
+            {
+                "Mechanism": name,
+                "Coalition": f"{GROUPS[x.size]}, {SHARING[x.kind]}",
+                "Verdict": x.verdict,
+                "Profiles": x.profiles,
+                "With a gain": x.profiles_with_lie,
+                "Largest joint gain": x.largest_gain,
+                "Joint bids": x.bids_tried,
+                "Bids covered": "all" if x.exhaustive else "a grid",
+            }
             for name, result in results.items()
             for x in result.coalitions
-        ],
+        ),
     )
 
 
 def ablation_table(ablation: Sequence[Ablation], *, undoes_repair: bool) -> Table:
-    def witness(finding: Finding) -> str | None:
-        return finding.witness.file if finding.witness else None
-
-    rows = [row for row in ablation if row.undoes_repair == undoes_repair]
-    shown: list[list[Cell]] = [
-        [
-            x.mechanism.partition(":")[0],
-            x.change,
-            x.result.verdict,
-            x.result.domain.markets,
-            x.result.bids_tried,
-            with_interval(x.result.share_with_lie, share=True),
-        ]
-        for x in rows
+    name, change = ("repairs", "Repair undone") if undoes_repair else ("readings", "Other reading")
+    records = [
+        {"Mechanism": row.mechanism.partition(":")[0], change: row.change, **_verdict(row.result)}
+        for row in ablation
+        if row.undoes_repair == undoes_repair
     ]
-    name = "ablation-repairs" if undoes_repair else "ablation-readings"
-    data = Table(
-        name,
-        [
-            "mechanism",
-            "change",
-            "verdict",
-            "markets",
-            "bids_tried",
-            "share_with_lie",
-            "low",
-            "high",
-            "witness",
-        ],
-        [
-            [
-                x.mechanism,
-                x.change,
-                x.result.verdict,
-                x.result.domain.markets,
-                x.result.bids_tried,
-                *bounds(x.result.share_with_lie),
-                witness(x.result),
-            ]
-            for x in rows
-        ],
-    )
-    change = "Repair undone" if undoes_repair else "Other reading"
-    return Table(
-        name,
-        ["Mechanism", change, "Verdict", "Markets", "Bids tried", "Profiles with a lie"],
-        shown,
-        data=data,
-    )
+    return Table.of(f"ablation-{name}", records)

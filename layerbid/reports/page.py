@@ -1,12 +1,23 @@
 """The parts that a report is made of. All text in them is plain; each output format escapes it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 from layerbid.experiments.statistics import Estimate
 
-Cell = str | int | float | None
 NOTHING = "–"
+
+
+@dataclass
+class Share:
+    """Shown as a percentage, and kept as a fraction of 1 in a CSV."""
+
+    value: Estimate | float | None
+
+
+Cell = str | int | float | Estimate | Share | None
+Record = Mapping[str, Cell]
 
 
 @dataclass
@@ -16,9 +27,16 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
-    data: "Table | None" = None
-    """What the CSV holds, if that differs: one unrounded number in each cell."""
     as_cards: bool = False
+
+    @classmethod
+    def of(
+        cls, name: str, records: Iterable[Record], caption: str = "", *, as_cards: bool = False
+    ) -> Self:
+        """From rows that each name their columns, all in the same order."""
+        rows = list(records)
+        columns = list(rows[0]) if rows else []
+        return cls(name, columns, [list(row.values()) for row in rows], caption, as_cards)
 
 
 @dataclass
@@ -74,29 +92,27 @@ def every_block(blocks: Sequence[Block]) -> Iterator[Block]:
 
 
 def text_of(cell: Cell) -> str:
-    if cell is None:
-        return NOTHING
     if isinstance(cell, str):
         return cell
-    if isinstance(cell, int) or abs(cell) >= 1000:
-        return f"{cell:,.0f}" if isinstance(cell, float) else f"{cell:,}"
-    return f"{cell:.3g}" if abs(cell) > 1e-12 else "0"
+    number, show = (cell.value, percent) if isinstance(cell, Share) else (cell, _rounded)
+    if not isinstance(number, Estimate):
+        return show(number)
+    if number.low == number.high:
+        return show(number.mean)
+    return f"{show(number.mean)} ({show(number.low)} to {show(number.high)})"
+
+
+def _rounded(number: float | None) -> str:
+    if number is None:
+        return NOTHING
+    if isinstance(number, bool):
+        return "yes" if number else "no"
+    if isinstance(number, int) or abs(number) >= 999.5:
+        return f"{round(number):,}"
+    return f"{number:.3g}" if abs(number) > 1e-12 else "0"
 
 
 def percent(share: float | None) -> str:
     if share is None:
         return NOTHING
     return f"{100 * share:.2g}%" if 0 < abs(share) < 0.01 else f"{100 * share:.1f}%"
-
-
-def with_interval(estimate: Estimate | None, *, share: bool = False) -> str:
-    if estimate is None:
-        return NOTHING
-    show = percent if share else text_of
-    if estimate.low is None or estimate.low == estimate.high:
-        return show(estimate.mean)
-    return f"{show(estimate.mean)} ({show(estimate.low)} to {show(estimate.high)})"
-
-
-def bounds(estimate: Estimate | None) -> tuple[Cell, Cell, Cell]:
-    return (estimate.mean, estimate.low, estimate.high) if estimate else (None, None, None)

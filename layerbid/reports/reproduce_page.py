@@ -23,7 +23,8 @@ def reproduce_page(results: ReproduceResults, folder: Path) -> Page:
         findings.setdefault(claim.finding, []).append(claim.name)
     menu = (
         "menu-vcg solves no integer program. Its menu holds all of Algorithm 1's outcomes up to "
-        f"{FULL_MENU_LAYERS} layers, and a fixed sample of them above that. Shares are of the optimal welfare."
+        f"{FULL_MENU_LAYERS} layers, and a fixed sample of them above that. Shares are of "
+        "the optimal welfare."
     )
     witnesses: list[Block] = [
         witness_section(name, x.witness, folder, folded=True)
@@ -87,9 +88,12 @@ def _figure1(results: ReproduceResults) -> Section:
         figures.append(Figure(f"figure1-{panel}", plot, f"Against the number of {panel}."))
     unsolved = [sample for sample in results.welfare_samples if not sample.solved]
     blocks: list[Block] = [
-        f"Algorithm 1 against the integer program, in {results.samples} Waxman markets for each point: 30 to "
-        "50 nodes, 10 agents and 5 layers unless varied, layer sizes 1 to 5 and values 1 to 20. The "
-        f"solver stopped short in {len(unsolved)} of {len(results.welfare_samples):,} markets; such a "
+        f"Algorithm 1 against the integer program, in {results.samples} Waxman markets for "
+        "each point: 30 to "
+        "50 nodes, 10 agents and 5 layers unless varied, layer sizes 1 to 5 and values 1 "
+        "to 20. The "
+        f"solver stopped short in {len(unsolved)} of {len(results.welfare_samples):,} "
+        "markets; such a "
         "market is counted against the solver's upper bound.",
         Row(figures),
         _numbers(tables.welfare_table("figure1", results.figure1)),
@@ -133,7 +137,8 @@ def _figure2(results: ReproduceResults) -> Section:
             )
         rows.append(Row(figures))
     text = (
-        f"{revenue.USUAL['agents']} agents and {revenue.USUAL['layers']} layers unless varied. The best revenue is that "
+        f"{revenue.USUAL['agents']} agents and {revenue.USUAL['layers']} layers unless "
+        "varied. The best revenue is that "
         "of the best non-decreasing layer prices on Algorithm 1's allocation. Random allocations "
         "have no network, so the printed form has no floor there."
     )

@@ -10,7 +10,7 @@ from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.witnesses.replay import Replay
 from layerbid.network.numbers import show
 from layerbid.reports import audit_tables, reproduce_tables, train_tables
-from layerbid.reports.page import Cell, Table, percent
+from layerbid.reports.page import Cell, Record, Share, Table
 from layerbid.reports.terminal import say, show_table
 
 
@@ -34,24 +34,19 @@ def _show_audit(audit: AuditResults) -> None:
     say()
     for answer in audit.answers:
         say(f"{answer.question} {answer.answer}", "bold")
-    rows: list[list[Cell]] = [
-        [
-            name,
-            x.verdict,
-            x.domain.markets,
-            x.bids_tried,
-            percent(x.share_with_lie.mean if x.share_with_lie else None),
-            x.largest_gain,
-        ]
+    # Narrower than the report's table, to fit 80 columns.
+    records: list[Record] = [
+        {
+            "Mechanism": name,
+            "Verdict": x.verdict,
+            "Markets": x.domain.markets,
+            "Bids tried": x.bids_tried,
+            "With a lie": Share(x.share_with_lie.mean if x.share_with_lie else None),
+            "Largest gain": x.largest_gain,
+        }
         for name, x in audit.mechanisms.items()
     ]
-    show_table(
-        Table(
-            "",
-            ["Mechanism", "Verdict", "Markets", "Bids tried", "With a lie", "Largest gain"],
-            rows,
-        )
-    )
+    show_table(Table.of("", records))
     for domain in audit_tables.domains(audit.mechanisms):
         say(domain, "dim")
     for note in audit.notes:
@@ -105,7 +100,8 @@ def show_searches(results: SearchResults) -> None:
             if lie := search.elsewhere:
                 moved = " and with rivals or capacities moved" * (search.searcher == "adversarial")
                 say(
-                    f"No lie pays here, but at value {lie.value}{moved}, {lie.agent} gains {lie.gain} by bidding {lie.bid}."
+                    f"No lie pays here, but at value {lie.value}{moved}, {lie.agent} gains "
+                    f"{lie.gain} by bidding {lie.bid}."
                 )
             show_table(
                 Table(
@@ -129,7 +125,8 @@ def show_topology(facts: dict[str, Any]) -> None:
     say(f"{facts['file']}, read as {facts['file_format']}", "bold")
     say(f"{facts['nodes']:,} nodes and {facts['links']:,} links")
     say(
-        f"{facts['links_with_capacity']:,} links have a capacity, {show(facts['capacity_sum'])} in all"
+        f"{facts['links_with_capacity']:,} links have a capacity, "
+        f"{show(facts['capacity_sum'])} in all"
     )
     for note in facts["assumptions"]:
         say(f"- {note}")

@@ -4,16 +4,24 @@ import csv
 import io
 from collections.abc import Callable
 
+from layerbid.experiments.statistics import Estimate
 from layerbid.reports.escaping import for_latex, for_markdown, for_spreadsheet
-from layerbid.reports.page import Table, text_of
+from layerbid.reports.page import Share, Table, text_of
 
 
 def as_csv(table: Table) -> str:
-    table = table.data or table
+    """Numbers are unrounded, and an interval's ends get columns of their own."""
+    columns: list[list[object]] = []
+    for title, *cells in zip(table.columns, *table.rows, strict=True):
+        values = [cell.value if isinstance(cell, Share) else cell for cell in cells]
+        columns.append([title, *(x.mean if isinstance(x, Estimate) else x for x in values)])
+        if any(isinstance(value, Estimate) for value in values):
+            for end in ("low", "high"):
+                columns.append([f"{title}, {end}", *(getattr(x, end, None) for x in values)])
     buffer = io.StringIO()
     csv.writer(buffer).writerows(
         [for_spreadsheet(cell) if isinstance(cell, str) else cell for cell in row]
-        for row in [table.columns, *table.rows]
+        for row in zip(*columns, strict=True)
     )
     text = buffer.getvalue()
     # Excel reads a file as UTF-8 only if it starts with a byte-order mark.

@@ -25,7 +25,10 @@ def _headline(name: str, trained: Trained) -> Headline:
         )
         detail = f"{best.learner} gains {text_of(best.gain.mean)} an auction{share}."
         return Headline(name, "Learners gain by lying.", [detail])
-    detail = f"The best, {best.learner}, earns {percent(best.share_of_truthful_utility)} of the truthful utility."
+    detail = (
+        f"The best, {best.learner}, earns {percent(best.share_of_truthful_utility)} of the "
+        "truthful utility."
+    )
     return Headline(
         name,
         "No learner was shown to beat the truth.",

@@ -1,114 +1,68 @@
 """The tables of a training run."""
 
 from layerbid.experiments.training.results import TrainResults
-from layerbid.reports.page import Table, bounds, percent, with_interval
+from layerbid.reports.page import Share, Table
 
 
 def alone_table(training: TrainResults) -> Table:
-    runs = [(name, x, run) for name, x in training.mechanisms.items() for run in x.alone]
-    data = Table(
+    return Table.of(
         "learners",
-        [
-            "mechanism",
-            "agent",
-            "learner",
-            "gain",
-            "low",
-            "high",
-            "best_gain",
-            "truthful_utility",
-            "share_of_best_gain",
-        ],
-        [
-            [
-                name,
-                x.agent,
-                run.learner,
-                *bounds(run.gain),
-                x.best_gain.mean,
-                x.truthful_utility,
-                run.share_of_best_gain,
-            ]
-            for name, x, run in runs
-        ],
-    )
-    return Table(
-        "learners",
-        [
-            "Mechanism",
-            "Learner",
-            "Gain over the truth",
-            "Best possible",
-            "Share of it",
-            "Of truthful utility",
-        ],
-        [
-            [
-                name,
-                run.learner,
-                with_interval(run.gain),
-                x.best_gain.mean,
-                percent(run.share_of_best_gain),
-                percent(run.share_of_truthful_utility),
-            ]
-            for name, x, run in runs
-        ],
-        f"Utility in one auction, with a 95% interval over {training.seeds} seeds. The best possible "
-        "gain is that of the best response with the learner's own information.",
-        data,
+        (
+            {
+                "Mechanism": name,
+                "Learner": run.learner,
+                "Gain over the truth": run.gain,
+                "Best possible": trained.best_gain.mean,
+                "Share of it": Share(run.share_of_best_gain),
+                "Of truthful utility": Share(run.share_of_truthful_utility),
+            }
+            for name, trained in training.mechanisms.items()
+            for run in trained.alone
+        ),
+        f"Utility in one auction, with a 95% interval over {training.seeds} seeds. The best "
+        "possible gain is that of the best response with the learner's own information.",
     )
 
 
 def together_table(training: TrainResults) -> Table:
-    return Table(
+    return Table.of(
         "learning-together",
-        [
-            "Mechanism",
-            "Learner",
-            "NashConv",
-            "Welfare",
-            "Truthful welfare",
-            "Revenue",
-            "Truthful revenue",
-        ],
-        [
-            [
-                name,
-                run.learner,
-                with_interval(run.nash_conv),
-                run.welfare.mean,
-                run.truthful_welfare,
-                run.revenue.mean,
-                run.truthful_revenue,
-            ]
-            for name, x in training.mechanisms.items()
-            for run in x.together
-        ],
+        (
+            {
+                "Mechanism": name,
+                "Learner": run.learner,
+                "NashConv": run.nash_conv,
+                "Welfare": run.welfare.mean,
+                "Truthful welfare": run.truthful_welfare,
+                "Revenue": run.revenue.mean,
+                "Truthful revenue": run.truthful_revenue,
+            }
+            for name, trained in training.mechanisms.items()
+            for run in trained.together
+        ),
         "All agents learn at once. NashConv adds up what each could still gain by deviating.",
     )
 
 
 def remaining_table(training: TrainResults) -> Table:
-    return Table(
+    return Table.of(
         "remaining-gains",
-        ["Mechanism", "Learner", "Agent", "Remaining gain", "Low", "High"],
-        [
-            [name, run.learner, agent, *bounds(gain)]
-            for name, x in training.mechanisms.items()
-            for run in x.together
+        (
+            {"Mechanism": name, "Learner": run.learner, "Agent": agent, "Remaining gain": gain}
+            for name, trained in training.mechanisms.items()
+            for run in trained.together
             for agent, gain in run.remaining_gain.items()
-        ],
+        ),
     )
 
 
 def curve_table(training: TrainResults) -> Table:
-    return Table(
+    return Table.of(
         "learning-curves",
-        ["mechanism", "learner", "auctions", "gain", "low", "high"],
-        [
-            [name, run.learner, steps, *bounds(point)]
-            for name, x in training.mechanisms.items()
-            for run in x.alone
+        (
+            {"Mechanism": name, "Learner": run.learner, "Auctions": steps, "Gain": point}
+            for name, trained in training.mechanisms.items()
+            for run in trained.alone
             for steps, point in zip(run.steps, run.curve, strict=True)
-        ],
+        ),
     )

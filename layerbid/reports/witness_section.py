@@ -53,7 +53,7 @@ def witness_section(title: str, witness: Witness, folder: Path, *, folded: bool 
     ]
     blocks += [
         Table(f"witness-{name}", ["Agent", "Value", "Bid in the lie", *parts], rows),
-        f"{witness.origin} It was then shrunk as far as it would go, and confirmed in exact arithmetic:",
+        f"{witness.origin} It was then shrunk, and confirmed in exact arithmetic:",
         Command(f"layerbid replay {shlex.quote(str(folder / witness.file))}"),
     ]
     return Section(title, blocks, folded)

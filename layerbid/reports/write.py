@@ -36,7 +36,7 @@ def write_report(folder: RunFolder, results: AnyResults) -> None:
     else:
         command, page = "reproduce", reproduce_page(results, folder.path)
     versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
-    about = f"Seed {results.settings.get('seed')}. {versions}. Figures and tables are also in the folder as SVG and CSV."
+    about = f"Seed {results.settings.get('seed')}. {versions}."
     repeat = Command(
         f"layerbid {command} --study {shlex.quote(str(folder.path / STUDY))} --out again"
     )
@@ -58,9 +58,7 @@ def _file_name(name: str) -> str:
 
 
 def _is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(
-        re.fullmatch(r"[-–\d.,%()/e+ ]+( to [-\d.,%e+]+\))?", cell)
-    )
+    return not isinstance(cell, str) or bool(re.fullmatch(r"-?[\d./]+", cell))
 
 
 def as_html(page: Page) -> str:
@@ -75,6 +73,8 @@ def as_html(page: Page) -> str:
         "kind": lambda block: type(block).__name__,
         "text": lambda cell: printable(text_of(cell)),
         "embedded": lambda svg: base64.b64encode(svg.encode()).decode(),
-        "numeric": lambda rows, column: all(_is_number(row[column]) for row in rows),
+        "numeric_columns": lambda table: [
+            all(map(_is_number, cells)) for cells in zip(*table.rows, strict=True)
+        ],
     }
     return templates.get_template(REPORT).render(page=page, badges=BADGES)

@@ -1,11 +1,12 @@
 """Each mechanism here is truthful until its fault is switched on."""
 
+import random
 from fractions import Fraction
 from functools import partial
 
 import pytest
 
-from layerbid import assert_truthful
+from layerbid import MechanismError, assert_truthful
 from tests.support import star
 
 MARKET = star(2, 1, 2)
@@ -125,3 +126,9 @@ def test_a_gain_that_does_not_repeat_is_undecided():
 
     with pytest.raises(AssertionError, match="undecided: a gain was seen but did not hold"):
         assert_truthful(flaky, star(1), max_bid=12)
+
+
+def test_hidden_randomness_is_not_mistaken_for_a_lie():
+    coins = random.Random(0)
+    with pytest.raises(MechanismError, match="same bids gave different outcomes"):
+        assert_truthful(lambda market, bids: ([0], [coins.randrange(2)]), star(1), max_bid=12)

@@ -8,6 +8,9 @@ from layerbid.mechanisms.algorithm3 import best_single_price, greedy_prices
 from layerbid.mechanisms.algorithm4 import profit_extract
 from layerbid.mechanisms.algorithm5 import extract_layers, sales_as_printed, sales_in_bulk
 from layerbid.mechanisms.best_prices import best_prices
+from layerbid.mechanisms.feasibility import Feasibility
+from layerbid.mechanisms.welfare_program import maximise_welfare
+from tests.support import example
 
 LAYERS = 4
 buyers = st.lists(st.tuples(st.integers(0, 7), st.integers(0, LAYERS)), min_size=1, max_size=6).map(
@@ -63,3 +66,16 @@ def test_best_prices_match_enumeration(case):
     assert best.revenue == max(map(revenue, combinations_with_replacement(range(8), LAYERS)))
     assert best.revenue == revenue(best.prices) >= greedy_prices(*case, LAYERS).revenue
     assert list(best.prices) == sorted(best.prices)
+
+
+def test_algorithm3_with_the_integer_program_as_its_allocator():
+    feasibility, bids = example("diamond").remember(Feasibility), [1, 1, 1]
+
+    def allocator(limits):
+        return maximise_welfare(feasibility, bids, limits=limits, break_ties=True).layers
+
+    assert allocator([2, 2, 2]) == (1, 1, 1)
+    assert allocator([2, 0, 2]) == (1, 0, 2)
+    # b cannot pay for layer 1, and its relay then carries a second layer to c.
+    bids = [9, 1, 9]
+    assert greedy_prices(bids, (1, 1, 1), 2, allocator) == ((9, 9), 27)

@@ -107,6 +107,17 @@ def test_rows_are_arcs_unless_undirected(arcs):
     assert arcs("a b 1", undirected=True) == {("a", "b"): 1, ("b", "a"): 1}
 
 
+def test_node_names_that_could_mislead(arcs):
+    assert arcs("s u 1\nu v 2") == {("s", "u"): 1, ("u", "v"): 2}
+    assert arcs("from,to,cap\n1,2.0,5\n2,e\u0301,6") == {("1", "2"): 5, ("2", "é"): 6}
+
+
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "net.csv").write_bytes(CSV.encode() + b"\xff,b,1")
+    with pytest.raises(InputError, match="line 4: not UTF-8"):
+        read_topology(tmp_path / "net.csv")
+
+
 def test_missing_capacities_are_counted_then_given_or_drawn(arcs):
     text = "source,target,capacity\na,b,\nb,c,7\nc,d,\n"
     with pytest.raises(InputError, match=r"2 of 3 links have no capacity.*line 2.*--capacity"):

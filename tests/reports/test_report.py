@@ -119,7 +119,8 @@ def test_in_a_browser(run, tmp_path, width):
             badges: [...page.querySelectorAll(".cards .badge")].map(badge => badge.innerText),
           }});
         }}</script>
-        <iframe width="{width}" onload="measure(this.contentDocument)" srcdoc="{report}"></iframe>""",
+        <iframe width="{width}"
+          onload="measure(this.contentDocument)" srcdoc="{report}"></iframe>""",
         encoding="utf-8",
     )
     flags = [

@@ -9,6 +9,7 @@ class Variant(NamedTuple):
     change: str
     undoes_repair: bool = False
     markets: int = 100
+    profiles: int = 200
 
     @property
     def name(self) -> str:
@@ -32,7 +33,11 @@ VARIANTS = [
     *_readings_of_algorithm1("alg6-printed"),
     Variant("alg6-printed", "floor=false", "No floor from Algorithm 2"),
     Variant(
-        "alg6-printed", "resolve=true", "Algorithm 3 solves x again after each layer", markets=10
+        "alg6-printed",
+        "resolve=true",
+        "Algorithm 3 solves x again after each layer",
+        markets=10,
+        profiles=2,
     ),
     *_readings_of_algorithm1("alg6-repaired"),
     Variant("alg6-repaired", "blind_allocation=false", "The allocation sees the bids", True),

@@ -93,7 +93,7 @@ def _check_table(
     """Check an outcome table that holds the sum over this many splits."""
     count, agents = profiles.shape
     width = int(profiles[-1, 0]) + 1
-    tally = Tally(profiles=count, bids_tried=count * agents * (width - 1) * splits)
+    tally = Tally(profiles=count, bids_tried=count * agents * splits)
     with_lie = np.zeros(count, dtype=bool)
     for agent in range(agents):
         # Each row of `cells` holds the profiles that differ only in this agent's bid.

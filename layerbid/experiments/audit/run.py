@@ -36,7 +36,7 @@ class Audit(Experiment[AuditResults]):
         specs: Sequence[MechanismSpec] = (),
         population: Population | None = None,
     ) -> None:
-        """Mechanisms and markets that are Python objects take the place of those in the settings."""
+        """`specs` and `population` take the place of those that the settings name."""
         self.settings = settings
         names = dict.fromkeys(settings.mechanisms or BUILT_IN)
         specs = specs or [resolve(name, settings.base) for name in names]
@@ -93,7 +93,11 @@ class Audit(Experiment[AuditResults]):
 
     def _variant_scope(self, variant: ablation.Variant) -> Scope:
         scope = scope_of(resolve(variant.name), self.population, self.settings)
-        return replace(scope, markets=min(scope.markets, variant.markets))
+        markets, profiles = (
+            min(scope.markets, variant.markets),
+            min(scope.profiles, variant.profiles),
+        )
+        return replace(scope, markets=markets, profiles=profiles)
 
     def _enumerate(self, found: Sequence[Evidence], runner: Runner) -> None:
         unasked = self.population.only and self.settings.searcher == "auto"

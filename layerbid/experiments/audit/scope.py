@@ -19,6 +19,7 @@ from layerbid.network.placement import Placement
 
 GENERATED_MARKETS = 2_000
 TOPOLOGY_MARKETS = 200
+MARKETS_WITH_PLAIN_FLOWS = 4
 # Unless --markets is given, dearer mechanisms cover at most this many.
 MOST_MARKETS = {"compiled": GENERATED_MARKETS, "solver": 300, "python": 300}
 # Default profiles: at most the first number, and about the second number of bids in all.
@@ -48,7 +49,7 @@ class Scope:
 
     @property
     def stress_profiles(self) -> int:
-        """Extra profiles from the whole range of bids. They count for the verdict, not the means."""
+        """Drawn from the whole range of bids. They count for the verdict, not for the means."""
         return -(-self.profiles // 8)
 
     @property
@@ -109,6 +110,8 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
             "use --searcher local"
         )
     bids = len(first.agents) * (max_bid + 1 if searcher == "exhaustive" else settings.budget)
+    if auction.randomised and len(first.agents) <= ALL_SPLITS_AGENTS:
+        bids *= 2 ** len(first.agents)
 
     if population.only:
         markets, (most, in_all) = 1, PROFILES_IN_ONE_MARKET[auction.effort]
@@ -116,6 +119,8 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
         usual = (
             TOPOLOGY_MARKETS if isinstance(population.sources[0], Placement) else GENERATED_MARKETS
         )
+        if first.network.capacity.dtype == object:
+            usual = MARKETS_WITH_PLAIN_FLOWS
         markets = settings.markets or min(usual, MOST_MARKETS[auction.effort])
         most, in_all = PROFILES_IN_EACH_MARKET[auction.effort]
     profiles = settings.profiles or max(1, min(most, in_all // bids))

@@ -112,7 +112,8 @@ class Evidence:
         kinds = scope.population.kinds(scope.markets)
         where = ", ".join(f"{number:,} {kind}" for kind, number in kinds.items())
         bids = (
-            f"every bid from 0 to {scope.max_bid:,} by every agent, each also taken as its true value"
+            f"every bid from 0 to {scope.max_bid:,} by every agent, each also taken as its "
+            "true value"
             if scope.searcher.exhaustive
             else f"{scope.searcher_name} search among the bids from 0 to {scope.max_bid:,}"
         )
@@ -124,6 +125,9 @@ class Evidence:
             f"{scope.stress_profiles:,} up to {scope.max_bid:,}" + " in each" * (scope.markets > 1),
             bids,
         ]
+        only = scope.population.only
+        if only and any(agent.value is not None for agent in only.agents):
+            parts[1] += ", the first with the market's own values"
         if scope.randomised:
             parts.append("every split" if scope.tries_all_splits else "one drawn split a profile")
         if self.enumerated and not self.enumerated.by_split.unsolved:
@@ -153,7 +157,7 @@ class Evidence:
             markets=self.scope.markets - tally.unsolved,
             profiles=tally.profiles,
             splits=2**self.scope.agents if self.scope.randomised else 1,
-            checks=tally.bids_tried,
+            checks=tally.bids_tried * self.scope.max_bid,
             profiles_with_lie=tally.profiles_with_lie,
             largest_gain=tally.largest_gain,
         )

@@ -140,7 +140,7 @@ def figure1(points: Sequence[WelfarePoint], samples: Sequence[WelfareSample]) ->
         paper="Algorithm 1 reaches at least 90% of the best welfare in every case observed.",
         finding=finding,
         measured=(
-            f"The mean is {' and '.join(f'{mean:.1%} with {name}' for name, mean in means.items())}. "
+            f"The mean is {' and '.join(f'{x:.1%} with {name}' for name, x in means.items())}. "
             f"It is below 90% at {len(short)} of {len(points)} points and in {below:,} of "
             f"{len(samples):,} single markets."
         ),

@@ -92,7 +92,8 @@ class Reproduction(Experiment[ReproduceResults]):
                     "VCG remark",
                     "VCG on top of Algorithm 1 is not truthful.",
                     forms("vcg-approx"),
-                    "It needs the later rounds: with one round, the range is fixed and VCG is truthful.",
+                    "It needs the later rounds: with one round, the range is fixed and VCG "
+                    "is truthful.",
                     truthful=False,
                 ),
                 claims.figure1(figure1, plotted),
@@ -113,7 +114,7 @@ class Reproduction(Experiment[ReproduceResults]):
 
 
 def _time(audit: Audit, mechanism: int) -> Timing:
-    """Mean seconds for the first auction in a fresh market, and for each one of a batch after it."""
+    """Mean seconds for a fresh market's first auction, and for each of a batch after it."""
     scope, rng = audit.scopes[mechanism], np.random.default_rng(0)
     seconds = []
     for index in range(min(scope.markets, TIMED_MARKETS) + 1):

@@ -22,7 +22,7 @@ def grow(
     k: int,
     child: int,
 ) -> Ints:
-    """Fill in the child's blank rows. Returns its residual network, or nothing if none is needed."""
+    """Fill in the child's blank rows. Returns its residual network, empty if unneeded."""
     held, top = spans[child, :, HELD], spans[child, :, TOP]
     held[:], top[:] = spans[state, :, HELD], spans[state, :, TOP]
     members = np.flatnonzero((held < k) & (k <= top))

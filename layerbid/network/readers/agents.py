@@ -1,6 +1,7 @@
 """Agents from a table with the columns node and, optionally, name and value."""
 
 from collections.abc import Callable
+from difflib import get_close_matches
 from pathlib import Path
 
 from layerbid import limits
@@ -33,7 +34,7 @@ def read_agents(
         limits.check(len(table.rows), limits.AGENTS, "agents")
         agents: dict[str, Agent] = {}
         for row, value in zip(table.rows, number_column(table, "value", decimal), strict=True):
-            node = table.required(row, "node")
+            node = table.node(row, "node")
             name = table.cell(row, "name") or node
             with located(row.place):
                 if name in agents:
@@ -44,8 +45,6 @@ def read_agents(
 
 def _refuse_misspelt_titles(place: str, titles: list[str], found: set[str]) -> None:
     """Other columns are ignored, so a misspelt optional one would vanish in silence."""
-    from difflib import get_close_matches
-
     absent = [column for column in COLUMNS if column not in found]
     for title in titles:
         if close := get_close_matches(column_key(title), absent, n=1, cutoff=0.75):

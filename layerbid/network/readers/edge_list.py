@@ -39,10 +39,14 @@ def _read_table(topology: Topology, text: str, key: str | None, decimal: str | N
     if table.header is None:
         _assume_positions(table)
         topology.assumptions.append("There is no header: columns are source, target, capacity")
-    elif "capacity" in table.positions:
+    elif table.header.place != "line 1":
+        topology.assumptions.append(
+            f"The header is on {table.header.place}; what is above is skipped"
+        )
+    if table.header and "capacity" in table.positions:
         topology.capacity_keys.add(table.header.cells[table.positions["capacity"]])
     for row, capacity in zip(table.rows, number_column(table, "capacity", decimal), strict=True):
-        ends = table.required(row, "source"), table.required(row, "target")
+        ends = table.node(row, "source"), table.node(row, "target")
         topology.add_link(*ends, capacity, True, row.place)
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -33,10 +34,11 @@ class Table:
         position = self.positions.get(column, len(row.cells))
         return row.cells[position] if position < len(row.cells) else ""
 
-    def required(self, row: Row, column: str) -> str:
+    def node(self, row: Row, column: str) -> str:
         if not self.cell(row, column):
             raise InputError(f"{row.place}: the {column} is missing")
-        return self.cell(row, column)
+        # Data frames write a column of ids as 7.0 if it ever had a gap.
+        return re.sub(r"^(\d+)\.0$", r"\1", self.cell(row, column))
 
 
 def column_key(title: str) -> str:
@@ -58,7 +60,9 @@ def parse_table(text: str, columns: Columns, required: Sequence[str]) -> Table:
         for delimiter in delimiters:
             header = _header(line, index + 1, delimiter)
             keys = [column_key(cell) for cell in header.cells]
-            if all(any(key in columns[name] for key in keys) for name in required):
+            named = all(any(key in columns[name] for key in keys) for name in required)
+            # "u v 3" is a link between nodes called u and v.
+            if named and not any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in header.cells):
                 body = text.split("\n", index + 1)[index + 1 :]
                 rows = list(_rows("".join(body), delimiter, index + 1))
                 return _with_header(delimiter, header, columns, rows)
@@ -110,7 +114,7 @@ def _rows(text: str, delimiter: str, lines_before: int) -> Iterator[Row]:
     count, start = 0, lines_before + 1
     try:
         for fields in reader:
-            cells = [field.strip() for field in fields]
+            cells = [unicodedata.normalize("NFC", field.strip()) for field in fields]
             if any("\n" in cell for cell in cells):
                 raise InputError(f"line {start}: a quote is not closed on its line")
             while cells and not cells[-1]:
