@@ -151,7 +151,7 @@ def reproduce(
     context: typer.Context,
     long: Annotated[bool | None, option("Ten times the samples.", "--long")] = None,
     samples: Annotated[
-        int | None, option("Markets for each point (default 60).", metavar="N")
+        int | None, option("Markets for each point (default 100).", metavar="N")
     ] = None,
     time_limit: Annotated[
         float | None, option("For each solve in Figure 1 (default 30).", metavar="SECONDS")

@@ -27,7 +27,7 @@ def reproduce_page(results: ReproduceResults, folder: Path) -> Page:
         "the optimal welfare."
     )
     witnesses: list[Block] = [
-        witness_section(name, x.witness, folder, folded=True)
+        witness_section(f"Witness: {name}", x.witness, folder, folded=True)
         for name, x in results.mechanisms.items()
         if x.witness
     ]
@@ -88,13 +88,10 @@ def _figure1(results: ReproduceResults) -> Section:
         figures.append(Figure(f"figure1-{panel}", plot, f"Against the number of {panel}."))
     unsolved = [sample for sample in results.welfare_samples if not sample.solved]
     blocks: list[Block] = [
-        f"Algorithm 1 against the integer program, in {results.samples} Waxman markets for "
-        "each point: 30 to "
-        "50 nodes, 10 agents and 5 layers unless varied, layer sizes 1 to 5 and values 1 "
-        "to 20. The "
-        f"solver stopped short in {len(unsolved)} of {len(results.welfare_samples):,} "
-        "markets; such a "
-        "market is counted against the solver's upper bound.",
+        f"Algorithm 1 against the integer program, in {results.samples} Waxman markets for each "
+        "point: 30 to 50 nodes, 10 agents and 5 layers unless varied, layer sizes 1 to 5 and "
+        f"values 1 to 20. The solver stopped short in {len(unsolved)} of "
+        f"{len(results.welfare_samples):,} markets; such a market counts against its upper bound.",
         Row(figures),
         _numbers(tables.welfare_table("figure1", results.figure1)),
     ]
@@ -137,10 +134,10 @@ def _figure2(results: ReproduceResults) -> Section:
             )
         rows.append(Row(figures))
     text = (
-        f"{revenue.USUAL['agents']} agents and {revenue.USUAL['layers']} layers unless "
-        "varied. The best revenue is that "
-        "of the best non-decreasing layer prices on Algorithm 1's allocation. Random allocations "
-        "have no network, so the printed form has no floor there."
+        f"{revenue.USUAL['agents']} agents and {revenue.USUAL['layers']} layers unless varied. "
+        "The best revenue is that of the best non-decreasing layer prices on Algorithm 1's "
+        "allocation. On networks the printed form also collects Algorithm 2's floor, which can "
+        "charge an agent more than its layers are worth; random allocations have no floor."
     )
     return Section("Figure 2: revenue", [text, *rows, _numbers(tables.revenue_table(results))])
 

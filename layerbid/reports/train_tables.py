@@ -20,7 +20,8 @@ def alone_table(training: TrainResults) -> Table:
             for run in trained.alone
         ),
         f"Utility in one auction, with a 95% interval over {training.seeds} seeds. The best "
-        "possible gain is that of the best response with the learner's own information.",
+        "possible gain is that of the best response with the learner's own information. It is "
+        "estimated too, so a learner can come out a hair above it.",
     )
 
 

@@ -12,8 +12,9 @@ from layerbid.network.market import Market
 class Probe:
     """Arrays are (episodes, agents), and describe the episodes as they were drawn."""
 
-    def __init__(self, game: Game) -> None:
-        self.game = game
+    def __init__(self, game: Game, drawn: int | None = None) -> None:
+        """A lie in the first `drawn` episodes, all by default, is preferred to any other."""
+        self.game, self.drawn = game, drawn
         self.agents = range(game.values.shape[1])
         self.max_bid = game.interface.max_bid
         self.truthful = self._current = game.outcome()
@@ -40,13 +41,14 @@ class Probe:
             return curves
 
         self.bids_until_lie = self.bids_until_lie or self.bids_tried
-        values = self.game.values[:, agent]
-        drawn = bool(gain.max() > TOLERANCE)
-        row = int((gain if drawn else at_any_value).argmax())
-        value = int(values[row] if drawn else curves.bids[row, gains[row].argmax()])
-        self._record(
-            agent, row, value, curves, float((gain if drawn else at_any_value)[row]), drawn
-        )
+        drawn_gain = gain[: 0 if self._moved else self.drawn]
+        drawn = bool(drawn_gain.max(initial=0) > TOLERANCE)
+        row = int((drawn_gain if drawn else at_any_value).argmax())
+        if drawn or gain[row] == at_any_value[row]:
+            value, best = self.game.values[row, agent], gain[row]
+        else:
+            value, best = curves.bids[row, gains[row].argmax()], at_any_value[row]
+        self._record(agent, row, int(value), curves, float(best), drawn)
         if not self._moved:
             better = gain > np.maximum(self.gain[:, agent], TOLERANCE)
             tried = np.broadcast_to(bids, layers.shape)[better]
@@ -68,7 +70,6 @@ class Probe:
     def _record(
         self, agent: int, row: int, value: int, curves: Curves, gain: float, drawn: bool
     ) -> None:
-        drawn = drawn and not self._moved
         if self.lie and (drawn, gain) <= (self.lie.drawn, self.lie.gain):
             return
         game = self.game

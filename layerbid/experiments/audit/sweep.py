@@ -92,16 +92,15 @@ def sweep_market(scope: Scope, market: Market, index: int) -> SweepTally:
     tally = SweepTally(markets=1)
     for start in range(0, len(values), block):
         rows = slice(start, start + block)
+        game = scope.game(market, values[rows], None if splits is None else splits[rows])
         try:
-            probe = Probe(
-                scope.game(market, values[rows], None if splits is None else splits[rows])
-            )
+            probe = Probe(game, max(0, drawn - start))
             searcher.search(probe, rng)
         except SolverLimitError:
             return SweepTally(unsolved=1, lie=tally.lie, bids_tried=tally.bids_tried)
         if probe.lie:
             probe.lie.origin = scope.place(index) + probe.lie.origin
-        tally.add(_tally(probe, max(0, drawn - start)))
+        tally.add(_tally(probe))
 
     tally.shares = tally.profiles_with_lie / drawn
     tally.shares_at_any_value = tally.profiles_with_lie_at_any_value / drawn
@@ -110,8 +109,9 @@ def sweep_market(scope: Scope, market: Market, index: int) -> SweepTally:
     return tally
 
 
-def _tally(probe: Probe, drawn: int) -> SweepTally:
-    """Means and shares come from the first `drawn` episodes; the rest are stress profiles."""
+def _tally(probe: Probe) -> SweepTally:
+    """Means and shares come from the drawn episodes; the rest are stress profiles."""
+    drawn = probe.drawn
     gain, at_any_value = probe.gain[:drawn], probe.gain_at_any_value[:drawn] > TOLERANCE
     _, payments, utility = (array[:drawn].astype(float) for array in probe.truthful)
     falls = probe.not_monotone[:drawn]

@@ -119,9 +119,9 @@ def measure_tails(seed: int, instances: int, case: tuple[int, int]) -> Tails:
             rows[delta].append((tail, bound, bool(exceeded)))
             if exceeded:
                 text = (
-                    f"Instance {index} with {agents} agents and values up to {max_value}: revenue "
-                    f"is below {delta} of the optimum ({optimum}) on {misses} of {len(splits):,} "
-                    f"splits, where the bound allows a share of {bound:.2g}."
+                    f"With values {values} and layers {x}, revenue is below {delta} of the optimum "
+                    f"({optimum}) on {misses} of {len(splits):,} splits, where the bound allows a "
+                    f"share of {bound:.2g}."
                 )
                 worst = max(worst, (tail - bound, text))
     points = []

@@ -16,7 +16,7 @@ from layerbid.experiments.settings import AuditSettings, ReproduceSettings
 from layerbid.network.documents import Document
 from layerbid.network.generators import MAX_VALUE
 
-SAMPLES, LONG_SAMPLES = 60, 600
+SAMPLES, LONG_SAMPLES = 100, 1_000
 TIMED_MARKETS, TIMED_AUCTIONS = 30, 1_000
 
 
@@ -68,7 +68,7 @@ class Reproduction(Experiment[ReproduceResults]):
             return {name: audited[name] for name in names}
 
         repaired = "The repair follows the paper's own idea, so the fault lies in the pseudo-code. "
-        readings = "The ablation of `layerbid audit` tries the other readings."
+        readings = "The audit's ablation tries the other readings."
         return ReproduceResults(
             samples=count,
             claims=[

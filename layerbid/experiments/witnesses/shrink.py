@@ -24,10 +24,11 @@ SWEPT_BIDS = 200
 def size(lie: Lie) -> tuple[Number, ...]:
     """Bids of 0 and an empty side count against a lie: they make it look like a corner case."""
     market = lie.market
-    extremes = [*lie.values, *lie.bids].count(0) + (len(set(lie.split or ())) == 1)
+    zeros = [*lie.values, *lie.bids].count(0)
+    one_sided = len(set(lie.split or ())) == 1
     amounts = sum(market.layers) + sum(link.capacity for link in market.links)
     counts = len(market.agents), len(market.layers), len(market.links)
-    return (*counts, amounts, extremes, sum(lie.values) + sum(lie.bids))
+    return (one_sided, *counts, amounts, zeros, sum(lie.values) + sum(lie.bids))
 
 
 class Shrinker:
