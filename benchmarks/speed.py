@@ -148,16 +148,10 @@ def command_line() -> Iterator[Line]:
             command = [sys.executable, "-m", "layerbid", *arguments]
             subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
-    one, two = (
-        seconds(partial(run, "audit", "--markets", "2000", "--workers", count), 1) for count in "12"
-    )
-    yield (
-        "2 Ray workers against 1 worker",
-        f"{two:.0f} s",
-        f"{one:.0f} s",
-        f"{one / two:.2f}× faster",
-        "1.7×",
-    )
+    for job, size in (("default audit", []), ("5,000 markets", ["--markets", "5000"])):
+        one, two = (seconds(partial(run, "audit", *size, "--workers", n), 1) for n in "12")
+        ratio = f"{one / two:.2f}× faster"
+        yield f"2 workers against 1, {job}", f"{two:.0f} s", f"{one:.0f} s", ratio, "1.7×"
     yield "layerbid --help", f"{seconds(partial(run, '--help')):.2f} s", "", "", "0.5 s"
 
 

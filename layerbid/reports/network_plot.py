@@ -49,7 +49,10 @@ def network_plot(witness: Witness, side: Side, bids: list[int]) -> str:
     xs, ys = zip(*places.values(), strict=True)
     tallest = max(map(len, captions.values()))
     height = (max(ys) - min(ys) + 1) * (0.55 + 0.17 * tallest)
-    with drawing(max(4.6, 1.3 * (max(xs) + 1)), max(1.5, height + 0.2)) as (axes, svg):
+    with drawing(max(4.6, 1.3 * (max(xs) + 1)), max(1.5, height + 0.2), framed=False) as (
+        axes,
+        svg,
+    ):
         for arc, capacity in zip(network.arc_names, network.capacity.tolist(), strict=True):
             if arc not in loads and not market.directed and (arc[::-1] in loads or arc[0] > arc[1]):
                 continue

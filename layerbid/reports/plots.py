@@ -53,13 +53,16 @@ class Series:
 
 
 @contextmanager
-def drawing(width: float, height: float) -> Iterator[tuple[Axes, io.StringIO]]:
+def drawing(
+    width: float, height: float, *, framed: bool = True
+) -> Iterator[tuple[Axes, io.StringIO]]:
     """Axes to draw on; on leaving, the buffer holds the SVG."""
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         # Text is left as text, so the reader's own fonts supply any glyph that is missing here.
         warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
-        canvas, buffer = Canvas(figsize=(width, height), layout="constrained"), io.StringIO()
-        yield canvas.add_subplot(), buffer
+        canvas = Canvas(figsize=(width, height), layout="constrained" if framed else "none")
+        buffer = io.StringIO()
+        yield canvas.add_subplot() if framed else canvas.add_axes((0, 0, 1, 1)), buffer
         canvas.savefig(
             buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
