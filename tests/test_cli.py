@@ -74,3 +74,27 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"ray", "numba", "matplotlib", "networkx", "scipy", "pydantic"}
+
+
+def test_a_plugin_whose_data_changed_is_audited_afresh(cli):
+    Path("helpers").mkdir()
+    Path("helpers/rate.py").write_text(
+        "import pathlib\ndef rate(): return int((pathlib.Path(__file__).parent / 'r').read_text())"
+    )
+    Path("m.py").write_text(
+        "from helpers.rate import rate\ndef f(market, bids): return [0, 0], [rate() * bids[0], 0]"
+    )
+    line = (
+        f"audit {QUICK} --market example:chain --max-bid 2 --mechanism m.py:f --fail-on-violation"
+    )
+    for rate in (0, 1):
+        Path("helpers/r").write_text(str(rate))
+        assert cli(line).code == rate
+
+
+def test_search_refuses_a_mechanism_with_coins_of_its_own(cli):
+    Path("coin.py").write_text(
+        "import random\ncoins = random.Random(0)\n"
+        "def f(market, bids): return [0, 0], [coins.randrange(9), 0]"
+    )
+    cli("search example:chain --mechanism coin.py:f").refused("different outcomes")

@@ -113,7 +113,7 @@ def replay(
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Check stored witnesses again in exact arithmetic; exit with 1 if one fails."""
+    """Check stored witnesses again, in exact arithmetic."""
     from layerbid.experiments.witnesses import replay as witnesses
     from layerbid.reports.summaries import show_replays
 

@@ -12,7 +12,7 @@ from layerbid import limits
 from layerbid.arrays import Array, Ints
 from layerbid.envs.interface import Interface, Observations
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
-from layerbid.errors import InputError
+from layerbid.errors import InputError, suggest
 from layerbid.mechanisms.checks import checked_splits, whole_array
 from layerbid.mechanisms.registry import MechanismLike, resolve
 from layerbid.network.generators import family_named
@@ -20,6 +20,7 @@ from layerbid.network.market import Market
 from layerbid.network.market_file import load_market
 
 MarketLike = Market | str | PathLike[str] | None
+RESET_OPTIONS = ["market", "values", "split"]
 BIDS_AT_ONCE = 2**20
 
 
@@ -78,6 +79,8 @@ class Game:
     def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes. `options` may fix their "market", "values" or "split"."""
         options = options or {}
+        for name in set(options) - set(RESET_OPTIONS):
+            raise InputError(f"unknown reset option {name!r}; {suggest(str(name), RESET_OPTIONS)}")
         market = options.get("market") or (self._family.draw(rng) if self._family else self._home)
         if market is not self.market:
             if (len(market.agents), len(market.layers)) != (
@@ -100,6 +103,7 @@ class Game:
                 raise InputError(f"expected a value for each of the {shape[1]} agents")
             limits.check(int(given.max()), limits.SEARCHED_BID, "as a value")
             self.values = np.array(np.broadcast_to(given, shape), dtype=np.int64, order="C")
+        self._top_value = int(self.values.max())
         split = options.get("split")
         self._fixed_splits = None if split is None else checked_splits(split, *shape)
         self._rng, self._started, self.round = rng, True, 0
@@ -139,7 +143,7 @@ class Game:
     def outcome(self, agents: range | None = None) -> Payoffs:
         """What the bids as they stand would bring: (episodes, agents)."""
         agents = agents or range(self.bids.shape[1])
-        layers, payments = self.auction.evaluate(self.bids, self.splits, agents)
+        layers, payments = self.auction.evaluate(self.bids, self.splits, agents, self._top_value)
         values = self.values[:, agents.start : agents.stop]
         return Payoffs(layers, payments, values * layers - payments)
 
@@ -171,7 +175,7 @@ class Game:
                 if self.auction.randomised
                 else np.broadcast_to(self.splits[0], profiles.shape)
             )
-            won, paid = self.auction.evaluate(profiles, splits, agents)
+            won, paid = self.auction.evaluate(profiles, splits, agents, self._top_value)
             layers.append(won[:, columns])
             payments.append(paid[:, columns])
         won, paid = np.concatenate(layers).reshape(shape), np.concatenate(payments).reshape(shape)
@@ -201,8 +205,13 @@ class Game:
         rivals = {}
         for seat, policy in given.items():
             agent, interface = seat_of(self.market, seat), getattr(policy, "interface", private)
-            if agent in self.players or not callable(policy):
-                raise InputError(f"rivals: {seat!r} must be another agent, with a callable policy")
+            if agent in self.players:
+                raise InputError(f"rivals: {seat!r} must be another agent than the bidder")
+            if not callable(policy):
+                raise InputError(
+                    f"rivals: {policy!r:.40} is not a policy; layerbid.agents.load_policy "
+                    "opens a file"
+                )
             if interface not in (private, replace(private, repeated=False)):
                 raise InputError(
                     f"rivals: the policy for {seat!r} expects {interface}, not {private}"

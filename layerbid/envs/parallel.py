@@ -49,7 +49,8 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
     ) -> tuple[Seen, Infos]:
         if seed is not None:
             self._rng = np.random.default_rng(seed)
-        self._game.reset(self._rng, options)
+        # PettingZoo's API test passes the key "options", and expects it to be ignored.
+        self._game.reset(self._rng, {k: x for k, x in (options or {}).items() if k != "options"})
         self.agents, self._last = list(self.possible_agents), {}
         return self._seen(), {
             name: private_info(self._game, i) for i, name in enumerate(self.agents)

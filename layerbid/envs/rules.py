@@ -34,7 +34,10 @@ class Rules:
         kinds = {option.name: option.type for option in fields(cls)}
         for name, value in options.items():
             if name not in kinds:
-                raise InputError(f"unknown option {name!r}; {suggest(name, list(kinds))}")
+                raise InputError(
+                    f"unknown option {name!r} (a mechanism's own options follow its name, as in "
+                    f"mechanism='vcg-approx:one_round=true'); {suggest(name, list(kinds))}"
+                )
             if get_origin(kinds[name]) is Literal and value not in get_args(kinds[name]):
                 choices = " or ".join(map(repr, get_args(kinds[name])))
                 raise InputError(f"{name} must be {choices}, not {value!r}")

@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import shutil
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -13,10 +14,11 @@ from typing import Any, ClassVar, Generic, TypeVar
 from pydantic import Field
 
 from layerbid import __version__
-from layerbid.experiments.run_folder import FORMAT, STUDY, RunFolder
+from layerbid.experiments.run_folder import CHUNKS, FORMAT, STUDY, RunFolder
 from layerbid.experiments.runner import Progress, Runner
 from layerbid.experiments.settings import Settings
 from layerbid.experiments.study import study_text
+from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.documents import Document, check_format, dump_json, parse_json, validate
 from layerbid.network.text import located, read_text
 
@@ -42,6 +44,7 @@ class Experiment(ABC, Generic[Found]):
     settings: Settings
     digests: Sequence[str] = ()
     """Of the files that it reads."""
+    specs: Sequence[MechanismSpec] = ()
 
     @abstractmethod
     def run(self, runner: Runner) -> Found: ...
@@ -56,7 +59,8 @@ class Experiment(ABC, Generic[Found]):
     ) -> Iterator[tuple[RunFolder, Found]]:
         """Run or resume, and keep hold of the folder while the caller adds its report."""
         chosen = self.settings.model_dump(mode="json", exclude={"base"}, exclude_defaults=True)
-        identity = repr((self.kind, sorted(chosen.items()), list(self.digests)))
+        users_code = [spec.source_digest() for spec in self.specs if not spec.built_in]
+        identity = repr((self.kind, sorted(chosen.items()), [*self.digests, *users_code]))
         fingerprint = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
         folder = RunFolder(out or Path("runs") / f"{self.kind}-{fingerprint[:8]}")
         runner = Runner(folder, workers, address, progress)
@@ -72,6 +76,9 @@ class Experiment(ABC, Generic[Found]):
             results.versions |= {name: version(name) for name in LIBRARIES}
             folder.write(f"{self.kind}.json", dump_json(results.model_dump(mode="json")))
             yield folder, results
+            # A user's code may read files that we cannot watch, so a finished run is not reused.
+            if users_code:
+                shutil.rmtree(folder.path / CHUNKS, ignore_errors=True)
 
 
 def read_results(file: Path, model: type[Found]) -> Found:

@@ -111,6 +111,7 @@ def search_market(
     agents = tuple(agent._replace(value=x) for agent, x in zip(market.agents, values, strict=True))
     market = replace(market, agents=agents)
     scope = scope_of(spec, Population(settings.seed, only=market), settings)
+    scope.population.idle_warning(1)
     splits, coins = _splits(scope, split)
     probe = Probe(scope.game(market, np.tile(values, (len(splits), 1)), splits))
     scope.searcher.search(probe, stream(settings.seed, "searcher"))
@@ -141,7 +142,7 @@ def search_market(
         verdict=verdict,
         domain=f"{some} from 0 to {scope.max_bid:,}, against the others' values{coins}",
         bids_tried=probe.bids_tried,
-        bids_until_witness=probe.bids_until_lie,
+        bids_until_witness=probe.bids_until_lie if verdict == "manipulable" else None,
         best=best,
         elsewhere=elsewhere,
     )

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from layerbid.network.text import located
 
 # Receivers rarely compete in Waxman networks, so one market in ten is a contested one.
 STANDARD_MIX = tuple(FAMILIES["contested" if turn == 2 else "waxman"] for turn in range(10))
+IDLE_MARKETS = 10
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,20 @@ class Population:
 
     def market(self, index: int) -> Market:
         if self.only:
-            return self.only
+            # A copy, so that no chunk learns from another that ran in the same process.
+            return replace(self.only)
         return self.sources[index % len(self.sources)].draw(stream(self.seed, "market", index))
+
+    def idle_warning(self, markets: int) -> str | None:
+        """Warn if the first markets can serve nobody, since any mechanism would pass there."""
+        if any(any(self.market(index).reach) for index in range(min(markets, IDLE_MARKETS))):
+            return None
+        message = (
+            "No agent can receive a layer, so the verdicts say little; check the links' "
+            "directions and the layers' sizes"
+        )
+        warnings.warn(message, AssumptionWarning, stacklevel=2)
+        return message
 
     def kind(self, index: int) -> str:
         return self.name if self.only else self.sources[index % len(self.sources)].name

@@ -18,9 +18,10 @@ FORMAT = 1
 KINDS = ("audit", "train", "reproduce")
 MANIFEST = "run.json"
 STUDY = "study.toml"
+CHUNKS = "chunks"
 _WRITTEN = (
     *(f"{kind}.json" for kind in KINDS),
-    *(STUDY, "report.html", "chunks", "figures", "tables", "witnesses", "policies"),
+    *(STUDY, CHUNKS, "report.html", "figures", "tables", "witnesses", "policies"),
 )
 
 

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 from layerbid.errors import InputError, LayerbidError
 from layerbid.experiments.ray_session import ray_session
-from layerbid.experiments.run_folder import RunFolder, code_digest
+from layerbid.experiments.run_folder import CHUNKS, RunFolder, code_digest
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result", bound=BaseModel)
@@ -59,7 +59,7 @@ class Runner(ExitStack):
         chunks: Sequence[Chunk],
         model: type[Result],
     ) -> Iterator[Result]:
-        folder = f"chunks/{code_digest()}/{stage.lower().replace(' ', '-')}"
+        folder = f"{CHUNKS}/{code_digest()}/{stage.lower().replace(' ', '-')}"
         names = [f"{folder}/{index:06}.json" for index in range(len(chunks))]
         missing = [index for index, name in enumerate(names) if self._load(name, model) is None]
         waiting = set(missing)

@@ -92,10 +92,15 @@ class Mechanism(ABC):
         profiles = checked_bids(bids, self.market, dimensions=2)
         return self.evaluate(profiles, self._splits(split, seed, len(profiles)))
 
-    def evaluate(self, bids: Array, splits: Ints, agents: range | None = None) -> Batch:
-        """`run_batch` without its checks, and only for these agents' columns."""
+    def evaluate(
+        self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
+    ) -> Batch:
+        """`run_batch` without its checks, and only for these agents' columns.
+
+        The payments are precise enough to be set against values up to `largest_value`.
+        """
         agents = range(bids.shape[1]) if agents is None else agents
-        largest = int(bids.max(initial=0)) * len(self.market.layers)
+        largest = max(largest_value, int(bids.max(initial=0))) * len(self.market.layers)
         headroom = 4 * bids.shape[1] * len(self.market.layers)
         if largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS):
             return self.evaluate_small(np.require(bids, np.int64, ["C", "W"]), splits, agents)

@@ -10,9 +10,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.mechanisms.base import Mechanism, Outcome, Profile
 from layerbid.network.numbers import Number
+
+LARGEST_PAYMENT = 10**100
 
 
 def describe_failure(error: BaseException) -> str:
@@ -37,6 +41,8 @@ class Plugin(Mechanism):
     def __post_init__(self) -> None:
         try:
             self._call, self._leading, self._keywords = self._bind()
+            if not callable(self._call):
+                raise TypeError("its class needs a run(bids) method")
             self._takes_split = "split" in inspect.signature(self._call).parameters
         except (Exception, SystemExit) as error:
             cause = describe_failure(error)
@@ -95,17 +101,22 @@ class Plugin(Mechanism):
                 raise broken(f"it gave agent {name!r} {won} layers, but it can receive {reach}")
             if payments[index] is None:
                 raise broken(f"it charged agent {name!r} {paid!r:.40}, not a finite number")
+            if abs(payments[index]) >= LARGEST_PAYMENT:
+                raise broken(f"its charge to agent {name!r} is past the limit of 10^100")
         return layers, payments
 
 
 def _as_list(items: Any) -> list[Any]:
     if isinstance(items, dict | set | str):
         raise TypeError
-    return list(items.tolist() if hasattr(items, "tolist") else items)
+    is_narrow = getattr(items, "dtype", None) == np.float32
+    return list(items.tolist() if hasattr(items, "tolist") and not is_narrow else items)
 
 
 def _exactly(number: Any) -> Number | None:
     """A float means the digits that it prints, so 0.1 is one tenth."""
+    if isinstance(number, np.float32):
+        number = float(str(number))
     if hasattr(number, "item") and getattr(number, "size", 0) == 1:
         number = number.item()
     if isinstance(number, numbers.Rational):

@@ -36,9 +36,7 @@ class PluginFile:
             if name not in sources:
                 sources[name], imported = _read_module(file)
                 for module in imported:
-                    pending += path.parent.glob(f"{module}.py")
-                    if (path.parent / module / "__init__.py").exists() and module != "layerbid":
-                        pending += sorted((path.parent / module).rglob("*.py"))
+                    pending += _files_of(module, path.parent)
         return cls(str(path), tuple(sources.items()))
 
     @property
@@ -47,6 +45,19 @@ class PluginFile:
 
     def load(self) -> ModuleType:
         return _load(self)
+
+
+def _files_of(module: str, folder: Path) -> list[Path]:
+    """The files in this folder that importing a dotted name may run."""
+    parts = module.split(".")
+    if parts[0] == "layerbid" or "*" in parts:
+        return []
+    if (folder / parts[0] / "__init__.py").is_file():
+        return sorted((folder / parts[0]).rglob("*.py"))
+    stems = (folder.joinpath(*parts[:depth]) for depth in range(1, len(parts) + 1))
+    return [
+        file for x in stems for file in (x.with_suffix(".py"), x / "__init__.py") if file.is_file()
+    ]
 
 
 def _read_module(file: Path) -> tuple[str, list[str]]:
@@ -65,15 +76,15 @@ def _read_module(file: Path) -> tuple[str, list[str]]:
         if isinstance(node, ast.Import):
             imported += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            imported.append(node.module)
-    return text, [name.partition(".")[0] for name in imported]
+            imported += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return text, imported
 
 
 @cache
 def _load(file: PluginFile) -> ModuleType:
     (_, text), *others = file.sources
     if others:
-        _provide(others)
+        _provide(Path(file.path).parent, others)
     module = ModuleType(f"layerbid_plugin_{file.digest}")
     module.__file__ = file.path
     sys.modules[module.__name__] = module
@@ -84,13 +95,18 @@ def _load(file: PluginFile) -> ModuleType:
     return module
 
 
-def _provide(sources: list[tuple[str, str]]) -> None:
-    """Make the carried neighbours importable from a folder of their own."""
-    folder = Path(tempfile.mkdtemp(prefix="layerbid-plugin-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for name, text in sources:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text, encoding="utf-8")
+def _provide(folder: Path, sources: list[tuple[str, str]]) -> None:
+    """Make the neighbours importable: where they are, or else from copies of the carried text."""
+
+    def is_here(name: str, text: str) -> bool:
+        return (folder / name).is_file() and _read_module(folder / name)[0] == text
+
+    if not all(is_here(*source) for source in sources):
+        folder = Path(tempfile.mkdtemp(prefix="layerbid-plugin-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        for name, text in sources:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
     names = {name.partition("/")[0].removesuffix(".py") for name, _ in sources}
     for loaded in [name for name in sys.modules if name.partition(".")[0] in names & _neighbours]:
         del sys.modules[loaded]

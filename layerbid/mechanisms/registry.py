@@ -1,8 +1,11 @@
 """From a name, a `file.py:function` or a Python object to a mechanism on a market."""
 
+import hashlib
+import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from fractions import Fraction
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -31,15 +34,24 @@ class MechanismSpec:
     file: PluginFile | None = None
 
     @property
-    def family(self) -> str:
-        """The name without its options."""
-        head = self.name.partition(":")[0]
-        return head if head in BUILT_IN else self.name
+    def built_in(self) -> bool:
+        return isinstance(self.target, str) and self.name.partition(":")[0] in BUILT_IN
+
+    def source_digest(self) -> str:
+        """Changes when the code of a user's mechanism does, as far as that can be seen."""
+        if self.file:
+            return self.file.digest
+        source = getattr(inspect.getmodule(self._load()), "__file__", None) or ""
+        code = Path(source).read_bytes() if Path(source).is_file() else b""
+        return hashlib.sha256(code).hexdigest()
 
     def build(self, market: Market) -> Mechanism:
         target = self._load()
-        if isinstance(target, type) and issubclass(target, Mechanism):
-            return target(market, **self.options)
+        # A subclass must not be audited through a fast path that it only inherited.
+        own_fast_path = isinstance(target, type) and "evaluate_small" in vars(target)
+        if self.built_in or own_fast_path:
+            mechanism: Mechanism = target(market, **self.options)
+            return mechanism
         return Plugin(market, self.name, target, self.options)
 
     def _load(self) -> Callable[..., Any]:
@@ -50,6 +62,11 @@ class MechanismSpec:
             module = self.file.load() if self.file else import_module(where)
         except InputError:
             raise
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"{where} could not be imported: {error}; install it, add its folder to "
+                "PYTHONPATH, or name its file as file.py:function"
+            ) from error
         except Exception as error:
             raise InputError(f"{where} could not be imported: {describe_failure(error)}") from error
         try:
@@ -64,7 +81,7 @@ class MechanismSpec:
     def checked(self) -> "MechanismSpec":
         """Fail now, and not on a worker, if it cannot be loaded or an option is wrong."""
         target: Any = self._load()
-        if self.family in BUILT_IN:
+        if self.built_in:
             defaults = {option.name: option.default for option in fields(target)[1:]}
             for key, value in self.options.items():
                 if key not in defaults:
@@ -87,6 +104,9 @@ def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
     if callable(mechanism):
         name = getattr(mechanism, "__qualname__", type(mechanism).__name__)
         return MechanismSpec(name, mechanism)
+
+    if not isinstance(mechanism, str):
+        raise InputError(f"a mechanism is a name, a function or a class, not {mechanism!r:.60}")
 
     name, _, options = mechanism.partition(":")
     known = (
@@ -121,10 +141,10 @@ def _parse_options(text: str | None) -> dict[str, Any]:
 def _parse_value(text: str) -> object:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    for number in (int, float):
+    for number in (int, float, Fraction):
         try:
             return number(text)
-        except ValueError:
+        except (ValueError, ZeroDivisionError):
             continue
     return text
 

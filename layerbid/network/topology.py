@@ -86,7 +86,9 @@ class Topology:
             for link in self.links
             if link.tail != link.head
         )
-        filled = "which need --capacity" if capacity is None else f"given {capacity}"
+        filled = (
+            "which need --capacity or --capacity-key" if capacity is None else f"given {capacity}"
+        )
         counted = {
             "Undirected links, each two opposite arcs": sum(not x.directed for x in self.links),
             "Parallel links, added up": pairs.total() - len(pairs),

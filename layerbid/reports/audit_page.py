@@ -63,7 +63,7 @@ def audit_page(audit: AuditResults, folder: Path) -> Page:
 def _domain(audit: AuditResults) -> list[Block]:
     blocks: list[Block] = [*tables.domains(audit.mechanisms)]
     if audit.notes:
-        blocks.append(f"About the topology. {'. '.join(audit.notes)}.")
+        blocks.append(f"About the input. {'. '.join(audit.notes)}.")
     screen = f"Gains are screened with a tolerance of {audit.tolerance:g} before the exact check."
     return [*blocks, screen]
 
@@ -94,7 +94,8 @@ def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
     text = (
         "These results are apart from the verdicts: a truthful mechanism need not withstand "
         "collusion. Without side payments, some member must gain and none may lose; with them, the "
-        f"total must rise. A member may bid its value. On a grid, each member tries {GRID}."
+        f"total must rise. A member may bid its value. Where not all is tried, "
+        f"each member bids {GRID}, or a randomised mechanism meets one drawn split."
     )
     details = Section("Results by mechanism and coalition", [table], folded=len(table.rows) > 8)
     broken = [name for name, x in audit.mechanisms.items() if any(c.witness for c in x.coalitions)]

@@ -122,7 +122,7 @@ def coalition_table(results: Results) -> Table:
                 "With a gain": x.profiles_with_lie,
                 "Largest joint gain": x.largest_gain,
                 "Joint bids": x.bids_tried,
-                "Bids covered": "all" if x.exhaustive else "a grid",
+                "Bids and splits": "all" if x.exhaustive else "some",
             }
             for name, result in results.items()
             for x in result.coalitions

@@ -60,7 +60,7 @@ def drawing(
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         # Text is left as text, so the reader's own fonts supply any glyph that is missing here.
         warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
-        canvas = Canvas(figsize=(width, height), layout="constrained" if framed else "none")
+        canvas = Canvas(figsize=(width, height), layout="constrained" if framed else None)
         buffer = io.StringIO()
         yield canvas.add_subplot() if framed else canvas.add_axes((0, 0, 1, 1)), buffer
         canvas.savefig(

@@ -54,6 +54,8 @@ def _show_audit(audit: AuditResults) -> None:
     for name, result in audit.mechanisms.items():
         if result.witness and len(audit.mechanisms) < 3:
             say(f"{name}: {result.witness.story}")
+        if result.negative_utilities and not result.witness:
+            say(f"{name}: {result.negative_utilities:,} truthful bidders were left with a loss.")
     if audit.learners:
         _show_training(audit.learners)
 

@@ -52,7 +52,7 @@ def show_table(table: Table) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar for each stage, on standard error. In a log, a line for each quarter of a stage."""
+    """A bar for each stage, on standard error. In a log, a line for each tenth of a stage."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield _log_progress
@@ -75,5 +75,5 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _log_progress(stage: str, done: int, total: int) -> None:
-    if 4 * done // total > 4 * (done - 1) // total:
+    if 10 * done // total > 10 * (done - 1) // total:
         print(f"{stage}: {done}/{total}", file=sys.stderr, flush=True)

@@ -5,6 +5,8 @@ from layerbid.reports.page import Share, Table
 
 
 def alone_table(training: TrainResults) -> Table:
+    seeds = training.seeds
+    spread = f"with a 95% interval over {seeds} seeds" if seeds > 1 else "from one seed"
     return Table.of(
         "learners",
         (
@@ -19,7 +21,7 @@ def alone_table(training: TrainResults) -> Table:
             for name, trained in training.mechanisms.items()
             for run in trained.alone
         ),
-        f"Utility in one auction, with a 95% interval over {training.seeds} seeds. The best "
+        f"Utility in one auction, {spread}. The best "
         "possible gain is that of the best response with the learner's own information. It is "
         "estimated too, so a learner can come out a hair above it.",
     )

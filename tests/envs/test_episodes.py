@@ -118,3 +118,8 @@ def test_bad_actions(action):
     env.reset()
     with pytest.raises(InputError):
         env.step(action)
+
+
+def test_a_misspelt_reset_option():
+    with pytest.raises(InputError, match="did you mean 'values'"):
+        AuctionEnv("pay-as-bid", MARKET).reset(options={"value": [1, 2, 3]})

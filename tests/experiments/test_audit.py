@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -173,3 +174,30 @@ def test_the_interval_counts_markets_and_not_profiles():
         estimate = clustered_share(shares.sum(), (shares**2).sum(), 40, 2000)
         covered += estimate.low <= 0.3 <= estimate.high
     assert 0.93 <= covered / 300 < 1
+
+
+def test_a_coalition_verdict_covers_every_split_or_is_undecided():
+    def pairs(market):
+        settings = {"mechanisms": "alg6-repaired", "profiles": 1, "coalitions": True}
+        return audit(market=market, **settings).mechanisms["alg6-repaired"].coalitions[0]
+
+    small = pairs("example:two-receivers")
+    assert (small.verdict, small.largest_gain, small.exhaustive) == ("manipulable", 6, True)
+    assert (
+        not audit(mechanisms="alg6-repaired", markets=1, coalitions=True)
+        .mechanisms["alg6-repaired"]
+        .coalitions[0]
+        .exhaustive
+    )
+
+
+def test_chunks_learn_nothing_from_each_other():
+    hurried = "vcg-exact:time_limit=0"
+    results = audit(mechanisms=["menu-vcg", hurried], market="example:diamond", max_bid=5)
+    assert results.mechanisms[hurried].verdict == "undecided"
+
+
+def test_a_market_that_serves_nobody_is_flagged():
+    cut_off = replace(example("chain"), layers=(9,))
+    with pytest.warns(UserWarning, match="No agent can receive a layer"):
+        layerbid.assert_truthful("pay-as-bid", cut_off)

@@ -130,8 +130,8 @@ def test_an_interrupted_run_resumes(folder, unbroken, stop, workers):
     assert not (run / "audit.json").exists()
 
     kept = chunks(run)
-    assert finish(folder, f"{AUDIT} --workers 1 --out run")[0] == 0
-    assert kept.items() < chunks(run).items()
+    code, progress = finish(folder, f"{AUDIT} --workers 1 --out run")
+    assert (code, progress.splitlines()[0]) == (0, f"Searching: {len(kept)}/6")
     assert findings(run) == unbroken
 
 

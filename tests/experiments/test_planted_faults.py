@@ -1,12 +1,14 @@
 """Each mechanism here is truthful until its fault is switched on."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 import pytest
 
-from layerbid import MechanismError, assert_truthful
+from layerbid import Agent, MechanismError, assert_truthful
+from layerbid.mechanisms.welfare_auctions import Alg2Repaired
 from tests.support import star
 
 MARKET = star(2, 1, 2)
@@ -132,3 +134,18 @@ def test_hidden_randomness_is_not_mistaken_for_a_lie():
     coins = random.Random(0)
     with pytest.raises(MechanismError, match="same bids gave different outcomes"):
         assert_truthful(lambda market, bids: ([0], [coins.randrange(2)]), star(1), max_bid=12)
+
+
+def test_a_subclass_is_not_audited_through_its_parents_kernel():
+    class Greedy(Alg2Repaired):
+        def decide(self, bids, split):
+            return super().decide(bids, split)[0], list(bids)
+
+    with pytest.raises(AssertionError, match="is manipulable"):
+        assert_truthful(Greedy, star(1), max_bid=5)
+
+
+def test_a_small_gain_beside_a_huge_value():
+    market = replace(star(1), agents=(Agent("a", "a", 10**15),))
+    with pytest.raises(AssertionError, match=r"gains it 0\.01"):
+        assert_truthful(lambda market, bids: ([1], [0.01 * (bids[0] > 10)]), market, max_bid=10)

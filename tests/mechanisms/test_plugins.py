@@ -25,7 +25,7 @@ class BuiltFromTheMarket:
 
 class Called:
     def __call__(self, market, bids, split):
-        return np.array(split), np.array([0.1, 2.0])
+        return np.array(split), np.array([0.1, 2.0], dtype=np.float32)
 
 
 def test_classes_options_splits_and_floats():
@@ -61,6 +61,7 @@ def changes_market(market, bids):
         (lambda market, bids: ([0.5, 0], [0, 0]), "0.5 layers, not a count"),
         (lambda market, bids: ([-1, 0], [0, 0]), "-1 layers, not a count"),
         (lambda market, bids: ([0, 0], [0, float("nan")]), "agent 'b' nan, not a finite number"),
+        (lambda market, bids: ([0, 0], [10**400, 0]), "past the limit"),
         (changes_bids, "changed its input"),
         (changes_market, "cannot assign to field 'source'"),
     ],

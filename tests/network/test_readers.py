@@ -3,6 +3,7 @@ import csv
 import io
 import json
 import os
+import unicodedata
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -147,6 +148,7 @@ def test_an_ambiguous_number_is_settled_by_the_user(arcs):
         ("n.csv", CSV.replace("source", "sorce"), "line 1: .*no header names the columns"),
         ("n.csv", "from,to,bw,speed\na,b,1,2", "'bw' and 'speed' could both be the capacity"),
         ("n.csv", "a;b;1.5\nb;c;2,5", "line 2: .*does not fit a column"),
+        ("n.csv", "from,to\ns,#1\n#1,b", "line 2: '#1' is a node here"),
         ("n.csv", "PK\x03\x04", "save it as CSV"),
         ("n.csv", " \n", "the file is empty"),
         ("n.gml", QUIRKY["n.gml"].replace("target 3", "target 9"), "line 4: unknown node '9'"),
@@ -166,9 +168,13 @@ def test_faults_are_named_with_file_and_place(arcs, name, text, message):
         arcs(text, name)
 
 
+def composed(edge):
+    return lambda name: unicodedata.normalize("NFC", edge + name + edge)
+
+
 names = st.text(st.characters(categories=["L", "N"], include_characters=" ,;'\"&<"), min_size=1)
 links = st.lists(
-    st.tuples(names.map("x{}x".format), names.map("y{}y".format), st.integers(0, 10**12)),
+    st.tuples(names.map(composed("x")), names.map(composed("y")), st.integers(0, 10**12)),
     min_size=1,
     max_size=6,
 )

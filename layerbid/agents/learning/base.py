@@ -1,9 +1,11 @@
 """What every learner is: a policy with parameters that training improves."""
 
+import warnings
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
 from layerbid import limits
 from layerbid.arrays import Floats, Ints
@@ -11,7 +13,7 @@ from layerbid.envs.game import Game
 from layerbid.envs.interface import Interface, Observations
 from layerbid.envs.single import AuctionEnv
 from layerbid.envs.vector import AuctionVectorEnv
-from layerbid.errors import InputError
+from layerbid.errors import AssumptionWarning, InputError
 
 
 class Learner(ABC):
@@ -46,7 +48,13 @@ class Learner(ABC):
         return self.bids(np.atleast_2d(seen)).reshape(seen.shape[:-1])
 
     def learn(self, env: AuctionEnv | AuctionVectorEnv, steps: int, *, seed: int = 0) -> None:
-        """Train, or train further, on copies of this environment. It is left as it was."""
+        """Train, or train further, on copies of this environment without its wrappers."""
+        inner: Any = env
+        while inner is not env.unwrapped:
+            if not isinstance(inner, OrderEnforcing | PassiveEnvChecker):
+                message = f"{type(inner).__name__} has no effect on what this learner learns"
+                warnings.warn(message, AssumptionWarning, stacklevel=2)
+            inner = inner.env
         game: Game = getattr(env.unwrapped, "_game")  # noqa: B009
         if game.interface != self.interface:
             raise InputError(f"the policy expects {self.interface}, not {game.interface}")

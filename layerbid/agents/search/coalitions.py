@@ -1,4 +1,4 @@
-"""Joint misreports by two or three agents."""
+"""Joint misreports by two or three agents. A member may bid its value."""
 
 from collections.abc import Iterator
 from itertools import combinations, product
@@ -25,31 +25,32 @@ class CoalitionFinding(NamedTuple):
 def search_coalitions(
     game: Game, size: int, budget: int, rng: np.random.Generator
 ) -> CoalitionFinding:
-    """Every joint bid of every group in the game's first episode, if the budget allows.
+    """Every joint bid of every group, if the budget allows. The episodes differ only in split.
 
     Otherwise each member tries a grid of six bids, and if need be the groups are sampled.
     """
-    values, top = game.values[0], game.interface.max_bid
+    values, top, budget = game.values[0], game.interface.max_bid, budget // game.size
     exhaustive = comb(len(values), size) * (top + 1) ** size <= budget
-    truthful = game.outcome().utility[0]
+    truthful = game.outcome().utility[:, None]
     lies: dict[Kind, Lie | None] = dict.fromkeys(KINDS)
     every_bid = np.indices((top + 1,) * size).reshape(size, -1).T if exhaustive else None
     most_groups = budget if exhaustive else max(1, budget // GRID_SIZE**size)
     tried = 0
     for members in _groups(len(values), size, most_groups, rng):
         joint = _grid(values[members], top) if every_bid is None else every_bid
-        gains = game.what_if_together(members, joint).utility[0] - truthful[members]
-        tried += len(joint)
+        gains = game.what_if_together(members, joint).utility - truthful[..., members]
+        tried += game.size * len(joint)
         for kind in KINDS:
-            totals = np.where(pays(kind, gains), gains.sum(axis=1), 0)
+            totals = np.where(pays(kind, gains), gains.sum(axis=2), 0)
             if totals.max() > 0:
+                episode, best = np.unravel_index(totals.argmax(), totals.shape)
                 lie = Lie(
                     kind=kind,
                     market=game.market,
                     members=members,
                     values=values.tolist(),
-                    bids=with_bids(values, members, joint[totals.argmax()]),
-                    split=game.splits[0].tolist() if game.auction.randomised else None,
+                    bids=with_bids(values, members, joint[best]),
+                    split=game.splits[episode].tolist() if game.auction.randomised else None,
                     gain=float(totals.max()),
                 )
                 lies[kind] = stronger(lies[kind], lie)

@@ -9,6 +9,7 @@ import numpy as np
 from layerbid.agents.search.curves import Curves
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Ints
+from layerbid.errors import MechanismError
 from layerbid.network.market import Market
 from layerbid.network.numbers import simplify
 
@@ -87,7 +88,8 @@ class Adversarial(Searcher):
         return inner.explore(probe, agent, rng)
 
     def search(self, probe: Probe, rng: np.random.Generator) -> None:
-        market, values = probe.game.market, probe.game.values
+        given = market = probe.game.market
+        values = probe.game.values
         fitness = self._fitness(probe, rng)
         for generation in range(self.generations):
             if probe.lie:
@@ -95,8 +97,14 @@ class Adversarial(Searcher):
             parents = values[(-fitness).argsort(kind="stable")[np.arange(len(values)) // 2]]
             children = _mutate_bids(parents, probe.max_bid, rng)
             moved = _mutate_capacities(market, rng) if generation % 2 else market
-            probe.move(moved, children, rng)
-            scores = self._fitness(probe, rng)
+            try:
+                probe.move(moved, children, rng)
+                scores = self._fitness(probe, rng)
+            except MechanismError:
+                # A user's mechanism may be written for its own market alone.
+                if moved is given:
+                    raise
+                continue
             if scores.sum() >= fitness.sum():
                 market, values, fitness = moved, children, scores
 

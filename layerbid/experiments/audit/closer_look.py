@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from layerbid.agents.search.coalitions import KINDS, search_coalitions
-from layerbid.agents.search.lie import Kind
+from layerbid.agents.search.lie import Kind, all_splits
 from layerbid.arrays import Ints, stream
 from layerbid.errors import SolverLimitError
 from layerbid.experiments.audit.expectation import Expected, search_in_expectation
@@ -57,7 +58,7 @@ def look_closer(scopes: Sequence[Scope], runner: Runner, *, coalitions: bool) ->
     looks = [
         Look(at, 0, turn) if scope.population.only else Look(at, turn, 0)
         for at, scope in enumerate(scopes)
-        if coalitions or scope.randomised
+        if coalitions or scope.needs_expectation
         for turn in range(
             min(PROFILES[scope.effort], scope.profiles if scope.population.only else scope.markets)
         )
@@ -75,7 +76,7 @@ def _look(scopes: Sequence[Scope], coalitions: bool, look: Look) -> Seen:
     scope, seen = scopes[look.scope], Seen()
     market = scope.population.market(look.market)
     values = scope.values(market, look.market, look.profile + 1)[-1]
-    if scope.randomised:
+    if scope.needs_expectation:
         try:
             seen.expected = search_in_expectation(scope, market, look.market, values)
         except SolverLimitError:
@@ -91,7 +92,10 @@ def _coalitions(
     scope: Scope, market: Market, look: Look, values: Ints, size: int
 ) -> dict[Kind, Tally]:
     rng = stream(scope.population.seed, "coalitions", look.market, look.profile)
-    game = scope.game(market, values[None], rng.integers(2, size=len(values)))
+    drawn_split = rng.integers(2, size=(1, len(values)))
+    splits = all_splits(len(values)) if scope.tries_all_splits else drawn_split
+    game = scope.game(market, np.tile(values, (len(splits), 1)), splits)
+    every_split = scope.tries_all_splits or not scope.randomised
     try:
         found = search_coalitions(
             game, size, JOINT_BIDS[scope.effort] * 10 // max(10, len(values)), rng
@@ -106,7 +110,7 @@ def _coalitions(
             profiles=1,
             profiles_with_lie=int(lie is not None),
             largest_gain=lie.gain if lie else 0,
-            partial=int(not found.exhaustive),
+            partial=int(not (found.exhaustive and every_split)),
             lie=lie,
         )
         for kind, lie in found.lies.items()

@@ -46,11 +46,11 @@ class Audit(Experiment[AuditResults]):
                 "there is one market, so --markets is ignored; --profiles sets how much is drawn"
             )
             warnings.warn(message, AssumptionWarning, stacklevel=2)
-        self.digests = [*population.digests, *(spec.file.digest for spec in specs if spec.file)]
-        self.scopes = [scope_of(spec, population, settings) for spec in specs]
-        if settings.complete:
-            for scope in self.scopes:
-                enumeration.check_size(scope)
+        self.digests, self.specs = population.digests, specs
+        self.scopes = [self._scope(spec) for spec in specs]
+        self.notes = list(population.notes)
+        if warning := population.idle_warning(max(scope.markets for scope in self.scopes)):
+            self.notes.append(warning)
         self.variants = [
             variant
             for variant in ablation.VARIANTS
@@ -87,27 +87,34 @@ class Audit(Experiment[AuditResults]):
                 for variant, result in zip(self.variants, results[len(audited) :], strict=True)
             ],
             tolerance=TOLERANCE,
-            notes=list(self.population.notes),
+            notes=self.notes,
             learners=self.training.run(runner) if self.training else None,
         )
 
+    def _scope(self, spec: MechanismSpec) -> Scope:
+        scope = scope_of(spec, self.population, self.settings)
+        if self.settings.complete:
+            enumeration.check_size(scope)
+        unasked = bool(self.population.only) and self.settings.searcher == "auto"
+        enumerated = self.settings.complete or (unasked and enumeration.is_quick(scope))
+        return replace(scope, enumerated=enumerated)
+
     def _variant_scope(self, variant: ablation.Variant) -> Scope:
         scope = scope_of(resolve(variant.name), self.population, self.settings)
-        markets, profiles = (
-            min(scope.markets, variant.markets),
-            min(scope.profiles, variant.profiles),
-        )
+        markets = min(scope.markets, variant.markets)
+        profiles = min(scope.profiles, variant.profiles)
         return replace(scope, markets=markets, profiles=profiles)
 
     def _enumerate(self, found: Sequence[Evidence], runner: Runner) -> None:
-        unasked = self.population.only and self.settings.searcher == "auto"
         chunks = [
             (at, market)
             for at, scope in enumerate(self.scopes)
-            if self.settings.complete or (unasked and enumeration.is_quick(scope))
+            if scope.enumerated
             for market in range(scope.markets)
         ]
-        results = runner.map("Enumerating", partial(_enumerate, self.scopes), chunks, Enumerated)
+        results = runner.map(
+            "Enumerating", partial(_enumerate_chunk, self.scopes), chunks, Enumerated
+        )
         for (at, _), result in zip(chunks, results, strict=True):
             if so_far := found[at].enumerated:
                 so_far.by_split.add(result.by_split)
@@ -116,7 +123,7 @@ class Audit(Experiment[AuditResults]):
                 found[at].enumerated = result
 
 
-def _enumerate(scopes: Sequence[Scope], chunk: tuple[int, int]) -> Enumerated:
+def _enumerate_chunk(scopes: Sequence[Scope], chunk: tuple[int, int]) -> Enumerated:
     return enumeration.enumerate_market(scopes[chunk[0]], chunk[1])
 
 

@@ -42,6 +42,7 @@ class Scope:
     max_bid: int
     searcher_name: str
     budget: int
+    enumerated: bool = False
 
     @property
     def searcher(self) -> Searcher:
@@ -55,6 +56,11 @@ class Scope:
     @property
     def tries_all_splits(self) -> bool:
         return self.randomised and self.agents <= ALL_SPLITS_AGENTS
+
+    @property
+    def needs_expectation(self) -> bool:
+        """An enumeration settles the mean over splits by itself."""
+        return self.randomised and not self.enumerated
 
     def game(self, market: Market, values: Ints, splits: Ints | None) -> Game:
         rules = Rules(max_value=self.max_value, max_bid=self.max_bid)

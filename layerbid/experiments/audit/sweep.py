@@ -19,7 +19,7 @@ from layerbid.network.market import Market
 MARKETS_IN_A_CHUNK = 10
 # Past this many links times agents, each market and mechanism is a chunk by itself.
 LARGE_MARKET = 10_000
-BIDS_AT_ONCE = 2**20
+CURVE_POINTS_AT_ONCE = 2**20
 
 
 class SweepTally(Tally):
@@ -88,25 +88,38 @@ def _sweep_chunk(scopes: Sequence[Scope], chunk: Chunk) -> ChunkResult:
 def sweep_market(scope: Scope, market: Market, index: int) -> SweepTally:
     values, splits, drawn = scope.episodes(market, index)
     searcher, rng = scope.searcher, stream(scope.population.seed, "searcher", index)
-    block = max(1, BIDS_AT_ONCE // (scope.max_bid + 1 if searcher.exhaustive else scope.budget))
+    block = max(
+        1, CURVE_POINTS_AT_ONCE // (scope.max_bid + 1 if searcher.exhaustive else scope.budget)
+    )
     tally = SweepTally(markets=1)
     for start in range(0, len(values), block):
         rows = slice(start, start + block)
         game = scope.game(market, values[rows], None if splits is None else splits[rows])
         try:
             probe = Probe(game, max(0, drawn - start))
-            searcher.search(probe, rng)
         except SolverLimitError:
-            return SweepTally(unsolved=1, lie=tally.lie, bids_tried=tally.bids_tried)
+            return _unsolved(tally)
+        try:
+            searcher.search(probe, rng)
+            solved = True
+        except SolverLimitError:
+            solved = False
         if probe.lie:
             probe.lie.origin = scope.place(index) + probe.lie.origin
         tally.add(_tally(probe))
+        if not solved:
+            return _unsolved(tally)
 
     tally.shares = tally.profiles_with_lie / drawn
     tally.shares_at_any_value = tally.profiles_with_lie_at_any_value / drawn
     tally.squared_shares = tally.shares**2
     tally.squared_shares_at_any_value = tally.shares_at_any_value**2
     return tally
+
+
+def _unsolved(tally: SweepTally) -> SweepTally:
+    """A market in which the solver gave up counts for no mean, but a lie found there stands."""
+    return SweepTally(unsolved=1, lie=tally.lie, bids_tried=tally.bids_tried)
 
 
 def _tally(probe: Probe) -> SweepTally:

@@ -127,7 +127,7 @@ class Evidence:
         ]
         only = scope.population.only
         if only and any(agent.value is not None for agent in only.agents):
-            parts[1] += ", the first with the market's own values"
+            parts[1] += ", the first being the market's own values, whatever their size"
         if scope.randomised:
             parts.append("every split" if scope.tries_all_splits else "one drawn split a profile")
         if self.enumerated and not self.enumerated.by_split.unsolved:

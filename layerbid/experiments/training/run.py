@@ -53,11 +53,8 @@ class Training(Experiment[TrainResults]):
             observe=settings.observe,
             rivals=load_policy(rivals) if rivals else None,
         )
-        self.digests = [
-            *self.population.digests,
-            *(spec.file.digest for spec in specs if spec.file),
-            *([file_digest(rivals)] if rivals else []),
-        ]
+        self.digests = [*self.population.digests, *([file_digest(rivals)] if rivals else [])]
+        self.specs = specs
         self.agent = None if settings.agent is None else seat_of(market, settings.agent)
         self.arena = Arena(specs, market, rules, settings.seed, settings.steps, settings.episodes)
         self.alone = list(dict.fromkeys(settings.learners))

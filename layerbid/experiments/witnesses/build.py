@@ -17,8 +17,6 @@ from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.documents import Document, dump_json
 from layerbid.network.numbers import Number, show
 
-REPEATS = 20
-
 
 class Suspect(NamedTuple):
     spec: MechanismSpec
@@ -46,25 +44,15 @@ def rule_on(suspect: Suspect) -> Ruling:
         auction = spec.build(market.plain())
         try:
             checked = check(auction, lie)
-            _refuse_hidden_chance(spec, auction, lie, checked)
             if checked.holds:
                 return Ruling(witness=_witness(suspect, auction, lie, checked))
         except SolverLimitError:
             continue
         except MechanismError:
+            # A user's mechanism may be written for its own market alone.
             if lie is found:
                 raise
     return Ruling()
-
-
-def _refuse_hidden_chance(spec: MechanismSpec, auction: Mechanism, lie: Lie, first: Check) -> None:
-    """A mechanism with coins of its own would be convicted by mere luck."""
-    repeats = REPEATS if auction.effort == "python" and lie.kind != "expectation" else 0
-    if any(check(auction, lie) != first for _ in range(repeats)):
-        raise MechanismError(
-            f"mechanism {spec.name}, on bids {lie.values} and {lie.bids}: the same bids gave "
-            "different outcomes; draw any randomness from a `split` parameter"
-        )
 
 
 def _witness(suspect: Suspect, auction: Mechanism, lie: Lie, checked: Check) -> Witness:

@@ -7,8 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from layerbid.agents.search.lie import Lie, pays
+from layerbid.errors import MechanismError
 from layerbid.mechanisms.base import Mechanism
+from layerbid.mechanisms.plugin import Plugin
 from layerbid.network.numbers import Number
+
+REPEATS = 20
 
 
 class Means(NamedTuple):
@@ -29,6 +33,14 @@ class Check(NamedTuple):
 def check(auction: Mechanism, lie: Lie) -> Check:
     def means(bids: Sequence[int]) -> Means:
         outcomes = [auction.run(bids, split=split) for split in lie.splits()]
+        # A user's mechanism with coins of its own would be convicted by mere luck.
+        if isinstance(auction, Plugin) and any(
+            auction.run(bids, split=lie.splits()[0]) != outcomes[0] for _ in range(REPEATS)
+        ):
+            raise MechanismError(
+                f"mechanism {auction.name}, on bids {list(bids)}: the same bids gave different "
+                "outcomes; draw any randomness from a `split` parameter"
+            )
 
         def mean(rows: Sequence[Sequence[Number]]) -> list[Number]:
             return [Fraction(sum(column), len(rows)) for column in zip(*rows, strict=True)]

@@ -10,6 +10,7 @@ from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.witnesses import moves
+from layerbid.mechanisms.base import FLOAT_AMOUNTS
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.numbers import Number
 
@@ -40,6 +41,11 @@ class Shrinker:
     def shrink(self, lie: Lie) -> Lie:
         """Searching afresh is dearer than replaying the lie, so it waits until replaying stalls."""
         searched = moves.WORTH_A_SEARCH if lie.kind == "single" else ()
+        # Huge bids are slow to run, so they come down first.
+        while max(lie.values + lie.bids) > SWEPT_BIDS and (
+            smaller := self._first(lie, moves.smaller_bids, afresh=False)
+        ):
+            lie = smaller
         while True:
             before = size(lie)
             for move in (*moves.STRUCTURE, *moves.NUMBERS):
@@ -85,13 +91,14 @@ class Shrinker:
         agents = len(lie.values)
         if agents > FEW_AGENTS:
             return None
-        game = Game(self.spec, lie.market, Rules(max_bid=self.max_bid), FRESH_PROFILES)
-        slow = game.auction.effort == "python"
+        top = min(self.max_bid, max(SWEPT_BIDS, *lie.values, *lie.bids))
+        game = Game(self.spec, lie.market, Rules(max_bid=top), FRESH_PROFILES)
+        slow = game.auction.effort == "python" or top * len(lie.market.layers) >= FLOAT_AMOUNTS
         game = game.resized(FRESH_PROFILES // 8) if slow else game
-        values = self.rng.integers(min(1, self.max_bid), self.max_bid + 1, (game.size, agents))
+        values = self.rng.integers(min(1, top), top + 1, (game.size, agents))
         values[0] = lie.values
         game.reset(self.rng, {"values": values, "split": lie.split})
         probe = Probe(game)
-        (Exhaustive() if self.max_bid <= SWEPT_BIDS else Local()).search(probe, self.rng)
+        (Exhaustive() if top <= SWEPT_BIDS else Local()).search(probe, self.rng)
         self.work -= probe.bids_tried * PYTHON_AUCTION_WORK if slow else probe.bids_tried // 10
         return probe.lie

@@ -47,6 +47,12 @@ def _read_table(topology: Topology, text: str, key: str | None, decimal: str | N
         topology.capacity_keys.add(table.header.cells[table.positions["capacity"]])
     for row, capacity in zip(table.rows, number_column(table, "capacity", decimal), strict=True):
         ends = table.node(row, "source"), table.node(row, "target")
+        for node in ends:
+            if node[0] in "#%" and re.search(rf"^\s*{re.escape(node)}(?!\w)", text, re.MULTILINE):
+                raise InputError(
+                    f"{row.place}: {node!r} is a node here, but a line that starts with it is a "
+                    "comment; put it in quotes there"
+                )
         topology.add_link(*ends, capacity, True, row.place)
 
 
