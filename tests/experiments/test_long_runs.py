@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -240,3 +241,10 @@ def test_a_cluster_of_two_nodes(folder, unbroken):
     assert (folder / "head").exists()
     assert (folder / "second").exists()
     assert findings(folder / "run") == unbroken
+
+
+def test_an_address_with_no_cluster_is_refused_at_once(cli):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        cli("audit --markets 1 --address", address).refused(address, "no cluster answers")
