@@ -10,6 +10,7 @@ from layerbid.reports.plots import COLOURS, INK, MUTED, drawing
 
 LONGEST_NAME = 22
 DRAWN_LINKS = 60
+BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
 
 
 def _layout(market: Market) -> dict[str, tuple[float, float]]:
@@ -70,8 +71,7 @@ def network_plot(witness: Witness, side: Side, bids: list[int]) -> str:
             size = show(exact(capacity * network.unit))
             label = size if side.loads is None else f"{loads.get(arc, 0)} of {size}"
             x, y = (0.45 * a + 0.55 * b for a, b in zip(start, end, strict=True))
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(x, y, label, ha="center", va="center", fontsize=8, color=INK, bbox=box)
+            axes.text(x, y, label, ha="center", va="center", fontsize=8, color=INK, bbox=BACKING)
         for node, place in places.items():
             marker = "s" if node == market.source else "o"
             axes.plot(*place, marker, ms=10, mec=INK, mfc=INK if node in seats else "white")
@@ -82,6 +82,7 @@ def network_plot(witness: Witness, side: Side, bids: list[int]) -> str:
                 textcoords="offset points",
                 ha="center",
                 va="top",
+                bbox=BACKING,
             )
         axes.set(xlim=(-0.35, max(xs) + 0.45), ylim=(min(ys) - 0.75, max(ys) + 0.25))
         axes.axis("off")

@@ -26,7 +26,8 @@ def size(lie: Lie) -> tuple[Number, ...]:
     """Bids of 0 and an empty side count against a lie: they make it look like a corner case."""
     market = lie.market
     zeros = [*lie.values, *lie.bids].count(0)
-    one_sided = len(set(lie.split or ())) == 1
+    sides = {coin for agent, coin in enumerate(lie.split or ()) if market.reach[agent]}
+    one_sided = len(sides) == 1
     amounts = sum(market.layers) + sum(link.capacity for link in market.links)
     counts = len(market.agents), len(market.layers), len(market.links)
     return (one_sided, *counts, amounts, zeros, sum(lie.values) + sum(lie.bids))
