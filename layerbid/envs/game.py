@@ -45,9 +45,10 @@ class Game:
             raise InputError(f"num_envs must be at least 1, not {size}")
         self.rules, self.size = rules, size
         self.spec = resolve(mechanism)
-        self._family = family_named(rules.family) if market is None else None
+        self._family = None
         if market is None:
-            market = family_named(rules.family).draw(np.random.default_rng(0))
+            self._family = family_named(rules.family)
+            market = self._family.draw(np.random.default_rng(0))
         self._home = market if isinstance(market, Market) else load_market(market)
         self.auction = self.spec.build(self._home)
 

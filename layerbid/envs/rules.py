@@ -1,7 +1,7 @@
 """The options that all three kinds of environment share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, get_args, get_origin
 
 from numpy.typing import ArrayLike
@@ -73,3 +73,8 @@ def listed_values(market: Market) -> Sequence[int]:
         if agent.value is None:
             raise InputError(f"agent {agent.name!r} has no value in the market")
     return [agent.value or 0 for agent in market.agents]
+
+
+def with_values(market: Market, values: Sequence[int]) -> Market:
+    agents = zip(market.agents, values, strict=True)
+    return replace(market, agents=tuple(agent._replace(value=value) for agent, value in agents))

@@ -1,20 +1,20 @@
 """One auction, and the best misreports against one profile of values."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from layerbid.agents.search.lie import Lie, all_splits, with_bids
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Ints, stream
-from layerbid.envs.rules import listed_values
+from layerbid.envs.rules import listed_values, with_values
 from layerbid.errors import InputError
 from layerbid.experiments.audit.results import Verdict
 from layerbid.experiments.audit.scope import Scope, scope_of
 from layerbid.experiments.population import Population
 from layerbid.experiments.settings import AuditSettings
 from layerbid.experiments.witnesses.confirm import check
+from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.documents import Document
@@ -79,7 +79,7 @@ def run_auction(
     *,
     with_flows: bool,
 ) -> AuctionResult:
-    auction = spec.build(market.plain() if len(market.links) <= PLAIN_LINKS else market)
+    auction = _for_few_auctions(spec, market)
     outcome = auction.run(bids, split=split, seed=seed if split is None else None)
     flows = None
     if with_flows:
@@ -108,15 +108,14 @@ def search_market(
     split: Sequence[int] | None,
     settings: AuditSettings,
 ) -> SearchResult:
-    agents = tuple(agent._replace(value=x) for agent, x in zip(market.agents, values, strict=True))
-    market = replace(market, agents=agents)
+    market = with_values(market, values)
     scope = scope_of(spec, Population(settings.seed, only=market), settings)
     scope.population.idle_warning(1)
     splits, coins = _splits(scope, split)
     probe = Probe(scope.game(market, np.tile(values, (len(splits), 1)), splits))
     scope.searcher.search(probe, stream(settings.seed, "searcher"))
 
-    plain = spec.build(market.plain() if len(market.links) <= PLAIN_LINKS else market)
+    plain = _for_few_auctions(spec, market)
     best = []
     for agent, row in enumerate(probe.gain.argmax(axis=0)):
         lie = Lie(
@@ -146,6 +145,10 @@ def search_market(
         best=best,
         elsewhere=elsewhere,
     )
+
+
+def _for_few_auctions(spec: MechanismSpec, market: Market) -> Mechanism:
+    return spec.build(market.plain() if len(market.links) <= PLAIN_LINKS else market)
 
 
 def _splits(scope: Scope, split: Sequence[int] | None) -> tuple[Ints, str]:

@@ -4,7 +4,7 @@ import hashlib
 import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from layerbid.arrays import stream
@@ -40,6 +40,11 @@ class Population:
             # A copy, so that no chunk learns from another that ran in the same process.
             return replace(self.only)
         return self.sources[index % len(self.sources)].draw(stream(self.seed, "market", index))
+
+    @cached_property
+    def first(self) -> Market:
+        """For sizing the work. Chunks draw their own, with `market`."""
+        return self.market(0)
 
     def idle_warning(self, markets: int) -> str | None:
         """Warn if the first markets can serve nobody, since any mechanism would pass there."""

@@ -23,6 +23,10 @@ Batch = tuple[Ints, Array]
 FLOAT_AMOUNTS = 2**22
 
 
+def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
+    return sum(bid * own for bid, own in zip(bids, layers, strict=True))
+
+
 @dataclass(frozen=True)
 class Outcome:
     layers: tuple[int, ...]

@@ -9,7 +9,7 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError, SolverLimitError
-from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.base import Batch, Mechanism, Profile, welfare
 from layerbid.mechanisms.feasibility import TIME_LIMIT, Feasibility
 from layerbid.mechanisms.frontier import Frontier, best_rows
 from layerbid.mechanisms.menu import build_menu
@@ -40,9 +40,7 @@ class ClarkeAuction(Mechanism):
         for agent in range(len(bids)):
             others = (*bids[:agent], 0, *bids[agent + 1 :])
             without = self.optimum(others, break_ties=False) if layers[agent] else layers
-            payments.append(
-                sum(b * (x - y) for b, x, y in zip(others, without, layers, strict=True))
-            )
+            payments.append(welfare(others, without) - welfare(others, layers))
         return layers, payments
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
@@ -102,10 +100,7 @@ class MenuVcg(ClarkeAuction):
         return build_menu(self.market.remember(Plan), self.market.remember(Feasibility))
 
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
-        def rank(x: Profile) -> tuple[int, Profile]:
-            return sum(bid * own for bid, own in zip(bids, x, strict=True)), x
-
-        return max(map(tuple, self.menu.tolist()), key=rank)
+        return max(map(tuple, self.menu.tolist()), key=lambda x: (welfare(bids, x), x))
 
     def optima(self, bids: Array) -> Ints:
         return self.menu[best_rows(self.menu, bids)]

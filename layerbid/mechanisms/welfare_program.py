@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 
 from layerbid.errors import SolverLimitError
+from layerbid.mechanisms.base import welfare
 from layerbid.mechanisms.feasibility import TIME_LIMIT, Feasibility, Layers
 from layerbid.mechanisms.flow_model import Commodity, FlowModel
 from layerbid.network.network import SOURCE
@@ -20,10 +21,6 @@ class Solution(NamedTuple):
     welfare: int
     bound: int
     optimal: bool
-
-
-def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
-    return sum(bid * own for bid, own in zip(bids, layers, strict=True))
 
 
 def maximise_welfare(

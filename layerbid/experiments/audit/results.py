@@ -85,6 +85,11 @@ class MechanismResult(Finding):
     expectation: Expectation | None = None
     coalitions: list[Coalition] = Field(default_factory=list)
 
+    def witnesses(self) -> Iterator[Witness]:
+        for finding in (self, self.expectation, *self.coalitions):
+            if finding and finding.witness:
+                yield finding.witness
+
 
 class Ablation(Document):
     mechanism: str
@@ -109,9 +114,7 @@ class AuditResults(Results):
 
     def witnesses(self) -> Iterator[Witness]:
         for result in [*self.mechanisms.values(), *(row.result for row in self.ablation)]:
-            for finding in (result, result.expectation, *result.coalitions):
-                if finding and finding.witness:
-                    yield finding.witness
+            yield from result.witnesses()
 
     @property
     def violated(self) -> bool:

@@ -102,7 +102,7 @@ class Scope:
 
 
 def scope_of(spec: MechanismSpec, population: Population, settings: AuditSettings) -> Scope:
-    first = population.market(0)
+    first = population.first
     limits.check(max(agent.value or 0 for agent in first.agents), limits.SEARCHED_BID, "as a value")
     auction = spec.build(first)
     max_value, max_bid = Rules(max_bid=settings.max_bid).ranges(first)

@@ -63,7 +63,7 @@ def sweep(scopes: Sequence[Scope], runner: Runner) -> list[SweepTally]:
 
 def _chunks(scopes: Sequence[Scope]) -> list[Chunk]:
     """Mechanisms share a chunk where they can, because they share a market's plan."""
-    first, markets = scopes[0].population.market(0), max(scope.markets for scope in scopes)
+    first, markets = scopes[0].population.first, max(scope.markets for scope in scopes)
     if markets == 1 or len(first.links) * len(first.agents) > LARGE_MARKET:
         return [
             Chunk(range(market, market + 1), [index])

@@ -11,9 +11,10 @@ from layerbid.experiments.reproduce.pricing import PricingFindings
 from layerbid.experiments.reproduce.results import Claim, RevenuePoint, WelfarePoint, WelfareSample
 from layerbid.experiments.reproduce.revenue import Tails
 from layerbid.experiments.reproduce.welfare import ALGORITHM_1
+from layerbid.mechanisms.base import welfare
 from layerbid.mechanisms.feasibility import Feasibility
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.mechanisms.welfare_program import maximise_welfare, welfare
+from layerbid.mechanisms.welfare_program import maximise_welfare
 from layerbid.network.market_file import load_market
 
 HARMONIC = "example:harmonic"
@@ -131,7 +132,7 @@ def figure1(points: Sequence[WelfarePoint], samples: Sequence[WelfareSample]) ->
         series: fmean(sample.share for sample in samples if sample.series == series)
         for series in dict.fromkeys(point.series for point in points)
     }
-    worst = min(samples, key=lambda s: s.welfare / s.best_known if s.best_known else 1)
+    worst = min(samples, key=lambda sample: sample.share_at_most)
     finding: Any = "holds on average" if below else "holds"
     if min(means.values()) < 0.9:
         finding = "fails" if all(sample.solved for sample in samples) else "undecided"

@@ -29,6 +29,10 @@ class WelfareSample(Document):
         """Of the optimum, at the least."""
         return self.welfare / self.bound if self.bound else 1.0
 
+    @property
+    def share_at_most(self) -> float:
+        return self.welfare / self.best_known if self.best_known else 1.0
+
 
 class WelfarePoint(Document):
     panel: str
@@ -82,6 +86,4 @@ class ReproduceResults(Results):
 
     def witnesses(self) -> Iterator[Witness]:
         for result in self.mechanisms.values():
-            for finding in (result, result.expectation):
-                if finding and finding.witness:
-                    yield finding.witness
+            yield from result.witnesses()

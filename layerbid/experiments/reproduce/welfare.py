@@ -10,9 +10,10 @@ from layerbid.arrays import stream
 from layerbid.envs.rules import listed_values
 from layerbid.experiments.reproduce.results import WelfarePoint, WelfareSample
 from layerbid.experiments.statistics import mean_of
+from layerbid.mechanisms.base import welfare
 from layerbid.mechanisms.feasibility import Feasibility
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.mechanisms.welfare_program import maximise_welfare, welfare
+from layerbid.mechanisms.welfare_program import maximise_welfare
 from layerbid.network.documents import Document
 from layerbid.network.generators import FAMILIES, Family
 from layerbid.network.market import Market
@@ -113,7 +114,7 @@ def summarise(samples: Sequence[WelfareSample]) -> list[WelfarePoint]:
                 x=x,
                 markets=len(own),
                 share=mean_of([sample.share for sample in own]),
-                share_at_most=fmean(s.welfare / s.best_known if s.best_known else 1 for s in own),
+                share_at_most=fmean(sample.share_at_most for sample in own),
                 worst=min(sample.share for sample in own),
                 below_90=sum(10 * sample.welfare < 9 * sample.best_known for sample in own),
                 uncontested=sum(sample.uncontested for sample in own),

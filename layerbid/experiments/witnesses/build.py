@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 from layerbid.agents.search.lie import Lie
+from layerbid.envs.rules import with_values
 from layerbid.errors import InputError, MechanismError, SolverLimitError
 from layerbid.experiments.runner import Runner
 from layerbid.experiments.witnesses.confirm import Check, Means, check
@@ -39,9 +39,7 @@ def confirm_all(suspects: Sequence[Suspect], runner: Runner) -> list[Witness | N
 def rule_on(suspect: Suspect) -> Ruling:
     spec, found, max_bid = suspect
     for lie in (Shrinker(spec, max_bid).shrink(found), found):
-        agents = zip(lie.market.agents, lie.values, strict=True)
-        market = replace(lie.market, agents=tuple(x._replace(value=value) for x, value in agents))
-        auction = spec.build(market.plain())
+        auction = spec.build(with_values(lie.market, lie.values).plain())
         try:
             checked = check(auction, lie)
             if checked.holds:

@@ -59,11 +59,12 @@ class Shrinker:
                 lie = smaller
 
     def _first(self, lie: Lie, move: moves.Move, *, afresh: bool) -> Lie | None:
+        to_beat = size(lie)
         for candidate in move(lie):
             if self.work <= 0:
                 break
             too_high = max(candidate.values + candidate.bids) > max(self.max_bid, *lie.values)
-            if too_high or size(candidate) >= size(lie):
+            if too_high or size(candidate) >= to_beat:
                 continue
             self.work -= len(candidate.market.links) * len(candidate.values) // 10 + 100
             try:
@@ -71,7 +72,7 @@ class Shrinker:
             except (InputError, SolverLimitError):
                 # A user's mechanism may well be written for its own market alone.
                 continue
-            if found and size(found) < size(lie):
+            if found and size(found) < to_beat:
                 return found
         return None
 
