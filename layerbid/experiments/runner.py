@@ -101,6 +101,7 @@ class Runner(ExitStack):
     def _run_on_ray(
         self, work: Callable[[Chunk], BaseModel], queue: deque[tuple[int, Chunk]]
     ) -> Iterator[tuple[int, str]]:
+        """After an error, tasks are left to end: cancelling one as it finishes can abort Ray."""
         ray = self._ray
         task, shared_work = ray.remote(max_retries=RETRIES)(_work_remotely), ray.put(work)
         running: dict[Any, int] = {}
@@ -125,9 +126,6 @@ class Runner(ExitStack):
         except ray.exceptions.RayError as error:
             cause = str(error).strip().splitlines()[-1]
             raise LayerbidError(f"Ray could not finish a chunk: {cause}") from None
-        finally:
-            for reference in running if ray.is_initialized() else ():
-                ray.cancel(reference)
 
 
 def _work_remotely(
