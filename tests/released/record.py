@@ -1,0 +1,178 @@
+"""What a program may rely on, as plain data.
+
+At a release, `python -m tests.released.record` writes it to `tests/data/released.json`. Between
+releases that file is never rewritten: later code may add to what it records, and nothing else.
+"""
+
+import hashlib
+import inspect
+import io
+import json
+import tempfile
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from importlib import import_module
+from pathlib import Path
+
+import gymnasium
+import typer
+
+import layerbid
+from layerbid.cli import app, main
+from layerbid.envs.rules import Rules
+from layerbid.mechanisms.names import BUILT_IN
+from layerbid.network.generators import FAMILIES
+from tests.support import DATA, QUICK
+
+RECORD = DATA / "released.json"
+PACKAGES = ("layerbid", "layerbid.envs", "layerbid.agents")
+MODULES = (
+    "layerbid.errors",
+    "layerbid.examples.second_price",
+    *(f"layerbid.mechanisms.{name}" for name in ("base", "registry")),
+    *(f"layerbid.mechanisms.algorithm{number}" for number in range(1, 7)),
+)
+AUDIT = "audit --workers 1 --market example:two-receivers --max-bid 4 --no-ablation"
+COMMAND_LINES = (
+    f"{AUDIT} --mechanism alg6-printed --out audited",
+    f"audit {QUICK} --market example:chain --max-bid 4 --mechanism pay-as-bid --fail-on-violation",
+    f"audit {QUICK} --market example:chain --max-bid 4 --mechanism menu-vcg --fail-on-violation",
+    "audit --markets 0",
+    "replay audited",
+    "replay audited --mechanism alg6-repaired",
+    "run example:chain --flows",
+    "run example:diamond --mechanism vcg-exact:time_limit=0",
+    "search example:chain --mechanism vcg-approx --fail-on-violation",
+    "topology topohub:sndlib/polska",
+    "train --workers 1 --mechanism pay-as-bid --learner hedge --steps 99 --seeds 2 --episodes 100",
+)
+
+
+def signature(function):
+    """Each parameter as "KIND name" or "KIND name default"."""
+    return [
+        f"{x.kind.name} {x.name}" + f" {x.default!r}" * (x.default is not x.empty)
+        for x in inspect.signature(function).parameters.values()
+    ]
+
+
+def members(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("layerbid")]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if not name.startswith("_") or name == "__call__")
+
+
+def public_objects():
+    for package in map(import_module, PACKAGES):
+        yield from ((f"{package.__name__}.{x}", getattr(package, x)) for x in package.__all__)
+    for module in map(import_module, MODULES):
+        for name, item in vars(module).items():
+            if not name.startswith("_") and getattr(item, "__module__", "") == module.__name__:
+                yield f"{module.__name__}.{name}", item
+    market = layerbid.load_market("example:chain")
+    for name in BUILT_IN:
+        yield f"make_mechanism({name})", type(layerbid.make_mechanism(name, market))
+    yield "parallel_env()", type(layerbid.envs.parallel_env("pay-as-bid", market))
+    env = layerbid.envs.AuctionEnv("pay-as-bid", market)
+    for name in ("q-learning", "hedge", "policy-gradient", "ppo"):
+        yield f"make_learner({name})", type(layerbid.agents.make_learner(name, env))
+
+
+# Objects that users are handed, and never build, with what the manual says of them.
+HANDED_OUT = {
+    "make_mechanism(": ("run", "run_batch", "market", "randomised"),
+    "make_learner(": ("learn", "__call__"),
+    "parallel_env(": ("reset", "step", "what_if", "render", "observation_space", "action_space"),
+}
+
+
+def python_interface():
+    names, signatures = [], {"environment options": signature(Rules)}
+    for name, item in public_objects():
+        names.append(name)
+        documented = HANDED_OUT.get(name.partition("(")[0] + "(")
+        built_by_users = not documented or name.startswith("make_mechanism(")
+        is_error = isinstance(item, type) and issubclass(item, BaseException)
+        if callable(item) and built_by_users and not is_error:
+            signatures[name] = signature(item)
+        if is_error:
+            names += [f"{name} is a {base.__name__}" for base in item.__mro__[1:-1]]
+        for member in members(item) if isinstance(item, type) else ():
+            if not documented or member in documented:
+                names.append(f"{name}.{member}")
+                if inspect.isfunction(method := getattr(item, member, None)):
+                    signatures[f"{name}.{member}"] = signature(method)
+    ids = [name for name in gymnasium.registry if name.startswith("layerbid/")]
+    return {"names": [*names, *ids], "signatures": signatures}
+
+
+def command_line():
+    root = typer.main.get_command(app)
+    return [
+        " ".join([name, flag, kind, *["repeatable"] * option.multiple, *["required"] * needed])
+        for name, command in {"layerbid": root, **root.commands}.items()
+        for option in command.params
+        for flag in [*option.opts, *option.secondary_opts]
+        for needed, kind in [(option.required, "switch" * getattr(option, "is_flag", 0) or "value")]
+    ]
+
+
+def key_paths(data, path=""):
+    if isinstance(data, list):
+        return {found for item in data for found in key_paths(item, f"{path}[]")}
+    if not isinstance(data, dict):
+        return {f"{path} = {data}"} if path.endswith(".verdict") else set()
+    # Tables by value hold whichever values were drawn.
+    named = {f"{path}.{key}": item for key, item in data.items() if not key.isdecimal()}
+    return {*named, *(found for key, item in named.items() for found in key_paths(item, key))}
+
+
+def outputs():
+    """Each command line's exit code, and the keys and verdicts in its JSON."""
+    found = []
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for line in COMMAND_LINES:
+            with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()):
+                try:
+                    main([*line.split(), "--json"])
+                except SystemExit as stopped:
+                    found.append(f"{line}: exit {stopped.code or 0}")
+            keys = key_paths(json.loads(out.getvalue() or "{}"))
+            found += [f"{line.split()[0]}: {key}" for key in sorted(keys)]
+    return list(dict.fromkeys(found))
+
+
+def draws():
+    """A digest of what seeds 0 and 7 draw."""
+
+    def market(drawn):
+        return drawn.source, drawn.layers, drawn.links, [tuple(x) for x in drawn.agents]
+
+    def episodes(env, act, seed):
+        seen = [env.reset(seed=seed)[0], env.step(act)[:2], env.reset()[0], env.step(act)[:2]]
+        return json.dumps(seen, default=lambda array: array.tolist())
+
+    found = {}
+    for seed in (0, 7):
+        for family in FAMILIES:
+            found[f"{family}, seed {seed}"] = market(layerbid.generate_market(family, seed=seed))
+            env = layerbid.envs.AuctionEnv("alg6-printed", family=family, observe="rivals")
+            found[f"episodes in {family}, seed {seed}"] = episodes(env, 9, seed)
+        graph = layerbid.read_topology("topohub:sndlib/polska", capacity=(1, 10), seed=seed)
+        found[f"placement, seed {seed}"] = market(layerbid.market_from_graph(graph, seed=seed))
+        for name in BUILT_IN:
+            given = {"market": "example:not-monotone", "observe": "rivals"}
+            single = gymnasium.make(f"layerbid/{name}-v0", **given)
+            vector = gymnasium.make_vec(f"layerbid/{name}-v0", num_envs=3, **given)
+            table = layerbid.envs.parallel_env(name, **given)
+            found[f"{name}, seed {seed}"] = [
+                episodes(single, 9, seed),
+                episodes(vector, [3, 9, 30], seed),
+                episodes(table, {"a": 3, "b": 9, "c": 30}, seed),
+            ]
+    return {name: hashlib.sha256(repr(x).encode()).hexdigest()[:12] for name, x in found.items()}
+
+
+if __name__ == "__main__":
+    parts = {"command line": command_line(), "outputs": outputs(), "draws": draws()}
+    lines = json.dumps(python_interface() | parts, indent=0)
+    Path(RECORD).write_text(lines + "\n", encoding="utf-8")
