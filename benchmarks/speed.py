@@ -16,10 +16,10 @@ from benchmarks.outcome_table import mechaudit_check
 from layerbid.arrays import Array, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
+from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.enumeration import enumerate_auction
 from layerbid.experiments.audit.run import Audit
-from layerbid.experiments.runner import Runner
-from layerbid.experiments.settings import AuditSettings
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.jit import kernel
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.kernels.walk import walk

@@ -16,8 +16,8 @@ from layerbid.cli.options import option
 from layerbid.cli.output import print_json
 
 if TYPE_CHECKING:
+    from layerbid.execution.run_folder import RunFolder
     from layerbid.experiments.experiment import Experiment
-    from layerbid.experiments.run_folder import RunFolder
     from layerbid.experiments.stored import AnyResults
     from layerbid.experiments.study import Kind
 
@@ -75,7 +75,7 @@ def audit(
 ) -> None:
     """Search for profitable lies and write a report."""
     from layerbid.experiments.audit.run import Audit
-    from layerbid.experiments.settings import AuditSettings
+    from layerbid.experiments.audit.settings import AuditSettings
 
     results = _run(context, Audit, AuditSettings)
     if fail_on_violation and results.violated:
@@ -141,8 +141,8 @@ def train(
     as_json: flags.Json = False,
 ) -> None:
     """Train bidders and see whether they learn to lie."""
-    from layerbid.experiments.settings import TrainSettings
     from layerbid.experiments.training.run import Training
+    from layerbid.experiments.training.settings import TrainSettings
 
     _run(context, Training, TrainSettings)
 
@@ -165,7 +165,7 @@ def reproduce(
 ) -> None:
     """Measure the paper's figures and theorems again."""
     from layerbid.experiments.reproduce.run import Reproduction
-    from layerbid.experiments.settings import ReproduceSettings
+    from layerbid.experiments.reproduce.settings import ReproduceSettings
 
     _run(context, Reproduction, ReproduceSettings)
 
@@ -175,7 +175,7 @@ def report(
     as_json: flags.Json = False,
 ) -> None:
     """Redraw a report from the stored results."""
-    from layerbid.experiments.run_folder import RunFolder
+    from layerbid.execution.run_folder import RunFolder
     from layerbid.experiments.stored import load_results
     from layerbid.reports.write import write_report
 

@@ -6,7 +6,7 @@ import re
 
 def print_json(data: object) -> None:
     """In ASCII, so that it stays valid JSON whatever the terminal's encoding."""
-    from layerbid.network.documents import dump_json
+    from layerbid.files.documents import dump_json
 
     text = dump_json(data)
     print(re.sub(r"[^\x00-\x7f]", lambda char: json.dumps(char[0])[1:-1], text), end="")

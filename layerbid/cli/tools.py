@@ -74,8 +74,8 @@ def search(
     as_json: flags.Json = False,
 ) -> None:
     """Find each agent's best misreport in one market."""
+    from layerbid.experiments.audit.settings import AuditSettings
     from layerbid.experiments.one_market import SearchResults, profile_of, search_market
-    from layerbid.experiments.settings import AuditSettings
     from layerbid.experiments.study import load_settings
     from layerbid.mechanisms.registry import resolve
     from layerbid.network.market_file import load_market
@@ -114,7 +114,7 @@ def replay(
     as_json: flags.Json = False,
 ) -> None:
     """Check stored witnesses again, in exact arithmetic."""
-    from layerbid.experiments.witnesses import replay as witnesses
+    from layerbid.experiments import replay as witnesses
     from layerbid.reports.summaries import show_replays
 
     with redirect_stdout(sys.stderr):

@@ -6,7 +6,7 @@ python -m layerbid.examples.rllib_multi_agent [MECHANISM] [ITERATIONS]
 import sys
 
 import layerbid
-from layerbid.experiments.ray_session import ray_session
+from layerbid.execution.ray_session import ray_session
 
 
 def main(mechanism: str = "vcg-approx", iterations: str = "20") -> None:

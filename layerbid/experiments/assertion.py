@@ -2,12 +2,12 @@
 
 from os import PathLike
 
+from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import Population
-from layerbid.experiments.runner import Runner
-from layerbid.experiments.settings import AuditSettings
+from layerbid.files.documents import validate
 from layerbid.mechanisms.registry import MechanismLike, resolve
-from layerbid.network.documents import validate
 from layerbid.network.market import Market
 from layerbid.network.market_file import load_market
 

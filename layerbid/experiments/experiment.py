@@ -14,14 +14,19 @@ from typing import Any, ClassVar, Generic, TypeVar
 from pydantic import Field
 
 from layerbid import __version__
-from layerbid.experiments.run_folder import CHUNKS, FORMAT, STUDY, RunFolder
-from layerbid.experiments.runner import Progress, Runner
+from layerbid.execution.run_folder import CHUNKS, FORMAT, STUDY, RunFolder
+from layerbid.execution.runner import Progress, Runner
 from layerbid.experiments.settings import Settings
 from layerbid.experiments.study import study_text
+from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
+from layerbid.files.text import located, read_text
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.documents import Document, check_format, dump_json, parse_json, validate
-from layerbid.network.text import located, read_text
 
+KINDS = ("audit", "train", "reproduce")
+OUTPUTS = (
+    *(f"{kind}.json" for kind in KINDS),
+    *("report.html", "figures", "tables", "witnesses", "policies"),
+)
 LIBRARIES = ("numpy", "networkx", "numba", "highspy", "gymnasium", "ray")
 
 
@@ -64,7 +69,7 @@ class Experiment(ABC, Generic[Found]):
         fingerprint = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
         folder = RunFolder(out or Path("runs") / f"{self.kind}-{fingerprint[:8]}")
         runner = Runner(folder, workers, address, progress)
-        with folder.claimed(self.kind, fingerprint):
+        with folder.claimed(self.kind, fingerprint, OUTPUTS):
             if not (folder.path / STUDY).exists():
                 folder.write(STUDY, study_text(self.kind, self.settings))
             started = time.perf_counter()

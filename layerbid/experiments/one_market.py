@@ -11,15 +11,15 @@ from layerbid.envs.rules import listed_values, with_values
 from layerbid.errors import InputError
 from layerbid.experiments.audit.results import Verdict
 from layerbid.experiments.audit.scope import Scope, scope_of
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import Population
-from layerbid.experiments.settings import AuditSettings
 from layerbid.experiments.witnesses.confirm import check
+from layerbid.files.documents import Document
+from layerbid.files.numbers import show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.documents import Document
 from layerbid.network.market import Market
-from layerbid.network.numbers import show
 
 # Up to here plain flows finish before compiled ones have been loaded.
 PLAIN_LINKS = 40

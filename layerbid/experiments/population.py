@@ -10,14 +10,14 @@ from pathlib import Path
 from layerbid.arrays import stream
 from layerbid.errors import AssumptionWarning
 from layerbid.experiments.settings import MarketSettings
+from layerbid.files.numbers import amount
+from layerbid.files.text import located
 from layerbid.network.generators import FAMILIES, Family, family_named
 from layerbid.network.market import Market
 from layerbid.network.market_file import load_market, market_path
-from layerbid.network.numbers import amount
 from layerbid.network.placement import Placement, find_node
 from layerbid.network.readers import read_listing, topology_path
 from layerbid.network.readers.agents import read_agents
-from layerbid.network.text import located
 
 # Receivers rarely compete in Waxman networks, so one market in ten is a contested one.
 STANDARD_MIX = tuple(FAMILIES["contested" if turn == 2 else "waxman"] for turn in range(10))

@@ -1,4 +1,4 @@
-"""The settings of each experiment. Flags and study files both end up here."""
+"""The settings that experiments share. Flags and study files both end up here."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from layerbid import limits
 from layerbid.errors import InputError
-from layerbid.network.documents import Document
-from layerbid.network.numbers import amount, show
+from layerbid.files.documents import Document
+from layerbid.files.numbers import amount, show
 
 
 def _sizes(given: Any) -> list[str]:
@@ -79,34 +79,6 @@ class MarketSettings(Settings):
     @property
     def chooses_markets(self) -> bool:
         return any(getattr(self, name) for name in ("market", "topology", *_SIZES))
-
-
-class AuditSettings(MarketSettings):
-    markets: Count | None = None
-    profiles: Count | None = None
-    searcher: Literal["auto", "exhaustive", "random", "local", "adversarial"] = "auto"
-    budget: Annotated[int, Field(ge=1, le=10**5, strict=True)] = 256
-    complete: StrictBool = False
-    coalitions: StrictBool = True
-    ablation: StrictBool = True
-    learners: StrictBool = False
-
-
-class TrainSettings(MarketSettings):
-    learners: Names = Field(default_factory=lambda: ["q-learning", "hedge", "policy-gradient"])
-    together: Names = Field(default_factory=lambda: ["hedge"])
-    agent: Text | None = None
-    observe: Literal["own", "rivals"] = "own"
-    rivals: str | None = None
-    seeds: Count = 5
-    steps: Count | None = None
-    episodes: Annotated[int, Field(ge=100, le=10**6, strict=True)] = 20_000
-
-
-class ReproduceSettings(Settings):
-    samples: Annotated[int, Field(ge=2, strict=True)] | None = None
-    long: StrictBool = False
-    time_limit: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 30.0
 
 
 def _flag(name: str) -> str:

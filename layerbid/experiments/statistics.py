@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from layerbid.arrays import Floats
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 
 TAIL = 0.025
 

@@ -11,8 +11,8 @@ import tomli_w
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.experiments.settings import PATHS, Settings
-from layerbid.network.documents import check_format, validate
-from layerbid.network.text import located, read_text
+from layerbid.files.documents import check_format, validate
+from layerbid.files.text import located, read_text
 
 FORMAT = 1
 Kind = TypeVar("Kind", bound=Settings)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.algorithm3 import best_single_price
 from layerbid.mechanisms.algorithm4 import Sale, profit_extract
-from layerbid.network.numbers import Number
 
 # The printed loops move one unit of money at a time, so larger targets are moved in bulk.
 UNIT_BY_UNIT = 500

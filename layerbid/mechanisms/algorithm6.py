@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.algorithm3 import Allocator, best_single_price, greedy_prices
 from layerbid.mechanisms.algorithm4 import profit_extract
 from layerbid.mechanisms.algorithm5 import extract_layers
 from layerbid.mechanisms.best_prices import best_prices
-from layerbid.network.numbers import Number
 
 Sold = tuple[list[int], list[Number]]
 # Takes the bids, the allocations of the buying and of the sampled side, and the number of layers.

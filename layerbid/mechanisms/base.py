@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
+from layerbid.files.numbers import Number, simplify
 from layerbid.mechanisms.checks import checked_bids, checked_splits
-from layerbid.mechanisms.delivery import Flows, Transmission, layer_flows
-from layerbid.mechanisms.feasibility import Feasibility
 from layerbid.network.market import Market
-from layerbid.network.numbers import Number, simplify
+from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
+from layerbid.network.routing.feasibility import Feasibility
 
 Profile = tuple[int, ...]
 Batch = tuple[Ints, Array]

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
+from layerbid.files.numbers import whole
+from layerbid.files.text import located
 from layerbid.network.market import Market
-from layerbid.network.numbers import whole
-from layerbid.network.text import located
 
 
 def whole_array(given: ArrayLike, what: str) -> Array:

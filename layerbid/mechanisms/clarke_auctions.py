@@ -10,10 +10,10 @@ import numpy as np
 from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.mechanisms.base import Batch, Mechanism, Profile, welfare
-from layerbid.mechanisms.feasibility import TIME_LIMIT, Feasibility
-from layerbid.mechanisms.frontier import Frontier, best_rows
-from layerbid.mechanisms.menu import build_menu
+from layerbid.mechanisms.optimum.frontier import Frontier, best_rows
+from layerbid.mechanisms.optimum.menu import build_menu
 from layerbid.mechanisms.plan import Plan
+from layerbid.network.routing.feasibility import TIME_LIMIT, Feasibility
 
 # Above this welfare, HiGHS's tolerances could hide a difference of 1.
 SOLVER_WELFARE = 10**6
@@ -72,7 +72,7 @@ class VcgExact(ClarkeAuction):
         return Frontier(self.market.remember(Feasibility), self.time_limit)
 
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
-        from layerbid.mechanisms.welfare_program import maximise_welfare
+        from layerbid.mechanisms.optimum.program import maximise_welfare
 
         if sum(bids) * len(self.market.layers) > SOLVER_WELFARE:
             return tuple(self.optima(np.array([bids], dtype=object))[0].tolist())

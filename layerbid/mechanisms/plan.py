@@ -11,13 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from layerbid.arrays import Array
-from layerbid.network.network import Network
-
-# spans[state, agent]: the layers held, and the highest layer that could be added.
-HELD, TOP = 0, 1
-# sets[state, k]: the state after picking W(k), its size, and the layers that its members hold.
-# An unbuilt child holds its negative request code. sets[state, 0, SIZE] is 0 at a leaf.
-CHILD, SIZE, BASE = 0, 1, 2
+from layerbid.mechanisms.kernels.tables import BASE, CHILD, HELD, SIZE
+from layerbid.network.routing.network import Network
 
 # A state, and the k chosen in it.
 Pick = tuple[int, int]

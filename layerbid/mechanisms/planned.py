@@ -10,8 +10,8 @@ import numpy as np
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm1 import Algorithm1, Allocation
 from layerbid.mechanisms.base import Batch, Mechanism, Profile
-from layerbid.mechanisms.delivery import Transmission
 from layerbid.mechanisms.plan import Plan
+from layerbid.network.routing.delivery import Transmission
 
 Kernel = Callable[..., tuple[int, int]]
 

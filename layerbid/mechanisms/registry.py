@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from layerbid.errors import InputError, suggest
+from layerbid.files.text import located
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.names import BUILT_IN, known_mechanisms
-from layerbid.mechanisms.plugin import Plugin, describe_failure
-from layerbid.mechanisms.plugin_file import PluginFile
+from layerbid.mechanisms.plugins.plugin import Plugin, describe_failure
+from layerbid.mechanisms.plugins.source_file import PluginFile
 from layerbid.network.market import Market
 from layerbid.network.market_file import EXAMPLE_PREFIX, EXAMPLES
-from layerbid.network.text import located
 
 _PYTHON_OBJECT = re.compile(r"(?P<where>.+\.py|[\w.]+):(?P<attribute>[\w.]+)(:(?P<options>.*))?")
 

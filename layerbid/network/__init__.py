@@ -1,1 +1,1 @@
-"""Markets, their files and generators, and flows through their networks."""
+"""Markets, their files and generators, and routing. Nothing here sees a bid."""

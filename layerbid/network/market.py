@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from layerbid import limits
 from layerbid.errors import InputError
-from layerbid.network.network import Network
-from layerbid.network.numbers import Number
+from layerbid.files.numbers import Number
+from layerbid.network.routing.network import Network
 
 T = TypeVar("T")
 

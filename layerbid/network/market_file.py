@@ -8,10 +8,10 @@ from pydantic import Field, PlainValidator, StrictBool
 
 from layerbid import limits
 from layerbid.errors import InputError
-from layerbid.network.documents import Document, check_format, dump_json, parse_json, validate
+from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
+from layerbid.files.numbers import amount, whole
+from layerbid.files.text import located, read_text
 from layerbid.network.market import Agent, Link, Market
-from layerbid.network.numbers import amount, whole
-from layerbid.network.text import located, read_text
 
 FORMAT = 1
 EXAMPLES = Path(__file__).parents[1] / "examples"

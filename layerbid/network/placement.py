@@ -14,10 +14,10 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.files.numbers import Number, amount, simplify
+from layerbid.files.text import located
 from layerbid.network.generators import MAX_VALUE
 from layerbid.network.market import Agent, Link, Market
-from layerbid.network.numbers import Number, amount, simplify
-from layerbid.network.text import located
 from layerbid.network.topology import CapacityOption, Topology
 
 ATTEMPTS = 8

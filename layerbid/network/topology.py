@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from layerbid import limits
 from layerbid.arrays import stream
 from layerbid.errors import InputError
-from layerbid.network.numbers import Number, amount, show, simplify, whole
-from layerbid.network.text import located
+from layerbid.files.numbers import Number, amount, show, simplify, whole
+from layerbid.files.text import located
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -3,8 +3,8 @@
 import networkx as nx
 
 from layerbid.experiments.witnesses.model import Side, Witness
+from layerbid.files.numbers import exact, show
 from layerbid.network.market import Market
-from layerbid.network.numbers import exact, show
 from layerbid.reports.escaping import printable
 from layerbid.reports.plots import COLOURS, INK, MUTED, drawing
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from layerbid.experiments.reproduce import revenue, welfare
 from layerbid.experiments.reproduce.results import ReproduceResults
-from layerbid.mechanisms.menu import FULL_MENU_LAYERS
+from layerbid.mechanisms.optimum.menu import FULL_MENU_LAYERS
 from layerbid.reports import reproduce_tables as tables
 from layerbid.reports.audit_tables import domains
 from layerbid.reports.page import Block, Figure, Headline, Page, Row, Section

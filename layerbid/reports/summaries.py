@@ -5,10 +5,10 @@ from typing import Any
 
 from layerbid.experiments.audit.results import AuditResults
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
+from layerbid.experiments.replay import Replay
 from layerbid.experiments.stored import AnyResults
 from layerbid.experiments.training.results import TrainResults
-from layerbid.experiments.witnesses.replay import Replay
-from layerbid.network.numbers import show
+from layerbid.files.numbers import show
 from layerbid.reports import audit_tables, reproduce_tables, train_tables
 from layerbid.reports.page import Cell, Record, Share, Table
 from layerbid.reports.terminal import say, show_table

@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path, PurePosixPath
 
 from layerbid.experiments.witnesses.model import Curve, Witness
-from layerbid.network.numbers import show
+from layerbid.files.numbers import show
 from layerbid.reports.network_plot import DRAWN_LINKS, network_plot
 from layerbid.reports.page import Block, Cell, Command, Figure, Row, Section, Table
 from layerbid.reports.plots import Series, line_plot

@@ -6,8 +6,8 @@ import shlex
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from layerbid.execution.run_folder import STUDY, RunFolder
 from layerbid.experiments.audit.results import AuditResults
-from layerbid.experiments.run_folder import STUDY, RunFolder
 from layerbid.experiments.stored import AnyResults
 from layerbid.experiments.training.results import TrainResults
 from layerbid.reports.audit_page import audit_page

@@ -1,9 +1,9 @@
 import pytest
 
 from layerbid.agents import load_policy
-from layerbid.experiments.runner import Runner
-from layerbid.experiments.settings import TrainSettings
+from layerbid.execution.runner import Runner
 from layerbid.experiments.training.run import Training
+from layerbid.experiments.training.settings import TrainSettings
 from tests.support import QUICK
 
 MANIPULABLE = ["vcg-approx", "alg2-printed", "alg6-printed", "pay-as-bid"]

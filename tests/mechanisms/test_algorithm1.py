@@ -9,7 +9,7 @@ import layerbid
 from layerbid import make_mechanism
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.plan import Plan
-from layerbid.network import flows
+from layerbid.network.routing import flows
 from tests.support import generated, markets, max_flow, profiles
 
 some_markets = markets() | generated("mesh", "contested", "tree", nodes=9, agents=5)

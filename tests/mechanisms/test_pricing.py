@@ -8,8 +8,8 @@ from layerbid.mechanisms.algorithm3 import best_single_price, greedy_prices
 from layerbid.mechanisms.algorithm4 import profit_extract
 from layerbid.mechanisms.algorithm5 import extract_layers, sales_as_printed, sales_in_bulk
 from layerbid.mechanisms.best_prices import best_prices
-from layerbid.mechanisms.feasibility import Feasibility
-from layerbid.mechanisms.welfare_program import maximise_welfare
+from layerbid.mechanisms.optimum.program import maximise_welfare
+from layerbid.network.routing.feasibility import Feasibility
 from tests.support import example
 
 LAYERS = 4

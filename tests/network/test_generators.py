@@ -2,8 +2,8 @@ import networkx as nx
 import pytest
 
 import layerbid
-from layerbid.mechanisms.feasibility import Feasibility
 from layerbid.network.generators import FAMILIES
+from layerbid.network.routing.feasibility import Feasibility
 
 
 @pytest.mark.parametrize("family", FAMILIES)

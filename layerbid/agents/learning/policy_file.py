@@ -18,8 +18,8 @@ from layerbid.agents.learning.base import Learner
 from layerbid.agents.learning.registry import learner_named
 from layerbid.envs.interface import Interface
 from layerbid.errors import InputError
-from layerbid.network.documents import Document, check_format, parse_json, validate
-from layerbid.network.text import located
+from layerbid.files.documents import Document, check_format, parse_json, validate
+from layerbid.files.text import located
 
 FORMAT = 1
 LARGEST_CONTENT = 3 * 8 * limits.TABLE_CELLS

@@ -6,16 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from layerbid.agents.learning.base import Learner
+from layerbid.agents.learning.perceptron import ACTOR, CRITIC, HIDDEN, LOG_STD, centred
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.interface import Observations
 from layerbid.errors import InputError
-
-HIDDEN = (64, 64)
-LOG_STD = -1.0
-# Layers by their names in Stable-Baselines3.
-ACTOR = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
-CRITIC = ("mlp_extractor.value_net.0", "mlp_extractor.value_net.2", "value_net")
 
 
 def require_stable_baselines() -> None:
@@ -53,8 +48,3 @@ class Ppo(Learner):
 
         self.parameters, taken = train_ppo(game, self.parameters, self.steps, steps, rng)
         self.steps += taken
-
-
-def centred(observations: Observations) -> Observations:
-    """Networks learn faster from inputs around 0."""
-    return (4 * observations - 2).astype(np.float32)

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
-from layerbid.agents.learning.ppo import HIDDEN, LOG_STD, centred
+from layerbid.agents.learning.perceptron import HIDDEN, LOG_STD, centred
 from layerbid.arrays import Array, Floats
 from layerbid.envs.game import Game
 from layerbid.envs.interface import Observations

@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from layerbid.agents.search.curves import TOLERANCE
 from layerbid.arrays import Array, Ints
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 from layerbid.network.market import Market
 from layerbid.network.market_file import market_from_data, market_to_data
 

@@ -10,8 +10,8 @@ from layerbid.agents.search.curves import Curves
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Ints
 from layerbid.errors import MechanismError
+from layerbid.files.numbers import simplify
 from layerbid.network.market import Market
-from layerbid.network.numbers import simplify
 
 
 @dataclass(frozen=True)

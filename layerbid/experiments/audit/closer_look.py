@@ -12,12 +12,12 @@ from layerbid.agents.search.coalitions import KINDS, search_coalitions
 from layerbid.agents.search.lie import Kind, all_splits
 from layerbid.arrays import Ints, stream
 from layerbid.errors import SolverLimitError
+from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.expectation import Expected, search_in_expectation
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.tally import Tally
-from layerbid.experiments.runner import Runner
 from layerbid.experiments.statistics import Estimate
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 from layerbid.network.market import Market
 
 PROFILES = {"compiled": 10, "solver": 10, "python": 4}

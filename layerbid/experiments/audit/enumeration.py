@@ -11,8 +11,8 @@ from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.tally import Tally
+from layerbid.files.documents import Document
 from layerbid.mechanisms.base import Mechanism
-from layerbid.network.documents import Document
 
 # A single market is enumerated without being asked if that takes no more auctions than this.
 UNASKED_AUCTIONS = {"compiled": 5_000_000, "solver": 500_000, "python": 600_000}

@@ -8,7 +8,7 @@ from layerbid.arrays import Ints, stream
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.statistics import Estimate, mean_of
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 from layerbid.network.market import Market
 
 EXACT_AUCTIONS = {"compiled": 2_000_000, "solver": 100_000, "python": 100_000}

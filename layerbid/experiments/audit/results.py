@@ -10,7 +10,7 @@ from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.witnesses.model import Witness
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 
 Verdict = Literal["manipulable", "no-violation", "undecided"]
 

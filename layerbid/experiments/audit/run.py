@@ -7,19 +7,21 @@ from functools import partial
 
 from layerbid.agents.search.curves import TOLERANCE
 from layerbid.errors import AssumptionWarning
+from layerbid.execution.runner import Runner
 from layerbid.experiments.audit import ablation, enumeration
 from layerbid.experiments.audit.answers import answer
 from layerbid.experiments.audit.closer_look import look_closer
 from layerbid.experiments.audit.enumeration import Enumerated
 from layerbid.experiments.audit.results import Ablation, AuditResults, MechanismResult
 from layerbid.experiments.audit.scope import Scope, scope_of
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.audit.sweep import sweep
 from layerbid.experiments.audit.verdicts import Evidence, Search
 from layerbid.experiments.experiment import Experiment
 from layerbid.experiments.population import Population, population_of
-from layerbid.experiments.runner import Runner
-from layerbid.experiments.settings import AuditSettings, MarketSettings, TrainSettings
+from layerbid.experiments.settings import MarketSettings
 from layerbid.experiments.training.run import Training
+from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.witnesses.build import Suspect, confirm_all
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.mechanisms.names import BUILT_IN

@@ -11,8 +11,8 @@ from layerbid.arrays import Ints, stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.errors import InputError
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import Population
-from layerbid.experiments.settings import AuditSettings
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
 from layerbid.network.placement import Placement

@@ -10,10 +10,10 @@ from layerbid.agents.search.curves import TOLERANCE
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
+from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.tally import Tally
-from layerbid.experiments.runner import Runner
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 from layerbid.network.market import Market
 
 MARKETS_IN_A_CHUNK = 10

@@ -3,7 +3,7 @@
 from typing import Self
 
 from layerbid.agents.search.lie import Lie, stronger
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 
 
 class Tally(Document):

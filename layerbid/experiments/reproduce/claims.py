@@ -12,10 +12,10 @@ from layerbid.experiments.reproduce.results import Claim, RevenuePoint, WelfareP
 from layerbid.experiments.reproduce.revenue import Tails
 from layerbid.experiments.reproduce.welfare import ALGORITHM_1
 from layerbid.mechanisms.base import welfare
-from layerbid.mechanisms.feasibility import Feasibility
+from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.mechanisms.welfare_program import maximise_welfare
 from layerbid.network.market_file import load_market
+from layerbid.network.routing.feasibility import Feasibility
 
 HARMONIC = "example:harmonic"
 IF_TRUTHFUL: dict[str, Any] = {

@@ -6,11 +6,11 @@ from itertools import combinations_with_replacement, product
 from layerbid.arrays import stream
 from layerbid.experiments.reproduce.revenue import random_allocation
 from layerbid.experiments.statistics import Estimate, mean_of
+from layerbid.files.documents import Document
+from layerbid.files.numbers import show
 from layerbid.mechanisms.algorithm3 import greedy_prices
 from layerbid.mechanisms.algorithm5 import extract_layers
 from layerbid.mechanisms.best_prices import best_prices
-from layerbid.network.documents import Document
-from layerbid.network.numbers import show
 
 AGENTS, LAYERS = 10, 5
 Case = tuple[list[int], list[int], int]

@@ -7,7 +7,7 @@ from layerbid.experiments.audit.results import MechanismResult
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.witnesses.model import Witness
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 
 
 class WelfareSample(Document):

@@ -11,9 +11,9 @@ from layerbid.arrays import Ints, stream
 from layerbid.experiments.reproduce.results import RevenuePoint, TailPoint
 from layerbid.experiments.reproduce.welfare import ALGORITHM_1
 from layerbid.experiments.statistics import clustered_share, mean_of
+from layerbid.files.documents import Document
 from layerbid.mechanisms.best_prices import best_prices
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.network.documents import Document
 from layerbid.network.generators import FAMILIES, MAX_VALUE, agent_name
 from layerbid.network.market import Agent, Link, Market
 

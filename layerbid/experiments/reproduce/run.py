@@ -5,15 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.results import MechanismResult
 from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.experiment import Experiment
 from layerbid.experiments.reproduce import claims, revenue, welfare
 from layerbid.experiments.reproduce.pricing import PricingFindings, measure_pricing
 from layerbid.experiments.reproduce.results import ReproduceResults, RevenuePoint
-from layerbid.experiments.runner import Runner
-from layerbid.experiments.settings import AuditSettings, ReproduceSettings
-from layerbid.network.documents import Document
+from layerbid.experiments.reproduce.settings import ReproduceSettings
+from layerbid.files.documents import Document
 from layerbid.network.generators import MAX_VALUE
 
 SAMPLES, LONG_SAMPLES = 100, 1_000

@@ -10,13 +10,13 @@ from layerbid.arrays import stream
 from layerbid.envs.rules import listed_values
 from layerbid.experiments.reproduce.results import WelfarePoint, WelfareSample
 from layerbid.experiments.statistics import mean_of
+from layerbid.files.documents import Document
 from layerbid.mechanisms.base import welfare
-from layerbid.mechanisms.feasibility import Feasibility
+from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.mechanisms.welfare_program import maximise_welfare
-from layerbid.network.documents import Document
 from layerbid.network.generators import FAMILIES, Family
 from layerbid.network.market import Market
+from layerbid.network.routing.feasibility import Feasibility
 
 PANELS = {
     "nodes": (20, 40, 60, 80, 100),

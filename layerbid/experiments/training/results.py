@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.witnesses.model import Witness
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 
 
 class Alone(Document):

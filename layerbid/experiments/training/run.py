@@ -13,12 +13,12 @@ from layerbid.agents.learning.tabular import Tabular
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules, seat_of
 from layerbid.errors import InputError
+from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import Experiment
 from layerbid.experiments.population import file_digest, population_of
-from layerbid.experiments.runner import Runner
-from layerbid.experiments.settings import TrainSettings
 from layerbid.experiments.statistics import mean_of
 from layerbid.experiments.training.results import Alone, Together, Trained, TrainResults
+from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.trials import AloneTrial, Arena, Seat, TogetherTrial, Trial
 from layerbid.experiments.witnesses.model import slug
 from layerbid.mechanisms.registry import resolve

@@ -13,8 +13,8 @@ from layerbid.arrays import stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.experiments.statistics import Estimate, mean_of
+from layerbid.files.documents import Document
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.documents import Document
 from layerbid.network.market import Market
 
 # The shares of the training after which the policy is measured.

@@ -7,15 +7,15 @@ from typing import NamedTuple
 from layerbid.agents.search.lie import Lie
 from layerbid.envs.rules import with_values
 from layerbid.errors import InputError, MechanismError, SolverLimitError
-from layerbid.experiments.runner import Runner
+from layerbid.execution.runner import Runner
 from layerbid.experiments.witnesses.confirm import Check, Means, check
 from layerbid.experiments.witnesses.diagnosis import diagnose, layers_text
 from layerbid.experiments.witnesses.model import Side, Witness, slug
 from layerbid.experiments.witnesses.shrink import Shrinker
+from layerbid.files.documents import Document, dump_json
+from layerbid.files.numbers import Number, show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.documents import Document, dump_json
-from layerbid.network.numbers import Number, show
 
 
 class Suspect(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 
 from layerbid.agents.search.lie import Lie, pays
 from layerbid.errors import MechanismError
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import Mechanism
-from layerbid.mechanisms.plugin import Plugin
-from layerbid.network.numbers import Number
+from layerbid.mechanisms.plugins.plugin import Plugin
 
 REPEATS = 20
 

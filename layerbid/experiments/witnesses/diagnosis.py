@@ -4,9 +4,9 @@ from itertools import pairwise
 
 from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.experiments.witnesses.model import Curve, Diagnosis
+from layerbid.files.numbers import Number, show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.critical_bids import Step, layers_and_payment
-from layerbid.network.numbers import Number, show
 
 POINTS = 200
 

@@ -5,7 +5,7 @@ import re
 from typing import Any, Literal
 
 from layerbid.agents.search.lie import Kind, StoredMarket
-from layerbid.network.documents import Document
+from layerbid.files.documents import Document
 from layerbid.network.market_file import market_to_data
 
 

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.errors import InputError
+from layerbid.files.numbers import Number
 from layerbid.network.market import Link, Market
-from layerbid.network.numbers import Number
 
 T = TypeVar("T")
 Move = Callable[[Lie], Iterator[Lie]]

@@ -10,9 +10,9 @@ from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.witnesses import moves
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import FLOAT_AMOUNTS
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.numbers import Number
 
 # Counted in links handled and auctions run, and not in seconds, so that the result is repeatable.
 WORK = 3_000_000

@@ -4,8 +4,8 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.jit import kernel
-from layerbid.mechanisms.plan import BASE, CHILD, HELD, SIZE, TOP
-from layerbid.network.flow_kernels import max_flows, route
+from layerbid.mechanisms.kernels.tables import BASE, CHILD, HELD, SIZE, TOP
+from layerbid.network.routing.flow_kernels import max_flows, route
 
 
 @kernel

@@ -9,8 +9,8 @@ import numpy as np
 
 from layerbid.arrays import Array, Floats, Ints
 from layerbid.jit import helper, kernel
+from layerbid.mechanisms.kernels.tables import HELD
 from layerbid.mechanisms.kernels.walk import printed_payments, walk
-from layerbid.mechanisms.plan import HELD
 
 BY_LAYER, ONE_PRICE, SAMPLED = 0, 1, 2
 UNSOLD = 2**62

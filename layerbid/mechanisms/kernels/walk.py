@@ -2,7 +2,7 @@
 
 from layerbid.arrays import Array, Ints
 from layerbid.jit import helper
-from layerbid.mechanisms.plan import BASE, CHILD, HELD, SIZE, TOP
+from layerbid.mechanisms.kernels.tables import BASE, CHILD, HELD, SIZE, TOP
 
 
 @helper

@@ -4,6 +4,7 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.jit import helper, kernel
+from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, TOP
 from layerbid.mechanisms.kernels.walk import (
     is_member,
     pick,
@@ -13,7 +14,6 @@ from layerbid.mechanisms.kernels.walk import (
     walk,
     weight,
 )
-from layerbid.mechanisms.plan import CHILD, HELD, SIZE, TOP
 
 NEVER = 2**62
 

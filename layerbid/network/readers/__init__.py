@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from layerbid.errors import InputError
+from layerbid.files.text import located, read_text
 from layerbid.network.readers.brite import parse_brite
 from layerbid.network.readers.edge_list import parse_edge_list
 from layerbid.network.readers.gml import parse_gml
 from layerbid.network.readers.graphml import parse_graphml
 from layerbid.network.readers.node_link import TOPOHUB_PREFIX, parse_node_link, topohub_path
-from layerbid.network.text import located, read_text
 from layerbid.network.topology import CapacityOption, Topology
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.files.numbers import whole
+from layerbid.files.text import located, read_text
 from layerbid.network.market import Agent
-from layerbid.network.numbers import whole
 from layerbid.network.readers.decimals import number_column
 from layerbid.network.readers.table import column_key, parse_table
-from layerbid.network.text import located, read_text
 
 COLUMNS = {
     "node": ("node", "nodeid", "location", "site", "router"),

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from layerbid.errors import InputError, suggest
-from layerbid.network.documents import parse_json
+from layerbid.files.documents import parse_json
 from layerbid.network.topology import Topology
 
 TOPOHUB_PREFIX = "topohub:"

@@ -9,9 +9,9 @@ import numpy as np
 
 from layerbid.errors import SolverLimitError
 from layerbid.mechanisms.base import welfare
-from layerbid.mechanisms.feasibility import TIME_LIMIT, Feasibility, Layers
-from layerbid.mechanisms.flow_model import Commodity, FlowModel
-from layerbid.network.network import SOURCE
+from layerbid.network.routing.feasibility import TIME_LIMIT, Feasibility, Layers
+from layerbid.network.routing.flow_model import Commodity, FlowModel
+from layerbid.network.routing.network import SOURCE
 
 
 class Solution(NamedTuple):

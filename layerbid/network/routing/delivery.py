@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerbid.network.network import Network
-from layerbid.network.numbers import Number, simplify
+from layerbid.files.numbers import Number, simplify
+from layerbid.network.routing.network import Network
 
 Flows = dict[int, dict[tuple[str, str], Number]]
 

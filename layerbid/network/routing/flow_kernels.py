@@ -4,7 +4,7 @@ import numpy as np
 
 from layerbid.arrays import Ints
 from layerbid.jit import kernel
-from layerbid.network.flows import SOURCE
+from layerbid.network.routing.flows import SOURCE
 
 UNREACHED = 2**62
 

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from layerbid.network.numbers import Number
+from layerbid.files.numbers import Number
 
 SOURCE = 0
 Arcs = Sequence[tuple[int, int]]

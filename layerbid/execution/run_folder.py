@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -11,18 +11,13 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from layerbid.errors import InputError, LayerbidError
-from layerbid.network.documents import check_format, parse_json
-from layerbid.network.text import located, read_text
+from layerbid.files.documents import check_format, parse_json
+from layerbid.files.text import located, read_text
 
 FORMAT = 1
-KINDS = ("audit", "train", "reproduce")
 MANIFEST = "run.json"
 STUDY = "study.toml"
 CHUNKS = "chunks"
-_WRITTEN = (
-    *(f"{kind}.json" for kind in KINDS),
-    *(STUDY, CHUNKS, "report.html", "figures", "tables", "witnesses", "policies"),
-)
 
 
 @cache
@@ -60,21 +55,22 @@ class RunFolder:
                 "is put right, the same command resumes"
             ) from None
 
-    def result_file(self) -> tuple[str, Path]:
+    def result_file(self, kinds: Iterable[str]) -> tuple[str, Path]:
         """The kind of run that finished here, and the file with its results."""
         if not self.path.is_dir():
             raise InputError(f"{self.path}: no such folder")
-        for kind in KINDS:
+        for kind in kinds:
             if (file := self.path / f"{kind}.json").exists():
                 return kind, file
         if (self.path / MANIFEST).exists():
             raise InputError(f"{self.path}: the run is unfinished; repeat its command to resume it")
-        raise InputError(f"{self.path}: not a run folder; it has no audit.json")
+        raise InputError(f"{self.path}: not a run folder; it has no {MANIFEST} and no results")
 
     @contextmanager
-    def claimed(self, kind: str, fingerprint: str) -> Iterator[None]:
-        """Hold the folder for this run, unless it belongs to another."""
-        self._refuse_other_run(fingerprint)
+    def claimed(self, kind: str, fingerprint: str, outputs: Iterable[str]) -> Iterator[None]:
+        """Hold the folder for this run, unless it or one of these outputs belongs to another."""
+        written = [*outputs, STUDY, CHUNKS]
+        self._refuse_other_run(fingerprint, written)
         # The operating system drops the lock if the process is killed.
         lock = FileLock(self.path / ".lock", timeout=0)
         try:
@@ -85,14 +81,14 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"{self.path}: cannot hold a run: {error.strerror}") from None
         try:
-            self._refuse_other_run(fingerprint)
+            self._refuse_other_run(fingerprint, written)
             manifest = {"format": FORMAT, "kind": kind, "fingerprint": fingerprint}
             self.write(MANIFEST, json.dumps(manifest, indent=2) + "\n")
             yield
         finally:
             lock.release()
 
-    def _refuse_other_run(self, fingerprint: str) -> None:
+    def _refuse_other_run(self, fingerprint: str, written: list[str]) -> None:
         advice = "nothing was changed. Choose another --out, or move it away"
         manifest = self.path / MANIFEST
         if os.path.exists(manifest):  # noqa: PTH110 (Path.exists raises on a name that is too long)
@@ -105,6 +101,6 @@ class RunFolder:
                     f"{STUDY}); {advice}"
                 )
             return
-        for name in _WRITTEN:
+        for name in written:
             if os.path.lexists(self.path / name):
                 raise InputError(f"{self.path} already has a {name} from something else; {advice}")

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from layerbid import limits
 from layerbid.errors import InputError, suggest
-from layerbid.network.numbers import show
+from layerbid.files.numbers import show
 
 
 class Document(BaseModel):

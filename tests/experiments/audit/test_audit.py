@@ -7,10 +7,10 @@ import pytest
 
 import layerbid
 from benchmarks.outcome_table import mechaudit_check
+from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.enumeration import enumerate_auction
 from layerbid.experiments.audit.run import Audit
-from layerbid.experiments.runner import Runner
-from layerbid.experiments.settings import AuditSettings
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.statistics import clustered_share, proportion
 from tests.support import QUICK, example
 

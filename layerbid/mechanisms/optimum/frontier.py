@@ -9,7 +9,7 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import SolverLimitError
-from layerbid.mechanisms.feasibility import Feasibility
+from layerbid.network.routing.feasibility import Feasibility
 
 LARGEST_FRONTIER = 5_000
 SCORES_AT_ONCE = 2**21

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 import layerbid
 from layerbid import SolverLimitError, make_mechanism
 from layerbid.mechanisms import welfare_program
-from layerbid.mechanisms.feasibility import Feasibility
+from layerbid.network.routing.feasibility import Feasibility
 from tests.support import capacities, example, generated, markets, profiles
 
 

@@ -14,8 +14,8 @@ from typing import Any, Self, TypeVar
 from pydantic import BaseModel
 
 from layerbid.errors import InputError, LayerbidError
-from layerbid.experiments.ray_session import ray_session
-from layerbid.experiments.run_folder import CHUNKS, RunFolder, code_digest
+from layerbid.execution.ray_session import ray_session
+from layerbid.execution.run_folder import CHUNKS, RunFolder, code_digest
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result", bound=BaseModel)

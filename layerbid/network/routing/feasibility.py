@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from layerbid.mechanisms.delivery import Demand, Transmission
-from layerbid.network.network import Network
+from layerbid.network.routing.delivery import Demand, Transmission
+from layerbid.network.routing.network import Network
 
 if TYPE_CHECKING:
-    from layerbid.mechanisms.routing_program import Cut
+    from layerbid.network.routing.program import Cut
 
 Layers = tuple[int, ...]
 TIME_LIMIT = 60.0
@@ -69,7 +69,7 @@ class Feasibility:
     def _route_by_program(
         self, x: Layers, demands: list[Demand], time_limit: float
     ) -> list[Transmission] | None:
-        from layerbid.mechanisms.routing_program import Cut, settle
+        from layerbid.network.routing.program import Cut, settle
 
         settled = settle(self.network, x, demands, time_limit)
         if isinstance(settled, Cut):

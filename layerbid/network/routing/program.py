@@ -14,10 +14,10 @@ import numpy as np
 
 from layerbid.arrays import Floats, Ints
 from layerbid.errors import SolverLimitError
-from layerbid.mechanisms.delivery import Demand
-from layerbid.mechanisms.flow_model import Commodity, FlowModel
-from layerbid.network.network import SOURCE, Network
-from layerbid.network.numbers import Number
+from layerbid.files.numbers import Number
+from layerbid.network.routing.delivery import Demand
+from layerbid.network.routing.flow_model import Commodity, FlowModel
+from layerbid.network.routing.network import SOURCE, Network
 
 Uses = list[list[Number]]
 # Divisible by 1 to 16, so that rounding to it keeps the usual dual prices exact.

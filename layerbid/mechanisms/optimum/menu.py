@@ -4,9 +4,9 @@ import numpy as np
 
 from layerbid.arrays import Ints, stream
 from layerbid.mechanisms.algorithm1 import Algorithm1
-from layerbid.mechanisms.feasibility import Feasibility, Layers
-from layerbid.mechanisms.frontier import maximal
+from layerbid.mechanisms.optimum.frontier import maximal
 from layerbid.mechanisms.plan import Plan
+from layerbid.network.routing.feasibility import Feasibility, Layers
 
 # The plan can have K! leaves. Above this many layers, only a fixed sample of them is taken.
 FULL_MENU_LAYERS = 7

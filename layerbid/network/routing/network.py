@@ -10,8 +10,8 @@ from math import gcd, lcm
 import numpy as np
 
 from layerbid.arrays import Array, Ints
-from layerbid.network import flows
-from layerbid.network.numbers import Number
+from layerbid.files.numbers import Number
+from layerbid.network.routing import flows
 
 SOURCE = flows.SOURCE
 
@@ -55,7 +55,7 @@ class Network:
         sinks = [self.receivers[agent] for agent in agents]
         if capacity.dtype == object:
             return flows.max_flows(self.node_count, self.arcs, capacity.tolist(), sinks, enough)
-        from layerbid.network import flow_kernels
+        from layerbid.network.routing import flow_kernels
 
         wanted = np.array([sinks, enough], dtype=np.int64)
         found: list[int] = flow_kernels.max_flows(*self.adjacency, capacity, wanted).tolist()
@@ -67,7 +67,7 @@ class Network:
         if capacity.dtype == object:
             plain = flows.route(self.node_count, self.arcs, capacity.tolist(), sinks, rate)
             return None if plain is None else np.array(plain, dtype=object)
-        from layerbid.network import flow_kernels
+        from layerbid.network.routing import flow_kernels
 
         used = np.zeros_like(capacity)
         nodes = np.array(sinks, dtype=np.int64)

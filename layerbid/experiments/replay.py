@@ -7,18 +7,19 @@ from layerbid import limits
 from layerbid.agents.search.lie import Lie
 from layerbid.envs.rules import listed_values, seat_of
 from layerbid.errors import InputError
-from layerbid.experiments.run_folder import STUDY, RunFolder
+from layerbid.execution.run_folder import STUDY, RunFolder
+from layerbid.experiments.experiment import KINDS
 from layerbid.experiments.stored import load_results
 from layerbid.experiments.study import read_study
 from layerbid.experiments.witnesses.confirm import check
 from layerbid.experiments.witnesses.model import Claim
+from layerbid.files.documents import Document, parse_json, validate
+from layerbid.files.numbers import exact, show
+from layerbid.files.text import located, read_text
 from layerbid.mechanisms.checks import checked_bids
 from layerbid.mechanisms.registry import resolve
-from layerbid.network.documents import Document, parse_json, validate
 from layerbid.network.market import Market
 from layerbid.network.market_file import market_from_data
-from layerbid.network.numbers import exact, show
-from layerbid.network.text import located, read_text
 
 AVERAGED_AGENTS = 24
 
@@ -71,12 +72,16 @@ def _in_file(path: Path) -> tuple[str, Market, Claim]:
 def _in_folder(path: Path) -> Iterator[tuple[str, Market, Claim]]:
     """The witness files, and any witness in the results that no file repeats."""
     folder = RunFolder(path)
-    results = load_results(folder)
+    results, (_, stored) = load_results(folder), folder.result_file(KINDS)
     files = [_in_file(file) for file in sorted(path.glob("witnesses/*.json"))]
     yield from files
     for witness in results.witnesses():
         if (witness.market, witness.claim()) not in [entry[1:] for entry in files]:
-            yield f"{folder.result_file()[1]} ({witness.file})", witness.market, witness.claim()
+            yield (
+                f"{stored} ({witness.file})",
+                witness.market,
+                witness.claim(),
+            )
 
 
 def _lie(market: Market, claim: Claim) -> Lie:

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from layerbid.arrays import Floats, Ints
 from layerbid.errors import SolverLimitError
-from layerbid.network.network import Network
-from layerbid.network.numbers import Number
+from layerbid.files.numbers import Number
+from layerbid.network.routing.network import Network
 
 TOLERANCE = 1e-9
 MAGNIFICATION = 10**5

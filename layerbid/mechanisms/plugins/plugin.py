@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from layerbid.errors import MechanismError, SolverLimitError
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import Mechanism, Outcome, Profile
-from layerbid.network.numbers import Number
 
 LARGEST_PAYMENT = 10**100
 

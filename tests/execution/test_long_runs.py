@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from layerbid.experiments.run_folder import RunFolder
+from layerbid.execution.run_folder import RunFolder
 from tests.support import QUICK, ROOT
 
 AUDIT = (
@@ -201,7 +201,7 @@ def test_a_running_ray_is_reused_and_errors_come_back_whole(folder):
     (folder / "bad.py").write_text("def f(market, bids): raise KeyError('oops')")
     code = """
 from layerbid.cli import main
-from layerbid.experiments.ray_session import ray_session
+from layerbid.execution.ray_session import ray_session
 with ray_session(2) as ray:
     node = ray.get_runtime_context().get_node_id()
     try:

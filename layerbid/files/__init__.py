@@ -1,0 +1,1 @@
+"""Text, encodings, exact numbers and validated documents."""

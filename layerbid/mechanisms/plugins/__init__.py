@@ -1,0 +1,1 @@
+"""Users' mechanisms: loading their files, calling them and checking their answers."""
