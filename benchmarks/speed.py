@@ -13,7 +13,7 @@ import numpy as np
 
 import layerbid
 from benchmarks.outcome_table import mechaudit_check
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.execution.runner import Runner
@@ -22,6 +22,7 @@ from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.jit import kernel
 from layerbid.mechanisms.base import Mechanism
+from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.kernels.walk import walk
 from layerbid.mechanisms.plan import Plan
 from layerbid.reports.page import Table, text_of
@@ -58,10 +59,10 @@ def faster(work: str, ours: float, theirs: float, unit: str, target: float) -> L
 
 
 @kernel
-def bare_walk(spans: Array, sets: Array, bids: Ints, leaves: Ints) -> None:
-    sums = np.empty(sets.shape[1], np.int64)
+def bare_walk(plan: Tables, bids: Ints, leaves: Ints) -> None:
+    sums = np.empty(plan.sets.shape[1], np.int64)
     for row in range(len(bids)):
-        leaves[row] = walk(spans, sets, False, False, 0, bids[row], sums)
+        leaves[row] = walk(plan, 0, bids[row], sums)
 
 
 def sweeps() -> Iterator[Line]:
@@ -72,7 +73,8 @@ def sweeps() -> Iterator[Line]:
         plan.leaves()
         bids = np.repeat(rng.integers(1, 21, (EPISODES, 10)), len(BIDS), axis=0)
         bids[:, 0] = np.tile(BIDS, EPISODES)
-        bare += seconds(partial(bare_walk, plan.spans, plan.sets, bids, np.empty_like(bids[:, 0])))
+        tables = Tables(plan.spans, plan.sets, plan.roots_without, False, False)
+        bare += seconds(partial(bare_walk, tables, bids, np.empty_like(bids[:, 0])))
     millions = len(MARKETS) * EPISODES * len(BIDS) / 1e6
     for name, target in SWEEP_TARGETS.items():
         taken = 0.0

@@ -29,6 +29,8 @@ def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What one auction gave each agent: `layers`, and exact `payments` (int or Fraction)."""
+
     layers: tuple[int, ...]
     payments: tuple[Number, ...]
     split: tuple[int, ...] | None
@@ -41,6 +43,7 @@ class Outcome:
         return self._flows()
 
     def utility(self, agent: int, value: int) -> Number:
+        """What the agent with this index gains if a layer is worth `value` to it."""
         return value * self.layers[agent] - self.payments[agent]
 
 

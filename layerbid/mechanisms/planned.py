@@ -10,6 +10,7 @@ import numpy as np
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm1 import Algorithm1, Allocation
 from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.kernels.tables import Auctions, Tables
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.routing.delivery import Transmission
 
@@ -55,10 +56,9 @@ class PlannedMechanism(Mechanism):
         reading = bool(self.score_gain), bool(self.one_round)
         row, stopped_at = 0, -1
         while True:
-            tables = plan.spans, plan.sets, plan.roots_without
-            row, request = kernel(
-                *tables, *reading, bids, row, agents.start, layers, payments, *options
-            )
+            tables = Tables(plan.spans, plan.sets, plan.roots_without, *reading)
+            auctions = Auctions(bids, row, agents.start, layers, payments)
+            row, request = kernel(tables, auctions, *options)
             if row == len(bids):
                 return layers, payments
             plan.build(request)

@@ -150,7 +150,11 @@ def _parse_value(text: str) -> object:
 
 
 def make_mechanism(mechanism: MechanismLike, market: Market, **options: Any) -> Mechanism:
-    """A built-in name, an entry point, `file.py:name`, or a function or class, on this market."""
+    """An auction on this market, with `run(bids)` for one profile and `run_batch(bids)` for many.
+
+    `mechanism` is a built-in name such as "alg2-repaired", an entry point, "file.py:name", or a
+    function or class. `options` are its own, such as `withholding=False`.
+    """
     if not isinstance(market, Market):
         raise InputError(f"expected a Market, such as load_market returns, not {market!r:.60}")
     spec = resolve(mechanism)

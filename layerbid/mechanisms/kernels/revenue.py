@@ -9,7 +9,7 @@ import numpy as np
 
 from layerbid.arrays import Array, Floats, Ints
 from layerbid.jit import helper, kernel
-from layerbid.mechanisms.kernels.tables import HELD
+from layerbid.mechanisms.kernels.tables import HELD, Auctions, Tables
 from layerbid.mechanisms.kernels.walk import printed_payments, walk
 
 BY_LAYER, ONE_PRICE, SAMPLED = 0, 1, 2
@@ -116,21 +116,15 @@ def _sort(order: Ints, bids: Ints) -> None:
 
 @kernel
 def split_auction(
-    spans: Array,
-    sets: Array,
-    roots: Ints,
-    score_gain: bool,
-    one_round: bool,
-    bids: Ints,
-    start: int,
-    first: int,
-    layers: Ints,
-    payments: Floats,
+    plan: Tables,
+    auctions: Auctions,
     splits: Array,
     seller: int,
     blind_allocation: bool,
     floor: bool,
 ) -> tuple[int, int]:
+    bids, start, first, layers, payments = auctions
+    spans, sets = plan.spans, plan.sets
     count, wanted, width = bids.shape[1], layers.shape[1], sets.shape[1]
     sums, needed, price = np.empty(width, np.int64), np.empty(width, np.int64), np.empty(width)
     order, floors = np.arange(count), np.zeros(wanted, np.int64)
@@ -139,18 +133,16 @@ def split_auction(
     choice = np.empty((width, count), np.int64)
     blind = 0
     if blind_allocation and start < len(bids):
-        blind = walk(spans, sets, score_gain, one_round, 0, np.ones(count, np.int64), sums)
+        blind = walk(plan, 0, np.ones(count, np.int64), sums)
         if blind < 0:
             return start, blind
 
     for row in range(start, len(bids)):
         profile, state = bids[row], blind
         if floor:
-            state = printed_payments(
-                spans, sets, score_gain, one_round, profile, first, sums, floors
-            )
+            state = printed_payments(plan, profile, first, sums, floors)
         elif not blind_allocation:
-            state = walk(spans, sets, score_gain, one_round, 0, profile, sums)
+            state = walk(plan, 0, profile, sums)
         if state < 0:
             return row, state
         state = blind if blind_allocation else state

@@ -2,7 +2,7 @@
 
 from layerbid.arrays import Array, Ints
 from layerbid.jit import helper
-from layerbid.mechanisms.kernels.tables import BASE, CHILD, HELD, SIZE, TOP
+from layerbid.mechanisms.kernels.tables import BASE, CHILD, HELD, SIZE, TOP, Tables
 
 
 @helper
@@ -38,10 +38,9 @@ def is_member(spans: Array, state: int, agent: int, k: int) -> bool:
 
 
 @helper
-def walk(
-    spans: Array, sets: Array, score_gain: bool, one_round: bool, state: int, bids: Ints, sums: Ints
-) -> int:
+def walk(plan: Tables, state: int, bids: Ints, sums: Ints) -> int:
     """The last state of the run that starts in this one."""
+    spans, sets, _, score_gain, one_round = plan
     while state >= 0 and sets[state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
         state = sets[state, pick(sets, state, sums, score_gain), CHILD]
@@ -65,17 +64,9 @@ def round_payment(
 
 
 @helper
-def printed_payments(
-    spans: Array,
-    sets: Array,
-    score_gain: bool,
-    one_round: bool,
-    bids: Ints,
-    first: int,
-    sums: Ints,
-    payments: Ints,
-) -> int:
+def printed_payments(plan: Tables, bids: Ints, first: int, sums: Ints, payments: Ints) -> int:
     """Fill in Algorithm 2's payments from agent `first` on, and return the run's last state."""
+    spans, sets, _, score_gain, one_round = plan
     for column in range(len(payments)):
         payments[column] = 0
     state = 0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Ints
 from layerbid.jit import helper, kernel
-from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, TOP
+from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, TOP, Auctions, Tables
 from layerbid.mechanisms.kernels.walk import (
     is_member,
     pick,
@@ -19,71 +19,44 @@ NEVER = 2**62
 
 
 @kernel
-def pay_as_bid(
-    spans: Array,
-    sets: Array,
-    roots: Ints,
-    score_gain: bool,
-    one_round: bool,
-    bids: Ints,
-    start: int,
-    first: int,
-    layers: Ints,
-    payments: Ints,
-) -> tuple[int, int]:
-    sums = np.empty(sets.shape[1], np.int64)
+def pay_as_bid(plan: Tables, auctions: Auctions) -> tuple[int, int]:
+    bids, start, first, layers, payments = auctions
+    sums = np.empty(plan.sets.shape[1], np.int64)
     for row in range(start, len(bids)):
-        state = walk(spans, sets, score_gain, one_round, 0, bids[row], sums)
+        state = walk(plan, 0, bids[row], sums)
         if state < 0:
             return row, state
         for column in range(layers.shape[1]):
-            layers[row, column] = spans[state, first + column, HELD]
+            layers[row, column] = plan.spans[state, first + column, HELD]
             payments[row, column] = layers[row, column] * bids[row, first + column]
     return len(bids), 0
 
 
 @kernel
-def vcg_approx(
-    spans: Array,
-    sets: Array,
-    roots: Ints,
-    score_gain: bool,
-    one_round: bool,
-    bids: Ints,
-    start: int,
-    first: int,
-    layers: Ints,
-    payments: Ints,
-) -> tuple[int, int]:
-    sums = np.empty(sets.shape[1], np.int64)
+def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
+    bids, start, first, layers, payments = auctions
+    sums = np.empty(plan.sets.shape[1], np.int64)
     for row in range(start, len(bids)):
-        state = walk(spans, sets, score_gain, one_round, 0, bids[row], sums)
+        state = walk(plan, 0, bids[row], sums)
         if state < 0:
             return row, state
         for column in range(layers.shape[1]):
             agent = first + column
-            without = walk(spans, sets, score_gain, one_round, roots[agent], bids[row], sums)
+            without = walk(plan, plan.roots_without[agent], bids[row], sums)
             if without < 0:
                 return row, without
-            payment = bids[row, agent] * spans[state, agent, HELD]
+            payment = bids[row, agent] * plan.spans[state, agent, HELD]
             for j in range(bids.shape[1]):
-                payment += bids[row, j] * (spans[without, j, HELD] - spans[state, j, HELD])
-            layers[row, column], payments[row, column] = spans[state, agent, HELD], payment
+                displaced = plan.spans[without, j, HELD] - plan.spans[state, j, HELD]
+                payment += bids[row, j] * displaced
+            layers[row, column], payments[row, column] = plan.spans[state, agent, HELD], payment
     return len(bids), 0
 
 
 @helper
-def _fresh_run_payment(
-    spans: Array,
-    sets: Array,
-    score_gain: bool,
-    one_round: bool,
-    other_state: int,
-    bids: Ints,
-    agent: int,
-    sums: Ints,
-) -> int:
+def _fresh_run_payment(plan: Tables, other_state: int, bids: Ints, agent: int, sums: Ints) -> int:
     """Algorithm 2 with the run without the agent kept in step. The run with it must be built."""
+    spans, sets, _, score_gain, one_round = plan
     state = total = 0
     while other_state >= 0 and sets[state, 0, SIZE] and sets[other_state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
@@ -98,31 +71,20 @@ def _fresh_run_payment(
 
 
 @kernel
-def alg2_printed(
-    spans: Array,
-    sets: Array,
-    roots: Ints,
-    score_gain: bool,
-    one_round: bool,
-    bids: Ints,
-    start: int,
-    first: int,
-    layers: Ints,
-    payments: Ints,
-    fresh_run: bool,
-) -> tuple[int, int]:
-    sums = np.empty(sets.shape[1], np.int64)
+def alg2_printed(plan: Tables, auctions: Auctions, fresh_run: bool) -> tuple[int, int]:
+    bids, start, first, layers, payments = auctions
+    sums = np.empty(plan.sets.shape[1], np.int64)
     for row in range(start, len(bids)):
         profile, paid = bids[row], payments[row]
-        state = printed_payments(spans, sets, score_gain, one_round, profile, first, sums, paid)
+        state = printed_payments(plan, profile, first, sums, paid)
         if state < 0:
             return row, state
         for column in range(len(paid)):
             agent = first + column
-            layers[row, column] = spans[state, agent, HELD]
+            layers[row, column] = plan.spans[state, agent, HELD]
             if fresh_run:
                 paid[column] = _fresh_run_payment(
-                    spans, sets, score_gain, one_round, roots[agent], profile, agent, sums
+                    plan, plan.roots_without[agent], profile, agent, sums
                 )
                 if paid[column] < 0:
                     return row, paid[column]
@@ -130,17 +92,9 @@ def alg2_printed(
 
 
 @helper
-def _step(
-    spans: Array,
-    sets: Array,
-    score_gain: bool,
-    one_round: bool,
-    bids: Ints,
-    agent: int,
-    z: int,
-    sums: Ints,
-) -> tuple[int, int]:
+def _step(plan: Tables, bids: Ints, agent: int, z: int, sums: Ints) -> tuple[int, int]:
     """x(z) for the agent, and the next bid at which a pick that matters to it changes."""
+    spans, sets, _, score_gain, one_round = plan
     state, end = 0, NEVER
     while state >= 0 and spans[state, agent, HELD] < spans[state, agent, TOP]:
         sum_bids(spans, state, bids, sums)
@@ -163,22 +117,12 @@ def _step(
 
 @kernel
 def alg2_repaired(
-    spans: Array,
-    sets: Array,
-    roots: Ints,
-    score_gain: bool,
-    one_round: bool,
-    bids: Ints,
-    start: int,
-    first: int,
-    layers: Ints,
-    payments: Ints,
-    withholding: bool,
-    critical_bids: bool,
+    plan: Tables, auctions: Auctions, withholding: bool, critical_bids: bool
 ) -> tuple[int, int]:
-    sums = np.empty(sets.shape[1], np.int64)
+    bids, start, first, layers, payments = auctions
+    sums = np.empty(plan.sets.shape[1], np.int64)
     # critical[k]: the bid from which layer k is never lost again.
-    critical = np.empty(sets.shape[1], np.int64)
+    critical = np.empty(plan.sets.shape[1], np.int64)
     for row in range(start, len(bids)):
         profile, paid = bids[row], payments[row]
         for column in range(len(paid)):
@@ -186,7 +130,7 @@ def alg2_repaired(
             critical[:] = 0
             z = won = payment = 0
             while z < NEVER:
-                x, end = _step(spans, sets, score_gain, one_round, profile, agent, z, sums)
+                x, end = _step(plan, profile, agent, z, sums)
                 if x < 0:
                     return row, x
                 if z <= profile[agent]:
@@ -201,7 +145,7 @@ def alg2_repaired(
                         won, payment = k, payment + critical[k]
             layers[row, column], paid[column] = won, payment
         if not critical_bids:
-            state = printed_payments(spans, sets, score_gain, one_round, profile, first, sums, paid)
+            state = printed_payments(plan, profile, first, sums, paid)
             if state < 0:
                 return row, state
     return len(bids), 0

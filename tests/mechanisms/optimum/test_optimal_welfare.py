@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import layerbid
 from layerbid import SolverLimitError, make_mechanism
-from layerbid.mechanisms import welfare_program
+from layerbid.mechanisms.optimum import program as welfare_program
 from layerbid.network.routing.feasibility import Feasibility
 from tests.support import capacities, example, generated, markets, profiles
 
