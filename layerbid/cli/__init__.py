@@ -11,6 +11,7 @@ import typer
 
 from layerbid import __version__
 from layerbid.cli import experiments, tools
+from layerbid.cli.topics import CommandByTopic
 from layerbid.errors import AssumptionWarning, InputError, LayerbidError
 
 BAD_INPUT, COULD_NOT_FINISH = 2, 3
@@ -32,7 +33,7 @@ for _command in (
     experiments.report,
     tools.topology,
 ):
-    app.command()(_command)
+    app.command(cls=CommandByTopic)(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,6 @@
 """The commands that fill a run folder, and the one that redraws its report.
 
-A parameter that bears the name of a setting reaches it through the context.
+A flag that bears the name of a setting reaches it through the context.
 """
 
 import sys
@@ -14,6 +14,7 @@ import typer
 from layerbid.cli import options as flags
 from layerbid.cli.options import option
 from layerbid.cli.output import print_json
+from layerbid.cli.topics import with_flags
 
 if TYPE_CHECKING:
     from layerbid.execution.run_folder import RunFolder
@@ -25,66 +26,54 @@ Shown = TypeVar("Shown", bound="AnyResults")
 INTERRUPTED = 130
 
 
-def audit(
-    context: typer.Context,
-    mechanisms: flags.Mechanisms = None,
-    market: flags.Market = None,
-    topology: flags.Topology = None,
+class Searching:
+    """How far to search"""
+
     markets: Annotated[
         int | None, option("Markets to cover (default 2000; 200 on a topology).", metavar="N")
-    ] = None,
-    profiles: Annotated[
-        int | None, option("Profiles of values in each market.", metavar="N")
-    ] = None,
-    max_bid: flags.MaxBid = None,
+    ]
+    profiles: Annotated[int | None, option("Profiles of values in each market.", metavar="N")]
     searcher: Annotated[
         str | None, option("auto, exhaustive, random, local or adversarial.", metavar="NAME")
-    ] = None,
-    budget: flags.Budget = None,
+    ]
+    budget: flags.Budget
     complete: Annotated[
         bool | None, option("Enumerate every profile and split, or refuse.", "--complete")
-    ] = None,
+    ]
     coalitions: Annotated[
         bool | None, option("Search coalitions too (default).", "--coalitions/--no-coalitions")
-    ] = None,
+    ]
     ablation: Annotated[
         bool | None, option("Try other readings too (default).", "--ablation/--no-ablation")
-    ] = None,
-    learners: Annotated[
-        bool | None, option("Add a section on learning bidders.", "--learners")
-    ] = None,
-    fail_on_violation: flags.FailOnViolation = False,
-    family: flags.Family = None,
-    nodes: flags.Nodes = None,
-    agents: flags.Agents = None,
-    layers: flags.Layers = None,
-    agents_file: flags.AgentsFile = None,
-    source: flags.Source = None,
-    layer_sizes: flags.LayerSizes = None,
-    capacity: flags.Capacity = None,
-    capacity_key: flags.CapacityKey = None,
-    undirected: flags.Undirected = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    study: flags.Study = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    address: flags.Address = None,
-    out: flags.Out = None,
-    as_json: flags.Json = False,
-) -> None:
-    """Search for profitable lies and write a report."""
+    ]
+    learners: Annotated[bool | None, option("Add a section on learning bidders.", "--learners")]
+
+
+class Judging:
+    """The verdict"""
+
+    fail_on_violation: flags.FailOnViolation = False
+
+
+@with_flags(flags.Subject, Searching, Judging, flags.OwnNetwork, flags.Running)
+def audit(context: typer.Context) -> None:
+    """Search for profitable lies and write a report.
+
+    \b
+    Example:
+      layerbid audit --mechanism mine.py:auction --markets 50
+    """
     from layerbid.experiments.audit.run import Audit
     from layerbid.experiments.audit.settings import AuditSettings
 
     results = _run(context, Audit, AuditSettings)
-    if fail_on_violation and results.violated:
+    if context.params["fail_on_violation"] and results.violated:
         raise typer.Exit(1)
 
 
-def train(
-    context: typer.Context,
-    mechanisms: flags.Mechanisms = None,
+class Learning:
+    """Learning"""
+
     learners: Annotated[
         list[str] | None,
         option(
@@ -92,78 +81,64 @@ def train(
             "--learner",
             metavar="NAME",
         ),
-    ] = None,
+    ]
     together: Annotated[
         list[str] | None,
         option(
             "A learner for all agents at once (default hedge), or none. Repeatable.", metavar="NAME"
         ),
-    ] = None,
+    ]
     agent: Annotated[
         str | None, option("Who learns alone (default: who can gain most).", metavar="NAME")
-    ] = None,
+    ]
     observe: Annotated[
         str | None,
         option("What it sees: its own value, or also rivals' bids.", metavar="own|rivals"),
-    ] = None,
+    ]
     rivals: Annotated[
         str | None, option("A saved policy for its rivals (default: the truth).", metavar="FILE")
-    ] = None,
+    ]
     seeds: Annotated[
         int | None, option("Independent runs of each learner (default 5).", metavar="N")
-    ] = None,
-    steps: Annotated[
-        int | None, option("Auctions for each learner to learn from.", metavar="N")
-    ] = None,
+    ]
+    steps: Annotated[int | None, option("Auctions for each learner to learn from.", metavar="N")]
     episodes: Annotated[
         int | None, option("Fresh episodes to measure on (default 20000).", metavar="N")
-    ] = None,
-    market: flags.Market = None,
-    topology: flags.Topology = None,
-    max_bid: flags.MaxBid = None,
-    family: flags.Family = None,
-    nodes: flags.Nodes = None,
-    agents: flags.Agents = None,
-    layers: flags.Layers = None,
-    agents_file: flags.AgentsFile = None,
-    source: flags.Source = None,
-    layer_sizes: flags.LayerSizes = None,
-    capacity: flags.Capacity = None,
-    capacity_key: flags.CapacityKey = None,
-    undirected: flags.Undirected = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    study: flags.Study = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    address: flags.Address = None,
-    out: flags.Out = None,
-    as_json: flags.Json = False,
-) -> None:
-    """Train bidders and see whether they learn to lie."""
+    ]
+
+
+@with_flags(flags.Subject, Learning, flags.OwnNetwork, flags.Running)
+def train(context: typer.Context) -> None:
+    """Train bidders and see whether they learn to lie.
+
+    \b
+    Example:
+      layerbid train --mechanism vcg-approx --learner hedge --seeds 3
+    """
     from layerbid.experiments.training.run import Training
     from layerbid.experiments.training.settings import TrainSettings
 
     _run(context, Training, TrainSettings)
 
 
-def reproduce(
-    context: typer.Context,
-    long: Annotated[bool | None, option("Ten times the samples.", "--long")] = None,
-    samples: Annotated[
-        int | None, option("Markets for each point (default 100).", metavar="N")
-    ] = None,
+class Sampling:
+    """Sampling"""
+
+    long: Annotated[bool | None, option("Ten times the samples.", "--long")]
+    samples: Annotated[int | None, option("Markets for each point (default 100).", metavar="N")]
     time_limit: Annotated[
         float | None, option("For each solve in Figure 1 (default 30).", metavar="SECONDS")
-    ] = None,
-    study: flags.Study = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    address: flags.Address = None,
-    out: flags.Out = None,
-    as_json: flags.Json = False,
-) -> None:
-    """Measure the paper's figures and theorems again."""
+    ]
+
+
+@with_flags(Sampling, flags.Running)
+def reproduce(context: typer.Context) -> None:
+    """Measure the paper's figures and theorems again.
+
+    \b
+    Example:
+      layerbid reproduce --samples 20
+    """
     from layerbid.experiments.reproduce.run import Reproduction
     from layerbid.experiments.reproduce.settings import ReproduceSettings
 
@@ -174,7 +149,12 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A finished run folder.")],
     as_json: flags.Json = False,
 ) -> None:
-    """Redraw a report from the stored results."""
+    """Redraw a report from the stored results.
+
+    \b
+    Example:
+      layerbid report runs/audit-1a2b3c4d
+    """
     from layerbid.execution.run_folder import RunFolder
     from layerbid.experiments.stored import load_results
     from layerbid.reports.write import write_report

@@ -35,25 +35,6 @@ FailOnViolation = Annotated[
     bool, option("Exit with 1 if a mechanism is manipulable.", "--fail-on-violation")
 ]
 
-Market = Annotated[str | None, option("One market file, or example:NAME.", metavar="FILE")]
-Topology = Annotated[
-    str | None, option("A network file, or topohub:NAME, to place markets on.", metavar="FILE")
-]
-Family = Annotated[
-    str | None, option("waxman, barabasi-albert, tree, mesh or contested.", metavar="NAME")
-]
-Nodes = Annotated[int | None, option("Nodes in each generated market.", metavar="N")]
-Agents = Annotated[int | None, option("Agents in each market.", metavar="N")]
-Layers = Annotated[int | None, option("Layers in each market.", metavar="N")]
-AgentsFile = Annotated[
-    str | None, option("A CSV of name, node and value, for the topology.", metavar="FILE")
-]
-Source = Annotated[
-    str | None, option("The topology's source node, by id or label.", metavar="NODE")
-]
-LayerSizes = Annotated[
-    str | None, option("Layer sizes in the topology's units.", metavar="1,2,...")
-]
 Capacity = Annotated[
     str | None,
     option("For links that have none: a value, or a range to draw from.", metavar="10|1..10"),
@@ -69,13 +50,56 @@ Decimal = Annotated[
     str | None, option("The decimal mark in tables, if it is ambiguous.", metavar="point|comma")
 ]
 
-Study = Annotated[
-    Path | None, option("A TOML file of settings. Flags override it.", metavar="FILE")
-]
-Out = Annotated[
-    Path | None, option("The run folder (default: a folder under runs/).", metavar="DIR")
-]
-Workers = Annotated[
-    int | None, option("Ray workers (default: one for each core). 1 runs without Ray.", metavar="N")
-]
-Address = Annotated[str | None, option("Use this Ray cluster.", metavar="HOST:PORT")]
+
+class Subject:
+    """What to examine"""
+
+    mechanisms: Mechanisms
+    market: Annotated[str | None, option("One market file, or example:NAME.", metavar="FILE")]
+    family: Annotated[
+        str | None, option("waxman, barabasi-albert, tree, mesh or contested.", metavar="NAME")
+    ]
+    nodes: Annotated[int | None, option("Nodes in each generated market.", metavar="N")]
+    agents: Annotated[int | None, option("Agents in each market.", metavar="N")]
+    layers: Annotated[int | None, option("Layers in each market.", metavar="N")]
+    max_bid: MaxBid
+
+
+class OwnNetwork:
+    """Markets on your own network"""
+
+    topology: Annotated[
+        str | None, option("A network file, or topohub:NAME, to place markets on.", metavar="FILE")
+    ]
+    agents_file: Annotated[
+        str | None, option("A table of name, node and value, for the topology.", metavar="FILE")
+    ]
+    source: Annotated[
+        str | None, option("The topology's source node, by id or label.", metavar="NODE")
+    ]
+    layer_sizes: Annotated[
+        str | None, option("Layer sizes in the topology's units.", metavar="1,2,...")
+    ]
+    capacity: Capacity
+    capacity_key: CapacityKey
+    undirected: Undirected
+    encoding: Encoding
+    decimal: Decimal
+
+
+class Running:
+    """Running"""
+
+    study: Annotated[
+        Path | None, option("A TOML file of settings. Flags override it.", metavar="FILE")
+    ]
+    seed: Seed
+    workers: Annotated[
+        int | None,
+        option("Ray workers (default: one for each core). 1 runs without Ray.", metavar="N"),
+    ]
+    address: Annotated[str | None, option("Use this Ray cluster.", metavar="HOST:PORT")]
+    out: Annotated[
+        Path | None, option("The run folder (default: a folder under runs/).", metavar="DIR")
+    ]
+    as_json: Json = False

@@ -32,7 +32,12 @@ def run(
     encoding: flags.Encoding = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Run one auction."""
+    """Run one auction.
+
+    \b
+    Example:
+      layerbid run example:chain --mechanism vcg-approx --bids 2,9
+    """
     from layerbid.experiments.one_market import profile_of, run_auction
     from layerbid.mechanisms.registry import resolve
     from layerbid.network.market_file import load_market
@@ -73,7 +78,12 @@ def search(
     fail_on_violation: flags.FailOnViolation = False,
     as_json: flags.Json = False,
 ) -> None:
-    """Find each agent's best misreport in one market."""
+    """Find each agent's best misreport in one market.
+
+    \b
+    Example:
+      layerbid search example:chain --mechanism vcg-approx
+    """
     from layerbid.experiments.audit.settings import AuditSettings
     from layerbid.experiments.one_market import SearchResults, profile_of, search_market
     from layerbid.experiments.study import load_settings
@@ -113,7 +123,12 @@ def replay(
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Check stored witnesses again, in exact arithmetic."""
+    """Check stored witnesses again, in exact arithmetic.
+
+    \b
+    Example:
+      layerbid replay runs/audit-1a2b3c4d
+    """
     from layerbid.experiments import replay as witnesses
     from layerbid.reports.summaries import show_replays
 
@@ -136,7 +151,12 @@ def topology(
     decimal: flags.Decimal = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Say what a network file holds and what is assumed about it."""
+    """Say what a network file holds and what is assumed about it.
+
+    \b
+    Example:
+      layerbid topology links.csv --undirected
+    """
     from layerbid.network.readers import read_listing
 
     listing = read_listing(

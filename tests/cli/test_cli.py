@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from layerbid.cli import app
 from tests.support import QUICK
 
 
@@ -98,3 +99,11 @@ def test_search_refuses_a_mechanism_with_coins_of_its_own(cli):
         "def f(market, bids): return [0, 0], [coins.randrange(9), 0]"
     )
     cli("search example:chain --mechanism coin.py:f").refused("different outcomes")
+
+
+def test_help_is_grouped_by_topic_and_has_an_example(cli):
+    commands = [command.callback.__name__ for command in app.registered_commands]
+    for command in commands:
+        assert f"Example:\n    layerbid {command} " in cli(f"{command} --help").out
+    groups = cli("audit --help").out.split("\n\n")
+    assert max(group.count("\n  --") for group in groups) in range(5, 13)
