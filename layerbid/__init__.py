@@ -40,7 +40,7 @@ __all__ = [
     "read_topology",
     "save_market",
 ]
-__getattr__ = lazy_names(
+__getattr__, __dir__ = lazy_names(
     __name__,
     {
         "errors": ["InputError", "LayerbidError", "MechanismError", "SolverLimitError"],

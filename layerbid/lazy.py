@@ -1,16 +1,19 @@
 """Public names that are imported when they are first used."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 
 
-def lazy_names(package: str, modules: Mapping[str, Sequence[str]]) -> Callable[[str], object]:
-    """A `__getattr__` for a package, from the names that each of its modules provides."""
+def lazy_names(
+    package: str, modules: Mapping[str, Sequence[str]]
+) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, from the names that each of its modules provides."""
+    homes = {name: module for module, names in modules.items() for name in names}
 
     def load(name: str) -> object:
-        for module, names in modules.items():
-            if name in names:
-                return getattr(import_module(f"{package}.{module}"), name)
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(f"{package}.{homes[name]}"), name)
 
-    return load
+    return load, lambda: sorted({*vars(sys.modules[package]), *homes})

@@ -4,13 +4,18 @@ Python blocks of a page share their variables. A block after `<!-- file: NAME --
 that name, and each `layerbid` line of a `sh` block must exit with 0.
 """
 
+import inspect
+import pydoc
 import re
 import shlex
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
+import layerbid
 from layerbid import limits
+from layerbid.envs.rules import Options, Rules
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,3 +48,24 @@ def test_the_documented_limits_are_the_real_ones():
     for name, limit in vars(limits).items():
         if name.isupper() and name != "FILE_BYTES":
             assert re.search(rf"\| ({limit:,}|10\^{len(str(limit)) - 1}) \|", text), name
+
+
+@pytest.mark.parametrize("package", [layerbid, layerbid.envs, layerbid.agents])
+def test_the_reference_lists_each_public_name_and_each_has_a_docstring(package):
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    section = text.split(f"## `{package.__name__}`\n")[1].split("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
+    assert sorted(re.findall(r"`(\w+)`", first_cells)) == sorted(package.__all__)
+    assert set(package.__all__) <= set(dir(package))
+    for name in package.__all__:
+        # Python makes up a docstring for a dataclass or a named tuple that has none.
+        assert not (getattr(package, name).__doc__ or f"{name}(").startswith(f"{name}("), name
+
+
+@pytest.mark.parametrize("name", layerbid.envs.__all__)
+def test_help_and_editors_show_the_options_of_an_environment(name):
+    options = {option.name: option.type for option in fields(Rules)}
+    assert Options.__annotations__ == options
+    builder = getattr(layerbid.envs, name)
+    assert set(options) < set(inspect.signature(builder).parameters)
+    assert all(f" {option}: " in pydoc.plain(pydoc.render_doc(builder)) for option in options)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from layerbid.agents.learning.registry import make_learner
 
 __all__ = ["load_policy", "make_learner", "save_policy"]
-__getattr__ = lazy_names(
+__getattr__, __dir__ = lazy_names(
     __name__,
     {"learning.policy_file": ["load_policy", "save_policy"], "learning.registry": ["make_learner"]},
 )

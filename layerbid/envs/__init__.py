@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from layerbid.envs.vector import AuctionVectorEnv
 
 __all__ = ["AuctionEnv", "AuctionVectorEnv", "parallel_env"]
-__getattr__ = lazy_names(
+__getattr__, __dir__ = lazy_names(
     __name__,
     {"parallel": ["parallel_env"], "single": ["AuctionEnv"], "vector": ["AuctionVectorEnv"]},
 )

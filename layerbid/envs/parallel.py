@@ -1,6 +1,6 @@
 """Every agent bids: the PettingZoo environment."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
@@ -9,7 +9,7 @@ from pettingzoo import ParallelEnv
 
 from layerbid.envs.game import Game, MarketLike, Payoffs
 from layerbid.envs.interface import Observations
-from layerbid.envs.rules import Rules, seat_of
+from layerbid.envs.rules import Options, Rules, seat_of, takes_rules
 from layerbid.envs.single import outcome_info, private_info
 from layerbid.envs.text import METADATA, checked_render_mode, describe
 from layerbid.errors import InputError
@@ -89,14 +89,19 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         return {name: self._game.observe(i)[0] for i, name in enumerate(self.possible_agents)}
 
 
+@takes_rules
 def parallel_env(
     mechanism: MechanismLike,
     market: MarketLike = None,
     *,
     render_mode: str | None = None,
-    **rules: Any,
+    **rules: Unpack[Options],
 ) -> ParallelAuctionEnv:
-    """Bids are simultaneous, so `observe="rivals"` shows the others' values."""
+    """A PettingZoo environment in which every agent bids, each under its name in the market.
+
+    `mechanism` and `market` are as for `AuctionEnv`. Bids are simultaneous, so there are no
+    `rivals`, and `observe="rivals"` shows the others' values.
+    """
     if rules.get("rivals"):
         raise InputError("every agent acts in the parallel environment, so it takes no rivals")
     return ParallelAuctionEnv(Game(mechanism, market, Rules.of(rules)), render_mode)

@@ -1,8 +1,9 @@
 """The options that all three kinds of environment share."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, TypedDict, TypeVar, get_args, get_origin
 
 from numpy.typing import ArrayLike
 
@@ -16,9 +17,35 @@ from layerbid.network.market import Market
 Policy = Callable[[Observations], ArrayLike]
 Seat = int | str
 
+Builder = TypeVar("Builder", bound=Callable[..., Any])
+
+
+class Options(TypedDict, total=False):
+    """The fields of `Rules` as keywords, for editors and type checkers."""
+
+    actions: Actions
+    rounds: int
+    observe: Literal["own", "rivals"]
+    values: Literal["drawn", "market"]
+    max_value: int | None
+    max_bid: int | None
+    family: str
+    rivals: Policy | Mapping[Seat, Policy] | None
+
 
 @dataclass(frozen=True)
 class Rules:
+    """Options:
+    actions: "discrete" takes the bid itself; "box" spans the bids from -1 to 1.
+    rounds: Above 1, a repeated game with fixed values and fresh coins.
+    observe: "own" shows the bidder's value and reach; "rivals" adds the others' bids.
+    values: "drawn" for each episode, or the "market"'s own.
+    max_value: The largest value drawn; by default 20, or the market's largest.
+    max_bid: The largest bid; by default twice `max_value`.
+    family: Where each episode's market is drawn from, if no market is given.
+    rivals: A policy for all the others, or {agent: policy}. By default they bid their values.
+    """
+
     actions: Actions = "discrete"
     rounds: int = 1
     observe: Literal["own", "rivals"] = "own"
@@ -26,7 +53,6 @@ class Rules:
     max_value: int | None = None
     max_bid: int | None = None
     family: str = "waxman"
-    """Where each episode's market comes from, if none is given."""
     rivals: Policy | Mapping[Seat, Policy] | None = None
 
     @classmethod
@@ -54,6 +80,16 @@ class Rules:
         max_bid = 2 * max_value if self.max_bid is None else self.max_bid
         limits.check(max_bid, limits.SEARCHED_BID, "as the largest bid")
         return (min(usual, max_bid) if self.max_value is None else max_value), max_bid
+
+
+def takes_rules(builder: Builder) -> Builder:
+    """Show the options behind `**rules` to `help()` and `inspect`."""
+    signature = inspect.signature(builder)
+    *own, _ = signature.parameters.values()
+    shared = [x.replace(kind=x.KEYWORD_ONLY) for x in inspect.signature(Rules).parameters.values()]
+    vars(builder)["__signature__"] = signature.replace(parameters=[*own, *shared])
+    builder.__doc__ = f"{inspect.getdoc(builder)}\n\n{inspect.getdoc(Rules)}"
+    return builder
 
 
 def seat_of(market: Market, agent: Seat) -> int:

@@ -1,13 +1,13 @@
 """One bidder in one episode: the Gymnasium environment."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 from numpy.typing import ArrayLike
 
 from layerbid.envs.game import Game, MarketLike, Payoffs
 from layerbid.envs.interface import Observations
-from layerbid.envs.rules import Rules, Seat
+from layerbid.envs.rules import Options, Rules, Seat, takes_rules
 from layerbid.envs.text import METADATA, checked_render_mode, describe
 from layerbid.mechanisms.registry import MechanismLike
 
@@ -21,10 +21,16 @@ def outcome_info(bid: int, payoffs: Payoffs) -> dict[str, Any]:
 
 
 class AuctionEnv(gymnasium.Env[Observations, Any]):
-    """The bidder sees its value, bids, and is rewarded with its utility."""
+    """A Gymnasium environment: the bidder sees its value, bids, and earns its utility.
+
+    Build it as `AuctionEnv("vcg-approx", "example:chain")`, or as
+    `gymnasium.make("layerbid/vcg-approx-v0")`. `reset(options=...)` can fix the episode's
+    "values", "split" or "market".
+    """
 
     metadata = METADATA
 
+    @takes_rules
     def __init__(
         self,
         mechanism: MechanismLike,
@@ -32,8 +38,12 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         *,
         agent: Seat = 0,
         render_mode: str | None = None,
-        **rules: Any,
+        **rules: Unpack[Options],
     ) -> None:
+        """`mechanism` is anything that `make_mechanism` takes, and `market` a market or its file.
+
+        `agent` is the bidder's name or index.
+        """
         self._game = game = Game(mechanism, market, Rules.of(rules), players=[agent])
         self.agent = game.players[0]
         self.interface = game.interface

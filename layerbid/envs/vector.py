@@ -1,6 +1,6 @@
 """One bidder in many episodes at once, each step one batch of auctions."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -10,19 +10,21 @@ from numpy.typing import ArrayLike
 from layerbid.arrays import Array
 from layerbid.envs.game import Game, MarketLike, Payoffs
 from layerbid.envs.interface import Observations
-from layerbid.envs.rules import Rules, Seat
+from layerbid.envs.rules import Options, Rules, Seat, takes_rules
 from layerbid.envs.text import METADATA, checked_render_mode, describe
 from layerbid.mechanisms.registry import MechanismLike
 
 
 class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
-    """Episodes restart in the step that ends them, so that every step is an auction.
+    """`AuctionEnv` for many episodes at once, as `gymnasium.make_vec` builds it.
 
-    Where markets are drawn, the episodes of one batch share theirs.
+    Episodes restart in the step that ends them, so that every step is an auction. Where markets
+    are drawn, the episodes of one batch share theirs.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.SAME_STEP}
 
+    @takes_rules
     def __init__(
         self,
         mechanism: MechanismLike,
@@ -31,8 +33,9 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         num_envs: int = 1,
         agent: Seat = 0,
         render_mode: str | None = None,
-        **rules: Any,
+        **rules: Unpack[Options],
     ) -> None:
+        """As `AuctionEnv`, with `num_envs` episodes at once."""
         self._game = game = Game(mechanism, market, Rules.of(rules), num_envs, players=[agent])
         self.num_envs, self.agent, self.interface = num_envs, game.players[0], game.interface
         self.single_observation_space = game.interface.observation_space()

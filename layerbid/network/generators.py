@@ -136,7 +136,11 @@ def generate_market(
     agents: int | None = None,
     layers: int | None = None,
 ) -> Market:
-    """Draw a market from a family, at the family's own size unless another is given."""
+    """Draw a market, with values, from a family. The same seed gives the same market.
+
+    `family` is "waxman", "barabasi-albert", "tree", "mesh" or "contested". `nodes`, `agents` and
+    `layers` are counts that replace the family's own.
+    """
     sizes = (("nodes", nodes, 2), ("agents", agents, 1), ("layers", layers, 1), ("seed", seed, 0))
     for what, count, least in sizes:
         if count is not None and count < least:

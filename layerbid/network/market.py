@@ -14,12 +14,16 @@ T = TypeVar("T")
 
 
 class Link(NamedTuple):
+    """A link from the node `tail` to the node `head`. `capacity` is an int or a Fraction."""
+
     tail: str
     head: str
     capacity: Number
 
 
 class Agent(NamedTuple):
+    """A bidder with a unique `name` at a `node`. `value` is what one layer is worth to it."""
+
     name: str
     node: str
     value: int | None = None
@@ -27,7 +31,12 @@ class Agent(NamedTuple):
 
 @dataclass(frozen=True)
 class Market:
-    """Immutable, so that whatever is worked out about it can be kept with it."""
+    """A network, its `source`, the sizes of the `layers` (lowest first) and the `agents`.
+
+    For example, `Market("s", (1, 1), (Link("s", "n", 2),), (Agent("a", "n"),))`. Unless it is
+    `directed`, each link is two opposite arcs. It is immutable, so that whatever is worked out
+    about it can be kept with it; `dataclasses.replace` makes a changed copy.
+    """
 
     source: str
     layers: tuple[Number, ...]

@@ -95,7 +95,10 @@ def market_path(name: str | PathLike[str], base: Path = Path()) -> Path:
 
 
 def load_market(path: str | PathLike[str], *, encoding: str | None = None) -> Market:
-    """Read and validate a market file."""
+    """Read a market file, or one of the package's own such as "example:chain".
+
+    `encoding` names the code page of a file that is not Unicode. A fault raises `InputError`.
+    """
     file = market_path(path)
     with located(path):
         return market_from_data(parse_json(read_text(file, encoding)))

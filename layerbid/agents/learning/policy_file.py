@@ -43,11 +43,12 @@ def policy_bytes(policy: Learner) -> bytes:
 
 
 def save_policy(policy: Learner, path: str | PathLike[str]) -> None:
+    """Write a learner to a `.npz` file of plain arrays, which `load_policy` reads back."""
     Path(path).write_bytes(policy_bytes(policy))
 
 
 def load_policy(path: str | PathLike[str]) -> Learner:
-    """A policy that can bid, serve as a rival, or be trained further."""
+    """Read a saved policy. It can bid, as `policy(observation)`, be a rival, or learn further."""
     with located(path):
         arrays = _read_arrays(Path(path))
         data = parse_json(str(arrays.pop("header")))

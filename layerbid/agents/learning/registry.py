@@ -24,5 +24,8 @@ def learner_named(name: str) -> type[Learner]:
 
 
 def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv) -> Learner:
-    """An untrained policy for this environment. `learn(env, steps)` trains it."""
+    """An untrained "q-learning", "hedge", "policy-gradient" or "ppo" policy for this environment.
+
+    `policy.learn(env, steps)` trains it, and `policy(observation)` gives its bid.
+    """
     return learner_named(name)(getattr(env.unwrapped, "interface"))  # noqa: B009
