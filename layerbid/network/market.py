@@ -1,13 +1,19 @@
 """A market: a network, a source, layer sizes and the agents who bid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from operator import le
 from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
 
 from layerbid import limits
 from layerbid.errors import InputError
-from layerbid.files.numbers import Number
+from layerbid.files.numbers import Number, whole
+from layerbid.files.text import located
+from layerbid.network.routing.delivery import Flows, layer_flows
+from layerbid.network.routing.feasibility import Feasibility
 from layerbid.network.routing.network import Network
 
 T = TypeVar("T")
@@ -85,6 +91,25 @@ class Market:
     def reach(self) -> tuple[int, ...]:
         """The most layers that each agent could receive with the network to itself."""
         return self.network.reach
+
+    def fits(self, layers: Sequence[int]) -> bool:
+        """Whether the network can carry these layers, a count for each agent, all at once."""
+        x = self._allocation(layers)
+        return x is not None and self.remember(Feasibility).fits(x)
+
+    def route(self, layers: Sequence[int]) -> Flows | None:
+        """Flows that deliver these layers, as {layer: {(tail, head): rate}}; None if none do."""
+        x = self._allocation(layers)
+        routing = None if x is None else self.remember(Feasibility).routing(x)
+        return None if x is None or routing is None else layer_flows(self.network, routing, x)
+
+    def _allocation(self, layers: Sequence[int]) -> tuple[int, ...] | None:
+        """The counts as ints, or None if one is beyond its agent's reach."""
+        with located("layers"):
+            x = tuple(whole(own + 0 if isinstance(own, bool | np.bool_) else own) for own in layers)
+            if len(x) != len(self.agents):
+                raise InputError(f"expected a count for each of the {len(self.agents)} agents")
+        return x if all(map(le, x, self.reach)) else None
 
     def plain(self) -> "Market":
         """The same market with nothing remembered, on which no compiled flow code is used."""
