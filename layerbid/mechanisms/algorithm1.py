@@ -29,9 +29,12 @@ class Algorithm1:
     score_gain: bool = False
     one_round: bool = False
 
-    def allocate(self, bids: Sequence[int], root: int = 0) -> Allocation:
+    def allocate(self, bids: Sequence[int], root: int = 0, until: int | None = None) -> Allocation:
+        """With `until`, the run stops as soon as that agent can get no more."""
         state, rounds = root, []
         while sets := self.plan.candidates(state):
+            if until is not None and not any(until in members for members in sets.values()):
+                break
             k = self.pick(state, sets, bids)
             rounds.append(Round(state, sets, k))
             state = self.plan.after(state, k)

@@ -1,6 +1,7 @@
 """Algorithm 3 of the paper: greedy layer prices, rebuilt from the prose of section 6.1."""
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 # Given the most layers that each agent may still get, an allocation within those limits.
@@ -18,9 +19,10 @@ def best_single_price(bids: Sequence[int], units: Sequence[int]) -> tuple[int, i
     A tie goes to the lowest price. With no units on offer, both are 0.
     """
     price = revenue = sold = 0
-    for bid, count in sorted(zip(bids, units, strict=True), reverse=True):
+    buyers = [(bid, count) for bid, count in zip(bids, units, strict=True) if count]
+    for bid, count in sorted(buyers, key=itemgetter(0), reverse=True):
         sold += count
-        if count and bid * sold >= revenue:
+        if bid * sold >= revenue:
             price, revenue = bid, bid * sold
     return price, revenue
 

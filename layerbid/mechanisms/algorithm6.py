@@ -17,12 +17,23 @@ Seller = Callable[[Sequence[int], Sequence[int], Sequence[int], int], Sold]
 def competitive_auction(
     bids: Sequence[int], x: Sequence[int], split: Sequence[int], layers: int, sell: Seller
 ) -> Sold:
-    sides = [[own * (coin == side) for own, coin in zip(x, split, strict=True)] for side in (0, 1)]
-    sold = [sell(bids, sides[side], sides[1 - side], layers) for side in (0, 1)]
+    sold = [sell_to_side(side, bids, x, split, layers, sell) for side in (0, 1)]
     return (
         [sold[coin][0][i] for i, coin in enumerate(split)],
         [sold[coin][1][i] for i, coin in enumerate(split)],
     )
+
+
+def sell_to_side(
+    side: int,
+    bids: Sequence[int],
+    x: Sequence[int],
+    split: Sequence[int],
+    layers: int,
+    sell: Seller,
+) -> Sold:
+    sides = [[own * (coin == each) for own, coin in zip(x, split, strict=True)] for each in (0, 1)]
+    return sell(bids, sides[side], sides[1 - side], layers)
 
 
 def sell_by_layer(

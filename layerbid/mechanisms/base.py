@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from layerbid.network.market import Market
 from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
 
+Amount = TypeVar("Amount", bound=Number)
 Profile = tuple[int, ...]
 Batch = tuple[Ints, Array]
 # Below this, the float64 error in a payment or a utility stays near 1e-9.
@@ -25,6 +26,12 @@ FLOAT_AMOUNTS = 2**22
 
 def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
     return sum(bid * own for bid, own in zip(bids, layers, strict=True))
+
+
+def by_column(outcomes: Iterable[tuple[int, Amount]]) -> tuple[list[int], list[Amount]]:
+    """Each agent's layers and payment, as the layers and the payments."""
+    layers, payments = zip(*outcomes, strict=True)
+    return list(layers), list(payments)
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,8 @@ class Mechanism(ABC):
     effort: ClassVar[Literal["compiled", "solver", "python"]] = "python"
     """How costly an auction is. It sizes the default audit, and has no say in a verdict."""
     whole_payments: ClassVar[bool] = False
+    separable: ClassVar[bool] = False
+    """Whether `decide_for` takes far fewer decisions than `decide`, and so proves faster."""
 
     @property
     def randomised(self) -> bool:
@@ -65,6 +74,15 @@ class Mechanism(ABC):
     @abstractmethod
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
         """Layers and payments, in plain exact arithmetic. This is the mechanism's definition."""
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
+        """One agent's layers and payment. Where `decide` is made of these, it is `separable`."""
+        layers, payments = self.decide(bids, split)
+        return layers[agent], payments[agent]
+
+    def prepare(self) -> None:
+        """Work out all that the plain form needs of a solver, so that it can be traced."""
+        return
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
         """Transmissions that carry at least these layers."""

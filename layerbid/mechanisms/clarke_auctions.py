@@ -19,12 +19,16 @@ from layerbid.network.routing.feasibility import TIME_LIMIT, Feasibility
 SOLVER_WELFARE = 10**6
 
 
+def best_of(menu: Ints, bids: Profile) -> Profile:
+    return max(map(tuple, menu.tolist()), key=lambda x: (welfare(bids, x), x))
+
+
 @dataclass(eq=False)
 class ClarkeAuction(Mechanism):
     """Among equally good allocations, agent 0 gets the most, then agent 1, and so on."""
 
     effort = "solver"
-    whole_payments = True
+    whole_payments = separable = True
 
     @abstractmethod
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
@@ -36,12 +40,16 @@ class ClarkeAuction(Mechanism):
 
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[int]]:
         layers = self.optimum(bids, break_ties=True)
-        payments = []
-        for agent in range(len(bids)):
-            others = (*bids[:agent], 0, *bids[agent + 1 :])
-            without = self.optimum(others, break_ties=False) if layers[agent] else layers
-            payments.append(welfare(others, without) - welfare(others, layers))
-        return layers, payments
+        return layers, [self._payment(agent, bids, layers) for agent in range(len(bids))]
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, int]:
+        layers = self.optimum(bids, break_ties=True)
+        return layers[agent], self._payment(agent, bids, layers)
+
+    def _payment(self, agent: int, bids: Profile, layers: Profile) -> int:
+        others = (*bids[:agent], 0, *bids[agent + 1 :])
+        without = self.optimum(others, break_ties=False) if layers[agent] else layers
+        return welfare(others, without) - welfare(others, layers)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
         layers = self.optima(bids)
@@ -71,7 +79,12 @@ class VcgExact(ClarkeAuction):
     def _frontier(self) -> Frontier:
         return Frontier(self.market.remember(Feasibility), self.time_limit)
 
+    def prepare(self) -> None:
+        self._frontier.complete()
+
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
+        if self._frontier.proven.all():
+            return best_of(self._frontier.candidates, bids)
         from layerbid.mechanisms.optimum.program import maximise_welfare
 
         if sum(bids) * len(self.market.layers) > SOLVER_WELFARE:
@@ -100,7 +113,7 @@ class MenuVcg(ClarkeAuction):
         return build_menu(self.market.remember(Plan), self.market.remember(Feasibility))
 
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
-        return max(map(tuple, self.menu.tolist()), key=lambda x: (welfare(bids, x), x))
+        return best_of(self.menu, bids)
 
     def optima(self, bids: Array) -> Ints:
         return self.menu[best_rows(self.menu, bids)]

@@ -22,7 +22,7 @@ def allocation_steps(algorithm1: Algorithm1, bids: Sequence[int], agent: int) ->
     steps, z = [], 0
     while True:
         trial = [*bids[:agent], z, *bids[agent + 1 :]]
-        allocation = algorithm1.allocate(trial)
+        allocation = algorithm1.allocate(trial, until=agent)
         steps.append(Step(z, allocation.layers[agent]))
         raises = []
         for state, sets, pick in allocation.rounds:

@@ -1,5 +1,6 @@
 """The auctions that split the agents in two and price each side from the other."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from layerbid.arrays import Ints
 from layerbid.errors import InputError
+from layerbid.files.numbers import Number
 from layerbid.mechanisms import algorithm6
 from layerbid.mechanisms.algorithm1 import Allocation
 from layerbid.mechanisms.algorithm2 import printed_payment
@@ -22,7 +24,32 @@ def _kernel_splits(splits: Ints) -> Any:
 
 
 @dataclass(eq=False)
-class Alg6Printed(PlannedMechanism):
+class SplitAuction(PlannedMechanism):
+    separable = True
+
+    @property
+    def randomised(self) -> bool:
+        return True
+
+    @abstractmethod
+    def seller(self, bids: Profile) -> Seller: ...
+
+    def charge(self, agent: int, bids: Profile, won: int, price: Number) -> Number:
+        return price
+
+    def decide(self, bids: Profile, split: Profile) -> Sold:
+        x, count = self.allocate(bids).layers, len(self.market.layers)
+        layers, prices = algorithm6.competitive_auction(bids, x, split, count, self.seller(bids))
+        return layers, [self.charge(i, bids, won, prices[i]) for i, won in enumerate(layers)]
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
+        x, count, sell = self.allocate(bids).layers, len(self.market.layers), self.seller(bids)
+        layers, prices = algorithm6.sell_to_side(split[agent], bids, x, split, count, sell)
+        return layers[agent], self.charge(agent, bids, layers[agent], prices[agent])
+
+
+@dataclass(eq=False)
+class Alg6Printed(SplitAuction):
     """Algorithm 6 as printed, with Algorithm 2's payment as a floor."""
 
     blind_allocation: bool = False
@@ -37,29 +64,19 @@ class Alg6Printed(PlannedMechanism):
             raise InputError("resolve has no meaning with single_price: only one price is set")
 
     @property
-    def randomised(self) -> bool:
-        return True
-
-    @property
     def effort(self) -> Any:  # type: ignore[override]
         return "python" if self.resolve else "compiled"
 
     def allocate(self, bids: Profile) -> Allocation:
         return super().allocate((1,) * len(bids) if self.blind_allocation else bids)
 
-    def decide(self, bids: Profile, split: Profile) -> Sold:
-        x = self.allocate(bids).layers
-        layers, payments = algorithm6.competitive_auction(
-            bids, x, split, len(self.market.layers), self._seller(bids)
-        )
-        if self.floor:
-            rounds = self.algorithm1.allocate(bids).rounds
-            for agent in (agent for agent, won in enumerate(layers) if won):
-                floor = printed_payment(self.algorithm1, rounds, bids, agent)
-                payments[agent] = max(payments[agent], floor)
-        return layers, payments
+    def charge(self, agent: int, bids: Profile, won: int, price: Number) -> Number:
+        if not (self.floor and won):
+            return price
+        rounds = self.algorithm1.allocate(bids).rounds
+        return max(price, printed_payment(self.algorithm1, rounds, bids, agent))
 
-    def _seller(self, bids: Profile) -> Seller:
+    def seller(self, bids: Profile) -> Seller:
         if self.single_price:
             return algorithm6.sell_at_one_price
         if not self.resolve:
@@ -91,19 +108,14 @@ class Alg6Repaired(Alg6Printed):
 
 
 @dataclass(eq=False)
-class SampledPrices(PlannedMechanism):
+class SampledPrices(SplitAuction):
     """Each side of a split is offered the other side's best layer prices."""
-
-    @property
-    def randomised(self) -> bool:
-        return True
 
     def allocate(self, bids: Profile) -> Allocation:
         return super().allocate((1,) * len(bids))
 
-    def decide(self, bids: Profile, split: Profile) -> Sold:
-        x, sell = self.allocate(bids).layers, algorithm6.sell_at_sampled_prices
-        return algorithm6.competitive_auction(bids, x, split, len(self.market.layers), sell)
+    def seller(self, bids: Profile) -> Seller:
+        return algorithm6.sell_at_sampled_prices
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.split_auction, (_kernel_splits(splits), kernels.SAMPLED, True, False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from layerbid import limits
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm2 import printed_payment
-from layerbid.mechanisms.base import Profile
+from layerbid.mechanisms.base import Profile, by_column
 from layerbid.mechanisms.critical_bids import allocation_steps, layers_and_payment, withhold
 from layerbid.mechanisms.kernels import welfare as kernels
 from layerbid.mechanisms.planned import Kernel, PlannedMechanism
@@ -40,19 +40,19 @@ class Alg2Repaired(PlannedMechanism):
     withholding: bool = True
     critical_bids: bool = True
 
-    whole_payments = True
+    whole_payments = separable = True
 
     def decide(self, bids: Profile, split: Profile) -> Decision:
-        rounds = self.allocate(bids).rounds
-        layers, payments = [], []
-        for agent, bid in enumerate(bids):
-            steps = allocation_steps(self.algorithm1, bids, agent)
-            won, payment = layers_and_payment(withhold(steps) if self.withholding else steps, bid)
-            if not self.critical_bids:
-                payment = printed_payment(self.algorithm1, rounds, bids, agent)
-            layers.append(won)
-            payments.append(payment)
-        return layers, payments
+        return by_column(self.decide_for(agent, bids, split) for agent in range(len(bids)))
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, int]:
+        self.algorithm1.plan.trim()
+        steps = allocation_steps(self.algorithm1, bids, agent)
+        monotone = withhold(steps) if self.withholding else steps
+        won, payment = layers_and_payment(monotone, bids[agent])
+        if not self.critical_bids:
+            payment = printed_payment(self.algorithm1, self.allocate(bids).rounds, bids, agent)
+        return won, payment
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.alg2_repaired, (self.withholding, self.critical_bids)

@@ -70,3 +70,14 @@ def test_capacities_beyond_64_bits(market):
     bids = [[agent.value for agent in market.agents]]
     for name in ("vcg-approx", "vcg-exact"):
         assert np.array_equal(*(make_mechanism(name, m).run_batch(bids) for m in (market, wide)))
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+@settings(max_examples=15)
+@given(market=markets() | generated("contested"), data=st.data())
+def test_one_agents_outcome_is_its_part_of_the_whole(name, market, data):
+    bids, split = (tuple(data.draw(profiles(market, top))) for top in (6, 1))
+    auction, prepared = make_mechanism(name, market), make_mechanism(name, market)
+    prepared.prepare()
+    alone = [prepared.decide_for(agent, bids, split) for agent in range(len(bids))]
+    assert alone == list(zip(*auction.decide(bids, split), strict=True))

@@ -44,16 +44,26 @@ class Frontier:
         while len(unsettled):
             rows = best_rows(self.candidates, bids[unsettled])
             optima[unsettled] = self.candidates[rows]
-            refuted = []
-            for row in np.unique(rows[~self.proven[rows]]):
-                x = tuple(self.candidates[row].tolist())
-                self.proven[row] = self.feasibility.fits(x, self.time_limit)
-                if not self.proven[row]:
-                    refuted.append(x)
-            unsettled = unsettled[~self.proven[rows]]
-            for x in refuted:
-                self._exclude(np.array(self.feasibility.conflict(x)))
+            unsettled = unsettled[~self._test(rows)]
         return optima
+
+    def complete(self) -> None:
+        """Test every candidate. What is left is the largest feasible allocations, all of them."""
+        while not self.proven.all():
+            self._test(np.flatnonzero(~self.proven)[:1])
+
+    def _test(self, rows: Ints) -> Array:
+        """Which of these candidates fit. The others are replaced, so rows then move."""
+        refuted = []
+        for row in np.unique(rows[~self.proven[rows]]):
+            x = tuple(self.candidates[row].tolist())
+            self.proven[row] = self.feasibility.fits(x, self.time_limit)
+            if not self.proven[row]:
+                refuted.append(x)
+        fitted = self.proven[rows]
+        for x in refuted:
+            self._exclude(np.array(self.feasibility.conflict(x)))
+        return fitted
 
     def _exclude(self, conflict: Ints) -> None:
         above = (self.candidates >= conflict).all(axis=1)
