@@ -13,6 +13,7 @@ from layerbid.arrays import Array, Ints
 from layerbid.envs.interface import Interface, Observations
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
 from layerbid.errors import InputError, suggest
+from layerbid.mechanisms.base import SEEDS, with_seeds
 from layerbid.mechanisms.checks import checked_splits, whole_array
 from layerbid.mechanisms.registry import MechanismLike, resolve
 from layerbid.network.generators import family_named
@@ -20,7 +21,7 @@ from layerbid.network.market import Market
 from layerbid.network.market_file import load_market
 
 MarketLike = Market | str | PathLike[str] | None
-RESET_OPTIONS = ["market", "values", "split"]
+RESET_OPTIONS = ["market", "values", "split", "seed"]
 BIDS_AT_ONCE = 2**20
 
 
@@ -78,7 +79,10 @@ class Game:
         return Game(self.spec, market, self.rules, size, self.players)
 
     def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
-        """Start new episodes. `options` may fix their "market", "values" or "split"."""
+        """Start new episodes. `options` may fix their "market", "values", "split" or "seed".
+
+        The seed, one for all or one for each episode, is that of a mechanism's own coins.
+        """
         options = options or {}
         for name in set(options) - set(RESET_OPTIONS):
             raise InputError(f"unknown reset option {name!r}; {suggest(str(name), RESET_OPTIONS)}")
@@ -107,9 +111,17 @@ class Game:
         self._top_value = int(self.values.max())
         split = options.get("split")
         self._fixed_splits = None if split is None else checked_splits(split, *shape)
+        seeds = options.get("seed")
+        self._fixed_seeds = None if seeds is None else whole_array(seeds, "seed") % SEEDS
+        if seeds is not None and np.shape(seeds) not in ((), (self.size,)):
+            raise InputError(f"expected one seed, or one for each of the {self.size} episodes")
         self._rng, self._started, self.round = rng, True, 0
         self.history = np.zeros((*shape, 4 * self.interface.repeated))
         self._open_round()
+
+    def coins(self, episode: int) -> dict[str, Any]:
+        """The `split` and the `seed` with which `run` repeats this episode's auction."""
+        return self.auction.named_coins(self.splits[episode])
 
     def observe(self, agent: int, interface: Interface | None = None) -> Observations:
         interface = interface or self.interface
@@ -173,7 +185,7 @@ class Game:
             # Coins that the mechanism ignores need no copying.
             splits = (
                 self.splits.take(episodes, axis=0)
-                if self.auction.randomised
+                if self.auction.randomised or self.auction.takes_seed
                 else np.broadcast_to(self.splits[0], profiles.shape)
             )
             won, paid = self.auction.evaluate(profiles, splits, agents, self._top_value)
@@ -189,6 +201,13 @@ class Game:
             self.splits = self._rng.integers(2, size=self.values.shape)
         else:
             self.splits = np.broadcast_to(np.int64(0), self.values.shape)
+        if self.auction.takes_seed:
+            seeds = self._fixed_seeds
+            # A stream of their own, so that they do not shift the draws of values and splits.
+            seeds = (
+                self._rng.spawn(1)[0].integers(SEEDS, size=self.size) if seeds is None else seeds
+            )
+            self.splits = with_seeds(self.splits, seeds.astype(np.int64))
         self.bids = self.values.copy()
         for agent, (policy, interface) in self._rivals.items():
             bids = policy(self.observe(agent, interface))

@@ -17,7 +17,7 @@ def private_info(game: Game, agent: int) -> dict[str, Any]:
 
 
 def outcome_info(bid: int, payoffs: Payoffs) -> dict[str, Any]:
-    return {"bid": bid, "layers": int(payoffs.layers[0]), "payment": float(payoffs.payments[0])}
+    return {"bid": bid, "layers": payoffs.layers.tolist()[0], "payment": float(payoffs.payments[0])}
 
 
 class AuctionEnv(gymnasium.Env[Observations, Any]):
@@ -25,7 +25,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
 
     Build it as `AuctionEnv("vcg-approx", "example:chain")`, or as
     `gymnasium.make("layerbid/vcg-approx-v0")`. `reset(options=...)` can fix the episode's
-    "values", "split" or "market".
+    "values", "split" or "market", and the "seed" of a mechanism's own coins.
     """
 
     metadata = METADATA

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +22,18 @@ Profile = tuple[int, ...]
 Batch = tuple[Ints, Array]
 # Below this, the float64 error in a payment or a utility stays near 1e-9.
 FLOAT_AMOUNTS = 2**22
+# So a gain that is worked out in float64 is not trusted below this.
+TOLERANCE = 1e-8
+SEEDS = 2**32
 
 
 def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
     return sum(bid * own for bid, own in zip(bids, layers, strict=True))
+
+
+def with_seeds(splits: Ints, seeds: ArrayLike) -> Ints:
+    """The splits with a seed at the end of each, for a mechanism that `takes_seed`."""
+    return np.column_stack([splits, np.broadcast_to(seeds, len(splits))])
 
 
 def by_column(outcomes: Iterable[tuple[int, Amount]]) -> tuple[list[int], list[Amount]]:
@@ -43,6 +51,8 @@ class Outcome:
     split: tuple[int, ...] | None
     """The side that each agent's coin put it on, if the mechanism is randomised."""
     _flows: Callable[[], Flows] = field(repr=False, compare=False)
+    seed: int | None = None
+    """The seed of the mechanism's own coins, if it was given one and drew any."""
 
     @cached_property
     def flows(self) -> Flows:
@@ -65,11 +75,22 @@ class Mechanism(ABC):
     whole_payments: ClassVar[bool] = False
     separable: ClassVar[bool] = False
     """Whether `decide_for` takes far fewer decisions than `decide`, and so proves faster."""
+    takes_seed: ClassVar[bool] = False
+    """Whether a split may have one more entry, the seed of any coins that the mechanism draws."""
 
     @property
     def randomised(self) -> bool:
         """Whether the outcome depends on the split: one fair coin for each agent."""
         return False
+
+    @property
+    def draws(self) -> bool:
+        """Whether it is known to draw coins of its own. Some do so only on rare bids."""
+        return False
+
+    def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
+        """The largest gain that is no lie: what the user asked for, or else what rounding adds."""
+        return max(asked or 0, TOLERANCE)
 
     @abstractmethod
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
@@ -80,12 +101,18 @@ class Mechanism(ABC):
         layers, payments = self.decide(bids, split)
         return layers[agent], payments[agent]
 
+    def answer(self, bids: Profile, split: Profile) -> tuple[Sequence[Any], Sequence[Any]]:
+        """`decide` without its checks, which would look at symbolic bids."""
+        return self.decide(bids, split)
+
     def prepare(self) -> None:
         """Work out all that the plain form needs of a solver, so that it can be traced."""
         return
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
         """Transmissions that carry at least these layers."""
+        if not all(isinstance(own, int) for own in layers):
+            raise InputError("a fractional allocation has no flows")
         routing = self.market.remember(Feasibility).routing(layers)
         if routing is None:
             raise InputError(f"the network cannot carry the layers {list(layers)} all at once")
@@ -94,7 +121,7 @@ class Mechanism(ABC):
     def run(
         self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
     ) -> Outcome:
-        """One auction, exactly. A randomised mechanism takes its split, or draws it from `seed`."""
+        """One auction, exactly. A randomised mechanism takes its split, or draws from `seed`."""
         profile = tuple(checked_bids(bids, self.market, dimensions=1).tolist())
         coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
         layers, payments = self.decide(profile, coins)
@@ -102,8 +129,9 @@ class Mechanism(ABC):
         return Outcome(
             won,
             tuple(map(simplify, payments)),
-            coins if self.randomised else None,
+            coins[: len(profile)] if self.randomised else None,
             lambda: layer_flows(self.market.network, self.routing(profile, won), won),
+            seed if self.draws else None,
         )
 
     def run_batch(
@@ -148,13 +176,22 @@ class Mechanism(ABC):
         shape = len(bids), len(agents)
         return np.array(layers, np.int64).reshape(shape), np.array(payments, object).reshape(shape)
 
+    def named_coins(self, coins: Ints) -> dict[str, Any]:
+        """One row of splits as the `split` and the `seed` that `run` takes."""
+        count = len(self.market.agents)
+        return {
+            "split": coins[:count].tolist() if self.randomised else None,
+            "seed": int(coins[count]) if len(coins) > count else None,
+        }
+
     def _splits(self, split: ArrayLike | None, seed: int | None, rows: int) -> Ints:
         count = len(self.market.agents)
-        if split is not None and seed is not None:
+        if split is not None and seed is not None and not self.takes_seed:
             raise InputError("give a split or a seed, not both")
         if seed is not None and seed < 0:
             raise InputError(f"the seed must be 0 or more, not {seed}")
         if split is None:
             draw = self.randomised
             split = np.random.default_rng(seed).integers(2, size=count) if draw else [0] * count
-        return checked_splits(split, rows, count)
+        splits = checked_splits(split, rows, count)
+        return with_seeds(splits, seed % SEEDS) if self.takes_seed and seed is not None else splits

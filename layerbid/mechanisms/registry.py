@@ -15,7 +15,8 @@ from layerbid.errors import InputError, suggest
 from layerbid.files.text import located
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.names import BUILT_IN, known_mechanisms
-from layerbid.mechanisms.plugins.plugin import Plugin, describe_failure
+from layerbid.mechanisms.plugins.failures import describe_failure
+from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.plugins.source_file import PluginFile
 from layerbid.network.market import Market
 from layerbid.network.market_file import EXAMPLE_PREFIX, EXAMPLES

@@ -50,7 +50,7 @@ def search_coalitions(
                     members=members,
                     values=values.tolist(),
                     bids=with_bids(values, members, joint[best]),
-                    split=game.splits[episode].tolist() if game.auction.randomised else None,
+                    **game.coins(int(episode)),
                     gain=float(totals.max()),
                 )
                 lies[kind] = stronger(lies[kind], lie)

@@ -32,6 +32,7 @@ class Lie(Document):
     values: list[int]
     bids: list[int]
     split: list[int] | None
+    seed: int | None = None
     gain: float
     drawn: bool = True
     """Whether the liar's value was drawn for the profile, and not read off the sweep."""

@@ -79,7 +79,7 @@ class Probe:
             members=[agent],
             values=values,
             bids=with_bids(values, [agent], [curves.best_bid(row, value)]),
-            split=game.splits[row].tolist() if game.auction.randomised else None,
+            **game.coins(row),
             gain=gain,
             drawn=drawn,
             origin=" with rivals' bids and capacities moved" if self._moved else "",

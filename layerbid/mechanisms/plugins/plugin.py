@@ -1,126 +1,211 @@
-"""A user's function or class as a mechanism, with every answer checked."""
+"""A user's function or class as a mechanism, with its coins controlled and its answers checked."""
 
 import inspect
-import math
-import numbers
-import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
-from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from layerbid.arrays import Array, Ints, stream
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.base import Mechanism, Outcome, Profile
+from layerbid.mechanisms.base import FLOAT_AMOUNTS, SEEDS, TOLERANCE, Batch, Mechanism, Profile
+from layerbid.mechanisms.plugins import answers
+from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exact_where_floats
+from layerbid.mechanisms.plugins.coins import borrowed_coins, set_coins
+from layerbid.mechanisms.plugins.failures import CallTooLong, describe_failure, place_of
 
-LARGEST_PAYMENT = 10**100
+# A payment is taken to have met this many roundings for each agent and layer.
+ROUNDINGS = 4
+# Answers are held as Python objects for only this many calls, which keeps them in the cache.
+CALLS_AT_ONCE = 512
 
 
-def describe_failure(error: BaseException) -> str:
-    """An exception from a user's code and where it was raised, in one line."""
-    frames = traceback.extract_tb(error.__traceback__)
-    if isinstance(error, SyntaxError) or len(frames) < 2:
-        return f"{type(error).__name__}: {error}"
-    return f"{type(error).__name__}: {error} ({frames[1].filename}, line {frames[1].lineno})"
+def _parameters(function: Callable[..., Any]) -> set[str]:
+    return set(inspect.signature(function).parameters)
 
 
 @dataclass(eq=False)
 class Plugin(Mechanism):
     """Wraps `function(market, bids)`, or a class built from the market with `run(bids)`.
 
-    Either is randomised if it also has a parameter named `split`.
+    Either may also have parameters named `split` and `rng`.
     """
 
     name: str
     target: Callable[..., Any]
     options: dict[str, Any] = field(default_factory=dict)
+    payments_optional: bool = False
+
+    takes_seed = True
 
     def __post_init__(self) -> None:
+        self.precision = 0.0
+        """The relative error of the coarsest float that it has returned."""
+        self._largest_payment = 0.0
+        with borrowed_coins() as drew:
+            self._bind(np.random.default_rng(0))
+            # A class that draws while it is built is built again for each seed.
+            self._rebuilds = drew() or self._built_with_rng
+        self._draws = self._rebuilds or self._takes_rng
+        self._built_for: int | None = None
+
+    def _bind(self, rng: np.random.Generator) -> None:
+        target, options = self.target, self.options
+        self._built_with_rng = False
         try:
-            self._call, self._leading, self._keywords = self._bind()
-            if not callable(self._call):
+            if not isinstance(target, type):
+                run, leading = target, [self.market]
+            elif wanted := _parameters(target):
+                self._built_with_rng = "rng" in wanted - set(options)
+                instance = target(
+                    self.market, **options | ({"rng": rng} if self._built_with_rng else {})
+                )
+                run, leading, options = getattr(instance, "run", instance), [], {}
+            else:
+                instance = target()
+                run, leading = getattr(instance, "run", instance), [self.market]
+            if not callable(run):
                 raise TypeError("its class needs a run(bids) method")
-            self._takes_split = "split" in inspect.signature(self._call).parameters
+            self.call = partial(run, *leading, **options)
+            self._takes_split = "split" in _parameters(run)
+            self._takes_rng = "rng" in _parameters(run) - set(options)
         except (Exception, SystemExit) as error:
             cause = describe_failure(error)
             raise MechanismError(f"mechanism {self.name} could not be set up: {cause}") from error
-
-    def _bind(self) -> tuple[Callable[..., Any], tuple[object, ...], dict[str, Any]]:
-        if not isinstance(self.target, type):
-            return self.target, (self.market,), self.options
-        instance: Any
-        if not inspect.signature(self.target).parameters:
-            instance, leading = self.target(), (self.market,)
-            return getattr(instance, "run", instance), leading, self.options
-        instance = self.target(self.market, **self.options)
-        return getattr(instance, "run", instance), (), {}
 
     @property
     def randomised(self) -> bool:
         return self._takes_split
 
+    @property
+    def draws(self) -> bool:
+        return self._draws
+
+    def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
+        if not self.precision:
+            return asked or 0.0
+        size = max(largest_bid * len(self.market.layers), self._largest_payment)
+        if asked is not None:
+            # Gains themselves are worked out in float64.
+            return max(asked, ROUNDINGS * float(np.finfo(float).eps) * min(size, FLOAT_AMOUNTS))
+        return max(TOLERANCE, ROUNDINGS * len(self.market.agents) * self.precision * size)
+
+    def answer(self, bids: Profile, split: Profile) -> tuple[list[Any], list[Any]]:
+        return self._ask([list(bids)], [list(split)])
+
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
-        def broken(cause: str) -> MechanismError:
-            coins = f" and split {list(split)}" if self._takes_split else ""
-            return MechanismError(f"mechanism {self.name}, on bids {list(bids)}{coins}: {cause}")
+        layers, payments = self._table(np.array([bids], dtype=object), np.array([split]))
+        return answers.exact_array(layers[0]).tolist(), answers.exact_array(payments[0]).tolist()
 
-        given, sides = list(bids), list(split)
-        keywords = {**self._keywords, "split": sides} if self._takes_split else self._keywords
-        try:
-            answer = self._call(*self._leading, given, **keywords)
-        except SolverLimitError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise broken(f"it raised {describe_failure(error)}") from error
-        if tuple(given) != bids or tuple(sides) != split:
-            raise broken("it changed its input; work on a copy")
+    def evaluate(
+        self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
+    ) -> Batch:
+        columns = slice(None) if agents is None else slice(agents.start, agents.stop)
+        layers, payments = (array[:, columns] for array in self.table(bids, splits))
+        largest = max(largest_value, int(bids.max(initial=0))) * len(self.market.layers)
+        if max(largest, np.abs(payments).max(initial=0)) >= FLOAT_AMOUNTS:
+            return exact_where_floats(layers), exact_where_floats(payments).astype(object)
+        whole = layers.dtype == np.int64
+        return layers if whole else layers.astype(np.float64), payments.astype(np.float64)
 
-        if isinstance(answer, Outcome):
-            answer = answer.layers, answer.payments
-        try:
-            layers, payments = map(_as_list, answer)
-        except (TypeError, ValueError):
-            raise broken(f"it must return (layers, payments), not {answer!r:.80}") from None
-        if len(layers) != len(bids) or len(payments) != len(bids):
-            raise broken(
-                f"it returned {len(layers)} layer counts and {len(payments)} payments "
-                f"for {len(bids)} agents"
-            )
+    def table(self, bids: Array, splits: Ints) -> Batch:
+        """Every agent's layers and payment: as int64, as float64 if so given, or else exactly."""
+        starts = range(0, max(1, len(bids)), CALLS_AT_ONCE)
+        blocks = [slice(start, start + CALLS_AT_ONCE) for start in starts]
+        layers, payments = zip(*(self._table(bids[x], splits[x]) for x in blocks), strict=True)
+        return np.concatenate(layers), np.concatenate(payments)
 
-        for index, reach in enumerate(self.market.reach):
-            won, paid = layers[index], payments[index]
-            if type(won) is not int or type(paid) is not int:
-                layers[index], payments[index] = _exactly(won), _exactly(paid)
-            name = self.market.agents[index].name
-            if type(layers[index]) is not int or layers[index] < 0:
-                raise broken(f"it gave agent {name!r} {won!r:.40} layers, not a count")
-            if layers[index] > reach:
-                raise broken(f"it gave agent {name!r} {won} layers, but it can receive {reach}")
-            if payments[index] is None:
-                raise broken(f"it charged agent {name!r} {paid!r:.40}, not a finite number")
-            if abs(payments[index]) >= LARGEST_PAYMENT:
-                raise broken(f"its charge to agent {name!r} is past the limit of 10^100")
+    def _table(self, bids: Array, splits: Ints) -> Batch:
+        rows = bids.tolist()
+        won, paid = self._ask(rows, splits)
+        if rows != (asked := bids.tolist()):
+            at = next(at for at, row in enumerate(rows) if row != asked[at])
+            raise self._broken(asked[at], splits[at], "it changed its input; work on a copy")
+
+        (layers, coarse), (payments, coarser) = answers.as_array(won), answers.as_array(paid)
+        layers, payments = layers.reshape(bids.shape), payments.reshape(bids.shape)
+        exact = object in (layers.dtype, payments.dtype)
+        if exact or ((layers < 0) | (layers > self.market.reach)).any():
+            self._check(asked, splits, won, paid)
+        if layers.dtype == object and all(type(own) is int for own in layers.flat):
+            layers = layers.astype(np.int64)
+        if coarse or coarser:
+            self.precision = max(self.precision, coarse, coarser)
+            self._largest_payment = max(self._largest_payment, float(np.abs(payments).max()))
         return layers, payments
 
+    def _check(self, rows: list[list[int]], splits: Ints, won: list[Any], paid: list[Any]) -> None:
+        agents, reach = self.market.agents, self.market.reach
+        for cell, outcome in enumerate(zip(won, paid, strict=True)):
+            at, agent = divmod(cell, len(agents))
+            if fault := answers.fault_in(agents[agent].name, reach[agent], *outcome):
+                raise self._broken(rows[at], splits[at], fault)
 
-def _as_list(items: Any) -> list[Any]:
-    if isinstance(items, dict | set | str):
-        raise TypeError
-    is_narrow = getattr(items, "dtype", None) == np.float32
-    return list(items.tolist() if hasattr(items, "tolist") and not is_narrow else items)
+    def _ask(self, rows: list[list[int]], splits: Any) -> tuple[list[Any], list[Any]]:
+        """Setting the coins costs more than many a call, so it waits until some are drawn."""
+        count = len(self.market.agents)
+        if not len(rows) or len(splits[0]) == count:
+            return self.call_each(rows, splits)
+        with borrowed_coins() as drew:
+            if not self._draws:
+                found = self.call_each(rows, splits)
+                self._draws = drew()
+            return self.call_each(rows, splits) if self._draws else found
 
+    def call_each(self, rows: list[list[int]], splits: Any) -> tuple[list[Any], list[Any]]:
+        """All the layers, and all the payments. The watchdog reads `bids` from this frame."""
+        count, layers, payments = len(self.market.agents), [], []
+        call = self.call
+        if self._takes_split or self._draws:
+            call = partial(self._call_with_coins, iter(np.asarray(splits).tolist()))
+        try:
+            for bids in rows:
+                answer = call(bids)
+                # The usual answer is let through by the cheapest tests that recognise it.
+                won, paid = answer if type(answer) is tuple and len(answer) == 2 else (None, None)
+                if not (type(won) is type(paid) is list and len(won) == len(paid) == count):
+                    won, paid = answers.two_lists(
+                        answer, count, payments_optional=self.payments_optional
+                    )
+                layers += won
+                payments += paid
+        except SolverLimitError:
+            raise
+        except (Exception, SystemExit, CallTooLong, KeyboardInterrupt) as error:
+            split = splits[len(layers) // count]
+            if isinstance(error, KeyboardInterrupt):
+                error.add_note(str(self._broken(bids, split, f"it was running{place_of(error)}")))
+                raise
+            ours = isinstance(error, BrokenAnswerError | CallTooLong)
+            cause = f"{error}{place_of(error)}" if ours else f"it raised {describe_failure(error)}"
+            raise self._broken(bids, split, cause) from error
+        return layers, payments
 
-def _exactly(number: Any) -> Number | None:
-    """A float means the digits that it prints, so 0.1 is one tenth."""
-    if isinstance(number, np.float32):
-        number = float(str(number))
-    if hasattr(number, "item") and getattr(number, "size", 0) == 1:
-        number = number.item()
-    if isinstance(number, numbers.Rational):
-        return int(number.numerator) if number.denominator == 1 else Fraction(number)
-    if not isinstance(number, float | Decimal) or not math.isfinite(number):
-        return None
-    return int(number) if number == int(number) else Fraction(Decimal(str(number)))
+    def _call_with_coins(self, splits: Iterator[list[int]], bids: list[int]) -> Any:
+        coins, keywords = next(splits), dict[str, Any]()
+        split, seed = coins[: len(bids)], coins[-1] if len(coins) > len(bids) else None
+        if self._draws and seed is not None:
+            if self._rebuilds and seed != self._built_for:
+                set_coins((seed + 1) % SEEDS)
+                self._bind(stream(seed, "set-up"))
+                self._built_for = seed
+            set_coins(seed)
+        if self._takes_rng:
+            keywords["rng"] = np.random.default_rng() if seed is None else stream(seed, "coins")
+        if self._takes_split:
+            keywords["split"] = split
+        answer = self.call(bids, **keywords)
+        if split != coins[: len(bids)]:
+            raise BrokenAnswerError("it changed its input; work on a copy")
+        return answer
+
+    def _broken(self, bids: list[int], coins: Sequence[int], cause: str) -> MechanismError:
+        count, on = len(self.market.agents), f"bids {bids}"
+        if self._takes_split:
+            on += f" and split {[int(coin) for coin in coins[:count]]}"
+        if self._draws and len(coins) > count:
+            on += f" with seed {coins[count]}"
+        return MechanismError(f"mechanism {self.name}, on {on}: {cause}")

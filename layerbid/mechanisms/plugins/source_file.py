@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 
 from layerbid.errors import InputError
-from layerbid.mechanisms.plugins.plugin import describe_failure
+from layerbid.mechanisms.plugins.failures import describe_failure
 
 # Modules imported for one plug-in, to be dropped before another brings its own of the same name.
 _neighbours: set[str] = set()

@@ -1,5 +1,6 @@
 import os
 import pickle
+import random
 import subprocess
 import sys
 from fractions import Fraction
@@ -58,7 +59,7 @@ def changes_market(market, bids):
         (lambda market, bids: None, r"must return \(layers, payments\)"),
         (lambda market, bids: ([1], [0, 0]), "1 layer counts and 2 payments for 2 agents"),
         (lambda market, bids: ([2, 2], [0, 0]), "agent 'a' 2 layers, but it can receive 1"),
-        (lambda market, bids: ([0.5, 0], [0, 0]), "0.5 layers, not a count"),
+        (lambda market, bids: (["1", 0], [0, 0]), "'1' layers, not a count"),
         (lambda market, bids: ([-1, 0], [0, 0]), "-1 layers, not a count"),
         (lambda market, bids: ([0, 0], [0, float("nan")]), "agent 'b' nan, not a finite number"),
         (lambda market, bids: ([0, 0], [10**400, 0]), "past the limit"),
@@ -119,3 +120,57 @@ def test_an_entry_point_gets_a_name_and_an_environment(tmp_path):
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"4.0"
+
+
+def with_rng(market, bids, rng):
+    return [0, 0], rng.integers(10**6, size=2)
+
+
+class DrawsWhenBuilt:
+    def __init__(self, market):
+        self.fee = random.randrange(10**6)
+
+    def run(self, bids):
+        return [0, 0], [self.fee, 0]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        with_rng,
+        DrawsWhenBuilt,
+        lambda market, bids: ([0, 0], [random.randrange(10**6), 0]),
+        lambda market, bids: ([0, 0], np.random.randint(10**6, size=2)),
+        lambda market, bids: ([0, 0], np.random.default_rng().integers(10**6, size=2)),
+    ],
+)
+def test_a_seed_fixes_every_kind_of_coin_and_leaves_the_callers_alone(function):
+    before = random.getstate(), np.random.get_state()[1].tolist()
+    auction = make_mechanism(function, MARKET)
+    outcomes = [auction.run([bid, 1], seed=seed) for bid, seed in ((1, 0), (2, 0), (1, 1))]
+    assert outcomes[0].payments == outcomes[1].payments != outcomes[2].payments
+    assert (outcomes[0].seed, outcomes[0].split) == (0, None)
+    batch = make_mechanism(function, MARKET).run_batch([[1, 1], [2, 1]], seed=1)
+    assert batch[1].tolist() == [list(outcomes[2].payments)] * 2
+    assert (random.getstate(), np.random.get_state()[1].tolist()) == before
+
+
+def test_fractional_allocations():
+    auction = make_mechanism(lambda market, bids: ([0.3, Fraction(3, 2)], [0, 1]), MARKET)
+    assert auction.run([1, 1]).utility(0, 10) == 3
+    assert auction.run_batch([[1, 1]])[0].tolist() == [[0.3, 1.5]]
+    with pytest.raises(InputError, match="fractional allocation has no flows"):
+        _ = auction.run([1, 1]).flows
+
+
+def test_a_buffer_that_is_used_again_is_read_in_time():
+    payments = [0, 0]
+
+    def auction(market, bids):
+        payments[:] = bids
+        return [0, 0], payments
+
+    assert make_mechanism(auction, MARKET).run_batch([[1, 2], [3, 4]])[1].tolist() == [
+        [1, 2],
+        [3, 4],
+    ]

@@ -1,0 +1,122 @@
+"""Reading what a user's code returns, in bulk: numbers of any kind, as arrays."""
+
+import math
+import numbers
+import struct
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from layerbid.arrays import Array
+from layerbid.files.numbers import Number
+from layerbid.mechanisms.base import FLOAT_AMOUNTS, Outcome
+
+LARGEST_PAYMENT = 10**100
+# Whole numbers up to here survive being mixed with floats.
+MACHINE_AMOUNTS = 2**52
+MACHINE_TYPES = {bool, int, float, np.bool_, np.int64, np.float64}
+
+
+class BrokenAnswerError(Exception):
+    """What is wrong with an answer. The caller adds the mechanism and the bids."""
+
+
+def two_lists(answer: Any, agents: int, *, payments_optional: bool) -> tuple[list[Any], list[Any]]:
+    if isinstance(answer, Outcome):
+        answer = answer.layers, answer.payments
+    try:
+        parts = _as_list(answer)
+        if all(isinstance(part, numbers.Number | np.bool_) for part in parts):
+            if not payments_optional:
+                raise BrokenAnswerError(
+                    f"it must return (layers, payments), not {answer!r:.80}; "
+                    "`layerbid repair` adds payments to an allocation rule"
+                )
+            parts = [parts, [0] * agents]
+        layers, payments = map(_as_list, parts)
+    except (TypeError, ValueError):
+        raise BrokenAnswerError(f"it must return (layers, payments), not {answer!r:.80}") from None
+    if len(layers) != agents or len(payments) != agents:
+        raise BrokenAnswerError(
+            f"it returned {len(layers)} layer counts and {len(payments)} payments "
+            f"for {agents} agents"
+        )
+    return layers, payments
+
+
+def _as_list(items: Any) -> list[Any]:
+    if isinstance(items, dict | set | str):
+        raise TypeError
+    is_narrow = getattr(items, "dtype", None) in (np.float32, np.float16)
+    return list(items.tolist() if hasattr(items, "tolist") and not is_narrow else items)
+
+
+def exactly(number: Any) -> Number | None:
+    """A float means the digits that it prints, so 0.1 is one tenth. None if it is no number."""
+    if type(number) is int:
+        return number
+    if isinstance(number, np.float32 | np.float16):
+        number = float(str(number))
+    if hasattr(number, "item") and getattr(number, "size", 0) == 1:
+        number = number.item()
+    if isinstance(number, numbers.Rational):
+        return int(number.numerator) if number.denominator == 1 else Fraction(number)
+    if not isinstance(number, float | Decimal) or not math.isfinite(number):
+        return None
+    return int(number) if number == int(number) else Fraction(Decimal(str(number)))
+
+
+def precision_of(items: list[Any]) -> float:
+    """The relative error of the coarsest float among these; 0 if all are exact."""
+    kinds: set[Any] = {x for x in map(type, items) if issubclass(x, float | np.floating)}
+    if not kinds:
+        return 0.0
+    coarsest = max(float(np.finfo(kind).eps) for kind in kinds)
+    if coarsest > np.finfo(float).eps:
+        return coarsest
+    whole = all(x.is_integer() and abs(x) < MACHINE_AMOUNTS for x in items if type(x) in kinds)
+    return 0.0 if whole else coarsest
+
+
+def as_array(items: list[Any]) -> tuple[Array, float]:
+    """Whole numbers as int64 and small floats as float64, the rest exactly; and their precision.
+
+    An item that is no finite number is None in an object array.
+    """
+    with suppress(struct.error, TypeError):
+        array: Array = np.frombuffer(struct.pack(f"{len(items)}q", *items), np.int64)
+        if max(array.max(initial=0), -int(array.min(initial=0))) < MACHINE_AMOUNTS:
+            return array, 0.0
+    if set(map(type, items)) <= MACHINE_TYPES:
+        with suppress(OverflowError):
+            array = np.array(items, dtype=np.float64)
+            if np.abs(array).max() < FLOAT_AMOUNTS:
+                whole = array.astype(np.int64)
+                return (whole, 0.0) if (whole == array).all() else (array, np.finfo(float).eps)
+    return exact_array(items), precision_of(items)
+
+
+def exact_array(items: Any) -> Array:
+    return np.array([exactly(item) for item in items], dtype=object)
+
+
+def fault_in(name: str, reach: int, won: Any, paid: Any) -> str | None:
+    layers, payment = exactly(won), exactly(paid)
+    if layers is None or layers < 0:
+        return f"it gave agent {name!r} {won!r:.40} layers, not a count or a share"
+    if layers > reach:
+        return f"it gave agent {name!r} {won} layers, but it can receive {reach}"
+    if payment is None:
+        return f"it charged agent {name!r} {paid!r:.40}, not a finite number"
+    if not -LARGEST_PAYMENT < payment < LARGEST_PAYMENT:
+        return f"its charge to agent {name!r} is past the limit of 10^100"
+    return None
+
+
+def exact_where_floats(array: Array) -> Array:
+    if array.dtype == np.int64:
+        return array
+    return exact_array(array.ravel().tolist()).reshape(array.shape)
