@@ -75,6 +75,8 @@ class Mechanism(ABC):
     whole_payments: ClassVar[bool] = False
     separable: ClassVar[bool] = False
     """Whether `decide_for` takes far fewer decisions than `decide`, and so proves faster."""
+    runs_alike: ClassVar[bool] = True
+    """Whether it takes the same steps on symbolic bids as on plain ones, which a proof checks."""
     takes_seed: ClassVar[bool] = False
     """Whether a split may have one more entry, the seed of any coins that the mechanism draws."""
 
@@ -105,6 +107,10 @@ class Mechanism(ABC):
         """`decide` without its checks, which would look at symbolic bids."""
         return self.decide(bids, split)
 
+    def users_code(self) -> object:
+        """The object from which all code that we did not write, and its state, can be reached."""
+        return self
+
     def prepare(self) -> None:
         """Work out all that the plain form needs of a solver, so that it can be traced."""
         return
@@ -123,12 +129,22 @@ class Mechanism(ABC):
     ) -> Outcome:
         """One auction, exactly. A randomised mechanism takes its split, or draws from `seed`."""
         profile = tuple(checked_bids(bids, self.market, dimensions=1).tolist())
-        coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
+        coins = tuple(self.coins(split, seed, rows=1)[0].tolist())
         layers, payments = self.decide(profile, coins)
+        return self.outcome(profile, coins, seed, layers, list(map(simplify, payments)))
+
+    def outcome(
+        self,
+        profile: Profile,
+        coins: Profile,
+        seed: int | None,
+        layers: Sequence[int],
+        payments: Sequence[Number],
+    ) -> Outcome:
         won = tuple(layers)
         return Outcome(
             won,
-            tuple(map(simplify, payments)),
+            tuple(payments),
             coins[: len(profile)] if self.randomised else None,
             lambda: layer_flows(self.market.network, self.routing(profile, won), won),
             seed if self.draws else None,
@@ -143,7 +159,7 @@ class Mechanism(ABC):
         too large for those come as exact Python numbers in an object array.
         """
         profiles = checked_bids(bids, self.market, dimensions=2)
-        return self.evaluate(profiles, self._splits(split, seed, len(profiles)))
+        return self.evaluate(profiles, self.coins(split, seed, len(profiles)))
 
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
@@ -176,15 +192,15 @@ class Mechanism(ABC):
         shape = len(bids), len(agents)
         return np.array(layers, np.int64).reshape(shape), np.array(payments, object).reshape(shape)
 
-    def named_coins(self, coins: Ints) -> dict[str, Any]:
+    def named_coins(self, coins: Ints | Profile) -> dict[str, Any]:
         """One row of splits as the `split` and the `seed` that `run` takes."""
         count = len(self.market.agents)
         return {
-            "split": coins[:count].tolist() if self.randomised else None,
+            "split": [int(coin) for coin in coins[:count]] if self.randomised else None,
             "seed": int(coins[count]) if len(coins) > count else None,
         }
 
-    def _splits(self, split: ArrayLike | None, seed: int | None, rows: int) -> Ints:
+    def coins(self, split: ArrayLike | None, seed: int | None, rows: int) -> Ints:
         count = len(self.market.agents)
         if split is not None and seed is not None and not self.takes_seed:
             raise InputError("give a split or a seed, not both")

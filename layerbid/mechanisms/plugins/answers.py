@@ -13,7 +13,10 @@ import numpy as np
 from layerbid.arrays import Array
 from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, Outcome
+from layerbid.network.market import Market
 
+# A payment is taken to have met this many roundings for each agent and layer.
+ROUNDINGS = 4
 LARGEST_PAYMENT = 10**100
 # Whole numbers up to here survive being mixed with floats.
 MACHINE_AMOUNTS = 2**52
@@ -69,16 +72,23 @@ def exactly(number: Any) -> Number | None:
     return int(number) if number == int(number) else Fraction(Decimal(str(number)))
 
 
+def precision_of_kinds(kinds: set[Any]) -> float:
+    """The relative error of the coarsest float among these types; 0 if all are exact."""
+    floats = (kind for kind in kinds if issubclass(kind, float | np.floating))
+    return max((float(np.finfo(kind).eps) for kind in floats), default=0.0)
+
+
 def precision_of(items: list[Any]) -> float:
-    """The relative error of the coarsest float among these; 0 if all are exact."""
-    kinds: set[Any] = {x for x in map(type, items) if issubclass(x, float | np.floating)}
-    if not kinds:
-        return 0.0
-    coarsest = max(float(np.finfo(kind).eps) for kind in kinds)
-    if coarsest > np.finfo(float).eps:
-        return coarsest
-    whole = all(x.is_integer() and abs(x) < MACHINE_AMOUNTS for x in items if type(x) in kinds)
-    return 0.0 if whole else coarsest
+    """Whole float64s are taken to be exact, while they can be."""
+    coarsest = precision_of_kinds(set(map(type, items)))
+    doubles = (x for x in items if isinstance(x, float))
+    whole = all(x.is_integer() and abs(x) < MACHINE_AMOUNTS for x in doubles)
+    return 0.0 if whole and coarsest <= np.finfo(float).eps else coarsest
+
+
+def rounding(market: Market, precision: float) -> float:
+    """How far rounding may move a utility, for each unit of the largest bid."""
+    return ROUNDINGS * len(market.agents) * len(market.layers) * precision
 
 
 def as_array(items: list[Any]) -> tuple[Array, float]:

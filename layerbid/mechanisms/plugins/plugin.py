@@ -17,8 +17,6 @@ from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exact_where_f
 from layerbid.mechanisms.plugins.coins import borrowed_coins, set_coins
 from layerbid.mechanisms.plugins.failures import CallTooLong, describe_failure, place_of
 
-# A payment is taken to have met this many roundings for each agent and layer.
-ROUNDINGS = 4
 # Answers are held as Python objects for only this many calls, which keeps them in the cache.
 CALLS_AT_ONCE = 512
 
@@ -87,14 +85,19 @@ class Plugin(Mechanism):
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
         if not self.precision:
             return asked or 0.0
-        size = max(largest_bid * len(self.market.layers), self._largest_payment)
+        size = max(largest_bid, self._largest_payment / len(self.market.layers))
         if asked is not None:
             # Gains themselves are worked out in float64.
-            return max(asked, ROUNDINGS * float(np.finfo(float).eps) * min(size, FLOAT_AMOUNTS))
-        return max(TOLERANCE, ROUNDINGS * len(self.market.agents) * self.precision * size)
+            return max(
+                asked, float(np.spacing(4.0 * min(size * len(self.market.layers), FLOAT_AMOUNTS)))
+            )
+        return max(TOLERANCE, answers.rounding(self.market, self.precision) * size)
+
+    def users_code(self) -> object:
+        return self.call
 
     def answer(self, bids: Profile, split: Profile) -> tuple[list[Any], list[Any]]:
-        return self._ask([list(bids)], [list(split)])
+        return self._ask([list(bids)], [split])
 
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
         layers, payments = self._table(np.array([bids], dtype=object), np.array([split]))

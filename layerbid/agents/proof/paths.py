@@ -1,0 +1,114 @@
+"""Every path through a mechanism, as a tree. Z3 supplies bids for each branch not yet taken."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from layerbid.agents.proof.solver import Solver, UndecidedError
+from layerbid.agents.proof.symbolic import forms
+from layerbid.agents.proof.symbolic.forms import Form
+from layerbid.agents.proof.symbolic.trace import Condition
+from layerbid.files.numbers import Number
+
+# A number that is looked at may have this many values before that counts as an escape.
+PINNED_VALUES = 64
+BRANCH_EFFORT = 5_000_000
+# A path with more comparisons than this counts as several, since Z3's work grows faster.
+LONG_PATH = 40
+STATEFUL = (
+    "the same bids took another path on a later call, so it keeps state or draws coins; make it "
+    "a function of the market, the bids and `split`"
+)
+
+
+class Path(NamedTuple):
+    conditions: Sequence[Condition]
+    pins: Mapping[int, str]
+    outcomes: Mapping[int, tuple[Number, Form]]
+    """By agent: constant layers, and a linear payment."""
+    comparisons: int
+
+
+@dataclass(eq=False)
+class Node:
+    branches: dict[Condition, "Node"] = field(default_factory=dict)
+    outcomes: Mapping[int, tuple[Number, Form]] | None = None
+    covered: bool = False
+    """Whether Z3 has shown that all bids which come here take one of the branches."""
+
+    def below(self) -> Iterator["Node"]:
+        """All nodes, each after those under it."""
+        order = [self]
+        for node in order:
+            order += node.branches.values()
+        return reversed(order)
+
+    def is_like(self, other: "Node") -> bool:
+        def shape(tree: Node) -> list[object]:
+            return [(list(node.branches), node.outcomes) for node in tree.below()]
+
+        return shape(self) == shape(other)
+
+    def holds(self, path: Path) -> bool:
+        node: Node | None = self
+        for condition in path.conditions:
+            node = node and node.branches.get(condition)
+        return node is not None and node.outcomes == path.outcomes
+
+
+class OutOfPathsError(UndecidedError):
+    """More paths might have settled it."""
+
+
+@dataclass
+class Budget:
+    paths: int
+    used: int = 0
+
+    def check(self) -> None:
+        if self.used >= self.paths:
+            raise OutOfPathsError(
+                f"the budget of {self.paths:,} paths ran out; raise --paths, or try a market with "
+                "fewer agents"
+            )
+
+
+def text_of(condition: Condition) -> str:
+    return forms.applied("and", map(str, condition), "true")
+
+
+def explore(
+    root: Node,
+    run: Callable[[Mapping[str, int]], Path],
+    solver: Solver,
+    variables: Sequence[str],
+    budget: Budget,
+) -> None:
+    """Grow the tree, depth first. After an UndecidedError it holds the paths found so far."""
+    solver.afresh(BRANCH_EFFORT).declare(variables)
+    nodes, taken = [root], list[Condition]()
+    point: Mapping[str, int] | None = dict.fromkeys(variables, 0)
+    while point is not None:
+        budget.check()
+        path, depth = run(point), len(taken)
+        budget.used += 1 + (path.comparisons // LONG_PATH) ** 2
+        fork, rest = nodes[-1], path.conditions[depth:]
+        if path.conditions[:depth] != taken or (
+            fork.branches and (not rest or rest[0] in fork.branches)
+        ):
+            raise UndecidedError(STATEFUL)
+        if depth in path.pins and len(fork.branches) >= PINNED_VALUES:
+            raise UndecidedError(path.pins[depth])
+        for condition in rest:
+            nodes.append(nodes[-1].branches.setdefault(condition, Node()))
+            taken.append(condition)
+            solver.add(f"(push 1)(assert {text_of(condition)})")
+        nodes[-1].outcomes = path.outcomes
+
+        point = None
+        while point is None:
+            nodes.pop().covered = True
+            if not nodes:
+                return
+            solver.add(f"(pop 1)(assert (not {text_of(taken.pop())}))")
+            point = solver.solution()

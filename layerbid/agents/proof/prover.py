@@ -1,0 +1,192 @@
+"""Proves that some agents cannot gain in one market, finds a lie, or says why it can do neither."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from itertools import product
+
+from layerbid.agents.proof.paths import STATEFUL, Budget, Node, explore
+from layerbid.agents.proof.query import Margin, Query, bid_name
+from layerbid.agents.proof.solver import Solver, UndecidedError
+from layerbid.agents.proof.subject import PARTED, Subject
+from layerbid.agents.search.lie import Lie, with_bids
+from layerbid.arrays import stream
+from layerbid.errors import SolverLimitError
+from layerbid.files.numbers import exact
+from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
+from layerbid.mechanisms.plugins.answers import rounding
+from layerbid.network.generators import MAX_VALUE
+
+# Z3's steps for one agent's question.
+EFFORT = 100_000_000
+# Further bids on which a user's code must follow its tree: more if floats make that less sure.
+SPOT_CHECKS, FLOAT_SPOT_CHECKS = 24, 240
+SPOT_SIZES = (3, 40, 1_000, 10**6, 10**15, 10**30)
+# Without a whole tree, each agent's own bid is followed to infinity against this many profiles.
+CURVES, CURVE_PATHS = 6, 200
+# A gain above this is not rounding, so such a lie is asked for first.
+CLEAR_GAIN = Fraction(1, 100)
+DRAWS = (
+    "it draws coins of its own, and a proof cannot cover them all; take them from `split`, or "
+    "return the probabilities"
+)
+
+
+@dataclass
+class Prover:
+    auction: Mechanism
+    built_in: bool
+    tolerance: float | None = None
+    effort: int = EFFORT
+    keep_certificates: bool = False
+    certificates: list[str] = field(default_factory=list, init=False)
+    at_stake: bool = field(default=False, init=False)
+    """Whether some positive bid changes an outcome that was proved."""
+    rounded: bool = field(default=False, init=False)
+    """Whether some proof had to allow gains that are within the rounding of floats."""
+
+    def __post_init__(self) -> None:
+        self.subject = Subject(self.auction, built_in=self.built_in)
+        self._z3 = Solver()
+        self._count = len(self.auction.market.agents)
+        self._variables = [bid_name(agent) for agent in range(self._count)]
+
+    def _solver(self) -> Solver:
+        return self._z3.afresh(self.effort)
+
+    def _margins(self) -> list[Margin]:
+        """The gain to ask about first and, if floats were returned, one beyond their rounding."""
+        asked, subject = Margin(exact(self.tolerance or 0)), self.subject
+        if not subject.precision:
+            return [asked]
+        share = Fraction(1, round(1 / rounding(self.auction.market, subject.precision)))
+        amount = max(exact(TOLERANCE), share * subject.largest_rounded_constant)
+        return [
+            asked,
+            Margin(amount if self.tolerance is None else asked.amount, share * subject.rounds_bids),
+        ]
+
+    def settle(self, agents: range, splits: Sequence[Profile], budget: Budget) -> Lie | None:
+        """None is a proof, for the mean over these splits. Raises UndecidedError."""
+        trees = [Node() for _ in splits]
+        try:
+            self._explore(trees, agents, splits, budget)
+        except UndecidedError:
+            with suppress(UndecidedError):
+                if lie := self._lie(trees, agents, splits, self._variables):
+                    return lie
+            raise
+        if lie := self._lie(trees, agents, splits, self._variables):
+            return lie
+        if doubt := DRAWS if self.auction.draws else self.subject.doubt:
+            raise UndecidedError(doubt)
+        for agent in agents:
+            query = Query(trees, agent, self._variables)
+            self.at_stake = self.at_stake or query.is_at_stake(self._solver())
+            if self.keep_certificates:
+                split = self.auction.named_coins(splits[0])["split"] if len(splits) == 1 else None
+                title = f"; agent {agent}" + f", split {split}" * bool(split)
+                margin = self._margins()[-1 if self.rounded else 0]
+                self.certificates.append(f"{title}\n{query.certificate(margin)}")
+        return None
+
+    def along_curves(self, agents: range) -> Lie | None:
+        """A lie at any value and bid, against a few drawn profiles. It works at any size."""
+        rng = stream(0, "curves")
+        listed = [agent.value or 1 for agent in self.auction.market.agents]
+        drawn = rng.integers(1, MAX_VALUE + 1, (CURVES - 1, self._count)).tolist()
+        for seed, (rivals, agent) in enumerate(product([listed, *drawn], agents)):
+            split = rng.integers(1 + self.auction.randomised, size=self._count).tolist()
+            coins, tree = (*split, *[seed] * self.auction.takes_seed), Node()
+            alone, own = range(agent, agent + 1), [bid_name(agent)]
+            run = partial(self.subject.run, alone, coins, tuple(rivals))
+            try:
+                explore(tree, run, self._z3, own, Budget(CURVE_PATHS))
+                followed = True
+            except (UndecidedError, SolverLimitError):
+                followed = False
+            with suppress(UndecidedError):
+                if lie := self._lie([tree], alone, [coins], own, rivals):
+                    return lie
+            if not followed and not self.built_in:
+                break
+        return None
+
+    def _explore(
+        self, trees: list[Node], agents: range, splits: Sequence[Profile], budget: Budget
+    ) -> None:
+        subject, nobody = self.subject, (0,) * self._count
+        try:
+            self.auction.prepare()
+            for tree, coins in zip(trees, splits, strict=True):
+                run = partial(subject.run, agents, coins, nobody)
+                explore(tree, run, self._z3, self._variables, budget)
+                for point in self._spot_checks():
+                    if not tree.holds(run(point)):
+                        raise UndecidedError(f"on bids {list(point.values())}, {PARTED}")
+                # Caches may fill. But then all must be done again, and leave nothing changed.
+                if (state := subject.inspect()) != subject.state:
+                    again, subject.state = Node(), state
+                    explore(again, run, self._z3, self._variables, budget)
+                    if subject.inspect() != state or not again.is_like(tree):
+                        raise UndecidedError(STATEFUL)
+                subject.check_twin(agents)
+        except SolverLimitError as error:
+            raise UndecidedError(str(error)) from None
+
+    def _spot_checks(self) -> Iterator[dict[str, int]]:
+        subject, rng = self.subject, stream(0, "spot checks")
+        # NumPy has no integer for the largest size.
+        sizes = SPOT_SIZES[:-1] if subject.machine_integers else SPOT_SIZES
+        for at in range(
+            0 if self.built_in else FLOAT_SPOT_CHECKS if subject.floats else SPOT_CHECKS
+        ):
+            size = sizes[at % len(sizes)]
+            yield {name: int.from_bytes(rng.bytes(16)) % (size + 1) for name in self._variables}
+
+    def _lie(
+        self,
+        trees: Sequence[Node],
+        agents: range,
+        splits: Sequence[Profile],
+        variables: Sequence[str],
+        fixed: Sequence[int] = (),
+    ) -> Lie | None:
+        for agent in agents:
+            query, (asked, *beyond_rounding) = Query(trees, agent, variables), self._margins()
+            found = query.lie(asked, self._solver())
+            for margin in beyond_rounding if found else ():
+                clear = margin._replace(amount=max(margin.amount, CLEAR_GAIN))
+                found = query.lie(clear, self._solver()) or query.lie(margin, self._solver())
+                self.rounded |= not found
+            if not found:
+                continue
+            point, bid = found
+            values = [
+                point[name] if name in point else fixed[i] for i, name in enumerate(self._variables)
+            ]
+            bids = with_bids(values, [agent], [bid])
+            coins = self.auction.named_coins(splits[0])
+            return Lie(
+                kind="single" if len(splits) == 1 else "expectation",
+                market=self.auction.market,
+                members=[agent],
+                values=values,
+                bids=bids,
+                split=coins["split"] if len(splits) == 1 else None,
+                seed=coins["seed"],
+                gain=self._gain(agent, values, bids, splits),
+                drawn=False,
+            )
+        return None
+
+    def _gain(
+        self, agent: int, values: list[int], bids: list[int], splits: Sequence[Profile]
+    ) -> float:
+        def utility(profile: list[int]) -> Fraction:
+            outcomes = (self.auction.decide_for(agent, tuple(profile), coins) for coins in splits)
+            return Fraction(sum(values[agent] * won - paid for won, paid in outcomes), len(splits))
+
+        return float(utility(bids) - utility(values))

@@ -1,0 +1,1 @@
+"""Running ordinary Python on bids that are linear forms, and noting each decision it takes."""

@@ -1,0 +1,334 @@
+"""NumPy on symbols. An array of them keeps the dtype that the plain run would have.
+
+Each operation first runs on the plain values, which gives its type and its errors. One that is
+known to be linear then runs on the symbols. Any other pins them and keeps the plain result.
+"""
+
+import operator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from layerbid.agents.proof.symbolic.choices import best_index, fix_order
+from layerbid.agents.proof.symbolic.symbol import (
+    Operation,
+    Symbol,
+    converted,
+    is_live,
+    pinned,
+    plain,
+    trace_of,
+)
+from layerbid.arrays import Array
+
+ITEM_KINDS: dict[Any, type] = {np.dtype(kind): kind for kind in (bool, int, float)}
+
+
+def _numpy(names: str) -> set[Any]:
+    return {getattr(np, name) for name in names.split()}
+
+
+# On an object array these do what they do on numbers, but for the dtype.
+LINEAR_UFUNCS = _numpy(
+    "add subtract multiply divide floor_divide remainder negative positive absolute maximum "
+    "minimum matmul floor ceil less less_equal greater greater_equal equal not_equal"
+)
+LINEAR = _numpy(
+    "sum cumsum mean diff dot inner outer max min amax amin argmax argmin clip sort where nonzero "
+    "flatnonzero any all count_nonzero delete insert append concatenate stack hstack vstack "
+    "column_stack flip roll take take_along_axis reshape ravel transpose squeeze tile repeat copy"
+)
+# These make an array of their input, in the dtype of the plain result.
+CONVERSIONS = _numpy("array asarray asanyarray ascontiguousarray astype full full_like fromiter")
+# These see only how numbers rank. NumPy's own way with ties differs between processors, so the
+# whole order is fixed and NumPy is asked.
+BY_RANK = _numpy("argsort argpartition lexsort searchsorted")
+BY_SHAPE = _numpy("zeros_like ones_like empty_like shape size ndim")
+EXTREMES = {np.max: 1, np.amax: 1, np.argmax: 1, np.min: -1, np.amin: -1, np.argmin: -1}
+
+
+class TracedArray:
+    """Holds Python's own ints, floats and bools, or symbols of those."""
+
+    __slots__ = ("_items", "dtype")
+    __hash__ = None  # type: ignore[assignment]
+
+    def __init__(self, items: Array, dtype: np.dtype[Any]) -> None:
+        self._items, self.dtype = items, dtype
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return np.ndarray
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if name in ("shape", "size", "ndim", "tolist", "item"):
+            return getattr(self._items, name)
+        if name == "T":
+            return apply(np.transpose, self)
+        if name == "flatten":
+            return lambda: apply(np.ravel, self).copy()
+        if name == "sort":
+            return lambda *more, **named: self.__setitem__(
+                ..., apply(np.sort, self, *more, **named)
+            )
+        if name == "reshape":
+            return lambda *shape: apply(np.reshape, self, shape[0] if len(shape) == 1 else shape)
+        if getattr(np, name, None) in LINEAR | CONVERSIONS | BY_RANK:
+            return partial(apply, getattr(np, name), self)
+        found = getattr(np.ndarray, name)
+        return partial(apply, found, self) if callable(found) else apply(found.__get__, self)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """For code that is not followed. It is a copy, so writing to it is made an error."""
+        array = np.array(_mapped(self, partial(pinned, how=_unfollowed("compiled code"))), dtype)
+        array.flags.writeable = bool(copy)
+        return array
+
+    def __array_function__(self, function: Any, _: Any, given: Any, keywords: Any) -> Any:
+        return apply(function, *given, **keywords)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[at] for at in range(len(self)))
+
+    def __contains__(self, number: Any) -> bool:
+        return bool(apply(np.equal, self, number).any())
+
+    def __getitem__(self, index: Any) -> Any:
+        found = self._items[_index(index)]
+        if type(found) is np.ndarray:
+            return TracedArray(found, self.dtype)
+        return converted(found, self.dtype.type)
+
+    def __setitem__(self, index: Any, given: Any) -> None:
+        items = _cast(_on_symbols(np.array, [given, object], {}), self.dtype)
+        with _expecting(items):
+            self._items[_index(index)] = items[()]
+
+
+def _unfollowed(what: str) -> str:
+    return f"bids are handed to {what}, which is not followed; see docs/proofs.md for what is"
+
+
+def _index(index: Any) -> Any:
+    return _mapped(index, partial(pinned, how="a bid is used as an index; index by agent instead"))
+
+
+def _leaves(given: Any) -> Iterator[Any]:
+    if type(given) is TracedArray:
+        yield from given._items.flat
+    elif type(given) in (list, tuple) or (type(given) is np.ndarray and given.dtype == object):
+        for item in given.flat if type(given) is np.ndarray else given:
+            yield from _leaves(item)
+    else:
+        yield given
+
+
+def _mapped(given: Any, look: Callable[[Any], Any]) -> Any:
+    """The same structure of plain arrays and numbers, with `look` applied to each symbol."""
+    if type(given) is TracedArray:
+        values = [look(item) for item in given._items.flat]
+        return np.array(values, given.dtype).reshape(given._items.shape)
+    if type(given) in (list, tuple):
+        holds_any = any(type(x) in (Symbol, TracedArray, list, tuple) for x in given)
+        return type(given)(_mapped(item, look) for item in given) if holds_any else given
+    if type(given) is np.ndarray and given.dtype == object and any(map(is_live, given.flat)):
+        return _each(look, given)
+    return look(given)
+
+
+def _each(function: Callable[[Any], Any], items: Array) -> Array:
+    return np.fromiter(map(function, items.flat), object, items.size).reshape(items.shape)
+
+
+def _cast(items: Array, dtype: np.dtype[Any]) -> Array:
+    kind = ITEM_KINDS[dtype]
+
+    def cast(item: Any) -> Any:
+        number = bool(item) if kind is bool else converted(item, dtype.type)
+        return number if kind is bool else converted(number, kind)
+
+    return _each(cast, items)
+
+
+def _objects(given: Any) -> Any:
+    if type(given) in (list, tuple):
+        return type(given)(map(_objects, given))
+    if type(given) is TracedArray:
+        return given._items if any(map(is_live, given._items.flat)) else _mapped(given, plain)
+    if is_live(given) and isinstance(given, np.generic):
+        return given.item()
+    return given if is_live(given) else plain(given)
+
+
+def _on_symbols(function: Operation, given: list[Any], keywords: dict[str, Any]) -> Any:
+    def argument(item: Any) -> Any:
+        item = _objects(item)
+        # A bare symbol would send the call straight back here.
+        return np.fromiter([item], object).reshape(()) if type(item) is Symbol else item
+
+    with _expecting([*given, *keywords.values()]):
+        return function(*map(argument, given), **{k: argument(x) for k, x in keywords.items()})
+
+
+@contextmanager
+def _expecting(given: Any) -> Iterator[None]:
+    """NumPy may put these symbols into object arrays, since we give the results their dtype."""
+    traces = {trace_of(x) for x in _leaves(given) if type(x) is Symbol}
+    for trace in traces:
+        trace.inside_numpy = True
+    try:
+        yield
+    finally:
+        for trace in traces:
+            trace.inside_numpy = False
+
+
+def _typed_like(real: Any, found: Any) -> Any:
+    """The result on symbols, in the types of the plain result."""
+    if type(real) is tuple:
+        return tuple(map(_typed_like, real, found))
+    if type(real) is not np.ndarray:
+        found = found[()] if type(found) is np.ndarray else found
+        return (
+            type(real)(bool(found))
+            if isinstance(real, bool | np.bool_)
+            else converted(found, type(real))
+        )
+    if real.dtype == object:
+        return found
+    if real.dtype not in ITEM_KINDS:
+        how = f"bids become {real.dtype}, which overflows or rounds too soon; use int or float"
+        _mapped(found, partial(pinned, how=how))
+        return real
+    return TracedArray(_cast(np.asarray(found, object), real.dtype), real.dtype)
+
+
+def _wrapped(real: Any) -> Any:
+    """Even an array of plain numbers is wrapped, since a symbol may be put into it later."""
+    if type(real) is tuple:
+        return tuple(map(_wrapped, real))
+    followed = type(real) is np.ndarray and real.dtype in ITEM_KINDS
+    return TracedArray(real.astype(object), real.dtype) if followed else real
+
+
+def _is_followed(function: Operation, numbers: list[Any], keywords: dict[str, Any]) -> bool:
+    if "out" in keywords or any(type(number) is float and number != number for number in numbers):
+        return False
+    if getattr(function, "__self__", function) in LINEAR_UFUNCS:
+        return function.__name__ != "at"
+    return any(function in group for group in (LINEAR, CONVERSIONS, BY_RANK, {np.partition}))
+
+
+def apply(function: Operation, /, *given: Any, **keywords: Any) -> Any:
+    if function is np.fromiter and given:
+        given = (list(given[0]), *given[1:])
+    inputs = [*given, *keywords.values()]
+    numbers = list(_leaves(inputs))
+    symbolic = any(map(is_live, numbers)) and function not in BY_SHAPE
+    followed = symbolic and _is_followed(function, numbers, keywords)
+    pin = partial(pinned, how=_unfollowed(f"NumPy's {getattr(function, '__name__', 'code')}"))
+    copies = [_mapped(item, pin if symbolic and not followed else plain) for item in inputs]
+    real = function(*copies[: len(given)], **dict(zip(keywords, copies[len(given) :], strict=True)))
+
+    arrays: list[tuple[Any, Array]] = [
+        (x, copy) for x, copy in zip(inputs, copies, strict=True) if isinstance(x, np.ndarray)
+    ]
+    for array, copy in arrays:
+        if type(array) is TracedArray and copy.tobytes() != _mapped(array, plain).tobytes():
+            # It was written to in place, which only plain values can follow.
+            _mapped(inputs, pin)
+            array[...] = copy
+    for array, copy in arrays:
+        if real is copy:
+            return array
+        if type(real) is np.ndarray and np.shares_memory(real, copy):
+            return _view(function, given, keywords, real) if array is not copy else real
+    if not followed:
+        return _wrapped(real)
+    by_rank = function in BY_RANK or function is np.partition
+    return (_ranked if by_rank else _linear)(function, given, keywords, real)
+
+
+def _view(
+    function: Operation, given: tuple[Any, ...], keywords: dict[str, Any], real: Array
+) -> Any:
+    """A view must stay one, so that writing to it reaches the array behind it."""
+    items = [item._items if type(item) is TracedArray else item for item in given]
+    return TracedArray(function(*items, **keywords), real.dtype)
+
+
+def _ranked(
+    function: Operation, given: tuple[Any, ...], keywords: dict[str, Any], real: Any
+) -> Any:
+    if function is np.argsort and (
+        keywords.get("kind") in ("stable", "mergesort") or keywords.get("stable")
+    ):
+        return _linear(function, given, keywords, real)
+    numbers = list(_leaves([*given[: 2 if function is np.searchsorted else 1], *keywords.values()]))
+    fix_order(numbers)
+    if function is not np.partition:
+        return _wrapped(real)
+    by_value = {plain(number): number for number in _leaves(given[0])}
+    return _typed_like(real, _each(by_value.__getitem__, real))
+
+
+def _linear(
+    function: Operation, given: tuple[Any, ...], keywords: dict[str, Any], real: Any
+) -> Any:
+    if function in CONVERSIONS:
+        content = given[1] if function in (np.full, np.full_like) else given[0]
+        found = _on_symbols(np.array, [content, object], {})
+        return _typed_like(real, np.broadcast_to(found, real.shape).copy())
+    if function in EXTREMES and len(given) == 1 and not keywords:
+        numbers = list(_leaves(given))
+        at = best_index(numbers, EXTREMES[function])
+        return _typed_like(real, at if function in (np.argmax, np.argmin) else numbers[at])
+    return _typed_like(real, _on_symbols(function, list(given), keywords))
+
+
+def _apply_ufunc(_: object, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    return apply(ufunc if method == "__call__" else getattr(ufunc, method), *inputs, **keywords)
+
+
+def _in_place(ufunc: Any) -> Operation:
+    def method(self: TracedArray, other: Any) -> TracedArray:
+        ufunc(copy := _mapped(self, plain), _mapped(other, plain), out=copy)  # For its errors.
+        self[...] = apply(ufunc, self, other)
+        return self
+
+    return method
+
+
+for _kind in (Symbol, TracedArray):
+    setattr(_kind, "__array_ufunc__", _apply_ufunc)  # noqa: B010
+for _name, _ufunc in {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "truediv": np.divide,
+    "floordiv": np.floor_divide,
+    "mod": np.remainder,
+    "pow": np.power,
+    "matmul": np.matmul,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "xor": np.bitwise_xor,
+}.items():
+    setattr(TracedArray, f"__{_name}__", lambda x, y, ufunc=_ufunc: apply(ufunc, x, y))
+    setattr(TracedArray, f"__r{_name}__", lambda x, y, ufunc=_ufunc: apply(ufunc, y, x))
+    setattr(TracedArray, f"__i{_name}__", _in_place(_ufunc))
+for _name, _function in {
+    **{"lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal},
+    **{"eq": np.equal, "ne": np.not_equal, "neg": np.negative, "abs": np.abs, "invert": np.invert},
+    **{"bool": bool, "int": int, "float": float, "index": operator.index, "repr": repr, "str": str},
+    **{"copy": np.copy, "reduce_ex": np.ndarray.__reduce_ex__, "sizeof": np.ndarray.__sizeof__},
+}.items():
+    setattr(TracedArray, f"__{_name}__", lambda *given, function=_function: apply(function, *given))
