@@ -1,5 +1,8 @@
 """Sizes past which input is refused at once. docs/formats.md lists them for users."""
 
+import re
+from itertools import islice
+
 from layerbid.errors import InputError
 
 FILE_BYTES = 32 * 2**20
@@ -26,3 +29,14 @@ EVALUATED_BIDS = 5 * 10**7
 def check(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"{count:,} {what} is past the limit of {limit:,}")
+
+
+def exceeded(limit: int, what: str) -> InputError:
+    """For counting that stops at the limit, and so never learns the total."""
+    return InputError(f"there are more than {limit:,} {what}, which is past the limit")
+
+
+def check_matches(pattern: str, text: str, limit: int, what: str) -> None:
+    """Count by a pattern that each item has once. That takes far less time than parsing."""
+    if any(islice(re.finditer(pattern, text), limit, None)):
+        raise exceeded(limit, what)

@@ -78,7 +78,8 @@ class OwnNetwork:
         str | None, option("The topology's source node, by id or label.", metavar="NODE")
     ]
     layer_sizes: Annotated[
-        str | None, option("Layer sizes in the topology's units.", metavar="1,2,...")
+        str | None,
+        option("Layer sizes: plain numbers, or each with a unit such as Mbps.", metavar="1,2,..."),
     ]
     capacity: Capacity
     capacity_key: CapacityKey

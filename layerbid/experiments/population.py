@@ -10,10 +10,11 @@ from pathlib import Path
 from layerbid.arrays import stream
 from layerbid.errors import AssumptionWarning
 from layerbid.experiments.settings import MarketSettings
-from layerbid.files.numbers import amount
+from layerbid.files.notes import gathered_notes
+from layerbid.files.numbers import show
 from layerbid.files.text import located
 from layerbid.network.generators import FAMILIES, Family, family_named
-from layerbid.network.market import Market
+from layerbid.network.market import Agent, Market
 from layerbid.network.market_file import load_market, market_path
 from layerbid.network.placement import Placement, find_node
 from layerbid.network.readers import read_listing, topology_path
@@ -73,6 +74,12 @@ def file_digest(path: Path) -> str:
 
 
 def population_of(settings: MarketSettings) -> Population:
+    with gathered_notes() as notes:
+        population = _described_by(settings)
+    return replace(population, notes=tuple(dict.fromkeys([*population.notes, *notes])))
+
+
+def _described_by(settings: MarketSettings) -> Population:
     if settings.market:
         path = market_path(settings.market, settings.base)
         shown = settings.market if settings.base == Path.cwd() else path
@@ -100,14 +107,21 @@ def _on_topology(settings: MarketSettings, name: str) -> Population:
     with located(name):
         graph = listing.graph(settings.capacity, settings.seed)
         with located("--source"):
-            source = None if settings.source is None else find_node(graph, settings.source)
+            source = (
+                listing.source if settings.source is None else find_node(graph, settings.source)
+            )
     files = [topology_path(name, settings.base)]
     agents = None
     if settings.agents_file:
         files.append(settings.base / settings.agents_file)
         find = partial(find_node, graph)
         agents = read_agents(files[-1], find, encoding=settings.encoding, decimal=settings.decimal)
-    sizes = tuple(map(amount, settings.layer_sizes or ()))
+    elif not settings.agents:
+        agents = tuple(Agent(node, node) for node in listing.terminals)
+    sizes = listing.layer_sizes(settings.layer_sizes or ())
+    shown = [show(size) for size in sizes]
+    if sizes and (settings.decimal or shown != settings.layer_sizes):
+        listing.assume(f"The layers' sizes are {'; '.join(shown)}")
     placement = Placement(
         graph, source, agents or settings.agents or 10, sizes or settings.layers or 5, files[0].name
     )

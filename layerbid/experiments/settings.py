@@ -8,18 +8,8 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.documents import Document
-from layerbid.files.numbers import amount, show
-
-
-def _sizes(given: Any) -> list[str]:
-    items = given.split(",") if isinstance(given, str) else given
-    if not isinstance(items, list):
-        raise InputError("should be a list of sizes")
-    sizes = [amount(item) for item in items]
-    if not sizes or not all(sizes):
-        raise InputError("every layer's size must be above 0")
-    return [show(size) for size in sizes]
-
+from layerbid.files.sizes import size_list
+from layerbid.files.text import located
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 Whole = Annotated[int, Field(ge=0, strict=True)]
@@ -49,12 +39,22 @@ class MarketSettings(Settings):
     layers: Count | None = None
     agents_file: str | None = None
     source: Text | None = None
-    layer_sizes: Annotated[list[str], BeforeValidator(_sizes)] | None = None
+    layer_sizes: list[str] | None = None
     capacity: Text | None = None
     capacity_key: str | None = None
     undirected: StrictBool = False
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_sizes(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("layer_sizes") is None:
+            return given
+        decimal = given.get("decimal")
+        with located("layer_sizes"):
+            sizes = size_list(given["layer_sizes"], None if decimal is None else str(decimal))
+        return given | {"layer_sizes": sizes}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

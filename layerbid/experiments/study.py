@@ -12,19 +12,23 @@ from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.experiments.settings import PATHS, Settings
 from layerbid.files.documents import check_format, validate
-from layerbid.files.text import located, read_text
+from layerbid.files.packing import read_bytes
+from layerbid.files.text import decode, is_utf8, located
 
 FORMAT = 1
 Kind = TypeVar("Kind", bound=Settings)
 
 
-def read_study(path: Path, command: str | None = None) -> dict[str, Any]:
+def read_study(
+    path: Path, command: str | None = None, encoding: str | None = None
+) -> dict[str, Any]:
     """The file's settings, with `base` made absolute."""
     with located(path):
+        content = read_bytes(path)
+        # The encoding may be meant for the other files alone, so UTF-8 comes first.
+        text = decode(content, path, None if is_utf8(content) else encoding)
         try:
-            data = tomllib.loads(read_text(path), parse_float=Decimal)
-        except InputError:
-            raise
+            data = tomllib.loads(text, parse_float=Decimal)
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"not valid TOML: {error}") from None
         except RecursionError:
@@ -45,7 +49,7 @@ def load_settings(
     given = {key: value for key, value in flags.items() if value not in (None, [], ())}
     if study is None:
         return validate(model, given)
-    stored = read_study(study, command)
+    stored = read_study(study, command, given.get("encoding"))
     with located(study):
         validate(model, stored)
     if stored["base"] != Path.cwd():

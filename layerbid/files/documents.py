@@ -21,16 +21,16 @@ class Document(BaseModel):
 
 
 Model = TypeVar("Model", bound=BaseModel)
-_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]', re.DOTALL)
+_NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+"?)*+(.?)', re.DOTALL)
 
 
 def parse_json(text: str) -> Any:
     """Decimals keep all their digits, and repeated keys and deep nesting are refused."""
     depth = 0
-    for token in _STRING_OR_BRACKET.finditer(text):
-        depth += (token[0] in "[{") - (token[0] in "]}")
+    for token in _NEXT_BRACKET.finditer(text):
+        depth += (token[1] in "[{") - (token[1] in "]}")
         if depth > limits.NESTING:
-            line = text.count("\n", 0, token.start()) + 1
+            line = text.count("\n", 0, token.end()) + 1
             raise InputError(f"line {line}: nesting is past the limit of {limits.NESTING} levels")
     try:
         return json.loads(

@@ -18,6 +18,8 @@ def exact(raw: object) -> Number:
     """A finite number from text or any numeric type. A float means the digits that it prints."""
     if type(raw) is int and abs(raw) < 10**limits.DIGITS:
         return raw
+    if type(raw) is str and raw.isdecimal() and len(raw) <= limits.DIGITS:
+        return int(raw)
     if isinstance(raw, Fraction):
         return simplify(raw)
     if isinstance(raw, bool) or not isinstance(raw, str | Decimal | numbers.Real):

@@ -2,13 +2,13 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from layerbid import limits
-from layerbid.errors import AssumptionWarning, InputError
+from layerbid.errors import InputError
+from layerbid.files.notes import note
+from layerbid.files.packing import read_bytes
 
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,10 +17,18 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+SAMPLE_BYTES = 2**20
 NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
+    rb"PK\x03\x04.*xl/workbook\.xml": "a workbook, which suits --topology or --agents-file",
+    rb"PK\x03\x04": "a zip archive or a workbook other than xlsx; unpack it or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as CSV or plain xlsx",
+    rb".{257}ustar[\0 ]": "a tar archive; unpack it first",
+    rb"\x1f\x8b|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": (
+        "compressed twice, or not with gzip, bzip2 or xz; unpack it first"
+    ),
+    rb"\x93NUMPY": "a NumPy array; save it with numpy.savetxt",
+    rb"\x80[\x02-\x05]": "a Python pickle, which could run code; save its content as text",
+    rb"PAR1\x15": "a Parquet table; save it as CSV",
 }
 
 
@@ -35,46 +43,60 @@ def located(place: object) -> Iterator[None]:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text with plain newlines. Callers name the file in errors, with `located`."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"the file is past the limit of {limits.FILE_BYTES // 2**20} MiB")
-    for magic, what in NOT_TEXT.items():
-        if data.startswith(magic):
-            raise InputError(f"the file is {what}")
+    return decode(read_bytes(path), path, encoding)
 
-    chosen = _marked_encoding(data) or encoding or _declared_encoding(data)
-    if chosen is None:
-        try:
-            data.decode(chosen := "utf-8")
-        except UnicodeDecodeError as error:
-            chosen = "windows-1252"
-            line = data.count(b"\n", 0, error.start) + 1
-            if not data.decode(errors="ignore").isascii():
-                raise InputError(
-                    f"line {line}: not UTF-8, though other lines are; mend it, or give --encoding"
-                ) from None
-            warnings.warn(
-                f"{path}: line {line} is not UTF-8, so the file was read as Windows-1252; "
-                "if names look wrong, give --encoding",
-                AssumptionWarning,
-                stacklevel=2,
-            )
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    for magic, what in NOT_TEXT.items():
+        if re.match(magic, data, re.DOTALL):
+            raise InputError(f"the file is {what}")
+    chosen = _marked_encoding(data) or encoding or _declared_encoding(data) or _guess(data, path)
     try:
         text = data.decode(chosen)
-    except LookupError:
-        raise InputError(f"unknown encoding {chosen!r}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: not {chosen} text; name it with --encoding") from None
+    except (LookupError, UnicodeError):
+        raise InputError(f"unknown encoding {chosen!r}") from None
     # DOS tools end a file with Ctrl-Z.
-    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    if not text.strip():
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    if not text or text.isspace():
         raise InputError("the file is empty")
     return text
+
+
+def is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
+
+
+def _guess(data: bytes, path: Path) -> str:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    else:
+        return "utf-8"
+    # Western text is hardly ever valid UTF-8 in places. East Asian text often is, by chance.
+    if data.decode(errors="ignore").isascii() and not _has_undefined_bytes(data):
+        note(
+            path,
+            f"line {line} is not UTF-8, so the file was read as Windows-1252; "
+            "if names look wrong, give --encoding",
+        )
+        return "windows-1252"
+    valid = [is_utf8(x) for x in data[:SAMPLE_BYTES].splitlines() if not x.isascii()]
+    if sum(valid) > len(valid) / 2:
+        raise InputError(
+            f"line {line}: not UTF-8, though other lines are; mend it, or give --encoding"
+        )
+    raise InputError(f"line {line}: not UTF-8; name the file's code page with --encoding")
+
+
+def _has_undefined_bytes(data: bytes) -> bool:
+    """Whether it uses one of the five bytes to which Windows-1252 gives no character."""
+    return any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, StrictBool
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
+from layerbid.files.notes import note_look_alikes
 from layerbid.files.numbers import amount, whole
 from layerbid.files.text import located, read_text
 from layerbid.network.market import Agent, Link, Market
@@ -101,7 +102,24 @@ def load_market(path: str | PathLike[str], *, encoding: str | None = None) -> Ma
     """
     file = market_path(path)
     with located(path):
-        return market_from_data(parse_json(read_text(file, encoding)))
+        text = read_text(file, encoding)
+        _refuse_network_file(text, file)
+        limits.check_matches(r'"from"\s*:', text, limits.LINKS, "links")
+        limits.check_matches(r'"node"\s*:', text, limits.AGENTS, "agents")
+        market = market_from_data(parse_json(text))
+    ends = (end for link in market.links for end in link[:2])
+    note_look_alikes(file, [*ends, *market.nodes], "nodes")
+    note_look_alikes(file, (agent.name for agent in market.agents), "agents")
+    return market
+
+
+def _refuse_network_file(text: str, file: Path) -> None:
+    if any(f'"{key}"' in text for key in ("format", "layers", "agents")) and "{" in text:
+        return
+    from layerbid.network.readers.formats import network_format
+
+    if name := network_format(text, file):
+        raise InputError(f"this is a network ({name}), not a market file; give it as --topology")
 
 
 def save_market(market: Market, path: str | PathLike[str]) -> None:

@@ -14,7 +14,8 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.errors import InputError
-from layerbid.files.numbers import Number, amount, simplify
+from layerbid.files.notes import folded
+from layerbid.files.numbers import Number, simplify
 from layerbid.files.text import located
 from layerbid.network.generators import MAX_VALUE
 from layerbid.network.market import Agent, Link, Market
@@ -34,7 +35,9 @@ def find_node(graph: "nx.DiGraph[str]", name: str) -> str:
     if len(matches) > 1:
         raise InputError(f"the label {name!r} fits the nodes {', '.join(matches)}; use one id")
     if not matches:
-        raise InputError(f"unknown node {name!r}")
+        known = (x for node, data in labels for x in (node, data["label"]))
+        hint = next((f"; did you mean {x!r}?" for x in known if folded(x) == folded(name)), "")
+        raise InputError(f"unknown node {name!r}{hint}")
     return matches[0]
 
 
@@ -120,13 +123,14 @@ def market_from_graph(
     `agents` is a count, or nodes, or `Agent`s. `layers` is a count or the sizes. `capacity` is a
     value or a `(low, high)` range for links that have none.
     """
-    topology = Topology("a NetworkX graph")
+    topology = Topology("a NetworkX graph", capacity_key)
     for node, data in graph.nodes(data=True):
         topology.add_node(str(node), str(data.get("label", "")), "graph")
     for tail, head, data in graph.edges(data=True):
-        raw = topology.capacity_in(data, capacity_key)
+        raw = topology.capacity_in(data)
         topology.add_link(str(tail), str(head), raw, graph.is_directed(), f"link {tail}-{head}")
-    topology.check()
+    if not topology.labels:
+        raise InputError("the graph has no nodes")
     arcs = topology.graph(capacity, seed)
 
     def seat(given: Hashable) -> Agent:
@@ -140,7 +144,7 @@ def market_from_graph(
         if isinstance(count, int) and not 1 <= count <= limit:
             raise InputError(f"{what} must be from 1 to the limit of {limit:,}, not {count:,}")
     with located("layers"):
-        sizes = layers if isinstance(layers, int) else tuple(map(amount, layers))
+        sizes = layers if isinstance(layers, int) else topology.layer_sizes(layers)
     placement = Placement(
         arcs,
         None if source is None else find_node(arcs, str(source)),

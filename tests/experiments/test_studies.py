@@ -1,8 +1,15 @@
 import shutil
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
+from layerbid.errors import AssumptionWarning
+from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.experiments.population import population_of
+from layerbid.experiments.settings import MarketSettings
+from layerbid.experiments.study import load_settings
+from layerbid.files.documents import validate
 from tests.support import DATA, QUICK
 
 LINKS = "from,to,capacity\ns,hub,2\nhub,Genève,1\nhub,Bâle,2\n"
@@ -70,3 +77,63 @@ def test_format_1_run_folders_open(cli, kind):
     assert cli("report run --json").json["format"] == 1
     assert Path("run/report.html").exists()
     assert cli("replay run").code == 0
+
+
+def population(**settings):
+    return population_of(validate(MarketSettings, {"base": DATA / "inputs", **settings}))
+
+
+def test_the_encoding_flag_applies_to_a_study_that_needs_it(tmp_path):
+    flags = {"encoding": "cp949"}
+    assert load_settings(AuditSettings, "audit", DATA / "inputs/study-cp949.toml", flags).market
+    (tmp_path / "s.toml").write_text('market = "서울.json"', encoding="utf-8")
+    assert load_settings(AuditSettings, "audit", tmp_path / "s.toml", flags).market == "서울.json"
+
+
+@pytest.mark.parametrize(
+    ("file", "sizes", "decimal", "layers"),
+    [
+        ("roomy.csv", "1,5, 2,7", "comma", (Fraction("1.5"), Fraction("2.7"))),
+        ("roomy.csv", "750 kbps, 2,5 Mbit/s", None, (750_000, 2_500_000)),
+        ("capacity-mb-per-s.csv", "750 kbps, 2 Mbps", None, (Fraction("0.75"), 2)),
+        ("repetita60.graph", "50 kbps", None, (50,)),
+    ],
+)
+def test_layer_sizes_are_on_the_scale_of_the_file(file, sizes, decimal, layers):
+    markets = population(topology=file, layer_sizes=sizes, decimal=decimal)
+    assert markets.first.layers == layers
+    assert any(note.startswith("The layers' sizes are") for note in markets.notes)
+
+
+def test_layer_sizes_that_could_be_two_or_three_are_refused(cli):
+    ran = cli(
+        "audit --workers 1 --topology", DATA / "inputs/roomy.csv", "--layer-sizes", "750, 1,200"
+    )
+    ran.refused("layer_sizes", "'1,200'", "--decimal")
+
+
+def test_a_file_s_terminals_and_source_are_the_defaults(tmp_path):
+    steiner = {"topology": "steiner.stp", "capacity": "5"}
+    assert [agent.node for agent in population(**steiner).first.agents] == ["1", "3"]
+    assert len(population(**steiner, agents=3).first.agents) == 3
+    rooted = (DATA / "inputs/steiner.stp").read_text().replace("T 1", "Root 1\nT 1")
+    (tmp_path / "r.stp").write_text(rooted)
+    market = population(topology=str(tmp_path / "r.stp"), capacity="5").first
+    assert (market.source, [agent.node for agent in market.agents]) == ("1", ["3"])
+    assert {population(topology="dimacs.max").market(at).source for at in range(8)} == {"1"}
+    assert population(topology="dimacs.max", source="2").first.source == "2"
+
+
+def test_a_market_s_look_alike_names_are_noted():
+    with pytest.warns(AssumptionWarning):
+        (note,) = population(market="stray-space.json").notes
+    assert "'s ' and 's' differ only in case or spaces" in note
+
+
+def test_what_was_assumed_reaches_the_report(study):
+    Path("input/links.csv").write_text(LINKS.partition("\n")[2] + "Hub,s,1\n", encoding="utf-8")
+    Path("input/agents.csv").write_text(AGENTS, encoding="cp1252")
+    assert study("--out", "run").code == 0
+    page = Path("run/report.html").read_text(encoding="utf-8")
+    for note in ("There is no header", "differ only in case", "agents.csv: line 2 is not UTF-8"):
+        assert note in page

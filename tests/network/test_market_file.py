@@ -8,7 +8,7 @@ from hypothesis import given
 import layerbid
 from layerbid import Agent, InputError, Link, Market
 from layerbid.network.market_file import EXAMPLES, market_from_data, market_to_data
-from tests.support import example, markets
+from tests.support import DATA, example, markets
 
 CHAIN = (EXAMPLES / "chain.json").read_text()
 
@@ -78,3 +78,9 @@ def test_oversized_file_is_refused(tmp_path, monkeypatch):
     (tmp_path / "m.json").write_text(json.dumps(" " * 2**20))
     with pytest.raises(InputError, match="past the limit of 1 MiB"):
         layerbid.load_market(tmp_path / "m.json")
+
+
+def test_a_network_file_is_sent_to_topology():
+    for name in ("no-capacity.csv", "small.json", "small.gml"):
+        with pytest.raises(InputError, match=f"{name}: this is a network .*--topology"):
+            layerbid.load_market(DATA / "inputs" / name)

@@ -6,17 +6,20 @@ from pathlib import Path
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.files.notes import note, note_look_alikes
 from layerbid.files.numbers import whole
-from layerbid.files.text import located, read_text
+from layerbid.files.packing import read_bytes
+from layerbid.files.text import decode, located
+from layerbid.files.workbook import is_workbook
 from layerbid.network.market import Agent
-from layerbid.network.readers.decimals import number_column
-from layerbid.network.readers.table import column_key, parse_table
+from layerbid.network.readers.table import Layout, column_key, parse_table, sheet_with
 
 COLUMNS = {
     "node": ("node", "nodeid", "location", "site", "router"),
     "name": ("name", "agent", "agentname", "bidder", "receiver", "user"),
     "value": ("value", "valuation", "valueperlayer", "bid"),
 }
+AGENTS = Layout(COLUMNS, required=["node"], what="agents", limit=limits.AGENTS)
 
 
 def read_agents(
@@ -27,20 +30,27 @@ def read_agents(
     decimal: str | None = None,
 ) -> tuple[Agent, ...]:
     with located(path):
-        table = parse_table(read_text(path, encoding), COLUMNS, required=["node"])
+        data = read_bytes(path)
+        if is_workbook(data):
+            text = sheet_with(AGENTS, data, path, decimal)
+        else:
+            text = decode(data, path, encoding)
+        table = parse_table(text, AGENTS)
         if table.header is None or not table.rows:
             raise InputError("expected a header such as name,node,value with agents under it")
         _refuse_misspelt_titles(table.header.place, table.header.cells, set(table.positions))
-        limits.check(len(table.rows), limits.AGENTS, "agents")
         agents: dict[str, Agent] = {}
-        for row, value in zip(table.rows, number_column(table, "value", decimal), strict=True):
+        for row, value in zip(table.rows, table.numbers("value", decimal), strict=True):
             node = table.node(row, "node")
             name = table.cell(row, "name") or node
             with located(row.place):
                 if name in agents:
                     raise InputError(f"the agent name {name!r} is repeated")
                 agents[name] = Agent(name, find_node(node), whole(value) if value else None)
-        return tuple(agents.values())
+    for remark in table.remarks:
+        note(path, remark)
+    note_look_alikes(path, agents, "agents")
+    return tuple(agents.values())
 
 
 def _refuse_misspelt_titles(place: str, titles: list[str], found: set[str]) -> None:

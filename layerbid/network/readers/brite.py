@@ -3,35 +3,30 @@
 import re
 
 from layerbid.errors import InputError
+from layerbid.network.readers.lines import Announced, lines_of
 from layerbid.network.topology import Topology
 
-_HEADING = re.compile(r"\s*(nodes|edges)\s*:\D*(\d{1,12})?", re.IGNORECASE)
+_HEADING = re.compile(r"(nodes|edges)\s*:\D*(\d{1,12})?", re.IGNORECASE)
 
 
-def parse_brite(text: str, capacity_key: str | None) -> Topology:
-    topology = Topology("BRITE")
+def read_brite(text: str, topology: Topology) -> None:
     section = None
-    announced: dict[str, tuple[str | None, str]] = {}
+    announced: dict[str, Announced | None] = {}
     # The C++ generator leaves a NUL at the end of its Model line.
-    for number, line in enumerate(text.replace("\0", "").split("\n"), start=1):
-        place, fields = f"line {number}", line.split()
-        if heading := _HEADING.match(line):
+    for line in lines_of(text.replace("\0", "")):
+        if heading := _HEADING.match(line.text):
             section = heading[1].lower()
-            announced[section] = heading[2], place
-        elif not fields or fields[0].startswith("#"):
-            continue
+            announced[section] = Announced(heading[2], section, line.place) if heading[2] else None
         elif section == "nodes":
-            topology.add_node(fields[0], None, place)
+            topology.add_node(line.fields[0], None, line.place)
         elif section == "edges":
-            if len(fields) < 6:
-                raise InputError(f"{place}: an edge row needs id from to length delay bandwidth")
-            raw = topology.capacity_in({"bandwidth": fields[5]}, capacity_key)
-            topology.add_link(fields[1], fields[2], raw, fields[-1].upper() == "D", place)
+            row = line.named("id from to length delay bandwidth")
+            raw = topology.capacity_in({"bandwidth": row["bandwidth"]})
+            directed = line.fields[-1].upper() == "D"
+            topology.add_link(row["from"], row["to"], raw, directed, line.place)
 
     for section, found in (("nodes", len(topology.labels)), ("edges", len(topology.links))):
         if section not in announced:
-            raise InputError(f"no '{section.title()}:' section was found, reading it as BRITE")
-        count, place = announced[section]
-        if count is not None and int(count) != found:
-            raise InputError(f"{place}: {count} {section} are announced, but {found} follow")
-    return topology
+            raise InputError(f"no '{section.title()}:' section was found")
+        if count := announced[section]:
+            count.confirm(found)

@@ -1,11 +1,21 @@
 """Edge lists: CSV, TSV or whitespace, with or without a header."""
 
-import ast
 import re
 
+from layerbid import limits
 from layerbid.errors import InputError
-from layerbid.network.readers.decimals import number_column
-from layerbid.network.readers.table import Table, column_key, parse_table
+from layerbid.files.units import unit_size, with_unit
+from layerbid.network.readers import doubts
+from layerbid.network.readers.lines import Announced
+from layerbid.network.readers.table import (
+    WHITESPACE,
+    Layout,
+    Row,
+    Table,
+    column_key,
+    parse_table,
+    rejoined,
+)
 from layerbid.network.topology import CAPACITY_NAMES, Topology
 
 _ENDS = {
@@ -17,67 +27,136 @@ COLUMNS = {
     end: (*(name + tail for name in names for tail in ("", "node", "id", "nodeid")), *_SHORT[end])
     for end, names in _ENDS.items()
 }
-_NETWORKX_ROW = re.compile(r"\s*(\S+)\s+(\S+)\s+(\{.*\})\s*")
+_NOT_CAPACITIES = ("weight", "cost", "length", "distance", "delay", "latency", "metric")
+# Whether a link is directed, by a column's title and its cell. Gephi writes the first.
+_DIRECTED = {
+    "type": {"directed": True, "undirected": False, "mutual": False},
+    "directed": {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False},
+}
 
 
-def parse_edge_list(text: str, capacity_key: str | None, decimal: str | None) -> Topology:
-    topology = Topology("edge list")
-    if _NETWORKX_ROW.fullmatch(text.lstrip().partition("\n")[0]):
-        _read_networkx_rows(topology, text, capacity_key)
+def links_layout(capacity_key: str | None) -> Layout:
+    usual = [*CAPACITY_NAMES, "linkcapacity", "linkspeed"]
+    names = [column_key(capacity_key)] if capacity_key else usual
+    return Layout({**COLUMNS, "capacity": names}, list(COLUMNS), "links", limits.LINKS)
+
+
+def read_edge_list(text: str, topology: Topology) -> None:
+    table = parse_table(text, links_layout(topology.capacity_key))
+    if table.header:
+        _follow_header(table, table.header, topology)
+    elif table.rows:
+        _assume_positions(table, topology)
+    pairs = [(table.node(row, "source"), table.node(row, "target")) for row in table.rows]
+    topology.imply_nodes(*dict.fromkeys(node for pair in pairs for node in pair))
+    _refuse_commented_nodes(text, table, pairs)
+    _confirm_count(table)
+    try:
+        capacities = _capacities(table, topology)
+        for row, pair, capacity in zip(table.rows, pairs, capacities, strict=True):
+            topology.add_link(*pair, capacity, _is_directed(table, row), row.place)
+    except InputError as error:
+        if table.header:
+            raise
+        raise InputError(
+            f"{error}; there is no header, so the third column was taken for capacities"
+        ) from None
+    for remark in table.remarks:
+        topology.assume(remark)
+
+
+def _follow_header(table: Table, header: Row, topology: Topology) -> None:
+    doubts.refuse_matrix([header, *table.rows])
+    doubts.refuse_links_above(table, header)
+    if header.place != "line 1":
+        topology.assume(f"The header is on {header.place}; what is above is skipped")
+    ends = [table.cell(header, end) for end in COLUMNS]
+    if len(header.cells) == 2 and any(name in row.cells for row in table.rows for name in ends):
+        topology.assume(f"The header on {header.place} names a node, but is not read as a link")
+    topology.attribute_names = set(header.cells) - {*ends, ""}
+    capacity = column_key(title := table.cell(header, "capacity"))
+    if title:
+        topology.take_capacities_from(title)
+    elif topology.attribute_names:
+        others = ", ".join(sorted(topology.attribute_names))
+        topology.assume(f"Columns not taken for capacities: {others:.200}")
+    for at, key in enumerate(map(column_key, header.cells)):
+        if key in _DIRECTED:
+            table.positions[key] = at
+        elif key.removeprefix(capacity) in ("unit", "units"):
+            table.positions["unit"] = at
+
+
+def _assume_positions(table: Table, topology: Topology) -> None:
+    doubts.refuse_matrix(table.rows)
+    _drop_numbered_header(table)
+    table.positions = {"source": 0, "target": 1, "capacity": 2}
+    if table.delimiter == WHITESPACE or all(unit_size(row.cells[-1]) for row in table.rows):
+        table.rows = [rejoined(row, min(3, len(table.rows[0].cells))) for row in table.rows]
+    doubts.refuse_unless_links(table)
+    # A comment may name the third column, though its other words are unknown.
+    words = re.findall(r"\w+", "".join([x for x in table.above if x.strip()][-1:]))
+    if len(words) == 3 and words[2].lower() in _NOT_CAPACITIES:
+        if topology.capacity_in({words[2]: ""}) is None:
+            del table.positions["capacity"]
+        topology.assume(f"There is no header: columns are source, target, {words[2]}")
     else:
-        _read_table(topology, text, capacity_key, decimal)
-    for link in topology.links:
-        for node in (link.tail, link.head):
-            if node not in topology.labels:
-                topology.add_node(node, None, link.place)
-    return topology
+        topology.assume("There is no header: columns are source, target, capacity")
 
 
-def _read_table(topology: Topology, text: str, key: str | None, decimal: str | None) -> None:
-    names = [column_key(key)] if key else [*CAPACITY_NAMES, "linkcapacity", "linkspeed"]
-    table = parse_table(text, {**COLUMNS, "capacity": names}, required=list(COLUMNS))
-    if table.header is None:
-        _assume_positions(table)
-        topology.assumptions.append("There is no header: columns are source, target, capacity")
-    elif table.header.place != "line 1":
-        topology.assumptions.append(
-            f"The header is on {table.header.place}; what is above is skipped"
-        )
-    if table.header and "capacity" in table.positions:
-        topology.capacity_keys.add(table.header.cells[table.positions["capacity"]])
-    for row, capacity in zip(table.rows, number_column(table, "capacity", decimal), strict=True):
-        ends = table.node(row, "source"), table.node(row, "target")
-        for node in ends:
-            if node[0] in "#%" and re.search(rf"^\s*{re.escape(node)}(?!\w)", text, re.MULTILINE):
+def _drop_numbered_header(table: Table) -> None:
+    """Unnamed columns are 0, 1, 2 in pandas and V1, V2, V3 in R, maybe after the rows' names."""
+    first, rest = table.rows[0], table.rows[1:]
+    indexed = len(first.cells) > 1 and not first.cells[0]
+    titles = " ".join(first.cells[indexed:])
+    if not rest or not re.fullmatch(r"0 1( 2)?|V1 V2( V3)?|X1 X2( X3)?", titles):
+        return
+    if table.delimiter != WHITESPACE:
+        doubts.refuse_matrix(rest)
+    if indexed or (titles[0] != "0" and rest[0].width > first.width and rest[0].cells[0] == "1"):
+        table.rows = [Row(row.place, row.cells[1:] or [""], row.width - 1) for row in rest]
+    elif doubts.stands_apart(table.rows) or titles.endswith("3"):
+        table.rows = rest
+    else:
+        if table.delimiter != WHITESPACE:
+            table.remarks.append(f"The first row, {titles}, is read as a link and not as a header")
+        return
+    table.remarks.append(f"The first row, {titles}, only numbers the columns and is skipped")
+
+
+def _capacities(table: Table, topology: Topology) -> list[str]:
+    numbers = table.numbers("capacity", topology.decimal)
+    units = [table.cell(row, "unit") for row in table.rows]
+    if any(map(unit_size, units)):
+        return list(map(with_unit, numbers, units))
+    if any(units):
+        topology.assume("The unit column names no rate such as Mbps, and is ignored")
+    return numbers
+
+
+def _is_directed(table: Table, row: Row) -> bool:
+    return all(
+        meanings.get(table.cell(row, column).lower(), True)
+        for column, meanings in _DIRECTED.items()
+        if column in table.positions
+    )
+
+
+def _refuse_commented_nodes(text: str, table: Table, pairs: list[tuple[str, str]]) -> None:
+    comments = set(re.findall(r"\n[ \t]*([#%].*)", "\n" + text))
+    for row, pair in zip(table.rows, pairs, strict=True):
+        for node in (node for node in pair if node[0] in "#%"):
+            if any(re.match(rf"{re.escape(node)}(?!\w)", comment) for comment in comments):
                 raise InputError(
                     f"{row.place}: {node!r} is a node here, but a line that starts with it is a "
                     "comment; put it in quotes there"
                 )
-        topology.add_link(*ends, capacity, True, row.place)
 
 
-def _assume_positions(table: Table) -> None:
-    for row in table.rows:
-        unknown_header = row is table.rows[0] and not re.search(r"\d|^$", "".join(row.cells[2:]))
-        if not 2 <= len(row.cells) <= 3 or unknown_header:
-            raise InputError(
-                f"{row.place}: {' '.join(row.cells)!r:.60} is not 'source target capacity', and "
-                "no header names the columns; add one such as source,target,capacity"
-            )
-    table.positions = {"source": 0, "target": 1, "capacity": 2}
-
-
-def _read_networkx_rows(topology: Topology, text: str, key: str | None) -> None:
-    """Rows as `networkx.write_edgelist` leaves them: `a b {'capacity': 3}`."""
-    for number, line in enumerate(text.split("\n"), start=1):
-        if not line.strip():
-            continue
-        row = _NETWORKX_ROW.fullmatch(line)
-        try:
-            attributes = ast.literal_eval(row[3]) if row else None
-        except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-            attributes = None
-        if not row or not isinstance(attributes, dict):
-            raise InputError(f"line {number}: expected two nodes and a dictionary of attributes")
-        raw = topology.capacity_in(attributes, key)
-        topology.add_link(row[1], row[2], raw, True, f"line {number}")
+def _confirm_count(table: Table) -> None:
+    """A line such as `# Nodes: 12 Edges: 30` may stand above the rows."""
+    pattern = r"(?i)\bnode(?:s|_num): *\d+\W+(?:edge|link)(?:s|_num): *(\d+)"
+    for number, line in enumerate(table.above, start=1):
+        # It may count a link once that the rows list both ways.
+        if (count := re.search(pattern, line)) and count[1] != f"{len(table.rows) / 2:g}":
+            Announced(count[1], "links", f"line {number}").confirm(len(table.rows))

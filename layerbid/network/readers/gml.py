@@ -17,21 +17,19 @@ class Entry(NamedTuple):
     place: str
 
 
-def parse_gml(text: str, capacity_key: str | None) -> Topology:
+def read_gml(text: str, topology: Topology) -> None:
     graphs = [entry for entry in _parse(text) if entry.key.lower() == "graph"]
     if len(graphs) != 1 or isinstance(graphs[0].value, str):
         raise InputError(f"expected one graph [ ... ] block, found {len(graphs)}")
     directed = _scalars(graphs[0]).get("directed", "0") == "1"
-    topology = Topology("GML")
     for entry in graphs[0].value:
         if entry.key.lower() == "node":
             fields = _scalars(entry, "id")
-            topology.add_node(fields["id"], fields.get("label"), entry.place)
+            topology.add_node(fields["id"], fields.get("label") or fields.get("name"), entry.place)
         elif entry.key.lower() == "edge":
             fields = _scalars(entry, "source", "target")
-            raw = topology.capacity_in(fields, capacity_key)
+            raw = topology.capacity_in(fields)
             topology.add_link(fields["source"], fields["target"], raw, directed, entry.place)
-    return topology
 
 
 def _scalars(block: Entry, *required: str) -> dict[str, str]:

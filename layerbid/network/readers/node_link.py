@@ -11,23 +11,28 @@ from layerbid.network.topology import Topology
 TOPOHUB_PREFIX = "topohub:"
 
 
-def parse_node_link(text: str, capacity_key: str | None) -> Topology:
+def read_node_link(text: str, topology: Topology) -> None:
     data = parse_json(text)
     if not isinstance(data, dict):
         raise InputError("the top level must be an object with nodes and edges")
-    if "agents" in data and "layers" in data:
-        raise InputError("this is a market file; give it as --market")
     directed = data.get("directed", False)
     if not isinstance(directed, bool):
         raise InputError("directed: must be true or false")
-    topology = Topology("node-link JSON")
     for place, node in _entries(data, "nodes", "id"):
         label = node.get("label", node.get("name"))
         topology.add_node(str(node["id"]), None if label is None else str(label), place)
-    for place, link in _entries(data, "links" if "links" in data else "edges", "source", "target"):
-        raw = topology.capacity_in(link, capacity_key)
+    listed = _entries(data, "links" if "links" in data else "edges", "source", "target")
+    # As in NetworkX, a link that is listed again updates the first, unless it may be parallel.
+    links: dict[object, tuple[str, dict[str, Any]]] = {}
+    for place, link in listed:
+        ends = str(link["source"]), str(link["target"])
+        key = None if data.get("multigraph") is False else place
+        links.setdefault((ends if directed else frozenset(ends), key), (place, {}))[1].update(link)
+    if len(links) < len(listed):
+        topology.assume(f"Links listed again, counted once: {len(listed) - len(links)}")
+    for place, link in links.values():
+        raw = topology.capacity_in(link)
         topology.add_link(str(link["source"]), str(link["target"]), raw, directed, place)
-    return topology
 
 
 def _entries(data: dict[str, Any], key: str, *required: str) -> list[tuple[str, dict[str, Any]]]:

@@ -5,123 +5,262 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.files.decimals import plain_numbers
+from layerbid.files.notes import note
+from layerbid.files.units import split_title, unit_size
+from layerbid.files.workbook import sheet_texts
 
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 HEADER_WITHIN = 50
-Columns = Mapping[str, Sequence[str]]
+TUPLE = r"\((?:[^()]|\([^()]*\))*+\)"
+# How R, pandas and NumPy write a gap.
+MISSING = ("NA", "<NA>", "NaN", "nan")
+_FLOAT_ID = re.compile(r"\d+\.0+|\d(\.\d+)?e\+\d\d")
+_NO_ROW = re.compile(r"\s*(?:[#%]|[-=+|: ]{3,}$)")
+
+
+class Layout(NamedTuple):
+    """A kind of table: the titles that each column may have, and what a row stands for."""
+
+    columns: Mapping[str, Sequence[str]]
+    required: Sequence[str]
+    what: str
+    limit: int
 
 
 class Row(NamedTuple):
     place: str
     cells: list[str]
+    """Without the empty ones at the end, which `width` counts too."""
+    width: int
 
 
 @dataclass
 class Table:
     delimiter: str
-    header: Row | None
-    positions: dict[str, int]
     rows: list[Row]
+    header: Row | None = None
+    above: list[str] = field(default_factory=list)
+    """The lines before the header or, without one, before the first row."""
+    positions: dict[str, int] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
 
     def cell(self, row: Row, column: str) -> str:
         position = self.positions.get(column, len(row.cells))
         return row.cells[position] if position < len(row.cells) else ""
 
     def node(self, row: Row, column: str) -> str:
-        if not self.cell(row, column):
+        if not (name := self.cell(row, column)):
             raise InputError(f"{row.place}: the {column} is missing")
-        # Data frames write a column of ids as 7.0 if it ever had a gap.
-        return re.sub(r"^(\d+)\.0$", r"\1", self.cell(row, column))
+        # Data frames and arrays write the id 7 as 7.0 or as 7.000e+00.
+        if _FLOAT_ID.fullmatch(name) and len(name) < 40 and (x := Decimal(name)) == int(x):
+            return str(int(x)) if "e" in name else name.partition(".")[0]
+        return name
+
+    def numbers(self, column: str, decimal: str | None) -> list[str]:
+        """A column's cells in Python's notation."""
+        cells = (self.cell(row, column).partition(" #")[0].strip() for row in self.rows)
+        return plain_numbers(
+            ["" if cell in MISSING else cell for cell in cells],
+            decimal,
+            lambda at: f"{self.rows[at].place}: the {column} ",
+            usual="comma" if self.delimiter == ";" else "point",
+        )
 
 
 def column_key(title: str) -> str:
-    """`Capacity (kbps)` and `capacity_kbps` both become `capacity`."""
-    bare = re.sub(r"[\W_]", "", re.split(r"[(\[]", title.lower())[0])
-    return re.sub(r"(?<=.)(in)?[kmgt]?(bps|bits?|bitps)$", "", bare)
+    """`Capacity (kbps)`, `capacity_kbps` and `Capacity Mb/s` all become `capacity`."""
+    return re.sub(r"[\W_]", "", split_title(re.split(r"[(\[]", title)[0])[0].lower())
 
 
-def parse_table(text: str, columns: Columns, required: Sequence[str]) -> Table:
+def sheet_with(layout: Layout, workbook: bytes, path: Path, decimal: str | None) -> str:
+    """The text of the first sheet that has this table's header, or of the only sheet."""
+    sheets = sheet_texts(workbook, decimal)
+    if len(sheets) == 1:
+        return sheets.popitem()[1]
+    names = ", ".join(map(repr, sheets))
+    for name, text in sheets.items():
+        if _find_header(_head(text), "\t", layout):
+            note(path, f"the {layout.what} are read from {name!r}, of the sheets {names}")
+            return text
+    raise InputError(f"none of the sheets {names} has the header {','.join(layout.required)}")
+
+
+def parse_table(text: str, layout: Layout) -> Table:
     """Find the header that names the required columns. Without one, `header` is None."""
     delimiters: Sequence[str] = DELIMITERS
     if excel_hint := re.match(r'"?sep=([^"\n])"?[^\n]*', text, re.IGNORECASE):
         delimiters, text = excel_hint[1], text[excel_hint.end() :]
     if "\0" in text:
         raise InputError("the file is not text; if it is, name its encoding with --encoding")
+    text = unicodedata.normalize("NFC", text)
+    head = _head(text)
+    if found := _find_header(head, delimiters, layout):
+        index, delimiter, header = found
+        body = "".join(text.split("\n", index + 1)[index + 1 :])
+        rows = [x for x in _body(body, delimiter, index + 1, layout) if x.cells != header.cells]
+        table = Table(delimiter, rows, header, head[:index], _positions(header, layout))
+        _fit_rows(table, header, quoted=body.lstrip().startswith('"'))
+        return table
 
-    head = text.split("\n", 20 * HEADER_WITHIN)[:-1] or [text]
+    index = next((at for at, line in enumerate(head) if _is_row(line)), 0)
+    first = re.sub(rf'"[^"]*"|{TUPLE}|\s#\s.*', "x", head[index].strip())
+    delimiter = next((mark for mark in delimiters if mark in first), WHITESPACE)
+    return Table(delimiter, _body(text, delimiter, 0, layout), above=head[:index])
+
+
+def _head(text: str) -> list[str]:
+    return text.split("\n", 20 * HEADER_WITHIN)[: 20 * HEADER_WITHIN]
+
+
+def _is_row(line: str) -> bool:
+    return bool(line.strip()) and not _NO_ROW.match(line)
+
+
+def _find_header(
+    head: list[str], delimiters: Sequence[str], layout: Layout
+) -> tuple[int, str, Row] | None:
+    """Its line's index, its delimiter and its cells."""
+    unfit = None
     for index, line in islice(((i, x) for i, x in enumerate(head) if x.strip()), HEADER_WITHIN):
         for delimiter in delimiters:
-            header = _header(line, index + 1, delimiter)
-            keys = [column_key(cell) for cell in header.cells]
-            named = all(any(key in columns[name] for key in keys) for name in required)
+            header = _titles(line, index + 1, delimiter)
             # "u v 3" is a link between nodes called u and v.
-            if named and not any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in header.cells):
-                body = text.split("\n", index + 1)[index + 1 :]
-                rows = list(_rows("".join(body), delimiter, index + 1))
-                return _with_header(delimiter, header, columns, rows)
+            if any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in header.cells):
+                continue
+            keys = [column_key(cell) for cell in header.cells]
+            places = [
+                [at for at, key in enumerate(keys) if key in layout.columns[name]]
+                for name in layout.required
+            ]
+            if not all(places):
+                continue
+            # A title or a remark may hold the words too, but the next row does not fit under it.
+            below = next(filter(_is_row, head[index + 1 :]), line)
+            if _titles(below, 0, delimiter).width > max(map(min, places)):
+                return index, delimiter, header
+            if _is_row(line):
+                unfit = unfit or (index, delimiter, header)
+    return unfit
 
-    first = next((line for line in head if line.strip() and not _is_comment(line)), "")
-    delimiter = next((mark for mark in delimiters if mark in first.strip()), WHITESPACE)
-    return Table(delimiter, None, {}, list(_rows(text, delimiter, 0)))
 
-
-def _header(line: str, number: int, delimiter: str) -> Row:
+def _titles(line: str, number: int, delimiter: str) -> Row:
     if delimiter == WHITESPACE:
-        line = re.sub(r"\s+(?=[(\[])", "", line)
+        line = re.sub(r"(?<=\w)\s+(?=[(\[])", "", line)
     try:
         return next(_rows(re.sub(r"^\s*[#%]+\s+|^[#%]+(?=\w)", "", line), delimiter, number - 1))
     except (InputError, StopIteration):
-        return Row("", [])
+        return Row("", [], 0)
 
 
-def _with_header(delimiter: str, header: Row, columns: Columns, rows: list[Row]) -> Table:
+def _positions(header: Row, layout: Layout) -> dict[str, int]:
     positions = {}
-    for name, aliases in columns.items():
-        found = [at for at, title in enumerate(header.cells) if column_key(title) in aliases]
+    keys = [column_key(title) for title in header.cells]
+    for name, aliases in layout.columns.items():
+        found = [at for at, key in enumerate(keys) if key in aliases]
         # A column with the plain name wins over one with a looser name.
-        found = [at for at in found if column_key(header.cells[at]) == aliases[0]] or found
+        found = [at for at in found if keys[at] == aliases[0]] or found
         if len(found) > 1:
             titles = " and ".join(repr(header.cells[at]) for at in found)
             raise InputError(f"{header.place}: {titles} could both be the {name}; rename one")
         if found:
             positions[name] = found[0]
-    rows = [row for row in rows if row.cells != header.cells]
-    for row in rows:
-        if len(row.cells) > len(header.cells):
+    return positions
+
+
+def _fit_rows(table: Table, header: Row, quoted: bool) -> None:
+    """Account for the cells that have no title, or refuse them."""
+    width = len(header.cells)
+    if table.delimiter == WHITESPACE:
+        table.rows = [rejoined(row, width) for row in table.rows]
+    if _has_row_names(table, width, quoted):
+        table.rows = [Row(row.place, row.cells[1:], row.width - 1) for row in table.rows]
+        table.remarks.append("The first column has no title, and is skipped as the rows' names")
+    needed = max(table.positions.values()) + 1
+    for row in table.rows:
+        if len(row.cells) > width:
             raise InputError(
-                f"{row.place}: {len(row.cells)} fields under a header of {len(header.cells)}; "
+                f"{row.place}: {len(row.cells)} fields under a header of {width}; "
                 "quote any name or number that holds the delimiter"
             )
-    return Table(delimiter, header, positions, rows)
+        if row.width < needed and re.search(r"[\t;|]|[ ,][\d.]+$", row.cells[-1]):
+            raise InputError(
+                f"{row.place}: {row.width} of the header's {width} fields; "
+                "does this row use another separator?"
+            )
+    if short := [row for row in table.rows if row.width < needed]:
+        table.remarks.append(f"Rows that end early, from {short[0].place} on: {len(short)}")
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%"))
+def rejoined(row: Row, width: int) -> Row:
+    """Spaces also part a number from its unit, and a row from its comment."""
+    if len(row.cells) <= width:
+        return row
+    cells: list[str] = []
+    for cell in row.cells:
+        if cell.startswith("#") and len(cells) >= width:
+            break
+        if len(cells) > 2 and cells[-1][-1:].isdigit() and unit_size(cell):
+            cells[-1] += f" {cell}"
+        else:
+            cells.append(cell)
+    return Row(row.place, cells, len(cells))
+
+
+def _has_row_names(table: Table, width: int, quoted: bool) -> bool:
+    """R's write.table starts each row with its name, in quotes or counted, and gives no title."""
+    if not table.rows or any(row.width != width + 1 for row in table.rows):
+        return False
+    if not any(len(row.cells) > width for row in table.rows):
+        return False
+    names = [row.cells[0] for row in table.rows]
+    if quoted and len(set(names)) == len(names) and all(name.isdecimal() for name in names):
+        return True
+    # Between commas, the extra cell may be the second half of a number like 2,5.
+    counted = ([str(at) for at in range(start, start + len(names))] for start in (0, 1))
+    return table.delimiter != "," and names in counted
+
+
+def _body(text: str, delimiter: str, lines_before: int, layout: Layout) -> list[Row]:
+    limits.check_matches(r"\n[^\w#%\n]*\w", "\n" + text, layout.limit, layout.what)
+    rows = list(islice(_rows(text, delimiter, lines_before), layout.limit + 1))
+    if len(rows) > layout.limit:
+        raise limits.exceeded(layout.limit, layout.what)
+    return rows
+
+
+def _prepared(line: str, delimiter: str) -> str:
+    if _NO_ROW.match(line):
+        return "\n"
+    if line.startswith("(") and '"' not in line:
+        line = re.sub(rf"(?<![^\s,;|]){TUPLE}(?![^\s,;|])", r'"\g<0>"', line)
+    if delimiter != WHITESPACE:
+        return line
+    return re.sub(r' #( [^"]*)?$', "", line.replace("\t", " ").strip())
 
 
 def _rows(text: str, delimiter: str, lines_before: int) -> Iterator[Row]:
-    lines = ("\n" if _is_comment(line) else line for line in io.StringIO(text))
-    if delimiter == WHITESPACE:
-        lines = (line.replace("\t", " ").strip() for line in lines)
+    lines = (_prepared(line, delimiter) for line in io.StringIO(text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    count, start = 0, lines_before + 1
+    start = lines_before + 1
     try:
         for fields in reader:
-            cells = [unicodedata.normalize("NFC", field.strip()) for field in fields]
-            if any("\n" in cell for cell in cells):
+            cells = list(map(str.strip, fields))
+            if lines_before + reader.line_num > start:
                 raise InputError(f"line {start}: a quote is not closed on its line")
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                limits.check(count := count + 1, limits.LINKS + 1, "rows")
-                yield Row(f"line {start}", cells)
+                yield Row(f"line {start}", cells, len(fields))
             start = lines_before + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {start}: {error}") from None

@@ -15,18 +15,14 @@ from hypothesis import strategies as st
 
 from layerbid import InputError, read_topology
 from layerbid.errors import AssumptionWarning
-from layerbid.network.readers import (
-    parse_brite,
-    parse_edge_list,
-    parse_gml,
-    parse_graphml,
-    parse_node_link,
-)
+from layerbid.network.readers import read_listing
+from layerbid.network.readers.formats import read_as, recognise
 from tests.support import QUICK, ROOT
 
 # Other people's files, which are not ours to ship.
 REAL = Path(os.environ.get("LAYERBID_TOPOLOGIES", ROOT.parent / "shared" / "topologies"))
 needs_real_files = pytest.mark.skipif(not REAL.is_dir(), reason="no folder of real topologies")
+MORE = Path(os.environ.get("LAYERBID_MORE_TOPOLOGIES", REAL.parent / "more-topologies"))
 
 CSV = "source,target,capacity\nZürich,Genève,2.5\nGenève,Bâle,10000000000\n"
 ARCS = {("Zürich", "Genève"): Fraction(5, 2), ("Genève", "Bâle"): 10**10}
@@ -50,13 +46,10 @@ QUIRKY = {
         {"source": 1, "target": 2, "capacity": 0.1}, {"source": 2, "target": 1, "capacity": 0.2},
         {"source": 2, "target": 2}, {"source": 2, "target": 3, "capacity": 1e10}]}""",
 }
-PARSERS = {
-    "n.gml": parse_gml,
-    "n.graphml": parse_graphml,
-    "n.brite": parse_brite,
-    "n.json": parse_node_link,
-    "n.csv": lambda text, key: parse_edge_list(text, key, None),
-}
+
+
+def parse(text, name):
+    return read_as(recognise(text, Path(name)), text, None, None)
 
 
 @pytest.fixture
@@ -193,19 +186,20 @@ def test_written_tables_are_read_back(rows, delimiter, order):
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     writer.writerows([row[at] for at in order] for row in cells)
     expected = sorted((a, b, c + Fraction(1, 4)) for a, b, c in rows)
-    assert listed(parse_edge_list(text.getvalue(), None, None)) == expected
+    assert listed(parse(text.getvalue(), "n.csv")) == expected
 
 
 @given(links)
 def test_what_networkx_writes_is_read_back(rows):
     graph = nx.MultiDiGraph((a, b, {"capacity": c}) for a, b, c in rows)
-    assert listed(parse_gml("\n".join(nx.generate_gml(graph)), None)) == sorted(rows)
-    assert listed(parse_graphml("\n".join(nx.generate_graphml(graph)), None)) == sorted(rows)
+    assert listed(parse("\n".join(nx.generate_gml(graph)), "n")) == sorted(rows)
+    assert listed(parse("\n".join(nx.generate_graphml(graph)), "n")) == sorted(rows)
+    assert listed(parse("\n".join(nx.generate_gexf(graph)), "n")) == sorted(rows)
     data = json.dumps(nx.node_link_data(graph, edges="edges"))
-    assert listed(parse_node_link(data, None)) == sorted(rows)
+    assert listed(parse(data, "n")) == sorted(rows)
 
 
-@pytest.mark.parametrize("name", PARSERS)
+@pytest.mark.parametrize("name", [*QUIRKY, "n.csv"])
 @settings(max_examples=300)
 @given(data=st.data())
 def test_a_damaged_file_is_refused_or_read_soundly(name, data):
@@ -214,8 +208,7 @@ def test_a_damaged_file_is_refused_or_read_soundly(name, data):
     patch = data.draw(st.text("[]{}<>\"',;#-.eE0 \n\0é", max_size=4))
     damaged = text[:at] + patch + text[at + data.draw(st.integers(0, 12)) :]
     with contextlib.suppress(InputError):
-        topology = PARSERS[name](damaged, None)
-        topology.check()
+        topology = parse(damaged, name)
         assert all(size >= 0 for *_, size in topology.graph(1).edges(data="capacity"))
 
 
@@ -243,3 +236,26 @@ def test_real_networks_are_audited(cli, name):
     both = "--mechanism alg2-printed --mechanism alg2-repaired"
     found = cli(f"audit {QUICK} {both} --markets 5 --json --topology", REAL / name).json
     assert [x["verdict"] for x in found["mechanisms"].values()] == ["manipulable", "no-violation"]
+
+
+@pytest.mark.skipif(not MORE.is_dir(), reason="no folder of real files in further formats")
+@pytest.mark.parametrize(
+    ("name", "nodes", "links", "directed", "total"),
+    [
+        ("polska.txt", 12, 18, False, 0),
+        ("polska.xml", 12, 18, False, 0),
+        ("rf1221_real_hard.graph", 104, 302, True, 2_366_400_000),
+        ("hello.stp", 7, 9, False, 0),
+        ("inet_small.txt", 10, 9, False, 0),
+        ("rocketfuel-1221.weights.intra", 108, 306, True, 0),
+        ("rocketfuel-2914.r0.cch", 1013, 2839, False, 0),
+    ],
+)
+def test_real_files_in_further_formats(name, nodes, links, directed, total):
+    listing = read_listing(MORE / name)
+    facts = listing.facts()
+    assert (facts["nodes"], facts["links"], facts["capacity_sum"]) == (nodes, links, total)
+    assert facts["links_with_capacity"] == (links if total else 0)
+    assert {link.directed for link in listing.links} == {directed}
+    assert listing.terminals == (["1", "3", "5", "7"] if name == "hello.stp" else [])
+    assert any("155, 622" in note for note in listing.notes()) == name.startswith("polska")

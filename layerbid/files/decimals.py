@@ -1,0 +1,60 @@
+"""Whether a column of numbers writes one and a half as 1.5 or as 1,5."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from layerbid.errors import InputError
+
+MARKS = {"point": ".", "comma": ","}
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]\D*)")
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """`2,5 Mbit/s` as `2,5` and `Mbit/s`. The unit may be empty."""
+    parts = _WITH_UNIT.fullmatch(text) if len(text) < 200 else None
+    return (parts[1], parts[2].strip()) if parts else (text, "")
+
+
+def _plain(cell: str, mark: str) -> str | None:
+    """The cell in Python's notation if it is well formed with this decimal mark."""
+    number, unit = split_unit(cell)
+    grouping = "[" + ("," if mark == "." else ".") + " '’\u00a0\u202f]"
+    grouped = rf"[1-9]\d{{0,2}}(?:{grouping}\d{{3}})+"
+    if not re.fullmatch(rf"[-+]?(?:{grouped}|\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", number):
+        return None
+    return f"{re.sub(grouping, '', number).replace(mark, '.')} {unit}".strip()
+
+
+def plain_numbers(
+    cells: Sequence[str],
+    decimal: str | None,
+    place_of: Callable[[int], str] = lambda _: "",
+    usual: str = "point",
+) -> list[str]:
+    """The cells in Python's notation, with their units. Those that are no number are left alone.
+
+    `usual` settles a column that has only cells like 1.234, if they have that decimal mark.
+    """
+    if decimal is not None and decimal not in MARKS:
+        raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}")
+    readings = {
+        x: (_plain(x, "."), _plain(x, ",")) for x in dict.fromkeys(cells) if not x.isdigit()
+    }
+    points = [cell for cell, (point, comma) in readings.items() if point and not comma]
+    commas = [cell for cell, (point, comma) in readings.items() if comma and not point]
+
+    def refuse(cell: str, cause: str) -> InputError:
+        return InputError(f"{place_of(cells.index(cell))}{cell!r:.40} {cause}")
+
+    if decimal is None and (points or commas):
+        decimal = "point" if points else "comma"
+    if decimal is None:
+        decimal = usual
+        for cell, (point, comma) in readings.items():
+            if point != comma and MARKS[usual] not in cell:
+                raise refuse(
+                    cell, "may have a decimal or a thousands mark; give --decimal point or comma"
+                )
+    for cell in commas if decimal == "point" else points:
+        raise refuse(cell, f"does not fit a column written with a decimal {decimal}")
+    return [readings.get(cell, (cell, cell))[decimal == "comma"] or cell for cell in cells]

@@ -1,0 +1,49 @@
+"""What was assumed about a file: said at once as a warning, and kept for the report."""
+
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from layerbid.errors import AssumptionWarning
+
+SHOWN_PAIRS = 3
+_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+
+
+def note(path: Path, text: str) -> None:
+    warnings.warn(f"{path}: {text}", AssumptionWarning, stacklevel=3)
+    for notes in _listeners.get():
+        # Without the folder, so that results do not depend on where the file is kept.
+        notes.append(f"{path.name}: {text}")
+
+
+@contextmanager
+def gathered_notes() -> Iterator[list[str]]:
+    """The notes that are made inside."""
+    notes: list[str] = []
+    token = _listeners.set((*_listeners.get(), notes))
+    try:
+        yield notes
+    finally:
+        _listeners.reset(token)
+
+
+def folded(name: str) -> str:
+    """The name without its case and its spaces."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "").split())
+
+
+def note_look_alikes(path: Path, names: Iterable[str], what: str) -> None:
+    first: dict[str, str] = {}
+    pairs = [
+        f"{twin!r} and {name!r}"
+        for name in dict.fromkeys(names)
+        if (twin := first.setdefault(folded(name), name)) != name
+    ]
+    if pairs:
+        more = f" and {len(pairs) - SHOWN_PAIRS} more" if len(pairs) > SHOWN_PAIRS else ""
+        shown = ", ".join(pairs[:SHOWN_PAIRS]) + more
+        note(path, f"the {what} {shown} differ only in case or spaces, and are kept distinct")

@@ -1,0 +1,38 @@
+"""DIMACS problems. Those about flows have capacities; shortest paths and cliques have none."""
+
+from layerbid.errors import InputError
+from layerbid.network.readers.lines import Announced, lines_of
+from layerbid.network.topology import Topology
+
+ROWS = {
+    "max": "a from to capacity",
+    "min": "a from to lower capacity cost",
+    "sp": "a from to weight",
+    "edge": "e from to",
+    "col": "e from to",
+}
+
+
+def read_dimacs(text: str, topology: Topology) -> None:
+    lines = lines_of(text, comment="c")
+    if (first := next(lines)).fields[0] != "p":
+        raise first.unexpected("'p problem nodes links'")
+    problem = first.named("p problem nodes links")
+    if not (columns := ROWS.get(problem["problem"])):
+        raise InputError(f"{first.place}: the problem must be one of {', '.join(ROWS)}")
+    links = Announced(problem["links"], "links", first.place)
+    topology.imply_nodes(*Announced(problem["nodes"], "nodes", first.place).numbered())
+    for line in lines:
+        if line.fields[0] == columns[0]:
+            row = line.named(columns)
+            ends = row.pop("from"), row.pop("to")
+            directed = row.pop(columns[0]) == "a"
+            topology.add_link(*ends, topology.capacity_in(row), directed, line.place)
+        elif line.fields[0] != "n":
+            raise line.unexpected(f"'{columns}'")
+        elif line.fields[2:] == ["s"]:
+            topology.source = line.node_in(topology)
+            topology.assume(f"Node {topology.source} is the source unless --source is given")
+        elif line.fields[2:] == ["t"]:
+            topology.assume(f"The sink, {line.node_in(topology)}, is a node like any other")
+    links.confirm(len(topology.links))

@@ -1,0 +1,146 @@
+"""Signs that a table is not a list of links. Each gets a refusal that says what to do."""
+
+import re
+
+from layerbid.errors import InputError
+from layerbid.network.readers.table import WHITESPACE, Row, Table
+
+ADD_HEADER = "add a header such as source,target,capacity"
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_ZERO = re.compile(r"[0.,]*([eE][-+]?\d+)?|-|inf|nan|NA", re.IGNORECASE)
+_SEPARATOR = re.compile(r"[\s,;|]")
+
+
+class UnknownFormatError(InputError):
+    """The text has not even the outline of an edge list."""
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def refuse_matrix(rows: list[Row]) -> None:
+    if _is_labelled_matrix(rows) or _is_bare_matrix(rows):
+        raise InputError(
+            f"{rows[0].place}: this looks like an adjacency matrix, which is not read; convert it "
+            "with networkx.from_numpy_array or from_pandas_adjacency, then write_graphml, and "
+            f"give --capacity-key weight. If its rows are links, {ADD_HEADER}"
+        )
+
+
+def _is_labelled_matrix(rows: list[Row]) -> bool:
+    names = [row.cells[0] for row in rows[1:]]
+    titles = rows[0].cells
+    if len(names) < 2 or sorted(names) not in (sorted(titles), sorted(titles[1:])):
+        return False
+    # The links 0 1 2, 1 2 5 and 2 0 7 fit so far; a matrix of that size has a blank diagonal.
+    corner_is_data = len(titles) == 3 and is_number(titles[0]) and is_number(titles[2])
+    cells = (cell for row in rows[1:3] for cell in row.cells[1:])
+    return (
+        rows[1].width > len(names)
+        and not (corner_is_data and rows[1].width == 3)
+        and all(is_number(cell) or _ZERO.fullmatch(cell) for cell in cells)
+    )
+
+
+def _is_bare_matrix(rows: list[Row]) -> bool:
+    size = len(rows)
+    if size < 2 or any(size not in (row.width, len(row.cells)) for row in rows):
+        return False
+    grid = [(row.cells + [""] * size)[:size] for row in rows[:4]]
+    if not all(is_number(cell) or _ZERO.fullmatch(cell) for row in grid for cell in row):
+        return False
+    diagonal = {row[at] for at, row in enumerate(grid)}
+    if size > 3 or all(map(_ZERO.fullmatch, diagonal)):
+        return True
+    # Three links with capacities are square too, so ask only if they would be odd as links.
+    symmetric = grid == [list(column) for column in zip(*grid, strict=True)]
+    return size == 3 and symmetric and (len(diagonal) == 1 or grid[0][0] == grid[0][1])
+
+
+def refuse_links_above(table: Table, header: Row) -> None:
+    """What is above a header is skipped, so it must not be part of the network."""
+    ends = [table.positions["source"], table.positions["target"]]
+    known = {table.cell(row, end) for row in [header, *table.rows] for end in ("source", "target")}
+    for number, line in enumerate(table.above, start=1):
+        cells = [x.strip() for x in line.split(table.delimiter.strip() or None)]
+        fits = len(cells) == len(header.cells) and all(cells[at] for at in ends)
+        if fits and line[0] not in "#%" and any(cells[at] in known for at in ends):
+            raise InputError(
+                f"line {number}: this looks like a link, but {header.place} looks like the "
+                "header; start the file with a header such as source,target,capacity"
+            )
+
+
+def refuse_unless_links(table: Table) -> None:
+    """Without a header, every row must look like `source target` or `source target capacity`."""
+    rows, first = table.rows, table.rows[0]
+    _refuse_count_line(first, rows[1:])
+    if not 2 <= len(first.cells) <= 3 or not re.search(
+        r"\d|^$|^NA$|^nan$", "".join(first.cells[2:])
+    ):
+        raise UnknownFormatError(
+            _not_a_link(first) + f", and no header names the columns; {ADD_HEADER}"
+        )
+    for row in rows:
+        if len(row.cells) > 3 or (row.width != first.width and len(row.cells) != len(first.cells)):
+            mixed = len(row.cells) < len(first.cells) and _SEPARATOR.search("".join(row.cells))
+            raise InputError(
+                f"{row.place}: {len(row.cells)} field{'s' * (len(row.cells) > 1)}, but "
+                f"{first.place} has {len(first.cells)}; "
+                + ("are the separators mixed?" if mixed else "each row must be one link")
+            )
+        if any(re.search(r"->|--|→|:$|^[-=:<>]+$", name) for name in row.cells[:2]):
+            raise InputError(_not_a_link(row) + "; leave out the arrows and other marks")
+    tails, heads = ([table.node(row, end) for row in rows] for end in ("source", "target"))
+    _refuse_mixed_separators(first, tails, heads, table.delimiter)
+    if len(rows) > 3 and len({*tails, *heads}) == 2 * len(rows):
+        raise UnknownFormatError(
+            f"{first.place}: no two rows share a node, so these hardly are links; if they are, "
+            + ADD_HEADER
+        )
+    if len(first.cells) == 2 and len(rows) > 1 and stands_apart(rows):
+        raise InputError(
+            f"{first.place}: is {' '.join(first.cells)!r:.60} a header? No other row has these "
+            "names. If so, call the columns source and target; if not, add that header above it"
+        )
+
+
+def stands_apart(rows: list[Row]) -> bool:
+    """Whether the first row's names are like no other node's, even with other digits."""
+    shapes = {re.sub(r"\d+", "0", name) for name in {x for row in rows[1:] for x in row.cells[:2]}}
+    return not any(re.sub(r"\d+", "0", name) in shapes for name in rows[0].cells[:2])
+
+
+def _not_a_link(row: Row) -> str:
+    return f"{row.place}: {' '.join(row.cells)!r:.60} is not 'source target capacity'"
+
+
+def _refuse_count_line(first: Row, rest: list[Row]) -> None:
+    if not rest or not all(cell.isdecimal() and len(cell) < 10 for cell in first.cells):
+        return
+    *sizes, links = map(int, first.cells)
+    narrower = len(first.cells) < len(rest[0].cells) and first.width < rest[0].width
+    nodes = {name for row in rest for name in row.cells[:2]}
+    # Either `nodes links`, or `nodes nodes links` as above a sparse matrix.
+    if narrower or (links == len(rest) and len(set(sizes)) == 1 and sizes[0] >= len(nodes)):
+        raise InputError(
+            f"{first.place}: the first row, {' '.join(first.cells)!r:.40}, looks like counts and "
+            f"not a link; if so, delete it, and if not, {ADD_HEADER}"
+        )
+
+
+def _refuse_mixed_separators(
+    first: Row, tails: list[str], heads: list[str], delimiter: str
+) -> None:
+    """As in `a,b 3`: one column alone is split further, and the second ends in a number."""
+    if not all(is_number(_SEPARATOR.split(head)[-1]) for head in heads):
+        return
+    split = [{bool(_SEPARATOR.search(name)) for name in names} for names in (tails, heads)]
+    if split in ([{True}, {False}], [{False}, {True}]):
+        shown = "spaces" if delimiter == WHITESPACE else repr(delimiter)
+        raise InputError(
+            f"{first.place}: the separators are mixed: split at {shown}, the nodes would be "
+            f"{tails[0]!r:.30} and {heads[0]!r:.30}; use one separator, or if that is right, "
+            + ADD_HEADER
+        )
