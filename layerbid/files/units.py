@@ -34,7 +34,9 @@ def split_title(title: str) -> tuple[str, str]:
     if len(bare) < 100:
         # A unit starts a word. Failing that, the longest one that ends the title counts.
         starts = [word.end() for word in re.finditer(r"[\W_]+", bare)]
-        for start in [*starts, *range(1, len(bare) - 2)]:
+        # The t of `throughputbps` is no prefix.
+        starts += [at for at in range(1, len(bare) - 2) if bare[at] != "t"]
+        for start in starts:
             if len(unit := bare[start:]) > 1 and unit_size(unit):
                 return re.sub(r"([\W_]in|(?<=[a-z])In)?[\W_]*$", "", bare[:start]), unit
     return title, ""

@@ -72,4 +72,9 @@ def _cell(value: object, decimal: str | None) -> str:
     if isinstance(value, float):
         # A spreadsheet shows 15 digits; the rest is noise from its formulas.
         return f"{value:.15g}".replace(".", "," if decimal == "comma" else ".")
+    if isinstance(value, str) and not decimal and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value):
+        raise InputError(
+            f"the text {value!r} may have a decimal or a thousands mark; give --decimal point or "
+            "comma"
+        )
     return "" if value is None else re.sub(r"[\r\n]+", " ", str(value))

@@ -23,6 +23,7 @@ def test_units_in_titles():
     assert split_title("Capacity [Mbit/s]") == ("Capacity", "Mbit/s")
     assert split_title("bw_in_kbps") == ("bw", "kbps")
     assert split_title("CapacityGbps") == ("Capacity", "Gbps")
+    assert split_title("throughputbps") == ("throughput", "bps")
     for title in ("node_b", "NodeB", "Link M", "origin"):
         assert split_title(title) == (title, "")
 

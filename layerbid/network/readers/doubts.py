@@ -3,11 +3,12 @@
 import re
 
 from layerbid.errors import InputError
-from layerbid.network.readers.table import WHITESPACE, Row, Table
+from layerbid.network.readers.table import MISSING, WHITESPACE, Row, Table
 
 ADD_HEADER = "add a header such as source,target,capacity"
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _ZERO = re.compile(r"[0.,]*([eE][-+]?\d+)?|-|inf|nan|NA", re.IGNORECASE)
+_MARK = re.compile(r"->|→|^[-=:<>]+$|^\d+:$")
 _SEPARATOR = re.compile(r"[\s,;|]")
 
 
@@ -29,9 +30,11 @@ def refuse_matrix(rows: list[Row]) -> None:
 
 
 def _is_labelled_matrix(rows: list[Row]) -> bool:
-    names = [row.cells[0] for row in rows[1:]]
     titles = rows[0].cells
-    if len(names) < 2 or sorted(names) not in (sorted(titles), sorted(titles[1:])):
+    if not 2 < len(rows) <= len(titles) + 1:
+        return False
+    names = [row.cells[0] for row in rows[1:]]
+    if sorted(names) not in (sorted(titles), sorted(titles[1:])):
         return False
     # The links 0 1 2, 1 2 5 and 2 0 7 fit so far; a matrix of that size has a blank diagonal.
     corner_is_data = len(titles) == 3 and is_number(titles[0]) and is_number(titles[2])
@@ -72,13 +75,23 @@ def refuse_links_above(table: Table, header: Row) -> None:
             )
 
 
+def refuse_spaced_titles(table: Table, header: Row) -> None:
+    """Between spaces, a title such as `link id` would move the columns after it."""
+    widest = max((row.width for row in table.rows), default=header.width)
+    leading = table.positions["source"] + table.positions["target"] == 1
+    if table.delimiter == WHITESPACE and widest <= max(table.positions.values()) and not leading:
+        raise InputError(
+            f"{header.place}: the header has {header.width} words, but no row has more than "
+            f"{widest} fields; write each title as one word, or in quotes"
+        )
+
+
 def refuse_unless_links(table: Table) -> None:
     """Without a header, every row must look like `source target` or `source target capacity`."""
     rows, first = table.rows, table.rows[0]
     _refuse_count_line(first, rows[1:])
-    if not 2 <= len(first.cells) <= 3 or not re.search(
-        r"\d|^$|^NA$|^nan$", "".join(first.cells[2:])
-    ):
+    third = "".join(first.cells[2:])
+    if not 2 <= len(first.cells) <= 3 or not (third in ("", *MISSING) or re.search(r"\d", third)):
         raise UnknownFormatError(
             _not_a_link(first) + f", and no header names the columns; {ADD_HEADER}"
         )
@@ -90,16 +103,18 @@ def refuse_unless_links(table: Table) -> None:
                 f"{first.place} has {len(first.cells)}; "
                 + ("are the separators mixed?" if mixed else "each row must be one link")
             )
-        if any(re.search(r"->|--|→|:$|^[-=:<>]+$", name) for name in row.cells[:2]):
+        if any(map(_MARK.search, row.cells[:2])):
             raise InputError(_not_a_link(row) + "; leave out the arrows and other marks")
-    tails, heads = ([table.node(row, end) for row in rows] for end in ("source", "target"))
+    tails, heads = ([table.cell(row, end) for row in rows] for end in ("source", "target"))
     _refuse_mixed_separators(first, tails, heads, table.delimiter)
     if len(rows) > 3 and len({*tails, *heads}) == 2 * len(rows):
         raise UnknownFormatError(
             f"{first.place}: no two rows share a node, so these hardly are links; if they are, "
             + ADD_HEADER
         )
-    if len(first.cells) == 2 and len(rows) > 1 and stands_apart(rows):
+    # A third cell that is a number shows a link, unless the row may just number the columns.
+    could_be_titles = not third or all(map(is_number, first.cells))
+    if could_be_titles and len(rows) > 1 and stands_apart(rows):
         raise InputError(
             f"{first.place}: is {' '.join(first.cells)!r:.60} a header? No other row has these "
             "names. If so, call the columns source and target; if not, add that header above it"
@@ -123,7 +138,8 @@ def _refuse_count_line(first: Row, rest: list[Row]) -> None:
     narrower = len(first.cells) < len(rest[0].cells) and first.width < rest[0].width
     nodes = {name for row in rest for name in row.cells[:2]}
     # Either `nodes links`, or `nodes nodes links` as above a sparse matrix.
-    if narrower or (links == len(rest) and len(set(sizes)) == 1 and sizes[0] >= len(nodes)):
+    counted = links == len(rest) and len(set(sizes)) == 1 and sizes[0] >= len(nodes)
+    if narrower or (counted and all(float(x) <= sizes[0] for x in nodes if x.isdecimal())):
         raise InputError(
             f"{first.place}: the first row, {' '.join(first.cells)!r:.40}, looks like counts and "
             f"not a link; if so, delete it, and if not, {ADD_HEADER}"

@@ -68,6 +68,7 @@ def read_edge_list(text: str, topology: Topology) -> None:
 def _follow_header(table: Table, header: Row, topology: Topology) -> None:
     doubts.refuse_matrix([header, *table.rows])
     doubts.refuse_links_above(table, header)
+    doubts.refuse_spaced_titles(table, header)
     if header.place != "line 1":
         topology.assume(f"The header is on {header.place}; what is above is skipped")
     ends = [table.cell(header, end) for end in COLUMNS]
@@ -81,7 +82,8 @@ def _follow_header(table: Table, header: Row, topology: Topology) -> None:
         others = ", ".join(sorted(topology.attribute_names))
         topology.assume(f"Columns not taken for capacities: {others:.200}")
     for at, key in enumerate(map(column_key, header.cells)):
-        if key in _DIRECTED:
+        cells = (cell.lower() for row in table.rows for cell in row.cells[at : at + 1])
+        if key in _DIRECTED and any(cell in _DIRECTED[key] for cell in cells):
             table.positions[key] = at
         elif key.removeprefix(capacity) in ("unit", "units"):
             table.positions["unit"] = at
@@ -92,7 +94,8 @@ def _assume_positions(table: Table, topology: Topology) -> None:
     _drop_numbered_header(table)
     table.positions = {"source": 0, "target": 1, "capacity": 2}
     if table.delimiter == WHITESPACE or all(unit_size(row.cells[-1]) for row in table.rows):
-        table.rows = [rejoined(row, min(3, len(table.rows[0].cells))) for row in table.rows]
+        width = min(3, len(table.rows[0].cells))
+        table.rows = [rejoined(row, width) for row in table.rows]
     doubts.refuse_unless_links(table)
     # A comment may name the third column, though its other words are unknown.
     words = re.findall(r"\w+", "".join([x for x in table.above if x.strip()][-1:]))
@@ -135,11 +138,12 @@ def _capacities(table: Table, topology: Topology) -> list[str]:
 
 
 def _is_directed(table: Table, row: Row) -> bool:
-    return all(
-        meanings.get(table.cell(row, column).lower(), True)
-        for column, meanings in _DIRECTED.items()
-        if column in table.positions
-    )
+    for column, meanings in _DIRECTED.items():
+        if cell := table.cell(row, column):
+            if cell.lower() not in meanings:
+                raise InputError(f"{row.place}: {cell!r:.40} is not one of {', '.join(meanings)}")
+            return meanings[cell.lower()]
+    return True
 
 
 def _refuse_commented_nodes(text: str, table: Table, pairs: list[tuple[str, str]]) -> None:

@@ -25,6 +25,7 @@ TUPLE = r"\((?:[^()]|\([^()]*\))*+\)"
 # How R, pandas and NumPy write a gap.
 MISSING = ("NA", "<NA>", "NaN", "nan")
 _FLOAT_ID = re.compile(r"\d+\.0+|\d(\.\d+)?e\+\d\d")
+_COMMENT = re.compile(r' #( [^"]*)?$')
 _NO_ROW = re.compile(r"\s*(?:[#%]|[-=+|: ]{3,}$)")
 
 
@@ -245,7 +246,7 @@ def _prepared(line: str, delimiter: str) -> str:
         line = re.sub(rf"(?<![^\s,;|]){TUPLE}(?![^\s,;|])", r'"\g<0>"', line)
     if delimiter != WHITESPACE:
         return line
-    return re.sub(r' #( [^"]*)?$', "", line.replace("\t", " ").strip())
+    return _COMMENT.sub("", line.replace("\t", " ").strip())
 
 
 def _rows(text: str, delimiter: str, lines_before: int) -> Iterator[Row]:

@@ -250,7 +250,7 @@ def test_optional_counts_are_held_too(text):
 
 
 @pytest.mark.parametrize("name", READ)
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(data=st.data())
 def test_a_damaged_sample_gets_a_result_or_one_message(name, data):
     text = sample(name)

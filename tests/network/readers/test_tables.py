@@ -82,6 +82,8 @@ def test_numpy_arrays(read, options):
         ("0,1,2\n1,2,5\n2,0,7\n", 3),
         ("1 2\n2 3\n3 1\n", 3),
         ("r8 r9\nr1 r2\nr2 r3\n", 3),
+        ("2 1\n1 3\n", 2),
+        ("from,to,type\na,b,fibre\n", 1),
         ("V1 V2\nV2 V3\n", 2),
         ("Router 1,Router 2\nRouter 2,Router 3\n", 2),
         ("New York,Boston\nBoston,Los Angeles\n", 2),
@@ -108,6 +110,9 @@ def test_ordinary_links_raise_no_doubt(read, text, links):
         ("4 3\n0 1 8\n1 2 5\n2 3 7\n", "line 1: .*if all are links, replace this line"),
         ("Origen;Destino\nMadrid;Vigo\nVigo;Lugo\n", "line 1: is .* a header"),
         ("s u\nu v\nv t\n", "line 1: this looks like a link, but line 2 looks like the header"),
+        ("0,1,2.0\nA,B,3\nB,C,4\n", "line 1: is .* a header"),
+        ("link id from to cap\n0 a b 3\n", "line 1: the header has 5 words"),
+        ("Source,Target,Type\na,b,Undirected\nb,c,Undirectd\n", "line 3: 'Undirectd' is not one"),
         ("0 1\n1 0\n", "adjacency matrix"),
         ("1 1 0\n1 1 1\n0 1 1\n", "adjacency matrix"),
         ("0 1 0 0\n0 0 1 0\n0 0 0 1\n1 0 0 0\n", "adjacency matrix"),
@@ -173,9 +178,10 @@ def test_one_workbook_holds_links_and_agents(read, tmp_path):
         ({"a": [*ROWS, (), ("C", "D", -1)]}, "line 5: capacity: -1 is negative"),
         ({"a": [*ROWS, ("C", "D", "=1+1")]}, "cell C4: the formula has no stored result"),
         ({"a": ROWS[1:], "b": ROWS[1:]}, "none of the sheets 'a', 'b' has the header"),
+        ({"a": [*ROWS, ("C", "D", "2.000")]}, "'2.000' may have a decimal or a thousands mark"),
         ({}, "the workbook is empty"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_faults_in_workbooks(read, sheets, message):
     with pytest.raises(InputError, match=message):
