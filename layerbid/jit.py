@@ -9,8 +9,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    """Compile on first use, and cache on disk if there is anywhere to write."""
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(error_model="numpy")(function))
 
 
 def helper(function: Function) -> Function:

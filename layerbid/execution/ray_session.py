@@ -1,5 +1,6 @@
 """The one place that starts Ray. An instance that we start talks on loopback only."""
 
+import json
 import logging
 import os
 import secrets
@@ -17,6 +18,13 @@ from layerbid.errors import InputError, LayerbidError
 # Ray adds about 70 bytes to its folder for sockets, whose paths may have 103 at most.
 LONGEST_FOLDER = 32
 OBJECT_STORE_BYTES = 100 * 2**20
+# Holds what the user had in the variables that Ray's own processes must see changed.
+USERS_ENVIRONMENT = "LAYERBID_USERS_ENVIRONMENT"
+EVERYWHERE = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Under `uv run`, Ray would upload the working folder and install the project afresh from it.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
 QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 
 
@@ -32,9 +40,17 @@ def ray_session(workers: int | None = None, address: str | None = None) -> Itera
         yield ray
 
 
+def _import_ray() -> Any:
+    """Ray reads its settings on import, which the calling program may have done already."""
+    import ray
+
+    ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    return ray
+
+
 def _connect(address: str) -> Any:
-    with _environment({"RAY_USAGE_STATS_ENABLED": "0"}):
-        import ray
+    with _environment(EVERYWHERE):
+        ray = _import_ray()
 
         _check_reachable(address)
         try:
@@ -64,38 +80,35 @@ def _check_reachable(address: str) -> None:
 def _start(workers: int | None, stack: ExitStack) -> Any:
     home = _short_folder()
     stack.callback(shutil.rmtree, home, ignore_errors=True)
+    token = home / ".ray" / "auth_token"
     private = {
+        **EVERYWHERE,
         # Otherwise Ray finds its address by way of a public DNS server, and listens there.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "RAY_USAGE_STATS_ENABLED": "0",
-        # Ray asks cloud metadata servers where it is, unless its home has the file made below.
-        "HOME": str(home),
-        "USERPROFILE": str(home),
-        # What workers would have found under the real home.
-        "PYTHONUSERBASE": site.getuserbase(),
-        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
+        "RAY_AUTH_TOKEN_PATH": str(token),
     }
-    stack.enter_context(_environment(private))
+    # Ray asks cloud metadata servers where it is, unless its home has the file made below.
+    false_home = {"HOME": str(home), "USERPROFILE": str(home), "PYTHONUSERBASE": site.getuserbase()}
+    users = {name: os.environ.get(name) for name in false_home}
+    stack.enter_context(_environment(private | {USERS_ENVIRONMENT: json.dumps(users)}))
     try:
         (home / "ray_bootstrap_config.yaml").write_text("{}\n")
         # A token for this instance alone, as Ray would make one, but without its log line.
-        token = home / ".ray" / "auth_token"
         token.parent.mkdir(mode=0o700)
         token.touch(mode=0o600)
         token.write_text(secrets.token_hex(32))
-        import ray
-
-        ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
-        # The first setting is read on import, which the calling program may have done already.
-        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
-        ray.init(
-            address="local",
-            num_cpus=workers,
-            include_dashboard=False,
-            object_store_memory=OBJECT_STORE_BYTES,
-            _temp_dir=str(home),
-            **QUIET,
-        )
+        with _environment(false_home):
+            ray = _import_ray()
+            ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+            ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+            ray.init(
+                address="local",
+                num_cpus=workers,
+                include_dashboard=False,
+                object_store_memory=OBJECT_STORE_BYTES,
+                _temp_dir=str(home),
+                **QUIET,
+            )
     except Exception as error:
         raise LayerbidError(f"Ray did not start: {error}. --workers 1 runs without it") from None
     return ray
@@ -123,8 +136,12 @@ def _environment(changes: Mapping[str, str]) -> Iterator[None]:
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        set_variables(before)
+
+
+def set_variables(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value

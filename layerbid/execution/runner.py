@@ -5,23 +5,25 @@ So neither the number of workers nor an interruption can change what a run finds
 """
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Self, TypeVar
 
 from pydantic import BaseModel
 
 from layerbid.errors import InputError, LayerbidError
+from layerbid.execution.ray_pool import RayPool
 from layerbid.execution.ray_session import ray_session
 from layerbid.execution.run_folder import CHUNKS, RunFolder, code_digest
+from layerbid.execution.worker import Guard, unguarded
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result", bound=BaseModel)
 # Told the stage, the chunks finished and the chunks in all.
 Progress = Callable[[str, int, int], None]
-RETRIES = 3
 
 
 def available_cores() -> int:
@@ -43,6 +45,7 @@ class Runner(ExitStack):
             raise InputError(f"--workers must be at least 1, not {workers}")
         self.folder, self.workers, self.address = folder, workers, address
         self.progress = progress or (lambda stage, done, total: None)
+        self.guard: Guard = unguarded
         self._held: dict[str, str] = {}
 
     def __enter__(self) -> Self:
@@ -87,56 +90,33 @@ class Runner(ExitStack):
             return model.model_validate_json(stored)
         return None
 
+    def once(
+        self, work: Callable[[Chunk], Result], chunks: Sequence[Chunk], model: type[Result]
+    ) -> list[Result]:
+        """Results that are not stored, because they depend on the machine."""
+        arrivals = sorted(self._run(work, list(enumerate(chunks))))
+        return [model.model_validate_json(text) for _, text in arrivals]
+
+    @property
+    def cores(self) -> int | None:
+        """None on a cluster, whose size may change."""
+        return self.workers or (None if self.address else available_cores())
+
     def _run(
         self, work: Callable[[Chunk], BaseModel], chunks: list[tuple[int, Chunk]]
     ) -> Iterator[tuple[int, str]]:
-        if self.workers == 1 and not self.address:
-            return ((index, work(chunk).model_dump_json()) for index, chunk in chunks)
-        return self._run_on_ray(work, deque(chunks))
+        if chunks and (self.workers != 1 or self.address):
+            yield from self._pool.run(work, self.guard, chunks)
+            return
+        for index, chunk in chunks:
+            with self.guard(lambda status: None):
+                text = work(chunk).model_dump_json()
+            yield index, text
 
     @cached_property
-    def _ray(self) -> Any:
-        return self.enter_context(ray_session(self.workers or available_cores(), self.address))
-
-    def _run_on_ray(
-        self, work: Callable[[Chunk], BaseModel], queue: deque[tuple[int, Chunk]]
-    ) -> Iterator[tuple[int, str]]:
-        """After an error, tasks are left to end: cancelling one as it finishes can abort Ray."""
-        ray = self._ray
-        task, shared_work = ray.remote(max_retries=RETRIES)(_work_remotely), ray.put(work)
-        running: dict[Any, int] = {}
-        try:
-            while queue or running:
-                cores = max(1, int(ray.cluster_resources().get("CPU", 1)))
-                # Spare tasks keep workers busy, unless the user wants fewer than there are cores.
-                window = self.workers if self.workers and self.workers < cores else 2 * cores
-                while queue and len(running) < window:
-                    index, chunk = queue.popleft()
-                    running[task.remote(shared_work, chunk, code_digest())] = index
-                [finished], _ = ray.wait(list(running))
-                answer = ray.get(finished)
-                if isinstance(answer, LayerbidError):
-                    raise answer
-                yield running.pop(finished), answer
-        except ray.exceptions.WorkerCrashedError:
-            raise LayerbidError(
-                f"a worker died {RETRIES + 1} times on the same chunk. Finished work is kept; "
-                "--workers 1 runs the rest in this process, where the cause can be seen"
-            ) from None
-        except ray.exceptions.RayError as error:
-            cause = str(error).strip().splitlines()[-1]
-            raise LayerbidError(f"Ray could not finish a chunk: {cause}") from None
-
-
-def _work_remotely(
-    work: Callable[[Chunk], BaseModel], chunk: Chunk, code: str
-) -> str | LayerbidError:
-    """Errors meant for the user come back as values, so that Ray does not wrap their text."""
-    if code != code_digest():
-        return LayerbidError(
-            "a worker has another version of layerbid; install the same everywhere"
+    def _pool(self) -> RayPool:
+        traces = Path(
+            self.enter_context(TemporaryDirectory(prefix="layerbid-", ignore_cleanup_errors=True))
         )
-    try:
-        return work(chunk).model_dump_json()
-    except LayerbidError as error:
-        return error
+        ray = self.enter_context(ray_session(self.cores, self.address))
+        return RayPool(ray, traces, self.workers, on_cluster=bool(self.address))

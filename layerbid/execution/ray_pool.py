@@ -1,0 +1,115 @@
+"""Keeps Ray's workers supplied with chunks, and tries again those whose worker dies."""
+
+import sys
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from layerbid.errors import LayerbidError
+from layerbid.execution.run_folder import code_digest
+from layerbid.execution.worker import Guard, Traces, text_in, work_remotely
+
+RETRIES = 3
+# A cluster grows only for tasks that are waiting, so it is offered at least this many.
+OFFERED_TO_A_CLUSTER = 1_024
+# A status older than this many seconds is of a call that has since returned.
+FRESH_STATUS = 2
+
+
+@dataclass
+class RayPool:
+    ray: Any
+    folder: Path
+    workers: int | None
+    on_cluster: bool
+
+    def __post_init__(self) -> None:
+        # Ray's own retries would go on for ever after an out-of-memory kill.
+        self._task = self.ray.remote(max_retries=0)(work_remotely)
+        self._numbers = count()
+
+    def run(
+        self, work: Callable[[Any], object], guard: Guard, chunks: list[tuple[int, Any]]
+    ) -> Iterator[tuple[int, str]]:
+        """After an error, tasks are left to end: cancelling one as it finishes can abort Ray."""
+        ray, queue, deaths = self.ray, deque(chunks), Counter[int]()
+        errors = ray.exceptions
+        lost = (
+            errors.WorkerCrashedError,
+            errors.OutOfMemoryError,
+            errors.NodeDiedError,
+            errors.ObjectLostError,
+        )
+        shared = ray.put(self._pickled((work, guard)))
+        running: dict[Any, tuple[int, Any, Traces]] = {}
+        window, measured = 0, 0.0
+        try:
+            while queue or running:
+                if time.monotonic() > measured + 1:
+                    window, measured = self._window(), time.monotonic()
+                while queue and len(running) < window:
+                    index, chunk = queue.popleft()
+                    stem = self.folder / str(next(self._numbers))
+                    traces = Traces(stem.with_suffix(".out"), stem.with_suffix(".status"))
+                    task = self._task.remote(shared, self._pickled(chunk), code_digest(), traces)
+                    running[task] = index, chunk, traces
+                [finished], _ = ray.wait(list(running))
+                index, chunk, traces = running.pop(finished)
+                try:
+                    answer, output = ray.get(finished)
+                except lost as error:
+                    deaths[index] += 1
+                    if deaths[index] > RETRIES:
+                        raise _death(traces, isinstance(error, errors.OutOfMemoryError)) from None
+                    queue.appendleft((index, chunk))
+                    continue
+                traces.output.unlink(missing_ok=True)
+                sys.stderr.write(output)
+                if isinstance(answer, LayerbidError):
+                    raise answer
+                yield index, answer
+        except KeyboardInterrupt as interrupt:
+            for *_, traces in running.values():
+                with suppress(OSError):
+                    if time.time() < traces.status.stat().st_mtime + FRESH_STATUS:
+                        interrupt.add_note(traces.status.read_text(encoding="utf-8"))
+            raise
+        except errors.RayError as error:
+            cause = str(error).strip().splitlines()[-1]
+            raise LayerbidError(f"Ray could not finish a chunk: {cause}") from None
+
+    def _window(self) -> int:
+        """Spare tasks keep workers busy, unless the user wants fewer than there could be."""
+        cores = int(self.ray.cluster_resources().get("CPU", 0))
+        if self.workers and (self.on_cluster or self.workers < cores):
+            return self.workers
+        return max(2 * cores, OFFERED_TO_A_CLUSTER if self.on_cluster or not cores else 0)
+
+    def _pickled(self, item: object) -> bytes:
+        try:
+            return bytes(self.ray.cloudpickle.dumps(item))
+        except Exception as error:
+            raise LayerbidError(
+                f"the mechanism cannot be sent to a worker: {error}; one worker runs it here"
+            ) from None
+
+
+def _death(traces: Traces, out_of_memory: bool) -> LayerbidError:
+    place = ""
+    with suppress(OSError), traces.output.open("rb") as file:
+        output = text_in(file)
+        sys.stderr.write(output)
+        _, crashed, stack = output.rpartition("Fatal Python error: ")
+        lines = [line.strip() for line in stack.splitlines()]
+        frames = [line for line in lines if line.startswith("File ")]
+        place = f" ({lines[0]}: {frames[0]})" if crashed and frames else ""
+    cause = "ran out of memory" if out_of_memory else "died"
+    return LayerbidError(
+        f"a worker {cause} {RETRIES + 1} times on the same chunk{place}. Finished work is kept; "
+        "--workers 1 runs the rest in this process"
+    )

@@ -1,0 +1,97 @@
+"""One chunk on a Ray worker, with the user's environment and with its output kept."""
+
+import faulthandler
+import json
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from layerbid.errors import LayerbidError
+from layerbid.execution.ray_session import USERS_ENVIRONMENT, set_variables
+from layerbid.execution.run_folder import code_digest
+
+# Wraps each chunk. It is handed a way to say what the chunk is busy with.
+Guard = Callable[[Callable[[str], None]], AbstractContextManager[None]]
+LONGEST_OUTPUT = 2**20
+
+
+def unguarded(announce: Callable[[str], None]) -> AbstractContextManager[None]:
+    return nullcontext()
+
+
+class Traces(NamedTuple):
+    """Files that outlive a worker. The driver finds them if it is on the same machine."""
+
+    output: Path
+    status: Path
+
+
+class Reply(NamedTuple):
+    """Errors meant for the user come back as values, so that Ray does not wrap their text."""
+
+    answer: str | LayerbidError
+    output: str = ""
+
+
+def work_remotely(packed: bytes, chunk: bytes, code: str, traces: Traces) -> Reply:
+    """The work comes pickled, since loading a user's code already needs the user's environment."""
+    if code != code_digest():
+        return Reply(
+            LayerbidError("a worker has another version of layerbid; install the same everywhere")
+        )
+    set_variables(json.loads(os.environ.get(USERS_ENVIRONMENT, "{}")))
+
+    def announce(text: str) -> None:
+        with suppress(OSError):
+            traces.status.write_text(text, encoding="utf-8", errors="replace")
+
+    with _output_file(traces.output) as file:
+        with _redirected(file):
+            try:
+                work, guard = pickle.loads(packed)
+                with guard(announce):
+                    answer = work(pickle.loads(chunk)).model_dump_json()
+            except LayerbidError as error:
+                answer = error
+        return Reply(answer, text_in(file))
+
+
+def text_in(file: IO[bytes]) -> str:
+    """All of it or, if it is very long, both ends."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    if size <= LONGEST_OUTPUT:
+        return file.read().decode(errors="replace")
+    start = file.read(LONGEST_OUTPUT // 2)
+    file.seek(-LONGEST_OUTPUT // 2, os.SEEK_END)
+    gap = f"\n[{size - LONGEST_OUTPUT:,} bytes of output are left out]\n".encode()
+    return (start + gap + file.read()).decode(errors="replace")
+
+
+def _output_file(path: Path) -> IO[Any]:
+    try:
+        return path.open("w+b")
+    except OSError:
+        return tempfile.TemporaryFile()
+
+
+@contextmanager
+def _redirected(file: IO[bytes]) -> Iterator[None]:
+    """At the level of descriptors, so that compiled code's output and a crash's stack are kept."""
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    for descriptor in saved:
+        os.dup2(file.fileno(), descriptor)
+    faulthandler.enable(2, all_threads=False)
+    try:
+        yield
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()
+        for descriptor, copy in saved.items():
+            os.dup2(copy, descriptor)
+            os.close(copy)
