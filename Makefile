@@ -27,6 +27,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.searchers
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.optimum
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -17,11 +17,10 @@ from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.execution.runner import Runner
-from layerbid.experiments.audit.enumeration import enumerate_auction
+from layerbid.experiments.audit.enumeration import enumerate_mechanism
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.jit import kernel
-from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.kernels.walk import walk
 from layerbid.mechanisms.plan import Plan
@@ -116,12 +115,10 @@ def whole_audit() -> Iterator[Line]:
 
 
 def enumeration() -> Iterator[Line]:
-    def auction() -> Mechanism:
-        return layerbid.make_mechanism("alg2-printed", layerbid.load_market("example:not-monotone"))
-
-    checks = enumerate_auction(auction(), 20).by_split.bids_tried * 20
-    ours = seconds(lambda: enumerate_auction(auction(), 20))
-    theirs = seconds(mechaudit_check(auction(), 20), 1)
+    market = layerbid.load_market("example:not-monotone")
+    checks = enumerate_mechanism("alg2-printed", market, 20).by_split.bids_tried * 20
+    ours = seconds(lambda: enumerate_mechanism("alg2-printed", market, 20))
+    theirs = seconds(mechaudit_check(layerbid.make_mechanism("alg2-printed", market), 20), 1)
     yield faster(
         "complete enumeration", round(checks / ours), round(checks / theirs), "checks/s", 300
     )

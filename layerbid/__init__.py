@@ -10,6 +10,7 @@ from layerbid import agents, envs
 from layerbid.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from layerbid.agents.repair.spec import repair
     from layerbid.errors import InputError, LayerbidError, MechanismError, SolverLimitError
     from layerbid.experiments.assertion import assert_truthful
     from layerbid.mechanisms.base import Outcome
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from layerbid.network.market_file import load_market, save_market
     from layerbid.network.placement import market_from_graph
     from layerbid.network.readers import read_topology
+    from layerbid.notebook import audit, prove
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,17 +34,21 @@ __all__ = [
     "SolverLimitError",
     "agents",
     "assert_truthful",
+    "audit",
     "envs",
     "generate_market",
     "load_market",
     "make_mechanism",
     "market_from_graph",
+    "prove",
     "read_topology",
+    "repair",
     "save_market",
 ]
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
+        "agents.repair.spec": ["repair"],
         "errors": ["InputError", "LayerbidError", "MechanismError", "SolverLimitError"],
         "experiments.assertion": ["assert_truthful"],
         "mechanisms.base": ["Outcome"],
@@ -52,5 +58,6 @@ __getattr__, __dir__ = lazy_names(
         "network.market_file": ["load_market", "save_market"],
         "network.placement": ["market_from_graph"],
         "network.readers": ["read_topology"],
+        "notebook": ["audit", "prove"],
     },
 )

@@ -13,6 +13,10 @@ class MechanismError(InputError):
     """A user's mechanism broke its contract."""
 
 
+class UnrepeatableError(MechanismError, AssertionError):
+    """The same call gave two answers, so a difference between two calls shows nothing."""
+
+
 class SolverLimitError(LayerbidError):
     """The solver ran out of time or precision, so the outcome is unknown."""
 

@@ -3,18 +3,23 @@
 Commands import what they need when they run, so that `--help` answers at once.
 """
 
+import faulthandler
 import sys
+import traceback
 import warnings
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from layerbid import __version__
-from layerbid.cli import experiments, tools
+from layerbid.cli import experiments, learning, tools, verdicts
+from layerbid.cli.output import ViolationError
+from layerbid.cli.running import INTERRUPTED
 from layerbid.cli.topics import CommandByTopic
 from layerbid.errors import AssumptionWarning, InputError, LayerbidError
 
-BAD_INPUT, COULD_NOT_FINISH = 2, 3
+VIOLATION, BAD_INPUT, COULD_NOT_FINISH = 1, 2, 3
 
 app = typer.Typer(
     help="Can anyone gain by lying? Audits auctions for layered multicast.",
@@ -24,11 +29,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (
-    experiments.audit,
+    verdicts.audit,
+    verdicts.prove,
+    verdicts.repair,
     tools.run,
     tools.search,
     tools.replay,
-    experiments.train,
+    learning.train,
     experiments.reproduce,
     experiments.report,
     tools.topology,
@@ -62,6 +69,9 @@ def main(arguments: list[str] | None = None) -> None:
         # A name that the terminal's encoding lacks must not end the run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # A crash in compiled code then shows its stack, if there is a real file to show it on.
+    with suppress(OSError, ValueError):
+        faulthandler.enable(all_threads=False)
     with warnings.catch_warnings():
         warnings.simplefilter("default", AssumptionWarning)
         warnings.showwarning = lambda message, *_, **__: _complain(f"note: {message}")
@@ -70,3 +80,16 @@ def main(arguments: list[str] | None = None) -> None:
         except LayerbidError as error:
             _complain(f"error: {error}")
             sys.exit(BAD_INPUT if isinstance(error, InputError) else COULD_NOT_FINISH)
+        except ViolationError:
+            sys.exit(VIOLATION)
+        except SystemExit as stopped:
+            # Typer and Rich exit with 1 when their reader goes away.
+            sys.exit(
+                stopped.code
+                if stopped.code in (None, 0, BAD_INPUT, INTERRUPTED)
+                else COULD_NOT_FINISH
+            )
+        except Exception:
+            traceback.print_exc()
+            _complain("error: layerbid itself failed, which is no verdict on any mechanism")
+            sys.exit(COULD_NOT_FINISH)

@@ -63,6 +63,10 @@ class Subject:
     agents: Annotated[int | None, option("Agents in each market.", metavar="N")]
     layers: Annotated[int | None, option("Layers in each market.", metavar="N")]
     max_bid: MaxBid
+    call_limit: Annotated[
+        float | None,
+        option("For one call of your mechanism (default 30; 0 for none).", metavar="SECONDS"),
+    ]
 
 
 class OwnNetwork:

@@ -1,7 +1,11 @@
-"""JSON on standard output."""
+"""What a command hands back: JSON on standard output, and word of a violation."""
 
 import json
 import re
+
+
+class ViolationError(Exception):
+    """The only way to exit with 1, so that no crash can be taken for a verdict."""
 
 
 def print_json(data: object) -> None:

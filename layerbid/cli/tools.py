@@ -9,7 +9,7 @@ import typer
 
 from layerbid.cli import options as flags
 from layerbid.cli.options import option
-from layerbid.cli.output import print_json
+from layerbid.cli.output import ViolationError, print_json
 from layerbid.errors import InputError
 from layerbid.mechanisms.names import BUILT_IN
 
@@ -113,7 +113,7 @@ def search(
         show_searches(results)
     verdicts = {x.verdict for searches in results.mechanisms.values() for x in searches}
     if fail_on_violation and "manipulable" in verdicts:
-        raise typer.Exit(1)
+        raise ViolationError
 
 
 def replay(
@@ -139,7 +139,7 @@ def replay(
     else:
         show_replays(replays)
     if not all(each.replays for each in replays):
-        raise typer.Exit(1)
+        raise ViolationError
 
 
 def topology(

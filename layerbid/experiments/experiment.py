@@ -7,8 +7,9 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, ClassVar, Generic, TypeVar
 
 from pydantic import Field
@@ -16,18 +17,23 @@ from pydantic import Field
 from layerbid import __version__
 from layerbid.execution.run_folder import CHUNKS, FORMAT, STUDY, RunFolder
 from layerbid.execution.runner import Progress, Runner
-from layerbid.experiments.settings import Settings
+from layerbid.experiments.inputs import GIVEN_MARKET, INPUTS, copy_of, file_in, files_in
+from layerbid.experiments.population import Population
+from layerbid.experiments.settings import MarketSettings, Settings
 from layerbid.experiments.study import study_text
 from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
 from layerbid.files.text import located, read_text
-from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.mechanisms.names import BUILT_IN
+from layerbid.mechanisms.plugins.watchdog import call_limit
+from layerbid.mechanisms.registry import MechanismSpec, resolve
+from layerbid.network.market_file import market_to_data
 
-KINDS = ("audit", "train", "reproduce")
+KINDS = ("audit", "prove", "repair", "train", "reproduce")
 OUTPUTS = (
     *(f"{kind}.json" for kind in KINDS),
-    *("report.html", "figures", "tables", "witnesses", "policies"),
+    *("report.html", "figures", "tables", "witnesses", "policies", "repaired.py"),
 )
-LIBRARIES = ("numpy", "networkx", "numba", "highspy", "gymnasium", "ray")
+LIBRARIES = ("numpy", "networkx", "numba", "highspy", "gymnasium", "ray", "z3-solver")
 
 
 class Results(Document):
@@ -37,6 +43,9 @@ class Results(Document):
     settings: dict[str, Any] = Field(default_factory=dict)
     timings: dict[str, float] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=dict)
+
+    def witnesses(self) -> Iterator[Any]:
+        return iter(())
 
 
 Found = TypeVar("Found", bound=Results)
@@ -50,9 +59,59 @@ class Experiment(ABC, Generic[Found]):
     digests: Sequence[str] = ()
     """Of the files that it reads."""
     specs: Sequence[MechanismSpec] = ()
+    population: Population | None = None
 
     @abstractmethod
     def run(self, runner: Runner) -> Found: ...
+
+    def run_on(self, runner: Runner) -> Found:
+        """Run, with a time limit on users' code, and add what is needed to repeat the run."""
+        if isinstance(self.settings, MarketSettings) and self._users_code():
+            runner.guard = partial(call_limit, self.settings.call_limit)
+        started = time.perf_counter()
+        with runner:
+            results = self.run(runner)
+        results.settings = {"seed": self.settings.seed, **self._chosen()}
+        results.timings["seconds"] = round(time.perf_counter() - started, 1)
+        results.versions = {"layerbid": __version__, "python": platform.python_version()}
+        results.versions |= {name: version(name) for name in LIBRARIES}
+        return results
+
+    def _chosen(self) -> dict[str, Any]:
+        # A longer time limit must not make it another run.
+        left_out = {"base", "call_limit"}
+        return self.settings.model_dump(mode="json", exclude=left_out, exclude_defaults=True)
+
+    def _users_code(self) -> list[MechanismSpec]:
+        return [spec for spec in self.specs if not spec.built_in]
+
+    @contextmanager
+    def claimed_folder(self, out: Path | None) -> Iterator[RunFolder]:
+        """This run's folder, with its study and its inputs, held against other runs."""
+        users_code = [spec.source_digest() for spec in self._users_code()]
+        identity = repr((self.kind, sorted(self._chosen().items()), [*self.digests, *users_code]))
+        fingerprint = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
+        folder = RunFolder(out or Path("runs") / f"{self.kind}-{fingerprint[:8]}")
+        with folder.claimed(self.kind, fingerprint, OUTPUTS):
+            if not (folder.path / STUDY).exists():
+                for name, content in self._inputs().items():
+                    if not (folder.path / INPUTS / name).exists():
+                        folder.write(f"{INPUTS}/{name}", content)
+                folder.write(STUDY, study_text(self.kind, self.settings, folder.path))
+            yield folder
+
+    def _inputs(self) -> dict[str, str | bytes]:
+        files = {x: self.settings.base / x for x in files_in(self.settings.model_dump())}
+        copies: dict[str, str | bytes] = {
+            copy_of(x): path.read_bytes() for x, path in files.items() if path.is_file()
+        }
+        for spec in self.specs:
+            if spec.file and (file := file_in("mechanisms", spec.name)):
+                beside = PurePath(copy_of(file)).parent
+                copies |= {(beside / name).as_posix(): text for name, text in spec.file.sources[1:]}
+        if GIVEN_MARKET in files and self.population and self.population.only:
+            copies[GIVEN_MARKET] = dump_json(market_to_data(self.population.only))
+        return copies
 
     @contextmanager
     def run_in_folder(
@@ -63,27 +122,20 @@ class Experiment(ABC, Generic[Found]):
         progress: Progress | None = None,
     ) -> Iterator[tuple[RunFolder, Found]]:
         """Run or resume, and keep hold of the folder while the caller adds its report."""
-        chosen = self.settings.model_dump(mode="json", exclude={"base"}, exclude_defaults=True)
-        users_code = [spec.source_digest() for spec in self.specs if not spec.built_in]
-        identity = repr((self.kind, sorted(chosen.items()), [*self.digests, *users_code]))
-        fingerprint = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
-        folder = RunFolder(out or Path("runs") / f"{self.kind}-{fingerprint[:8]}")
-        runner = Runner(folder, workers, address, progress)
-        with folder.claimed(self.kind, fingerprint, OUTPUTS):
-            if not (folder.path / STUDY).exists():
-                folder.write(STUDY, study_text(self.kind, self.settings))
-            started = time.perf_counter()
-            with runner:
-                results = self.run(runner)
-            results.settings = {"seed": self.settings.seed, **chosen}
-            results.timings["seconds"] = round(time.perf_counter() - started, 1)
-            results.versions = {"layerbid": __version__, "python": platform.python_version()}
-            results.versions |= {name: version(name) for name in LIBRARIES}
+        runner = Runner(None, workers, address, progress)
+        with self.claimed_folder(out) as folder:
+            runner.folder = folder
+            results = self.run_on(runner)
             folder.write(f"{self.kind}.json", dump_json(results.model_dump(mode="json")))
             yield folder, results
             # A user's code may read files that we cannot watch, so a finished run is not reused.
-            if users_code:
+            if self._users_code():
                 shutil.rmtree(folder.path / CHUNKS, ignore_errors=True)
+
+
+def chosen_mechanisms(settings: MarketSettings) -> list[MechanismSpec]:
+    """Those that the settings name, or else all the built-in ones."""
+    return [resolve(name, settings.base) for name in dict.fromkeys(settings.mechanisms or BUILT_IN)]
 
 
 def read_results(file: Path, model: type[Found]) -> Found:

@@ -1,6 +1,7 @@
 """One auction, and the best misreports against one profile of values."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import Population
 from layerbid.experiments.witnesses.confirm import check
 from layerbid.files.documents import Document
-from layerbid.files.numbers import show
+from layerbid.files.numbers import count, show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.registry import MechanismSpec
@@ -31,7 +32,7 @@ class AuctionResult(Document):
     agents: list[str]
     bids: list[int]
     split: list[int] | None
-    layers: list[int]
+    layers: list[int | str]
     payments: list[str]
     utilities: list[str | None]
     flows: dict[int, list[tuple[str, str, str]]] | None
@@ -80,7 +81,9 @@ def run_auction(
     with_flows: bool,
 ) -> AuctionResult:
     auction = _for_few_auctions(spec, market)
-    outcome = auction.run(bids, split=split, seed=seed if split is None else None)
+    outcome = auction.run(
+        bids, split=split, seed=seed if split is None or auction.takes_seed else None
+    )
     flows = None
     if with_flows:
         flows = {
@@ -91,7 +94,7 @@ def run_auction(
         agents=[agent.name for agent in market.agents],
         bids=bids,
         split=None if outcome.split is None else list(outcome.split),
-        layers=list(outcome.layers),
+        layers=[own if isinstance(own, int) else show(own) for own in outcome.layers],
         payments=list(map(show, outcome.payments)),
         utilities=[
             None if agent.value is None else show(outcome.utility(index, agent.value))
@@ -112,18 +115,22 @@ def search_market(
     scope = scope_of(spec, Population(settings.seed, only=market), settings)
     scope.population.idle_warning(1)
     splits, coins = _splits(scope, split)
-    probe = Probe(scope.game(market, np.tile(values, (len(splits), 1)), splits))
+    probe = Probe(
+        scope.game(market, np.tile(values, (len(splits), 1)), scope.seeded(splits, "seeds"))
+    )
     scope.searcher.search(probe, stream(settings.seed, "searcher"))
 
-    plain = _for_few_auctions(spec, market)
+    plain = partial(_for_few_auctions, spec)
     best = []
     for agent, row in enumerate(probe.gain.argmax(axis=0)):
+        drawn_on = probe.game.auction.named_coins(probe.splits[row])
         lie = Lie(
             market=market,
             members=[agent],
             values=values,
             bids=with_bids(values, [agent], [probe.best_bid[row, agent]]),
-            split=splits[row].tolist() if scope.randomised and probe.gain[row, agent] else None,
+            split=drawn_on["split"] if probe.gain[row, agent] else None,
+            seed=drawn_on["seed"],
             gain=probe.gain[row, agent],
         )
         best.append(_misreport(lie, show(check(plain, lie).gain) if lie.gain else "0"))
@@ -131,10 +138,11 @@ def search_market(
     verdict: Verdict = "no-violation" if scope.searcher.exhaustive else "undecided"
     elsewhere = None
     if probe.lie:
-        checked = check(spec.build(probe.lie.market.plain()), probe.lie)
+        checked = check(lambda other: spec.build(other.plain()), probe.lie, scope.max_bid, None)
         verdict = "manipulable" if checked.holds else "undecided"
         if checked.holds and not probe.lie.drawn:
             elsewhere = _misreport(probe.lie, show(checked.gain))
+    coins += f", with {count(len(splits), 'seed')} for its own coins" * probe.game.auction.draws
     some = "every bid" if scope.searcher.exhaustive else "some bids"
     return SearchResult(
         searcher=scope.searcher_name,

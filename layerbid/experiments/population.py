@@ -5,13 +5,14 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from os import PathLike
 from pathlib import Path
 
 from layerbid.arrays import stream
 from layerbid.errors import AssumptionWarning
 from layerbid.experiments.settings import MarketSettings
 from layerbid.files.notes import gathered_notes
-from layerbid.files.numbers import show
+from layerbid.files.numbers import count, show
 from layerbid.files.text import located
 from layerbid.network.generators import FAMILIES, Family, family_named
 from layerbid.network.market import Agent, Market
@@ -22,6 +23,8 @@ from layerbid.network.readers.agents import read_agents
 
 # Receivers rarely compete in Waxman networks, so one market in ten is a contested one.
 STANDARD_MIX = tuple(FAMILIES["contested" if turn == 2 else "waxman"] for turn in range(10))
+# Where everyone's reach fits at once, an optimal allocation ignores the bids. So these get more.
+CONTESTED_MIX = tuple(FAMILIES["contested" if turn else "waxman"] for turn in range(5))
 IDLE_MARKETS = 10
 
 
@@ -35,8 +38,18 @@ class Population:
     digests: tuple[str, ...] = ()
     """Of the files that were read."""
     notes: tuple[str, ...] = ()
+    most_agents: int | None = None
+    """Each market is cut to this many agents, first those who can receive a layer."""
 
     def market(self, index: int) -> Market:
+        market = self._whole(index)
+        if self.most_agents is None:
+            return market
+        seats = sorted(range(len(market.agents)), key=lambda seat: not market.reach[seat])
+        kept = sorted(seats[: self.most_agents])
+        return replace(market, agents=tuple(market.agents[seat] for seat in kept))
+
+    def _whole(self, index: int) -> Market:
         if self.only:
             # A copy, so that no chunk learns from another that ran in the same process.
             return replace(self.only)
@@ -46,6 +59,15 @@ class Population:
     def first(self) -> Market:
         """For sizing the work. Chunks draw their own, with `market`."""
         return self.market(0)
+
+    def count(self, asked: int | None, usual: int) -> int:
+        """How many markets to cover."""
+        if self.only and asked not in (None, 1):
+            message = (
+                "there is one market, so --markets is ignored; --profiles sets how much is drawn"
+            )
+            warnings.warn(message, AssumptionWarning, stacklevel=2)
+        return 1 if self.only else asked or usual
 
     def idle_warning(self, markets: int) -> str | None:
         """Warn if the first markets can serve nobody, since any mechanism would pass there."""
@@ -61,6 +83,12 @@ class Population:
     def kind(self, index: int) -> str:
         return self.name if self.only else self.sources[index % len(self.sources)].name
 
+    def place(self, index: int) -> str:
+        if self.only:
+            return self.name
+        cut = f", cut to {count(self.most_agents, 'agent')}" if self.most_agents else ""
+        return f"market {index} ({self.kind(index)}{cut})"
+
     def kinds(self, markets: int) -> dict[str, int]:
         turns = len(self.sources) or 1
         counts: Counter[str] = Counter()
@@ -71,6 +99,13 @@ class Population:
 
 def file_digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def of_one_market(market: Market | str | PathLike[str], seed: int) -> Population:
+    only = market if isinstance(market, Market) else load_market(market)
+    name = "the given market" if only is market else market_path(str(market)).name
+    digest = hashlib.sha256(repr(only).encode(errors="replace")).hexdigest()
+    return Population(seed, only=only, name=name, digests=(digest,))
 
 
 def population_of(settings: MarketSettings) -> Population:

@@ -1,14 +1,17 @@
 """Re-checks stored witnesses in exact arithmetic, on the plain implementation."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from layerbid import limits
+from layerbid.agents.repair.spec import by_name
 from layerbid.agents.search.lie import Lie
 from layerbid.envs.rules import listed_values, seat_of
 from layerbid.errors import InputError
 from layerbid.execution.run_folder import STUDY, RunFolder
 from layerbid.experiments.experiment import KINDS
+from layerbid.experiments.inputs import INPUTS, to_copy
 from layerbid.experiments.stored import load_results
 from layerbid.experiments.study import read_study
 from layerbid.experiments.witnesses.confirm import check
@@ -16,8 +19,9 @@ from layerbid.experiments.witnesses.model import Claim
 from layerbid.files.documents import Document, parse_json, validate
 from layerbid.files.numbers import exact, show
 from layerbid.files.text import located, read_text
-from layerbid.mechanisms.checks import checked_bids
-from layerbid.mechanisms.registry import resolve
+from layerbid.mechanisms.base import SEEDS, Mechanism
+from layerbid.mechanisms.checks import checked_bids, checked_splits
+from layerbid.mechanisms.registry import MechanismSpec, resolve
 from layerbid.network.market import Market
 from layerbid.network.market_file import market_from_data
 
@@ -37,14 +41,19 @@ def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
     folder = path if path.is_dir() else path.resolve().parent.parent
     base = Path.cwd()
     if mechanism is None and (folder / STUDY).is_file():
-        # A user's mechanism is looked for where the run found it, if that place still exists.
+        # A user's mechanism is looked for where the run found it, or else in the run's copy.
         stored_base = read_study(folder / STUDY)["base"]
         base = stored_base if stored_base.is_dir() else base
+    copied = base == (folder / INPUTS).resolve()
+
+    def find(name: str) -> MechanismSpec:
+        return resolve(to_copy("mechanisms", name) if copied else name, base)
+
     replays = []
     for file, market, claim in _in_folder(path) if path.is_dir() else [_in_file(path)]:
         with located(file):
-            spec, lie = resolve(mechanism or claim.mechanism, base), _lie(market, claim)
-            checked = check(spec.build(market.plain()), lie)
+            spec, lie = by_name(mechanism or claim.mechanism, find), _lie(market, claim)
+            checked = check(partial(_plainly, spec), lie)
             alone = all(lie.bids[i] == x for i, x in enumerate(lie.values) if i not in lie.members)
             as_stored = mechanism is not None or checked.gain == exact(claim.gain)
         replays.append(
@@ -57,6 +66,10 @@ def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
             )
         )
     return replays
+
+
+def _plainly(spec: MechanismSpec, market: Market) -> Mechanism:
+    return spec.build(market.plain())
 
 
 def _in_file(path: Path) -> tuple[str, Market, Claim]:
@@ -85,8 +98,17 @@ def _in_folder(path: Path) -> Iterator[tuple[str, Market, Claim]]:
 
 
 def _lie(market: Market, claim: Claim) -> Lie:
-    if claim.kind == "expectation":
+    if claim.kind == "expectation" and not claim.draws:
         limits.check(len(market.agents), AVERAGED_AGENTS, "agents in a mean over all splits")
+    limits.check((claim.draws or 0) * len(market.agents), 2**AVERAGED_AGENTS, "drawn coins")
+    if min(claim.seed or 0, claim.draws or 0) < 0:
+        raise InputError("the seed and the number of draws must be 0 or more")
+    if (claim.kind == "false-name") != bool(claim.alias) or (
+        claim.alias and len(claim.members) != 1
+    ):
+        raise InputError("a false name needs one member and an alias, and no other kind has one")
+    if claim.split is not None:
+        checked_splits(claim.split, 1, len(market.agents))
     return Lie(
         kind=claim.kind,
         market=market,
@@ -94,5 +116,8 @@ def _lie(market: Market, claim: Claim) -> Lie:
         values=list(listed_values(market)),
         bids=checked_bids(claim.bids, market, dimensions=1).tolist(),
         split=claim.split,
+        seed=None if claim.seed is None else claim.seed % SEEDS,
+        draws=claim.draws,
+        alias=claim.alias,
         gain=0,
     )

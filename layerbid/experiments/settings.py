@@ -13,8 +13,10 @@ from layerbid.files.text import located
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 Whole = Annotated[int, Field(ge=0, strict=True)]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Text = Annotated[str, BeforeValidator(str)]
 Names = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
+CALL_LIMIT = 30.0
 PATHS = ("market", "topology", "agents_file", "mechanisms", "rivals")
 _TOPOLOGY_ONLY = ("agents_file", "source", "layer_sizes", "capacity", "capacity_key", "undirected")
 _SIZES = ("family", "nodes", "agents", "layers")
@@ -31,6 +33,7 @@ class MarketSettings(Settings):
 
     mechanisms: Names = Field(default_factory=list)
     max_bid: Whole | None = None
+    call_limit: Amount = CALL_LIMIT
     market: str | None = None
     topology: str | None = None
     family: str | None = None
@@ -79,6 +82,20 @@ class MarketSettings(Settings):
     @property
     def chooses_markets(self) -> bool:
         return any(getattr(self, name) for name in ("market", "topology", *_SIZES))
+
+    @property
+    def chooses_agents(self) -> bool:
+        return bool(self.market or self.agents or self.agents_file)
+
+
+class VerdictSettings(MarketSettings):
+    """What counts as a lie, and in how many markets it is looked for."""
+
+    markets: Count | None = None
+    tolerance: Amount | None = None
+    notion: Literal["universal", "expectation"] = "universal"
+    paths: Count | None = None
+    smtlib: StrictBool = False
 
 
 def _flag(name: str) -> str:

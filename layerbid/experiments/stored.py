@@ -2,17 +2,25 @@
 
 from layerbid.execution.run_folder import RunFolder
 from layerbid.experiments.audit.results import AuditResults
-from layerbid.experiments.experiment import KINDS, read_results
+from layerbid.experiments.experiment import Results, read_results
+from layerbid.experiments.proof.results import ProveResults
+from layerbid.experiments.repair import RepairResults
 from layerbid.experiments.reproduce.results import ReproduceResults
 from layerbid.experiments.training.results import TrainResults
 
-AnyResults = AuditResults | TrainResults | ReproduceResults
+MODELS: dict[str, type[Results]] = {
+    "repair": RepairResults,
+    "audit": AuditResults,
+    "prove": ProveResults,
+    "train": TrainResults,
+    "reproduce": ReproduceResults,
+}
 
 
-def load_results(folder: RunFolder) -> AnyResults:
-    kind, file = folder.result_file(KINDS)
-    if kind == "audit":
-        return read_results(file, AuditResults)
-    if kind == "train":
-        return read_results(file, TrainResults)
-    return read_results(file, ReproduceResults)
+def load_results(folder: RunFolder) -> Results:
+    kind, file = folder.result_file(MODELS)
+    return read_results(file, MODELS[kind])
+
+
+def kind_of(results: Results) -> str:
+    return next(kind for kind, model in MODELS.items() if isinstance(results, model))

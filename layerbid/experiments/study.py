@@ -1,7 +1,9 @@
 """Study files: an experiment's settings in TOML. Format 1."""
 
+import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +12,7 @@ import tomli_w
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.experiments.inputs import with_inputs
 from layerbid.experiments.settings import PATHS, Settings
 from layerbid.files.documents import check_format, validate
 from layerbid.files.packing import read_bytes
@@ -39,7 +42,7 @@ def read_study(
             raise InputError(f"command: this study is for `layerbid {meant}`, not {command}")
         settings = {key.replace("-", "_"): value for key, value in data.items()}
         settings["base"] = (path.parent / str(settings.get("base", ""))).resolve()
-        return settings
+        return with_inputs(settings, path.parent)
 
 
 def load_settings(
@@ -64,6 +67,10 @@ def _from_here(given: Any) -> Any:
     return str(Path.cwd() / given) if Path(given.partition(":")[0]).is_file() else given
 
 
-def study_text(command: str, settings: Settings) -> str:
+def study_text(command: str, settings: Settings, folder: Path) -> str:
+    """`base` is relative to the study's folder, so that both can be moved together."""
     stored = settings.model_dump(mode="json", exclude_none=True)
+    # On Windows there is no relative path to another drive.
+    with suppress(ValueError):
+        stored["base"] = Path(os.path.relpath(settings.base.resolve(), folder.resolve())).as_posix()
     return tomli_w.dumps({"format": FORMAT, "command": command, **stored})

@@ -64,3 +64,14 @@ def show(number: Number) -> str:
             units, rest = divmod(int(abs(number) * 10**places), 10**places)
             return f"{'-' if number < 0 else ''}{units}.{rest:0{places}}"
     return str(number)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def duration(seconds: float) -> str:
+    """Roughly, in the largest unit that gives two or more."""
+    units = (("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1))
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
+    return count(round(seconds / size), name)

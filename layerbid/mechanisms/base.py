@@ -18,6 +18,7 @@ from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
 
 Amount = TypeVar("Amount", bound=Number)
+Effort = Literal["compiled", "solver", "python", "traced"]
 Profile = tuple[int, ...]
 Batch = tuple[Ints, Array]
 # Below this, the float64 error in a payment or a utility stays near 1e-9.
@@ -70,7 +71,7 @@ class Mechanism(ABC):
 
     market: Market = field(repr=False)
 
-    effort: ClassVar[Literal["compiled", "solver", "python"]] = "python"
+    effort: ClassVar[Effort] = "python"
     """How costly an auction is. It sizes the default audit, and has no say in a verdict."""
     whole_payments: ClassVar[bool] = False
     separable: ClassVar[bool] = False

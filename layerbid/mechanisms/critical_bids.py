@@ -1,6 +1,7 @@
 """The repair of Algorithm 2: critical bids over the whole run, as section 5 describes them."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from layerbid.mechanisms.algorithm1 import Algorithm1
@@ -40,10 +41,8 @@ def allocation_steps(algorithm1: Algorithm1, bids: Sequence[int], agent: int) ->
 
 def withhold(steps: Sequence[Step]) -> list[Step]:
     """y(b) = the least x(z) over z >= b: give no layer that a higher bid would lose."""
-    return [
-        Step(step.bid, min(later.layers for later in steps[index:]))
-        for index, step in enumerate(steps)
-    ]
+    least = list(accumulate((step.layers for step in reversed(steps)), min))
+    return [Step(step.bid, layers) for step, layers in zip(steps, reversed(least), strict=True)]
 
 
 def layers_and_payment(steps: Sequence[Step], bid: int) -> tuple[int, int]:

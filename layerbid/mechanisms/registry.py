@@ -4,9 +4,10 @@ import hashlib
 import inspect
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,14 @@ from layerbid.files.text import located
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.names import BUILT_IN, known_mechanisms
 from layerbid.mechanisms.plugins.failures import describe_failure
+from layerbid.mechanisms.plugins.memory import Remembered
 from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.plugins.source_file import PluginFile
+from layerbid.mechanisms.plugins.travel import packed, unpacked
 from layerbid.network.market import Market
 from layerbid.network.market_file import EXAMPLE_PREFIX, EXAMPLES
 
+REMEMBERED_MARKETS = 8
 _PYTHON_OBJECT = re.compile(r"(?P<where>.+\.py|[\w.]+):(?P<attribute>[\w.]+)(:(?P<options>.*))?")
 
 
@@ -33,6 +37,8 @@ class MechanismSpec:
     """`module:attribute`, an attribute of `file`, or the object itself."""
     options: dict[str, Any] = field(default_factory=dict)
     file: PluginFile | None = None
+    payments_optional: bool = False
+    """Whether it may be an allocation rule alone, which charges nothing."""
 
     @property
     def built_in(self) -> bool:
@@ -44,18 +50,32 @@ class MechanismSpec:
             return self.file.digest
         source = getattr(inspect.getmodule(self._load()), "__file__", None) or ""
         code = Path(source).read_bytes() if Path(source).is_file() else b""
+        # A function from a notebook has no file.
+        with suppress(Exception):
+            code += b"" if isinstance(self.target, str) or code else packed(self.target)
         return hashlib.sha256(code).hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {
+            "target": self.target if isinstance(self.target, str) else packed(self.target)
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        target = state["target"]
+        vars(self).update(state, target=target if isinstance(target, str) else unpacked(target))
 
     def build(self, market: Market) -> Mechanism:
         target = self._load()
+        if isinstance(target, MechanismSpec):
+            return replace(target, options=target.options | self.options).build(market)
         # A subclass must not be audited through a fast path that it only inherited.
         own_fast_path = isinstance(target, type) and "evaluate_small" in vars(target)
         if self.built_in or own_fast_path:
             mechanism: Mechanism = target(market, **self.options)
             return mechanism
-        return Plugin(market, self.name, target, self.options)
+        return Plugin(market, self.name, target, self.options, self.payments_optional)
 
-    def _load(self) -> Callable[..., Any]:
+    def _load(self) -> "Callable[..., Any] | MechanismSpec":
         if not isinstance(self.target, str):
             return self.target
         where, _, attribute = self.target.rpartition(":")
@@ -74,7 +94,7 @@ class MechanismSpec:
             target: Any = reduce(getattr, attribute.split("."), module)
         except AttributeError:
             target = None
-        if not callable(target):
+        if not (callable(target) or isinstance(target, MechanismSpec)):
             raise InputError(f"{where} has no function or class named {attribute!r}")
         loaded: Callable[..., Any] = target
         return loaded
@@ -95,6 +115,32 @@ class MechanismSpec:
         return self
 
 
+@dataclass(frozen=True)
+class RememberingSpec(MechanismSpec):
+    """Keeps a user's mechanism on its last few markets, with all that it has answered there."""
+
+    built: dict[Market, Mechanism] = field(default_factory=dict, compare=False, repr=False)
+
+    def build(self, market: Market) -> Mechanism:
+        auction = self.built.pop(market, None) or super().build(market)
+        if isinstance(auction, Plugin):
+            auction = Remembered(market, auction)
+        self.built[market] = auction
+        if len(self.built) > REMEMBERED_MARKETS:
+            del self.built[next(iter(self.built))]
+        return auction
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"built": {}}
+
+
+def remembering(spec: MechanismSpec) -> MechanismSpec:
+    """The mechanism for a search, which may take it to be a function of its bids and coins."""
+    if spec.built_in or type(spec) is not MechanismSpec:
+        return spec
+    return RememberingSpec(**vars(spec))
+
+
 MechanismLike = str | Callable[..., Any] | MechanismSpec
 
 
@@ -103,7 +149,8 @@ def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
     if isinstance(mechanism, MechanismSpec):
         return mechanism
     if callable(mechanism):
-        name = getattr(mechanism, "__qualname__", type(mechanism).__name__)
+        named = mechanism.func if isinstance(mechanism, partial) else mechanism
+        name = getattr(named, "__name__", type(named).__name__)
         return MechanismSpec(name, mechanism)
 
     if not isinstance(mechanism, str):

@@ -1,8 +1,10 @@
 """The audit's tables."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 
 from layerbid.experiments.audit.results import Ablation, MechanismResult
+from layerbid.experiments.audit.validity import FAILURES
 from layerbid.reports.page import Record, Share, Table
 
 Results = Mapping[str, MechanismResult]
@@ -14,19 +16,95 @@ def _verdict(result: MechanismResult) -> Record:
     return {
         "Verdict": result.verdict,
         "Markets": result.domain.markets,
+        "At stake": result.markets_at_stake,
         "Bids tried": result.bids_tried,
         "Profiles with a lie": Share(result.share_with_lie),
     }
 
 
+def proved(result: MechanismResult) -> str | None:
+    proofs = result.proofs
+    return f"{proofs.proved} of {proofs.attempted}" if proofs.attempted else None
+
+
+def _group_verdict(result: MechanismResult, kind: str) -> str | None:
+    verdicts = {group.verdict for group in result.coalitions if group.kind == kind}
+    return next((x for x in ("manipulable", "undecided", "no-violation") if x in verdicts), None)
+
+
+def other_lies_table(results: Results) -> Table:
+    """Each notion and each kind of lie apart. Columns that would be empty are left out."""
+    records = [
+        {
+            "Mechanism": name,
+            "For every coin": (x.every_coin or x).verdict if x.expectation else None,
+            "In expectation": (x if x.every_coin else x.expectation).verdict
+            if x.expectation
+            else None,
+            "Coalition": _group_verdict(x, "coalition"),
+            "With side payments": _group_verdict(x, "side-payments"),
+            "False name": x.false_names.verdict if x.false_names else None,
+        }
+        for name, x in results.items()
+    ]
+    filled = [title for title in records[0] if any(record[title] for record in records)]
+    rows = [{title: record[title] for title in filled} for record in records if len(filled) > 1]
+    return Table.of("other-lies", rows, as_cards=True)
+
+
+def checks_table(results: Results) -> Table:
+    words = {True: "holds", False: "fails", None: "not settled"}
+    records = (
+        {"Mechanism": name, **{check: words[passed] for check, passed in x.checks.items()}}
+        for name, x in results.items()
+        if any(passed is not None for passed in x.checks.values())
+    )
+    return Table.of("checks", records, as_cards=True)
+
+
+def failed_checks(results: Results) -> list[str]:
+    return [
+        f"{name} fails {check}: {FAILURES[check]}. {example.text}"
+        for name, result in results.items()
+        for check, example in result.examples.items()
+    ]
+
+
+def remarks(results: Results) -> list[str]:
+    """What a reader must know beside the verdicts."""
+    return [
+        *(
+            f"{name}: nothing was at stake: {x.nothing_at_stake}."
+            for name, x in results.items()
+            if x.nothing_at_stake
+        ),
+        *(f"{name}: {note}." for name, x in results.items() for note in x.notes),
+    ]
+
+
+def proofs(results: Results) -> list[str]:
+    return [f"{name}: {x.proofs.text}." for name, x in results.items() if x.proofs.attempted]
+
+
+def repair_command(name: str) -> str:
+    return f"layerbid repair --mechanism {shlex.quote(name)}"
+
+
 def verdict_table(results: Results) -> Table:
     records = [
-        {"Mechanism": name, **_verdict(x), "Mean gain": x.mean_gain, "Largest gain": x.largest_gain}
+        {
+            "Mechanism": name,
+            **_verdict(x),
+            "Mean gain": x.mean_gain,
+            "Largest gain": x.largest_gain,
+            "Proved in": proved(x),
+        }
         for name, x in results.items()
     ]
     caption = (
-        "Shares and gains are at the drawn values, and the mean is over the bidders who can gain. "
-        "Intervals are 95%, with the market as the sampling unit; a single market has none."
+        "At stake: the markets in which some positive bid changed its bidder's outcome. Proved in: "
+        "markets with a proof for all bids, of those tried. Shares and gains are at the drawn "
+        "values, and the mean is over the bidders who can gain. Intervals are 95%, by market."
     )
     return Table.of("verdicts", records, caption, as_cards=True)
 
@@ -99,7 +177,7 @@ def expectation_table(results: Results) -> Table:
         (
             {
                 "Mechanism": name,
-                "Split by split": result.verdict,
+                "Split by split": (result.every_coin or result).verdict,
                 "In expectation": x.verdict,
                 "Largest expected gain": x.largest_gain,
                 "Covered": x.text,
@@ -116,7 +194,9 @@ def coalition_table(results: Results) -> Table:
         (
             {
                 "Mechanism": name,
-                "Coalition": f"{GROUPS[x.size]}, {SHARING[x.kind]}",
+                "Coalition": f"{GROUPS[x.size]}, {SHARING[x.kind]}"
+                if x.size > 1
+                else "A false name",
                 "Verdict": x.verdict,
                 "Profiles": x.profiles,
                 "With a gain": x.profiles_with_lie,
@@ -125,7 +205,7 @@ def coalition_table(results: Results) -> Table:
                 "Bids and splits": "all" if x.exhaustive else "some",
             }
             for name, result in results.items()
-            for x in result.coalitions
+            for x in filter(None, [*result.coalitions, result.false_names])
         ),
     )
 

@@ -32,7 +32,7 @@ def _short(name: str) -> str:
     return printable(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…")
 
 
-def network_plot(witness: Witness, side: Side, bids: list[int]) -> str:
+def network_plot(witness: Witness, side: Side, bids: list[str]) -> str:
     market = witness.market
     places, network = _layout(market), market.network
     loads = {(tail, head): rate for tail, head, rate in side.loads or ()}

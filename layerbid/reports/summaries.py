@@ -1,36 +1,42 @@
 """What each command prints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
+from layerbid.experiments.proof.results import ProveResults
+from layerbid.experiments.repair import RepairResults
 from layerbid.experiments.replay import Replay
-from layerbid.experiments.stored import AnyResults
+from layerbid.experiments.reproduce.results import ReproduceResults
+from layerbid.experiments.stored import kind_of
 from layerbid.experiments.training.results import TrainResults
 from layerbid.files.numbers import show
-from layerbid.reports import audit_tables, reproduce_tables, train_tables
+from layerbid.reports import audit_tables, proof_page, repair_page, reproduce_tables, train_tables
 from layerbid.reports.page import Cell, Record, Share, Table
 from layerbid.reports.terminal import say, show_table
 
 
-def show_results(results: AnyResults) -> None:
-    if isinstance(results, AuditResults):
-        _show_audit(results)
-    elif isinstance(results, TrainResults):
-        _show_training(results)
-    else:
-        show_table(
-            Table(
-                "",
-                ["Claim", "Finding", "Measured"],
-                [[x.name, x.finding, x.measured] for x in results.claims],
-            )
-        )
-        show_table(reproduce_tables.comparison_table(results))
+def show_results(results: Results) -> None:
+    show: dict[str, Callable[[Any], None]] = {
+        "audit": _show_audit,
+        "prove": _show_proofs,
+        "repair": _show_repairs,
+        "train": _show_training,
+        "reproduce": _show_reproduction,
+    }
+    show[kind_of(results)](results)
+
+
+def _show_reproduction(results: ReproduceResults) -> None:
+    claims = [[x.name, x.finding, x.measured] for x in results.claims]
+    show_table(Table("", ["Claim", "Finding", "Measured"], claims))
+    show_table(reproduce_tables.comparison_table(results))
 
 
 def _show_audit(audit: AuditResults) -> None:
+    results, few = audit.mechanisms, len(audit.mechanisms) < 3
     say()
     for answer in audit.answers:
         say(f"{answer.question} {answer.answer}", "bold")
@@ -40,24 +46,58 @@ def _show_audit(audit: AuditResults) -> None:
             "Mechanism": name,
             "Verdict": x.verdict,
             "Markets": x.domain.markets,
+            "At stake": x.markets_at_stake,
+            "Proved in": audit_tables.proved(x),
             "Bids tried": x.bids_tried,
             "With a lie": Share(x.share_with_lie.mean if x.share_with_lie else None),
             "Largest gain": x.largest_gain,
         }
-        for name, x in audit.mechanisms.items()
+        for name, x in results.items()
     ]
     show_table(Table.of("", records))
-    for domain in audit_tables.domains(audit.mechanisms):
-        say(domain, "dim")
+    if (others := audit_tables.other_lies_table(results)).rows:
+        show_table(others)
+    for line in [*audit_tables.domains(results), *audit_tables.proofs(results)]:
+        say(line, "dim")
     for note in audit.notes:
         say(f"{note}.", "dim")
-    for name, result in audit.mechanisms.items():
-        if result.witness and len(audit.mechanisms) < 3:
+    for name, result in results.items():
+        if result.witness and few:
             say(f"{name}: {result.witness.story}")
-        if result.negative_utilities and not result.witness:
-            say(f"{name}: {result.negative_utilities:,} truthful bidders were left with a loss.")
+    for line in [
+        *audit_tables.failed_checks(results),
+        *audit_tables.remarks(results),
+        *audit.unmet,
+    ]:
+        say(line, "yellow")
+    if not isinstance(audit, RepairResults):
+        _point_to_repair([name for name, result in results.items() if result.witness])
     if audit.learners:
         _show_training(audit.learners)
+
+
+def _show_repairs(results: RepairResults) -> None:
+    _show_audit(results)
+    show_table(table := repair_page.cost_table(results))
+    say(table.caption, "dim")
+    for line in repair_page.caps(results):
+        say(line, "yellow")
+
+
+def _show_proofs(results: ProveResults) -> None:
+    say()
+    for name, result in results.mechanisms.items():
+        say(f"Is {name} truthful? {proof_page.answer(result)}", "bold")
+        say(proof_page.detail(result))
+    show_table(proof_page.summary_table(results))
+    for note in results.notes:
+        say(f"{note}.", "dim")
+    _point_to_repair([name for name, result in results.mechanisms.items() if result.witness])
+
+
+def _point_to_repair(manipulable: Sequence[str]) -> None:
+    if manipulable:
+        say(f"To make an allocation truthful: {audit_tables.repair_command(manipulable[0])}")
 
 
 def _show_training(training: TrainResults) -> None:

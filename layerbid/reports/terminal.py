@@ -1,8 +1,11 @@
 """Text, tables and progress in the terminal. No text is ever read as markup."""
 
+import io
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from functools import partial
 
 from rich import box
 from rich.console import Console
@@ -13,20 +16,25 @@ from rich.progress import (
     TaskID,
     TextColumn,
     TimeElapsedColumn,
+    TimeRemainingColumn,
 )
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from layerbid.files.numbers import duration
 from layerbid.reports.escaping import printable
 from layerbid.reports.page import Table, text_of
 
-STYLES = {"manipulable": "bold red", "fails": "bold red", "no-violation": "green", "holds": "green"}
+STYLES = {
+    **dict.fromkeys(("manipulable", "fails"), "bold red"),
+    **dict.fromkeys(("no-violation", "holds", "proved"), "green"),
+}
 # When output goes to a file or a pipe, rows are kept on one line.
 UNBOUNDED = 1_000
 
 
 def say(text: str = "", style: str = "", *, error: bool = False) -> None:
-    Console(stderr=error).print(Text(printable(text), style), soft_wrap=True)
+    Console(stderr=error, force_jupyter=False).print(Text(printable(text), style), soft_wrap=True)
 
 
 def show_table(table: Table) -> None:
@@ -44,10 +52,17 @@ def show_table(table: Table) -> None:
         )
     for row in cells:
         drawn.add_row(*(Text(cell, STYLES.get(cell, "")) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else UNBOUNDED)
+    console = Console(width=None if sys.stdout.isatty() else UNBOUNDED, force_jupyter=False)
     console.print()
     console.print(drawn)
     console.print()
+
+
+@contextmanager
+def captured() -> Iterator[io.StringIO]:
+    """What would be printed, as text."""
+    with redirect_stdout(io.StringIO()) as text:
+        yield text
 
 
 @contextmanager
@@ -55,25 +70,31 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     """A bar for each stage, on standard error. In a log, a line for each tenth of a stage."""
     console = Console(stderr=True)
     if not console.is_terminal:
-        yield _log_progress
+        yield partial(_log_progress, {})
         return
     columns = (
         TextColumn("{task.description:22}"),
         BarColumn(),
         MofNCompleteColumn(),
         TimeElapsedColumn(),
+        TextColumn("left"),
+        TimeRemainingColumn(),
     )
     bars: dict[str, TaskID] = {}
-    with Progress(*columns, console=console) as progress:
+    with Progress(*columns, console=console, speed_estimate_period=3_600) as progress:
 
         def update(stage: str, done: int, total: int) -> None:
             if stage not in bars:
-                bars[stage] = progress.add_task(stage, total=total)
+                bars[stage] = progress.add_task(stage, total=total, completed=done)
             progress.update(bars[stage], completed=done)
 
         yield update
 
 
-def _log_progress(stage: str, done: int, total: int) -> None:
-    if 10 * done // total > 10 * (done - 1) // total:
-        print(f"{stage}: {done}/{total}", file=sys.stderr, flush=True)
+def _log_progress(starts: dict[str, tuple[float, int]], stage: str, done: int, total: int) -> None:
+    first = stage not in starts
+    started, done_before = starts.setdefault(stage, (time.monotonic(), done))
+    if first or done == done_before + 1 or 10 * done // total > 10 * (done - 1) // total:
+        left = (time.monotonic() - started) * (total - done) / max(1, done - done_before)
+        forecast = f", about {duration(left)} left" * (done > done_before and left >= 5)
+        print(f"{stage}: {done}/{total}{forecast}", file=sys.stderr, flush=True)

@@ -1,16 +1,20 @@
 """One witness: the story, the two outcomes, the curves and the command that replays it."""
 
 import shlex
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from layerbid.experiments.witnesses.model import Curve, Witness
 from layerbid.files.numbers import show
+from layerbid.reports.audit_tables import repair_command
 from layerbid.reports.network_plot import DRAWN_LINKS, network_plot
 from layerbid.reports.page import Block, Cell, Command, Figure, Row, Section, Table
 from layerbid.reports.plots import Series, line_plot
 
 
-def witness_section(title: str, witness: Witness, folder: Path, *, folded: bool = False) -> Section:
+def witness_section(
+    title: str, witness: Witness, folder: Path, *, folded: bool = False, offer_repair: bool = False
+) -> Section:
     market, name = witness.market, PurePosixPath(witness.file).stem
     values = [agent.value or 0 for agent in market.agents]
     blocks: list[Block] = [witness.story]
@@ -18,8 +22,8 @@ def witness_section(title: str, witness: Witness, folder: Path, *, folded: bool 
         blocks.append(witness.diagnosis.text)
     if len(market.links) <= DRAWN_LINKS:
         sizes = ", ".join(map(show, market.layers))
-        truth = network_plot(witness, witness.truthful, values)
-        lie = network_plot(witness, witness.lying, witness.bids)
+        truth = network_plot(witness, witness.truthful, list(map(str, values)))
+        lie = network_plot(witness, witness.lying, list(map(witness.bid_text, range(len(values)))))
         blocks.append(
             Row(
                 [
@@ -39,7 +43,7 @@ def witness_section(title: str, witness: Witness, folder: Path, *, folded: bool 
         [
             agent.name,
             values[i],
-            witness.bids[i],
+            witness.bid_text(i) if witness.alias else witness.bids[i],
             *(
                 getattr(side, part)[i]
                 for side in sides
@@ -51,11 +55,15 @@ def witness_section(title: str, witness: Witness, folder: Path, *, folded: bool 
     parts = [
         f"{part}, {side}" for side in ("truth", "lie") for part in ("Layers", "Payment", "Utility")
     ]
+    shrunk = "shrunk, and " * (not witness.draws)
     blocks += [
         Table(f"witness-{name}", ["Agent", "Value", "Bid in the lie", *parts], rows),
-        f"{witness.origin} It was then shrunk, and confirmed in exact arithmetic:",
+        f"{witness.origin} It was then {shrunk}confirmed in exact arithmetic:",
         Command(f"layerbid replay {shlex.quote(str(folder / witness.file))}"),
     ]
+    if offer_repair:
+        command = Command(repair_command(witness.mechanism))
+        blocks += ["To keep its allocation and make it truthful:", command]
     return Section(title, blocks, folded)
 
 
@@ -72,7 +80,7 @@ def _curves(name: str, witness: Witness, curve: Curve) -> Row:
     end = 1.5 * max(*bids.values(), *changes) + 3
     shown = [bid for bid in curve.bids if bid <= end]
 
-    def plot(what: str, ys: list[float] | list[int], caption: str, *more: Series) -> Figure:
+    def plot(what: str, ys: Sequence[float], caption: str, *more: Series) -> Figure:
         marks = {
             f"{side}: bid {bid}": (bid, ys[curve.bids.index(bid)]) for side, bid in bids.items()
         }

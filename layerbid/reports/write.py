@@ -3,16 +3,30 @@
 import base64
 import re
 import shlex
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from layerbid.execution.run_folder import STUDY, RunFolder
-from layerbid.experiments.audit.results import AuditResults
-from layerbid.experiments.stored import AnyResults
-from layerbid.experiments.training.results import TrainResults
+from layerbid.experiments.experiment import Results
+from layerbid.experiments.stored import kind_of
 from layerbid.reports.audit_page import audit_page
 from layerbid.reports.escaping import printable
-from layerbid.reports.page import Cell, Command, Figure, Page, Section, Table, every_block, text_of
+from layerbid.reports.page import (
+    Block,
+    Cell,
+    Command,
+    Figure,
+    Page,
+    Section,
+    Table,
+    every_block,
+    text_of,
+)
+from layerbid.reports.proof_page import proof_page
+from layerbid.reports.repair_page import repair_page
 from layerbid.reports.reproduce_page import reproduce_page
 from layerbid.reports.table_files import as_csv, as_latex, as_markdown
 from layerbid.reports.train_page import train_page
@@ -24,17 +38,22 @@ BADGES = {
     "undecided": ("open", "?"),
     "fails": ("bad", "✗"),
     "holds": ("good", "✓"),
+    "proved": ("good", "✓"),
+    "not settled": ("open", "?"),
     "holds on average": ("open", "≈"),
+}
+PAGES: dict[str, Callable[[Any, Path], Page]] = {
+    "audit": audit_page,
+    "prove": proof_page,
+    "repair": repair_page,
+    "train": lambda results, folder: train_page(results),
+    "reproduce": reproduce_page,
 }
 
 
-def write_report(folder: RunFolder, results: AnyResults) -> None:
-    if isinstance(results, AuditResults):
-        command, page = "audit", audit_page(results, folder.path)
-    elif isinstance(results, TrainResults):
-        command, page = "train", train_page(results)
-    else:
-        command, page = "reproduce", reproduce_page(results, folder.path)
+def write_report(folder: RunFolder, results: Results) -> None:
+    command = kind_of(results)
+    page = PAGES[command](results, folder.path)
     versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
     about = f"Seed {results.settings.get('seed')}. {versions}."
     repeat = Command(
@@ -62,6 +81,16 @@ def _is_number(cell: Cell) -> bool:
 
 
 def as_html(page: Page) -> str:
+    return _templates().get_template(REPORT).render(page=page)
+
+
+def as_fragment(blocks: Sequence[Block]) -> str:
+    """For a notebook, which has styles of its own."""
+    macros: Any = _templates().get_template("blocks.html").module
+    return str(macros.show(blocks, 3))
+
+
+def _templates() -> Environment:
     templates = Environment(
         loader=PackageLoader("layerbid.reports"),
         autoescape=True,
@@ -77,4 +106,5 @@ def as_html(page: Page) -> str:
             all(map(_is_number, cells)) for cells in zip(*table.rows, strict=True)
         ],
     }
-    return templates.get_template(REPORT).render(page=page, badges=BADGES)
+    templates.globals["badges"] = BADGES
+    return templates

@@ -63,10 +63,13 @@ class OutOfPathsError(UndecidedError):
 @dataclass
 class Budget:
     paths: int
+    """As the user gave it."""
     used: int = 0
+    end: int = 0
+    """The count of used paths at which to stop."""
 
     def check(self) -> None:
-        if self.used >= self.paths:
+        if self.used >= (self.end or self.paths):
             raise OutOfPathsError(
                 f"the budget of {self.paths:,} paths ran out; raise --paths, or try a market with "
                 "fewer agents"

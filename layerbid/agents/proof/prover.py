@@ -19,13 +19,11 @@ from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
 from layerbid.mechanisms.plugins.answers import rounding
 from layerbid.network.generators import MAX_VALUE
 
-# Z3's steps for one agent's question.
-EFFORT = 100_000_000
 # Further bids on which a user's code must follow its tree: more if floats make that less sure.
 SPOT_CHECKS, FLOAT_SPOT_CHECKS = 24, 240
 SPOT_SIZES = (3, 40, 1_000, 10**6, 10**15, 10**30)
 # Without a whole tree, each agent's own bid is followed to infinity against this many profiles.
-CURVES, CURVE_PATHS = 6, 200
+CURVES, CURVE_AGENTS, CURVE_PATHS = 6, 12, 200
 # A gain above this is not rounding, so such a lie is asked for first.
 CLEAR_GAIN = Fraction(1, 100)
 DRAWS = (
@@ -38,9 +36,10 @@ DRAWS = (
 class Prover:
     auction: Mechanism
     built_in: bool
-    tolerance: float | None = None
-    effort: int = EFFORT
-    keep_certificates: bool = False
+    tolerance: float | None
+    effort: int
+    """Z3's steps for each question."""
+    keep_certificates: bool
     certificates: list[str] = field(default_factory=list, init=False)
     at_stake: bool = field(default=False, init=False)
     """Whether some positive bid changes an outcome that was proved."""
@@ -52,6 +51,16 @@ class Prover:
         self._z3 = Solver()
         self._count = len(self.auction.market.agents)
         self._variables = [bid_name(agent) for agent in range(self._count)]
+
+    def readings(self) -> list[str]:
+        """How a proof differs from the code as a machine runs it."""
+        readings = {
+            "floats are read as exact numbers": self.subject.floats,
+            "NumPy's integers are read as unbounded": self.subject.machine_integers,
+            "gains within the rounding of floats do not count": self.rounded,
+            f"gains up to {self.tolerance or 0:g} do not count": self.tolerance,
+        }
+        return [reading for reading, applies in readings.items() if applies]
 
     def _solver(self) -> Solver:
         return self._z3.afresh(self.effort)
@@ -97,7 +106,7 @@ class Prover:
         rng = stream(0, "curves")
         listed = [agent.value or 1 for agent in self.auction.market.agents]
         drawn = rng.integers(1, MAX_VALUE + 1, (CURVES - 1, self._count)).tolist()
-        for seed, (rivals, agent) in enumerate(product([listed, *drawn], agents)):
+        for seed, (rivals, agent) in enumerate(product([listed, *drawn], agents[:CURVE_AGENTS])):
             split = rng.integers(1 + self.auction.randomised, size=self._count).tolist()
             coins, tree = (*split, *[seed] * self.auction.takes_seed), Node()
             alone, own = range(agent, agent + 1), [bid_name(agent)]

@@ -103,12 +103,13 @@ class Subject:
         if precision and (fractional or layers.denominator > 1):
             self.precision = max(self.precision, precision)
             self.rounds_bids |= bool(fractional - {ONE}) or layers.denominator > 1
-            constant = abs(payment.get(ONE, 0))
+            constant = abs(Fraction(payment.get(ONE, 0)))
             self.largest_rounded_constant = max(self.largest_rounded_constant, constant)
 
     def check_twin(self, agents: range) -> None:
         """Hold the fast path to the plain form, on the bids of every path since the last check."""
         asked, self._asked = self._asked, []
+        asked = [entry for entry in asked if list(entry[2]) == list(agents)]
         if not asked or self.auction.takes_seed:
             return
         bids, coins, expected = zip(*asked, strict=True)

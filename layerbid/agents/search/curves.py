@@ -10,47 +10,50 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.jit import kernel
+from layerbid.mechanisms.base import TOLERANCE
 
-# Fractional payments are screened in float64: a smaller gain than this is not seen.
-TOLERANCE = 1e-8
+FALLS, AT_STAKE, LOSS, PAYOUT = range(4)
+
+
+class Reading(NamedTuple):
+    gains: Array
+    """What an agent whose value is this bid would gain by switching to the best other one."""
+    largest: Array
+    """The largest gain in each row."""
+    marks: Ints
+    """For each row and mark, 1 + the first column that shows it, or 0.
+
+    FALLS: a higher bid gets fewer layers. AT_STAKE: two positive bids fare differently. LOSS: the
+    truth loses money. PAYOUT: the agent is paid.
+    """
 
 
 class Curves(NamedTuple):
     """One row for each episode, with the bids rising along it."""
 
     bids: Ints
-    layers: Ints
+    layers: Array
     payments: Array
 
-    def gains(self) -> Array:
-        """What an agent whose value is this bid would gain by switching to the best other one."""
-        payments = np.ascontiguousarray(self.payments)
-        cheapest = np.zeros(int(self.layers.max()) + 1, dtype=payments.dtype)
-        gains = np.empty_like(payments)
-        if payments.dtype == object:
-            plain: Any = _gains
-            plain.py_func(
-                self.bids.astype(object), self.layers.astype(object), payments, cheapest, gains
-            )
+    def read(self, tolerance: float) -> Reading:
+        """Amounts within the tolerance count as equal."""
+        kind = np.result_type(self.layers, self.payments)
+        gains, largest = np.empty(self.bids.shape, kind), np.empty(len(self.bids), kind)
+        reading = Reading(gains, largest, np.zeros((len(self.bids), 4), np.int64))
+        read: Any = _read
+        if kind == np.dtype(object):
+            arrays, read = [array.astype(object) for array in self], read.py_func
         else:
-            _gains(
-                np.require(self.bids, requirements=["C", "W"]),
-                np.ascontiguousarray(self.layers),
-                payments,
-                cheapest,
-                gains,
-            )
-        return gains
+            arrays = [np.require(array, requirements=["C", "W"]) for array in self]
+        read(*arrays, float(tolerance), *reading)
+        return reading
 
-    def best_bid(self, row: int, value: int) -> int:
+    def best_bid(self, row: int, value: int, tolerance: float) -> int:
         """The most profitable bid for this value; of several, the nearest to the truth."""
-        utility = value * self.layers[row].astype(self.payments.dtype) - self.payments[row]
-        best = self.bids[row][utility.max() - utility <= TOLERANCE / 2]
+        kind = np.result_type(self.layers, self.payments)
+        utility = value * self.layers[row].astype(kind) - self.payments[row]
+        best = self.bids[row][utility.max() - utility <= min(tolerance, TOLERANCE) / 2]
         return int(best[np.abs(best - value).argmin()])
-
-    def falls(self) -> Array:
-        """Whether a higher bid gets fewer layers anywhere in the row."""
-        return np.asarray((self.layers[:, 1:] < self.layers[:, :-1]).any(axis=1))
 
     def merged(self, other: "Curves") -> "Curves":
         joined = [np.concatenate(pair, axis=1) for pair in zip(self, other, strict=True)]
@@ -59,21 +62,41 @@ class Curves(NamedTuple):
 
 
 @kernel
-def _gains(bids: Array, layers: Array, payments: Array, cheapest: Array, gains: Array) -> None:
+def _read(
+    bids: Array,
+    layers: Array,
+    payments: Array,
+    tolerance: float,
+    gains: Array,
+    largest: Array,
+    marks: Ints,
+) -> None:
     """The best lie for any value is the cheapest way to some number of layers."""
-    seen_in = np.full(len(cheapest), -1)
-    offers = np.empty(len(cheapest), layers.dtype)
+    offered, cheapest = np.empty_like(layers[0]), np.empty_like(payments[0])
     for row in range(len(bids)):
-        count = 0
+        offers = first_positive = 0
         for column in range(bids.shape[1]):
             won, paid = layers[row, column], payments[row, column]
-            if seen_in[won] != row:
-                seen_in[won], cheapest[won], offers[count] = row, paid, won
-                count += 1
-            cheapest[won] = min(cheapest[won], paid)
+            if not offers or won != offered[offers - 1]:
+                if offers and offered[offers - 1] - won > min(tolerance, 0.5):
+                    marks[row, FALLS] = marks[row, FALLS] or column + 1
+                offered[offers], cheapest[offers] = won, paid
+                offers += 1
+            cheapest[offers - 1] = min(cheapest[offers - 1], paid)
+            first_positive += bids[row, column] == 0
+        largest[row] = 0
         for column in range(bids.shape[1]):
-            value = bids[row, column]
-            best = truthful = value * layers[row, column] - payments[row, column]
-            for offer in range(count):
-                best = max(best, value * offers[offer] - cheapest[offers[offer]])
+            value, won, paid = bids[row, column], layers[row, column], payments[row, column]
+            best = truthful = value * won - paid
+            for offer in range(offers):
+                best = max(best, value * offered[offer] - cheapest[offer])
             gains[row, column] = best - truthful
+            largest[row] = max(largest[row], best - truthful)
+            if column > first_positive and not marks[row, AT_STAKE]:
+                moved = abs(paid - payments[row, first_positive]) > tolerance
+                if moved or won != layers[row, first_positive]:
+                    marks[row, AT_STAKE] = column + 1
+            if truthful < -tolerance:
+                marks[row, LOSS] = marks[row, LOSS] or column + 1
+            if paid < -tolerance:
+                marks[row, PAYOUT] = marks[row, PAYOUT] or column + 1

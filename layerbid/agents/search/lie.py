@@ -1,19 +1,20 @@
 """A misreport that a search believes to pay, and what it takes for it to count."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from layerbid.agents.search.curves import TOLERANCE
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Array, Ints, stream
 from layerbid.files.documents import Document
+from layerbid.mechanisms.base import SEEDS, Batch, with_seeds
 from layerbid.network.market import Market
 from layerbid.network.market_file import market_from_data, market_to_data
 
-Kind = Literal["single", "expectation", "coalition", "side-payments"]
+Kind = Literal["single", "expectation", "coalition", "side-payments", "false-name"]
 
 
 def _market(given: Any) -> Market:
@@ -21,6 +22,21 @@ def _market(given: Any) -> Market:
 
 
 StoredMarket = Annotated[Market, PlainValidator(_market), PlainSerializer(market_to_data)]
+
+
+class Alias(Document):
+    """A second identity at the liar's own node, listed last."""
+
+    bid: int
+    side: int = 0
+
+
+class Play(NamedTuple):
+    """One side of a lie: its bids, under each of the coins over which the gain is averaged."""
+
+    market: Market
+    bids: list[int]
+    coins: Ints
 
 
 class Lie(Document):
@@ -33,16 +49,69 @@ class Lie(Document):
     bids: list[int]
     split: list[int] | None
     seed: int | None = None
+    draws: int | None = None
+    """If set, the gain is a mean over this many coins drawn from the seed, and not over all."""
+    alias: Alias | None = None
     gain: float
     drawn: bool = True
     """Whether the liar's value was drawn for the profile, and not read off the sweep."""
     origin: str = ""
 
-    def splits(self) -> Ints:
-        """The splits over which the gain is averaged."""
-        if self.kind == "expectation":
-            return all_splits(len(self.values))
-        return np.array([self.split or [0] * len(self.values)])
+    def plays(self) -> tuple[Play, Play]:
+        """The truth, and the lie."""
+        count = len(self.values)
+        if self.draws:
+            coins = drawn_coins(self.seed or 0, self.draws, count)
+        else:
+            over_all = self.kind == "expectation"
+            coins = all_splits(count) if over_all else np.array([self.split or [0] * count])
+            coins = coins if self.seed is None else with_seeds(coins, self.seed)
+        truth = Play(self.market, self.values, coins)
+        if self.alias is None:
+            return truth, truth._replace(bids=self.bids)
+        return truth, Play(
+            with_alias(self.market, self.members[0]),
+            [*self.bids, self.alias.bid],
+            np.insert(coins, count, self.alias.side, axis=1),
+        )
+
+    def gains(self, truthful: Batch, lying: Batch) -> Array:
+        """By coin and member, from every agent's outcome in the two plays."""
+        values = np.array(self.values, dtype=object)[self.members]
+        before, after = (
+            values * layers[:, self.members] - payments[:, self.members]
+            for layers, payments in (truthful, self.by_person(lying))
+        )
+        gains: Array = after - before
+        return gains
+
+    def by_person(self, outcome: Batch) -> Batch:
+        """The lying play's outcome, with an alias's part given to its owner."""
+        if self.alias is None:
+            return outcome
+        [owner], (layers, payments) = self.members, (array.copy() for array in outcome)
+        both = [owner, -1]
+        layers[:, owner], payments[:, owner] = as_one(layers[:, both], payments[:, both])
+        return layers[:, :-1], payments[:, :-1]
+
+
+def as_one(layers: Array, payments: Array) -> Batch:
+    """One person behind several names (the last axis) enjoys the most layers, and pays for all."""
+    return layers.max(axis=-1), payments.sum(axis=-1)
+
+
+def with_alias(market: Market, agent: int) -> Market:
+    own, names = market.agents[agent], {each.name for each in market.agents}
+    name = f"{own.name}'"
+    while name in names:
+        name += "'"
+    return replace(market, agents=(*market.agents, own._replace(name=name)))
+
+
+def drawn_coins(seed: int, count: int, agents: int) -> Ints:
+    """Splits, each with a seed for a mechanism's own coins."""
+    rng = stream(seed, "drawn coins")
+    return with_seeds(rng.integers(2, size=(count, agents)), rng.integers(SEEDS, size=count))
 
 
 def stronger(first: Lie | None, second: Lie | None) -> Lie | None:
@@ -55,7 +124,7 @@ def all_splits(agents: int) -> Ints:
     return np.array(list(product((0, 1), repeat=agents)), dtype=np.int64)
 
 
-def pays(kind: Kind, gains: Array, tolerance: float = TOLERANCE) -> Array:
+def pays(kind: Kind, gains: Array, tolerance: float) -> Array:
     """Whether members with these gains (the last axis) would agree to the lie.
 
     With side payments the total must rise. Without, someone must gain and nobody lose.

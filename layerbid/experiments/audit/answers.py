@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
-from layerbid.experiments.audit.verdicts import count
+from layerbid.experiments.audit.validity import FAILURES
+from layerbid.files.numbers import count
 
 QUESTIONS = {
     "Are Algorithm 2's payments truthful?": {
@@ -13,10 +14,11 @@ QUESTIONS = {
     "Is Algorithm 6 truthful?": {"As printed": "alg6-printed", "Repaired": "alg6-repaired"},
     "Is VCG with the approximation truthful?": {"": "vcg-approx"},
 }
-WORDS = {"manipulable": "no", "no-violation": "yes, wherever we searched", "undecided": "undecided"}
 
 
-def answer(results: Mapping[str, MechanismResult], *, chosen: bool) -> list[Answer]:
+def answer(
+    results: Mapping[str, MechanismResult], *, chosen: bool, tolerance: float | None
+) -> list[Answer]:
     """The paper's three questions and, if the user chose the mechanisms, one for each other one."""
     questions = dict(QUESTIONS)
     asked = {name for forms in QUESTIONS.values() for name in forms.values()}
@@ -27,14 +29,14 @@ def answer(results: Mapping[str, MechanismResult], *, chosen: bool) -> list[Answ
         if not any(name in results for name in forms.values()):
             continue
         words = {
-            form: WORDS[results[name].verdict] if name in results else "not audited"
+            form: in_words(results[name], tolerance) if name in results else "not audited"
             for form, name in forms.items()
         }
         answers.append(
             Answer(
                 question=question,
                 answer=" ".join(
-                    f"{form}: {word}." if form else f"{word.capitalize()}."
+                    f"{form}: {word}." if form else f"{word[0].upper()}{word[1:]}."
                     for form, word in words.items()
                 ),
                 evidence=[
@@ -45,8 +47,37 @@ def answer(results: Mapping[str, MechanismResult], *, chosen: bool) -> list[Answ
     return answers
 
 
+def in_words(result: MechanismResult, tolerance: float | None) -> str:
+    """An empty or invalid mechanism never gets a yes."""
+    failures = [FAILURES[name] for name in result.examples]
+    invalid = f"invalid: {'; '.join(failures)}" if failures else ""
+    also = f" (and {invalid})" * bool(failures)
+    if result.verdict == "manipulable":
+        return "no" + also
+    if result.nothing_at_stake:
+        return f"nothing was at stake, so this tests nothing: {result.nothing_at_stake}{also}"
+    if result.verdict == "undecided" or failures:
+        found = "undecided" if result.verdict == "undecided" else "no lie was found"
+        return f"{invalid} ({found})" if failures else found
+    claim = "yes" if tolerance is None else f"truthful to within {tolerance:g}"
+    claim += " in expectation" * bool(result.every_coin)
+    proofs = result.proofs
+    if proofs.proved == result.domain.markets == 1 == proofs.attempted:
+        return f"{claim}, proved for all bids in this market"
+    if proofs.proved_at_stake:
+        return (
+            f"{claim}, proved in {count(proofs.proved_at_stake, 'market')} and searched in the rest"
+        )
+    return f"{claim}, wherever we searched"
+
+
 def evidence(name: str, result: MechanismResult) -> str:
     searched = f"{count(result.bids_tried, 'bid')} in {count(result.domain.markets, 'market')}"
+    if result.markets_at_stake is not None:
+        searched += f" ({result.markets_at_stake:,} at stake)"
+    if result.every_coin and result.expectation and result.every_coin.verdict != "no-violation":
+        found = "a lie pays" if result.witness else "no lie was found to pay"
+        return f"{name}: {found} on average in {result.expectation.text}."
     if result.verdict == "no-violation":
         return f"{name}: none of {searched} beat the truth."
     if result.verdict == "undecided":
@@ -56,4 +87,6 @@ def evidence(name: str, result: MechanismResult) -> str:
             f"{name}: someone can gain in {100 * result.share_with_lie.mean:.3g}% of the drawn "
             f"profiles, by up to {result.largest_gain:.4g}."
         )
-    return f"{name}: no lie pays at the drawn values, but one does at other values or rival bids."
+    return (
+        f"{name}: no lie pays at the drawn values, but one does at other values, bids or markets."
+    )

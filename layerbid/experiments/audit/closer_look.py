@@ -1,4 +1,4 @@
-"""The dearer searches, run on a few profiles: coalitions, and lies in expectation."""
+"""The dearer searches, run on a few profiles: coalitions, false names, and lies in expectation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from layerbid.agents.search.coalitions import KINDS, search_coalitions
+from layerbid.agents.search.coalitions import FALSE_NAME, KINDS, search_jointly
 from layerbid.agents.search.lie import Kind, all_splits
 from layerbid.arrays import Ints, stream
-from layerbid.errors import SolverLimitError
+from layerbid.errors import InputError, SolverLimitError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.expectation import Expected, search_in_expectation
 from layerbid.experiments.audit.scope import Scope
@@ -20,32 +20,39 @@ from layerbid.experiments.statistics import Estimate
 from layerbid.files.documents import Document
 from layerbid.network.market import Market
 
-PROFILES = {"compiled": 10, "solver": 10, "python": 4}
-# Joint bids for one profile and one size of coalition, in a market of up to ten agents.
-JOINT_BIDS = {"compiled": 100_000, "solver": 100_000, "python": 10_000}
-SIZES = (2, 3)
+# When the mean over the coins is the verdict, this many times the profiles are searched.
+THOROUGH = 3
+
+
+class Request(NamedTuple):
+    scope: Scope
+    group_sizes: Sequence[int]
+    decides: bool = False
+    """Whether the mean over the coins is the verdict."""
 
 
 class Look(NamedTuple):
-    scope: int
+    request: int
     market: int
     profile: int
+    size: int | None
+    """Of the group that lies, or None for the mean over the coins."""
 
 
 class Seen(Document):
-    coalitions: list[tuple[int, Kind, Tally]] = Field(default_factory=list)
+    groups: dict[Kind, Tally] = Field(default_factory=dict)
     expected: Expected | None = None
 
 
 @dataclass
 class CloserLook:
-    coalitions: dict[tuple[int, Kind], Tally] = field(default_factory=dict)
+    groups: dict[tuple[Kind, int], Tally] = field(default_factory=dict)
     expectation: Tally = field(default_factory=Tally)
     sampled_gain: Estimate | None = None
 
-    def add(self, seen: Seen) -> None:
-        for size, kind, tally in seen.coalitions:
-            self.coalitions.setdefault((size, kind), Tally()).add(tally)
+    def add(self, seen: Seen, size: int | None) -> None:
+        for kind, tally in seen.groups.items():
+            self.groups.setdefault((kind, size or 0), Tally()).add(tally)
         if seen.expected:
             likelier = seen.expected.tally.largest_gain > self.expectation.largest_gain
             if likelier or self.sampled_gain is None:
@@ -53,57 +60,61 @@ class CloserLook:
             self.expectation.add(seen.expected.tally)
 
 
-def look_closer(scopes: Sequence[Scope], runner: Runner, *, coalitions: bool) -> list[CloserLook]:
+def look_closer(requests: Sequence[Request], runner: Runner) -> list[CloserLook]:
     """The first profile of each of the first markets, or the first profiles of an only market."""
-    looks = [
-        Look(at, 0, turn) if scope.population.only else Look(at, turn, 0)
-        for at, scope in enumerate(scopes)
-        if coalitions or scope.needs_expectation
-        for turn in range(
-            min(PROFILES[scope.effort], scope.profiles if scope.population.only else scope.markets)
-        )
-    ]
-    totals = [CloserLook() for _ in scopes]
-    work = partial(_look, scopes, coalitions)
-    for look, seen in zip(
-        looks, runner.map("Coalitions and means", work, looks, Seen), strict=True
-    ):
-        totals[look.scope].add(seen)
+    looks = []
+    for at, (scope, sizes, decides) in enumerate(requests):
+        only, few = scope.population.only, scope.budgets.close_looks
+        wanted: dict[int | None, int] = {size: few for size in sizes if size <= scope.agents}
+        if scope.needs_expectation:
+            wanted[None] = few * (THOROUGH if decides else 1)
+        for size, count in wanted.items():
+            turns = range(min(count, scope.profiles if only else scope.markets))
+            looks += [
+                Look(at, 0, turn, size) if only else Look(at, turn, 0, size) for turn in turns
+            ]
+    totals = [CloserLook() for _ in requests]
+    seen = runner.map("Coalitions and means", partial(_look, requests), looks, Seen)
+    for look, found in zip(looks, seen, strict=True):
+        totals[look.request].add(found, look.size)
     return totals
 
 
-def _look(scopes: Sequence[Scope], coalitions: bool, look: Look) -> Seen:
-    scope, seen = scopes[look.scope], Seen()
+def _look(requests: Sequence[Request], look: Look) -> Seen:
+    scope, _, decides = requests[look.request]
     market = scope.population.market(look.market)
     values = scope.values(market, look.market, look.profile + 1)[-1]
-    if scope.needs_expectation:
-        try:
-            seen.expected = search_in_expectation(scope, market, look.market, values)
-        except SolverLimitError:
-            seen.expected = Expected(tally=Tally(unsolved=1))
-    for size in SIZES:
-        if coalitions and size <= len(values):
-            tallies = _coalitions(scope, market, look, values, size)
-            seen.coalitions += [(size, kind, tally) for kind, tally in tallies.items()]
-    return seen
+    try:
+        if look.size:
+            return Seen(groups=_jointly(scope, market, look, values, look.size))
+        return Seen(expected=search_in_expectation(scope, market, look.market, values, decides))
+    except SolverLimitError:
+        tally = Tally(unsolved=1)
+    except InputError as error:
+        # A user's mechanism need not be ready for an agent more, nor for markets that we cut.
+        if look.size != 1 and not scope.optional:
+            raise
+        added = "With a false name in" if look.size else "In"
+        tally = Tally(failure=f"{added} {scope.population.place(look.market)}, {error}")
+    if not look.size:
+        return Seen(expected=Expected(tally=tally))
+    return Seen(groups=dict.fromkeys(KINDS if look.size > 1 else [FALSE_NAME], tally))
 
 
-def _coalitions(
+def _jointly(
     scope: Scope, market: Market, look: Look, values: Ints, size: int
 ) -> dict[Kind, Tally]:
     rng = stream(scope.population.seed, "coalitions", look.market, look.profile)
     drawn_split = rng.integers(2, size=(1, len(values)))
     splits = all_splits(len(values)) if scope.tries_all_splits else drawn_split
-    game = scope.game(market, np.tile(values, (len(splits), 1)), splits)
+    coins = scope.seeded(splits, "coalitions", look.market, look.profile)
+    game = scope.game(market, np.tile(values, (len(splits), 1)), coins)
     every_split = scope.tries_all_splits or not scope.randomised
-    try:
-        found = search_coalitions(
-            game, size, JOINT_BIDS[scope.effort] * 10 // max(10, len(values)), rng
-        )
-    except SolverLimitError:
-        return {kind: Tally(unsolved=1) for kind in KINDS}
+    # There are only as many false names as agents, so twice the budget usually covers them all.
+    budget = scope.budgets.joint_bids * (10 if size > 1 else 20) // max(10, len(values))
+    found = search_jointly(game, size, budget, rng, scope.tolerance)
     for lie in filter(None, found.lies.values()):
-        lie.origin = scope.place(look.market)
+        lie.origin = scope.population.place(look.market)
     return {
         kind: Tally(
             bids_tried=found.bids_tried,

@@ -1,21 +1,28 @@
-"""Whether a lie pays on average over the splits, for an agent who bids before the coins fall."""
+"""Whether a lie pays on average over the coins, for an agent who bids before they fall."""
+
+from math import sqrt
 
 import numpy as np
 
-from layerbid.agents.search.curves import TOLERANCE, Curves
-from layerbid.agents.search.lie import Lie, all_splits, stronger, with_bids
-from layerbid.arrays import Ints, stream
+from layerbid.agents.search.curves import Curves
+from layerbid.agents.search.lie import Lie, all_splits, drawn_coins, stronger, with_bids
+from layerbid.arrays import Floats, Ints, stream
+from layerbid.envs.game import Game
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.files.documents import Document
+from layerbid.mechanisms.base import SEEDS
 from layerbid.network.market import Market
 
-EXACT_AUCTIONS = {"compiled": 2_000_000, "solver": 100_000, "python": 100_000}
 MOST_BIDS = 401
 SAMPLED_AGENTS = 10
-CHOOSING_SPLITS = {"compiled": 128, "solver": 32, "python": 32}
-MEASURING_SPLITS = 512
+MEASURING_COINS = 512
+# Where the mean is the verdict: more coins for fewer agents, and a last test on still more coins.
+CHOOSING_FACTOR, DECIDING_AGENTS = 4, 3
+DECIDING_COINS, CONFIRMING_COINS = 2_048, 16_384
+# Standard errors by which a mean gain must stand clear, to be tested again and to convict.
+SUSPICIOUS, CONVICTING = 2, 6
 
 
 class Expected(Document):
@@ -24,13 +31,17 @@ class Expected(Document):
 
 
 def is_exact(scope: Scope) -> bool:
-    """Whether there are few enough agents to run every split."""
+    """Whether the coins are a split, among few enough agents to run every one."""
     auctions = 2**scope.agents * scope.agents * len(_bids(scope))
-    return bool(auctions <= EXACT_AUCTIONS[scope.effort])
+    return not scope.draws and auctions <= scope.budgets.averaged_auctions
 
 
-def search_in_expectation(scope: Scope, market: Market, index: int, values: Ints) -> Expected:
-    return (_exactly if is_exact(scope) else _by_sampling)(scope, market, index, values)
+def search_in_expectation(
+    scope: Scope, market: Market, index: int, values: Ints, decides: bool
+) -> Expected:
+    if is_exact(scope):
+        return _exactly(scope, market, index, values)
+    return _by_sampling(scope, market, index, values, decides)
 
 
 def _bids(scope: Scope) -> Ints:
@@ -38,54 +49,88 @@ def _bids(scope: Scope) -> Ints:
     return np.array([scope.max_bid * point // max(1, points - 1) for point in range(points)])
 
 
+def _game(scope: Scope, market: Market, values: Ints | list[int], coins: Ints) -> Game:
+    return scope.game(market, np.tile(values, (len(coins), 1)), coins)
+
+
+def _best_lie(
+    scope: Scope, game: Game, agent: int, index: int, *, at_any_value: bool
+) -> tuple[Lie | None, float, int]:
+    """By the mean over the game's episodes; also the largest gain, and the bids tried."""
+    values = game.values[0].tolist()
+    bids = np.union1d(_bids(scope), [values[agent]])
+    layers, payments, _ = game.what_if(agent, bids)
+    tolerance = game.auction.tolerance(scope.max_bid, scope.tolerance)
+    curves = Curves(bids[None], layers.sum(axis=0)[None], payments.sum(axis=0)[None])
+    gains = curves.read(tolerance).gains[0].astype(float) / game.size
+    at_own = int(np.searchsorted(bids, values[agent]))
+    at = int(gains.argmax()) if at_any_value and gains[at_own] <= tolerance else at_own
+    if gains[at] <= tolerance:
+        return None, 0.0, layers.size
+    truthful = with_bids(values, [agent], [bids[at]])
+    lie = Lie(
+        kind="expectation",
+        market=game.market,
+        members=[agent],
+        values=truthful,
+        bids=with_bids(truthful, [agent], [curves.best_bid(0, int(bids[at]), tolerance)]),
+        split=None,
+        gain=gains[at],
+        drawn=at == at_own,
+        origin=scope.population.place(index),
+    )
+    return lie, float(gains.max() if at_any_value else gains[at]), layers.size
+
+
 def _exactly(scope: Scope, market: Market, index: int, values: Ints) -> Expected:
-    splits = all_splits(len(values))
-    game = scope.game(market, np.tile(values, (len(splits), 1)), splits)
+    game = _game(scope, market, values, scope.seeded(all_splits(len(values)), "means", index))
     tally = Tally(profiles=1, partial=int(scope.max_bid >= MOST_BIDS))
-    for agent, own in enumerate(values.tolist()):
-        bids = np.union1d(_bids(scope), [own])
-        layers, payments, _ = game.what_if(agent, bids)
-        tally.bids_tried += layers.size
-        curves = Curves(bids[None], layers.sum(axis=0)[None], payments.sum(axis=0)[None])
-        gains = curves.gains()[0].astype(float) / len(splits)
-        at_own = int(np.searchsorted(bids, own))
-        at = at_own if gains[at_own] > TOLERANCE else int(gains.argmax())
-        if gains[at] > TOLERANCE:
-            truthful = with_bids(values, [agent], [bids[at]])
-            lie = Lie(
-                kind="expectation",
-                market=market,
-                members=[agent],
-                values=truthful,
-                bids=with_bids(truthful, [agent], [curves.best_bid(0, int(bids[at]))]),
-                split=None,
-                gain=gains[at],
-                drawn=at == at_own,
-                origin=scope.place(index),
-            )
-            tally.lie = stronger(tally.lie, lie)
-            tally.largest_gain = max(tally.largest_gain, float(gains.max()))
+    for agent in range(len(values)):
+        lie, largest, tried = _best_lie(scope, game, agent, index, at_any_value=True)
+        tally.add(Tally(lie=lie, largest_gain=largest, bids_tried=tried))
     return Expected(tally=tally)
 
 
-def _by_sampling(scope: Scope, market: Market, index: int, values: Ints) -> Expected:
-    """Choose the likeliest lie on some splits and measure it on fresh ones, paired with the truth.
+def _by_sampling(scope: Scope, market: Market, index: int, values: Ints, decides: bool) -> Expected:
+    """Choose the likeliest lie on some coins and measure it on fresh ones, paired with the truth.
 
-    `largest_gain` is from the choosing splits, so it can also choose between profiles without
+    `largest_gain` is from the choosing coins, so it can also choose between profiles without
     biasing the measurement.
     """
     rng = stream(scope.population.seed, "expectation", index, *values[:8].tolist())
-    choosing, measuring = (
-        scope.game(market, np.tile(values, (count, 1)), rng.integers(2, size=(count, len(values))))
-        for count in (CHOOSING_SPLITS[scope.effort], MEASURING_SPLITS)
-    )
-    tally = Tally(profiles=1, partial=1)
-    best = 0.0, 0, int(values[0])
-    for agent in rng.permutation(len(values))[:SAMPLED_AGENTS].tolist():
-        bids = np.append(values[agent], _bids(scope))
-        utility = choosing.what_if(agent, bids).utility.astype(float).mean(axis=0)
-        tally.bids_tried += choosing.size * len(bids)
-        best = max(best, (float(utility.max() - utility[0]), agent, int(bids[utility.argmax()])))
-    tally.largest_gain, agent, bid = best
-    paired = measuring.what_if(agent, [values[agent], bid]).utility.astype(float)
-    return Expected(tally=tally, sampled_gain=mean_of(paired[:, 1] - paired[:, 0]))
+
+    def coins(count: int) -> tuple[int, Ints]:
+        seed = int(rng.integers(SEEDS))
+        return seed, drawn_coins(seed, count, len(values))
+
+    def gains(lie: Lie, drawn: Ints) -> Floats:
+        game, [agent] = _game(scope, market, lie.values, drawn), lie.members
+        paired = game.what_if(agent, [lie.values[agent], lie.bids[agent]]).utility.astype(float)
+        tally.bids_tried += paired.size
+        return np.asarray(paired[:, 1] - paired[:, 0])
+
+    count = scope.budgets.choosing_coins * (CHOOSING_FACTOR if decides else 1)
+    choosing = _game(scope, market, values, coins(count)[1])
+    tally, candidates = Tally(profiles=1, partial=int(not decides)), []
+    served = [agent for agent in rng.permutation(len(values)).tolist() if market.reach[agent]]
+    for agent in served[: DECIDING_AGENTS if decides else SAMPLED_AGENTS]:
+        lie, largest, tried = _best_lie(scope, choosing, agent, index, at_any_value=decides)
+        tally.add(Tally(largest_gain=largest, bids_tried=tried))
+        candidates += [lie] if lie else []
+    candidates.sort(key=lambda lie: -lie.gain)
+
+    estimates, tolerance = [], choosing.auction.tolerance(scope.max_bid, scope.tolerance)
+    for lie in candidates[: None if decides else 1]:
+        sample = gains(lie, coins(DECIDING_COINS if decides else MEASURING_COINS)[1])
+        if decides and not tally.lie and _stands_clear(sample, tolerance, SUSPICIOUS):
+            seed, drawn = coins(CONFIRMING_COINS)
+            sample = gains(lie, drawn)
+            if _stands_clear(sample, tolerance, CONVICTING):
+                found = {"seed": seed, "draws": len(drawn), "gain": float(sample.mean())}
+                tally.lie = stronger(tally.lie, lie.model_copy(update=found))
+        estimates.append(mean_of(sample))
+    return Expected(tally=tally, sampled_gain=next(iter(estimates), Estimate(mean=0)))
+
+
+def _stands_clear(gains: Floats, tolerance: float, errors: int) -> bool:
+    return bool(gains.mean() - errors * gains.std(ddof=1) / sqrt(len(gains)) > tolerance)

@@ -1,12 +1,15 @@
 """What an audit finds, as `audit.json` holds it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from pydantic import Field
 
 from layerbid.agents.search.lie import Kind
+from layerbid.experiments.audit.settings import CHECKS, CheckName
+from layerbid.experiments.audit.validity import Example
 from layerbid.experiments.experiment import Results
+from layerbid.experiments.proof.results import Proofs
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.witnesses.model import Witness
@@ -27,6 +30,12 @@ class Domain(Document):
     searcher: str
     unsolved_markets: int
     text: str
+    seeds: int = 0
+    """Drawn for the mechanism's own coins."""
+    small_markets: int = 0
+    """Added, with 1 to 4 agents."""
+    wider_max_bid: int | None = None
+    """The largest bid of a second search, made because no bid of the first changed anything."""
 
 
 class Finding(Document):
@@ -57,6 +66,8 @@ class Expectation(Finding):
 
 
 class Coalition(Finding):
+    """Or, with a size of 1, one agent under two names."""
+
     size: int
     kind: Kind
     profiles: int
@@ -84,11 +95,29 @@ class MechanismResult(Finding):
     enumeration: Enumeration | None = None
     expectation: Expectation | None = None
     coalitions: list[Coalition] = Field(default_factory=list)
+    false_names: Coalition | None = None
+    notion: Literal["universal", "expectation"] = "universal"
+    """What `verdict` is about."""
+    every_coin: Finding | None = None
+    """The universal verdict, where `verdict` is the one in expectation."""
+    markets_at_stake: int | None = None
+    nothing_at_stake: str = ""
+    """Why no bid mattered, if none did."""
+    proofs: Proofs = Field(default_factory=Proofs)
+    checks: dict[CheckName, bool | None] = Field(default_factory=lambda: dict.fromkeys(CHECKS))
+    examples: dict[CheckName, Example] = Field(default_factory=dict)
+    """One for each check that failed."""
+    tolerance: float | None = None
+    """The largest gain that was not counted."""
+    notes: list[str] = Field(default_factory=list)
 
     def witnesses(self) -> Iterator[Witness]:
-        for finding in (self, self.expectation, *self.coalitions):
-            if finding and finding.witness:
-                yield finding.witness
+        findings = self, self.every_coin, self.expectation, *self.coalitions, self.false_names
+        found = (finding.witness for finding in findings if finding and finding.witness)
+        return iter({witness.file: witness for witness in found}.values())
+
+    def unmet(self, required: Iterable[CheckName]) -> list[CheckName]:
+        return [name for name in required if not self.checks[name]]
 
 
 class Ablation(Document):
@@ -120,3 +149,13 @@ class AuditResults(Results):
     def violated(self) -> bool:
         """Whether a single agent can gain in an audited mechanism. Coalitions do not count."""
         return any(result.verdict == "manipulable" for result in self.mechanisms.values())
+
+    @property
+    def unmet(self) -> list[str]:
+        """A sentence for each required check that failed or was not settled."""
+        return [
+            f"{name}: the required check {check} "
+            + ("was not settled." if result.checks[check] is None else "failed.")
+            for name, result in self.mechanisms.items()
+            for check in result.unmet(self.settings.get("require", ()))
+        ]

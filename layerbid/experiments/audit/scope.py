@@ -1,6 +1,6 @@
 """How much of the population each mechanism is searched on, and in which episodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,29 +11,29 @@ from layerbid.arrays import Ints, stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.errors import InputError
+from layerbid.experiments.audit.budgets import BUDGETS, Budgets
 from layerbid.experiments.audit.settings import AuditSettings
-from layerbid.experiments.population import Population
-from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
+from layerbid.mechanisms.base import SEEDS, Effort, with_seeds
+from layerbid.mechanisms.registry import MechanismSpec, remembering
 from layerbid.network.market import Market
 from layerbid.network.placement import Placement
 
-GENERATED_MARKETS = 2_000
 TOPOLOGY_MARKETS = 200
 MARKETS_WITH_PLAIN_FLOWS = 4
-# Unless --markets is given, dearer mechanisms cover at most this many.
-MOST_MARKETS = {"compiled": GENERATED_MARKETS, "solver": 300, "python": 300}
-# Default profiles: at most the first number, and about the second number of bids in all.
-PROFILES_IN_EACH_MARKET = {"compiled": (24, 10_000), "solver": (24, 10_000), "python": (2, 1_000)}
-PROFILES_IN_ONE_MARKET = {"compiled": (200, 10**6), "solver": (200, 10**6), "python": (200, 10**5)}
+SMALL_SIZES = (1, 2, 3, 4)
+SMALL_PROFILES = 8
 SWEPT_BY_DEFAULT = 5_000
 ALL_SPLITS_AGENTS = 5
+# Values and coins are always given, so a game never draws from this.
+UNUSED = np.random.default_rng(0)
 
 
 @dataclass(frozen=True)
 class Scope:
     spec: MechanismSpec
     population: Population
-    effort: str
+    effort: Effort
     randomised: bool
     agents: int
     markets: int
@@ -42,7 +42,28 @@ class Scope:
     max_bid: int
     searcher_name: str
     budget: int
+    tolerance: float | None
     enumerated: bool = False
+    draws: bool = False
+    """Whether the mechanism has been seen to draw coins of its own."""
+    optional: bool = False
+    """Whether we added these markets or bids ourselves, so that failing on them is only noted."""
+    checked: bool = True
+    """Whether validity is checked too."""
+
+    @property
+    def budgets(self) -> Budgets:
+        return BUDGETS[self.effort]
+
+    @property
+    def bids_in_a_profile(self) -> int:
+        each = self.max_bid + 1 if self.searcher.exhaustive else self.budget
+        return int(self.agents * each * (2**self.agents if self.tries_all_splits else 1))
+
+    @property
+    def episode_count(self) -> int:
+        splits = 2**self.agents if self.tries_all_splits else 1
+        return int((self.profiles + self.stress_profiles) * splits)
 
     @property
     def searcher(self) -> Searcher:
@@ -60,12 +81,15 @@ class Scope:
     @property
     def needs_expectation(self) -> bool:
         """An enumeration settles the mean over splits by itself."""
-        return self.randomised and not self.enumerated
+        return self.draws or (self.randomised and not self.enumerated)
 
-    def game(self, market: Market, values: Ints, splits: Ints | None) -> Game:
+    def game(self, market: Market, values: Ints, coins: Ints) -> Game:
+        """Each row of `coins` is a split and then a seed."""
         rules = Rules(max_value=self.max_value, max_bid=self.max_bid)
         game = Game(self.spec, market, rules, len(values))
-        game.reset(np.random.default_rng(0), {"values": values, "split": splits})
+        split = coins[:, :-1] if game.auction.randomised else None
+        seed = coins[:, -1] if game.auction.takes_seed else None
+        game.reset(UNUSED, {"values": values, "split": split, "seed": seed})
         return game
 
     def values(self, market: Market, index: int, count: int) -> Ints:
@@ -78,27 +102,55 @@ class Scope:
                 values[0, column] = agent.value
         return values
 
-    def episodes(self, market: Market, index: int) -> tuple[Ints, Ints | None, int]:
-        """Values and splits to search, and how many of the rows come before the stress profiles."""
+    def episodes(self, market: Market, index: int) -> tuple[Ints, Ints, int]:
+        """Values and coins to search, and how many of the rows come before the stress profiles."""
         seed, agents = self.population.seed, len(market.agents)
         stress = stream(seed, "stress", index).integers(
             self.max_bid + 1, size=(self.stress_profiles, agents)
         )
         values = np.vstack([self.values(market, index, self.profiles), stress])
-        if not self.tries_all_splits:
-            coins = (
-                stream(seed, "splits", index).integers(2, size=values.shape)
-                if self.randomised
-                else None
-            )
-            return values, coins, self.profiles
-        splits = all_splits(agents)
-        repeated = np.repeat(values, len(splits), axis=0)
-        return repeated, np.tile(splits, (len(values), 1)), self.profiles * len(splits)
+        splits, copies = np.zeros_like(values), 1
+        if self.tries_all_splits:
+            copies = 2**agents
+            splits = np.tile(all_splits(agents), (len(values), 1))
+            values = np.repeat(values, copies, axis=0)
+        elif self.randomised:
+            splits = stream(seed, "splits", index).integers(2, size=values.shape)
+        return values, self.seeded(splits, "seeds", index), self.profiles * copies
 
-    def place(self, index: int) -> str:
-        kind = self.population.kind(index)
-        return kind if self.population.only else f"market {index} ({kind})"
+    def seeded(self, splits: Ints, purpose: str, *index: int) -> Ints:
+        """The splits, each with a seed for a user's own coins."""
+        if self.spec.built_in:
+            return with_seeds(splits, 0)
+        rng = stream(self.population.seed, purpose, *index, splits.shape[1])
+        return with_seeds(splits, rng.integers(SEEDS, size=len(splits)))
+
+    def small(self) -> list["Scope"]:
+        """The first markets, cut to each small size and searched under every split."""
+        return [
+            replace(
+                self,
+                population=replace(self.population, most_agents=agents),
+                agents=agents,
+                markets=min(self.markets, self.budgets.small_markets),
+                profiles=min(self.profiles, SMALL_PROFILES),
+                enumerated=False,
+                optional=True,
+            )
+            for agents in SMALL_SIZES
+            if agents < self.agents
+        ]
+
+
+def searcher_for(max_bid: int, asked: str) -> str:
+    if asked == "auto":
+        return "exhaustive" if max_bid <= SWEPT_BY_DEFAULT else "local"
+    if asked == "exhaustive" and max_bid > limits.SWEPT_BID:
+        raise InputError(
+            f"bids up to {max_bid:,} are past the limit of {limits.SWEPT_BID:,} for a full sweep; "
+            "use --searcher local"
+        )
+    return asked
 
 
 def scope_of(spec: MechanismSpec, population: Population, settings: AuditSettings) -> Scope:
@@ -106,42 +158,35 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
     limits.check(max(agent.value or 0 for agent in first.agents), limits.SEARCHED_BID, "as a value")
     auction = spec.build(first)
     max_value, max_bid = Rules(max_bid=settings.max_bid).ranges(first)
+    budgets = BUDGETS[auction.effort]
+    usual = budgets.markets
+    if first.network.capacity.dtype == object:
+        usual = MARKETS_WITH_PLAIN_FLOWS
+    elif population.sources and isinstance(population.sources[0], Placement):
+        usual = min(usual, TOPOLOGY_MARKETS)
+    if population.sources == STANDARD_MIX and auction.effort == "solver" and not settings.markets:
+        population = replace(population, sources=CONTESTED_MIX)
 
-    searcher: str = settings.searcher
-    if searcher == "auto":
-        searcher = "exhaustive" if max_bid <= SWEPT_BY_DEFAULT else "local"
-    if searcher == "exhaustive" and max_bid > limits.SWEPT_BID:
-        raise InputError(
-            f"bids up to {max_bid:,} are past the limit of {limits.SWEPT_BID:,} for a full sweep; "
-            "use --searcher local"
-        )
-    bids = len(first.agents) * (max_bid + 1 if searcher == "exhaustive" else settings.budget)
-    if auction.randomised and len(first.agents) <= ALL_SPLITS_AGENTS:
-        bids *= 2 ** len(first.agents)
-
-    if population.only:
-        markets, (most, in_all) = 1, PROFILES_IN_ONE_MARKET[auction.effort]
-    else:
-        usual = (
-            TOPOLOGY_MARKETS if isinstance(population.sources[0], Placement) else GENERATED_MARKETS
-        )
-        if first.network.capacity.dtype == object:
-            usual = MARKETS_WITH_PLAIN_FLOWS
-        markets = settings.markets or min(usual, MOST_MARKETS[auction.effort])
-        most, in_all = PROFILES_IN_EACH_MARKET[auction.effort]
-    profiles = settings.profiles or max(1, min(most, in_all // bids))
-    limits.check(markets * profiles * bids, limits.SEARCHED_AUCTIONS, "auctions to search")
-    limits.check(profiles * len(first.agents), limits.DRAWN_VALUES, "values drawn for one market")
-    return Scope(
-        spec=spec,
+    scope = Scope(
+        spec=remembering(spec),
         population=population,
         effort=auction.effort,
         randomised=auction.randomised,
         agents=len(first.agents),
-        markets=markets,
-        profiles=profiles,
+        markets=population.count(settings.markets, usual),
+        profiles=1,
         max_value=max_value,
         max_bid=max_bid,
-        searcher_name=searcher,
+        searcher_name=searcher_for(max_bid, settings.searcher),
         budget=settings.budget,
+        tolerance=settings.tolerance,
+        draws=auction.draws,
     )
+    bids = scope.bids_in_a_profile
+    most, in_all = (
+        budgets.profiles_in_one_market if population.only else budgets.profiles_in_each_market
+    )
+    profiles = settings.profiles or max(1, min(most, in_all // bids))
+    limits.check(scope.markets * profiles * bids, limits.SEARCHED_AUCTIONS, "auctions to search")
+    limits.check(profiles * scope.agents, limits.DRAWN_VALUES, "values drawn for one market")
+    return replace(scope, profiles=profiles)

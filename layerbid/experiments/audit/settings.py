@@ -1,18 +1,41 @@
 """The settings of an audit."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool
 
-from layerbid.experiments.settings import Count, MarketSettings
+from layerbid.errors import InputError, suggest
+from layerbid.experiments.settings import Count, VerdictSettings
+
+CheckName = Literal["feasible", "no-loss", "no-payout", "repeatable", "ignores-values"]
+CHECKS: tuple[CheckName, ...] = get_args(CheckName)
 
 
-class AuditSettings(MarketSettings):
-    markets: Count | None = None
+def _check_names(given: Any) -> Any:
+    if not isinstance(given, str | list | tuple | set):
+        return given
+    items = [given] if isinstance(given, str) else given
+    names = {name.strip() for item in items for name in str(item).split(",")}
+    for name in sorted(names - {*CHECKS, "all"}):
+        raise InputError(f"unknown check {name!r}; {suggest(name, [*CHECKS, 'all'])}")
+    return [name for name in CHECKS if names & {name, "all"}]
+
+
+class AuditSettings(VerdictSettings):
     profiles: Count | None = None
     searcher: Literal["auto", "exhaustive", "random", "local", "adversarial"] = "auto"
     budget: Annotated[int, Field(ge=1, le=10**5, strict=True)] = 256
     complete: StrictBool = False
+    proofs: StrictBool = True
     coalitions: StrictBool = True
+    false_names: StrictBool | None = None
+    """By default, whenever coalitions are searched."""
     ablation: StrictBool = True
     learners: StrictBool = False
+    require: Annotated[list[CheckName], BeforeValidator(_check_names)] = Field(default_factory=list)
+
+    @property
+    def group_sizes(self) -> list[int]:
+        """Of those who lie together. A group of one takes a false name."""
+        alone = self.coalitions if self.false_names is None else self.false_names
+        return [2, 3] * self.coalitions + [1] * alone

@@ -1,195 +1,220 @@
-"""From what the searches counted to verdicts, each with the domain that it covers."""
+"""From what the searches counted and the witnesses confirmed, to one mechanism's result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from math import ceil, log10
+from typing import Any, Literal
 
-from layerbid.agents.search.lie import Lie
-from layerbid.experiments.audit.closer_look import CloserLook
-from layerbid.experiments.audit.enumeration import Enumerated
-from layerbid.experiments.audit.expectation import MEASURING_SPLITS, is_exact
+from layerbid.agents.search.coalitions import FALSE_NAME
+from layerbid.experiments.audit import expectation
+from layerbid.experiments.audit.domain import domain_of
+from layerbid.experiments.audit.evidence import EXPECTATION, SINGLE, Evidence, Search
 from layerbid.experiments.audit.results import (
     Coalition,
-    Domain,
     Enumeration,
     Expectation,
+    Finding,
     MechanismResult,
 )
-from layerbid.experiments.audit.scope import Scope
+from layerbid.experiments.audit.settings import CHECKS, CheckName
 from layerbid.experiments.audit.sweep import SweepTally
 from layerbid.experiments.audit.tally import Tally
+from layerbid.experiments.audit.validity import Example
+from layerbid.experiments.proof.attempts import confirmed
+from layerbid.experiments.proof.results import Proofs
 from layerbid.experiments.statistics import Estimate, clustered_share
-from layerbid.experiments.witnesses.model import Witness
+from layerbid.experiments.witnesses.build import Ruling
+from layerbid.files.numbers import count
 
-# A search is known by its kind of lie and the number of liars.
-Search = tuple[str, int]
-SINGLE: Search = ("single", 1)
-EXPECTATION: Search = ("expectation", 1)
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+# Gains below this are more likely to come from an iteration or from rounding than from the design.
+TINY_GAIN = 1e-3
 
 
-@dataclass
-class Evidence:
-    """All that was found out about one mechanism."""
+def result_of(
+    evidence: Evidence,
+    rulings: Mapping[Search, Ruling],
+    notion: Literal["universal", "expectation"],
+) -> MechanismResult:
+    tallies, swept = evidence.tallies(), evidence.swept
+    findings = {search: _finding(x, rulings.get(search, Ruling())) for search, x in tallies.items()}
+    universal, averaged = findings[SINGLE], findings.get(EXPECTATION)
+    # A lie that pays on average pays on some coin, even if the sweep did not meet that one.
+    if averaged and averaged["witness"] and not universal["witness"]:
+        universal = _finding(tallies[SINGLE], rulings[EXPECTATION])
+    decides = notion == "expectation" and averaged is not None
+    # And where none pays on any coin, none pays on average.
+    verdict = (
+        averaged if averaged and decides and universal["verdict"] != "no-violation" else universal
+    )
 
-    scope: Scope
-    swept: SweepTally
-    enumerated: Enumerated | None = None
-    closer: CloserLook = field(default_factory=CloserLook)
-
-    def tallies(self) -> dict[Search, Tally]:
-        single = Tally(partial=int(not (self.scope.searcher.exhaustive or self.enumerated)))
-        for tally in (self.swept, self.enumerated.by_split if self.enumerated else Tally()):
-            single.add(Tally(bids_tried=tally.bids_tried, unsolved=tally.unsolved, lie=tally.lie))
-        tallies = {SINGLE: single}
-        if self.scope.randomised:
-            averaged = (
-                self.enumerated.in_expectation if self.enumerated else self.closer.expectation
-            )
-            if averaged.profiles or averaged.unsolved:
-                tallies[EXPECTATION] = averaged
-        return tallies | {(kind, size): x for (size, kind), x in self.closer.coalitions.items()}
-
-    def lies(self) -> dict[Search, Lie]:
-        return {search: tally.lie for search, tally in self.tallies().items() if tally.lie}
-
-    def result(self, witnesses: Mapping[Search, Witness | None]) -> MechanismResult:
-        tallies = self.tallies()
-        findings = {search: _finding(x, witnesses.get(search)) for search, x in tallies.items()}
-        # A lie that pays on average pays on some split, even if the sweep did not meet that one.
-        if witnesses.get(EXPECTATION) and not witnesses.get(SINGLE):
-            findings[SINGLE] = _finding(tallies[SINGLE], witnesses[EXPECTATION])
-        swept = self.swept
-
-        def share(total: float, squares: float) -> Estimate | None:
-            return (
-                clustered_share(total, squares, swept.markets, swept.profiles)
-                if swept.markets
-                else None
-            )
-
-        return MechanismResult(
-            **findings[SINGLE],
-            domain=self._domain(),
-            bids_until_witness=swept.bids_until_lie,
-            share_with_lie=share(swept.shares, swept.squared_shares),
-            share_with_lie_at_any_value=share(
-                swept.shares_at_any_value, swept.squared_shares_at_any_value
-            ),
-            mean_gain=swept.total_gain / (swept.gainers or 1),
-            largest_gain=swept.largest_gain,
-            largest_gain_at_any_value=swept.largest_gain_at_any_value,
-            bidders=swept.bidders,
-            not_monotone=swept.not_monotone,
-            payment_off=swept.payment_off,
-            negative_utilities=swept.negative_utilities,
-            negative_payments=swept.negative_payments,
-            welfare=swept.welfare / swept.profiles if swept.profiles else None,
-            revenue=swept.revenue / swept.profiles if swept.profiles else None,
-            enumeration=self._enumeration(),
-            expectation=self._expectation(tallies[EXPECTATION], findings[EXPECTATION])
-            if EXPECTATION in tallies
-            else None,
-            coalitions=[
-                Coalition(
-                    **findings[kind, size],
-                    size=size,
-                    kind=kind,
-                    profiles=tally.profiles,
-                    profiles_with_lie=tally.profiles_with_lie,
-                    largest_gain=tally.largest_gain,
-                    exhaustive=not tally.partial,
-                )
-                for (size, kind), tally in self.closer.coalitions.items()
-            ],
+    def share(total: float, squares: float) -> Estimate | None:
+        return (
+            clustered_share(total, squares, swept.markets, swept.profiles)
+            if swept.markets
+            else None
         )
 
-    def _domain(self) -> Domain:
-        scope, swept = self.scope, self.swept
-        kinds = scope.population.kinds(scope.markets)
-        where = ", ".join(f"{number:,} {kind}" for kind, number in kinds.items())
-        bids = (
-            f"every bid from 0 to {scope.max_bid:,} by every agent, each also taken as its "
-            "true value"
-            if scope.searcher.exhaustive
-            else f"{scope.searcher_name} search among the bids from 0 to {scope.max_bid:,}"
-        )
-        parts = [
-            scope.population.name
-            if scope.population.only
-            else f"{count(scope.markets, 'market')} ({where})",
-            f"{count(scope.profiles, 'profile')} of values up to {scope.max_value:,} and "
-            f"{scope.stress_profiles:,} up to {scope.max_bid:,}" + " in each" * (scope.markets > 1),
-            bids,
-        ]
-        only = scope.population.only
-        if only and any(agent.value is not None for agent in only.agents):
-            parts[1] += ", the first being the market's own values, whatever their size"
-        if scope.randomised:
-            parts.append("every split" if scope.tries_all_splits else "one drawn split a profile")
-        if self.enumerated and not self.enumerated.by_split.unsolved:
-            parts.append(
-                "and every profile of those bids" + " under every split" * scope.randomised
-            )
-        if swept.unsolved:
-            parts.append(f"less {count(swept.unsolved, 'market')} in which the solver gave up")
-        return Domain(
-            markets=scope.markets,
-            kinds=kinds,
-            profiles=swept.profiles,
-            stress_profiles=swept.stress_profiles,
-            max_value=scope.max_value,
-            max_bid=scope.max_bid,
-            splits=("all" if scope.tries_all_splits else "sampled") if scope.randomised else None,
-            searcher=scope.searcher_name,
-            unsolved_markets=swept.unsolved,
-            text="; ".join(parts),
-        )
-
-    def _enumeration(self) -> Enumeration | None:
-        if self.enumerated is None:
-            return None
-        tally = self.enumerated.by_split
-        return Enumeration(
-            markets=self.scope.markets - tally.unsolved,
+    groups = [
+        Coalition(
+            **findings[kind, size],
+            size=size,
+            kind=kind,
             profiles=tally.profiles,
-            splits=2**self.scope.agents if self.scope.randomised else 1,
-            checks=tally.bids_tried * self.scope.max_bid,
             profiles_with_lie=tally.profiles_with_lie,
             largest_gain=tally.largest_gain,
+            exhaustive=not (tally.partial or tally.failure),
         )
+        for (kind, size), tally in evidence.closer.groups.items()
+    ]
+    proofs = Proofs.of(
+        [
+            confirmed(x.proof, rulings.get((x.lie.kind, 1), Ruling()) if x.lie else Ruling())
+            for x in evidence.settled
+        ]
+    )
+    at_stake = _markets_at_stake(evidence)
+    everything = SweepTally()
+    for tally in (swept, *evidence.added):
+        everything.add(tally)
+    examples = _unrepeatable(tallies, rulings) | everything.examples
+    return MechanismResult(
+        **verdict | {"bids_tried": universal["bids_tried"]},
+        notion=notion,
+        every_coin=Finding(**universal) if decides else None,
+        domain=domain_of(evidence),
+        markets_at_stake=at_stake,
+        nothing_at_stake=evidence.stakes.reason if evidence.stakes and not at_stake else "",
+        proofs=proofs,
+        checks={name: _check(name, everything, examples) for name in CHECKS},
+        examples={name: examples[name] for name in CHECKS if name in examples},
+        tolerance=max(everything.largest_tolerance, tallies[SINGLE].largest_tolerance),
+        notes=_notes(evidence, tallies, everything, convicted=bool(verdict["witness"])),
+        bids_until_witness=swept.bids_until_lie,
+        share_with_lie=share(swept.shares, swept.squared_shares),
+        share_with_lie_at_any_value=share(
+            swept.shares_at_any_value, swept.squared_shares_at_any_value
+        ),
+        mean_gain=swept.total_gain / (swept.gainers or 1),
+        largest_gain=swept.largest_gain,
+        largest_gain_at_any_value=swept.largest_gain_at_any_value,
+        bidders=swept.bidders,
+        not_monotone=swept.not_monotone,
+        payment_off=swept.payment_off,
+        negative_utilities=swept.negative_utilities,
+        negative_payments=swept.negative_payments,
+        welfare=swept.welfare / swept.profiles if swept.profiles else None,
+        revenue=swept.revenue / swept.profiles if swept.profiles else None,
+        enumeration=_enumeration(evidence),
+        expectation=_expectation(evidence, tallies[EXPECTATION], averaged, decides)
+        if averaged
+        else None,
+        coalitions=[group for group in groups if group.kind != FALSE_NAME],
+        false_names=next((group for group in groups if group.kind == FALSE_NAME), None),
+    )
 
-    def _expectation(self, tally: Tally, finding: dict[str, Any]) -> Expectation:
-        exact = self.enumerated is not None or is_exact(self.scope)
-        how = (
-            "the exact mean over all splits"
-            if exact
-            else f"the likeliest lie, measured on {MEASURING_SPLITS} fresh splits"
-        )
-        sampled = None if exact else self.closer.sampled_gain
-        return Expectation(
-            **finding,
-            method="enumerated" if self.enumerated else "exact" if exact else "sampled",
-            profiles=tally.profiles,
-            largest_gain=sampled or Estimate(mean=tally.largest_gain),
-            text=f"{count(tally.profiles, 'profile')}; {how}",
-        )
 
-
-def _finding(tally: Tally, witness: Witness | None) -> dict[str, Any]:
+def _finding(tally: Tally, ruling: Ruling) -> dict[str, Any]:
     doubts = {
+        ruling.unrepeatable: ruling.unrepeatable,
         "a gain was seen but did not hold up when run again exactly": tally.lie,
-        "the solver ran out of time or size": tally.unsolved,
-        "only some bids or splits were tried, which proves nothing": tally.partial,
+        "the solver passed a limit or failed": tally.unsolved,
+        "the mechanism failed on these bids": tally.failure,
+        "only some bids or coins were tried, which proves nothing": tally.partial,
     }
-    reason = "" if witness else next((doubt for doubt, raised in doubts.items() if raised), "")
-    verdict = "manipulable" if witness else "undecided" if reason else "no-violation"
+    reason = (
+        "" if ruling.witness else next((doubt for doubt, raised in doubts.items() if raised), "")
+    )
     return {
-        "verdict": verdict,
+        "verdict": "manipulable" if ruling.witness else "undecided" if reason else "no-violation",
         "reason": reason,
         "bids_tried": tally.bids_tried,
-        "witness": witness,
+        "witness": ruling.witness,
     }
+
+
+def _markets_at_stake(evidence: Evidence) -> int:
+    indices = {*evidence.swept.at_stake, *(evidence.wider[1].at_stake if evidence.wider else ())}
+    if evidence.scope.population.only:
+        proved = any(settled.proof.at_stake for settled in evidence.settled)
+        return int(
+            bool(indices or proved or (evidence.enumerated and evidence.enumerated.at_stake))
+        )
+    return len(indices)
+
+
+def _unrepeatable(
+    tallies: Mapping[Search, Tally], rulings: Mapping[Search, Ruling]
+) -> dict[CheckName, Example]:
+    for search, ruling in rulings.items():
+        if ruling.unrepeatable and (lie := tallies[search].lie):
+            text = f"In {lie.origin} or a smaller market, {ruling.unrepeatable}."
+            return {"repeatable": Example(text=text, market=lie.market, bids=lie.values)}
+    return {}
+
+
+def _check(
+    name: CheckName, tally: SweepTally, examples: Mapping[CheckName, Example]
+) -> bool | None:
+    # Where answers vary by themselves, it cannot be told whether values move them.
+    if name == "ignores-values" and "repeatable" in examples:
+        return None
+    if name in examples:
+        return False
+    return True if name in tally.passed and name not in tally.unsettled else None
+
+
+def _notes(
+    evidence: Evidence, tallies: Mapping[Search, Tally], swept: SweepTally, *, convicted: bool
+) -> list[str]:
+    failures = [swept.failure, evidence.stakes.failure if evidence.stakes else ""]
+    failures += [tally.failure for tally in (*tallies.values(), *evidence.small_means)]
+    notes = [
+        f"{text}. We added that case, so it is left out" for text in dict.fromkeys(failures) if text
+    ]
+    lies = [tallies[search].lie for search in (SINGLE, EXPECTATION) if search in tallies]
+    enumerated = evidence.enumerated.by_split.largest_gain if evidence.enumerated else 0
+    largest = max(swept.largest_gain_in_any_profile, enumerated, *(x.gain for x in lies if x))
+    if convicted and 0 < largest < TINY_GAIN:
+        notes.append(
+            f"Every gain found is tiny, at most {largest:.3g}. If that is rounding or the end of "
+            f"an iteration, allow it with --tolerance {10.0 ** ceil(log10(largest)):g}"
+        )
+    return notes
+
+
+def _enumeration(evidence: Evidence) -> Enumeration | None:
+    if evidence.enumerated is None:
+        return None
+    scope, tally = evidence.scope, evidence.enumerated.by_split
+    return Enumeration(
+        markets=scope.markets - tally.unsolved,
+        profiles=tally.profiles,
+        splits=2**scope.agents if scope.randomised else 1,
+        checks=tally.bids_tried * scope.max_bid,
+        profiles_with_lie=tally.profiles_with_lie,
+        largest_gain=tally.largest_gain,
+    )
+
+
+def _expectation(
+    evidence: Evidence, tally: Tally, finding: dict[str, Any], decides: bool
+) -> Expectation:
+    enumerated = evidence.enumerated is not None and not evidence.scope.draws
+    exact = enumerated or expectation.is_exact(evidence.scope)
+    how = f"the likeliest lie, measured on {expectation.MEASURING_COINS} fresh coins"
+    if exact:
+        how = "the exact mean over all splits"
+    elif decides:
+        how = (
+            f"the likeliest lies, measured on {expectation.DECIDING_COINS:,} fresh coins, so a "
+            "gain within the sampling error is not seen"
+        )
+    if small := sum(each.profiles for each in evidence.small_means):
+        how += f"; also {count(small, 'profile')} in markets of up to 4 agents"
+    sampled = None if exact else evidence.closer.sampled_gain
+    return Expectation(
+        **finding,
+        method="enumerated" if enumerated else "exact" if exact else "sampled",
+        profiles=tally.profiles,
+        largest_gain=sampled or Estimate(mean=tally.largest_gain),
+        text=f"{count(tally.profiles, 'profile')}; {how}",
+    )

@@ -35,7 +35,11 @@ class Reproduction(Experiment[ReproduceResults]):
         self.samples = settings.samples or (LONG_SAMPLES if settings.long else SAMPLES)
         self.audit = Audit(
             AuditSettings(
-                seed=settings.seed, markets=5 * self.samples, coalitions=False, ablation=False
+                seed=settings.seed,
+                markets=5 * self.samples,
+                proofs=False,
+                coalitions=False,
+                ablation=False,
             )
         )
 

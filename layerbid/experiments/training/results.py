@@ -1,10 +1,7 @@
 """What training finds, as `train.json` holds it. Intervals are over seeds unless they say not."""
 
-from collections.abc import Iterator
-
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
-from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import Document
 
 
@@ -52,6 +49,3 @@ class TrainResults(Results):
     episodes: int
     observe: str
     mechanisms: dict[str, Trained]
-
-    def witnesses(self) -> Iterator[Witness]:
-        return iter(())

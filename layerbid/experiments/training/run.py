@@ -15,7 +15,7 @@ from layerbid.envs.rules import Rules, seat_of
 from layerbid.errors import InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import Experiment
-from layerbid.experiments.population import file_digest, population_of
+from layerbid.experiments.population import Population, file_digest, population_of
 from layerbid.experiments.statistics import mean_of
 from layerbid.experiments.training.results import Alone, Together, Trained, TrainResults
 from layerbid.experiments.training.settings import TrainSettings
@@ -39,6 +39,7 @@ NO_GAIN = 1e-6
 class Training(Experiment[TrainResults]):
     kind = "train"
     settings: TrainSettings
+    population: Population
 
     def __init__(self, settings: TrainSettings) -> None:
         self.settings = settings

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
-from layerbid.agents.search.lie import Lie
+from layerbid.agents.search.lie import Lie, Play
 from layerbid.envs.rules import with_values
-from layerbid.errors import InputError, MechanismError, SolverLimitError
+from layerbid.errors import InputError, MechanismError, SolverLimitError, UnrepeatableError
 from layerbid.execution.runner import Runner
-from layerbid.experiments.witnesses.confirm import Check, Means, check
+from layerbid.experiments.witnesses.confirm import Check, Means, check, run_on
 from layerbid.experiments.witnesses.diagnosis import diagnose, layers_text
 from layerbid.experiments.witnesses.model import Side, Witness, slug
 from layerbid.experiments.witnesses.shrink import Shrinker
@@ -22,30 +23,37 @@ class Suspect(NamedTuple):
     spec: MechanismSpec
     lie: Lie
     max_bid: int
+    tolerance: float | None = None
 
 
 class Ruling(Document):
     witness: Witness | None = None
+    unrepeatable: str = ""
+    """How the mechanism answered one call in two ways, if it did."""
 
 
-def confirm_all(suspects: Sequence[Suspect], runner: Runner) -> list[Witness | None]:
-    """A witness for each suspect that holds, each also saved as a market file."""
-    witnesses = [ruling.witness for ruling in runner.map("Witnesses", rule_on, suspects, Ruling)]
-    for witness in filter(None, witnesses):
+def confirm_all(suspects: Sequence[Suspect], runner: Runner) -> list[Ruling]:
+    """A ruling on each suspect. Each witness is also saved as a market file."""
+    rulings = list(runner.map("Witnesses", rule_on, suspects, Ruling))
+    for witness in filter(None, (ruling.witness for ruling in rulings)):
         runner.save(witness.file, dump_json(witness.as_market_data()))
-    return witnesses
+    return rulings
 
 
 def rule_on(suspect: Suspect) -> Ruling:
-    spec, found, max_bid = suspect
-    for lie in (Shrinker(spec, max_bid).shrink(found), found):
-        auction = spec.build(with_values(lie.market, lie.values).plain())
+    spec, found, max_bid, tolerance = suspect
+    # Shrinking a mean over drawn coins would fit the lie to those coins.
+    shrunk = found if found.draws else Shrinker(spec, max_bid, tolerance).shrink(found)
+    for lie in (shrunk, found):
+        valued = lie.model_copy(update={"market": with_values(lie.market, lie.values)})
         try:
-            checked = check(auction, lie)
+            checked = check(lambda market: spec.build(market.plain()), valued, max_bid, tolerance)
             if checked.holds:
-                return Ruling(witness=_witness(suspect, auction, lie, checked))
+                return Ruling(witness=_witness(suspect, valued, checked))
         except SolverLimitError:
             continue
+        except UnrepeatableError as error:
+            return Ruling(unrepeatable=str(error))
         except MechanismError:
             # A user's mechanism may be written for its own market alone.
             if lie is found:
@@ -53,20 +61,25 @@ def rule_on(suspect: Suspect) -> Ruling:
     return Ruling()
 
 
-def _witness(suspect: Suspect, auction: Mechanism, lie: Lie, checked: Check) -> Witness:
+def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
+    auction = checked.auctions[0]
+    if not (lie.draws or any(each.draws for each in checked.auctions)):
+        lie = lie.model_copy(update={"seed": None})
     single = lie.kind == "single"
     curve, diagnosis = diagnose(auction, lie, suspect.max_bid) if single else (None, None)
     suffix = "" if single else f"-{lie.kind}" + f"-{len(lie.members)}" * (len(lie.members) > 1)
+    means = checked.truthful, checked.lying
+    truthful, lying = map(partial(_side, lie), checked.auctions, lie.plays(), means)
     return Witness(
         mechanism=suspect.spec.name,
-        kind=lie.kind,
         members=[lie.market.agents[member].name for member in lie.members],
-        bids=lie.bids,
-        split=lie.split,
+        **{
+            name: getattr(lie, name) for name in ("kind", "bids", "split", "seed", "draws", "alias")
+        },
         gain=show(checked.gain),
-        market=auction.market,
-        truthful=_side(auction, lie, lie.values, checked.truthful),
-        lying=_side(auction, lie, lie.bids, checked.lying),
+        market=lie.market,
+        truthful=truthful,
+        lying=lying,
         story=_story(lie, checked),
         origin=_origin(suspect.lie),
         file=f"witnesses/{slug(suspect.spec.name)}{suffix}.json",
@@ -75,13 +88,13 @@ def _witness(suspect: Suspect, auction: Mechanism, lie: Lie, checked: Check) -> 
     )
 
 
-def _side(auction: Mechanism, lie: Lie, bids: list[int], means: Means) -> Side:
+def _side(lie: Lie, auction: Mechanism, play: Play, means: Means) -> Side:
     loads = None
     if lie.kind != "expectation":
         # A user's mechanism may allocate more than the network can carry at once.
         with suppress(InputError, SolverLimitError):
             total: dict[tuple[str, str], Number] = {}
-            for flow in auction.run(bids, split=lie.splits()[0]).flows.values():
+            for flow in run_on(auction, play.bids, play.coins[0]).flows.values():
                 total |= {arc: total.get(arc, 0) + rate for arc, rate in flow.items()}
             loads = [(*arc, show(rate)) for arc, rate in total.items()]
     layers, payments, utilities = (list(map(show, numbers)) for numbers in means)
@@ -104,17 +117,22 @@ def _story(lie: Lie, checked: Check) -> str:
         sentences.append(
             f"The coins put {_listed(sides[0])} on one side and {_listed(sides[1])} on the other."
         )
-    if lie.kind == "expectation":
+    if lie.draws:
+        sentences.append(f"Take the mean over {lie.draws:,} coins drawn from seed {lie.seed}.")
+    elif lie.kind == "expectation":
         sentences.append(f"Take the mean over all {2 ** len(names)} splits.")
+    elif lie.seed is not None:
+        sentences.append(f"The mechanism's own coins have seed {lie.seed}.")
     for i in lie.members:
-        lying = (
-            f"Bidding {lie.bids[i]}"
-            if len(lie.members) == 1
-            else f"In the scheme it bids {lie.bids[i]} and"
-        )
+        lying = f"In the scheme it bids {lie.bids[i]} and"
+        if lie.alias:
+            side = f" on side {lie.alias.side}" * bool(lie.split)
+            lying = f"Bidding {lie.bids[i]}, and {lie.alias.bid} under a second name{side}, it"
+        elif len(lie.members) == 1:
+            lying = f"Bidding {lie.bids[i]}, it"
         sentences.append(
             f"Agent {names[i]} values a layer at {lie.values[i]}; truthfully it "
-            f"{result(checked.truthful, i)}. {lying}{', it' * (len(lie.members) == 1)} "
+            f"{result(checked.truthful, i)}. {lying} "
             f"{result(checked.lying, i)}."
         )
     gainer = "The lie gains it" if len(lie.members) == 1 else "Together they gain"
@@ -126,6 +144,7 @@ def _origin(lie: Lie) -> str:
     moves = [
         f"{market.agents[i].name} (value {lie.values[i]}) bids {lie.bids[i]}" for i in lie.members
     ]
+    moves += [f"its second name bids {lie.alias.bid}"] if lie.alias else []
     size = f"{len(market.agents)} agents and {len(market.links)} links"
     return (
         f"Found in {lie.origin}, which has {size}: there {_listed(moves)} to gain {lie.gain:.6g}."

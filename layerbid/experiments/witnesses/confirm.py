@@ -1,22 +1,24 @@
 """The exact check of a lie: both bid profiles, run on the plain implementation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from layerbid.agents.search.lie import Lie, pays
-from layerbid.errors import MechanismError
-from layerbid.files.numbers import Number
-from layerbid.mechanisms.base import Mechanism
-from layerbid.mechanisms.plugins.plugin import Plugin
+from layerbid.agents.search.lie import Lie, Play, pays
+from layerbid.arrays import Array, Ints
+from layerbid.errors import UnrepeatableError
+from layerbid.files.numbers import Number, simplify
+from layerbid.mechanisms.base import Batch, Mechanism, Outcome
+from layerbid.network.market import Market
 
 REPEATS = 20
 
 
 class Means(NamedTuple):
-    """For each agent, over the lie's splits. There is just one, unless it is in expectation."""
+    """For each agent, over the lie's coins. There is just one, unless it is in expectation."""
 
     layers: list[Number]
     payments: list[Number]
@@ -24,32 +26,57 @@ class Means(NamedTuple):
 
 
 class Check(NamedTuple):
+    auctions: list[Mechanism]
+    """Those of the truth and of the lie."""
     truthful: Means
     lying: Means
     gain: Number
     holds: bool
 
 
-def check(auction: Mechanism, lie: Lie) -> Check:
-    def means(bids: Sequence[int]) -> Means:
-        outcomes = [auction.run(bids, split=split) for split in lie.splits()]
-        # A user's mechanism with coins of its own would be convicted by mere luck.
-        if isinstance(auction, Plugin) and any(
-            auction.run(bids, split=lie.splits()[0]) != outcomes[0] for _ in range(REPEATS)
-        ):
-            raise MechanismError(
-                f"mechanism {auction.name}, on bids {list(bids)}: the same bids gave different "
-                "outcomes; draw any randomness from a `split` parameter"
-            )
+def run_on(auction: Mechanism, bids: list[int], coins: Ints) -> Outcome:
+    seed = auction.named_coins(coins)["seed"] if auction.takes_seed else None
+    return auction.run(bids, split=coins[: len(bids)], seed=seed)
 
-        def mean(rows: Sequence[Sequence[Number]]) -> list[Number]:
-            return [Fraction(sum(column), len(rows)) for column in zip(*rows, strict=True)]
 
-        layers, payments = mean([x.layers for x in outcomes]), mean([x.payments for x in outcomes])
+def run_each(auction: Mechanism, profiles: list[list[int]], coins: Ints) -> Batch:
+    outcomes = list(map(partial(run_on, auction), profiles, coins))
+    layers, payments = zip(*((x.layers, x.payments) for x in outcomes), strict=True)
+    return np.array(layers, dtype=object), np.array(payments, dtype=object)
+
+
+def check(
+    build: Callable[[Market], Mechanism], lie: Lie, max_bid: int = 0, tolerance: float | None = 0
+) -> Check:
+    """By default any gain holds. With `tolerance=None`, it must be more than rounding."""
+    plays = lie.plays()
+    auctions = [build(plays[0].market)]
+    auctions.append(build(plays[1].market) if lie.alias else auctions[0])
+    truthful, lying = map(_outcomes, auctions, plays)
+    gains = _mean(lie.gains(truthful, lying))
+    slack = max(auction.tolerance(max_bid, tolerance) for auction in auctions)
+    holds = bool(pays(lie.kind, np.array(gains, dtype=object), slack))
+
+    def means(outcome: Batch) -> Means:
+        layers, payments = map(_mean, outcome)
         terms = zip(lie.values, layers, payments, strict=True)
         return Means(layers, payments, [value * won - paid for value, won, paid in terms])
 
-    truthful, lying = means(lie.values), means(lie.bids)
-    gains = [lying.utilities[member] - truthful.utilities[member] for member in lie.members]
-    holds = bool(pays(lie.kind, np.array(gains, dtype=object), tolerance=0))
-    return Check(truthful, lying, sum(gains), holds)
+    return Check(auctions, means(truthful), means(lie.by_person(lying)), sum(gains), holds)
+
+
+def _outcomes(auction: Mechanism, play: Play) -> Batch:
+    outcomes = run_each(auction, [play.bids] * len(play.coins), play.coins)
+    # A user's mechanism with coins that we cannot set would be convicted by mere luck.
+    for _ in range(REPEATS * auction.takes_seed):
+        again = run_each(auction, [play.bids], play.coins[:1])
+        if any((first[:1] != second).any() for first, second in zip(outcomes, again, strict=True)):
+            raise UnrepeatableError(
+                f"on bids {play.bids}, the same bids gave different outcomes; keep no state, and "
+                "draw coins from `split`, `rng`, `random` or `numpy.random`"
+            )
+    return outcomes
+
+
+def _mean(rows: Array) -> list[Number]:
+    return [simplify(Fraction(total, len(rows))) for total in rows.sum(axis=0).tolist()]

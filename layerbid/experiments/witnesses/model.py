@@ -4,7 +4,7 @@ import hashlib
 import re
 from typing import Any, Literal
 
-from layerbid.agents.search.lie import Kind, StoredMarket
+from layerbid.agents.search.lie import Alias, Kind, StoredMarket
 from layerbid.files.documents import Document
 from layerbid.network.market_file import market_to_data
 
@@ -23,10 +23,10 @@ class Curve(Document):
     """The liar's outcome for each of its bids, the others' bids held fixed."""
 
     bids: list[int]
-    layers: list[int]
+    layers: list[int | float]
     payments: list[float]
     utilities: list[float]
-    critical_payments: list[int]
+    critical_payments: list[int | float]
 
 
 class Diagnosis(Document):
@@ -47,6 +47,9 @@ class Claim(Document):
     bids: list[int]
     split: list[int] | None
     gain: str
+    seed: int | None = None
+    draws: int | None = None
+    alias: Alias | None = None
 
 
 class Witness(Claim):
@@ -59,11 +62,19 @@ class Witness(Claim):
     curve: Curve | None
     diagnosis: Diagnosis | None
 
+    def bid_text(self, agent: int) -> str:
+        """The agent's bid in the lie, and that of its second name."""
+        liar = self.market.agents[agent].name in self.members
+        return f"{self.bids[agent]}" + (f" and {self.alias.bid}" if self.alias and liar else "")
+
     def claim(self) -> Claim:
         return Claim(**{name: getattr(self, name) for name in Claim.model_fields})
 
     def as_market_data(self) -> dict[str, Any]:
-        return {**market_to_data(self.market), "witness": self.claim().model_dump()}
+        return {
+            **market_to_data(self.market),
+            "witness": self.claim().model_dump(exclude_defaults=True),
+        }
 
 
 def slug(name: str) -> str:

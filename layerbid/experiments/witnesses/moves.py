@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
+from math import ceil
 from typing import Any, TypeVar
 
-from layerbid.agents.search.lie import Lie, with_bids
+from layerbid.agents.search.lie import Alias, Lie, with_bids
 from layerbid.errors import InputError
 from layerbid.files.numbers import Number
 from layerbid.network.market import Link, Market
@@ -119,11 +121,19 @@ def smaller_sizes(lie: Lie) -> Iterator[Lie]:
             yield from _in_market(lie, links=links)
 
 
+def _scaled(lie: Lie, factor: Number, least: int) -> Lie:
+    def scaled(bids: Sequence[int]) -> list[int]:
+        return [max(least, ceil(factor * bid)) for bid in bids]
+
+    alias = lie.alias and Alias(bid=scaled([lie.alias.bid])[0], side=lie.alias.side)
+    changes = {"values": scaled(lie.values), "bids": scaled(lie.bids), "alias": alias}
+    return lie.model_copy(update=changes)
+
+
 def fewer_extremes(lie: Lie) -> Iterator[Lie]:
     """Scale the bids up so that none need be 0, or move an agent to an empty side."""
     for factor in (1, 2, 4):
-        values, bids = ([max(1, factor * x) for x in side] for side in (lie.values, lie.bids))
-        yield lie.model_copy(update={"values": values, "bids": bids})
+        yield _scaled(lie, factor, least=1)
     for agent, coin in enumerate(lie.split or ()):
         yield lie.model_copy(update={"split": with_bids(lie.split or (), [agent], [1 - coin])})
 
@@ -133,7 +143,10 @@ def smaller_bids(lie: Lie) -> Iterator[Lie]:
         return lie.model_copy(update={"values": values, "bids": bids})
 
     for top, bottom in ((1, 16), (1, 2), (3, 4)):
-        yield changed(*([-(-x * top // bottom) for x in side] for side in (lie.values, lie.bids)))
+        yield _scaled(lie, Fraction(top, bottom), least=0)
+    if alias := lie.alias:
+        for lower in _lower(alias.bid, 1):
+            yield lie.model_copy(update={"alias": Alias(bid=lower, side=alias.side)})
     for agent, (value, bid) in enumerate(zip(lie.values, lie.bids, strict=True)):
         for lower in _lower(value, 1):
             values = with_bids(lie.values, [agent], [lower])

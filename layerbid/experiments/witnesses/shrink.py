@@ -11,8 +11,9 @@ from layerbid.envs.rules import Rules
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.witnesses import moves
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.base import FLOAT_AMOUNTS
-from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.mechanisms.base import FLOAT_AMOUNTS, Mechanism
+from layerbid.mechanisms.checks import whole_array
+from layerbid.mechanisms.registry import MechanismSpec, remembering
 
 # Counted in links handled and auctions run, and not in seconds, so that the result is repeatable.
 WORK = 3_000_000
@@ -22,20 +23,24 @@ FEW_AGENTS = 6
 SWEPT_BIDS = 200
 
 
+def amounts(lie: Lie) -> list[int]:
+    return [*lie.values, *lie.bids, *([lie.alias.bid] if lie.alias else [])]
+
+
 def size(lie: Lie) -> tuple[Number, ...]:
     """Bids of 0 and an empty side count against a lie: they make it look like a corner case."""
     market = lie.market
-    zeros = [*lie.values, *lie.bids].count(0)
+    zeros = amounts(lie).count(0)
     sides = {coin for agent, coin in enumerate(lie.split or ()) if market.reach[agent]}
     one_sided = len(sides) == 1
-    amounts = sum(market.layers) + sum(link.capacity for link in market.links)
+    sizes = sum(market.layers) + sum(link.capacity for link in market.links)
     counts = len(market.agents), len(market.layers), len(market.links)
-    return (one_sided, *counts, amounts, zeros, sum(lie.values) + sum(lie.bids))
+    return (one_sided, *counts, sizes, zeros, sum(amounts(lie)))
 
 
 class Shrinker:
-    def __init__(self, spec: MechanismSpec, max_bid: int) -> None:
-        self.spec, self.max_bid = spec, max_bid
+    def __init__(self, spec: MechanismSpec, max_bid: int, tolerance: float | None) -> None:
+        self.spec, self.max_bid, self.tolerance = remembering(spec), max_bid, tolerance
         self.work = WORK
         self.rng = stream(0, "shrinking")
 
@@ -43,7 +48,7 @@ class Shrinker:
         """Searching afresh is dearer than replaying the lie, so it waits until replaying stalls."""
         searched = moves.WORTH_A_SEARCH if lie.kind == "single" else ()
         # Huge bids are slow to run, so they come down first.
-        while max(lie.values + lie.bids) > SWEPT_BIDS and (
+        while max(amounts(lie)) > SWEPT_BIDS and (
             smaller := self._first(lie, moves.smaller_bids, afresh=False)
         ):
             lie = smaller
@@ -63,7 +68,7 @@ class Shrinker:
         for candidate in move(lie):
             if self.work <= 0:
                 break
-            too_high = max(candidate.values + candidate.bids) > max(self.max_bid, *lie.values)
+            too_high = max(amounts(candidate)) > max(self.max_bid, *amounts(lie))
             if too_high or size(candidate) >= to_beat:
                 continue
             self.work -= len(candidate.market.links) * len(candidate.values) // 10 + 100
@@ -77,17 +82,18 @@ class Shrinker:
         return None
 
     def _replay(self, lie: Lie) -> Lie | None:
-        splits = lie.splits()
-        bids = np.repeat([lie.values, lie.bids], len(splits), axis=0)
-        agents = range(min(lie.members), max(lie.members) + 1)
-        layers, payments = self.spec.build(lie.market).evaluate(
-            bids, np.tile(splits, (2, 1)), agents
-        )
-        self.work -= len(bids)
-        utility = np.array(lie.values[agents.start : agents.stop]) * layers - payments
-        gains = (utility[len(splits) :] - utility[: len(splits)]).sum(axis=0) / len(splits)
-        members = [agents.index(member) for member in lie.members]
-        return lie if pays(lie.kind, gains[members]) else None
+        auctions: dict[int, Mechanism] = {}
+        outcomes = []
+        for market, bids, coins in lie.plays():
+            if len(bids) not in auctions:
+                auctions[len(bids)] = self.spec.build(market)
+            auction, rows = auctions[len(bids)], np.tile(whole_array(bids, "bids"), (len(coins), 1))
+            wanted = range(len(bids)) if lie.alias else range(max(lie.members) + 1)
+            outcomes.append(auction.evaluate(rows, coins, wanted, max(lie.values)))
+            self.work -= len(coins)
+        slack = max(x.tolerance(self.max_bid, self.tolerance) for x in auctions.values())
+        gains = lie.gains(*outcomes)
+        return lie if pays(lie.kind, gains.sum(axis=0), slack * len(gains)) else None
 
     def _search(self, lie: Lie) -> Lie | None:
         agents = len(lie.values)
@@ -95,12 +101,15 @@ class Shrinker:
             return None
         top = min(self.max_bid, max(SWEPT_BIDS, *lie.values, *lie.bids))
         game = Game(self.spec, lie.market, Rules(max_bid=top), FRESH_PROFILES)
-        slow = game.auction.effort == "python" or top * len(lie.market.layers) >= FLOAT_AMOUNTS
+        slow = (
+            game.auction.effort not in ("compiled", "solver")
+            or top * len(lie.market.layers) >= FLOAT_AMOUNTS
+        )
         game = game.resized(FRESH_PROFILES // 8) if slow else game
         values = self.rng.integers(min(1, top), top + 1, (game.size, agents))
         values[0] = lie.values
-        game.reset(self.rng, {"values": values, "split": lie.split})
-        probe = Probe(game)
+        game.reset(self.rng, {"values": values, "split": lie.split, "seed": lie.seed})
+        probe = Probe(game, tolerance=self.tolerance)
         (Exhaustive() if top <= SWEPT_BIDS else Local()).search(probe, self.rng)
         self.work -= probe.bids_tried * PYTHON_AUCTION_WORK if slow else probe.bids_tried // 10
         return probe.lie

@@ -26,6 +26,12 @@ class Remembered(Mechanism):
 
     takes_seed = True
 
+    def answer(self, bids: Profile, split: Profile) -> tuple[Sequence[Any], Sequence[Any]]:
+        return self.plugin.answer(bids, split)
+
+    def users_code(self) -> object:
+        return self.plugin.users_code()
+
     @property
     def randomised(self) -> bool:
         return self.plugin.randomised

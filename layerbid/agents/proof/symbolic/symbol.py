@@ -188,6 +188,11 @@ def _made(trace: Trace, form: Form, value: Any) -> Any:
     return Symbol(trace, form, value)
 
 
+def whole_number(trace: Trace, form: Form) -> Any:
+    """The int that a form with a whole value stands for."""
+    return _made(trace, form, int(trace.point.value(form)))
+
+
 def _amount(form: Form) -> Number | None:
     return form.get(ONE, 0) if forms.is_constant(form) else None
 

@@ -58,7 +58,7 @@ class Trace:
         self.escape = ""
         self.live = True
         self.floats = self.machine_integers = False
-        self.inside_numpy = False
+        self.inside_numpy = self.looked = False
         self.slides: dict[str, list[Form]] = {}
         """Variables held at 0, with the values at which raising one would change a decision."""
         self._bounds: dict[tuple[tuple[str, int], ...], int] = {}
@@ -104,18 +104,19 @@ class Trace:
 
     def pin(self, form: Form, how: str) -> None:
         """Hold a number to its present value, so that anything may be done with it."""
-        at = len(self.conditions)
+        at, self.looked = len(self.conditions), True
         self.require(order(forms.combined(form, {ONE: self.point.value(form)}, -1), 0))
         if len(self.conditions) > at:
             self.pins[at] = f"at {current_line()}, {how}"
 
     def floor(self, form: Form) -> Form:
-        fixed = {name: factor for name, factor in form.items() if name not in self.slides}
-        whole = forms.floored(fixed)
-        if len(fixed) < len(form):
-            excess = forms.combined(form, whole, -1)
-            room = forms.combined({ONE: 1}, excess, -1)
-            self.require([forms.at_least_zero(excess), forms.at_least_zero(room, strictly=True)])
+        sliding = {name: form[name] for name in self.slides if name in form}
+        whole = forms.floored(forms.combined(form, sliding, -1))
+        if all(slope.denominator == 1 for slope in sliding.values()):
+            return forms.combined(whole, sliding)
+        excess = forms.combined(form, whole, -1)
+        room = forms.combined({ONE: 1}, excess, -1)
+        self.require([forms.at_least_zero(excess), forms.at_least_zero(room, strictly=True)])
         return whole
 
     def _slid(self, form: Form) -> Form:

@@ -1,0 +1,1 @@
+"""Making any allocation rule truthful, by withholding and critical bids."""

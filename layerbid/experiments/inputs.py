@@ -1,0 +1,59 @@
+"""Copies of a run's input files, so that its folder still works when it is moved or shared."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path, PurePath
+from typing import Any
+
+from layerbid.experiments.settings import PATHS
+
+INPUTS = "inputs"
+GIVEN_MARKET = "given-market.json"
+# What follows a mechanism's file, and the names that are no file at all.
+_MECHANISM = re.compile(r"(?P<file>.+?\.py)(?P<rest>:.*)")
+_PACKAGED = ("example:", "topohub:")
+
+
+def file_in(key: str, value: str) -> str | None:
+    """The file that a setting names, if it names one."""
+    if value.startswith(_PACKAGED):
+        return None
+    if key != "mechanisms":
+        return value
+    return match["file"] if (match := _MECHANISM.fullmatch(value)) else None
+
+
+def files_in(settings: Mapping[str, Any]) -> Iterator[str]:
+    for key in PATHS:
+        values = settings.get(key) or []
+        for value in values if isinstance(values, list) else [values]:
+            if isinstance(value, str) and (file := file_in(key, value)):
+                yield file
+
+
+def copy_of(file: str) -> str:
+    """Where under `inputs` a file is kept: at its own path, unless that leads out of the folder."""
+    path = PurePath(file)
+    if not path.is_absolute() and ".." not in path.parts:
+        return file
+    folder = hashlib.sha256(str(path.parent).encode(errors="replace")).hexdigest()[:8]
+    return f"elsewhere-{folder}/{path.name}"
+
+
+def to_copy(key: str, value: Any) -> Any:
+    """A setting that names the copy in place of the file."""
+    if isinstance(value, list):
+        return [to_copy(key, item) for item in value]
+    file = file_in(key, value) if isinstance(value, str) else None
+    return value if file is None else copy_of(file) + value[len(file) :]
+
+
+def with_inputs(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A study's settings: with its own files while they are all there, and else with the copies."""
+    files = list(files_in(settings))
+    lost = not all((settings["base"] / file).is_file() for file in files)
+    if not (lost and all((folder / INPUTS / copy_of(file)).is_file() for file in files)):
+        return settings
+    copies = {key: to_copy(key, settings[key]) for key in PATHS if key in settings}
+    return settings | copies | {"base": (folder / INPUTS).resolve()}

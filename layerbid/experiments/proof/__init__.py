@@ -1,0 +1,1 @@
+"""Proofs on chosen markets: the `prove` command, and the part that an audit borrows."""

@@ -1,0 +1,85 @@
+"""What proving finds, as `prove.json` and an audit's `proofs` hold it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, Self
+
+from pydantic import Field
+
+from layerbid.experiments.experiment import Results
+from layerbid.experiments.witnesses.model import Witness
+from layerbid.files.documents import Document
+from layerbid.files.numbers import count
+
+ProofVerdict = Literal["proved", "manipulable", "undecided"]
+
+
+class MarketProof(Document):
+    market: str
+    agents: int
+    verdict: ProofVerdict
+    reason: str
+    """Why it is undecided or, for a proof, how it reads the code's numbers."""
+    at_stake: bool
+    """Whether a proof met a positive bid that changes an outcome. If not, it says little."""
+    paths: int
+    file: str | None = None
+    """Where the proof is kept as SMT-LIB."""
+
+
+class Proofs(Document):
+    """Counted in markets."""
+
+    attempted: int = 0
+    proved: int = 0
+    proved_at_stake: int = 0
+    markets: list[MarketProof] = Field(default_factory=list)
+
+    @classmethod
+    def of(cls, markets: Sequence[MarketProof]) -> Self:
+        proved = [market for market in markets if market.verdict == "proved"]
+        return cls(
+            attempted=len(markets),
+            proved=len(proved),
+            proved_at_stake=sum(market.at_stake for market in proved),
+            markets=list(markets),
+        )
+
+    def first(self, verdict: ProofVerdict) -> MarketProof | None:
+        return next((market for market in self.markets if market.verdict == verdict), None)
+
+    @property
+    def text(self) -> str:
+        """What was proved, and the first reason why more was not."""
+        proved = [market for market in self.markets if market.verdict == "proved"]
+        text = f"not proved in {count(self.attempted, 'market')} tried"
+        if proved:
+            least, most = (end(market.agents for market in proved) for end in (min, max))
+            text = (
+                f"proved for all bids in {self.proved} of {count(self.attempted, 'market')} tried, "
+                f"with {f'{least} to ' * (least < most)}{count(most, 'agent')}"
+            )
+            if self.proved_at_stake < self.proved:
+                text += f"; bids matter in {self.proved_at_stake or 'none'} of those"
+            text += "".join(f"; {x}" for x in dict.fromkeys(x.reason for x in proved if x.reason))
+        if undecided := self.first("undecided"):
+            text += f"; undecided in {undecided.market}: {undecided.reason}"
+        return text
+
+
+class MechanismProofs(Proofs):
+    verdict: ProofVerdict = "undecided"
+    """`proved` only if every market is."""
+    reason: str = ""
+    witness: Witness | None = None
+
+
+class ProveResults(Results):
+    mechanisms: dict[str, MechanismProofs]
+    notes: list[str]
+
+    def witnesses(self) -> Iterator[Witness]:
+        return (result.witness for result in self.mechanisms.values() if result.witness)
+
+    @property
+    def violated(self) -> bool:
+        return any(result.verdict == "manipulable" for result in self.mechanisms.values())

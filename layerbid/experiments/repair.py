@@ -1,0 +1,159 @@
+"""Repairing from end to end: audit before and after, and measure what the repair costs."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from layerbid.agents.repair.mechanism import Repaired
+from layerbid.agents.repair.spec import RepairedSpec, repair
+from layerbid.arrays import stream
+from layerbid.errors import InputError
+from layerbid.execution.runner import Runner
+from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.audit.scope import Scope
+from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.experiments.audit.tally import Tally
+from layerbid.experiments.experiment import Experiment, chosen_mechanisms
+from layerbid.experiments.inputs import file_in
+from layerbid.experiments.settings import Count
+from layerbid.experiments.witnesses.model import slug
+from layerbid.files.documents import Document
+
+COSTED_MARKETS, COSTED_PROFILES = 100, 400
+PLUGIN = '''"""A truthful mechanism: the rule below, with withholding and critical bids."""
+
+import layerbid
+
+auction = layerbid.repair({rule!r}{cap})
+'''
+
+
+class RepairSettings(AuditSettings):
+    cap: Count | None = None
+
+
+class Cost(Tally):
+    """Under truthful bids, in the same auctions. Amounts are totals here, and means in a Repair."""
+
+    profiles_withheld: int = 0
+    welfare_before: float = 0.0
+    welfare_after: float = 0.0
+    revenue_before: float = 0.0
+    revenue_after: float = 0.0
+    largest_cap: int = 0
+
+
+class Repair(Document):
+    repaired: str
+    """Its name in `mechanisms`."""
+    file: str
+    cap: int | None
+    markets: int
+    auctions: int
+    share_withheld: float
+    """Of the auctions, those in which some agent gets less than the rule would give it."""
+    welfare_before: float
+    welfare_after: float
+    share_of_welfare_lost: float
+    revenue_before: float
+    revenue_after: float
+
+
+class RepairResults(AuditResults):
+    repairs: dict[str, Repair] = Field(default_factory=dict)
+
+    @property
+    def violated(self) -> bool:
+        """The mechanisms before their repair are expected to be manipulable."""
+        return any(
+            self.mechanisms[x.repaired].verdict == "manipulable" for x in self.repairs.values()
+        )
+
+    @property
+    def unmet(self) -> list[str]:
+        repaired = tuple(f"{x.repaired}: " for x in self.repairs.values())
+        return [sentence for sentence in super().unmet if sentence.startswith(repaired)]
+
+
+class Repairing(Experiment[RepairResults]):
+    kind = "repair"
+    settings: RepairSettings
+
+    def __init__(self, settings: RepairSettings) -> None:
+        if not settings.mechanisms:
+            raise InputError("name the mechanism to repair, as in --mechanism mine.py:rule")
+        self.settings = settings
+        self.repaired = [repair(spec, cap=settings.cap) for spec in chosen_mechanisms(settings)]
+        self.specs = [spec for after in self.repaired for spec in (after.rule, after)]
+        self.audit = Audit(settings.model_copy(update={"ablation": False}), self.specs)
+        self.population, self.digests = self.audit.population, self.audit.digests
+
+    def run(self, runner: Runner) -> RepairResults:
+        audited = self.audit.run(runner)
+        scopes = self.audit.scopes
+        markets = [
+            min(scope.markets, self.settings.markets or COSTED_MARKETS) for scope in scopes[::2]
+        ]
+        chunks = [(at, index, count) for at, count in enumerate(markets) for index in range(count)]
+        totals = [Cost() for _ in markets]
+        costs = runner.map("Costs", partial(_cost, scopes[1::2]), chunks, Cost)
+        for (at, _, _), cost in zip(chunks, costs, strict=True):
+            totals[at].add(cost)
+        repairs = {
+            spec.rule.name: self._repair(spec, cost, count, runner)
+            for spec, cost, count in zip(self.repaired, totals, markets, strict=True)
+        }
+        return RepairResults(**vars(audited), repairs=repairs)
+
+    def _repair(self, spec: RepairedSpec, cost: Cost, markets: int, runner: Runner) -> Repair:
+        rule = spec.rule.name
+        if own_file := file_in("mechanisms", rule):
+            rule = str((self.settings.base / own_file).resolve()) + rule[len(own_file) :]
+        file = "repaired.py" if len(self.repaired) == 1 else f"repaired-{slug(spec.rule.name)}.py"
+        runner.save(file, PLUGIN.format(rule=rule, cap=f", cap={spec.cap}" * bool(spec.cap)))
+        return Repair(
+            repaired=spec.name,
+            file=file,
+            cap=cost.largest_cap or None,
+            markets=markets,
+            auctions=cost.profiles,
+            share_withheld=cost.profiles_withheld / cost.profiles,
+            share_of_welfare_lost=1 - cost.welfare_after / cost.welfare_before
+            if cost.welfare_before
+            else 0,
+            **{
+                name: total / cost.profiles
+                for name, total in cost
+                if name.startswith(("welfare", "revenue"))
+            },
+        )
+
+
+def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:
+    at, index, markets = chunk
+    scope = scopes[at]
+    market = scope.population.market(index)
+    values = scope.values(market, index, max(1, COSTED_PROFILES // markets))
+    splits = stream(scope.population.seed, "costs", index).integers(2, size=values.shape)
+    coins = scope.seeded(splits, "costs", index)
+    auction = scope.spec.build(market)
+    assert isinstance(auction, Repaired)
+    before, after = (
+        [
+            np.asarray(array, float)
+            for array in each.evaluate(values, coins[:, : values.shape[1] + each.takes_seed])
+        ]
+        for each in (auction.rule, auction)
+    )
+    return Cost(
+        profiles=len(values),
+        profiles_withheld=int((after[0] < before[0]).any(axis=1).sum()),
+        welfare_before=(values * before[0]).sum(),
+        welfare_after=(values * after[0]).sum(),
+        revenue_before=before[1].sum(),
+        revenue_after=after[1].sum(),
+        largest_cap=auction.cap or 0,
+    )

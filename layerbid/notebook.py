@@ -1,0 +1,152 @@
+"""Audits and proofs from Python, with results that show themselves in a notebook."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from pydantic import PrivateAttr
+
+from layerbid.errors import InputError
+from layerbid.execution.runner import Runner
+from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.experiments.inputs import GIVEN_MARKET
+from layerbid.experiments.population import Population, of_one_market
+from layerbid.experiments.proof.results import ProofVerdict
+from layerbid.experiments.proof.run import Proving
+from layerbid.experiments.settings import VerdictSettings
+from layerbid.experiments.witnesses.model import Witness
+from layerbid.files.documents import dump_json, validate
+from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
+from layerbid.network.market import Market
+
+MarketLike = Market | str | PathLike[str]
+Chosen = TypeVar("Chosen", bound=VerdictSettings)
+
+
+class Audited(AuditResults):
+    """The contents of `audit.json`. It shows as a table, and can write the report."""
+
+    _audit: Audit = PrivateAttr()
+
+    def write_report(self, folder: str | PathLike[str]) -> Path:
+        """Write the run folder: the report, `audit.json` and the witnesses. Returns the report."""
+        from layerbid.reports.write import REPORT, write_report
+
+        with self._audit.claimed_folder(Path(folder)) as claimed:
+            claimed.write("audit.json", dump_json(self.model_dump(mode="json")))
+            for witness in self.witnesses():
+                claimed.write(witness.file, dump_json(witness.as_market_data()))
+            write_report(claimed, self)
+        return claimed.path / REPORT
+
+    def __str__(self) -> str:
+        from layerbid.reports.summaries import show_results
+        from layerbid.reports.terminal import captured
+
+        with captured() as text:
+            show_results(self)
+        return text.getvalue().strip("\n")
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from layerbid.reports.audit_page import summary_blocks
+        from layerbid.reports.write import as_fragment
+
+        return as_fragment(summary_blocks(self))
+
+
+def audit(
+    mechanism: MechanismLike | Iterable[MechanismLike],
+    market: MarketLike | None = None,
+    *,
+    workers: int | None = 1,
+    address: str | None = None,
+    out: str | PathLike[str] | None = None,
+    **settings: Any,
+) -> Audited:
+    """Audit one mechanism or a list of them, as `layerbid audit` does.
+
+    `market` is a Market, a file or "example:NAME"; without one, markets are generated. `settings`
+    are a study's keys, such as `markets=50` or `notion="expectation"`. More than one of `workers`
+    runs on Ray, and None takes one for each core. Nothing is written unless `out` names a folder,
+    which also lets the run resume. `results.mechanisms[name].verdict` is a verdict, and
+    `results.write_report(folder)` writes the report.
+    """
+    workers = None if address and workers == 1 else workers
+    one = isinstance(mechanism, str | MechanismSpec) or not isinstance(mechanism, Iterable)
+    given: Any = [mechanism] if one else mechanism
+    experiment = Audit(*_prepared(AuditSettings, list(given), market, settings))
+    if out is None:
+        found = experiment.run_on(Runner(None, workers, address))
+    else:
+        from layerbid.reports.write import write_report
+
+        with experiment.run_in_folder(Path(out), workers, address) as (folder, found):
+            write_report(folder, found)
+    results = Audited.model_construct(**vars(found))
+    results._audit = experiment
+    return results
+
+
+@dataclass(frozen=True)
+class Proof:
+    verdict: ProofVerdict
+    reason: str
+    """What was proved, how the lie pays, or what stood in the way and could be changed."""
+    witness: Witness | None = field(repr=False)
+    smtlib: str | None = field(repr=False)
+    """A proof as SMT-LIB, in which every check is unsatisfiable."""
+
+
+def prove(
+    mechanism: MechanismLike,
+    market: MarketLike,
+    *,
+    tolerance: float | None = None,
+    notion: Literal["universal", "expectation"] = "universal",
+    paths: int | None = None,
+    workers: int | None = 1,
+) -> Proof:
+    """Prove that no agent gains by lying in this market, for all whole values and bids.
+
+    `proof.verdict` is "proved", "manipulable" (with `proof.witness`) or "undecided", and
+    `proof.reason` says more. `proof.smtlib` is a proof for another solver to check. `paths` is the
+    budget for each agent and split, 10,000 by default. `tolerance` and `notion` are as for
+    `assert_truthful`.
+    """
+    if market is None:
+        raise InputError("a proof is about one market; give a Market, a file or example:NAME")
+    chosen = {"tolerance": tolerance, "notion": notion, "paths": paths, "smtlib": True}
+    experiment = Proving(*_prepared(VerdictSettings, [mechanism], market, chosen))
+    [result] = experiment.run_on(Runner(workers=workers)).mechanisms.values()
+    return Proof(result.verdict, result.reason, result.witness, experiment.smtlib[0])
+
+
+def _prepared(
+    model: type[Chosen],
+    mechanisms: Sequence[MechanismLike],
+    market: MarketLike | None,
+    settings: dict[str, Any],
+) -> tuple[Chosen, list[MechanismSpec], Population | None]:
+    if not mechanisms:
+        raise InputError("give at least one mechanism")
+    given = {key: str(x) if isinstance(x, PathLike) else x for key, x in settings.items()}
+    if market is not None:
+        # A market that has no file is saved under this name, if a run folder is written.
+        given["market"] = GIVEN_MARKET if isinstance(market, Market) else str(market)
+    base = validate(model, given).base
+    specs: dict[str, MechanismSpec] = {}
+    for spec in (resolve(mechanism, base) for mechanism in mechanisms):
+        if spec in specs.values():
+            continue
+        names = (spec.name, *(f"{spec.name} ({number})" for number in range(2, len(specs) + 2)))
+        name = next(name for name in names if name not in specs)
+        specs[name] = replace(spec, name=name)
+    chosen = validate(model, given | {"mechanisms": list(specs)})
+    population = of_one_market(market, chosen.seed) if isinstance(market, Market) else None
+    return chosen, list(specs.values()), population
