@@ -7,16 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Ints
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.mechanisms.base import Batch, Mechanism, Profile, welfare
-from layerbid.mechanisms.optimum.frontier import Frontier, best_rows
+from layerbid.mechanisms.optimum.frontier import CrowdedFrontierError, Frontier
 from layerbid.mechanisms.optimum.menu import build_menu
+from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.plan import Plan
-from layerbid.network.routing.feasibility import TIME_LIMIT, Feasibility
+from layerbid.network.routing.deadline import TIME_LIMIT
+from layerbid.network.routing.feasibility import Feasibility
 
-# Above this welfare, HiGHS's tolerances could hide a difference of 1.
-SOLVER_WELFARE = 10**6
+# Where the frontier is too large, a batch with no more profiles than this is searched one by one.
+SEARCHED_PROFILES = 16
 
 
 def best_of(menu: Ints, bids: Profile) -> Profile:
@@ -34,10 +36,6 @@ class ClarkeAuction(Mechanism):
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
         """The best allocation for one profile."""
 
-    @abstractmethod
-    def optima(self, bids: Array) -> Ints:
-        """The best allocation for each row."""
-
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[int]]:
         layers = self.optimum(bids, break_ties=True)
         return layers, [self._payment(agent, bids, layers) for agent in range(len(bids))]
@@ -51,25 +49,13 @@ class ClarkeAuction(Mechanism):
         without = self.optimum(others, break_ties=False) if layers[agent] else layers
         return welfare(others, without) - welfare(others, layers)
 
-    def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
-        layers = self.optima(bids)
-        payments = np.zeros((len(bids), len(agents)), dtype=np.int64)
-        # Where everyone has its own maximum, nobody is in anyone's way.
-        contested = np.flatnonzero((layers != self.market.reach).any(axis=1))
-        for column, agent in enumerate(agents if len(contested) else ()):
-            others = bids[contested]
-            others[:, agent] = 0
-            displaced = self.optima(others) - layers[contested]
-            payments[contested, column] = (others * displaced).sum(axis=1)
-        return layers[:, agents.start : agents.stop], payments
-
 
 @dataclass(eq=False)
 class VcgExact(ClarkeAuction):
     """The integer program's optimum with Clarke payments: the truthful control."""
 
     time_limit: float = TIME_LIMIT
-    """Seconds for each call of the solver."""
+    """Seconds for each optimum, and in a batch for each routing."""
 
     def __post_init__(self) -> None:
         if not self.time_limit >= 0:
@@ -85,23 +71,25 @@ class VcgExact(ClarkeAuction):
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
         if self._frontier.proven.all():
             return best_of(self._frontier.candidates, bids)
-        from layerbid.mechanisms.optimum.program import maximise_welfare
-
-        if sum(bids) * len(self.market.layers) > SOLVER_WELFARE:
-            return tuple(self.optima(np.array([bids], dtype=object))[0].tolist())
         feasibility = self.market.remember(Feasibility)
         best = maximise_welfare(
             feasibility, bids, time_limit=self.time_limit, break_ties=break_ties
         )
-        if not best.optimal:
+        if best.stopped:
             raise SolverLimitError(
-                f"HiGHS proved no optimum within its limits ({self.time_limit:g} seconds): the "
-                f"best welfare for the bids {list(bids)} lies from {best.welfare} to {best.bound}"
+                f"{best.stopped}: the best welfare for the bids {list(bids)} lies from "
+                f"{best.welfare} to {best.bound}"
             )
         return best.layers
 
-    def optima(self, bids: Array) -> Ints:
-        return self._frontier.best(bids)
+    def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
+        try:
+            return self._frontier.outcomes(bids, agents)
+        except CrowdedFrontierError:
+            if len(bids) > SEARCHED_PROFILES:
+                raise
+        layers, payments = self._evaluate_plainly(bids, splits, agents)
+        return layers, payments.astype(np.int64)
 
 
 @dataclass(eq=False)
@@ -115,5 +103,8 @@ class MenuVcg(ClarkeAuction):
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
         return best_of(self.menu, bids)
 
-    def optima(self, bids: Array) -> Ints:
-        return self.menu[best_rows(self.menu, bids)]
+    def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
+        from layerbid.mechanisms.optimum.clarke_kernel import clarke
+
+        rows, payments = clarke(self.menu, bids, agents.start, agents.stop)
+        return self.menu[rows[:, -1], agents.start : agents.stop], payments

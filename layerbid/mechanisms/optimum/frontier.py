@@ -9,26 +9,26 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import SolverLimitError
+from layerbid.network.routing.deadline import Deadline
 from layerbid.network.routing.feasibility import Feasibility
 
 LARGEST_FRONTIER = 5_000
-SCORES_AT_ONCE = 2**21
+SCOUTS = 64
+
+
+class CrowdedFrontierError(SolverLimitError):
+    """There are too many candidates to list. A search for single profiles may still succeed."""
+
+
+def _tie_order(allocations: Ints) -> Ints:
+    return np.lexsort(allocations.T[::-1])[::-1]
 
 
 def maximal(allocations: Ints) -> Ints:
     """The allocations below no other, in the order of the tie rule: most to agent 0 first."""
-    ordered = np.unique(allocations, axis=0)[::-1]
+    ordered = allocations[_tie_order(allocations)]
     keep = [not (ordered[:at] >= x).all(axis=1).any() for at, x in enumerate(ordered)]
     return ordered[keep]
-
-
-def best_rows(menu: Ints, bids: Array) -> Ints:
-    """For each profile, the first row of the menu with the largest reported welfare."""
-    if len(menu) == 1:
-        return np.zeros(len(bids), dtype=np.int64)
-    blocks = np.array_split(bids, len(bids) * len(menu) // SCORES_AT_ONCE + 1)
-    columns = menu.T.astype(bids.dtype)
-    return np.concatenate([(block @ columns).argmax(axis=1) for block in blocks])
 
 
 class Frontier:
@@ -37,15 +37,21 @@ class Frontier:
         self.candidates = np.array([feasibility.network.reach], dtype=np.int64)
         self.proven = np.zeros(1, dtype=bool)
 
-    def best(self, bids: Array) -> Ints:
-        """The optimum for each profile. Ties do not depend on what was learned before."""
-        optima = np.empty(bids.shape, dtype=np.int64)
+    def outcomes(self, bids: Ints, agents: range) -> tuple[Ints, Ints]:
+        """These agents' layers and Clarke payments, whatever was learned before."""
+        from layerbid.mechanisms.optimum.clarke_kernel import clarke
+
+        if len(bids) >= 4 * SCOUTS and not self.proven.all():
+            # A few profiles find most conflicts, so that the others are scored only once.
+            self.outcomes(np.ascontiguousarray(bids[:: len(bids) // SCOUTS]), agents)
+        layers, payments = np.empty((2, len(bids), len(agents)), dtype=np.int64)
         unsettled = np.arange(len(bids))
         while len(unsettled):
-            rows = best_rows(self.candidates, bids[unsettled])
-            optima[unsettled] = self.candidates[rows]
-            unsettled = unsettled[~self._test(rows)]
-        return optima
+            rows, paid = clarke(self.candidates, bids[unsettled], agents.start, agents.stop)
+            layers[unsettled] = self.candidates[rows[:, -1], agents.start : agents.stop]
+            payments[unsettled] = paid
+            unsettled = unsettled[~self._test(rows).all(axis=1)]
+        return layers, payments
 
     def complete(self) -> None:
         """Test every candidate. What is left is the largest feasible allocations, all of them."""
@@ -55,9 +61,9 @@ class Frontier:
     def _test(self, rows: Ints) -> Array:
         """Which of these candidates fit. The others are replaced, so rows then move."""
         refuted = []
-        for row in np.unique(rows[~self.proven[rows]]):
+        for row in np.flatnonzero(np.bincount(rows[~self.proven[rows]])):
             x = tuple(self.candidates[row].tolist())
-            self.proven[row] = self.feasibility.fits(x, self.time_limit)
+            self.proven[row] = self.feasibility.fits(x, Deadline(self.time_limit))
             if not self.proven[row]:
                 refuted.append(x)
         fitted = self.proven[rows]
@@ -74,11 +80,11 @@ class Frontier:
             lowered.append(self.candidates[above])
             lowered[-1][:, agent] = conflict[agent] - 1
         if len(kept) + sum(map(len, lowered)) > LARGEST_FRONTIER:
-            raise SolverLimitError(
+            raise CrowdedFrontierError(
                 f"more than {LARGEST_FRONTIER:,} allocations compete for the optimum"
             )
         new = [x for x in maximal(np.vstack(lowered)) if not (kept >= x).all(axis=1).any()]
         candidates = np.vstack([kept, *new])
         proven = np.concatenate([self.proven[~above], np.zeros(len(new), dtype=bool)])
-        order = np.lexsort(candidates.T[::-1])[::-1]
+        order = _tie_order(candidates)
         self.candidates, self.proven = candidates[order], proven[order]

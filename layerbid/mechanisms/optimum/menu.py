@@ -1,17 +1,23 @@
 """The menu of `menu-vcg`: feasible allocations, chosen before any bid is seen."""
 
+from collections import defaultdict
+from operator import ge
+
 import numpy as np
 
 from layerbid.arrays import Ints, stream
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.optimum.frontier import maximal
 from layerbid.mechanisms.plan import Plan
-from layerbid.network.routing.feasibility import Feasibility, Layers
+from layerbid.network.routing.cut import Layers
+from layerbid.network.routing.feasibility import Feasibility
 
 # The plan can have K! leaves. Above this many layers, only a fixed sample of them is taken.
 FULL_MENU_LAYERS = 7
 SAMPLED_LEAVES = 64
 FILLS = 48
+# For an agent and a layer, the conflicts that giving it can complete.
+Conflicts = defaultdict[tuple[int, int], list[Layers]]
 
 
 def build_menu(plan: Plan, feasibility: Feasibility) -> Ints:
@@ -27,20 +33,37 @@ def build_menu(plan: Plan, feasibility: Feasibility) -> Ints:
     else:
         probes = 2 ** rng.integers(0, 16, size=(SAMPLED_LEAVES, plan.agents))
         leaves = {Algorithm1(plan).allocate(bids).layers for bids in probes.tolist()}
-    fills = [_fill(feasibility, rng, deepest_first=fill % 2 == 0) for fill in range(FILLS)]
+    conflicts: Conflicts = defaultdict(list)
+    orders = (_turns(reach, rng, deepest_first=fill % 2 == 0) for fill in range(FILLS))
+    fills = {_fill(feasibility, turns, conflicts) for turns in orders}
     return maximal(np.array([*leaves, *fills], dtype=np.int64))
 
 
-def _fill(feasibility: Feasibility, rng: np.random.Generator, *, deepest_first: bool) -> Layers:
-    """Add layers in a random order while they fit: agent by agent, or interleaved."""
-    reach = feasibility.network.reach
+def _turns(reach: Layers, rng: np.random.Generator, *, deepest_first: bool) -> list[int]:
+    """A turn for each layer within reach, in a random order: agent by agent, or interleaved."""
     order = rng.permutation(len(reach))
     turns = np.repeat(order, np.array(reach)[order])
     if not deepest_first:
         rng.shuffle(turns)
-    x = [0] * len(reach)
-    for agent in turns:
-        x[agent] += 1
-        if not feasibility.fits(tuple(x)):
-            x[agent] -= 1
-    return tuple(x)
+    return list(turns.tolist())
+
+
+def _fill(feasibility: Feasibility, turns: list[int], conflicts: Conflicts) -> Layers:
+    """Give each agent a layer on its turn, if that fits.
+
+    Only known conflicts are avoided on the way. If the end fits then so did every step, and if it
+    does not, there is one more conflict to avoid.
+    """
+    while True:
+        x = [0] * len(feasibility.network.reach)
+        for agent in turns:
+            x[agent] += 1
+            for conflict in conflicts[agent, x[agent]]:
+                if all(map(ge, x, conflict)):
+                    x[agent] -= 1
+                    break
+        if feasibility.fits(tuple(x)):
+            return tuple(x)
+        conflict = feasibility.conflict(tuple(x))
+        for agent, layer in enumerate(conflict):
+            conflicts[agent, layer].append(conflict)

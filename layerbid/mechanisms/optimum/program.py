@@ -1,26 +1,38 @@
-"""Integer program (1) of the paper, solved to a zero gap by HiGHS."""
+"""Integer program (1) of the paper, by branch and bound in exact arithmetic.
 
-from collections.abc import Mapping, Sequence
-from math import floor, isfinite
-from typing import NamedTuple
+The search splits boxes of allocations. It drops one only on an integer bound or a checked cut, and
+accepts an allocation only once it is routed. Floating point just decides where to look next.
+"""
 
-import highspy
-import numpy as np
+from collections.abc import Sequence
+from functools import cached_property
+from heapq import heappop, heappush
+from operator import neg
+from typing import TYPE_CHECKING, NamedTuple
 
 from layerbid.errors import SolverLimitError
 from layerbid.mechanisms.base import welfare
-from layerbid.network.routing.feasibility import TIME_LIMIT, Feasibility, Layers
-from layerbid.network.routing.flow_model import Commodity, FlowModel
-from layerbid.network.routing.network import SOURCE
+from layerbid.network.routing.cut import Layers
+from layerbid.network.routing.deadline import TIME_LIMIT, Deadline
+from layerbid.network.routing.feasibility import Feasibility
+
+if TYPE_CHECKING:
+    from layerbid.mechanisms.optimum.relaxation import Bound, Relaxation
+
+NEARLY_WHOLE = 1e-6
 
 
 class Solution(NamedTuple):
-    """After a time-out, `layers` is the best allocation seen and `bound` caps the optimum."""
+    """If the search was `stopped`, `layers` is the best seen and `bound` caps the optimum."""
 
     layers: Layers
     welfare: int
     bound: int
-    optimal: bool
+    stopped: SolverLimitError | None = None
+
+    @property
+    def optimal(self) -> bool:
+        return self.stopped is None
 
 
 def maximise_welfare(
@@ -34,78 +46,117 @@ def maximise_welfare(
     """With `break_ties`, the optimum that gives most to agent 0, then to agent 1, and so on."""
     reach = feasibility.network.reach
     most = reach if limits is None else tuple(map(min, limits, reach))
-    ceiling = welfare(bids, most)
-    try:
-        if feasibility.fits(most, time_limit):
-            return Solution(most, ceiling, ceiling, optimal=True)
-        program = _Program(feasibility, most, time_limit)
-    except SolverLimitError:
-        return Solution((0,) * len(bids), 0, ceiling, optimal=False)
-
-    x, optimal = program.maximise(bids)
-    best = welfare(bids, x)
-    if not optimal:
-        return Solution(x, best, max(best, min(ceiling, program.bound(ceiling))), optimal=False)
-    if break_ties:
-        program.require(bids, best)
-        for agent in range(len(bids)):
-            alone = [int(other == agent) for other in range(len(bids))]
-            if x[agent] < most[agent]:
-                tied, optimal = program.maximise(alone)
-                if not optimal:
-                    return Solution(x, best, best, optimal=False)
-                x = tied
-            program.require(alone, x[agent])
-    return Solution(x, best, best, optimal=True)
+    return _Search(feasibility, bids, most, Deadline(time_limit), break_ties=break_ties).run()
 
 
-class _Program:
-    def __init__(self, feasibility: Feasibility, most: Layers, time_limit: float) -> None:
-        network = feasibility.network
-        self.feasibility, self.time_limit = feasibility, time_limit
-        # The binary x_i^k, for the layers within each agent's limit.
-        pairs = [(agent, k) for agent, top in enumerate(most) for k in range(1, top + 1)]
-        self.column = {pair: index for index, pair in enumerate(pairs)}
-        self.owner = np.array([agent for agent, _ in pairs])
-        commodities = [
-            Commodity(k - 1, agent, column)
-            for (agent, k), column in self.column.items()
-            if network.receivers[agent] != SOURCE
+class _Box(NamedTuple):
+    """The allocations from `low` to `high`. No feasible one has more welfare than `bound`."""
+
+    bound: int
+    low: Layers
+    high: Layers
+
+
+class _Search:
+    def __init__(
+        self,
+        feasibility: Feasibility,
+        bids: Sequence[int],
+        most: Layers,
+        deadline: Deadline,
+        *,
+        break_ties: bool,
+    ) -> None:
+        self.feasibility, self.bids, self.most = feasibility, bids, most
+        self.deadline, self.break_ties = deadline, break_ties
+        known = (tuple(map(min, x, most)) for x in feasibility.feasible.tolist())
+        self.welfare, self.best = max((welfare(bids, x), x) for x in known)
+        self.boxes: list[tuple[int, Layers, _Box]] = []
+
+    def run(self) -> Solution:
+        box = _Box(welfare(self.bids, self.most), (0,) * len(self.most), self.most)
+        try:
+            if not self._try(self.most):
+                self._keep(box)
+            while self.boxes:
+                box = heappop(self.boxes)[-1]
+                if self._beats_best(box.bound, box.high):
+                    self._explore(box)
+        except SolverLimitError as error:
+            # No box that is left has a higher bound than the one being explored.
+            return Solution(self.best, self.welfare, max(self.welfare, box.bound), error)
+        return Solution(self.best, self.welfare, self.welfare)
+
+    @cached_property
+    def relaxation(self) -> "Relaxation":
+        from layerbid.mechanisms.optimum.relaxation import Relaxation
+
+        return Relaxation(self.feasibility.cuts, self.bids, self.most)
+
+    def _beats_best(self, amount: int, x: Layers) -> bool:
+        return amount > self.welfare or (
+            self.break_ties and amount == self.welfare and x > self.best
+        )
+
+    def _keep(self, box: _Box) -> None:
+        bound = min(box.bound, welfare(self.bids, box.high))
+        if self._beats_best(bound, box.high):
+            heappush(self.boxes, (-bound, tuple(map(neg, box.high)), box._replace(bound=bound)))
+
+    def _try(self, x: Layers) -> bool:
+        """False if x would be the best so far but does not fit. The cuts then exclude it."""
+        if self._beats_best(amount := welfare(self.bids, x), x):
+            if not self.feasibility.fits(x, self.deadline):
+                self.feasibility.conflict(x)
+                return False
+            self.welfare, self.best = amount, x
+        return True
+
+    def _explore(self, box: _Box) -> None:
+        self.deadline.check()
+        cuts = self.feasibility.cuts
+        if any(cut.excess(box.low) > 0 for cut in cuts):
+            return
+        priced, known = self.relaxation.bound(box.low, box.high, self.deadline), len(cuts)
+        if not self._beats_best(priced.total // priced.scale, box.high):
+            return
+        box = self._narrow(box, priced)
+        rounded = (sum(part > 1 - NEARLY_WHOLE for part in own) for own in priced.hint)
+        x = tuple(map(min, map(max, rounded, box.low), box.high))
+        self._try(x)
+        if len(cuts) > known:
+            self._keep(box)
+        elif box.low != box.high:
+            agent, layer = self._choose(box, x, priced.hint)
+            self._keep(box._replace(low=_with(box.low, agent, layer)))
+            self._keep(box._replace(high=_with(box.high, agent, layer - 1)))
+
+    def _narrow(self, box: _Box, priced: "Bound") -> _Box:
+        """Leave out the counts of layers with which the bound falls below what is sought."""
+        room = priced.total - (self.welfare + (not self.break_ties)) * priced.scale
+        counts = [
+            [k for k, loss in enumerate(losses, least) if loss <= room]
+            for least, losses in zip(box.low, priced.losses, strict=True)
         ]
-        self.model = FlowModel(network, network.sizes, commodities, len(pairs), 1)
-        for (_, k), column in self.column.items():
-            self.model.highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
-            if k > 1:
-                self._constrain({column - 1: 1, column: -1}, at_least=0)
+        bound = min(box.bound, priced.total // priced.scale)
+        return _Box(bound, tuple(map(min, counts)), tuple(map(max, counts)))
 
-    def require(self, weights: Sequence[int], total: int) -> None:
-        terms = {column: weights[agent] for (agent, _), column in self.column.items()}
-        self._constrain(terms, at_least=total - 0.5)
+    def _choose(self, box: _Box, x: Layers, hint: list[list[float]]) -> tuple[int, int]:
+        """The agent and layer to split on: most in doubt, or else the first that x leaves out."""
+        open_layers = [
+            (agent, k)
+            for agent, (least, top) in enumerate(zip(box.low, box.high, strict=True))
+            for k in range(least + 1, top + 1)
+        ]
 
-    def maximise(self, weights: Sequence[int]) -> tuple[Layers, bool]:
-        for (agent, _), column in self.column.items():
-            self.model.highs.changeColCost(column, float(weights[agent]))
-        while True:
-            optimal = self.model.solve(self.time_limit)
-            if not self.model.highs.getSolution().value_valid:
-                return (0,) * len(weights), False
-            chosen = self.model.values()[: len(self.owner)] > 0.5
-            x = tuple(np.bincount(self.owner[chosen], minlength=len(weights)).tolist())
-            try:
-                if self.feasibility.fits(x, self.time_limit):
-                    return x, optimal
-            except SolverLimitError:
-                return (0,) * len(weights), False
-            # It fitted only within the solver's tolerance: rule it out and solve again.
-            conflict = self.feasibility.conflict(x)
-            terms = {self.column[agent, k]: -1 for agent, k in enumerate(conflict) if k}
-            self._constrain(terms, at_least=1 - len(terms))
+        def doubt(pair: tuple[int, int]) -> tuple[int, bool]:
+            agent, k = pair
+            distance = min(hint[agent][k - 1], 1 - hint[agent][k - 1])
+            steps = int(distance / NEARLY_WHOLE) if distance > 0 else 0
+            return steps * (self.bids[agent] + 1), k > x[agent]
 
-    def bound(self, fallback: int) -> int:
-        info = self.model.highs.getInfo()
-        known = info.valid and isfinite(info.mip_dual_bound)
-        return floor(info.mip_dual_bound + 1e-6) if known else fallback
+        return max(open_layers, key=doubt)
 
-    def _constrain(self, terms: Mapping[int, int], at_least: float) -> None:
-        columns, factors = np.array(list(terms), np.int32), np.array(list(terms.values()), float)
-        self.model.highs.addRow(at_least, np.inf, len(terms), columns, factors)
+
+def _with(x: Layers, agent: int, count: int) -> Layers:
+    return (*x[:agent], count, *x[agent + 1 :])

@@ -1,47 +1,79 @@
 """Which allocations a network can carry. Bids play no part, so every answer is remembered."""
 
+from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from layerbid.network.routing.cut import Cut, Layers
+from layerbid.network.routing.deadline import Deadline
 from layerbid.network.routing.delivery import Demand, Transmission
 from layerbid.network.routing.network import Network
 
 if TYPE_CHECKING:
-    from layerbid.network.routing.program import Cut
-
-Layers = tuple[int, ...]
-TIME_LIMIT = 60.0
+    from layerbid.network.routing.program import RoutingProgram
 
 
 class Feasibility:
+    """Allocations given to it must lie within each agent's reach."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._feasible = np.zeros((1, len(network.receivers)), dtype=np.int64)
-        self._cuts: list[Cut] = []
+        self.feasible = np.zeros((1, len(network.receivers)), dtype=np.int64)
+        """The largest allocations that are known to fit."""
+        self.cuts: list[Cut] = []
 
-    def fits(self, x: Layers, time_limit: float = TIME_LIMIT) -> bool:
-        """Whether x, which lies within each agent's reach, can be routed."""
-        if (self._feasible >= x).all(axis=1).any():
+    def fits(self, x: Layers, deadline: Deadline | None = None) -> bool:
+        if (self.feasible >= x).all(axis=1).any():
             return True
-        if any(cut.excess(x) > 0 for cut in self._cuts) or self.routing(x, time_limit) is None:
+        if self._violated(x):
             return False
-        self._feasible = np.vstack([self._feasible[(self._feasible > x).any(axis=1)], x])
+        if self._route_greedily(x) is None:
+            settled = self._program.settle(x, deadline or Deadline())
+            if isinstance(settled, Cut):
+                self.cuts.append(settled)
+                return False
+        self.feasible = np.vstack([self.feasible[(self.feasible > x).any(axis=1)], x])
         return True
 
     def conflict(self, x: Layers) -> Layers:
-        """A small part of the infeasible x that is infeasible by itself."""
-        cut = next(cut for cut in self._cuts if cut.excess(x) > 0)
-        core, excess = list(x), cut.excess(x)
-        for agent, cost in enumerate(cut.cost):
-            while core[agent] and cost[core[agent]] - cost[core[agent] - 1] < excess:
-                excess -= cost[core[agent]] - cost[core[agent] - 1]
-                core[agent] -= 1
-        return tuple(core)
+        """A small part of x, which `fits` refused, that is infeasible by itself.
 
-    def routing(self, x: Layers, time_limit: float = TIME_LIMIT) -> list[Transmission] | None:
+        It is kept as a cut too: floating point can miss a cut violated by one bit, but not this.
+        """
+        cut = self._violated(x)
+        assert cut, "fits keeps a cut against each allocation that it refuses"
+        core = cut.conflict(x)
+        if (against := Cut.against(core)) not in self.cuts:
+            self.cuts.append(against)
+        return core
+
+    def routing(self, x: Layers) -> list[Transmission] | None:
         """Transmissions that deliver x, or None if there are none."""
+        if self._violated(x):
+            return None
+        if (routing := self._route_greedily(x)) is not None:
+            return routing
+        # A program of its own, so that the flows do not depend on earlier questions.
+        settled = self._new_program().settle(x, Deadline())
+        if isinstance(settled, Cut):
+            self.cuts.append(settled)
+            return None
+        routing = []
+        for k, share in enumerate(settled.rates, 1):
+            agents = [agent for agent, own in enumerate(x) if own >= k]
+            used = self.network.route(share, agents, self.network.sizes[k - 1] * settled.scale)
+            assert used is not None, "max-flows have shown that the share is enough"
+            rates = [Fraction(rate, settled.scale) for rate in used.tolist()]
+            routing.append(Transmission(range(k, k + 1), agents, rates))
+        return routing
+
+    def _violated(self, x: Layers) -> Cut | None:
+        return next((cut for cut in self.cuts if cut.excess(x) > 0), None)
+
+    def _route_greedily(self, x: Layers) -> list[Transmission] | None:
         total = self.network.cumulative
         demands = [
             Demand(
@@ -54,7 +86,7 @@ class Feasibility:
         for order in (demands, demands[::-1]):
             if (routing := self._route_in_turn(order)) is not None:
                 return routing
-        return self._route_by_program(x, demands, time_limit)
+        return None
 
     def _route_in_turn(self, demands: list[Demand]) -> list[Transmission] | None:
         capacity, routing = self.network.capacity, []
@@ -66,16 +98,15 @@ class Feasibility:
             capacity = capacity - used
         return routing
 
-    def _route_by_program(
-        self, x: Layers, demands: list[Demand], time_limit: float
-    ) -> list[Transmission] | None:
-        from layerbid.network.routing.program import Cut, settle
+    def _new_program(self) -> "RoutingProgram":
+        from layerbid.network.routing.program import RoutingProgram
 
-        settled = settle(self.network, x, demands, time_limit)
-        if isinstance(settled, Cut):
-            self._cuts.append(settled)
-            return None
-        return [
-            Transmission(demand.layers, demand.agents, used)
-            for demand, used in zip(demands, settled, strict=True)
-        ]
+        return RoutingProgram(self.network)
+
+    @cached_property
+    def _program(self) -> "RoutingProgram":
+        return self._new_program()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """HiGHS cannot be copied, and the program is only a head start."""
+        return {name: value for name, value in vars(self).items() if name != "_program"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from layerbid.arrays import Ints
+from layerbid.arrays import Array, Ints
 from layerbid.jit import kernel
 from layerbid.network.routing.flows import SOURCE
 
@@ -11,9 +11,17 @@ UNREACHED = 2**62
 
 @kernel
 def max_flows(first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Ints) -> Ints:
+    return flows_and_cuts(first, halves, ends, capacity, wanted, np.empty((0, 0), np.bool_))
+
+
+@kernel
+def flows_and_cuts(
+    first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Ints, behind: Array
+) -> Ints:
     """Edmonds-Karp for each column (sink, enough) of `wanted`.
 
-    The search starts at the sink, where the bottleneck usually is.
+    The search starts at the sink, where the bottleneck usually is. If `behind` has rows, that of
+    a sink which gets too little marks the nodes behind its nearest minimum cut.
     """
     nodes = len(first) - 1
     found = np.empty(wanted.shape[1], np.int64)
@@ -39,6 +47,9 @@ def max_flows(first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Int
                         queue[back] = ends[inbound]
                         back += 1
             if onward[SOURCE] < 0:
+                if len(behind):
+                    for position in range(back):
+                        behind[column, queue[position]] = True
                 break
             sent, node = missing, SOURCE
             while node != sink:

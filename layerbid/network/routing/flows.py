@@ -2,9 +2,12 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from layerbid.files.numbers import Number
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 SOURCE = 0
 Arcs = Sequence[tuple[int, int]]
@@ -24,14 +27,32 @@ def max_flows(
 ) -> list[int]:
     import networkx as nx
 
-    graph: nx.DiGraph[int] = nx.DiGraph()
-    graph.add_nodes_from(range(nodes))
-    for (tail, head), amount in zip(arcs, capacity, strict=True):
-        graph.add_edge(tail, head, capacity=amount)
+    graph = _graph(nodes, arcs, capacity)
     return [
         limit if sink == SOURCE else min(limit, int(nx.maximum_flow_value(graph, SOURCE, sink)))
         for sink, limit in zip(sinks, enough, strict=True)
     ]
+
+
+def bottlenecks(
+    nodes: int, arcs: Arcs, capacity: Sequence[int], sinks: Sequence[int], rate: int
+) -> list[list[bool]]:
+    """For each sink that cannot get the rate, which nodes lie behind its nearest minimum cut."""
+    import networkx as nx
+
+    graph = _graph(nodes, arcs, capacity)
+    cuts = (nx.minimum_cut(graph, SOURCE, sink) for sink in sinks if sink != SOURCE)
+    return [[node in far for node in range(nodes)] for size, (_, far) in cuts if size < rate]
+
+
+def _graph(nodes: int, arcs: Arcs, capacity: Sequence[int]) -> "nx.DiGraph[int]":
+    import networkx as nx
+
+    graph: nx.DiGraph[int] = nx.DiGraph()
+    graph.add_nodes_from(range(nodes))
+    for (tail, head), amount in zip(arcs, capacity, strict=True):
+        graph.add_edge(tail, head, capacity=amount)
+    return graph
 
 
 def route(

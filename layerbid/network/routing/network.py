@@ -61,6 +61,18 @@ class Network:
         found: list[int] = flow_kernels.max_flows(*self.adjacency, capacity, wanted).tolist()
         return found
 
+    def bottlenecks(self, capacity: Array, agents: Sequence[int], rate: int) -> Array:
+        """For each agent that cannot get the rate, a row that marks the nodes cut off with it."""
+        sinks = [self.receivers[agent] for agent in agents]
+        if capacity.dtype == object:
+            plain = flows.bottlenecks(self.node_count, self.arcs, capacity.tolist(), sinks, rate)
+            return np.array(plain, dtype=bool)
+        from layerbid.network.routing import flow_kernels
+
+        wanted = np.array([sinks, [rate] * len(sinks)], dtype=np.int64)
+        behind = np.zeros((len(sinks), self.node_count), dtype=bool)
+        return behind[flow_kernels.flows_and_cuts(*self.adjacency, capacity, wanted, behind) < rate]
+
     def route(self, capacity: Array, agents: Sequence[int], rate: Number) -> Array | None:
         """What a coded multicast at this rate takes from each arc, or None if it does not fit."""
         sinks = [self.receivers[agent] for agent in agents]

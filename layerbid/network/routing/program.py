@@ -1,130 +1,136 @@
-"""Whether some demands can be routed at once, by linear programming.
+"""Whether an allocation can be routed, by a linear program with one rate for each layer and arc.
 
-HiGHS works in floating point, so its word is never final. A yes comes with a routing and a no with
-a violated inequality, and both are checked in exact arithmetic.
+A layer reaches an agent exactly when its rates across every cut between the source and the agent
+add up to its size. Those rows are added as max-flows find them violated, and kept. A yes comes with
+a routing and a no with a violated inequality, and both are checked in integers.
 """
 
-from collections.abc import Callable, Sequence
-from fractions import Fraction
-from math import floor, lcm
+from collections import Counter
+from math import lcm
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
-from layerbid.arrays import Floats, Ints
+from layerbid.arrays import Array
 from layerbid.errors import SolverLimitError
-from layerbid.files.numbers import Number
-from layerbid.network.routing.delivery import Demand
-from layerbid.network.routing.flow_model import Commodity, FlowModel
-from layerbid.network.routing.network import SOURCE, Network
+from layerbid.network.routing.cut import Cut, Layers, Term
+from layerbid.network.routing.deadline import Deadline
+from layerbid.network.routing.equations import Vector
+from layerbid.network.routing.inequalities import Inequalities, Refutation
+from layerbid.network.routing.network import Network
 
-Uses = list[list[Number]]
-# Divisible by 1 to 16, so that rounding to it keeps the usual dual prices exact.
-DUAL_GRID = 720_720 * 1_000
-
-
-class Cut(NamedTuple):
-    """Every feasible x has a sum of `cost[i][x_i]` within the budget."""
-
-    cost: list[list[int]]
-    budget: int
-
-    def excess(self, x: Sequence[int]) -> int:
-        return sum(cost[own] for cost, own in zip(self.cost, x, strict=True)) - self.budget
+LARGEST_PROGRAM = 500_000
+# Layers with a smaller total get finer units, in which spare capacity divides evenly among them.
+COARSE_TOTAL = 2**20
 
 
-def settle(
-    network: Network, x: Sequence[int], demands: list[Demand], time_limit: float
-) -> Uses | Cut:
-    """What each demand of the allocation x takes from each arc, or a cut that x violates.
+class Shares(NamedTuple):
+    """What each layer may take from each arc, in units `scale` times finer than the network's."""
 
-    The program maximises the factor by which all demands can be scaled; they fit if it reaches 1.
-    """
-    rates = [demand.rate for demand in demands]
-    commodities = [
-        Commodity(index, agent, 0)
-        for index, demand in enumerate(demands)
-        for agent in demand.agents
-        if network.receivers[agent] != SOURCE
-    ]
-
-    def program(arcs: Ints | None) -> FlowModel:
-        model = FlowModel(network, rates, commodities, 1, 2, arcs)
-        model.highs.changeColCost(0, 1.0)
-        return model
-
-    def routed(model: FlowModel, enough: float) -> Uses | None:
-        if not model.solve(time_limit):
-            raise SolverLimitError(f"HiGHS did not settle a routing in {time_limit:g} seconds")
-        roundings = _roundings(model.zoom) if model.values()[0] > enough - 1e-6 else []
-        return next((u for u in map(model.uses, roundings) if _delivers(network, demands, u)), None)
-
-    # The arcs that the agents would use alone are usually enough, and far fewer.
-    if uses := routed(program(_arcs_used_alone(network, x)), enough=1):
-        return uses
-    model, enough = program(None), 1
-    while not (uses := routed(model, enough)):
-        cut = _cut(network, demands, commodities, model.arc_lengths())
-        if cut.excess(x) > 0:
-            return cut
-        if model.zoom == 1:
-            raise SolverLimitError("HiGHS's routing is too close to call in exact arithmetic")
-        model.zoom_in()
-        enough = 0
-    return uses
+    rates: list[Array]
+    scale: int
 
 
-def _arcs_used_alone(network: Network, x: Sequence[int]) -> Ints:
-    used = np.zeros(len(network.arcs), dtype=bool)
-    for agent, own in enumerate(x):
-        alone = network.route(network.capacity, [agent], network.cumulative[own])
-        assert alone is not None, "x lies within each agent's reach"
-        used |= alone != 0
-    return np.flatnonzero(used)
+class Crossing(NamedTuple):
+    """If any of these agents gets the layer, these arcs must carry it between them."""
+
+    layer: int
+    arcs: tuple[int, ...]
+    agents: tuple[int, ...]
 
 
-def _roundings(zoom: int) -> list[Callable[[float], Number]]:
-    """Simple fractions suit a tight routing; rounding down suits one with room to spare."""
-    return [
-        lambda use: Fraction(use).limit_denominator(12),
-        lambda use: Fraction(use).limit_denominator(1000),
-        lambda use: Fraction(floor((use - 1e-8 * zoom) * 2**30), 2**30),
-    ]
+class RoutingProgram:
+    """The first rows are the arcs' capacities, and the others are the crossings found so far."""
 
+    def __init__(self, network: Network) -> None:
+        self._network, self._arcs = network, len(network.arcs)
+        layers = max(network.reach)
+        columns, total = layers * self._arcs, network.cumulative[layers]
+        if columns > LARGEST_PROGRAM:
+            raise SolverLimitError(
+                f"{columns:,} rates, one for each layer and arc, is past the limit of "
+                f"{LARGEST_PROGRAM:,}"
+            )
+        # No arc needs to carry more than every layer in full.
+        self._capacity = np.minimum(network.capacity.astype(object), total)
+        self._tails, self._heads = np.array(network.arcs).T
+        self._receivers = np.array(network.receivers)
+        self._crossings: list[Crossing] = []
+        self._system = Inequalities(
+            columns,
+            [dict.fromkeys(range(arc, columns, self._arcs), -1) for arc in range(self._arcs)],
+            (-self._capacity).tolist(),
+            total,
+        )
 
-def _delivers(network: Network, demands: list[Demand], uses: list[list[Number]]) -> bool:
-    loads = map(sum, zip(*uses, strict=True))
-    if any(load > room for load, room in zip(loads, network.capacity.tolist(), strict=True)):
-        return False
-    for (_, agents, rate), used in zip(demands, uses, strict=True):
-        scale = lcm(*(use.denominator for use in used))
-        capacity = network.as_array([int(use * scale) for use in used], scale)
-        needed = [rate * scale] * len(agents)
-        if network.max_flows(capacity, agents, needed) != needed:
-            return False
-    return True
+    def settle(self, x: Layers, deadline: Deadline) -> Shares | Cut:
+        """Shares that deliver x, which lies within each agent's reach, or a cut that x violates."""
+        self._system.sides[self._arcs :] = [self._need(crossing, x) for crossing in self._crossings]
+        while not isinstance(found := self._system.solve(deadline), Refutation):
+            shares = self._share_out(found, max(x))
+            if not (crossings := self._starved(shares, x)):
+                return shares
+            self._crossings += crossings
+            self._system.add(
+                [{(k - 1) * self._arcs + arc: 1 for arc in arcs} for k, arcs, _ in crossings],
+                [self._need(crossing, x) for crossing in crossings],
+            )
+        cut = self._cut(found.weights, x)
+        if cut.excess(x) <= 0:
+            raise SolverLimitError("HiGHS failed: its case against a routing does not hold exactly")
+        return cut
 
+    def _need(self, crossing: Crossing, x: Layers) -> int:
+        layer, _, agents = crossing
+        return self._network.sizes[layer - 1] if max(map(x.__getitem__, agents)) >= layer else 0
 
-def _cut(
-    network: Network, demands: list[Demand], commodities: list[Commodity], duals: Floats
-) -> Cut:
-    """Weak duality: any lengths from 0 up give a valid cut, so rounding them is safe.
+    def _share_out(self, rates: Vector, layers: int) -> Shares:
+        """Spare capacity goes to the layers by size, so that most cuts never need a row."""
+        sizes, total = self._network.sizes[:layers], self._network.cumulative[layers]
+        scale = lcm(*(rate.denominator for rate in rates.values()))
+        scale *= total if total < COARSE_TOTAL else 1
+        taken = np.zeros((layers, self._arcs), dtype=object)
+        for column, rate in rates.items():
+            if column < taken.size:
+                taken.flat[column] = int(rate * scale)
+        spare = self._capacity * scale - taken.sum(axis=0)
+        shares = (own + spare * size // total for own, size in zip(taken, sizes, strict=True))
+        return Shares([self._network.as_array(own.tolist(), scale) for own in shares], scale)
 
-    A layer costs its size times the distance to each receiver. An arc can pay for its capacity
-    times the largest total length that one transmission's commodities give it.
-    """
-    lengths = np.rint(duals / (duals.max() or 1) * DUAL_GRID).astype(np.int64)
-    totals = np.zeros((len(demands), len(network.arcs)), dtype=np.int64)
-    cost = np.zeros((len(network.receivers), len(network.sizes) + 1), dtype=object)
-    graph: nx.DiGraph[int] = nx.DiGraph()
-    for (index, agent, _), length in zip(commodities, lengths, strict=True):
-        if length.any():
-            totals[index] += length
-            arcs = zip(network.arcs, length.tolist(), strict=True)
-            graph.add_weighted_edges_from((*arc, weight) for arc, weight in arcs)
-            distance = nx.dijkstra_path_length(graph, SOURCE, network.receivers[agent])
-            for k in demands[index].layers:
-                cost[agent, k] = network.sizes[k - 1] * distance
-    prices = totals.max(axis=0).astype(object)
-    return Cut(cost.cumsum(axis=1).tolist(), int(prices @ network.capacity.astype(object)))
+    def _starved(self, shares: Shares, x: Layers) -> list[Crossing]:
+        """The cuts across which some layer's shares are too small."""
+        crossings = []
+        for k, rates in enumerate(shares.rates, 1):
+            agents = [agent for agent, own in enumerate(x) if own >= k]
+            needed = self._network.sizes[k - 1] * shares.scale
+            for behind in self._network.bottlenecks(rates, agents, needed):
+                arcs = (behind[self._heads] > behind[self._tails]).nonzero()[0].tolist()
+                cut_off = behind[self._receivers].nonzero()[0].tolist()
+                crossings.append(Crossing(k, tuple(arcs), tuple(cut_off)))
+        return list(dict.fromkeys(crossings))
+
+    def _cut(self, weights: Vector, x: Layers) -> Cut:
+        """Weak duality: any weights from 0 up on the crossings give a valid cut.
+
+        A crossing costs one of its agents its weight times the layer's size. An arc can pay for
+        its capacity times the largest total weight that one layer's crossings put on it.
+        """
+        scale = lcm(*(weight.denominator for weight in weights.values()))
+        costs: Counter[tuple[int, int]] = Counter()
+        loads: Counter[tuple[int, int]] = Counter()
+        for row, weight in weights.items():
+            if row >= self._arcs and weight > 0:
+                layer, arcs, agents = self._crossings[row - self._arcs]
+                whole = int(weight * scale)
+                costs[max(agents, key=x.__getitem__), layer] += (
+                    whole * self._network.sizes[layer - 1]
+                )
+                for arc in arcs:
+                    loads[arc, layer] += whole
+        prices: dict[int, int] = {}
+        for (arc, _), load in loads.items():
+            prices[arc] = max(load, prices.get(arc, 0))
+        return Cut(
+            tuple(Term(*pair, cost) for pair, cost in sorted(costs.items())),
+            sum(price * self._capacity[arc] for arc, price in prices.items()),
+        )

@@ -88,7 +88,7 @@ def test_a_time_out_is_never_an_optimum():
 
 @pytest.mark.parametrize(("family", "layers"), [("contested", 3), ("mesh", 4), ("contested", 9)])
 def test_the_menu_lies_between_algorithm1_and_the_optimum(family, layers, monkeypatch):
-    monkeypatch.setattr(welfare_program, "_Program", None)
+    monkeypatch.setattr(welfare_program, "_Search", None)
     totals = np.zeros(3)
     for seed in range(8):
         market = layerbid.generate_market(family, seed=seed, layers=layers)

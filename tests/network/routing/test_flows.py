@@ -11,6 +11,9 @@ def test_compiled_flows_equal_plain_ones(market, rate):
     everyone = range(len(market.agents))
     rates = plain.max_flows(plain.capacity, everyone, [rate] * len(everyone))
     assert fast.max_flows(fast.capacity, everyone, [rate] * len(everyone)) == rates
+    cuts = [each.bottlenecks(each.capacity, everyone, rate).tolist() for each in (fast, plain)]
+    assert cuts[0] == cuts[1]
+    assert len(cuts[0]) == sum(own < rate for own in rates)
     able = [agent for agent in everyone if rates[agent] == rate]
     routed = plain.route(plain.capacity, able, rate)
     assert fast.route(fast.capacity, able, rate).tolist() == routed.tolist()

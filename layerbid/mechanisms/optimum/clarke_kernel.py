@@ -1,0 +1,36 @@
+"""The compiled twin of a Clarke auction over a menu of allocations."""
+
+import numpy as np
+
+from layerbid.arrays import Ints
+from layerbid.jit import kernel
+
+
+@kernel
+def clarke(menu: Ints, bids: Ints, first: int, stop: int) -> tuple[Ints, Ints]:
+    """For each profile, the rows that decide it and the payments of agents `first` to `stop`.
+
+    The rows are the first with the largest reported welfare: without each of those agents' bids
+    in turn, and last with every bid.
+    """
+    columns = np.ascontiguousarray(menu.T)
+    rows = np.empty((len(bids), stop - first + 1), np.int64)
+    payments = np.empty((len(bids), stop - first), np.int64)
+    scores = np.empty(len(menu), np.int64)
+    for profile in range(len(bids)):
+        scores[:] = 0
+        for agent in range(len(columns)):
+            bid = bids[profile, agent]
+            for row in range(len(menu)):
+                scores[row] += bid * columns[agent, row]
+        winner = rows[profile, -1] = int(scores.argmax())
+        for agent in range(first, stop):
+            bid = bids[profile, agent]
+            others = scores[winner] - bid * columns[agent, winner]
+            best, most = winner, others
+            for row in range(len(menu)):
+                without = scores[row] - bid * columns[agent, row]
+                if without > most:
+                    best, most = row, without
+            rows[profile, agent - first], payments[profile, agent - first] = best, most - others
+    return rows, payments

@@ -1,0 +1,99 @@
+"""Upper bounds on welfare, from the linear program over the cuts that are known."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from layerbid.network.routing.cut import Cut, Layers
+from layerbid.network.routing.deadline import Deadline
+from layerbid.network.routing.highs import FloatProgram
+
+PRICE_BITS = 40
+
+
+class Bound(NamedTuple):
+    """No feasible allocation in the box has more welfare than `total / scale`.
+
+    For those that give an agent its least plus k layers, take `losses[agent][k]` off the total.
+    """
+
+    total: int
+    scale: int
+    losses: list[list[int]]
+    hint: list[list[float]]
+    """How much of each agent's each layer the program chose. Nothing is concluded from it."""
+
+
+class Relaxation:
+    """A column from 0 to 1 for each agent and layer. `cuts` may grow between calls."""
+
+    def __init__(self, cuts: list[Cut], bids: Sequence[int], most: Layers) -> None:
+        self._cuts, self._bids, self._most = cuts, bids, most
+        self._first = [0, *accumulate(most)]
+        self._owner = np.repeat(np.arange(len(most)), most)
+        self._layer = np.array([k for top in most for k in range(1, top + 1)])
+        self._program = FloatProgram(len(self._owner))
+        above = np.flatnonzero(self._layer > 1).tolist()
+        self._program.add_rows([{c - 1: 1, c: -1} for c in above], [0] * len(above))
+        self._order_rows = len(above)
+        self._divisors: list[int] = []
+
+    def bound(self, low: Layers, high: Layers, deadline: Deadline) -> Bound:
+        """Any prices from 0 up on the cuts give a valid bound, so HiGHS's need not be right.
+
+        With the cuts priced, each agent picks its best count of layers alone. That sum is taken in
+        integers.
+        """
+        # Scaled by the bids still open, or one huge bid would hide the rest for the whole search.
+        open_bids = [bid * (a < b) for bid, a, b in zip(self._bids, low, high, strict=True)]
+        top_bid = max(1, *open_bids)
+        values, duals = self._solve([-bid / top_bid for bid in open_bids], low, high, deadline)
+        scale = max(self._divisors, default=1) << PRICE_BITS
+        gains = [[bid * scale] * top for bid, top in zip(self._bids, self._most, strict=True)]
+        total = 0
+        for cut, divisor, dual in zip(self._cuts, self._divisors, duals, strict=True):
+            if 0 < dual < np.inf:
+                price = int(dual * 2**PRICE_BITS) * top_bid * (scale >> PRICE_BITS) // divisor
+                total += price * cut.budget
+                for agent, layer, cost in cut.terms:
+                    if layer <= high[agent]:
+                        gains[agent][layer - 1] -= price * cost
+        losses = []
+        for own, least, top in zip(gains, low, high, strict=True):
+            worth = [0, *accumulate(own)][least : top + 1]
+            total += (best := max(worth))
+            losses.append([best - amount for amount in worth])
+        hint = [values[first : first + top] for first, top in zip(self._first, high, strict=False)]
+        return Bound(total, scale, losses, hint)
+
+    def _solve(
+        self, costs: list[float], low: Layers, high: Layers, deadline: Deadline
+    ) -> tuple[list[float], list[float]]:
+        if new := self._cuts[len(self._divisors) :]:
+            self._add(new)
+        lower, upper = (
+            np.where(np.array(x)[self._owner] >= self._layer, 1.0, 0.0) for x in (low, high)
+        )
+        self._program.set_costs([costs[agent] for agent in self._owner.tolist()])
+        self._program.set_bounds(lower, upper)
+        if not self._program.solve(deadline):
+            return upper.tolist(), [0] * len(self._cuts)
+        values, duals = self._program.solution()
+        return values, duals[self._order_rows :]
+
+    def _add(self, cuts: list[Cut]) -> None:
+        rows, sides = [], []
+        for terms, budget in cuts:
+            divisor = max(term.cost for term in terms)
+            self._divisors.append(divisor)
+            sides.append(-budget / divisor)
+            rows.append(
+                {
+                    self._first[agent] + layer - 1: -cost / divisor
+                    for agent, layer, cost in terms
+                    if layer <= self._most[agent]
+                }
+            )
+        self._program.add_rows(rows, sides)

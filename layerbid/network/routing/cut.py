@@ -1,0 +1,39 @@
+"""An inequality that every feasible allocation obeys."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+Layers = tuple[int, ...]
+
+
+class Term(NamedTuple):
+    agent: int
+    layer: int
+    cost: int
+
+
+class Cut(NamedTuple):
+    """The costs of the layers that an allocation gives must stay within the budget."""
+
+    terms: tuple[Term, ...]
+    budget: int
+
+    def excess(self, x: Sequence[int]) -> int:
+        return sum([cost for agent, layer, cost in self.terms if x[agent] >= layer]) - self.budget
+
+    def conflict(self, x: Sequence[int]) -> Layers:
+        """A least part of x, which violates this cut, that still violates it."""
+        core, excess = [0] * len(x), self.excess(x)
+        for agent, layer, cost in sorted(self.terms, key=lambda term: -term.layer):
+            if x[agent] >= layer and not core[agent]:
+                if cost < excess:
+                    excess -= cost
+                else:
+                    core[agent] = layer
+        return tuple(core)
+
+    @classmethod
+    def against(cls, conflict: Layers) -> "Cut":
+        """Not all of these agents get that many layers."""
+        terms = tuple(Term(agent, layer, 1) for agent, layer in enumerate(conflict) if layer)
+        return cls(terms, len(terms) - 1)
