@@ -65,7 +65,9 @@ def _numbers(table: Block) -> Section:
 
 def _figure1(results: ReproduceResults) -> Section:
     figures = []
-    for panel, xs in welfare.PANELS.items():
+    for panel in welfare.PANELS:
+        # From the results, because a stored run may have other points than today's.
+        xs = sorted({point.x for point in results.figure1 if point.panel == panel})
         lines = []
         for style, series in enumerate(dict.fromkeys(point.series for point in results.figure1)):
             points = {p.x: p for p in results.figure1 if (p.panel, p.series) == (panel, series)}
@@ -90,7 +92,8 @@ def _figure1(results: ReproduceResults) -> Section:
     blocks: list[Block] = [
         f"Algorithm 1 against the integer program, in {results.samples} Waxman markets for each "
         "point: 30 to 50 nodes, 10 agents and 5 layers unless varied, layer sizes 1 to 5 and "
-        f"values 1 to 20. The solver stopped short in {len(unsolved)} of "
+        "values 1 to 20. Nodes are added where each agent would not have its own. "
+        f"The solver stopped short in {len(unsolved)} of "
         f"{len(results.welfare_samples):,} markets; such a market counts against its upper bound.",
         Row(figures),
         _numbers(tables.welfare_table("figure1", results.figure1)),
@@ -98,7 +101,7 @@ def _figure1(results: ReproduceResults) -> Section:
     if unsolved:
         blocks.append(
             Section(
-                "Time-outs and their bounds",
+                "Unsolved markets and their bounds",
                 [tables.sample_table("time-outs", unsolved)],
                 folded=len(unsolved) > 10,
             )

@@ -65,6 +65,7 @@ def welfare_table(name: str, points: Sequence[WelfarePoint]) -> Table:
                 "Below 90%": point.below_90,
                 "Uncontested": point.uncontested,
                 "Time-outs": point.time_outs,
+                "Solver failures": point.failures,
             }
             for point in points
         ),

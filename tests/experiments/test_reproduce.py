@@ -1,5 +1,6 @@
 from layerbid.experiments.reproduce import claims, revenue, welfare
 from layerbid.network.generators import FAMILIES
+from layerbid.network.routing.highs import FloatProgram
 
 
 def test_the_command_writes_claims_figures_and_data(cli, tmp_path):
@@ -10,6 +11,7 @@ def test_the_command_writes_claims_figures_and_data(cli, tmp_path):
     assert found["VCG remark"]["finding"] == "holds"
     assert "277,211 where 837,121" in found["Theorem 2"]["witness"]
     assert all(0 < point["worst"] <= point["share"]["mean"] <= 1 for point in results["figure1"])
+    assert max(p["x"] for p in results["figure1"] if p["panel"] == "agents") == 100
     for name in ("figures/figure1-layers.svg", "tables/figure2.csv", "tables/comparison.csv"):
         assert (tmp_path / "run" / name).stat().st_size
     assert cli("replay run").code == cli("report run").code == 0
@@ -22,6 +24,13 @@ def test_a_time_out_is_counted_with_its_bound():
     assert (point.markets, truth.time_outs) == (4, 0)
     assert point.time_outs == sum(not sample.uncontested for sample in solved) > 0
     assert point.share.mean < truth.share.mean < point.share_at_most
+
+
+def test_a_solver_failure_is_counted_apart_from_time_outs(monkeypatch):
+    monkeypatch.setattr(FloatProgram, "solve", lambda self, deadline: False)
+    batch = welfare.Batch("contested", "", 0, FAMILIES["contested"], "pay-as-bid", range(1))
+    [point] = welfare.summarise(welfare.measure_batch(0, 30, batch).samples)
+    assert (point.failures, point.time_outs) == (1, 0)
 
 
 def test_sampled_prices_earn_most_of_the_best_revenue():

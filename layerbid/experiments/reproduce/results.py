@@ -23,6 +23,8 @@ class WelfareSample(Document):
     solved: bool
     uncontested: bool
     """Whether everyone's own maximum fits at once."""
+    failure: str = ""
+    """Why it is not `solved`, unless the time ran out."""
 
     @property
     def share(self) -> float:
@@ -45,6 +47,7 @@ class WelfarePoint(Document):
     below_90: int
     uncontested: int
     time_outs: int
+    failures: int = 0
 
 
 class RevenuePoint(Document):

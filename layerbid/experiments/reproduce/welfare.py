@@ -16,12 +16,13 @@ from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.registry import make_mechanism
 from layerbid.network.generators import FAMILIES, Family
 from layerbid.network.market import Market
+from layerbid.network.routing.deadline import TimeLimitError
 from layerbid.network.routing.feasibility import Feasibility
 
 PANELS = {
     "nodes": (20, 40, 60, 80, 100),
     "layers": (1, 2, 3, 4, 5, 6, 7),
-    "agents": (5, 10, 15, 20),
+    "agents": (5, 10, 15, 20, 50, 100),
 }
 CAPACITIES = ((1, 10), (5, 15))
 MENU_FAMILIES = ("waxman", "mesh", "contested")
@@ -100,6 +101,7 @@ def measure(market: Market, batch: Batch, index: int, time_limit: float) -> Welf
         bound=best.bound,
         solved=best.optimal,
         uncontested=best.layers == market.reach,
+        failure="" if isinstance(best.stopped, TimeLimitError | None) else str(best.stopped),
     )
 
 
@@ -118,7 +120,8 @@ def summarise(samples: Sequence[WelfareSample]) -> list[WelfarePoint]:
                 worst=min(sample.share for sample in own),
                 below_90=sum(10 * sample.welfare < 9 * sample.best_known for sample in own),
                 uncontested=sum(sample.uncontested for sample in own),
-                time_outs=sum(not sample.solved for sample in own),
+                time_outs=sum(not (sample.solved or sample.failure) for sample in own),
+                failures=sum(bool(sample.failure) for sample in own),
             )
         )
     return points
