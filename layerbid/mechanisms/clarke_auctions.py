@@ -2,23 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
+from functools import cached_property, partial
 
 from layerbid.arrays import Ints
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.mechanisms.base import Batch, Mechanism, Profile, welfare
 from layerbid.mechanisms.optimum.frontier import CrowdedFrontierError, Frontier
+from layerbid.mechanisms.optimum.lines import outcomes_by_lines
 from layerbid.mechanisms.optimum.menu import build_menu
 from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.routing.deadline import TIME_LIMIT
 from layerbid.network.routing.feasibility import Feasibility
-
-# Where the frontier is too large, a batch with no more profiles than this is searched one by one.
-SEARCHED_PROFILES = 16
 
 
 def best_of(menu: Ints, bids: Profile) -> Profile:
@@ -83,13 +80,12 @@ class VcgExact(ClarkeAuction):
         return best.layers
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
-        try:
-            return self._frontier.outcomes(bids, agents)
-        except CrowdedFrontierError:
-            if len(bids) > SEARCHED_PROFILES:
-                raise
-        layers, payments = self._evaluate_plainly(bids, splits, agents)
-        return layers, payments.astype(np.int64)
+        if not self._frontier.crowded:
+            with suppress(CrowdedFrontierError):
+                return self._frontier.outcomes(bids, agents)
+        return outcomes_by_lines(
+            partial(self.optimum, break_ties=True), self._payment, bids, agents
+        )
 
 
 @dataclass(eq=False)

@@ -36,6 +36,7 @@ class Frontier:
         self.feasibility, self.time_limit = feasibility, time_limit
         self.candidates = np.array([feasibility.network.reach], dtype=np.int64)
         self.proven = np.zeros(1, dtype=bool)
+        self.crowded = False
 
     def outcomes(self, bids: Ints, agents: range) -> tuple[Ints, Ints]:
         """These agents' layers and Clarke payments, whatever was learned before."""
@@ -80,6 +81,7 @@ class Frontier:
             lowered.append(self.candidates[above])
             lowered[-1][:, agent] = conflict[agent] - 1
         if len(kept) + sum(map(len, lowered)) > LARGEST_FRONTIER:
+            self.crowded = True
             raise CrowdedFrontierError(
                 f"more than {LARGEST_FRONTIER:,} allocations compete for the optimum"
             )

@@ -101,15 +101,20 @@ def test_a_search_stopped_at_any_point_brackets_the_optimum(monkeypatch):
     assert found[-1].optimal
 
 
-def test_a_few_profiles_are_searched_where_the_frontier_is_too_large(monkeypatch):
-    market = layerbid.generate_market("contested", seed=0)
-    bids = np.random.default_rng(0).integers(21, size=(300, 8))
-    layers, payments = make_mechanism("vcg-exact", market).run_batch(bids)
+@pytest.mark.parametrize("seed", range(3))
+def test_batches_are_searched_where_the_frontier_is_too_large(seed, monkeypatch):
+    market, rng = layerbid.generate_market("contested", seed=seed), np.random.default_rng(seed)
+    many = rng.integers(5, size=(300, 8))
+    sweeps = np.repeat(many[:4], 12, axis=0)
+    sweeps[:, seed] = rng.integers(10, size=len(sweeps))
+    batches = [(many[:3], range(8)), (sweeps, range(seed, seed + 1))]
+    listed, crowded = (make_mechanism("vcg-exact", market) for _ in range(2))
+    expected = [listed.evaluate(bids, 0 * bids, agents) for bids, agents in batches]
     monkeypatch.setattr(frontier, "LARGEST_FRONTIER", 1)
-    crowded = make_mechanism("vcg-exact", market)
-    assert np.array_equal(crowded.run_batch(bids[:3]), (layers[:3], payments[:3]))
+    for (bids, agents), outcomes in zip(batches, expected, strict=True):
+        assert np.array_equal(crowded.evaluate(bids, 0 * bids, agents), outcomes)
     with pytest.raises(SolverLimitError, match="compete"):
-        crowded.run_batch(bids)
+        crowded.run_batch(many)
 
 
 def test_fifty_contested_agents_are_solved():
