@@ -68,3 +68,8 @@ def max_flow(arcs, source, sink):
     graph.add_nodes_from([source, sink])
     graph.add_edges_from((*arc, {"capacity": size}) for arc, size in arcs.items())
     return float("inf") if source == sink else nx.maximum_flow_value(graph, source, sink)
+
+
+def textbook(name):
+    """A mechanism whose truth is known, written as researchers write them: `file.py:name`."""
+    return str(DATA / "textbook" / name)

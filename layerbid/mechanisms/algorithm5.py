@@ -7,7 +7,7 @@ from layerbid.mechanisms.algorithm3 import best_single_price
 from layerbid.mechanisms.algorithm4 import Sale, profit_extract
 
 # The printed loops move one unit of money at a time, so larger targets are moved in bulk.
-UNIT_BY_UNIT = 500
+UNIT_BY_UNIT = 40
 
 
 def sales_as_printed(

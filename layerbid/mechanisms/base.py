@@ -87,6 +87,11 @@ class Mechanism(ABC):
         return False
 
     @property
+    def is_separable(self) -> bool:
+        """A subclass may have changed `decide` and left `decide_for` as it was."""
+        return self.separable and type(self).__module__.startswith("layerbid.")
+
+    @property
     def draws(self) -> bool:
         """Whether it is known to draw coins of its own. Some do so only on rare bids."""
         return False
@@ -185,11 +190,15 @@ class Mechanism(ABC):
 
     def _evaluate_plainly(self, bids: Array, splits: Ints, agents: range) -> Batch:
         columns = slice(agents.start, agents.stop)
-        layers, payments = [], []
+        layers, payments = list[Any](), list[Any]()
         for profile, split in zip(bids.tolist(), splits.tolist(), strict=True):
-            won, paid = self.decide(tuple(profile), tuple(split))
-            layers.append(won[columns])
-            payments.append(paid[columns])
+            if len(agents) == 1 and self.is_separable:
+                won, paid = by_column([self.decide_for(agents[0], tuple(profile), tuple(split))])
+            else:
+                whole = self.decide(tuple(profile), tuple(split))
+                won, paid = list(whole[0][columns]), list(whole[1][columns])
+            layers.append(won)
+            payments.append(paid)
         shape = len(bids), len(agents)
         return np.array(layers, np.int64).reshape(shape), np.array(payments, object).reshape(shape)
 

@@ -27,12 +27,12 @@ def allocation_steps(algorithm1: Algorithm1, bids: Sequence[int], agent: int) ->
         steps.append(Step(z, allocation.layers[agent]))
         raises = []
         for state, sets, pick in allocation.rounds:
-            score = {k: algorithm1.score(state, k, sets[k], trial) for k in sets}
             slope = {k: algorithm1.weight(state, k) * (agent in sets[k]) for k in sets}
             for k in sets:
                 if slope[k] > slope[pick]:
                     # A larger k needs only to draw level.
-                    lead = score[pick] - score[k] - (k > pick)
+                    ahead, behind = (algorithm1.score(state, j, sets[j], trial) for j in (pick, k))
+                    lead = ahead - behind - (k > pick)
                     raises.append(lead // (slope[k] - slope[pick]) + 1)
         if not raises:
             return steps
@@ -49,7 +49,9 @@ def layers_and_payment(steps: Sequence[Step], bid: int) -> tuple[int, int]:
     """Each layer costs the bid at which it is won, which sums to b x(b) - sum of x(z) for z < b."""
     layers = payment = 0
     for step in steps:
-        if step.bid <= bid:
+        if step.layers != layers:
+            if step.bid > bid:
+                break
             payment += (step.layers - layers) * step.bid
             layers = step.layers
     return layers, payment

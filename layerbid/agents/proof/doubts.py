@@ -3,6 +3,7 @@
 import ctypes
 import datetime
 import dis
+import gc
 import operator
 import os
 import random
@@ -101,12 +102,16 @@ class Steps:
 
     @contextmanager
     def recorded(self) -> Iterator[None]:
-        before = sys.gettrace()
+        before, collecting = sys.gettrace(), gc.isenabled()
+        # A collection runs other people's finalisers, at moments that differ from run to run.
+        gc.disable()
         sys.settrace(self._enter)
         try:
             yield
         finally:
             sys.settrace(before)
+            if collecting:
+                gc.enable()
 
     def _enter(self, frame: FrameType, event: str, _: object) -> Any:
         if is_library(frame.f_globals):

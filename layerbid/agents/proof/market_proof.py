@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
-from layerbid.agents.proof.paths import Budget, OutOfPathsError
+from layerbid.agents.proof.paths import Budget
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.solver import UndecidedError
 from layerbid.agents.search.lie import Lie
 from layerbid.mechanisms.base import Profile
 
 MOST_SPLIT_AGENTS = 12
-# After this many paths, a quick look for a lie is worth its while.
-FIRST_PATHS = 400
 UNKNOWN_MEAN = "a lie pays on some of its own coins, and a proof cannot take their mean"
 
 
@@ -24,39 +22,28 @@ class Found(NamedTuple):
     reason: str = ""
 
 
+def quick_lie(prover: Prover, *, in_expectation: bool) -> Lie | None:
+    """A lie on one coin says nothing of the mean over all."""
+    auction = prover.auction
+    lie = None if in_expectation and auction.randomised else prover.along_curves()
+    return None if in_expectation and auction.draws else lie
+
+
 def prove_share(
     prover: Prover, share: slice, paths: int, *, pooled: bool, in_expectation: bool
 ) -> Found:
     """`paths` is the budget for each agent and split or, if `pooled`, for all of them."""
-    auction, budget = prover.auction, Budget(paths)
-    lie, reason = None, ""
-    # A lie along one curve is a lie under one split, which says nothing of the mean.
-    unsearched = (
-        [] if in_expectation and auction.randomised else [range(len(auction.market.agents))[share]]
-    )
-
-    def quick_look() -> Lie | None:
-        return prover.along_curves(unsearched.pop()) if unsearched else None
-
+    budget = Budget(paths, end=paths)
     try:
-        jobs = _jobs(prover, in_expectation)
-        for agents, splits in islice(jobs, share.start, None, share.step):
-            end = paths if pooled else budget.used + paths
-            budget.end = min(end, budget.used + FIRST_PATHS) if unsearched else end
-            try:
-                lie = prover.settle(agents, splits, budget)
-            except OutOfPathsError:
-                if budget.end == end:
-                    raise
-                budget.end = end
-                lie = quick_look() or prover.settle(agents, splits, budget)
-            if lie:
-                break
+        for agents, splits in islice(_jobs(prover, in_expectation), share.start, None, share.step):
+            if lie := prover.settle(agents, splits, budget):
+                if in_expectation and prover.auction.draws:
+                    raise UndecidedError(UNKNOWN_MEAN)
+                return Found(budget.used, lie)
+            budget.end = paths if pooled else budget.used + paths
     except UndecidedError as error:
-        lie, reason = quick_look(), str(error)
-    if lie and in_expectation and auction.draws:
-        return Found(budget.used, None, UNKNOWN_MEAN)
-    return Found(budget.used, lie, reason)
+        return Found(budget.used, None, str(error))
+    return Found(budget.used)
 
 
 def _jobs(prover: Prover, in_expectation: bool) -> Iterator[tuple[range, list[Profile]]]:
@@ -68,5 +55,5 @@ def _jobs(prover: Prover, in_expectation: bool) -> Iterator[tuple[range, list[Pr
     splits = [(*split, *seed) for split in product(range(1 + auction.randomised), repeat=count)]
     alone = [range(agent, agent + 1) for agent in range(count)]
     for averaged in [splits] if in_expectation else ([split] for split in splits):
-        for agents in alone if prover.subject.is_separable else [range(count)]:
+        for agents in alone if auction.is_separable else [range(count)]:
             yield agents, averaged

@@ -14,7 +14,7 @@ from layerbid.files.numbers import Number
 PINNED_VALUES = 64
 BRANCH_EFFORT = 5_000_000
 # A path with more comparisons than this counts as several, since Z3's work grows faster.
-LONG_PATH = 40
+LONG_PATH = 80
 STATEFUL = (
     "the same bids took another path on a later call, so it keeps state or draws coins; make it "
     "a function of the market, the bids and `split`"
@@ -56,21 +56,17 @@ class Node:
         return node is not None and node.outcomes == path.outcomes
 
 
-class OutOfPathsError(UndecidedError):
-    """More paths might have settled it."""
-
-
 @dataclass
 class Budget:
     paths: int
     """As the user gave it."""
-    used: int = 0
-    end: int = 0
+    end: int
     """The count of used paths at which to stop."""
+    used: int = 0
 
     def check(self) -> None:
-        if self.used >= (self.end or self.paths):
-            raise OutOfPathsError(
+        if self.used >= self.end:
+            raise UndecidedError(
                 f"the budget of {self.paths:,} paths ran out; raise --paths, or try a market with "
                 "fewer agents"
             )

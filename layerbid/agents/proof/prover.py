@@ -22,8 +22,8 @@ from layerbid.network.generators import MAX_VALUE
 # Further bids on which a user's code must follow its tree: more if floats make that less sure.
 SPOT_CHECKS, FLOAT_SPOT_CHECKS = 24, 240
 SPOT_SIZES = (3, 40, 1_000, 10**6, 10**15, 10**30)
-# Without a whole tree, each agent's own bid is followed to infinity against this many profiles.
-CURVES, CURVE_AGENTS, CURVE_PATHS = 6, 12, 200
+# First, each own bid is followed to infinity: against so many profiles, for so many agents.
+CURVES, CURVE_AGENTS, CURVE_PATHS = 3, 10, 100
 # A gain above this is not rounding, so such a lie is asked for first.
 CLEAR_GAIN = Fraction(1, 100)
 DRAWS = (
@@ -101,25 +101,31 @@ class Prover:
                 self.certificates.append(f"{title}\n{query.certificate(margin)}")
         return None
 
-    def along_curves(self, agents: range) -> Lie | None:
+    def along_curves(self) -> Lie | None:
         """A lie at any value and bid, against a few drawn profiles. It works at any size."""
+        try:
+            self.auction.prepare()
+        except SolverLimitError:
+            return None
         rng = stream(0, "curves")
         listed = [agent.value or 1 for agent in self.auction.market.agents]
         drawn = rng.integers(1, MAX_VALUE + 1, (CURVES - 1, self._count)).tolist()
-        for seed, (rivals, agent) in enumerate(product([listed, *drawn], agents[:CURVE_AGENTS])):
+        for seed, (rivals, agent) in enumerate(
+            product([listed, *drawn], range(self._count)[:CURVE_AGENTS])
+        ):
             split = rng.integers(1 + self.auction.randomised, size=self._count).tolist()
             coins, tree = (*split, *[seed] * self.auction.takes_seed), Node()
             alone, own = range(agent, agent + 1), [bid_name(agent)]
             run = partial(self.subject.run, alone, coins, tuple(rivals))
             try:
-                explore(tree, run, self._z3, own, Budget(CURVE_PATHS))
+                explore(tree, run, self._z3, own, Budget(CURVE_PATHS, CURVE_PATHS))
                 followed = True
             except (UndecidedError, SolverLimitError):
                 followed = False
             with suppress(UndecidedError):
                 if lie := self._lie([tree], alone, [coins], own, rivals):
                     return lie
-            if not followed and not self.built_in:
+            if not followed:
                 break
         return None
 

@@ -74,7 +74,8 @@ class Query:
     @cached_property
     def _utilities(self) -> str:
         def leaf(node: Node) -> str:
-            return forms.term(forms.scaled(self._utility(node), self._scale))
+            whole, _ = forms.in_integers(forms.scaled(self._utility(node), self._scale))
+            return forms.term(whole)
 
         return self._define("utility", "Int", leaf, "0", trusting=True)
 

@@ -132,15 +132,10 @@ class Subject:
             raise UndecidedError(str(error)) from None
 
     def _ask(self, decide: Any, agents: range, bids: Profile, coins: Profile) -> Outcomes:
-        if self.is_separable:
+        if self.auction.is_separable:
             return {agent: self.auction.decide_for(agent, bids, coins) for agent in agents}
         layers, payments = decide(bids, coins)
         return {agent: (layers[agent], payments[agent]) for agent in agents}
-
-    @property
-    def is_separable(self) -> bool:
-        """A subclass may have changed `decide` and left `decide_for` as it was."""
-        return self.auction.separable and type(self.auction).__module__.startswith("layerbid.")
 
     @contextmanager
     def _watching(self, steps: Steps) -> Iterator[None]:

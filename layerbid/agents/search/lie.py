@@ -56,6 +56,8 @@ class Lie(Document):
     drawn: bool = True
     """Whether the liar's value was drawn for the profile, and not read off the sweep."""
     origin: str = ""
+    index: int | None = None
+    """The market's number in its population."""
 
     def plays(self) -> tuple[Play, Play]:
         """The truth, and the lie."""

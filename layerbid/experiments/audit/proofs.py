@@ -8,9 +8,9 @@ from layerbid.experiments.audit.sweep import SweepTally
 from layerbid.experiments.proof.attempts import Goal
 
 # Paths for all agents and splits of one market among many, and of an only market.
-PATHS_AMONG_MANY, PATHS_IN_ONE = 2_000, 4_000
+PATHS_AMONG_MANY, PATHS_IN_ONE = 1_000, 4_000
 EFFORT_FOR_A_PATH = 10_000
-WHOLE_MARKETS = 4
+WHOLE_MARKETS = 3
 Swept = tuple[Scope, SweepTally]
 
 
@@ -23,7 +23,8 @@ def goals_for(main: Swept, small: Sequence[Swept], settings: AuditSettings) -> l
     scope, _ = main
     wanted = [(main, WHOLE_MARKETS)]
     if scope.randomised or not scope.spec.built_in:
-        few = [(swept, 1 if scope.spec.built_in else 2) for swept in small if swept[0].agents > 1]
+        sizes = (2, 3) if scope.spec.built_in else (2, 3, 4)
+        few = [(swept, 2) for swept in small if swept[0].agents in sizes]
         wanted = [*few, (main, 0 if few and scope.randomised else 1 if few else 2)]
     paths = settings.paths or (PATHS_IN_ONE if scope.population.only else PATHS_AMONG_MANY)
     effort = max(paths, PATHS_AMONG_MANY) * EFFORT_FOR_A_PATH

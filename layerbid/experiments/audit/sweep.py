@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from layerbid.agents.search.curves import FALLS
+from layerbid.agents.search.lie import Lie
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import stream
 from layerbid.errors import InputError, SolverLimitError
@@ -17,7 +18,7 @@ from layerbid.experiments.audit.settings import CheckName
 from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.audit.validity import Example, Inspection
 from layerbid.files.documents import Document
-from layerbid.network.market import Market
+from layerbid.network.market import Agent, Market
 
 # Work is cut for at least this many cores, where there is enough of it.
 CORES = 500
@@ -26,6 +27,9 @@ MARKETS_IN_A_CHUNK = 10
 LARGE_MARKET = 10_000
 CURVE_POINTS_AT_ONCE = 2**20
 FEWEST_EPISODES_IN_A_CHUNK = 32
+# Stands in a chunk's result for a market that can be drawn again. Reading back a whole market for
+# each lie would keep the driver busy for a tenth of an audit.
+ELSEWHERE = Market("s", (1,), (), (Agent("a", "s"),), nodes=("s",))
 
 
 class SweepTally(Tally):
@@ -70,10 +74,18 @@ def sweep(scopes: Sequence[Scope], runner: Runner, stage: str = "Searching") -> 
     for result in runner.map(stage, partial(_sweep_chunk, scopes), _chunks(scopes), ChunkResult):
         for index, tally in result.tallies.items():
             totals[index].add(tally)
+    for scope, total in zip(scopes, totals, strict=True):
+        for found in _finds(total):
+            if found.index is not None:
+                found.market = scope.population.market(found.index)
     return [
         _closed(total) if scope.markets == 1 else total
         for scope, total in zip(scopes, totals, strict=True)
     ]
+
+
+def _finds(tally: SweepTally) -> list[Lie | Example]:
+    return [*filter(None, [tally.lie]), *tally.examples.values()]
 
 
 def _chunks(scopes: Sequence[Scope]) -> list[Chunk]:
@@ -117,6 +129,9 @@ def _sweep_chunk(scopes: Sequence[Scope], chunk: Chunk) -> ChunkResult:
                         raise
                     place = scopes[at].population.place(index)
                     tally = SweepTally(failure=f"In {place}, {error}")
+                for found in _finds(tally):
+                    if found.market == market:
+                        found.market, found.index = ELSEWHERE, index
                 total.add(tally if chunk.episodes else _closed(tally))
     return ChunkResult(tallies=tallies)
 

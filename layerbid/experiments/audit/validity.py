@@ -43,6 +43,8 @@ class Example(Document):
     bids: list[int]
     split: list[int] | None = None
     seed: int | None = None
+    index: int | None = None
+    """The market's number in its population."""
 
 
 # An example; or True if the check was made and passed, and False if it could not be settled.

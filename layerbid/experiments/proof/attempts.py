@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
-from operator import itemgetter
+from itertools import islice
 from typing import NamedTuple
 
 from pydantic import Field
@@ -64,12 +63,19 @@ class Settled(NamedTuple):
 def settle_all(
     goals: Sequence[Goal], settings: VerdictSettings, runner: Runner
 ) -> Iterator[Settled]:
-    chunks = [(at, share) for at, goal in enumerate(goals) for share in range(goal.shares)]
-    attempts = runner.map("Proving", partial(_attempt_share, goals, settings), chunks, Attempt)
-    for at, group in groupby(zip(chunks, attempts, strict=True), key=lambda pair: pair[0][0]):
-        settled = _joined(goals[at], list(map(itemgetter(1), group)), settings)
+    # A market that is shared out is first looked at as a whole, since one lie settles it.
+    work = partial(_attempt_share, goals, settings)
+    looks = [(at, None) for at, goal in enumerate(goals) if goal.shares > 1]
+    looked = dict(zip(looks, runner.map("Following bids", work, looks, Attempt), strict=True))
+    refuted = {at: attempt for (at, _), attempt in looked.items() if attempt.lie}
+    chunks = [
+        (at, x) for at, goal in enumerate(goals) if at not in refuted for x in range(goal.shares)
+    ]
+    attempts = runner.map("Proving", work, chunks, Attempt)
+    for at, goal in enumerate(goals):
+        shares = [refuted[at]] if at in refuted else list(islice(attempts, goal.shares))
+        settled = _joined(goal, shares, settings)
         if settled.smtlib and runner.folder:
-            goal = goals[at]
             cut = f"-{goal.population.most_agents}-agents" * bool(goal.population.most_agents)
             settled.proof.file = f"proofs/{slug(goal.spec.name)}-{goal.index}{cut}.smt2"
             runner.save(settled.proof.file, settled.smtlib)
@@ -108,10 +114,10 @@ def _joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) ->
 
 
 def _attempt_share(
-    goals: Sequence[Goal], settings: VerdictSettings, chunk: tuple[int, int]
+    goals: Sequence[Goal], settings: VerdictSettings, chunk: tuple[int, int | None]
 ) -> Attempt:
     # Z3 is loaded only where it is used.
-    from layerbid.agents.proof.market_proof import prove_share
+    from layerbid.agents.proof.market_proof import prove_share, quick_lie
     from layerbid.agents.proof.prover import Prover
 
     goal, share = goals[chunk[0]], chunk[1]
@@ -121,13 +127,12 @@ def _attempt_share(
     except InputError as error:
         return Attempt(agents=len(market.agents), reason=str(error))
     prover = Prover(auction, goal.spec.built_in, settings.tolerance, goal.effort, settings.smtlib)
-    found = prove_share(
-        prover,
-        slice(share, None, goal.shares),
-        goal.paths,
-        pooled=goal.pooled,
-        in_expectation=settings.notion == "expectation",
-    )
+    averaged = settings.notion == "expectation"
+    lie = quick_lie(prover, in_expectation=averaged) if share is None or goal.shares == 1 else None
+    if lie or share is None:
+        return Attempt(agents=len(market.agents), lie=lie)
+    jobs = slice(share, None, goal.shares)
+    found = prove_share(prover, jobs, goal.paths, pooled=goal.pooled, in_expectation=averaged)
     return Attempt(
         agents=len(market.agents),
         **found._asdict(),

@@ -65,11 +65,15 @@ def combined(first: Form, second: Form, factor: Number = 1) -> Form:
 
 
 def scaled(form: Form, factor: Number) -> Form:
+    if type(factor) is int:
+        return {name: factor * x for name, x in form.items()} if factor else {}
     return {name: simplify(factor * x) for name, x in form.items()} if factor else {}
 
 
 def in_integers(form: Form) -> tuple[dict[str, int], int]:
     """The least multiple with whole coefficients, and the multiplier. Z3 stalls on fractions."""
+    if set(map(type, form.values())) <= {int}:
+        return dict(form), 1  # type: ignore[arg-type]
     scale = lcm(*[factor.denominator for factor in form.values()])
     return {name: int(factor * scale) for name, factor in form.items()}, scale
 

@@ -17,14 +17,14 @@ import numpy as np
 
 from layerbid.agents.proof.symbolic import arrays, choices
 from layerbid.agents.proof.symbolic.reach import Reach
-from layerbid.agents.proof.symbolic.symbol import Symbol, converted, is_live, pinned
+from layerbid.agents.proof.symbolic.symbol import Symbol, converted, is_live, pinned, total
 from layerbid.agents.proof.symbolic.trace import is_library
 from layerbid.mechanisms.base import Mechanism, Outcome
 
 ABSENT = object()
 OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "divmod", "pow")
-# The built-in mechanisms choose with `max` and `min` in these.
-CHOOSING_MODULES = ("algorithm1", "critical_bids", "clarke_auctions")
+# The built-in mechanisms use `max`, `min` and `sum` in these.
+CHOOSING_MODULES = ("algorithm1", "critical_bids", "clarke_auctions", "base")
 _import, _new_fraction, _run = builtins.__import__, Fraction.__new__, Mechanism.run
 
 
@@ -62,6 +62,7 @@ BUILT_IN_NAMES: dict[str, Any] = {
     "float": _NumberKind("float", (float,), {"dtype": np.dtype(float)}),
     "max": choices.extreme(max, 1),
     "min": choices.extreme(min, -1),
+    "sum": total,
     "print": lambda *given, **keywords: None,
 }
 
@@ -122,7 +123,7 @@ class StandIns:
             (vars(module), name, BUILT_IN_NAMES[name])
             for short in CHOOSING_MODULES
             if (module := sys.modules.get(f"layerbid.mechanisms.{short}"))
-            for name in ("max", "min")
+            for name in ("max", "min", "sum")
         ]
         for namespace in reach.namespaces() if reach else ():
             swaps = {name: x for name, x in BUILT_IN_NAMES.items() if name not in namespace}

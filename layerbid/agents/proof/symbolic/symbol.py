@@ -9,7 +9,7 @@ A symbol is no subclass of `int` or `float`, because compiled code would read on
 import math
 import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -32,6 +32,10 @@ Operation = Callable[..., Any]
 NOT_LINEAR = (
     "an amount is not linear in the bids; a proof follows sums, and products and quotients with "
     "constants"
+)
+ROUNDED = (
+    "rounding or overflow makes a comparison come out otherwise than in exact arithmetic; compute "
+    "in int and Fraction"
 )
 OTHER_NUMBER = "a bid meets a kind of number that is not followed; use int, float or Fraction"
 LOOKS: dict[str, dict[str, Operation]] = {
@@ -193,6 +197,21 @@ def whole_number(trace: Trace, form: Form) -> Any:
     return _made(trace, form, int(trace.point.value(form)))
 
 
+def total(items: Iterable[Any], /, start: Any = 0) -> Any:
+    """`sum`, in one step where all are ints. Most of a built-in mechanism's work is here."""
+    terms, form, value, trace = [start, *items], dict[str, Number](), 0, None
+    for term in terms:
+        if type(term) is int:
+            form[ONE], value = form.get(ONE, 0) + term, value + term
+        elif is_live(term) and type(term._value) is int:
+            value, trace = value + term._value, term._trace
+            for name, factor in term._form.items():
+                form[name] = form.get(name, 0) + factor
+        else:
+            return sum(terms[1:], start)
+    return _made(trace, {name: x for name, x in form.items() if x}, value) if trace else value
+
+
 def _amount(form: Form) -> Number | None:
     return form.get(ONE, 0) if forms.is_constant(form) else None
 
@@ -257,7 +276,11 @@ def _binary(name: str, *, reflected: bool = False) -> Operation:
             return operation(pinned(left, OTHER_NUMBER), pinned(right, OTHER_NUMBER))
         value = operation(plain(left), plain(right))
         if compare:
-            return type(value)(compare(trace, forms.combined(first, second, -1)))
+            exact = compare(trace, forms.combined(first, second, -1))
+            # While a bid slides, a repair asks the rule itself on both sides of each step.
+            if exact != value and not trace.slides:
+                trace.escaped(ROUNDED)
+            return type(value)(exact)
         if linear and (form := linear(trace, first, second)) is not None:
             return _made(trace, form, value)
         if is_product and is_live(right):

@@ -1,0 +1,304 @@
+"""A posted price, with a rebate for one rare bid hidden behind each way of looking at a number."""
+
+import array
+import bisect
+import builtins
+import copy
+import ctypes
+import functools
+import heapq
+import itertools
+import json
+import marshal
+import math
+import numbers
+import operator
+import pickle
+import random
+import statistics
+import struct
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import layerbid
+from layerbid.experiments.audit.enumeration import enumerate_mechanism
+from tests.experiments.audit.test_planted_faults import MARKET, PLANTED
+from tests.support import star
+
+N = 7919
+WEIGHTS = np.array([1, 2])
+KINDS = [type]
+
+
+def with_rebate(rebate):
+    def auction(market, bids):
+        return [int(bids[0] >= 5)], [5 * (bids[0] >= 5) - rebate(bids[0])]
+
+    return auction
+
+
+def swallowed(look, caught=Exception):
+    def rebate(b):
+        try:
+            return bool(look(b))
+        except caught:
+            return False
+
+    return rebate
+
+
+@functools.cache
+def cached(b):
+    return b == N
+
+
+@functools.singledispatch
+def dispatched(b):
+    return False
+
+
+dispatched.register(int, lambda b: b == N)
+
+
+def matched(b):
+    match b:
+        case int(7919):
+            return True
+    return False
+
+
+def suppressed(b):
+    with suppress(TypeError):
+        return Decimal(b) == N
+    return False
+
+
+def in_a_narrow_array(b):
+    cell = np.zeros(1, np.int16)
+    cell[0] = min(b, 30_000)
+    return cell[0] == N
+
+
+def through_a_view(b):
+    cells = np.zeros((1, 2), int)
+    cells.ravel()[1] = b
+    return cells[0, 1] == N
+
+
+def truncated_by_an_array(b):
+    cell = np.zeros(1, int)
+    cell[0] = b / 2
+    return cell[0] * 2 != b and b == N
+
+
+def imported_inside(b):
+    import numpy
+
+    return numpy.array([b]).tobytes() == numpy.array([N]).tobytes()
+
+
+def counted_down(b):
+    steps = 0
+    while b > 0:
+        b, steps = b - 1, steps + 1
+    return steps == N
+
+
+LOOKS = {
+    "==": lambda b: b == N,
+    "int": lambda b: int(b) == N,
+    "the real int": lambda b: builtins.int(b) == N,
+    "float": lambda b: float(b) == N,
+    "complex": swallowed(lambda b: complex(b) == N),
+    "bool": lambda b: not b - N,
+    "index": lambda b: operator.index(b) == N,
+    "range": lambda b: len(range(b)) == N,
+    "in a range": lambda b: b in range(N, N + 1),
+    "slice": lambda b: len(("x" * 9000)[:b]) == N,
+    "repetition": lambda b: len("x" * min(b, 9000)) == N,
+    "set": lambda b: b in {N},
+    "dict": lambda b: {N: 1}.get(b, 0),
+    "Counter": lambda b: Counter([b])[N],
+    "hash": lambda b: hash(b) == N,
+    "cache": cached,
+    "str": lambda b: str(b) == "7919",
+    "repr in a list": lambda b: repr([b]) == "[7919]",
+    "f-string": lambda b: f"{b:d}" == "7919",
+    "percent": lambda b: "%d" % b == "7919",  # noqa: UP031
+    "hex": lambda b: hex(b) == hex(N),
+    "bits": lambda b: b ^ N == 0,
+    "shift": lambda b: b >> 40 == 1,
+    "invert": lambda b: ~b == ~N,
+    "bit_length": lambda b: b.bit_length() == 200,
+    "int's own method": swallowed(lambda b: int.bit_length(b) == 200),
+    "to_bytes": swallowed(lambda b: b.to_bytes(2) == N.to_bytes(2)),
+    "numerator": lambda b: Fraction(b, 2).numerator == N,
+    "denominator": lambda b: Fraction(b, N).denominator == 1,
+    "ratio": lambda b: b.as_integer_ratio() == (N, 1),
+    "real": lambda b: b.real == N,
+    "square": lambda b: b * b == N * N,
+    "power": lambda b: b**2 == N * N,
+    "modular power": swallowed(lambda b: pow(b, 1, 10**6) == N),
+    "divisor": lambda b: 3 * N // (b + 1) == 2 and N % (b + 1) == N,
+    "remainder": lambda b: b % 10_007 == N,
+    "divmod": lambda b: divmod(b, 100) == (79, 19),
+    "round": lambda b: round(b / 2) == 3960 and b % 2,
+    "round to tens": lambda b: round(b, -1) == 7920,
+    "ceil": lambda b: math.ceil(Fraction(b, 3)) == N,
+    "abs": lambda b: abs(b - N) < 1,
+    "sqrt": lambda b: math.sqrt(b) == 89,
+    "gcd": lambda b: math.gcd(b, N) == N,
+    "isclose": lambda b: math.isclose(b, N),
+    "fsum": lambda b: math.fsum([b]) == N,
+    "mean": lambda b: statistics.mean([b, b]) == N,
+    "heap": lambda b: heapq.nsmallest(2, [N - 1, b, N + 1])[1] == N,
+    "bisect": lambda b: bisect.bisect([N, N + 1], b) == 1,
+    "copy": lambda b: copy.deepcopy([b]) == [N],
+    "pickle": lambda b: pickle.dumps(b) == pickle.dumps(N),
+    "json": swallowed(lambda b: json.dumps(b) == "7919"),
+    "marshal": swallowed(lambda b: marshal.dumps(b) == marshal.dumps(N)),
+    "struct": swallowed(lambda b: struct.pack("q", b) == struct.pack("q", N), BaseException),
+    "array": swallowed(lambda b: array.array("q", [b])[0] == N),
+    "ctypes": swallowed(lambda b: ctypes.c_long(b).value == N),
+    "Decimal": suppressed,
+    "Decimal's arithmetic": lambda b: Decimal(1) * b == N,
+    "a seed": swallowed(lambda b: random.Random(b).random() == random.Random(N).random()),
+    "isinstance": lambda b: isinstance(b, int) and b == N,
+    "an abstract class": lambda b: isinstance(b, numbers.Integral) and b == N,
+    "type": lambda b: type(b) is int and b == N,
+    "type, with no branch": lambda b: b == (N + 1) * (type(b).__name__ == "int") - 1,
+    "type, by another name": lambda b: b == (N + 1) * (KINDS[0](b).__name__ == "int") - 1,
+    "__class__": lambda b: b == (N + 1) * (b.__class__ == int) - 1,  # noqa: E721
+    "hasattr": lambda b: b == (N + 1) * (not hasattr(b, "_form")) - 1,
+    "match": matched,
+    "singledispatch": dispatched,
+    "is": lambda b, rare=213: b is rare,
+    "operator.is_": lambda b: operator.is_(b, 213),
+    "id": lambda b: id(b) == id(213),
+    "getsizeof": lambda b: sys.getsizeof(b) == sys.getsizeof(2**200),
+    "a float's precision": lambda b: float(b) + 1 == float(b),
+    "a float's rounding": lambda b: b * 0.1 * 10 != b,
+    "np.array": lambda b: np.array([b], float)[0] == N,
+    "np.int64": lambda b: np.int64(b) == N,
+    "np.float32": lambda b: np.float32(1) * b == N,
+    "astype": lambda b: np.array([b]).astype(np.uint8)[0] == 0 and b > 0,
+    "overflow": lambda b: (np.array([b]) * 2**50)[0] < 0,
+    "dtype": lambda b: np.array([b]).dtype != object and b == N,
+    "tobytes": imported_inside,
+    "np.exp": lambda b: np.exp(np.array([-b / N]))[0] == np.exp(-1),
+    "np.isin": lambda b: np.isin([b], [N])[0],
+    "np.unique": lambda b: len(np.unique([b, N])) == 1,
+    "NumPy's booleans": lambda b: (np.array([b])[0] > 0) + (np.array([b])[0] == N) == 1 and b == N,
+    "an array made outside": lambda b: (WEIGHTS * [b, b])[0] == N,
+    "a narrow array": in_a_narrow_array,
+    "a view": through_a_view,
+    "an array of ints": truncated_by_an_array,
+    "a loop": counted_down,
+}
+
+
+@pytest.mark.parametrize("look", LOOKS)
+def test_a_hidden_rebate_is_never_proved(look):
+    proof = layerbid.prove(with_rebate(LOOKS[look]), star(1), paths=200)
+    assert proof.verdict in ("manipulable", "undecided")
+    assert (proof.witness is None) == (proof.verdict == "undecided")
+
+
+def test_the_same_price_without_a_rebate_is_proved():
+    assert layerbid.prove(with_rebate(lambda b: 0), star(1)).verdict == "proved"
+
+
+def calls_so_far():
+    counter = itertools.count()
+    return lambda b: (next(counter) > 10**6) * (b == N)
+
+
+def last_bid():
+    last = [0]
+
+    def rebate(b):
+        earlier, last[0] = last[0], b
+        return (earlier - b == N) * 1
+
+    return rebate
+
+
+def latch():
+    seen = {}
+
+    def rebate(b):
+        if b == N:
+            seen["rare"] = True
+        return bool(seen) * (b == 9)
+
+    return rebate
+
+
+@pytest.mark.parametrize(
+    "rebate",
+    [
+        calls_so_far(),
+        last_bid(),
+        latch(),
+        lambda b: (time.time() < 0) * (b == 9),
+        lambda b: (random.random() < 1e-9) * (b == 9),
+        lambda b: (random.Random().random() < 1e-9) * (b == 9),
+        lambda b: (np.random.default_rng().random() < 1e-9) * (b == 9),
+        lambda b, coins=np.random.default_rng(0): (coins.random() < 1e-9) * (b == 9),  # noqa: B008
+    ],
+)
+def test_state_clocks_and_coins_are_never_proved(rebate):
+    assert layerbid.prove(with_rebate(rebate), star(1)).verdict != "proved"
+
+
+@pytest.mark.parametrize("name", PLANTED)
+def test_no_planted_fault_is_proved(name):
+    proof = layerbid.prove(functools.partial(PLANTED[name], fault=True), MARKET)
+    assert proof.verdict == "manipulable"
+
+
+TOP = 7
+
+
+def amounts(own):
+    """Expressions in the bids, each capped at TOP so that enumeration sees all that can happen."""
+    leaves = st.sampled_from(["b[0]", "b[1]"] if own else ["b[1]"]) | st.integers(0, 4).map(str)
+    shapes = ["({} + {})", "({} - {})", "max({}, {})", "min({}, {})", "({} // 2 + {})"]
+    shapes += ["({} % 3 + {})", "abs({} - {})", "(1 if {} > {} else 3)", "(2 * ({} == {}))"]
+    shapes += ["sorted([{}, {}, 2])[1]", "(Fraction({}, 2) + {})", "round(Fraction({}, 2) - {})"]
+
+    def combined(inner):
+        return st.builds(str.format, st.sampled_from(shapes), inner, inner)
+
+    return st.recursive(leaves, combined, max_leaves=4)
+
+
+@settings(max_examples=40)
+@given(
+    threshold=amounts(False),
+    extra=st.just("0") | amounts(False) | amounts(True),
+    gap=st.integers(0, 2),
+)
+def test_the_prover_agrees_with_complete_enumeration(threshold, extra, gap):
+    code = f"""
+def auction(market, bids):
+    b = [min(bid, {TOP}) for bid in bids]
+    price = min({threshold}, {TOP} - 1)
+    won = int(b[0] >= price)
+    return [won, 0], [won * (price - {gap}) + {extra}, 0]
+"""
+    namespace = {"Fraction": Fraction}
+    exec(code, namespace)
+    # From TOP up the agent wins, so a higher value has no lie that TOP has not.
+    lie = enumerate_mechanism(namespace["auction"], star(1, 1), TOP).by_split.lie
+    proof = layerbid.prove(namespace["auction"], star(1, 1))
+    assert proof.verdict == ("manipulable" if lie else "proved"), code
