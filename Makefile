@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: audit test lint test-rl test-wheel benchmark
+.PHONY: audit test lint test-rl test-wheel test-lowest benchmark
 
 audit: .venv/installed
 	$(BIN)/layerbid audit
@@ -22,6 +22,9 @@ test-rl: .venv-rl/installed
 
 test-wheel: .venv/installed
 	PYTHON=$(BIN)/python bash .ci/check-install
+
+test-lowest:
+	PYTHON=$(PYTHON) bash .ci/check-lowest
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed

@@ -138,7 +138,9 @@ def search_market(
     verdict: Verdict = "no-violation" if scope.searcher.exhaustive else "undecided"
     elsewhere = None
     if probe.lie:
-        checked = check(lambda other: spec.build(other.plain()), probe.lie, scope.max_bid, None)
+        checked = check(
+            lambda other: spec.as_defined(other.plain()), probe.lie, scope.max_bid, None
+        )
         verdict = "manipulable" if checked.holds else "undecided"
         if checked.holds and not probe.lie.drawn:
             elsewhere = _misreport(probe.lie, show(checked.gain))

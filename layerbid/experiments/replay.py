@@ -69,7 +69,7 @@ def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
 
 
 def _plainly(spec: MechanismSpec, market: Market) -> Mechanism:
-    return spec.build(market.plain())
+    return spec.as_defined(market.plain())
 
 
 def _in_file(path: Path) -> tuple[str, Market, Claim]:

@@ -69,8 +69,17 @@ class MechanismSpec:
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).build(market)
         # A subclass must not be audited through a fast path that it only inherited.
-        own_fast_path = isinstance(target, type) and "evaluate_small" in vars(target)
-        if self.built_in or own_fast_path:
+        if isinstance(target, type) and "evaluate_small" in vars(target):
+            mechanism: Mechanism = target(market, **self.options)
+            return mechanism
+        return self.as_defined(market)
+
+    def as_defined(self, market: Market) -> Mechanism:
+        """Newly built, and for a user's class through its `run`, whatever fast path it has."""
+        target = self._load()
+        if isinstance(target, MechanismSpec):
+            return replace(target, options=target.options | self.options).as_defined(market)
+        if self.built_in:
             mechanism: Mechanism = target(market, **self.options)
             return mechanism
         return Plugin(market, self.name, target, self.options, self.payments_optional)

@@ -1,6 +1,8 @@
+import errno
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -107,3 +109,11 @@ def test_help_is_grouped_by_topic_and_has_an_example(cli):
         assert f"Example:\n    layerbid {command} " in cli(f"{command} --help").out
     groups = cli("audit --help").out.split("\n\n")
     assert max(group.count("\n  --") for group in groups) in range(5, 13)
+
+
+def test_no_crash_exits_with_1(cli, monkeypatch):
+    for error in (ZeroDivisionError, BrokenPipeError(errno.EPIPE, ""), SystemExit(1)):
+        monkeypatch.setattr("layerbid.network.market_file.load_market", Mock(side_effect=error))
+        monkeypatch.setattr(sys, "stdout", sys.stdout)
+        monkeypatch.setattr(sys, "stderr", sys.stderr)
+        assert cli("run example:chain").code == 3

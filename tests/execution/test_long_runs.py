@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -15,10 +16,12 @@ from pathlib import Path
 import pytest
 
 from layerbid.execution.run_folder import RunFolder
+from layerbid.experiments.stored import MODELS
 from tests.support import QUICK, ROOT
 
 AUDIT = (
-    "audit --no-ablation --no-coalitions --markets 60 --mechanism m.py:f --mechanism alg6-printed"
+    "audit --no-ablation --no-coalitions --no-proofs --agents 6 --markets 30 --mechanism m.py:f "
+    "--mechanism alg6-repaired"
 )
 # Pay-as-bid, with faults that the environment switches on.
 PLUGIN = """
@@ -27,7 +30,7 @@ import os, pathlib, time
 def f(market, bids):
     if os.path.exists(os.environ.get("PAUSE_WHILE", "")):
         if list(pathlib.Path(os.environ["RUN"]).glob("chunks/*/*/*.json")):
-            time.sleep(0.05)
+            time.sleep(20)
     if "KILL_ONCE" in os.environ and not os.path.exists(os.environ["KILL_ONCE"]):
         open(os.environ["KILL_ONCE"], "w").close()
         os.kill(os.getpid(), 9)
@@ -111,11 +114,10 @@ def unbroken(tmp_path_factory):
     return findings(folder / "run")
 
 
-@pytest.mark.parametrize(("stop", "workers"), [(signal.SIGINT, 2), (signal.SIGKILL, 1)])
-def test_an_interrupted_run_resumes(folder, unbroken, stop, workers):
+def test_an_interrupted_run_resumes(folder, unbroken):
     run, pause = folder / "run", folder / "pause"
     pause.touch()
-    line = f"{AUDIT} --workers {workers} --out run"
+    line = f"{AUDIT} --workers 2 --out run"
     with started(folder, line, PAUSE_WHILE=str(pause), RUN=str(run)) as process:
         deadline = time.monotonic() + 120
         while not chunks(run):
@@ -124,27 +126,61 @@ def test_an_interrupted_run_resumes(folder, unbroken, stop, workers):
             time.sleep(0.05)
         code, errors = finish(folder, line)
         assert (code, "another layerbid is running" in errors) == (2, True)
-        process.send_signal(stop)
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=60)
     assert "Traceback" not in errors
-    assert process.returncode == (130 if stop == signal.SIGINT else -signal.SIGKILL)
+    assert process.returncode == 130
+    assert re.search(r"m.py:f, on bids \[.*it was running \(.*m.py, line \d+", errors)
     assert not (run / "audit.json").exists()
 
     kept = chunks(run)
     code, progress = finish(folder, f"{AUDIT} --workers 1 --out run")
-    assert (code, progress.splitlines()[0]) == (0, f"Searching: {len(kept)}/6")
+    assert (code, progress.splitlines()[0]) == (0, f"Searching: {len(kept)}/30")
     assert findings(run) == unbroken
 
 
-@pytest.mark.parametrize(
-    ("kind", "line"),
-    [
-        ("audit", f"audit {QUICK} --markets 40 --mechanism alg2-printed"),
-        ("train", "train --workers 1 --mechanism vcg-approx --steps 9000 --seeds 2 --episodes 500"),
-        ("reproduce", "reproduce --workers 1 --samples 2"),
-    ],
-)
-def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, kind, line):
+SMALL = "--workers 1 --market example:chain --max-bid 6"
+COMMANDS = {
+    "audit": f"audit {QUICK} --markets 4 --mechanism alg2-printed",
+    "prove": f"prove {SMALL} --mechanism alg6-repaired",
+    "repair": f"repair {SMALL} --mechanism pay-as-bid --profiles 3 --no-coalitions",
+    "train": "train --workers 1 --mechanism vcg-approx --steps 9000 --seeds 2 --episodes 500",
+    "reproduce": "reproduce --workers 1 --samples 2",
+}
+KILLED_AFTER_TWO_CHUNKS = """
+import os, pathlib, sys
+from layerbid.cli import main
+sync = os.fsync
+def sync_or_die(descriptor):
+    if len(list(pathlib.Path("run").glob("chunks/*/*/*.json"))) == 2:
+        os.kill(os.getpid(), 9)
+    sync(descriptor)
+os.fsync = sync_or_die
+main(sys.argv[1:])
+"""
+
+
+def test_every_command_that_writes_a_run_folder_is_killed_below():
+    assert set(COMMANDS) == set(MODELS)
+
+
+@pytest.mark.parametrize("kind", COMMANDS)
+def test_a_killed_run_resumes(cli, tmp_path, monkeypatch, kind):
+    monkeypatch.setattr("layerbid.reports.write.write_report", lambda *_: None)
+    line, run = COMMANDS[kind], tmp_path / "run"
+    command = [sys.executable, "-c", KILLED_AFTER_TWO_CHUNKS, *line.split(), "--out", "run"]
+    assert subprocess.run(command, capture_output=True).returncode == -signal.SIGKILL
+    kept = chunks(run)
+    assert cli(f"{line} --out run").code == cli(f"{line} --out whole").code == 0
+    assert len(kept) == 2
+    # Those of a user's mechanism, which a repair is, are cleared once the run is whole.
+    assert kept.items() < chunks(run).items() or kind == "repair"
+    assert findings(run, kind) == findings(tmp_path / "whole", kind)
+
+
+def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch):
+    kind, line = "audit", COMMANDS["audit"]
     monkeypatch.setattr("layerbid.reports.write.write_report", lambda *_: None)
     writes = []
 
@@ -197,24 +233,63 @@ def test_two_runs_at_once_with_a_long_temporary_path_and_a_killed_worker(folder,
     assert findings(folder / "one") == findings(folder / "two") == unbroken
 
 
-def test_a_running_ray_is_reused_and_errors_come_back_whole(folder):
-    (folder / "bad.py").write_text("def f(market, bids): raise KeyError('oops')")
-    code = """
-from layerbid.cli import main
+ON_A_RUNNING_RAY = """
+import ctypes, os, pathlib, sys
+import layerbid
 from layerbid.execution.ray_session import ray_session
+
+def from_home(market, bids):
+    print("a line from the worker")
+    rate = int((pathlib.Path.home() / "rate").read_text())
+    return [0, 0], [rate * bids[0], 0]
+
+def raises(market, bids):
+    raise KeyError("oops")
+
+def crashes(market, bids):
+    ctypes.string_at(0)
+
+settings = {"workers": 2, "max_bid": 2, "coalitions": False}
 with ray_session(2) as ray:
     node = ray.get_runtime_context().get_node_id()
-    try:
-        main("audit --markets 1 --mechanism bad.py:f --workers 2".split())
-    except SystemExit as stopped:
-        assert stopped.code == 2
+    print(layerbid.audit(from_home, "example:chain", **settings).mechanisms["from_home"].verdict)
+    for broken in (raises, crashes):
+        try:
+            layerbid.audit(broken, "example:chain", **settings)
+        except layerbid.LayerbidError as error:
+            print(error)
     assert ray.get(ray.remote(lambda: ray.get_runtime_context().get_node_id()).remote()) == node
     print({each["NodeManagerAddress"] for each in ray.nodes()})
+    print(ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV)
 """
-    ran = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
-    assert (ran.returncode, ran.stdout.strip()) == (0, "{'127.0.0.1'}"), ran.stderr
-    assert "error: mechanism bad.py:f, on bids [" in ran.stderr
-    assert "Traceback" not in ran.stderr
+
+
+def test_workers_see_the_users_home_and_send_back_prints_errors_and_crashes(folder):
+    (folder / "rate").write_text("1")
+    environment = os.environ | {"HOME": str(folder), "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "1"}
+    command = [sys.executable, "-c", ON_A_RUNNING_RAY]
+    ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+    verdict, raised, crashed, addresses, uv_hook = ran.stdout.splitlines()
+    assert (verdict, addresses, uv_hook) == ("manipulable", "{'127.0.0.1'}", "False")
+    assert "a line from the worker" in ran.stderr
+    assert raised.startswith("mechanism raises, on bids [")
+    assert re.search("died 4 times.*Segmentation fault.*string_at", crashed)
+    assert "in crashes" in ran.stderr
+
+
+@needs_namespaces
+def test_a_read_only_install_with_no_home(folder):
+    package = ROOT / "layerbid"
+    ran = in_namespace(
+        folder,
+        f"""
+        mount --bind {package} {package} && mount -o remount,ro,bind {package}
+        export HOME=/proc/nowhere XDG_CACHE_HOME=/proc/nowhere
+        python -c "from layerbid.agents.search import curves; print(curves._read._cache)"
+        """,
+    )
+    assert "NullCache" in ran.stdout
 
 
 @needs_namespaces

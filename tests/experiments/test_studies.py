@@ -137,3 +137,25 @@ def test_what_was_assumed_reaches_the_report(study):
     page = Path("run/report.html").read_text(encoding="utf-8")
     for note in ("There is no header", "differ only in case", "agents.csv: line 2 is not UTF-8"):
         assert note in page
+
+
+def test_a_run_folder_that_is_moved_or_shared_keeps_its_inputs(cli, study, tmp_path, monkeypatch):
+    Path("input/rate_nearby.py").write_text("RATE = 1")
+    Path("mine.py").write_text("def g(market, bids): return [0, 0], [0, bids[1]]")
+    Path("input/m.py").write_text(
+        "from rate_nearby import RATE\ndef f(market, bids): return [0, 0], [RATE * bids[0], 0]"
+    )
+    text = STUDY.replace('"vcg-approx"', '"m.py:f", "../mine.py:g"')
+    Path("input/study.toml").write_text(text, encoding="utf-8")
+    first = study("--out", "run").json["mechanisms"]
+    assert str(tmp_path) not in Path("run/study.toml").read_text()
+
+    Path("elsewhere").mkdir()
+    Path("run").rename("elsewhere/shared")
+    shutil.rmtree("input")
+    Path("mine.py").unlink()
+    monkeypatch.chdir("elsewhere")
+    assert "2 of 2 witnesses replay" in cli("replay shared").out
+    again = cli("audit --workers 1 --json --study shared/study.toml").json["mechanisms"]
+    assert again["m.py:f"] == first["m.py:f"]
+    assert len(again) == 2

@@ -116,7 +116,8 @@ def test_in_a_browser(run, tmp_path, width):
             overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
             images: [...page.images].map(image => image.naturalWidth > 0),
             injected: page.querySelectorAll("b, i").length,
-            badges: [...page.querySelectorAll(".cards .badge")].map(badge => badge.innerText),
+            badges: [...page.querySelector(".cards").querySelectorAll(".badge")]
+              .map(badge => badge.innerText),
           }});
         }}</script>
         <iframe width="{width}"

@@ -40,7 +40,7 @@ SUSPECT_MODULES = {
 }
 HARMLESS_DUNDERS = {"__init__", "__name__", "__call__", "__getitem__", "__setitem__", "__len__"}
 HARMLESS_DUNDERS |= {"__file__", "__module__", "__qualname__", "__doc__", "__annotations__"}
-INNARDS = {"_form", "_trace", "_value", "_items", "_real"}
+INNARDS = {"_form", "_is_quotient", "_trace", "_value", "_items", "_real"}
 CONSTANT_LOADS = ("LOAD_CONST", "LOAD_COMMON_CONSTANT")
 
 
@@ -80,17 +80,26 @@ def in_code(code: CodeType) -> str:
         return ""
     steps = list(dis.get_instructions(code))
     for before, step in zip([steps[0], *steps], steps, strict=False):
+        if step.opname == "STORE_GLOBAL" and code.co_name != "<module>":
+            return (
+                f"at {_place(code, step)}, it sets a global variable; keep no state between calls"
+            )
         name = step.argval if step.opcode in dis.hasname else ""
         # Only where no jump lands is the instruction before sure to have run.
         with_singleton = before.opname in CONSTANT_LOADS and not step.is_jump_target
-        if step.opname == "IS_OP" and not (with_singleton and before.argval is None):
+        if step.opname == "IS_OP" and not (
+            with_singleton and type(before.argval) in (bool, type(None))
+        ):
             name = "is"
         elif not (name in INNARDS or (name.startswith("__") and name.endswith("__"))):
             continue
         if name not in HARMLESS_DUNDERS:
-            line = step.positions.lineno if step.positions else code.co_firstlineno
-            return f"at {code.co_filename}, line {line}, `{name}` {REFLECTION}"
+            return f"at {_place(code, step)}, `{name}` {REFLECTION}"
     return ""
+
+
+def _place(code: CodeType, step: dis.Instruction) -> str:
+    return f"{code.co_filename}, line {step.positions and step.positions.lineno}"
 
 
 class Steps:
@@ -122,7 +131,13 @@ class Steps:
         frame.f_trace_opcodes = True
         return self._step
 
-    def _step(self, frame: FrameType, event: str, _: object) -> Any:
+    def _step(self, frame: FrameType, event: str, detail: Any) -> Any:
+        if event == "exception":
+            event = detail[0].__name__
+            # Compiled code raises these at a symbol without having touched it.
+            if issubclass(detail[0], TypeError | AttributeError):
+                place = f"{frame.f_code.co_filename}, line {frame.f_lineno}"
+                self.doubt = f"at {place}, catching a {event} {REFLECTION}"
         self.taken.append((frame.f_code, frame.f_lasti, event))
         return self._step
 

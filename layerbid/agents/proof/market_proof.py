@@ -15,11 +15,10 @@ UNKNOWN_MEAN = "a lie pays on some of its own coins, and a proof cannot take the
 
 
 class Found(NamedTuple):
-    """With neither a lie nor a reason, it is a proof."""
-
     paths: int
     lie: Lie | None = None
     reason: str = ""
+    proved: bool = False
 
 
 def quick_lie(prover: Prover, *, in_expectation: bool) -> Lie | None:
@@ -42,8 +41,8 @@ def prove_share(
                 return Found(budget.used, lie)
             budget.end = paths if pooled else budget.used + paths
     except UndecidedError as error:
-        return Found(budget.used, None, str(error))
-    return Found(budget.used)
+        return Found(budget.used, None, str(error) or "it gave up without saying why")
+    return Found(budget.used, proved=True)
 
 
 def _jobs(prover: Prover, in_expectation: bool) -> Iterator[tuple[range, list[Profile]]]:

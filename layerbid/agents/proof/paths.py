@@ -16,8 +16,8 @@ BRANCH_EFFORT = 5_000_000
 # A path with more comparisons than this counts as several, since Z3's work grows faster.
 LONG_PATH = 80
 STATEFUL = (
-    "the same bids took another path on a later call, so it keeps state or draws coins; make it "
-    "a function of the market, the bids and `split`"
+    "a later call left the path that its bids called for, as if it kept state or drew coins; make "
+    "it a function of the market, the bids and `split`"
 )
 
 
@@ -42,12 +42,6 @@ class Node:
         for node in order:
             order += node.branches.values()
         return reversed(order)
-
-    def is_like(self, other: "Node") -> bool:
-        def shape(tree: Node) -> list[object]:
-            return [(list(node.branches), node.outcomes) for node in tree.below()]
-
-        return shape(self) == shape(other)
 
     def holds(self, path: Path) -> bool:
         node: Node | None = self
@@ -82,8 +76,12 @@ def explore(
     solver: Solver,
     variables: Sequence[str],
     budget: Budget,
+    rechecked: int = 0,
 ) -> None:
-    """Grow the tree, depth first. After an UndecidedError it holds the paths found so far."""
+    """Grow the tree, depth first. After an UndecidedError it holds the paths found so far.
+
+    The first `rechecked` paths are run again on other bids that meet their conditions.
+    """
     solver.afresh(BRANCH_EFFORT).declare(variables)
     nodes, taken = [root], list[Condition]()
     point: Mapping[str, int] | None = dict.fromkeys(variables, 0)
@@ -102,6 +100,10 @@ def explore(
             nodes.append(nodes[-1].branches.setdefault(condition, Node()))
             taken.append(condition)
             solver.add(f"(push 1)(assert {text_of(condition)})")
+        if (rechecked := rechecked - 1) >= 0 and (other := _elsewhere(solver, point)):
+            again = run(other)
+            if (again.conditions, again.outcomes) != (path.conditions, path.outcomes):
+                raise UndecidedError(STATEFUL)
         nodes[-1].outcomes = path.outcomes
 
         point = None
@@ -111,3 +113,15 @@ def explore(
                 return
             solver.add(f"(pop 1)(assert (not {text_of(taken.pop())}))")
             point = solver.solution()
+
+
+def _elsewhere(solver: Solver, point: Mapping[str, int]) -> Mapping[str, int] | None:
+    """Other values on the same path: all of them different, if that can be."""
+    moved = [f"(distinct {name} {value})" for name, value in point.items()]
+    for operator in ("and", "or"):
+        solver.add(f"(push 1)(assert {forms.applied(operator, moved, 'true')})")
+        other = solver.solution()
+        solver.add("(pop 1)")
+        if other:
+            return other
+    return None

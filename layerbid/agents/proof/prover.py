@@ -7,7 +7,10 @@ from fractions import Fraction
 from functools import partial
 from itertools import product
 
-from layerbid.agents.proof.paths import STATEFUL, Budget, Node, explore
+import numpy as np
+
+from layerbid import limits
+from layerbid.agents.proof.paths import Budget, Node, explore
 from layerbid.agents.proof.query import Margin, Query, bid_name
 from layerbid.agents.proof.solver import Solver, UndecidedError
 from layerbid.agents.proof.subject import PARTED, Subject
@@ -21,11 +24,14 @@ from layerbid.network.generators import MAX_VALUE
 
 # Further bids on which a user's code must follow its tree: more if floats make that less sure.
 SPOT_CHECKS, FLOAT_SPOT_CHECKS = 24, 240
+# So many paths of a user's code are run a second time, on other bids.
+RECHECKED = 100
 SPOT_SIZES = (3, 40, 1_000, 10**6, 10**15, 10**30)
 # First, each own bid is followed to infinity: against so many profiles, for so many agents.
 CURVES, CURVE_AGENTS, CURVE_PATHS = 3, 10, 100
 # A gain above this is not rounding, so such a lie is asked for first.
 CLEAR_GAIN = Fraction(1, 100)
+NARROW = "its floats are too coarse to tell a small lie from rounding; use float64"
 DRAWS = (
     "it draws coins of its own, and a proof cannot cover them all; take them from `split`, or "
     "return the probabilities"
@@ -137,16 +143,13 @@ class Prover:
             self.auction.prepare()
             for tree, coins in zip(trees, splits, strict=True):
                 run = partial(subject.run, agents, coins, nobody)
-                explore(tree, run, self._z3, self._variables, budget)
+                explore(
+                    tree, run, self._z3, self._variables, budget, RECHECKED * (not self.built_in)
+                )
                 for point in self._spot_checks():
                     if not tree.holds(run(point)):
                         raise UndecidedError(f"on bids {list(point.values())}, {PARTED}")
-                # Caches may fill. But then all must be done again, and leave nothing changed.
-                if (state := subject.inspect()) != subject.state:
-                    again, subject.state = Node(), state
-                    explore(again, run, self._z3, self._variables, budget)
-                    if subject.inspect() != state or not again.is_like(tree):
-                        raise UndecidedError(STATEFUL)
+                subject.check_state()
                 subject.check_twin(agents)
         except SolverLimitError as error:
             raise UndecidedError(str(error)) from None
@@ -176,6 +179,8 @@ class Prover:
                 clear = margin._replace(amount=max(margin.amount, CLEAR_GAIN))
                 found = query.lie(clear, self._solver()) or query.lie(margin, self._solver())
                 self.rounded |= not found
+                if not found and self.subject.precision > np.finfo(float).eps:
+                    raise UndecidedError(NARROW)
             if not found:
                 continue
             point, bid = found
@@ -183,6 +188,8 @@ class Prover:
                 point[name] if name in point else fixed[i] for i, name in enumerate(self._variables)
             ]
             bids = with_bids(values, [agent], [bid])
+            if max(*values, bid) >= 10**limits.DIGITS:
+                raise UndecidedError(f"a lie pays at bids past the limit of {limits.DIGITS} digits")
             coins = self.auction.named_coins(splits[0])
             return Lie(
                 kind="single" if len(splits) == 1 else "expectation",

@@ -12,7 +12,7 @@ from layerbid.agents.proof.doubts import Steps
 from layerbid.agents.proof.paths import Path
 from layerbid.agents.proof.query import bid_name
 from layerbid.agents.proof.solver import UndecidedError
-from layerbid.agents.proof.symbolic.forms import ONE, Form
+from layerbid.agents.proof.symbolic.forms import ONE, Form, is_binary
 from layerbid.agents.proof.symbolic.reach import Reach
 from layerbid.agents.proof.symbolic.stand_ins import StandIns
 from layerbid.agents.proof.symbolic.symbol import Symbol, form_of, is_live, pinned, plain
@@ -26,6 +26,10 @@ from layerbid.mechanisms.plugins.failures import describe_failure
 
 Outcomes = dict[int, tuple[Any, Any]]
 SHARES = "an allocation moves with a bid; a proof needs one with finitely many values"
+KEEPS_STATE = (
+    "a call leaves something behind for the next; keep what depends on bids in local variables, "
+    "and work the rest out in __init__ or in a functools.cache that returns tuples"
+)
 PARTED = (
     "symbolic and plain bids gave different results. Floats may round differently from exact "
     "numbers, integers may overflow, or the code may keep state; compute in int and Fraction"
@@ -43,24 +47,27 @@ class Subject:
         self.rounds_bids = False
         """Whether such an amount is multiplied by a bid, so that its error grows with the bid."""
         self.largest_rounded_constant: Number = 0
-        self.doubt = ""
-        """Why its paths, though they all check out, make no proof."""
         self._asked: list[tuple[Profile, Profile, Outcomes]] = []
         # Worked out now, so that it is not taken for something that the mechanism does.
         _ = auction.market.reach
-        self.state = self.inspect()
-
-    def inspect(self) -> str:
-        """Look over what a user's code can reach, and return the state that it is in."""
-        reach = None if self.built_in else Reach(self.auction.users_code())
+        reach = None if built_in else Reach(auction.users_code())
         self._stand_ins = StandIns(reach)
-        self.doubt = self.doubt or (doubts.in_reach(reach) if reach else "")
-        return reach.state if reach else ""
+        self._state = reach.state if reach else ""
+        self.doubt = doubts.in_reach(reach) if reach else ""
+        """Why its paths, though they all check out, make no proof."""
+
+    def check_state(self) -> None:
+        if (
+            not (self.built_in or self.doubt)
+            and Reach(self.auction.users_code()).state != self._state
+        ):
+            self.doubt = KEEPS_STATE
 
     def run(self, agents: range, coins: Profile, fixed: Profile, point: Mapping[str, int]) -> Path:
         """The path of these bids. Those that the point does not name are `fixed`."""
         bids = tuple(point.get(bid_name(agent), bid) for agent, bid in enumerate(fixed))
         expected, plain_steps = self._plainly(agents, bids, coins)
+        self.check_state()
         trace, steps = Trace(point), Steps()
         symbols: Any = tuple(
             Symbol(trace, {name: 1}, bid) if (name := bid_name(agent)) in point else bid
@@ -98,11 +105,11 @@ class Subject:
         return Path(trace.conditions, trace.pins, outcomes, trace.comparisons)
 
     def _note_rounding(self, layers: Number, payment: Form, given: tuple[Any, Any]) -> None:
-        fractional = {name for name, factor in payment.items() if factor.denominator > 1}
+        fractional = {name for name, factor in payment.items() if not is_binary(factor)}
         precision = precision_of_kinds({type(plain(number)) for number in given})
-        if precision and (fractional or layers.denominator > 1):
+        if precision and (fractional or not is_binary(layers)):
             self.precision = max(self.precision, precision)
-            self.rounds_bids |= bool(fractional - {ONE}) or layers.denominator > 1
+            self.rounds_bids |= bool(fractional - {ONE}) or not is_binary(layers)
             constant = abs(Fraction(payment.get(ONE, 0)))
             self.largest_rounded_constant = max(self.largest_rounded_constant, constant)
 

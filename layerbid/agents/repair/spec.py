@@ -30,8 +30,11 @@ class RepairedSpec(MechanismSpec):
         return f"{self.rule.source_digest()} {self.cap}"
 
     def build(self, market: Market) -> Mechanism:
+        return self.as_defined(market)
+
+    def as_defined(self, market: Market) -> Mechanism:
         return Repaired(
-            market, self._with_options().build(market), self.name, self.rule.built_in, self.cap
+            market, self._with_options().as_defined(market), self.name, self.rule.built_in, self.cap
         )
 
 

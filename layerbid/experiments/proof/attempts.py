@@ -47,6 +47,7 @@ class Attempt(Document):
     paths: int = 0
     reason: str = ""
     lie: Lie | None = None
+    proved: bool = False
     at_stake: bool = False
     readings: list[str] = Field(default_factory=list)
     certificates: list[str] = Field(default_factory=list)
@@ -94,7 +95,7 @@ def _joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) ->
     place = goal.population.place(goal.index)
     lie = next((share.lie for share in shares if share.lie), None)
     reason = "" if lie else next((share.reason for share in shares if share.reason), "")
-    proved = not (lie or reason)
+    proved = all(share.proved for share in shares)
     readings = dict.fromkeys(reading for share in shares for reading in share.readings)
     proof = MarketProof(
         market=place,
@@ -123,7 +124,7 @@ def _attempt_share(
     goal, share = goals[chunk[0]], chunk[1]
     market = goal.population.market(goal.index)
     try:
-        auction = goal.spec.build(market)
+        auction = goal.spec.as_defined(market)
     except InputError as error:
         return Attempt(agents=len(market.agents), reason=str(error))
     prover = Prover(auction, goal.spec.built_in, settings.tolerance, goal.effort, settings.smtlib)

@@ -47,7 +47,9 @@ def rule_on(suspect: Suspect) -> Ruling:
     for lie in (shrunk, found):
         valued = lie.model_copy(update={"market": with_values(lie.market, lie.values)})
         try:
-            checked = check(lambda market: spec.build(market.plain()), valued, max_bid, tolerance)
+            checked = check(
+                lambda market: spec.as_defined(market.plain()), valued, max_bid, tolerance
+            )
             if checked.holds:
                 return Ruling(witness=_witness(suspect, valued, checked))
         except SolverLimitError:

@@ -12,6 +12,7 @@ from layerbid.arrays import Array, Ints
 from layerbid.errors import UnrepeatableError
 from layerbid.files.numbers import Number, simplify
 from layerbid.mechanisms.base import Batch, Mechanism, Outcome
+from layerbid.mechanisms.checks import whole_array
 from layerbid.network.market import Market
 
 REPEATS = 20
@@ -66,7 +67,12 @@ def check(
 
 
 def _outcomes(auction: Mechanism, play: Play) -> Batch:
-    outcomes = run_each(auction, [play.bids] * len(play.coins), play.coins)
+    profiles = [play.bids] * len(play.coins)
+    if auction.takes_seed and len(profiles) > 1:
+        # The same calls as one by one, but sooner. So large a value keeps the amounts exact.
+        outcomes = auction.evaluate(whole_array(profiles, "bids"), play.coins, None, 2**62)
+    else:
+        outcomes = run_each(auction, profiles, play.coins)
     # A user's mechanism with coins that we cannot set would be convicted by mere luck.
     for _ in range(REPEATS * auction.takes_seed):
         again = run_each(auction, [play.bids], play.coins[:1])

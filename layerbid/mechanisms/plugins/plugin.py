@@ -25,6 +25,11 @@ def _parameters(function: Callable[..., Any]) -> set[str]:
     return set(inspect.signature(function).parameters)
 
 
+def _run_of(mechanism: Mechanism, *given: Any, **keywords: Any) -> Any:
+    """Looks `run` up on each call, because a proof puts a stand-in in its place."""
+    return mechanism.run(*given, **keywords)
+
+
 @dataclass(eq=False)
 class Plugin(Mechanism):
     """Wraps `function(market, bids)`, or a class built from the market with `run(bids)`.
@@ -68,6 +73,8 @@ class Plugin(Mechanism):
             if not callable(run):
                 raise TypeError("its class needs a run(bids) method")
             self.call = partial(run, *leading, **options)
+            if isinstance(owner := getattr(run, "__self__", None), Mechanism) and run == owner.run:
+                self.call = partial(_run_of, owner, *leading, **options)
             self._takes_split = "split" in _parameters(run)
             self._takes_rng = "rng" in _parameters(run) - set(options)
         except (Exception, SystemExit) as error:

@@ -7,6 +7,7 @@ import copy
 import ctypes
 import functools
 import heapq
+import io
 import itertools
 import json
 import marshal
@@ -31,6 +32,7 @@ from hypothesis import strategies as st
 
 import layerbid
 from layerbid.experiments.audit.enumeration import enumerate_mechanism
+from layerbid.mechanisms.welfare_auctions import Alg2Repaired
 from tests.experiments.audit.test_planted_faults import MARKET, PLANTED
 from tests.support import star
 
@@ -113,7 +115,50 @@ def counted_down(b):
     return steps == N
 
 
+def in_a_band(look):
+    """The rebate is for bids from 151 to 159, and the look at 150 alone shows none."""
+    return lambda b: look(b - 150) if 150 <= b < 160 else 0
+
+
+def clipped_in_place(excess):
+    cell = np.array([excess])
+    np.clip(cell, 0, 3, cell)
+    return excess - cell[0]
+
+
+def through_a_part(excess):
+    cells = np.zeros(2, int)
+    first, _ = np.split(cells, 2)
+    cells[0] = excess
+    return first[0]
+
+
+def through_a_copy(excess):
+    cells = np.zeros((2, 2), int).T + 0
+    cells.ravel()[0] = excess
+    return excess - cells[0, 0]
+
+
+def printed(b):
+    print(b, file=(text := io.StringIO()))
+    return text.getvalue() == "7919\n"
+
+
 LOOKS = {
+    "tiers": lambda b: [0, 1, 0][np.searchsorted(WEIGHTS * 150, b)],
+    "tiers in a range": lambda b: [0, 1, 0][np.searchsorted(range(150, 161, 10), b)],
+    "a zero divisor": in_a_band(swallowed(lambda excess: 10 // excess, ZeroDivisionError)),
+    "a shape": in_a_band(lambda excess: np.full(excess, 1).sum()),
+    "an output array": in_a_band(clipped_in_place),
+    "a part of an array": in_a_band(through_a_part),
+    "memory order": in_a_band(through_a_copy),
+    "a keyword": in_a_band(lambda excess: excess - Fraction(excess, denominator=2)),
+    "print": printed,
+    "int, compared": lambda b, kind=int: b == (N + 1) * (kind == int) - 1,  # noqa: E721
+    "two errors": swallowed(lambda b: int.to_bytes(b - N, 1)),
+    "a float's ceiling": lambda b: b < 60 and math.ceil(1.1 * b) > math.ceil(Fraction(11 * b, 10)),
+    "a huge bid": lambda b: b > 10**70,
+    "a huger bid": lambda b: b > 10**5000,
     "==": lambda b: b == N,
     "int": lambda b: int(b) == N,
     "the real int": lambda b: builtins.int(b) == N,
@@ -243,9 +288,34 @@ def latch():
     return rebate
 
 
+def flag():
+    raised = [False]
+
+    def rebate(b):
+        was, raised[0] = raised[0], b == N
+        return was * (b == 9)
+
+    return rebate
+
+
+def in_a_cache(size):
+    @functools.lru_cache(size)
+    def store():
+        return []
+
+    def rebate(b):
+        store()[:] = store() or [b > 20]
+        return store()[0] * (b == 9)
+
+    return rebate
+
+
 @pytest.mark.parametrize(
     "rebate",
     [
+        flag(),
+        in_a_cache(None),
+        in_a_cache(8),
         calls_so_far(),
         last_bid(),
         latch(),
@@ -258,6 +328,45 @@ def latch():
 )
 def test_state_clocks_and_coins_are_never_proved(rebate):
     assert layerbid.prove(with_rebate(rebate), star(1)).verdict != "proved"
+
+
+class OrdersOnce:
+    def __init__(self, market):
+        self.first = None
+
+    def run(self, bids):
+        self.first = bids.index(max(bids)) if self.first is None else self.first
+        layers = [int(agent == self.first and bid >= 5) for agent, bid in enumerate(bids)]
+        return layers, [5 * won for won in layers]
+
+
+class ChargesTheBid(Alg2Repaired):
+    def evaluate_small(self, *given):
+        return super().evaluate_small(*given)
+
+    def run(self, bids):
+        return super().run(bids).layers, list(bids)
+
+
+def gives_up(market, bids):
+    if not any(bids):
+        raise layerbid.SolverLimitError
+    return [1, 1], bids
+
+
+def coarse(market, bids):
+    won = bids[0] >= 1000
+    return [np.float16(0.3 * won), 0], [300 * won - 3 * (bids[0] >= 2000), 0]
+
+
+@pytest.mark.parametrize("auction", [OrdersOnce, ChargesTheBid, gives_up, coarse])
+def test_other_disguises_are_never_proved(auction):
+    assert layerbid.prove(auction, star(1, 1)).verdict != "proved"
+
+
+def test_an_audit_proves_a_fresh_instance():
+    results = layerbid.audit(OrdersOnce, star(1, 1), max_bid=6, coalitions=False)
+    assert results.mechanisms["OrdersOnce"].proofs.proved == 0
 
 
 @pytest.mark.parametrize("name", PLANTED)

@@ -1,3 +1,4 @@
+import functools
 import heapq
 import re
 from dataclasses import dataclass
@@ -89,6 +90,27 @@ def by_the_bid(market, bids):
     return layers, [(0, 4, 12)[won] for won in layers]
 
 
+@functools.lru_cache(16)
+def prices_for(agents):
+    return tuple(range(3, 3 + agents))
+
+
+def from_a_cache(market, bids):
+    prices = prices_for(len(bids))
+    layers = [
+        int(np.float64(bid) >= int(price / 3))
+        for bid, price in zip(bids, [*bids[1:], 9], strict=True)
+    ]
+    return layers, [
+        won * (b // 3) + fee for won, b, fee in zip(layers, [*bids[1:], 9], prices, strict=True)
+    ]
+
+
+class Same(Alg2Repaired):
+    def run(self, bids):
+        return super().run(bids)
+
+
 class Reserve:
     def __init__(self, market):
         self.inner = layerbid.make_mechanism("alg2-repaired", market)
@@ -101,7 +123,7 @@ class Reserve:
     "auction",
     [
         *(by_a_loop, by_sorting, by_a_heap, weighted, by_division, by_argsort, by_masks),
-        *(by_the_others_mean, by_the_bid, Reserve),
+        *(by_the_others_mean, by_the_bid, from_a_cache, Same, Reserve),
     ],
 )
 def test_code_is_proved_as_written(auction):

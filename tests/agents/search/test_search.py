@@ -1,4 +1,5 @@
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from layerbid import make_mechanism
-from layerbid.agents.search.coalitions import search_coalitions
+from layerbid.agents.search.coalitions import search_jointly
 from layerbid.agents.search.curves import Curves
 from layerbid.agents.search.probe import Probe
 from layerbid.agents.search.searchers import SEARCHERS
@@ -38,13 +39,15 @@ def test_gains_cover_every_pair_of_value_and_bid(dtype, unit, sweep):
     utilities = [
         [v * x - p for x, p in zip(layers, payments, strict=True)] for v in range(len(sweep))
     ]
-    assert curves.gains()[0].tolist() == [max(row) - row[v] for v, row in enumerate(utilities)]
+    assert curves.read(0).gains[0].tolist() == [
+        max(row) - row[v] for v, row in enumerate(utilities)
+    ]
 
 
 @pytest.mark.parametrize("name", SEARCHERS)
 def test_every_searcher_finds_a_common_lie_and_invents_none(name):
     found = search(name, "vcg-approx", example("chain"), [2, 1])
-    assert check(make_mechanism("vcg-approx", found.lie.market), found.lie).holds
+    assert check(partial(make_mechanism, "vcg-approx"), found.lie).holds
     assert 0 < found.bids_until_lie <= found.bids_tried
     assert search(name, "alg2-repaired", example("chain"), [2, 1]).lie is None
 
@@ -74,11 +77,11 @@ def test_coalitions_with_and_without_side_payments():
         return layers, [5 * layers[0], 5 * layers[1] - 3 * layers[0]]
 
     rng = np.random.default_rng(0)
-    found = search_coalitions(started(subsidised, star(1, 1), [4, 9], 10), 2, 1000, rng)
+    found = search_jointly(started(subsidised, star(1, 1), [4, 9], 10), 2, 1000, rng)
     assert found.exhaustive
     assert found.lies["coalition"] is None
     assert found.lies["side-payments"].gain == 2
 
-    found = search_coalitions(started("vcg-exact", example("diamond"), [4, 2, 3]), 3, 1000, rng)
+    found = search_jointly(started("vcg-exact", example("diamond"), [4, 2, 3]), 3, 1000, rng)
     assert not found.exhaustive
-    assert check(make_mechanism("vcg-exact", example("diamond")), found.lies["coalition"]).holds
+    assert check(partial(make_mechanism, "vcg-exact"), found.lies["coalition"]).holds

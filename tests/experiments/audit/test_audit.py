@@ -12,13 +12,14 @@ from layerbid.experiments.audit.enumeration import enumerate_mechanism
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.statistics import clustered_share, proportion
-from tests.support import QUICK, example
+from tests.support import QUICK, example, textbook
 
+QUICKLY = {"coalitions": False, "ablation": False, "proofs": False}
 CLEAN = {"alg2-repaired", "alg6-repaired", "vcg-exact", "menu-vcg", "sampled-prices"}
 
 
 def audit(**settings):
-    return Audit(AuditSettings(**{"coalitions": False, "ablation": False} | settings)).run(Runner())
+    return Audit(AuditSettings(**QUICKLY | settings)).run(Runner())
 
 
 @pytest.fixture(scope="module")
@@ -35,8 +36,12 @@ def test_verdicts_and_answers(found):
         assert result.bids_tried == (18 * 10 + 2 * 8) * 27 * 41
         if name in CLEAN:
             assert result.negative_utilities == result.negative_payments == 0
-    repaired = "As printed: no. Repaired: yes, wherever we searched."
-    assert [answer.answer for answer in found.answers] == [repaired, repaired, "No."]
+            assert set(result.checks.values()) == {True}
+    loses = "invalid: a truthful bidder can lose money"
+    repaired = f"As printed: no (and {loses}). Repaired: yes, wherever we searched."
+    vcg = f"No (and {loses}; it pays a bidder)."
+    assert [answer.answer for answer in found.answers] == [repaired, repaired, vcg]
+    assert found.mechanisms["vcg-exact"].markets_at_stake == 2
     assert found.mechanisms["vcg-exact"].revenue > 0
     assert found.mechanisms["alg6-printed"].expectation.verdict == "manipulable"
 
@@ -71,7 +76,38 @@ def test_the_rare_fault_is_found_in_random_markets_and_shrunk(seed):
 
 def test_the_answer_follows_the_outcomes_and_not_the_name():
     [answer] = audit(mechanisms="alg2-printed", market="example:butterfly").answers
-    assert answer.answer == "As printed: yes, wherever we searched. Repaired: not audited."
+    assert answer.answer.startswith("As printed: nothing was at stake, so this tests nothing")
+    assert answer.answer.endswith("Repaired: not audited.")
+
+
+def test_the_audit_says_what_it_proved():
+    results = audit(mechanisms=["alg6-repaired", "pay-as-bid"], markets=2, proofs=True)
+    proved, refuted = (result.proofs for result in results.mechanisms.values())
+    assert (proved.attempted, proved.proved, refuted.attempted) == (4, 4, 0)
+    assert (
+        "Repaired: yes, proved in 4 markets and searched in the rest" in results.answers[0].answer
+    )
+
+
+def test_a_false_name_pays_under_vcg_and_not_under_a_posted_price(cli):
+    line = "audit --workers 1 --market example:diamond --max-bid 8 --no-coalitions --false-names"
+    ran = cli(
+        f"{line} --json --out run --mechanism vcg-exact --mechanism", textbook("awkward.py:posted")
+    )
+    vcg, posted = ran.json["mechanisms"].values()
+    assert (vcg["verdict"], vcg["false_names"]["verdict"]) == ("no-violation", "manipulable")
+    assert posted["false_names"]["verdict"] == "no-violation"
+    assert cli("replay run").code == 0
+
+    file = Path("run/witnesses/vcg-exact-false-name.json")
+    market, claim = layerbid.load_market(file), json.loads(file.read_text())["witness"]
+    [(seat, liar)] = [x for x in enumerate(market.agents) if x[1].name in claim["members"]]
+    truth = layerbid.make_mechanism("vcg-exact", market).run([x.value for x in market.agents])
+    twice = replace(market, agents=(*market.agents, liar._replace(name="again")))
+    lie = layerbid.make_mechanism("vcg-exact", twice).run([*claim["bids"], claim["alias"]["bid"]])
+    enjoyed = liar.value * max(lie.layers[seat], lie.layers[-1])
+    gain = enjoyed - lie.payments[seat] - lie.payments[-1] - truth.utility(seat, liar.value)
+    assert gain == int(claim["gain"]) > 0
 
 
 def test_statistics_of_the_files_own_values():

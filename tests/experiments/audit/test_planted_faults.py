@@ -120,11 +120,13 @@ def test_the_diagnosis_tells_the_two_faults_apart():
 
 
 def test_a_gain_that_does_not_repeat_is_undecided():
-    calls = []
+    seen = set()
 
     def flaky(market, bids):
-        calls.append(bids)
-        return [0], [-(len(calls) == 300)]
+        """Only the first call with a bid of 0 is rewarded."""
+        rewarded = bids[0] == 0 and not seen
+        seen.update([0] * rewarded)
+        return [0], [-rewarded]
 
     with pytest.raises(AssertionError, match="undecided: a gain was seen but did not hold"):
         assert_truthful(flaky, star(1), max_bid=12)

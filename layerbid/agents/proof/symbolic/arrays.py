@@ -5,8 +5,9 @@ known to be linear then runs on the symbols. Any other pins them and keeps the p
 """
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -37,16 +38,19 @@ LINEAR_UFUNCS = _numpy(
     "minimum matmul floor ceil less less_equal greater greater_equal equal not_equal"
 )
 LINEAR = _numpy(
-    "sum cumsum mean diff dot inner outer max min amax amin argmax argmin clip sort where nonzero "
-    "flatnonzero any all count_nonzero delete insert append concatenate stack hstack vstack "
-    "column_stack flip roll take take_along_axis reshape ravel transpose squeeze tile repeat copy"
+    "sum cumsum mean average median diff dot inner outer max min amax amin argmax argmin clip sort "
+    "where nonzero flatnonzero any all count_nonzero delete insert append concatenate stack hstack "
+    "vstack column_stack flip roll take take_along_axis reshape ravel transpose squeeze tile "
+    "repeat copy"
 )
 # These make an array of their input, in the dtype of the plain result.
-CONVERSIONS = _numpy("array asarray asanyarray ascontiguousarray astype full full_like fromiter")
+CONVERSIONS = _numpy("array asarray asanyarray astype full full_like fromiter")
 # These see only how numbers rank. NumPy's own way with ties differs between processors, so the
 # whole order is fixed and NumPy is asked.
 BY_RANK = _numpy("argsort argpartition lexsort searchsorted")
 BY_SHAPE = _numpy("zeros_like ones_like empty_like shape size ndim")
+# Any other result, such as an iterator, could hold on to a copy of an array.
+PLAIN_RESULTS = (np.ndarray, np.generic, list, tuple, str, bytes, int, float, Fraction, type(None))
 EXTREMES = {np.max: 1, np.amax: 1, np.argmax: 1, np.min: -1, np.amin: -1, np.argmin: -1}
 
 
@@ -71,13 +75,17 @@ class TracedArray:
         if name == "T":
             return apply(np.transpose, self)
         if name == "flatten":
-            return lambda: apply(np.ravel, self).copy()
+            return lambda *order: apply(np.ravel, self, *order).copy()
+        if name == "fill":
+            return partial(self.__setitem__, ...)
         if name == "sort":
             return lambda *more, **named: self.__setitem__(
                 ..., apply(np.sort, self, *more, **named)
             )
         if name == "reshape":
             return lambda *shape: apply(np.reshape, self, shape[0] if len(shape) == 1 else shape)
+        if name == "copy":
+            return lambda order="C": TracedArray(self._items.copy(order), self.dtype)
         if getattr(np, name, None) in LINEAR | CONVERSIONS | BY_RANK:
             return partial(apply, getattr(np, name), self)
         found = getattr(np.ndarray, name)
@@ -91,6 +99,9 @@ class TracedArray:
 
     def __array_function__(self, function: Any, _: Any, given: Any, keywords: Any) -> Any:
         return apply(function, *given, **keywords)
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return TracedArray(self._items.copy("K"), self.dtype)
 
     def __len__(self) -> int:
         return len(self._items)
@@ -118,14 +129,20 @@ def _unfollowed(what: str) -> str:
 
 
 def _index(index: Any) -> Any:
-    return _mapped(index, partial(pinned, how="a bid is used as an index; index by agent instead"))
+    return _mapped(index, _as_index)
+
+
+def _as_index(number: Any) -> Any:
+    return pinned(number, "a bid is used as an index or a size; index by agent instead")
 
 
 def _leaves(given: Any) -> Iterator[Any]:
     if type(given) is TracedArray:
         yield from given._items.flat
-    elif type(given) in (list, tuple) or (type(given) is np.ndarray and given.dtype == object):
-        for item in given.flat if type(given) is np.ndarray else given:
+    elif type(given) is np.ndarray and given.dtype != object:
+        yield from given.ravel().tolist()
+    elif isinstance(given, Sequence | np.ndarray) and not isinstance(given, str | bytes):
+        for item in given.flat if isinstance(given, np.ndarray) else given:
             yield from _leaves(item)
     else:
         yield given
@@ -135,13 +152,20 @@ def _mapped(given: Any, look: Callable[[Any], Any]) -> Any:
     """The same structure of plain arrays and numbers, with `look` applied to each symbol."""
     if type(given) is TracedArray:
         values = [look(item) for item in given._items.flat]
-        return np.array(values, given.dtype).reshape(given._items.shape)
+        return _laid_out_like(given._items, np.array(values, given.dtype))
     if type(given) in (list, tuple):
-        holds_any = any(type(x) in (Symbol, TracedArray, list, tuple) for x in given)
+        holds_any = any(type(x) in (Symbol, TracedArray, list, tuple, np.ndarray) for x in given)
         return type(given)(_mapped(item, look) for item in given) if holds_any else given
     if type(given) is np.ndarray and given.dtype == object and any(map(is_live, given.flat)):
         return _each(look, given)
     return look(given)
+
+
+def _laid_out_like(model: Array, items: Array) -> Array:
+    """The order in memory decides whether a later reshape is a view or a copy."""
+    array = np.empty_like(model, items.dtype)
+    array[...] = items.reshape(model.shape)
+    return array
 
 
 def _each(function: Callable[[Any], Any], items: Array) -> Array:
@@ -208,7 +232,9 @@ def _typed_like(real: Any, found: Any) -> Any:
         how = f"bids become {real.dtype}, which overflows or rounds too soon; use int or float"
         _mapped(found, partial(pinned, how=how))
         return real
-    return TracedArray(_cast(np.asarray(found, object), real.dtype), real.dtype)
+    return TracedArray(
+        _laid_out_like(real, _cast(np.asarray(found, object), real.dtype)), real.dtype
+    )
 
 
 def _wrapped(real: Any) -> Any:
@@ -236,33 +262,55 @@ def apply(function: Operation, /, *given: Any, **keywords: Any) -> Any:
     followed = symbolic and _is_followed(function, numbers, keywords)
     pin = partial(pinned, how=_unfollowed(f"NumPy's {getattr(function, '__name__', 'code')}"))
     copies = [_mapped(item, pin if symbolic and not followed else plain) for item in inputs]
-    real = function(*copies[: len(given)], **dict(zip(keywords, copies[len(given) :], strict=True)))
+    try:
+        real = function(
+            *copies[: len(given)], **dict(zip(keywords, copies[len(given) :], strict=True))
+        )
+    except Exception:
+        # The mechanism may catch it, and so learn what these values are.
+        _mapped(inputs, pin)
+        raise
 
     arrays: list[tuple[Any, Array]] = [
         (x, copy) for x, copy in zip(inputs, copies, strict=True) if isinstance(x, np.ndarray)
     ]
     for array, copy in arrays:
-        if type(array) is TracedArray and copy.tobytes() != _mapped(array, plain).tobytes():
+        is_output = real is copy and function not in CONVERSIONS
+        if is_output or (
+            type(array) is TracedArray and copy.tobytes() != _mapped(array, plain).tobytes()
+        ):
             # It was written to in place, which only plain values can follow.
             _mapped(inputs, pin)
-            array[...] = copy
-    for array, copy in arrays:
-        if real is copy:
+            if array is not copy:
+                array[...] = copy
+        if is_output and (array is copy or array._items.flags.forc):
             return array
-        if type(real) is np.ndarray and np.shares_memory(real, copy):
-            return _view(function, given, keywords, real) if array is not copy else real
+    parts = real if type(real) in (list, tuple) else [real]
+    for array, copy in arrays:
+        if any(type(part) is np.ndarray and np.shares_memory(part, copy) for part in parts):
+            _mapped([item for item in inputs if item is not array], pin)
+            return (
+                real
+                if array is copy
+                else array
+                if real is copy
+                else _view(function, given, keywords, real)
+            )
+    if any(array is not copy for array, copy in arrays) and not isinstance(real, PLAIN_RESULTS):
+        raise TypeError(f"{type(real).__name__} is not followed")
     if not followed:
         return _wrapped(real)
     by_rank = function in BY_RANK or function is np.partition
     return (_ranked if by_rank else _linear)(function, given, keywords, real)
 
 
-def _view(
-    function: Operation, given: tuple[Any, ...], keywords: dict[str, Any], real: Array
-) -> Any:
+def _view(function: Operation, given: tuple[Any, ...], keywords: dict[str, Any], real: Any) -> Any:
     """A view must stay one, so that writing to it reaches the array behind it."""
     items = [item._items if type(item) is TracedArray else item for item in given]
-    return TracedArray(function(*items, **keywords), real.dtype)
+    found = function(*items, **keywords)
+    if type(real) is np.ndarray:
+        return TracedArray(found, real.dtype)
+    return type(real)(TracedArray(x, part.dtype) for x, part in zip(found, real, strict=True))
 
 
 def _ranked(
@@ -272,7 +320,11 @@ def _ranked(
         keywords.get("kind") in ("stable", "mergesort") or keywords.get("stable")
     ):
         return _linear(function, given, keywords, real)
-    numbers = list(_leaves([*given[: 2 if function is np.searchsorted else 1], *keywords.values()]))
+    count = 2 if function is np.searchsorted else 1
+    numbers = list(_leaves([*given[:count], *(keywords.get(name, ()) for name in ("a", "v"))]))
+    _mapped(
+        [*given[count:], *(x for name, x in keywords.items() if name not in ("a", "v"))], _as_index
+    )
     fix_order(numbers)
     if function is not np.partition:
         return _wrapped(real)
@@ -284,7 +336,9 @@ def _linear(
     function: Operation, given: tuple[Any, ...], keywords: dict[str, Any], real: Any
 ) -> Any:
     if function in CONVERSIONS:
-        content = given[1] if function in (np.full, np.full_like) else given[0]
+        at = int(function in (np.full, np.full_like))
+        content = given[at]
+        _index([*given[: at * (function is np.full)], *given[at + 1 :], *keywords.values()])
         found = _on_symbols(np.array, [content, object], {})
         return _typed_like(real, np.broadcast_to(found, real.shape).copy())
     if function in EXTREMES and len(given) == 1 and not keywords:

@@ -1,12 +1,13 @@
 """Decisions among many numbers, each noted as one condition, which keeps the paths few."""
 
 import builtins
+import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
 from layerbid.agents.proof.symbolic import forms
-from layerbid.agents.proof.symbolic.symbol import Symbol, form_of, is_live, trace_of
+from layerbid.agents.proof.symbolic.symbol import OTHER_NUMBER, form_of, is_live, pinned, trace_of
 from layerbid.agents.proof.symbolic.trace import order
 
 PLAIN_KINDS = (int, bool, str)
@@ -66,10 +67,13 @@ def extreme(original: Callable[..., Any], sign: int) -> Callable[..., Any]:
 
 def fix_order(numbers: Sequence[Any]) -> None:
     """Note how these numbers rank, ties included. Infinities rank the same way always."""
-    symbol: Symbol | None = next(filter(is_live, numbers), None)
-    if symbol is None:
+    symbol = next(filter(is_live, numbers), None)
+    finite = [form_of(x) for x in numbers if is_live(x) or x not in (math.inf, -math.inf)]
+    if symbol is None or None in finite:
+        for number in numbers:
+            pinned(number, OTHER_NUMBER)
         return
     trace = trace_of(symbol)
-    ranked = sorted((x for x in map(form_of, numbers) if x is not None), key=trace.point.value)
+    ranked = sorted((form for form in finite if form is not None), key=trace.point.value)
     gaps = [forms.combined(higher, lower, -1) for lower, higher in pairwise(ranked)]
     trace.require(side for gap in gaps for side in order(gap, trace.point.value(gap)))

@@ -121,3 +121,8 @@ def applied(operator: str, operands: Iterable[str], neutral: str) -> str:
 
 def reciprocal(number: Number) -> Number:
     return simplify(1 / Fraction(number))
+
+
+def is_binary(number: Number) -> bool:
+    """Whether a float can hold it exactly, as it can a half and cannot a tenth."""
+    return number.denominator.bit_count() == 1

@@ -8,20 +8,20 @@ import pickle
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
 from functools import cache
+from importlib import import_module
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerbid.agents.proof.symbolic.trace import is_library
-from layerbid.mechanisms.plan import Plan
-from layerbid.network.routing.feasibility import Feasibility
-from layerbid.network.routing.network import Network
+from layerbid.mechanisms.base import Mechanism
+from layerbid.network.market import Market
 
 MOST_OBJECTS = 200_000
-# What these remember never changes an answer.
-OPAQUE = (Network, Plan, Feasibility)
+CACHE = type(cache(print))
 CONTAINERS = ("builtins", "collections", "functools", "types", "abc", "numpy")
 ABOUT_A_CLASS = {"__annotations__", "__dataclass_fields__", "__orig_bases__", "_abc_impl"}
 
@@ -101,15 +101,52 @@ def _parts(item: Any) -> Iterator[Any]:
     elif issubclass(kind, ModuleType):
         if not is_library(vars(item)):
             yield from (value for name, value in vars(item).items() if not name.startswith("__"))
+    elif kind is CACHE:
+        # A cache may grow unseen, as long as what it hands out cannot be changed.
+        yield item.__wrapped__
+        yield from (answer for answer in _cached(item) if not _is_frozen(answer))
+    elif kind is Market:
+        yield from (x for x in vars(item).get("_memory", {}).values() if not _is_ours(x))
+    elif issubclass(kind, Mechanism):
+        code = item.users_code()
+        own = (x for x in vars(item).values() if type(x) is Market or not _is_ours(x))
+        yield from [code] if code is not item else () if _is_ours(item) else (kind, *own)
     elif kind is np.ndarray:
         yield from item.flat if item.dtype == object else ()
     elif kind is dict:
         yield from (part for pair in item.items() for part in pair)
-    elif not issubclass(kind, OPAQUE):
+    elif not _is_ours(item):
         # Python may keep an instance's attributes without a dictionary until one is asked for.
         with suppress(Exception):
             vars(item)
         yield from (part for part in gc.get_referents(item) if type(part) is not CodeType)
+
+
+def _is_ours(item: object) -> bool:
+    """What our own objects remember never changes an answer."""
+    return type(item).__module__.startswith(("layerbid.mechanisms.", "layerbid.network.routing."))
+
+
+def _cached(function: Any) -> list[Any]:
+    """An unbounded cache keeps its answers in its table; a bounded one lists key, answer, type."""
+    parts = gc.get_referents(function)
+    if function.cache_info().maxsize is not None:
+        return parts[2 : 1 + 3 * function.cache_info().currsize : 3]
+    tables = (part for part in parts if type(part) is dict and part is not vars(function))
+    return [answer for table in tables for answer in table.values()]
+
+
+def _is_frozen(item: Any) -> bool:
+    if isinstance(item, tuple | frozenset):
+        return all(map(_is_frozen, item))
+    return type(item) in (int, float, str, bytes, bool, Fraction, type(None), np.int64, np.float64)
+
+
+def _imported(name: str) -> ModuleType | None:
+    """Imported now, so that the function's own import changes nothing."""
+    with suppress(Exception):
+        return import_module(name)
+    return None
 
 
 def _parts_of_function(function: FunctionType) -> Iterator[Any]:
@@ -118,7 +155,7 @@ def _parts_of_function(function: FunctionType) -> Iterator[Any]:
         return
     code, known = function.__code__, vars(builtins) | function.__globals__
     named = [known[x] for x in names_in(code, "LOAD_GLOBAL", "STORE_GLOBAL") if x in known]
-    named += [sys.modules[x] for x in names_in(code, "IMPORT_NAME") if x in sys.modules]
+    named += [_imported(x) for x in names_in(code, "IMPORT_NAME")]
     named += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     enclosed = [part for cell in function.__closure__ or () for part in gc.get_referents(cell)]
     yield from named
@@ -141,7 +178,17 @@ def _hidden(item: Any) -> bytes:
         return b"" if item.dtype == object else item.tobytes()
     package = kind.__module__.partition(".")[0]
     if package in ("builtins", "itertools", "array", "_io", "random", "numpy", "decimal"):
-        if kind in (list, tuple, dict, set, frozenset, FunctionType, BuiltinFunctionType, type):
+        if kind in (
+            CACHE,
+            list,
+            tuple,
+            dict,
+            set,
+            frozenset,
+            FunctionType,
+            BuiltinFunctionType,
+            type,
+        ):
             return b""
         with suppress(Exception):
             return repr(item).encode() if package == "itertools" else pickle.dumps(item)

@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from numbers import Rational
 from types import CellType
 from typing import Any
 
@@ -36,6 +37,12 @@ class _NumberKind(type):
             return converted(given[0], cls.__mro__[1])
         return cls.__mro__[1](*given, **keywords)
 
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is cls.__mro__[1]
+
+    def __hash__(cls) -> int:
+        return hash(cls.__mro__[1])
+
     def __instancecheck__(cls, item: object) -> bool:
         return isinstance(item, cls.__mro__[1])
 
@@ -51,28 +58,45 @@ class _NumPy:
 
     def __getattr__(self, name: str) -> Any:
         found = getattr(self._real, name)
-        return _NumPy(found) if callable(found) and not isinstance(found, type) else found
+        if isinstance(found, type):
+            return NUMPY_KINDS.get(found, found)
+        return _NumPy(found) if callable(found) else found
 
     def __call__(self, *given: Any, **keywords: Any) -> Any:
         return arrays.apply(self._real, *given, **keywords)
 
 
+def _printing(*given: Any, file: Any = None, **keywords: Any) -> None:
+    """What goes to the terminal cannot come back, so the bids in it need not be pinned."""
+    if file not in (None, sys.stdout, sys.stderr):
+        print(*given, file=file, **keywords)
+
+
+def _standing_for(kind: type) -> type:
+    return _NumberKind(kind.__name__, (kind,), {"dtype": np.dtype(kind)})
+
+
+NUMPY_KINDS: dict[type, type] = {kind: _standing_for(kind) for kind in (np.int64, np.float64)}
 BUILT_IN_NAMES: dict[str, Any] = {
-    "int": _NumberKind("int", (int,), {"dtype": np.dtype(int)}),
-    "float": _NumberKind("float", (float,), {"dtype": np.dtype(float)}),
+    "int": _standing_for(int),
+    "float": _standing_for(float),
     "max": choices.extreme(max, 1),
     "min": choices.extreme(min, -1),
     "sum": total,
-    "print": lambda *given, **keywords: None,
+    "print": _printing,
 }
 
 
-def _fraction(kind: type[Fraction], *given: Any, **keywords: Any) -> Any:
-    if kind is not Fraction or not any(map(is_live, given)):
+def _fraction(
+    kind: type[Fraction], numerator: Any = 0, denominator: Any = None, **more: Any
+) -> Any:
+    given = [numerator] if denominator is None else [numerator, denominator]
+    exact = denominator is None or all(isinstance(item, Rational) for item in given)
+    if kind is not Fraction or not exact or not any(map(is_live, given)):
         values = (pinned(item, "a bid is made into a subclass of Fraction") for item in given)
-        return _new_fraction(kind, *values, **keywords)
-    whole = converted(given[0], Fraction)
-    return whole if len(given) == 1 else whole / given[1]
+        return _new_fraction(kind, *values, **more)
+    whole = converted(numerator, Fraction)
+    return whole if denominator is None else whole / converted(denominator, Fraction)
 
 
 def _deferring(method: Callable[..., Any]) -> Callable[..., Any]:

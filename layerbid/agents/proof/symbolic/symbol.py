@@ -37,6 +37,7 @@ ROUNDED = (
     "rounding or overflow makes a comparison come out otherwise than in exact arithmetic; compute "
     "in int and Fraction"
 )
+FLOORED = "a float that is not exact is rounded off, which can be out by 1; use Fraction or //"
 OTHER_NUMBER = "a bid meets a kind of number that is not followed; use int, float or Fraction"
 LOOKS: dict[str, dict[str, Operation]] = {
     "a bid is turned into a plain number, as for an index, a math function or compiled code; "
@@ -56,10 +57,12 @@ LOOKS: dict[str, dict[str, Operation]] = {
 
 
 class Symbol:
-    __slots__ = ("_form", "_trace", "_value")
+    __slots__ = ("_form", "_is_quotient", "_trace", "_value")
 
     def __init__(self, trace: Trace, form: Form, value: Any) -> None:
         self._trace, self._form, self._value = trace, form, value
+        self._is_quotient = False
+        """Whether it is one int divided by another, a float whose floor is exact."""
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -97,10 +100,13 @@ class Symbol:
         return self if self >= 0 else -self
 
     def __floor__(self) -> Any:
+        _doubt_floor(self, self._form)
         return _made(self._trace, self._trace.floor(self._form), math.floor(self._value))
 
     def __ceil__(self) -> Any:
-        return -math.floor(-self)
+        _doubt_floor(self, self._form)
+        lifted = forms.scaled(self._trace.floor(forms.scaled(self._form, -1)), -1)
+        return _made(self._trace, lifted, math.ceil(self._value))
 
     def __trunc__(self) -> Any:
         return math.floor(self) if self >= 0 else math.ceil(self)
@@ -108,6 +114,7 @@ class Symbol:
     def __round__(self, digits: Any = None) -> Any:
         """A half goes to the even neighbour."""
         unit = Fraction(10) ** -operator.index(digits or 0)
+        _doubt_floor(self, self._form, decimals=bool(digits))
         lifted = converted(self, Fraction) / unit + Fraction(1, 2)
         nearest = math.floor(lifted)
         if nearest == lifted:
@@ -175,9 +182,20 @@ def converted(number: Any, kind: type) -> Any:
         return kind(pinned(number, f"a bid becomes a {kind.__name__}; use int or float"))
     if kind in (int, np.int64) and type(number._value) not in (int, np.int64):
         number = math.trunc(number)
+    elif kind is Fraction and isinstance(number._value, float):
+        # The Fraction would keep the float's error, which the form does not have.
+        _doubt_floor(number, number._form)
     return (
         _made(number._trace, number._form, kind(number._value)) if is_live(number) else kind(number)
     )
+
+
+def _doubt_floor(number: Any, form: Form, *, decimals: bool = False) -> None:
+    """A float just off a whole number has another floor: `ceil(1.1 * 50)` is 56."""
+    if is_live(number) and isinstance(number._value, float):
+        inexact = not all(map(forms.is_binary, form.values()))
+        if decimals or (inexact and not number._is_quotient):
+            number._trace.escaped(FLOORED)
 
 
 def _made(trace: Trace, form: Form, value: Any) -> Any:
@@ -274,7 +292,16 @@ def _binary(name: str, *, reflected: bool = False) -> Operation:
             if type(other) in FLOATS and (compare or name in ("add", "sub")):
                 return operation(plain(left), plain(right))
             return operation(pinned(left, OTHER_NUMBER), pinned(right, OTHER_NUMBER))
-        value = operation(plain(left), plain(right))
+        try:
+            value = operation(plain(left), plain(right))
+        except Exception as error:
+            # The mechanism may catch it, and so learn what these values are.
+            for operand in [right] if isinstance(error, ZeroDivisionError) else [left, right]:
+                pinned(operand, NOT_LINEAR)
+            raise
+        if name in ("floordiv", "mod") and isinstance(value, float):
+            _doubt_floor(Symbol(trace, first, value), first)
+            _doubt_floor(Symbol(trace, second, value), second)
         if compare:
             exact = compare(trace, forms.combined(first, second, -1))
             # While a bid slides, a repair asks the rule itself on both sides of each step.
@@ -282,7 +309,10 @@ def _binary(name: str, *, reflected: bool = False) -> Operation:
                 trace.escaped(ROUNDED)
             return type(value)(exact)
         if linear and (form := linear(trace, first, second)) is not None:
-            return _made(trace, form, value)
+            made = _made(trace, form, value)
+            if name == "truediv" and is_live(made):
+                made._is_quotient = all(isinstance(x, int | np.int64) for x in (left, right))
+            return made
         if is_product and is_live(right):
             return operation(left, pinned(right, NOT_LINEAR))
         return operation(pinned(left, NOT_LINEAR), pinned(right, NOT_LINEAR))

@@ -13,6 +13,7 @@ from layerbid.agents.proof.symbolic.forms import ONE, Form, Inequality, Point
 # What one decision found to hold.
 Condition = tuple[Inequality, ...]
 LONGEST_PATH = 1_000
+LARGEST_NUMBER = 10**200
 LIBRARIES = {"layerbid", "numpy", "scipy", "networkx", "numba", "_pytest"}
 STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 
@@ -77,6 +78,8 @@ class Trace:
             if forms.is_constant(form):
                 continue
             found = terms, bound = forms.inequality(form)
+            if abs(bound) > LARGEST_NUMBER:
+                return self.escaped("a bid is compared with a number past the limit of 10^200")
             # No variable is ever negative, so some inequalities always hold.
             always = bound <= 0 and all(factor > 0 for _, factor in terms)
             if not always and self._bounds.get(terms, bound - 1) < bound:
@@ -89,6 +92,7 @@ class Trace:
                 f"one run took more than {LONGEST_PATH:,} decisions; if a loop steps through "
                 "prices, work out where it ends instead"
             )
+        return None
 
     def is_at_least_zero(self, form: Form, *, strictly: bool = False) -> bool:
         value = self.point.value(form)

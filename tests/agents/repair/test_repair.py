@@ -1,0 +1,132 @@
+import math
+import pickle
+import random
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import layerbid
+from layerbid import make_mechanism, repair
+from layerbid.mechanisms.algorithm1 import Algorithm1
+from layerbid.mechanisms.plan import Plan
+from tests.experiments.audit.test_planted_faults import PLANTED
+from tests.support import example, generated, markets, profiles, star, textbook
+
+
+class Greedy:
+    """Algorithm 1 as a user's allocation rule, so that it has to be traced."""
+
+    def __init__(self, market):
+        self.algorithm1 = Algorithm1(market.remember(Plan))
+
+    def run(self, bids):
+        return self.algorithm1.allocate(bids).layers
+
+
+@pytest.mark.parametrize("rule", ["pay-as-bid", Greedy])
+@settings(max_examples=25)
+@given(market=markets() | generated("mesh"), top=st.sampled_from([3, 40, 999_999]), data=st.data())
+def test_repairing_algorithm_1_gives_alg2_repaired(rule, market, top, data):
+    bids = data.draw(profiles(market, top))
+    ours, by_hand = make_mechanism(repair(rule), market), make_mechanism("alg2-repaired", market)
+    assert ours.run(bids) == by_hand.run(bids)
+    assert np.array_equal(ours.run_batch([bids]), by_hand.run_batch([bids]))
+
+
+def test_the_cost_does_not_grow_with_the_bids():
+    calls = []
+
+    def highest(market, bids):
+        calls.append(None)
+        return [int(agent == bids.index(max(bids))) for agent in range(len(bids))]
+
+    auction, counts = make_mechanism(repair(highest), star(1, 1, 1)), []
+    auction.prepare()
+    for scale in (10, 10**5, 10**20):
+        calls.clear()
+        assert auction.run([3 * scale, 7 * scale, 5 * scale]).payments == (0, 5 * scale, 0)
+        counts.append(len(calls))
+    assert len(set(counts)) == 1
+
+
+@given(st.lists(st.integers(0, 30), min_size=4, max_size=4))
+def test_repaired_gsp_is_vcg_up_to_ties(bids):
+    market = star(3, 3, 3, 3)
+    ours = make_mechanism(repair(textbook("position.py:gsp")), market).run(bids)
+    vcg = make_mechanism(textbook("position.py:vcg"), market).run(bids)
+    assert ours.layers == vcg.layers
+    assert all(
+        0 <= a - b <= won for a, b, won in zip(ours.payments, vcg.payments, vcg.layers, strict=True)
+    )
+
+
+@pytest.mark.parametrize("name", PLANTED)
+def test_a_repaired_fault_is_proved(name):
+    agents = 3 if name in ("third_price", "only_on_one_split") or "pair" in name else 2
+    proof = layerbid.prove(repair(partial(PLANTED[name], fault=True)), star(*[2] * agents))
+    assert proof.verdict == "proved", proof.reason
+
+
+def test_repaired_greedy_vcg_audits_clean():
+    quick = {"max_bid": 8, "profiles": 4, "coalitions": False, "proofs": False}
+    results = layerbid.audit(repair(textbook("knapsack.py:greedy_vcg")), star(*[1] * 5), **quick)
+    [result] = results.mechanisms.values()
+    assert (result.verdict, set(result.checks.values())) == ("no-violation", {True})
+
+
+def test_floats_tie_as_the_rule_has_them():
+    def by_thirds(market, bids):
+        return [1, 0] if bids[0] / 3 > bids[1] / 3 else [0, 1]
+
+    auction = make_mechanism(repair(by_thirds), star(1, 1))
+    assert [auction.run([bid, 1]).layers for bid in (1, 2)] == [(0, 1), (1, 0)]
+
+
+def test_a_rule_that_cannot_be_traced_is_capped():
+    def rule(market, bids):
+        return [int(math.sqrt(bids[0]) > math.sqrt(bids[1])), 0]
+
+    auction = make_mechanism(repair(rule), star(1, 1))
+    assert (auction.run([10**9, 7]).payments, auction.run([500, 400]).layers) == ((8, 0), (0, 0))
+    assert make_mechanism(repair(rule, cap=600), star(1, 1)).run([500, 400]).payments == (401, 0)
+    with pytest.raises(layerbid.InputError, match="cap must be"):
+        repair(rule, cap=0)
+
+
+def test_a_randomised_rule_is_repaired_for_each_draw():
+    def rule(market, bids):
+        return [int(bids[0] >= random.randint(1, 9))]
+
+    auction = make_mechanism(repair(rule), star(1))
+    for seed in range(5):
+        assert auction.run([9], seed=seed).payments == (random.Random(seed).randint(1, 9),)
+
+
+def test_it_works_in_environments_and_can_be_sent_to_workers():
+    sent = pickle.loads(pickle.dumps(repair(lambda market, bids: [int(bids[0] >= 5)])))
+    env = layerbid.envs.AuctionEnv(sent, star(1))
+    env.reset(options={"values": [8]})
+    assert env.what_if([4, 5]).utility.tolist() == [0, 3]
+
+
+def test_the_command_writes_a_plugin_that_can_be_kept(cli):
+    Path("mine.py").write_text("def rule(market, bids): return [int(3 <= bids[0] != 6), 0]")
+    line = "--workers 1 --market example:chain --max-bid 8 --no-coalitions --fail-on-violation"
+    ran = cli(f"repair --mechanism mine.py:rule {line} --out run --json")
+    verdicts = [result["verdict"] for result in ran.json["mechanisms"].values()]
+    assert (ran.code, verdicts) == (0, ["manipulable", "no-violation"])
+    cost = ran.json["repairs"]["mine.py:rule"]
+    # Values are 1 to 8. Those of 3, 4 and 5 lose their layer, and those of 7 and 8 pay 7.
+    assert cost["share_withheld"] == pytest.approx(3 / 8, abs=0.06)
+    assert cost["share_of_welfare_lost"] == pytest.approx(12 / 27, abs=0.06)
+    assert (cost["revenue_before"], cost["revenue_after"]) == (0, pytest.approx(14 / 8, abs=0.4))
+    assert cli("replay run").code == cli("report run").code == 0
+
+    Path("run/repaired.py").rename("kept.py")
+    assert make_mechanism("kept.py:auction", example("chain")).run([9, 1]).payments == (7, 0)
+    assert cli(f"audit --mechanism kept.py:auction {line}").code == 0
+    assert "layerbid repair" in cli("run example:chain --mechanism mine.py:rule").err
