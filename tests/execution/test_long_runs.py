@@ -270,7 +270,8 @@ def test_workers_see_the_users_home_and_send_back_prints_errors_and_crashes(fold
     command = [sys.executable, "-c", ON_A_RUNNING_RAY]
     ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
-    verdict, raised, crashed, addresses, uv_hook = ran.stdout.splitlines()
+    ours = (line for line in ran.stdout.splitlines() if "(raylet)" not in line)
+    verdict, raised, crashed, addresses, uv_hook = ours
     assert (verdict, addresses, uv_hook) == ("manipulable", "{'127.0.0.1'}", "False")
     assert "a line from the worker" in ran.stderr
     assert raised.startswith("mechanism raises, on bids [")

@@ -15,6 +15,8 @@ from functools import cache
 from types import CodeType, FrameType, ModuleType
 from typing import Any
 
+import numpy as np
+
 from layerbid.agents.proof.symbolic.reach import Reach
 from layerbid.agents.proof.symbolic.trace import is_library
 
@@ -29,7 +31,7 @@ SUSPECTS: dict[str, tuple[Any, ...]] = {
     ),
     OUTSIDE: (
         *(os.urandom, os.getpid, os.times, random.SystemRandom, input),
-        *(datetime.datetime, datetime.date),
+        *(datetime.datetime, datetime.date, np.datetime64),
         *(item for name, item in vars(time).items() if callable(item) and name != "sleep"),
     ),
 }

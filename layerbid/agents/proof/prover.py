@@ -41,6 +41,8 @@ DRAWS = (
 @dataclass
 class Prover:
     auction: Mechanism
+    twin: Mechanism
+    """The same mechanism as batches run it."""
     built_in: bool
     tolerance: float | None
     effort: int
@@ -150,7 +152,7 @@ class Prover:
                     if not tree.holds(run(point)):
                         raise UndecidedError(f"on bids {list(point.values())}, {PARTED}")
                 subject.check_state()
-                subject.check_twin(agents)
+                subject.check_twin(self.twin, agents)
         except SolverLimitError as error:
             raise UndecidedError(str(error)) from None
 

@@ -113,14 +113,15 @@ class Subject:
             constant = abs(Fraction(payment.get(ONE, 0)))
             self.largest_rounded_constant = max(self.largest_rounded_constant, constant)
 
-    def check_twin(self, agents: range) -> None:
+    def check_twin(self, twin: Mechanism, agents: range) -> None:
         """Hold the fast path to the plain form, on the bids of every path since the last check."""
         asked, self._asked = self._asked, []
         asked = [entry for entry in asked if list(entry[2]) == list(agents)]
-        if not asked or self.auction.takes_seed:
+        if not asked or twin.takes_seed:
             return
         bids, coins, expected = zip(*asked, strict=True)
-        batch = self.auction.evaluate(whole_array(bids, "bids"), np.array(coins), agents)
+        splits = np.array(coins)[:, : len(bids[0])]
+        batch = twin.evaluate(whole_array(bids, "bids"), splits, agents)
         for profile, outcomes, layers, payments in zip(bids, expected, *batch, strict=True):
             for (won, paid), fast_won, fast_paid in zip(
                 outcomes.values(), layers, payments, strict=True

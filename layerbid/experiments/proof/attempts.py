@@ -124,10 +124,12 @@ def _attempt_share(
     goal, share = goals[chunk[0]], chunk[1]
     market = goal.population.market(goal.index)
     try:
-        auction = goal.spec.as_defined(market)
+        auction, twin = goal.spec.as_defined(market), goal.spec.build(market)
     except InputError as error:
         return Attempt(agents=len(market.agents), reason=str(error))
-    prover = Prover(auction, goal.spec.built_in, settings.tolerance, goal.effort, settings.smtlib)
+    prover = Prover(
+        auction, twin, goal.spec.built_in, settings.tolerance, goal.effort, settings.smtlib
+    )
     averaged = settings.notion == "expectation"
     lie = quick_lie(prover, in_expectation=averaged) if share is None or goal.shares == 1 else None
     if lie or share is None:

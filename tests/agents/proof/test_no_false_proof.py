@@ -348,6 +348,12 @@ class ChargesTheBid(Alg2Repaired):
         return super().run(bids).layers, list(bids)
 
 
+class DiffersInBatches(Alg2Repaired):
+    def evaluate_small(self, *given):
+        layers, payments = super().evaluate_small(*given)
+        return layers, payments + 1
+
+
 def gives_up(market, bids):
     if not any(bids):
         raise layerbid.SolverLimitError
@@ -359,7 +365,7 @@ def coarse(market, bids):
     return [np.float16(0.3 * won), 0], [300 * won - 3 * (bids[0] >= 2000), 0]
 
 
-@pytest.mark.parametrize("auction", [OrdersOnce, ChargesTheBid, gives_up, coarse])
+@pytest.mark.parametrize("auction", [OrdersOnce, ChargesTheBid, DiffersInBatches, gives_up, coarse])
 def test_other_disguises_are_never_proved(auction):
     assert layerbid.prove(auction, star(1, 1)).verdict != "proved"
 

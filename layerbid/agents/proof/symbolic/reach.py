@@ -11,7 +11,7 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import cache
 from importlib import import_module
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -178,17 +178,7 @@ def _hidden(item: Any) -> bytes:
         return b"" if item.dtype == object else item.tobytes()
     package = kind.__module__.partition(".")[0]
     if package in ("builtins", "itertools", "array", "_io", "random", "numpy", "decimal"):
-        if kind in (
-            CACHE,
-            list,
-            tuple,
-            dict,
-            set,
-            frozenset,
-            FunctionType,
-            BuiltinFunctionType,
-            type,
-        ):
+        if callable(item) or kind in (list, tuple, dict, set, frozenset):
             return b""
         with suppress(Exception):
             return repr(item).encode() if package == "itertools" else pickle.dumps(item)
