@@ -31,6 +31,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.searchers
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.optimum
+	$(BIN)/python -m benchmarks.proofs
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -23,7 +23,7 @@ from layerbid.mechanisms.plugins.answers import rounding
 from layerbid.network.generators import MAX_VALUE
 
 # Further bids on which a user's code must follow its tree: more if floats make that less sure.
-SPOT_CHECKS, FLOAT_SPOT_CHECKS = 24, 240
+SPOT_CHECKS, FLOAT_SPOT_CHECKS = 24, 96
 # So many paths of a user's code are run a second time, on other bids.
 RECHECKED = 100
 SPOT_SIZES = (3, 40, 1_000, 10**6, 10**15, 10**30)

@@ -19,7 +19,7 @@ from layerbid.agents.proof.symbolic.symbol import Symbol, form_of, is_live, pinn
 from layerbid.agents.proof.symbolic.trace import Trace
 from layerbid.errors import MechanismError
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
+from layerbid.mechanisms.base import FLOAT_AMOUNTS, TOLERANCE, Mechanism, Profile
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.plugins.answers import exactly, precision_of_kinds
 from layerbid.mechanisms.plugins.failures import describe_failure
@@ -116,7 +116,9 @@ class Subject:
     def check_twin(self, twin: Mechanism, agents: range) -> None:
         """Hold the fast path to the plain form, on the bids of every path since the last check."""
         asked, self._asked = self._asked, []
-        asked = [entry for entry in asked if list(entry[2]) == list(agents)]
+        # One huge bid would send the whole batch to the plain form.
+        top = FLOAT_AMOUNTS // len(twin.market.layers)
+        asked = [x for x in asked if list(x[2]) == list(agents) and max(x[0]) < top]
         if not asked or twin.takes_seed:
             return
         bids, coins, expected = zip(*asked, strict=True)

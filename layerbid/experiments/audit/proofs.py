@@ -9,6 +9,8 @@ from layerbid.experiments.proof.attempts import Goal
 
 # Paths for all agents and splits of one market among many, and of an only market.
 PATHS_AMONG_MANY, PATHS_IN_ONE = 1_000, 4_000
+# A user's code seldom fits that in a whole market, where it is mainly each bid that is followed.
+PATHS_AFTER_SMALL_MARKETS = 150
 EFFORT_FOR_A_PATH = 10_000
 WHOLE_MARKETS = 3
 Swept = tuple[Scope, SweepTally]
@@ -21,16 +23,18 @@ def goals_for(main: Swept, small: Sequence[Swept], settings: AuditSettings) -> l
     markets of 2 to 4 agents.
     """
     scope, _ = main
-    wanted = [(main, WHOLE_MARKETS)]
-    if scope.randomised or not scope.spec.built_in:
-        sizes = (2, 3) if scope.spec.built_in else (2, 3, 4)
-        few = [(swept, 2) for swept in small if swept[0].agents in sizes]
-        wanted = [*few, (main, 0 if few and scope.randomised else 1 if few else 2)]
-    paths = settings.paths or (PATHS_IN_ONE if scope.population.only else PATHS_AMONG_MANY)
-    effort = max(paths, PATHS_AMONG_MANY) * EFFORT_FOR_A_PATH
+    usual = PATHS_IN_ONE if scope.population.only else PATHS_AMONG_MANY
+    wanted = [(main, WHOLE_MARKETS, usual)]
+    sizes = (2, 3) if scope.spec.built_in else (2, 3, 4)
+    few = [(swept, 2, usual) for swept in small if swept[0].agents in sizes]
+    if few and scope.randomised:
+        wanted = few
+    elif few and not scope.spec.built_in:
+        wanted = [*few, (main, 1, PATHS_AFTER_SMALL_MARKETS)]
+    effort = max(settings.paths or 0, usual) * EFFORT_FOR_A_PATH
     return [
-        Goal(scope.spec, each.population, index, paths, effort, pooled=True)
-        for (each, tally), count in wanted
+        Goal(scope.spec, each.population, index, settings.paths or paths, effort, pooled=True)
+        for (each, tally), count, paths in wanted
         if not tally.failure
         for index in list(dict.fromkeys([*tally.at_stake, *range(min(count, each.markets))]))[
             :count
