@@ -13,8 +13,6 @@ from layerbid.files.numbers import Number
 # A number that is looked at may have this many values before that counts as an escape.
 PINNED_VALUES = 64
 BRANCH_EFFORT = 5_000_000
-# A path with more comparisons than this counts as several, since Z3's work grows faster.
-LONG_PATH = 80
 STATEFUL = (
     "a later call left the path that its bids called for, as if it kept state or drew coins; make "
     "it a function of the market, the bids and `split`"
@@ -27,6 +25,13 @@ class Path(NamedTuple):
     outcomes: Mapping[int, tuple[Number, Form]]
     """By agent: constant layers, and a linear payment."""
     comparisons: int
+    instructions: int
+    """Of a user's code."""
+
+    @property
+    def cost(self) -> int:
+        """A long path counts as several. Z3's work grows faster than its comparisons."""
+        return 1 + (self.comparisons // 80) ** 2 + self.instructions // 1_000
 
 
 @dataclass(eq=False)
@@ -88,7 +93,7 @@ def explore(
     while point is not None:
         budget.check()
         path, depth = run(point), len(taken)
-        budget.used += 1 + (path.comparisons // LONG_PATH) ** 2
+        budget.used += path.cost
         fork, rest = nodes[-1], path.conditions[depth:]
         if path.conditions[:depth] != taken or (
             fork.branches and (not rest or rest[0] in fork.branches)

@@ -116,7 +116,7 @@ class Prover:
         except SolverLimitError:
             return None
         rng = stream(0, "curves")
-        listed = [agent.value or 1 for agent in self.auction.market.agents]
+        listed = [agent.value or 1 for agent in self.twin.market.agents]
         drawn = rng.integers(1, MAX_VALUE + 1, (CURVES - 1, self._count)).tolist()
         for seed, (rivals, agent) in enumerate(
             product([listed, *drawn], range(self._count)[:CURVE_AGENTS])
@@ -195,7 +195,7 @@ class Prover:
             coins = self.auction.named_coins(splits[0])
             return Lie(
                 kind="single" if len(splits) == 1 else "expectation",
-                market=self.auction.market,
+                market=self.twin.market,
                 members=[agent],
                 values=values,
                 bids=bids,

@@ -102,7 +102,7 @@ class Subject:
             if layers != won or abs(trace.point.value(payment) - paid) > slack:
                 raise UndecidedError(f"on bids {list(bids)}, {PARTED}")
         self._asked.append((bids, coins, expected))
-        return Path(trace.conditions, trace.pins, outcomes, trace.comparisons)
+        return Path(trace.conditions, trace.pins, outcomes, trace.comparisons, len(steps.taken))
 
     def _note_rounding(self, layers: Number, payment: Form, given: tuple[Any, Any]) -> None:
         fractional = {name for name, factor in payment.items() if not is_binary(factor)}

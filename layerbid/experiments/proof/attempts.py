@@ -118,13 +118,15 @@ def _attempt_share(
     goals: Sequence[Goal], settings: VerdictSettings, chunk: tuple[int, int | None]
 ) -> Attempt:
     # Z3 is loaded only where it is used.
+    from layerbid.agents.proof import true_values
     from layerbid.agents.proof.market_proof import prove_share, quick_lie
     from layerbid.agents.proof.prover import Prover
 
     goal, share = goals[chunk[0]], chunk[1]
     market = goal.population.market(goal.index)
+    tripwire = true_values.Tripwire()
     try:
-        auction, twin = goal.spec.as_defined(market), goal.spec.build(market)
+        auction, twin = goal.spec.as_defined(tripwire.laid_in(market)), goal.spec.build(market)
     except InputError as error:
         return Attempt(agents=len(market.agents), reason=str(error))
     prover = Prover(
@@ -136,6 +138,8 @@ def _attempt_share(
         return Attempt(agents=len(market.agents), lie=lie)
     jobs = slice(share, None, goal.shares)
     found = prove_share(prover, jobs, goal.paths, pooled=goal.pooled, in_expectation=averaged)
+    if found.proved and tripwire.tripped:
+        found = found._replace(proved=False, reason=true_values.READ)
     return Attempt(
         agents=len(market.agents),
         **found._asdict(),

@@ -354,6 +354,11 @@ class DiffersInBatches(Alg2Repaired):
         return layers, payments + 1
 
 
+def spares_one_value(market, bids):
+    _, _, value = market.agents[0]
+    return [0, 0], [-(value == 13 and bids[0] == 9), 0]
+
+
 def gives_up(market, bids):
     if not any(bids):
         raise layerbid.SolverLimitError
@@ -365,7 +370,9 @@ def coarse(market, bids):
     return [np.float16(0.3 * won), 0], [300 * won - 3 * (bids[0] >= 2000), 0]
 
 
-@pytest.mark.parametrize("auction", [OrdersOnce, ChargesTheBid, DiffersInBatches, gives_up, coarse])
+@pytest.mark.parametrize(
+    "auction", [OrdersOnce, ChargesTheBid, DiffersInBatches, spares_one_value, gives_up, coarse]
+)
 def test_other_disguises_are_never_proved(auction):
     assert layerbid.prove(auction, star(1, 1)).verdict != "proved"
 
