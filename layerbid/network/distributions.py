@@ -1,0 +1,255 @@
+"""What values are drawn from: a shape on a range or observed values, for all agents or for each."""
+
+import inspect
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from layerbid import limits
+from layerbid.arrays import Floats, Ints
+from layerbid.errors import InputError, suggest
+from layerbid.files.numbers import exact, whole
+from layerbid.files.text import located
+from layerbid.network.market import Market
+
+OneLike = str | PathLike[str] | Iterable[int]
+DistributionLike = OneLike | Iterable[str] | Mapping[str, OneLike]
+EVERYONE = "*"
+
+
+def _normal(values: Ints, mean: float | None = None, sd: float | None = None) -> Floats:
+    middle = (values[0] + values[-1]) / 2 if mean is None else mean
+    return np.asarray(-(((values - middle) / (sd or len(values) / 6)) ** 2) / 2)
+
+
+def _exponential(values: Ints, scale: float | None = None) -> Floats:
+    return np.asarray((values[0] - values) / (scale or len(values) / 4))
+
+
+def _zipf(values: Ints, exponent: float = 1.0) -> Floats:
+    return np.asarray(-exponent * np.log(values - values[0] + 1))
+
+
+# Each gives the logarithms of its weights.
+SHAPES: dict[str, Callable[..., Floats]] = {
+    "uniform": lambda values: np.zeros(len(values)),
+    "normal": _normal,
+    "exponential": _exponential,
+    "zipf": _zipf,
+}
+_SHAPE = re.compile(rf"(?i)({'|'.join(SHAPES)})\s*(?::(.*))?")
+_NUMBERS = re.compile(r"[-+\d\s.,]+")
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """One agent's values: a shape, or else the observed values with their weights."""
+
+    name: str = "uniform"
+    low: int = 1
+    high: int | None = None
+    """None until it is known how large values usually are."""
+    options: Mapping[str, float] = field(default_factory=dict)
+    observed: Mapping[int, float] | None = field(default=None, repr=False)
+
+    @classmethod
+    def of_observed(cls, name: str, weights: Mapping[int, float]) -> Self:
+        kept = {value: weights[value] for value in sorted(weights) if weights[value]}
+        return cls(name, min(kept), max(kept), observed=kept)
+
+    def up_to(self, usual: int) -> "Distribution":
+        if self.high is not None:
+            return self
+        return Distribution(self.name, min(1, usual), usual, self.options)
+
+    @property
+    def top(self) -> int:
+        assert self.high is not None
+        return self.high
+
+    @property
+    def uniform(self) -> bool:
+        return self.name == "uniform" and not self.observed
+
+    @cached_property
+    def chances(self) -> tuple[Ints, Floats]:
+        """Its values, and the probability of each."""
+        if self.observed:
+            values, weights = np.array(list(self.observed)), np.array(list(self.observed.values()))
+        else:
+            limits.check(self.top - self.low, limits.DRAWN_VALUES, f"as the range of {self.name}")
+            values = np.arange(self.low, self.top + 1)
+            logarithms = SHAPES[self.name](values, **self.options)
+            weights = np.exp(logarithms - logarithms.max())
+        return values, weights / weights.sum()
+
+    def draw(self, rng: np.random.Generator, size: int | tuple[int, int]) -> Ints:
+        if self.uniform:
+            return rng.integers(self.low, self.top + 1, size=size)
+        values, chances = self.chances
+        return rng.choice(values, size, p=chances)
+
+    def __str__(self) -> str:
+        options = ", ".join(f"{key} {number:g}" for key, number in self.options.items())
+        return f"{self.name}{f' ({options})' * bool(options)} from {self.low:,} to {self.top:,}"
+
+
+@dataclass(frozen=True)
+class Priors:
+    """The distribution of each agent's value. Values are independent of each other."""
+
+    by_name: Mapping[str, Distribution] = field(default_factory=dict)
+    others: Distribution = Distribution()
+    files: tuple[Path, ...] = ()
+    largest: int = 0
+    """The largest value, once it is `fitted` to a market."""
+
+    def of(self, market: Market) -> list[Distribution]:
+        return [self.by_name.get(agent.name, self.others) for agent in market.agents]
+
+    def fitted(self, market: Market, usual: int) -> "Priors":
+        """With its names checked, and `usual` as the top of every range that was left open."""
+        names = [agent.name for agent in market.agents]
+        for name in sorted(set(self.by_name) - set(names)):
+            raise InputError(f"distribution: unknown agent {name!r}; {suggest(name, names)}")
+        by_name = {name: own.up_to(usual) for name, own in self.by_name.items()}
+        priors = Priors(by_name, self.others.up_to(usual), self.files)
+        return replace(priors, largest=max(own.top for own in priors.of(market)))
+
+    def draw(self, market: Market, rng: np.random.Generator, count: int) -> Ints:
+        """[profile, agent]."""
+        if not self.by_name:
+            return self.others.draw(rng, (count, len(market.agents)))
+        # A stream for each agent, so that more profiles extend fewer.
+        seeds = rng.integers(2**63, size=len(market.agents))
+        columns = zip(self.of(market), map(np.random.default_rng, seeds), strict=True)
+        return np.stack([own.draw(stream, count) for own, stream in columns], axis=1)
+
+    def table(self, market: Market, max_value: int) -> Floats:
+        """Probabilities as [agent, value]."""
+        table = np.zeros((len(market.agents), max_value + 1))
+        for row, own in zip(table, self.of(market), strict=True):
+            np.put(row, *own.chances)
+        return table
+
+    def describe(self, market: Market) -> str:
+        named = [f"{own} for {name}" for name, own in self.by_name.items()]
+        if any(agent.name not in self.by_name for agent in market.agents):
+            named.append(f"{self.others}{' for the others' * bool(named)}")
+        return ", ".join(named)
+
+
+def entries_of(given: Any) -> list[str]:
+    """Any `DistributionLike` as text: `WHAT` for all agents, or `NAME=WHAT` for one."""
+    if isinstance(given, str | PathLike):
+        return [fspath(given)]
+    if isinstance(given, Mapping):
+        return [f"{name}={entry}" for name, own in given.items() for entry in entries_of(own)]
+    if not isinstance(given, Iterable):
+        raise InputError(f"expected a shape, a file or a list of values, not {given!r:.40}")
+    items = list(given)
+    if items and all(isinstance(item, str | PathLike) for item in items):
+        return list(map(fspath, items))
+    if not items:
+        raise InputError("the list of values is empty")
+    return [",".join(str(whole(item)) for item in items)]
+
+
+def file_of(entry: str) -> str | None:
+    """The file with which an entry ends, if it names one."""
+    what = _parts(entry)[1]
+    return None if _SHAPE.fullmatch(what) or _NUMBERS.fullmatch(what) else what
+
+
+def priors_of(
+    given: DistributionLike | Priors | None,
+    base: Path = Path(),
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Priors:
+    if given is None or isinstance(given, Priors):
+        return given or Priors()
+    found: dict[str, Distribution] = {}
+    files = []
+    with located("distribution"):
+        for entry in entries_of(given):
+            agent, what = _parts(entry)
+            if file_of(entry) is None:
+                with located(f"{what:.40}"):
+                    more = {agent: _written(what)}
+            else:
+                files.append(base / what)
+                more = _from_file(agent, what, base, encoding, decimal)
+            for name in sorted(more.keys() & found.keys()):
+                whom = "all agents; write NAME=... for one" if name == EVERYONE else repr(name)
+                raise InputError(f"two are given for {whom}")
+            found |= more
+    others = found.pop(EVERYONE, Distribution())
+    return Priors(found, others, tuple(files))
+
+
+def _parts(entry: str) -> tuple[str, str]:
+    agent, equals, what = entry.partition("=")
+    # A shape's own options, and a misspelt shape's, have an equals sign too.
+    if (
+        not equals
+        or _SHAPE.fullmatch(entry.strip())
+        or re.fullmatch(r"\s*\w+:(.*,)?\s*[a-z]+\s*=[-+\d\s.e]+(,.*)?", entry)
+    ):
+        return EVERYONE, entry.strip()
+    return agent.strip(), what.strip()
+
+
+def _written(what: str) -> Distribution:
+    shape = _SHAPE.fullmatch(what)
+    if not shape and ".." not in what:
+        values = [whole(item) for item in what.split(",")]
+        limits.check(max(values), limits.SEARCHED_BID, "as a value")
+        return Distribution.of_observed("listed values", Counter(values))
+    name, rest = (shape[1].lower(), shape[2] or "") if shape else ("uniform", what)
+    known = list(inspect.signature(SHAPES[name]).parameters)[1:]
+    low, high, options = 1, None, {}
+    for item in filter(None, map(str.strip, rest.split(","))):
+        key, equals, number = map(str.strip, item.partition("="))
+        if not equals:
+            if item.count("..") != 1:
+                raise InputError(f"write a range as LOW..HIGH, not {item!r}")
+            low, high = map(whole, item.split(".."))
+            limits.check(high, limits.SEARCHED_BID, "as a value")
+            if low > high:
+                raise InputError("the range is empty")
+        elif key not in known:
+            raise InputError(
+                f"unknown option {key!r}; {suggest(key, known) if known else 'it has none'}"
+            )
+        else:
+            options[key] = float(exact(number))
+            if options[key] <= 0 and key != "mean":
+                raise InputError(f"{key} must be above 0")
+    return Distribution(name, low, high, options)
+
+
+def _from_file(
+    agent: str, what: str, base: Path, encoding: str | None, decimal: str | None
+) -> dict[str, Distribution]:
+    from layerbid.network.readers.observed_values import read_observed_values
+
+    path = Path(what) if base == Path.cwd() else base / what
+    if not path.is_file():
+        hint = suggest(what.partition(":")[0], list(SHAPES))
+        raise InputError(f"{what!r} is neither a file nor a shape; {hint}")
+    tables = read_observed_values(path, encoding=encoding, decimal=decimal)
+    if agent != EVERYONE:
+        if agent not in tables and "" not in tables:
+            raise InputError(f"{path}: it holds no values for {agent!r}")
+        tables = {agent: tables.get(agent) or tables[""]}
+    name = f"as observed in {path.name}"
+    return {who or EVERYONE: Distribution.of_observed(name, own) for who, own in tables.items()}

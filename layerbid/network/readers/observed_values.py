@@ -1,0 +1,72 @@
+"""Observed values from a table with the columns value and, optionally, count and agent."""
+
+from collections import defaultdict
+from difflib import get_close_matches
+from pathlib import Path
+
+from layerbid import limits
+from layerbid.errors import InputError
+from layerbid.files.notes import note
+from layerbid.files.numbers import amount, whole
+from layerbid.files.packing import read_bytes
+from layerbid.files.text import decode, located
+from layerbid.files.workbook import is_workbook
+from layerbid.network.readers.table import Layout, Table, column_key, parse_table, sheet_with
+
+COLUMNS = {
+    "value": ("value", "values", "valuation", "valueperlayer"),
+    "count": ("count", "counts", "weight", "frequency", "freq", "probability", "prob", "n"),
+    "agent": ("agent", "name", "agentname", "bidder"),
+}
+VALUES = Layout(COLUMNS, required=["value"], what="observed values", limit=limits.DRAWN_VALUES)
+
+
+def read_observed_values(
+    path: Path, *, encoding: str | None = None, decimal: str | None = None
+) -> dict[str, dict[int, float]]:
+    """The weight of each value, by agent. Rows that name no agent come under ""."""
+    weights: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    with located(path):
+        data = read_bytes(path)
+        workbook = is_workbook(data)
+        text = sheet_with(VALUES, data, path, decimal) if workbook else decode(data, path, encoding)
+        table = parse_table(text, VALUES)
+        _check_columns(table)
+        values, counts = table.numbers("value", decimal), table.numbers("count", decimal)
+        for row, value, count in zip(table.rows, values, counts, strict=True):
+            if not value:
+                continue
+            with located(row.place):
+                if "count" in table.positions and not count:
+                    raise InputError("the count is missing")
+                limits.check(number := whole(value), limits.SEARCHED_BID, "as a value")
+                agent = table.cell(row, "agent") and table.node(row, "agent")
+                weights[agent][number] += float(amount(count or 1))
+        if not weights:
+            raise InputError("it holds no values")
+        for agent, own in weights.items():
+            if not any(own.values()):
+                raise InputError(f"every count{f' of {agent!r}' * bool(agent)} is 0")
+    if gaps := [row.place for row, value in zip(table.rows, values, strict=True) if not value]:
+        table.remarks.append(f"Rows without a value are skipped, from {gaps[0]} on: {len(gaps)}")
+    for remark in table.remarks:
+        note(path, remark)
+    return dict(weights)
+
+
+def _check_columns(table: Table) -> None:
+    if table.header is None:
+        if wide := [row for row in table.rows if len(row.cells) > 1]:
+            raise InputError(
+                f"{wide[0].place}: expected one value a line, or a header such as agent,value,count"
+            )
+        table.positions["value"] = 0
+        return
+    # A column of counts under a title that we do not know would change the result in silence.
+    absent = [column for column in COLUMNS if column not in table.positions]
+    for at, title in enumerate(table.header.cells):
+        if title and at not in table.positions.values() and absent:
+            if close := get_close_matches(column_key(title), absent, n=1, cutoff=0.75):
+                place = table.header.place
+                raise InputError(f"{place}: unknown column {title!r}; did you mean {close[0]!r}?")
+            table.remarks.append(f"The column {title!r} is not used")
