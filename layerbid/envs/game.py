@@ -1,6 +1,7 @@
 """A batch of episodes in one market: the state behind every environment."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from os import PathLike
 from typing import Any, NamedTuple
@@ -12,7 +13,9 @@ from layerbid import limits
 from layerbid.arrays import Array, Ints
 from layerbid.envs.interface import Interface, Observations
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
+from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
+from layerbid.files.text import located
 from layerbid.mechanisms.base import SEEDS, with_seeds
 from layerbid.mechanisms.checks import checked_splits, whole_array
 from layerbid.mechanisms.registry import MechanismLike, resolve
@@ -50,7 +53,7 @@ class Game:
         if market is None:
             self._family = family_named(rules.family)
             market = self._family.draw(np.random.default_rng(0))
-        self._home = market if isinstance(market, Market) else load_market(market)
+        self._home = _loaded(market)
         self.auction = self.spec.build(self._home)
 
         count = len(self.market.agents)
@@ -62,6 +65,7 @@ class Game:
             rivals_seen=count - 1 if rules.observe == "rivals" else 0,
             repeated=rules.rounds > 1,
         )
+        self.priors = rules.priors(self.market)
         self._rivals = self._seat_rivals()
         self._started = False
 
@@ -73,10 +77,29 @@ class Game:
     def over(self) -> bool:
         return self.round == self.rules.rounds
 
+    @property
+    def draws_markets(self) -> bool:
+        return self._family is not None
+
     def resized(self, size: int) -> "Game":
         """The same game with another number of episodes, none begun."""
-        market = None if self._family else self._home
-        return Game(self.spec, market, self.rules, size, self.players)
+        game = copy(self)
+        game.size, game._started = size, False
+        return game
+
+    def only(self, episodes: Array) -> "Game":
+        """These episodes as they stand, chosen by a mask or by their indices."""
+        self.require_start()
+        game = copy(self)
+        for name in ("values", "bids", "splits", "history", "_fixed_splits", "_fixed_seeds"):
+            if np.ndim(array := getattr(self, name)):
+                setattr(game, name, array[episodes])
+        game.size = len(game.values)
+        return game
+
+    def require_start(self) -> None:
+        if not self._started:
+            raise InputError("no episode has begun; call reset()")
 
     def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes. `options` may fix their "market", "values", "split" or "seed".
@@ -86,13 +109,17 @@ class Game:
         options = options or {}
         for name in set(options) - set(RESET_OPTIONS):
             raise InputError(f"unknown reset option {name!r}; {suggest(str(name), RESET_OPTIONS)}")
-        market = options.get("market") or (self._family.draw(rng) if self._family else self._home)
+        if options.get("market") is not None:
+            market = _loaded(options["market"])
+        else:
+            market = self._family.draw(rng) if self._family else self._home
         if market is not self.market:
             if (len(market.agents), len(market.layers)) != (
                 len(self._home.agents),
                 self.interface.layers,
             ):
                 raise InputError("a new market must keep the number of agents and of layers")
+            self.priors.fitted(market, self.interface.max_value)
             self.auction = self.spec.build(market)
 
         shape = self.size, len(market.agents)
@@ -100,8 +127,7 @@ class Game:
         if values is None and self.rules.values == "market":
             values = listed_values(market)
         if values is None:
-            top = self.interface.max_value
-            self.values = rng.integers(min(1, top), top + 1, size=shape)
+            self.values = self.priors.draw(market, rng, self.size)
         else:
             given = whole_array(values, "values")
             if given.shape not in (shape, shape[1:]):
@@ -168,8 +194,7 @@ class Game:
 
     def what_if_together(self, members: Sequence[int], bids: Array) -> Payoffs:
         """The same for joint bids of shape (bids, members) or (episodes, bids, members)."""
-        if not self._started:
-            raise InputError("no episode has begun; call reset()")
+        self.require_start()
         if bids.ndim not in (2, 3) or (bids.ndim == 3 and len(bids) != self.size):
             raise InputError(f"give one list of bids, or one for each of the {self.size} episodes")
         shape = self.size, bids.shape[-2], len(members)
@@ -210,24 +235,32 @@ class Game:
             self.splits = with_seeds(self.splits, seeds.astype(np.int64))
         self.bids = self.values.copy()
         for agent, (policy, interface) in self._rivals.items():
-            bids = policy(self.observe(agent, interface))
+            if isinstance(policy, Strategies):
+                bids: ArrayLike = policy.draw(self.market, agent, self.values[:, agent], self._rng)
+            else:
+                bids = policy(self.observe(agent, interface))
             try:
                 self.bids[:, agent] = interface.bids(bids, "discrete", self.size)
             except InputError as error:
                 name = self.market.agents[agent].name
                 raise InputError(f"the policy of rival {name!r}: {error}") from None
 
-    def _seat_rivals(self) -> dict[int, tuple[Policy, Interface]]:
-        given = self.rules.rivals or {}
+    def _seat_rivals(self) -> dict[int, tuple[Policy | Strategies, Interface]]:
+        given = {} if self.rules.rivals is None else self.rules.rivals
         if not isinstance(given, Mapping):
             given = {i: given for i in range(len(self.market.agents)) if i not in self.players}
         private = replace(self.interface, rivals_seen=0)
-        rivals = {}
+        rivals: dict[int, tuple[Policy | Strategies, Interface]] = {}
         for seat, policy in given.items():
             agent, interface = seat_of(self.market, seat), getattr(policy, "interface", private)
             if agent in self.players:
                 raise InputError(f"rivals: {seat!r} must be another agent than the bidder")
-            if not callable(policy):
+            if isinstance(policy, np.ndarray | Strategies):
+                with located("rivals"):
+                    if isinstance(policy, np.ndarray):
+                        policy = Strategies.in_market(self.market, policy)
+                    policy.check(self.market.agents[agent].name, private)
+            elif not callable(policy):
                 raise InputError(
                     f"rivals: {policy!r:.40} is not a policy; layerbid.agents.load_policy "
                     "opens a file"
@@ -238,3 +271,9 @@ class Game:
                 )
             rivals[agent] = policy, interface
         return rivals
+
+
+def _loaded(market: object) -> Market:
+    if not isinstance(market, Market | str | PathLike):
+        raise InputError(f"a market is a Market, a file or example:NAME, not {market!r:.60}")
+    return market if isinstance(market, Market) else load_market(market)

@@ -9,9 +9,9 @@ from pettingzoo import ParallelEnv
 
 from layerbid.envs.game import Game, MarketLike, Payoffs
 from layerbid.envs.interface import Observations
+from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, seat_of, takes_rules
 from layerbid.envs.single import outcome_info, private_info
-from layerbid.envs.text import METADATA, checked_render_mode, describe
 from layerbid.errors import InputError
 from layerbid.mechanisms.registry import MechanismLike
 
@@ -22,7 +22,7 @@ Seen = dict[str, Observations]
 class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
     """Agents go by their names in the market."""
 
-    metadata = METADATA | {"name": "layerbid_v0"}
+    metadata = metadata(name="layerbid_v0")
 
     def __init__(self, game: Game, render_mode: str | None) -> None:
         self._game, self.interface = game, game.interface
@@ -52,6 +52,8 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         # PettingZoo's API test passes the key "options", and expects it to be ignored.
         self._game.reset(self._rng, {k: x for k, x in (options or {}).items() if k != "options"})
         self.agents, self._last = list(self.possible_agents), {}
+        if self.render_mode == "human":
+            self.render()
         return self._seen(), {
             name: private_info(self._game, i) for i, name in enumerate(self.agents)
         }
@@ -66,6 +68,8 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         game.submit(dict(enumerate(bids)))
         self._last = last = game.settle()
         self.agents = [] if game.over else self.agents
+        if self.render_mode == "human":
+            self.render()
         return (
             self._seen(),
             {name: float(last[i].utility[0]) for i, name in enumerate(names)},
@@ -82,8 +86,8 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         payoffs = self._game.what_if(seat_of(self._game.market, agent), bids)
         return Payoffs(*(array[0] for array in payoffs))
 
-    def render(self) -> str | None:
-        return describe(self._game, self._last) if self.render_mode else None
+    def render(self) -> Any:
+        return render(self.render_mode, self._game, self._last)
 
     def _seen(self) -> Seen:
         return {name: self._game.observe(i)[0] for i, name in enumerate(self.possible_agents)}
@@ -102,6 +106,7 @@ def parallel_env(
     `mechanism` and `market` are as for `AuctionEnv`. Bids are simultaneous, so there are no
     `rivals`, and `observe="rivals"` shows the others' values.
     """
-    if rules.get("rivals"):
+    rivals = rules.get("rivals")
+    if isinstance(rivals, np.ndarray) or rivals:
         raise InputError("every agent acts in the parallel environment, so it takes no rivals")
     return ParallelAuctionEnv(Game(mechanism, market, Rules.of(rules)), render_mode)

@@ -1,30 +1,107 @@
-"""The text render that the environments share."""
+"""The renders that the environments share. They show an episode as its players know it."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from layerbid.envs.game import Game, Payoffs
-from layerbid.errors import InputError
+from layerbid.errors import InputError, SolverLimitError
+from layerbid.files.numbers import Number, show
 
-METADATA = {"render_modes": ["ansi"], "render_fps": 1}
+MODES = ["ansi", "human", "rgb_array"]
+INCHES, DOTS_AN_INCH = (8, 6), 100
+CAPTIONED_AGENTS = 5
+
+
+def metadata(**more: object) -> dict[str, Any]:
+    """A new copy each time, because Gymnasium's vector environments write into it."""
+    return {"render_modes": list(MODES), "render_fps": 1, **more}
 
 
 def checked_render_mode(mode: str | None) -> str | None:
-    if mode not in (None, "ansi"):
-        raise InputError(f"render_mode must be None or 'ansi', not {mode!r}")
+    if mode not in (None, *MODES):
+        raise InputError(f"render_mode must be None or one of {MODES}, not {mode!r}")
     return mode
 
 
-def describe(game: Game, last: Mapping[int, Payoffs], episode: int = 0) -> str:
-    """One episode as its players know it."""
-    lines = [f"{game.spec.name}: {game.round} of {game.rules.rounds} rounds played"]
-    for index, agent in enumerate(game.market.agents):
-        if index in game.players:
-            line = f"{agent.name}: value {game.values[episode, index]}"
-            line += f", reach {game.market.reach[index]}"
-            if index in last:
-                layers, payment, utility = (float(array[episode]) for array in last[index])
-                line += f"; got {layers:g} layers, paid {payment:g}, utility {utility:g}"
-            lines.append(line)
+def render(mode: str | None, game: Game, last: Mapping[int, Payoffs], episode: int = 0) -> Any:
+    if mode is None:
+        return None
+    game.require_start()
+    if mode == "rgb_array":
+        return _picture(game, last, episode)
+    facts = _facts(game, last, episode)
+    lines = [f"{game.market.agents[at].name}: {'; '.join(own)}" for at, own in facts.items()]
+    text = "\n".join([_title(game), *lines]) + "\n"
+    if mode == "ansi":
+        return text
+    print("".join(x if x.isprintable() or x == "\n" else ascii(x)[1:-1] for x in text), end="")
+    return None
+
+
+def _title(game: Game) -> str:
+    return f"{game.spec.name}: {game.round} of {game.rules.rounds} rounds played"
+
+
+def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, list[str]]:
+    facts = {}
+    for agent, reach in enumerate(game.market.reach):
+        if agent in game.players:
+            facts[agent] = [f"value {game.values[episode, agent]}, reach {reach}"]
+            if agent in last:
+                layers, payment, utility = (float(array[episode]) for array in last[agent])
+                facts[agent] += [f"got {layers:g} layers, paid {payment:g}, utility {utility:g}"]
         elif game.interface.rivals_seen:
-            lines.append(f"{agent.name}: bids {game.bids[episode, index]}")
-    return "\n".join(lines) + "\n"
+            facts[agent] = [f"bids {game.bids[episode, agent]}"]
+    return facts
+
+
+def _loads(
+    game: Game, last: Mapping[int, Payoffs], episode: int
+) -> dict[tuple[str, str], str] | None:
+    """One way to deliver the players' layers. The real flows would give the rivals' away."""
+    layers = [last[at].layers[episode] if at in last else 0 for at in range(len(game.market.reach))]
+    flows = None
+    if last and not any(own % 1 for own in layers):
+        with suppress(SolverLimitError):
+            flows = game.market.route([int(own) for own in layers])
+    if flows is None:
+        return None
+    loads: dict[tuple[str, str], Number] = {}
+    for arcs in flows.values():
+        for arc, rate in arcs.items():
+            loads[arc] = loads.get(arc, 0) + rate
+    return {arc: show(rate) for arc, rate in loads.items()}
+
+
+def _picture(game: Game, last: Mapping[int, Payoffs], episode: int) -> NDArray[np.uint8]:
+    import matplotlib as mpl
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    from layerbid.envs.network_drawing import DRAWN_LINKS, draw_network, shortened
+
+    facts, captions = _facts(game, last, episode), []
+    for at, agent in enumerate(game.market.agents):
+        first, *rest = facts.get(at, [""])
+        captions.append([shortened(agent.name) + f": {first}" * bool(first), *rest])
+    # In a large network only the names fit, and the rest stands beside it.
+    beside = len(game.market.links) > DRAWN_LINKS or len(facts) > CAPTIONED_AGENTS
+    panel = "\n\n".join("\n".join(captions[at]) for at in facts) * beside
+    if beside:
+        captions = [[shortened(agent.name)] for agent in game.market.agents]
+    style: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 8}
+    with mpl.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(INCHES, DOTS_AN_INCH, facecolor="white")
+        figure.suptitle(_title(game), fontsize=11)
+        figure.text(0.01, 0.9, panel, va="top")
+        axes = figure.add_axes((0.25, 0, 0.75, 0.94) if beside else (0.05, 0, 0.85, 0.94))
+        draw_network(axes, game.market, captions, _loads(game, last, episode))
+        canvas: Any = FigureCanvasAgg(figure)
+        canvas.draw()
+    return np.array(np.asarray(canvas.buffer_rgba())[..., :3])

@@ -8,13 +8,17 @@ from typing import Any, Literal, TypedDict, TypeVar, get_args, get_origin
 from numpy.typing import ArrayLike
 
 from layerbid import limits
+from layerbid.arrays import Floats
 from layerbid.envs.interface import Actions, Observations
+from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
+from layerbid.network.distributions import DistributionLike, Priors, priors_of
 from layerbid.network.generators import MAX_VALUE
 from layerbid.network.market import Market
 
 # From a batch of observations, one row for each episode, to a bid for each.
 Policy = Callable[[Observations], ArrayLike]
+Rival = Policy | Strategies | Floats
 Seat = int | str
 
 Builder = TypeVar("Builder", bound=Callable[..., Any])
@@ -30,7 +34,8 @@ class Options(TypedDict, total=False):
     max_value: int | None
     max_bid: int | None
     family: str
-    rivals: Policy | Mapping[Seat, Policy] | None
+    rivals: Rival | Mapping[Seat, Rival] | None
+    distribution: DistributionLike | Priors | None
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,10 @@ class Rules:
     max_value: The largest value drawn; by default 20, or the market's largest.
     max_bid: The largest bid; by default twice `max_value`.
     family: Where each episode's market is drawn from, if no market is given.
-    rivals: A policy for all the others, or {agent: policy}. By default they bid their values.
+    rivals: A policy or an equilibrium for all the others, or {agent: policy}. By default they bid
+        their values.
+    distribution: What values are drawn from: "uniform:5..30", "normal", "exponential", "zipf", a
+        list or a file of observed values, or {name: distribution}. By default uniform from 1.
     """
 
     actions: Actions = "discrete"
@@ -53,7 +61,8 @@ class Rules:
     max_value: int | None = None
     max_bid: int | None = None
     family: str = "waxman"
-    rivals: Policy | Mapping[Seat, Policy] | None = None
+    rivals: Rival | Mapping[Seat, Rival] | None = None
+    distribution: DistributionLike | Priors | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Rules":
@@ -71,15 +80,30 @@ class Rules:
             number = options.get(name)
             if number is not None and not least <= number <= limits.SEARCHED_BID:
                 raise InputError(f"{name} must be from {least} to 10^15, not {number}")
-        return cls(**options)
+        if options.get("distribution") is None:
+            return cls(**options)
+        if options.get("values") == "market":
+            raise InputError("give values='market' or a distribution, not both")
+        return replace(cls(**options), distribution=priors_of(options["distribution"]))
+
+    def priors(self, market: Market) -> Priors:
+        """A range that is left open ends at 20, unless the market or the options say otherwise."""
+        usual = max(MAX_VALUE, *(agent.value or 0 for agent in market.agents))
+        if self.max_value is not None:
+            usual = self.max_value
+        elif self.max_bid is not None:
+            usual = min(usual, self.max_bid)
+        return priors_of(self.distribution).fitted(market, usual)
 
     def ranges(self, market: Market) -> tuple[int, int]:
-        """The largest value drawn and the largest bid: 20 and 40, unless the market has more."""
-        usual = max(MAX_VALUE, *(agent.value or 0 for agent in market.agents))
-        max_value = usual if self.max_value is None else self.max_value
+        """The largest value drawn and the largest bid."""
+        top = self.priors(market).largest
+        max_value = top if self.max_value is None else self.max_value
+        if top > max_value:
+            raise InputError(f"distribution: it reaches {top:,}, but max_value is {max_value:,}")
         max_bid = 2 * max_value if self.max_bid is None else self.max_bid
         limits.check(max_bid, limits.SEARCHED_BID, "as the largest bid")
-        return (min(usual, max_bid) if self.max_value is None else max_value), max_bid
+        return max_value, max_bid
 
 
 def takes_rules(builder: Builder) -> Builder:

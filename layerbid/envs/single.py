@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from layerbid.envs.game import Game, MarketLike, Payoffs
 from layerbid.envs.interface import Observations
+from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, Seat, takes_rules
-from layerbid.envs.text import METADATA, checked_render_mode, describe
 from layerbid.mechanisms.registry import MechanismLike
 
 
@@ -28,7 +28,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
     "values", "split" or "market", and the "seed" of a mechanism's own coins.
     """
 
-    metadata = METADATA
+    metadata = metadata()
 
     @takes_rules
     def __init__(
@@ -49,7 +49,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         self.interface = game.interface
         self.observation_space = game.interface.observation_space()
         self.action_space = game.interface.action_space(game.rules.actions)
-        self.render_mode = checked_render_mode(render_mode)
+        self.metadata, self.render_mode = metadata(), checked_render_mode(render_mode)
         self._last: dict[int, Payoffs] = {}
 
     def reset(
@@ -58,6 +58,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         super().reset(seed=seed)
         self._game.reset(self.np_random, options)
         self._last = {}
+        if self.render_mode == "human":
+            self.render()
         return self._game.observe(self.agent)[0], private_info(self._game, self.agent)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
@@ -65,6 +67,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         bids = game.interface.bids(action, game.rules.actions, 1)
         game.submit({agent: bids})
         self._last = game.settle()
+        if self.render_mode == "human":
+            self.render()
         own = self._last[agent]
         info = private_info(game, agent) | outcome_info(int(bids[0]), own)
         return game.observe(agent)[0], float(own.utility[0]), game.over, False, info
@@ -77,4 +81,4 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         return Payoffs(*(array[0] for array in self._game.what_if(self.agent, bids)))
 
     def render(self) -> Any:
-        return describe(self._game, self._last) if self.render_mode else None
+        return render(self.render_mode, self._game, self._last)

@@ -21,7 +21,9 @@ pytestmark = [
 
 
 def test_gymnasium(name, options):
-    check_env(gymnasium.make(f"layerbid/{name}-v0", **options).unwrapped)
+    # A picture takes long to draw, and is the same kind for every mechanism.
+    env = gymnasium.make(f"layerbid/{name}-v0", **options).unwrapped
+    check_env(env, skip_render_check=name != "vcg-approx")
 
 
 def test_pettingzoo(name, options):
