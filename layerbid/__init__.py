@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from layerbid.agents.repair.spec import repair
     from layerbid.errors import InputError, LayerbidError, MechanismError, SolverLimitError
     from layerbid.experiments.assertion import assert_truthful
+    from layerbid.experiments.training.score import score_policy
     from layerbid.mechanisms.base import Outcome
     from layerbid.mechanisms.registry import make_mechanism
     from layerbid.network.generators import generate_market
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from layerbid.network.market_file import load_market, save_market
     from layerbid.network.placement import market_from_graph
     from layerbid.network.readers import read_topology
-    from layerbid.notebook import audit, prove
+    from layerbid.notebook import audit, prove, solve_equilibrium
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,6 +45,8 @@ __all__ = [
     "read_topology",
     "repair",
     "save_market",
+    "score_policy",
+    "solve_equilibrium",
 ]
 __getattr__, __dir__ = lazy_names(
     __name__,
@@ -51,6 +54,7 @@ __getattr__, __dir__ = lazy_names(
         "agents.repair.spec": ["repair"],
         "errors": ["InputError", "LayerbidError", "MechanismError", "SolverLimitError"],
         "experiments.assertion": ["assert_truthful"],
+        "experiments.training.score": ["score_policy"],
         "mechanisms.base": ["Outcome"],
         "mechanisms.registry": ["make_mechanism"],
         "network.generators": ["generate_market"],
@@ -58,6 +62,6 @@ __getattr__, __dir__ = lazy_names(
         "network.market_file": ["load_market", "save_market"],
         "network.placement": ["market_from_graph"],
         "network.readers": ["read_topology"],
-        "notebook": ["audit", "prove"],
+        "notebook": ["audit", "prove", "solve_equilibrium"],
     },
 )

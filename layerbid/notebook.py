@@ -1,4 +1,4 @@
-"""Audits and proofs from Python, with results that show themselves in a notebook."""
+"""Audits, proofs and equilibria from Python, with results that show themselves in a notebook."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,25 +6,32 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import PrivateAttr
 
+from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.results import AuditResults
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.experiments.equilibrium.results import Solution
+from layerbid.experiments.equilibrium.run import Equilibrating
+from layerbid.experiments.equilibrium.settings import EquilibriumSettings
 from layerbid.experiments.inputs import GIVEN_MARKET
-from layerbid.experiments.population import Population, of_one_market
+from layerbid.experiments.population import Population, population_of
 from layerbid.experiments.proof.results import ProofVerdict
 from layerbid.experiments.proof.run import Proving
-from layerbid.experiments.settings import VerdictSettings
+from layerbid.experiments.settings import MarketSettings, VerdictSettings
+from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import dump_json, validate
 from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
+from layerbid.network.distributions import DistributionLike
 from layerbid.network.market import Market
 
 MarketLike = Market | str | PathLike[str]
-Chosen = TypeVar("Chosen", bound=VerdictSettings)
+Chosen = TypeVar("Chosen", bound=MarketSettings)
 
 
 class Audited(AuditResults):
@@ -127,6 +134,72 @@ def prove(
     return Proof(result.verdict, result.reason, result.witness, experiment.smtlib[0])
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium(Strategies):
+    """The strategies that truthful play led to, with what was verified about them."""
+
+    relative_loss: float
+    converged: bool
+    revenue: float
+    welfare: float
+    remaining_gain: dict[str, Estimate]
+    details: Solution
+    """As in `equilibrium.json`: the intervals, truthful play and the other starts."""
+
+    def __repr__(self) -> str:
+        amounts = f"Revenue is {self.revenue:.3g} and welfare {self.welfare:.3g}."
+        return f"{self.details.verdict()} {amounts}"
+
+
+def solve_equilibrium(
+    mechanism: MechanismLike,
+    market: MarketLike,
+    max_value: int | None = None,
+    max_bid: int | None = None,
+    *,
+    distribution: DistributionLike | None = None,
+    target: float | None = None,
+    iterations: int | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+) -> Equilibrium:
+    """A Bayes-Nash equilibrium in mixed strategies, searched for from truthful play.
+
+    Values are uniform from 1 to `max_value` (20, or the market's largest) unless a `distribution`
+    is given, and bids go from 0 to `max_bid` (twice that). `found.strategies` holds probabilities
+    as [agent, value, bid]; `found.revenue` and `found.welfare` are means for one auction.
+    `found.remaining_gain[name]` is what a best response would add, and `found.relative_loss` its
+    largest share of a best response's utility. Both are exact if every profile of bids can be
+    tried, and else measured on fresh draws.
+
+    Check `found.converged`: it says that the loss is within `target` (1e-5 if exact, else 0.01).
+    `iterations` caps the search from each of up to 4 `starts`; `print(found)` says if they reach
+    different revenues. The result can be seated as `rivals`, and saved by `agents.save_policy`.
+    """
+    if market is None:
+        raise InputError("an equilibrium needs a market; give a Market, a file or example:NAME")
+    numbers = {"max_value": max_value, "max_bid": max_bid, "iterations": iterations}
+    numbers |= {"starts": starts, "seed": seed}
+    chosen: dict[str, Any] = {
+        key: x.item() if isinstance(x, np.integer) else x for key, x in numbers.items()
+    }
+    chosen |= {"distribution": distribution, "target": target}
+    experiment = Equilibrating(*_prepared(EquilibriumSettings, [mechanism], market, chosen))
+    solved, seats = experiment.solve_alone(), experiment.population.first
+    found, names = solved.solution.found, solved.solution.agents
+    return Equilibrium(
+        strategies=solved.strategies.copy(),
+        agents=tuple(names),
+        reach=seats.reach,
+        relative_loss=found.relative_loss.mean,
+        converged=found.converged,
+        revenue=found.revenue.mean,
+        welfare=found.welfare.mean,
+        remaining_gain=dict(zip(names, found.remaining_gain, strict=True)),
+        details=solved.solution,
+    )
+
+
 def _prepared(
     model: type[Chosen],
     mechanisms: Sequence[MechanismLike],
@@ -148,5 +221,5 @@ def _prepared(
         name = next(name for name in names if name not in specs)
         specs[name] = replace(spec, name=name)
     chosen = validate(model, given | {"mechanisms": list(specs)})
-    population = of_one_market(market, chosen.seed) if isinstance(market, Market) else None
+    population = population_of(chosen, market) if isinstance(market, Market) else None
     return chosen, list(specs.values()), population

@@ -36,6 +36,7 @@ for _command in (
     tools.search,
     tools.replay,
     learning.train,
+    learning.equilibrium,
     experiments.reproduce,
     experiments.report,
     tools.topology,

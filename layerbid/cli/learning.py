@@ -35,7 +35,10 @@ class Learning:
         option("What it sees: its own value, or also rivals' bids.", metavar="own|rivals"),
     ]
     rivals: Annotated[
-        str | None, option("A saved policy for its rivals (default: the truth).", metavar="FILE")
+        str | None,
+        option(
+            "A saved policy or equilibrium for its rivals (default: the truth).", metavar="FILE"
+        ),
     ]
     seeds: Annotated[
         int | None, option("Independent runs of each learner (default 5).", metavar="N")
@@ -58,3 +61,39 @@ def train(context: typer.Context) -> None:
     from layerbid.experiments.training.settings import TrainSettings
 
     run_experiment(context, Training, TrainSettings)
+
+
+class Solving:
+    """Solving"""
+
+    markets: Annotated[int | None, option("Markets to cover (default 10).", metavar="N")]
+    max_value: Annotated[
+        int | None, option("The largest value (default 20, or the market's largest).", metavar="N")
+    ]
+    target: Annotated[
+        float | None,
+        option(
+            "The relative loss that counts as converged (default 1e-5 if exact, else 0.01).",
+            metavar="SHARE",
+        ),
+    ]
+    iterations: Annotated[
+        int | None, option("The most from each start (default: by the game's size).", metavar="N")
+    ]
+    starts: Annotated[
+        int | None, option("From 1 to 4, truthful play first (default 3).", metavar="N")
+    ]
+
+
+@with_flags(flags.Subject, Solving, flags.OwnNetwork, flags.Running)
+def equilibrium(context: typer.Context) -> None:
+    """Find what mechanisms earn when bidders do lie.
+
+    \b
+    Example:
+      layerbid equilibrium --market example:not-monotone --mechanism pay-as-bid
+    """
+    from layerbid.experiments.equilibrium.run import Equilibrating
+    from layerbid.experiments.equilibrium.settings import EquilibriumSettings
+
+    run_experiment(context, Equilibrating, EquilibriumSettings)

@@ -63,6 +63,14 @@ class Subject:
     agents: Annotated[int | None, option("Agents in each market.", metavar="N")]
     layers: Annotated[int | None, option("Layers in each market.", metavar="N")]
     max_bid: MaxBid
+    distribution: Annotated[
+        list[str] | None,
+        option(
+            "Of values: uniform (the default), normal, exponential or zipf, as in normal:1..50, or "
+            "a table of observed values. AGENT= before it sets one agent's. Repeatable.",
+            metavar="SHAPE|FILE",
+        ),
+    ]
     call_limit: Annotated[
         float | None,
         option("For one call of your mechanism (default 30; 0 for none).", metavar="SECONDS"),

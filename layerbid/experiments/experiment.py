@@ -28,7 +28,7 @@ from layerbid.mechanisms.plugins.watchdog import call_limit
 from layerbid.mechanisms.registry import MechanismSpec, resolve
 from layerbid.network.market_file import market_to_data
 
-KINDS = ("audit", "prove", "repair", "train", "reproduce")
+KINDS = ("audit", "prove", "repair", "train", "equilibrium", "reproduce")
 OUTPUTS = (
     *(f"{kind}.json" for kind in KINDS),
     *("report.html", "figures", "tables", "witnesses", "policies", "repaired.py"),
@@ -64,12 +64,16 @@ class Experiment(ABC, Generic[Found]):
     @abstractmethod
     def run(self, runner: Runner) -> Found: ...
 
-    def run_on(self, runner: Runner) -> Found:
-        """Run, with a time limit on users' code, and add what is needed to repeat the run."""
+    def guarded(self, runner: Runner) -> Runner:
+        """The runner, with a time limit on users' code."""
         if isinstance(self.settings, MarketSettings) and self._users_code():
             runner.guard = partial(call_limit, self.settings.call_limit)
+        return runner
+
+    def run_on(self, runner: Runner) -> Found:
+        """Run, and add what is needed to repeat the run."""
         started = time.perf_counter()
-        with runner:
+        with self.guarded(runner):
             results = self.run(runner)
         results.settings = {"seed": self.settings.seed, **self._chosen()}
         results.timings["seconds"] = round(time.perf_counter() - started, 1)

@@ -2,11 +2,12 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
 from layerbid.experiments.settings import PATHS
+from layerbid.network.distributions import entries_of, file_of
 
 INPUTS = "inputs"
 GIVEN_MARKET = "given-market.json"
@@ -19,6 +20,8 @@ def file_in(key: str, value: str) -> str | None:
     """The file that a setting names, if it names one."""
     if value.startswith(_PACKAGED):
         return None
+    if key == "distribution":
+        return file_of(value)
     if key != "mechanisms":
         return value
     return match["file"] if (match := _MECHANISM.fullmatch(value)) else None
@@ -26,7 +29,7 @@ def file_in(key: str, value: str) -> str | None:
 
 def files_in(settings: Mapping[str, Any]) -> Iterator[str]:
     for key in PATHS:
-        values = settings.get(key) or []
+        values = _as_text(key, settings.get(key) or [])
         for value in values if isinstance(values, list) else [values]:
             if isinstance(value, str) and (file := file_in(key, value)):
                 yield file
@@ -41,12 +44,26 @@ def copy_of(file: str) -> str:
     return f"elsewhere-{folder}/{path.name}"
 
 
+def renamed(key: str, value: Any, rename: Callable[[str], str]) -> Any:
+    """A setting with another name for each of its files."""
+    value = _as_text(key, value)
+    if isinstance(value, list | tuple):
+        return [renamed(key, item, rename) for item in value]
+    file = file_in(key, value) if isinstance(value, str) else None
+    if not file:
+        return value
+    before, _, after = value.rpartition(file) if key == "distribution" else value.partition(file)
+    return before + rename(file) + after
+
+
 def to_copy(key: str, value: Any) -> Any:
     """A setting that names the copy in place of the file."""
-    if isinstance(value, list):
-        return [to_copy(key, item) for item in value]
-    file = file_in(key, value) if isinstance(value, str) else None
-    return value if file is None else copy_of(file) + value[len(file) :]
+    return renamed(key, value, copy_of)
+
+
+def _as_text(key: str, value: Any) -> Any:
+    """A study may give distributions as a table by agent."""
+    return entries_of(value) if key == "distribution" and isinstance(value, dict) else value
 
 
 def with_inputs(settings: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from layerbid.experiments.settings import MarketSettings
 from layerbid.files.notes import gathered_notes
 from layerbid.files.numbers import count, show
 from layerbid.files.text import located
+from layerbid.network.distributions import Priors, priors_of
 from layerbid.network.generators import FAMILIES, Family, family_named
 from layerbid.network.market import Agent, Market
 from layerbid.network.market_file import load_market, market_path
@@ -40,6 +41,8 @@ class Population:
     notes: tuple[str, ...] = ()
     most_agents: int | None = None
     """Each market is cut to this many agents, first those who can receive a layer."""
+    priors: Priors | None = None
+    """What values are drawn from, if that was chosen."""
 
     def market(self, index: int) -> Market:
         market = self._whole(index)
@@ -108,9 +111,19 @@ def of_one_market(market: Market | str | PathLike[str], seed: int) -> Population
     return Population(seed, only=only, name=name, digests=(digest,))
 
 
-def population_of(settings: MarketSettings) -> Population:
+def population_of(settings: MarketSettings, market: Market | None = None) -> Population:
+    """`market` takes the place of those that the settings name."""
     with gathered_notes() as notes:
-        population = _described_by(settings)
+        population = of_one_market(market, settings.seed) if market else _described_by(settings)
+        if settings.distribution:
+            priors = priors_of(
+                settings.distribution,
+                settings.base,
+                encoding=settings.encoding,
+                decimal=settings.decimal,
+            )
+            digests = (*population.digests, *map(file_digest, priors.files))
+            population = replace(population, priors=priors, digests=digests)
     return replace(population, notes=tuple(dict.fromkeys([*population.notes, *notes])))
 
 

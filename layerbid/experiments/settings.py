@@ -10,6 +10,7 @@ from layerbid.errors import InputError
 from layerbid.files.documents import Document
 from layerbid.files.sizes import size_list
 from layerbid.files.text import located
+from layerbid.network.distributions import entries_of
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 Whole = Annotated[int, Field(ge=0, strict=True)]
@@ -17,7 +18,7 @@ Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Text = Annotated[str, BeforeValidator(str)]
 Names = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 CALL_LIMIT = 30.0
-PATHS = ("market", "topology", "agents_file", "mechanisms", "rivals")
+PATHS = ("market", "topology", "agents_file", "mechanisms", "rivals", "distribution")
 _TOPOLOGY_ONLY = ("agents_file", "source", "layer_sizes", "capacity", "capacity_key", "undirected")
 _SIZES = ("family", "nodes", "agents", "layers")
 
@@ -33,6 +34,9 @@ class MarketSettings(Settings):
 
     mechanisms: Names = Field(default_factory=list)
     max_bid: Whole | None = None
+    distribution: Annotated[
+        list[str] | None, BeforeValidator(lambda x: None if x is None else entries_of(x))
+    ] = None
     call_limit: Amount = CALL_LIMIT
     market: str | None = None
     topology: str | None = None

@@ -2,6 +2,7 @@
 
 from layerbid.execution.run_folder import RunFolder
 from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.equilibrium.results import EquilibriumResults
 from layerbid.experiments.experiment import Results, read_results
 from layerbid.experiments.proof.results import ProveResults
 from layerbid.experiments.repair import RepairResults
@@ -13,6 +14,7 @@ MODELS: dict[str, type[Results]] = {
     "audit": AuditResults,
     "prove": ProveResults,
     "train": TrainResults,
+    "equilibrium": EquilibriumResults,
     "reproduce": ReproduceResults,
 }
 

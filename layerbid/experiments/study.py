@@ -12,7 +12,7 @@ import tomli_w
 
 from layerbid import limits
 from layerbid.errors import InputError
-from layerbid.experiments.inputs import with_inputs
+from layerbid.experiments.inputs import renamed, with_inputs
 from layerbid.experiments.settings import PATHS, Settings
 from layerbid.files.documents import check_format, validate
 from layerbid.files.packing import read_bytes
@@ -56,15 +56,13 @@ def load_settings(
     with located(study):
         validate(model, stored)
     if stored["base"] != Path.cwd():
-        given |= {key: _from_here(given[key]) for key in PATHS if key in given}
+        given |= {key: renamed(key, given[key], _from_here) for key in PATHS if key in given}
     return validate(model, stored | given)
 
 
-def _from_here(given: Any) -> Any:
+def _from_here(file: str) -> str:
     """A flag's path starts from the working folder, and not from the study's."""
-    if not isinstance(given, str):
-        return [_from_here(item) for item in given]
-    return str(Path.cwd() / given) if Path(given.partition(":")[0]).is_file() else given
+    return str(Path.cwd() / file) if Path(file).is_file() else file
 
 
 def study_text(command: str, settings: Settings, folder: Path) -> str:

@@ -1,10 +1,12 @@
-"""Line plots as SVG. Series differ by dashes and markers as well as by colour."""
+"""Plots as SVG. Series differ by dashes and markers as well as by colour."""
 
 import io
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import inf
+from textwrap import fill
 from typing import Any, Self
 
 import matplotlib as mpl
@@ -12,14 +14,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
 
+from layerbid.envs.network_drawing import FLOW, INK, MUTED
 from layerbid.experiments.statistics import Estimate
 from layerbid.reports.escaping import printable
+from layerbid.reports.page import text_of
 
-INK, MUTED = "#1c2430", "#6b7480"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
+COLOURS = (FLOW, "#d55e00", "#009e73", "#cc79a7")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D")
+MOST_MARKERS = 25
 STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "layerbid",
@@ -46,9 +50,15 @@ class Series:
     faint: bool = False
 
     @classmethod
-    def estimated(cls, label: str, points: Mapping[Any, Estimate], style: int) -> Self:
-        low = [x.mean if x.low is None else x.low for x in points.values()]
-        high = [x.mean if x.high is None else x.high for x in points.values()]
+    def estimated(
+        cls,
+        label: str,
+        points: Mapping[Any, Estimate],
+        style: int,
+        within: tuple[float, float] = (-inf, inf),
+    ) -> Self:
+        low = [max(x.mean if x.low is None else x.low, within[0]) for x in points.values()]
+        high = [min(x.mean if x.high is None else x.high, within[1]) for x in points.values()]
         return cls(label, list(points), [x.mean for x in points.values()], (low, high), style)
 
 
@@ -77,8 +87,9 @@ def line_plot(
     steps: bool = False,
     shares: bool = False,
     log_x: bool = False,
-    log_y: bool = False,
+    log_y: bool | float = False,
 ) -> str:
+    """`log_y` may be the level below which the axis is linear."""
     with drawing(3.7, 2.9) as (axes, svg):
         for line in series:
             _draw(axes, line, steps=steps)
@@ -94,9 +105,10 @@ def line_plot(
         elif all(isinstance(x, int) for line in series for x in line.x):
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         if log_y:
+            linear = 1e-4 if log_y is True else log_y
             # Linear near 0, so that a chance that was never observed still has a place.
-            axes.set_yscale("symlog", linthresh=1e-4)
-            axes.set_ylim(-2e-5, 1.5)
+            axes.set_yscale("symlog", linthresh=linear)
+            axes.set_ylim(-linear / 5, 1.5)
             axes.yaxis.set(major_formatter="{x:g}", minor_locator=NullLocator())
         elif shares:
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -104,6 +116,21 @@ def line_plot(
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         if len(series) + len(marks or ()) > 1:
             axes.figure.legend(loc="outside upper center", ncols=2, columnspacing=1)
+    return svg.getvalue()
+
+
+def bar_plot(names: Sequence[str], groups: Mapping[str, Sequence[float]], x_label: str) -> str:
+    """Two bars for each name: the first group's filled, and the second's hollow."""
+    looks = {"color": COLOURS[0]}, {"color": "white", "edgecolor": MUTED}
+    with drawing(3.7, 1.1 + 0.36 * len(names)) as (axes, svg):
+        for shift, look, (label, sizes) in zip((-0.19, 0.19), looks, groups.items(), strict=True):
+            places = [at + shift for at in range(len(names))]
+            bars = axes.barh(places, sizes, 0.36, label=label, **dict[str, Any](look))
+            axes.bar_label(bars, [text_of(round(x, 3)) for x in sizes], padding=2, fontsize=7)
+        axes.set_yticks(range(len(names)), [fill(printable(name), 18) for name in names])
+        axes.set(xlabel=x_label, ylim=(len(names) - 0.5, -0.5))
+        axes.margins(x=0.15)
+        axes.figure.legend(loc="outside upper center", ncols=2)
     return svg.getvalue()
 
 
@@ -120,6 +147,7 @@ def _draw(axes: Axes, line: Series, *, steps: bool) -> None:
             "marker": None if steps else MARKERS[line.style % 4],
             "markerfacecolor": "white" if line.faint else None,
             "markersize": 3.5,
+            "markevery": 1 + len(line.x) // MOST_MARKERS,
             "linewidth": 1.1 if line.faint else 1.6,
         }
     drawstyle = "steps-post" if steps else "default"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.equilibrium.results import EquilibriumResults
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
 from layerbid.experiments.proof.results import ProveResults
@@ -13,7 +14,14 @@ from layerbid.experiments.reproduce.results import ReproduceResults
 from layerbid.experiments.stored import kind_of
 from layerbid.experiments.training.results import TrainResults
 from layerbid.files.numbers import show
-from layerbid.reports import audit_tables, proof_page, repair_page, reproduce_tables, train_tables
+from layerbid.reports import (
+    audit_tables,
+    equilibrium_tables,
+    proof_page,
+    repair_page,
+    reproduce_tables,
+    train_tables,
+)
 from layerbid.reports.page import Cell, Record, Share, Table
 from layerbid.reports.terminal import say, show_table
 
@@ -24,6 +32,7 @@ def show_results(results: Results) -> None:
         "prove": _show_proofs,
         "repair": _show_repairs,
         "train": _show_training,
+        "equilibrium": _show_equilibria,
         "reproduce": _show_reproduction,
     }
     show[kind_of(results)](results)
@@ -105,6 +114,21 @@ def _show_training(training: TrainResults) -> None:
         if table.rows:
             show_table(table)
             say(table.caption, "dim")
+    for line in train_tables.cautions(training):
+        say(line, "yellow")
+
+
+def _show_equilibria(results: EquilibriumResults) -> None:
+    show_table(table := equilibrium_tables.comparison_table(results))
+    say(f"{equilibrium_tables.scope(results)} {table.caption}", "dim")
+    for note in results.notes:
+        say(f"{note}.", "dim")
+    if sum(len(own.markets) for own in results.mechanisms.values()) == 1:
+        gains = equilibrium_tables.gains_table(results)
+        show_table(Table("", gains.columns[2:], [row[2:] for row in gains.rows]))
+        say(gains.caption, "dim")
+    for line in equilibrium_tables.cautions(results):
+        say(line, "yellow")
 
 
 def show_auction(result: AuctionResult) -> None:

@@ -18,11 +18,8 @@ def _headline(name: str, trained: Trained) -> Headline:
     best = max(trained.alone, key=lambda run: run.gain.mean)
     low = best.gain.low if best.gain.low is not None else best.gain_by_seed[0].low
     if (low or 0) > 1e-9:
-        share = (
-            f", {percent(best.share_of_best_gain)} of the most possible"
-            if best.share_of_best_gain
-            else ""
-        )
+        part = tables.shown_share(trained, best)
+        share = f", {percent(part)} of the most possible" if part else ""
         detail = f"{best.learner} gains {text_of(best.gain.mean)} an auction{share}."
         return Headline(name, "Learners gain by lying.", [detail])
     detail = (
@@ -38,12 +35,14 @@ def _headline(name: str, trained: Trained) -> Headline:
 
 def learner_blocks(training: TrainResults) -> list[Block]:
     seen = "its own value and reach" + ", and its rivals' bids" * (training.observe == "rivals")
+    values = f" Values are {training.values}." if training.values else ""
     blocks: list[Block] = [
-        f"The market is {training.market}. A learner sees {seen}. Each policy is measured on fresh "
-        "episodes, paired with truthful bids on the same draws. Many bids tie, so a bid far from "
-        "the value is not by itself a gain.",
+        f"The market is {training.market}.{values} A learner sees {seen}. Each policy is measured "
+        "on fresh episodes, paired with truthful bids on the same draws. Many bids tie, so a bid "
+        "far from the value is not by itself a gain.",
+        *tables.cautions(training),
         tables.alone_table(training),
-        *(_plots(name, trained, training.observe) for name, trained in training.mechanisms.items()),
+        *(_plots(name, trained, training) for name, trained in training.mechanisms.items()),
     ]
     if (together := tables.together_table(training)).rows:
         by_agent = Section(
@@ -53,7 +52,7 @@ def learner_blocks(training: TrainResults) -> list[Block]:
     return blocks
 
 
-def _plots(name: str, trained: Trained, observe: str) -> Section:
+def _plots(name: str, trained: Trained, training: TrainResults) -> Section:
     runs = list(enumerate(trained.alone))
     steps = sorted({count for _, run in runs for count in run.steps})
     curves = [
@@ -61,9 +60,11 @@ def _plots(name: str, trained: Trained, observe: str) -> Section:
     ]
     curves.append(Series("best possible", steps, [trained.best_gain.mean] * len(steps)))
     values = list(trained.best_bid_by_value)
-    bids = [Series.estimated(run.learner, run.bid_by_value, at) for at, run in runs]
+    # Older runs stored bands that leave the range of bids, and not that range.
+    top = training.max_bid or training.settings.get("max_bid") or 2 * max(values, default=0)
+    bids = [Series.estimated(x.learner, x.bid_by_value, at, (0, top)) for at, x in runs]
     bids.append(Series("truth", values, values, faint=True))
-    if observe == "own":
+    if training.observe == "own":
         bids.append(Series("best response", values, list(trained.best_bid_by_value.values())))
     learning = line_plot(curves, "auctions seen", "gain over the truth", log_x=True)
     figures = [

@@ -1,7 +1,23 @@
 """The tables of a training run."""
 
-from layerbid.experiments.training.results import TrainResults
+from layerbid.experiments.training.results import Alone, Trained, TrainResults
+from layerbid.experiments.training.score import share_of_gain
 from layerbid.reports.page import Share, Table
+
+
+def shown_share(trained: Trained, run: Alone) -> float | None:
+    """Worked out again, because older runs stored shares of gains near zero."""
+    return share_of_gain(run.gain.mean, trained.best_gain, trained.truthful_utility)
+
+
+def cautions(training: TrainResults) -> list[str]:
+    return [f"{note}." for note in training.notes] + [
+        f"{name}: {run.learner} did not converge when all learned, so that welfare and revenue are "
+        "not an equilibrium's; `layerbid equilibrium` solves for one."
+        for name, trained in training.mechanisms.items()
+        for run in trained.together
+        if run.converged is False
+    ]
 
 
 def alone_table(training: TrainResults) -> Table:
@@ -15,7 +31,7 @@ def alone_table(training: TrainResults) -> Table:
                 "Learner": run.learner,
                 "Gain over the truth": run.gain,
                 "Best possible": trained.best_gain.mean,
-                "Share of it": Share(run.share_of_best_gain),
+                "Share of it": Share(shown_share(trained, run)),
                 "Of truthful utility": Share(run.share_of_truthful_utility),
             }
             for name, trained in training.mechanisms.items()
@@ -23,7 +39,8 @@ def alone_table(training: TrainResults) -> Table:
         ),
         f"Utility in one auction, {spread}. The best "
         "possible gain is that of the best response with the learner's own information. It is "
-        "estimated too, so a learner can come out a hair above it.",
+        "estimated too, so a learner can come out a hair above it. A share is left out where that "
+        "gain is near zero, or the learner loses more than it.",
     )
 
 
@@ -34,6 +51,7 @@ def together_table(training: TrainResults) -> Table:
             {
                 "Mechanism": name,
                 "Learner": run.learner,
+                "Converged": run.converged,
                 "NashConv": run.nash_conv,
                 "Welfare": run.welfare.mean,
                 "Truthful welfare": run.truthful_welfare,
@@ -43,7 +61,8 @@ def together_table(training: TrainResults) -> Table:
             for name, trained in training.mechanisms.items()
             for run in trained.together
         ),
-        "All agents learn at once. NashConv adds up what each could still gain by deviating.",
+        "All agents learn at once, and their mixed play is measured. NashConv adds up what each "
+        "could still gain by deviating. Converged means that none can gain more than 1%.",
     )
 
 

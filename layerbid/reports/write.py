@@ -13,6 +13,7 @@ from layerbid.execution.run_folder import STUDY, RunFolder
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.stored import kind_of
 from layerbid.reports.audit_page import audit_page
+from layerbid.reports.equilibrium_page import equilibrium_page
 from layerbid.reports.escaping import printable
 from layerbid.reports.page import (
     Block,
@@ -47,6 +48,7 @@ PAGES: dict[str, Callable[[Any, Path], Page]] = {
     "prove": proof_page,
     "repair": repair_page,
     "train": lambda results, folder: train_page(results),
+    "equilibrium": lambda results, folder: equilibrium_page(results),
     "reproduce": reproduce_page,
 }
 

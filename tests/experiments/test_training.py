@@ -2,7 +2,9 @@ import pytest
 
 from layerbid.agents import load_policy
 from layerbid.execution.runner import Runner
+from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.run import Training
+from layerbid.experiments.training.score import share_of_gain
 from layerbid.experiments.training.settings import TrainSettings
 from tests.support import QUICK
 
@@ -44,10 +46,26 @@ def test_learning_together_approaches_an_equilibrium():
 
     early, late = together(1), together(300_000)
     assert late.nash_conv.mean < 0.01 < early.nash_conv.mean
+    assert (early.converged, late.converged) == (False, True)
     assert late.nash_conv.mean == pytest.approx(sum(x.mean for x in late.remaining_gain.values()))
     # Each has a link of its own, so both end up bidding 0 and lose no layer by it.
     assert late.revenue.mean < 0.01 * late.truthful_revenue
     assert late.welfare.mean == pytest.approx(late.truthful_welfare)
+
+
+def test_learning_together_is_scored_on_what_was_played():
+    settings = {"learners": "hedge", "together": "hedge", "seeds": 1, "episodes": 200}
+    [run] = train("alg2-repaired", family="waxman", seed=1, steps=100_000, **settings).together
+    assert run.nash_conv.mean < 0.1
+
+
+def test_bands_stay_among_the_bids_and_slight_gains_have_no_share():
+    [run] = train("alg2-repaired", learners="q-learning", steps=1, seeds=2, episodes=200).alone
+    ends = [end for band in run.bid_by_value.values() for end in (band.low, band.high)]
+    assert (min(ends), max(ends)) == (0, 40)
+    assert share_of_gain(-0.147, Estimate(mean=0.004), truthful=20) is None
+    assert share_of_gain(0.5, Estimate(mean=1, low=-0.1, high=2.1), truthful=20) is None
+    assert share_of_gain(0.5, Estimate(mean=1, low=0.9, high=1.1), truthful=20) == 0.5
 
 
 def test_saved_policies_serve_as_rivals(cli):

@@ -40,22 +40,40 @@ class Learner(ABC):
     def train(self, game: Game, steps: int, rng: np.random.Generator) -> None:
         """Learn from about this many auctions as the game's only player."""
 
+    def doubt(self, observations: Observations) -> str | None:
+        """Why its bids for these rows are not learned ones, if it can tell."""
+        return None if self.steps else f"the {self.name} policy has not been trained"
+
     def __call__(self, observations: Observations) -> Ints:
         """A bid for one observation, or for each row of a batch."""
         seen = np.asarray(observations, dtype=np.float32)
         if seen.shape[-1:] != (self.interface.width,):
             raise InputError(f"an observation has {self.interface.width} entries, not {seen.shape}")
+        if doubt := self.doubt(np.atleast_2d(seen)):
+            warnings.warn(doubt, AssumptionWarning, stacklevel=2)
         return self.bids(np.atleast_2d(seen)).reshape(seen.shape[:-1])
 
     def learn(self, env: AuctionEnv | AuctionVectorEnv, steps: int, *, seed: int = 0) -> None:
         """Train, or train further, on copies of this environment without its wrappers."""
-        inner: Any = env
-        while inner is not env.unwrapped:
-            if not isinstance(inner, OrderEnforcing | PassiveEnvChecker):
-                message = f"{type(inner).__name__} has no effect on what this learner learns"
-                warnings.warn(message, AssumptionWarning, stacklevel=2)
-            inner = inner.env
-        game: Game = getattr(env.unwrapped, "_game")  # noqa: B009
-        if game.interface != self.interface:
-            raise InputError(f"the policy expects {self.interface}, not {game.interface}")
+        game = game_behind(env, "what this learner learns")
+        self.require(game.interface)
         self.train(game.resized(self.episodes_at_once), steps, np.random.default_rng(seed))
+
+    def require(self, interface: Interface) -> None:
+        if interface != self.interface:
+            raise InputError(f"the policy expects {self.interface}, not {interface}")
+
+
+def game_behind(env: Any, purpose: str) -> Game:
+    """The game of one of our environments, with a warning for each wrapper that it leaves out."""
+    if not isinstance(getattr(env, "unwrapped", None), AuctionEnv | AuctionVectorEnv):
+        raise InputError(
+            f"expected an environment from gymnasium.make or AuctionEnv, not {env!r:.60}"
+        )
+    while env is not env.unwrapped:
+        if not isinstance(env, OrderEnforcing | PassiveEnvChecker):
+            message = f"{type(env).__name__} has no effect on {purpose}"
+            warnings.warn(message, AssumptionWarning, stacklevel=3)
+        env = env.env
+    game: Game = env._game
+    return game

@@ -1,10 +1,16 @@
 """How good a policy is, on fresh episodes, paired with truthful bidding on the same draws."""
 
+from itertools import product
+
 import numpy as np
 
+from layerbid.agents.equilibrium.bayesian_game import best_bids, nearest_best
 from layerbid.agents.learning.base import Learner
-from layerbid.arrays import Floats, Ints
+from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
+from layerbid.mechanisms.base import SEEDS, with_seeds
+
+COIN_DRAWS = 64
 
 
 class Yardstick:
@@ -12,39 +18,67 @@ class Yardstick:
 
     def __init__(self, game: Game, agent: int) -> None:
         interface = game.interface
-        self.observations, self._values = game.observe(agent), game.values[:, agent]
+        self.observations, self.values = game.observe(agent), game.values[:, agent]
         layers, payments, utility = game.what_if(agent, np.arange(interface.max_bid + 1))
         self._utility: Floats = utility.astype(float)
-        self.truthful = self.utility(self._values)
+        self.truthful = self.utility(np.minimum(self.values, interface.max_bid))
 
         # Rivals do not see the bidder's value, so every episode speaks for every value.
-        each_value = np.arange(interface.max_value + 1)[:, None]
-        expected = each_value * layers.mean(axis=0) - payments.astype(float).mean(axis=0)
-        self.stake = float((expected.max(axis=1) - expected.mean(axis=1)).mean())
+        each_value = np.arange(max(interface.max_value, self.values.max()) + 1)[:, None]
+        layers, payments = (array.astype(float).mean(axis=0) for array in (layers, payments))
+        self.expected: Floats = each_value * layers - payments
+        """The mean utility, as [value, bid]."""
+        self.stake = float((self.expected.max(axis=1) - self.expected.mean(axis=1)).mean())
         """What the best bid earns over a random one."""
-        tied = expected >= expected.max(axis=1, keepdims=True) - 1e-9
-        distance = np.abs(np.arange(interface.max_bid + 1) - each_value)
-        self.best_bids: Ints = np.where(tied, distance, interface.max_bid + 1).argmin(axis=1)
-        """By value, for a bidder who sees no rival. Of equally good bids, the nearest."""
-        informed = bool(interface.rivals_seen)
-        self.best = (
-            self._utility.max(axis=1) if informed else self.utility(self.best_bids[self._values])
-        )
+        self.best_bids = best_bids(self.expected)
+        """By value, for a bidder who sees no rival."""
+        bids = self.best_bids[self.values]
+        if interface.rivals_seen:
+            known = _over_coins(game, agent) if has_coins(game) else self._utility
+            bids = nearest_best(known, self.values)
+        self.best = self.utility(bids)
 
     def utility(self, bids: Ints) -> Floats:
         return self._utility[np.arange(len(bids)), bids]
 
     def gains(self, policy: Learner) -> Floats:
         """Each episode's utility over truth-telling."""
-        return self.utility(policy(self.observations)) - self.truthful
+        return self.utility(policy.bids(self.observations)) - self.truthful
 
     @property
     def best_gain(self) -> float:
         return float((self.best - self.truthful).mean())
 
     def bids_by_value(self, policy: Learner) -> dict[int, float]:
-        bids = policy(self.observations)
+        bids = policy.bids(self.observations)
         return {
-            int(value): float(bids[self._values == value].mean())
-            for value in np.unique(self._values)
+            int(value): float(bids[self.values == value].mean()) for value in np.unique(self.values)
         }
+
+
+def has_coins(game: Game) -> bool:
+    return game.auction.randomised or game.auction.draws
+
+
+def _over_coins(game: Game, agent: int) -> Floats:
+    """What a bidder who sees the rivals' bids, but no coin, can expect: [episode, bid].
+
+    Few splits are all tried. Otherwise coins are drawn, apart from those of the episodes.
+    """
+    auction, agents = game.auction, game.bids.shape[1]
+    if not auction.draws and 2**agents <= COIN_DRAWS:
+        coins = np.array(list(product((0, 1), repeat=agents)))
+    else:
+        rng = stream(0, "unseen coins")
+        coins = rng.integers(1 + auction.randomised, size=(COIN_DRAWS, agents))
+        if auction.takes_seed:
+            coins = with_seeds(coins, rng.integers(SEEDS, size=COIN_DRAWS))
+    rivals = np.delete(game.bids, agent, axis=1)
+    _, firsts, alike = np.unique(rivals, axis=0, return_index=True, return_inverse=True)
+    distinct, every_bid = game.only(firsts), np.arange(game.interface.max_bid + 1)
+    totals = np.zeros((2, len(firsts), len(every_bid)))
+    for coin in coins:
+        distinct.splits = np.tile(coin, (len(firsts), 1))
+        totals += np.array(distinct.what_if(agent, every_bid)[:2], dtype=float)
+    layers, payments = totals[:, alike.ravel()] / len(coins)
+    return np.asarray(game.values[:, agent, None] * layers - payments)

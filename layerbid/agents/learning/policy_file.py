@@ -1,5 +1,7 @@
 """Saved policies: a NumPy archive of plain arrays with a JSON header. Format 1.
 
+It holds a learner, or the mixed strategies of all the agents of one market.
+
 Nothing in it is pickled, so loading a policy runs no code from the file.
 """
 
@@ -8,7 +10,7 @@ import zipfile
 import zlib
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import NonNegativeInt
@@ -17,6 +19,7 @@ from layerbid import limits
 from layerbid.agents.learning.base import Learner
 from layerbid.agents.learning.registry import learner_named
 from layerbid.envs.interface import Interface
+from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, parse_json, validate
 from layerbid.files.text import located
@@ -32,27 +35,47 @@ class Header(Document):
     steps: NonNegativeInt
 
 
-def policy_bytes(policy: Learner) -> bytes:
-    header = Header(
-        format=FORMAT, learner=policy.name, interface=policy.interface, steps=policy.steps
-    )
-    arrays: dict[str, Any] = {"header": np.array(header.model_dump_json()), **policy.parameters}
+class StrategiesHeader(Document):
+    format: int
+    kind: Literal["strategies"] = "strategies"
+    agents: tuple[str, ...]
+    reach: tuple[NonNegativeInt, ...]
+
+
+def policy_bytes(policy: Learner | Strategies) -> bytes:
+    header: Document
+    if isinstance(policy, Strategies):
+        header = StrategiesHeader(format=FORMAT, agents=policy.agents, reach=policy.reach)
+        parameters = {"strategies": policy.strategies}
+    else:
+        header = Header(
+            format=FORMAT, learner=policy.name, interface=policy.interface, steps=policy.steps
+        )
+        parameters = policy.parameters
+    arrays: dict[str, Any] = {"header": np.array(header.model_dump_json()), **parameters}
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
 
 
-def save_policy(policy: Learner, path: str | PathLike[str]) -> None:
-    """Write a learner to a `.npz` file of plain arrays, which `load_policy` reads back."""
+def save_policy(policy: Learner | Strategies, path: str | PathLike[str]) -> None:
+    """Write a learner or an equilibrium to a `.npz` file, which `load_policy` reads back."""
     Path(path).write_bytes(policy_bytes(policy))
 
 
-def load_policy(path: str | PathLike[str]) -> Learner:
-    """Read a saved policy. It can bid, as `policy(observation)`, be a rival, or learn further."""
+def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
+    """Read a saved policy, which can be seated as `rivals` or scored.
+
+    A learner can also bid, as `policy(observation)`, and learn further. An equilibrium has
+    `strategies`, the probabilities by agent, value and bid.
+    """
     with located(path):
         arrays = _read_arrays(Path(path))
         data = parse_json(str(arrays.pop("header")))
         check_format(data, FORMAT)
+        if "kind" in data:
+            seats = validate(StrategiesHeader, data)
+            return Strategies(arrays.get("strategies", np.empty(0)), seats.agents, seats.reach)
         header = validate(Header, data)
         interface = header.interface
         if (

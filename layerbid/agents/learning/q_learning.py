@@ -21,8 +21,13 @@ class QLearning(Tabular):
         q, visits = self.parameters["q"], self.parameters["visits"]
         epsilon = np.maximum(LEAST_EXPLORATION, 1 / (1 + visits.mean(axis=1) / HALVING_VISITS))
         shares: Floats = np.repeat(epsilon[:, None] / q.shape[1], q.shape[1], axis=1)
-        shares[np.arange(len(q)), q.argmax(axis=1)] += 1 - epsilon
+        shares[np.arange(len(q)), self.best_known()] += 1 - epsilon
         return shares
+
+    def strategy(self, reach: int) -> Floats:
+        """Its usual bids. Exploration never ends, and is no part of what it has learned."""
+        usual = self.best_known()[reach :: self.interface.layers + 1]
+        return np.eye(self.interface.max_bid + 1)[usual]
 
     def update(self, experience: Experience) -> None:
         states, bids, targets, next_states = experience

@@ -7,10 +7,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from layerbid import limits
+from layerbid.agents.equilibrium.bayesian_game import nearest_best
 from layerbid.agents.learning.base import Learner
-from layerbid.arrays import Floats, Ints
+from layerbid.arrays import Array, Floats, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.interface import LAST_LAYERS, REACH, VALUE, Observations
+from layerbid.envs.strategies import draw_columns
 
 
 class Experience(NamedTuple):
@@ -49,8 +51,48 @@ class Tabular(Learner):
         return states
 
     def bids(self, observations: Observations) -> Ints:
-        best: Ints = self.parameters[self.tables[0]].argmax(axis=1)
-        return best[self.states(observations)]
+        return self.best_known()[self._stand_ins()[self.states(observations)]]
+
+    def best_known(self) -> Ints:
+        """By state. Of equally good bids the nearest to the value, so the truth by default."""
+        table = self.parameters[self.tables[0]]
+        values = np.arange(len(table)) // (len(table) // (self.interface.max_value + 1))
+        return nearest_best(table, values)
+
+    def doubt(self, observations: Observations) -> str | None:
+        learned = self._learned()
+        blank = observations[~learned.ravel()[self.states(observations)]]
+        if not len(blank) or not self.steps:
+            return super().doubt(observations)
+        reach = round(float(blank[0, REACH]) * self.interface.layers)
+        nearest = self._nearest_reaches()[reach]
+        if nearest != reach:
+            return (
+                f"the {self.name} policy has learned nothing at reach {reach}, so there it bids as "
+                f"at reach {nearest}"
+            )
+        return (
+            f"the {self.name} policy has learned nothing in some states, and bids its value there"
+        )
+
+    def _learned(self) -> Array:
+        """Whether it has learned anything, as [value, reach, last layers]."""
+        learned = np.any([table.any(axis=1) for table in self.parameters.values()], axis=0)
+        return np.reshape(learned, (self.interface.max_value + 1, self.interface.layers + 1, -1))
+
+    def _nearest_reaches(self) -> Ints:
+        """For each reach, the nearest at which it has learned."""
+        known = np.asarray(self._learned().any(axis=(0, 2)))
+        return nearest_best(np.tile(known, (len(known), 1)).astype(float), np.arange(len(known)))
+
+    def _stand_ins(self) -> Ints:
+        """For each state, the one whose row it uses."""
+        learned = self._learned()
+        return np.arange(learned.size).reshape(learned.shape)[:, self._nearest_reaches()].ravel()
+
+    def strategy(self, reach: int) -> Floats:
+        """How it plays a single auction, as probabilities by value and bid."""
+        return self.probabilities()[reach :: self.interface.layers + 1]
 
     def train(self, game: Game, steps: int, rng: np.random.Generator) -> None:
         learn_together(game, {game.players[0]: self}, steps, rng)
@@ -63,12 +105,7 @@ class Tabular(Learner):
     def update(self, experience: Experience) -> None: ...
 
     def explore(self, states: Ints, rng: np.random.Generator) -> Ints:
-        cumulative = self.probabilities().cumsum(axis=1)
-        # Lifting each row by its index makes one rising array, searched for all episodes at once.
-        lifted = cumulative / cumulative[:, -1:] + np.arange(len(cumulative))[:, None]
-        cells = np.searchsorted(lifted.ravel(), states + rng.random(len(states)), side="right")
-        bids: Ints = cells - states * cumulative.shape[1]
-        return bids.clip(0, self.interface.max_bid)
+        return draw_columns(self.probabilities(), states, rng)
 
     def totals(self, states: Ints, bids: Ints, weights: Floats | None = None) -> Floats:
         """Weights, or visits, added up by state and bid."""

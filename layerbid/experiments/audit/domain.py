@@ -14,11 +14,14 @@ def domain_of(evidence: Evidence) -> Domain:
         if scope.searcher.exhaustive
         else f"{scope.searcher_name} search among the bids from 0 to {scope.max_bid:,}"
     )
+    values = f"up to {scope.max_value:,}"
+    if scope.priors:
+        values = f"({scope.priors.describe(scope.population.first)})"
     parts = [
         scope.population.name
         if scope.population.only
         else f"{count(scope.markets, 'market')} ({where})",
-        f"{count(scope.profiles, 'profile')} of values up to {scope.max_value:,} and "
+        f"{count(scope.profiles, 'profile')} of values {values} and "
         f"{scope.stress_profiles:,} up to {scope.max_bid:,}" + " in each" * (scope.markets > 1),
         bids,
     ]

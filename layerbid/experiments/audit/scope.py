@@ -16,6 +16,7 @@ from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
 from layerbid.mechanisms.base import SEEDS, Effort, with_seeds
 from layerbid.mechanisms.registry import MechanismSpec, remembering
+from layerbid.network.distributions import Priors
 from layerbid.network.market import Market
 from layerbid.network.placement import Placement
 
@@ -50,6 +51,8 @@ class Scope:
     """Whether we added these markets or bids ourselves, so that failing on them is only noted."""
     checked: bool = True
     """Whether validity is checked too."""
+    priors: Priors | None = None
+    """What values are drawn from, if that was chosen."""
 
     @property
     def budgets(self) -> Budgets:
@@ -95,10 +98,13 @@ class Scope:
     def values(self, market: Market, index: int, count: int) -> Ints:
         """The first profiles of a market, the same for every mechanism. Its own values lead."""
         rng = stream(self.population.seed, "values", index)
-        shape = count, len(market.agents)
-        values = rng.integers(min(1, self.max_value), self.max_value + 1, size=shape)
+        # A search that was widened past the chosen values draws from all of its range.
+        priors = self.priors
+        if priors is None or self.max_value > priors.largest:
+            priors = Priors().fitted(market, self.max_value)
+        values = priors.draw(market, rng, count)
         for column, agent in enumerate(market.agents):
-            if agent.value is not None:
+            if agent.value is not None and (self.population.only or not self.priors):
                 values[0, column] = agent.value
         return values
 
@@ -157,7 +163,8 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
     first = population.first
     limits.check(max(agent.value or 0 for agent in first.agents), limits.SEARCHED_BID, "as a value")
     auction = spec.build(first)
-    max_value, max_bid = Rules(max_bid=settings.max_bid).ranges(first)
+    rules = Rules(max_bid=settings.max_bid, distribution=population.priors)
+    max_value, max_bid = rules.ranges(first)
     budgets = BUDGETS[auction.effort]
     usual = budgets.markets
     if first.network.capacity.dtype == object:
@@ -181,6 +188,7 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
         budget=settings.budget,
         tolerance=settings.tolerance,
         draws=auction.draws,
+        priors=population.priors and rules.priors(first),
     )
     bids = scope.bids_in_a_profile
     most, in_all = (

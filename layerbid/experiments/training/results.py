@@ -1,5 +1,7 @@
 """What training finds, as `train.json` holds it. Intervals are over seeds unless they say not."""
 
+from pydantic import Field
+
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
 from layerbid.files.documents import Document
@@ -13,7 +15,7 @@ class Alone(Document):
     gain_by_seed: list[Estimate]
     """Each with its interval over the paired episodes."""
     share_of_best_gain: float | None
-    """Absent where no gain is to be had."""
+    """Absent where next to no gain is to be had."""
     share_of_truthful_utility: float | None
     steps: list[int]
     curve: list[Estimate]
@@ -32,6 +34,11 @@ class Together(Document):
     revenue: Estimate
     truthful_revenue: float
     policies: list[str]
+    relative_loss: Estimate | None = None
+    converged: bool | None = None
+    """Whether every seed's relative loss was shown to be within 1%. Absent in older runs."""
+    strategies: list[str] = Field(default_factory=list)
+    """For each seed, the file of the mixed strategies that were played and measured."""
 
 
 class Trained(Document):
@@ -48,4 +55,7 @@ class TrainResults(Results):
     seeds: int
     episodes: int
     observe: str
+    values: str | None = None
+    max_bid: int | None = None
+    notes: list[str] = Field(default_factory=list)
     mechanisms: dict[str, Trained]

@@ -1,23 +1,28 @@
 """Training from end to end: choose the seats, run the trials, and sum them up over seeds."""
 
 import base64
+import warnings
 from collections.abc import Sequence
 from itertools import islice
 from statistics import fmean
+
+import numpy as np
 
 from layerbid import limits
 from layerbid.agents.learning.policy_file import load_policy
 from layerbid.agents.learning.ppo import Ppo, require_stable_baselines
 from layerbid.agents.learning.registry import learner_named
 from layerbid.agents.learning.tabular import Tabular
+from layerbid.arrays import stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules, seat_of
-from layerbid.errors import InputError
+from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import Experiment
 from layerbid.experiments.population import Population, file_digest, population_of
-from layerbid.experiments.statistics import mean_of
+from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.results import Alone, Together, Trained, TrainResults
+from layerbid.experiments.training.score import NO_GAIN, SLIGHT, share_of_gain
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.trials import AloneTrial, Arena, Seat, TogetherTrial, Trial
 from layerbid.experiments.witnesses.model import slug
@@ -33,7 +38,7 @@ DEFAULT_MECHANISMS = (
     "vcg-approx",
     "pay-as-bid",
 )
-NO_GAIN = 1e-6
+TARGET = 0.01
 
 
 class Training(Experiment[TrainResults]):
@@ -53,6 +58,7 @@ class Training(Experiment[TrainResults]):
             max_bid=settings.max_bid,
             observe=settings.observe,
             rivals=load_policy(rivals) if rivals else None,
+            distribution=self.population.priors,
         )
         self.digests = [*self.population.digests, *([file_digest(rivals)] if rivals else [])]
         self.specs = specs
@@ -63,7 +69,7 @@ class Training(Experiment[TrainResults]):
 
         if not self.alone:
             raise InputError("learners: at least one is needed")
-        interface = Game(specs[0], market, rules, players=[self.agent or 0]).interface
+        self.interface = interface = Game(specs[0], market, rules, 1, [self.agent or 0]).interface
         for name in [*self.alone, *self.together]:
             if isinstance(learner_named(name)(interface), Ppo):
                 require_stable_baselines()
@@ -83,6 +89,7 @@ class Training(Experiment[TrainResults]):
         else:
             seats = [self.agent for _ in mechanisms]
 
+        notes = [*self.population.notes, *self._doubts_about_rivals(set(seats))]
         trials = [
             Trial(m, name, s, seats[m]) for m in mechanisms for name in self.alone for s in seeds
         ]
@@ -92,7 +99,8 @@ class Training(Experiment[TrainResults]):
         ]
         together = runner.map("Learning together", arena.together, trials, TogetherTrial)
 
-        results = {}
+        priors, results = arena.rules.priors(arena.market), {}
+        drawn = priors.table(arena.market, self.interface.max_value)
         for spec, seat in zip(arena.specs, seats, strict=True):
             runs = {name: list(islice(alone, len(seeds))) for name in self.alone}
             yardsticks, stem = runs[self.alone[0]], f"policies/{slug(spec.name)}"
@@ -100,11 +108,14 @@ class Training(Experiment[TrainResults]):
             results[spec.name] = Trained(
                 agent=arena.market.agents[seat].name,
                 truthful_utility=fmean(run.truthful_utility for run in yardsticks),
-                best_gain=mean_of([run.best_gain for run in yardsticks]),
+                best_gain=_best_gain(yardsticks),
                 best_bid_by_value={
-                    value: fmean(bids) for value, bids in enumerate(best_bids) if value
+                    value: fmean(bids) for value, bids in enumerate(best_bids) if drawn[seat, value]
                 },
-                alone=[_alone(name, own, stem, runner) for name, own in runs.items()],
+                alone=[
+                    _alone(name, own, self.interface.max_bid, stem, runner)
+                    for name, own in runs.items()
+                ],
                 together=[
                     self._together(name, list(islice(together, len(seeds))), stem, runner)
                     for name in self.together
@@ -116,23 +127,47 @@ class Training(Experiment[TrainResults]):
             seeds=len(seeds),
             episodes=arena.episodes,
             observe=self.settings.observe,
+            values=priors.describe(arena.market),
+            max_bid=self.interface.max_bid,
+            notes=notes,
             mechanisms=results,
         )
+
+    def _doubts_about_rivals(self, seats: set[int]) -> list[str]:
+        """Said here, since a worker's warnings reach nobody."""
+        arena = self.arena
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AssumptionWarning)
+            for seat in sorted(seats) if self.settings.rivals else ():
+                game = Game(arena.specs[0], arena.market, arena.rules, arena.episodes, [seat])
+                game.reset(stream(arena.seed, "rivals"))
+        doubts = list(dict.fromkeys(f"rivals: {warning.message}" for warning in caught))
+        for doubt in doubts:
+            warnings.warn(doubt, AssumptionWarning, stacklevel=2)
+        return doubts
 
     def _together(
         self, learner: str, runs: Sequence[TogetherTrial], stem: str, runner: Runner
     ) -> Together:
+        played = [run.played for run in runs]
+        gains = np.array([[gain.mean for gain in x.remaining_gain] for x in played])
         return Together(
             learner=learner,
             remaining_gain={
-                agent.name: mean_of([run.remaining_gain[seat] for run in runs])
+                agent.name: _within(mean_of(gains[:, seat]))
                 for seat, agent in enumerate(self.arena.market.agents)
             },
-            nash_conv=mean_of([sum(run.remaining_gain) for run in runs]),
-            welfare=mean_of([run.welfare[1] for run in runs]),
+            nash_conv=_within(mean_of(gains.sum(axis=1))),
+            relative_loss=_within(mean_of([x.relative_loss.mean for x in played])),
+            converged=all(x.loss_bound <= TARGET for x in played),
+            welfare=_within(mean_of([run.welfare[1] for run in runs])),
             truthful_welfare=fmean(run.welfare[0] for run in runs),
             revenue=mean_of([run.revenue[1] for run in runs]),
             truthful_revenue=fmean(run.revenue[0] for run in runs),
+            strategies=[
+                _save(runner, f"{stem}/{learner}-together-seed{seed}.npz", run.strategies)
+                for seed, run in enumerate(runs)
+            ],
             policies=[
                 _save(runner, f"{stem}/{learner}-together-seed{seed}-agent{seat}.npz", policy)
                 for seed, run in enumerate(runs)
@@ -141,20 +176,26 @@ class Training(Experiment[TrainResults]):
         )
 
 
-def _alone(learner: str, runs: Sequence[AloneTrial], stem: str, runner: Runner) -> Alone:
+def _alone(
+    learner: str, runs: Sequence[AloneTrial], max_bid: int, stem: str, runner: Runner
+) -> Alone:
     gain = mean_of([run.gain.mean for run in runs])
-    best, truthful = fmean(x.best_gain for x in runs), fmean(x.truthful_utility for x in runs)
+    truthful = fmean(x.truthful_utility for x in runs)
     values = sorted({value for run in runs for value in run.bid_by_value})
     return Alone(
         learner=learner,
         gain=gain,
         gain_by_seed=[run.gain for run in runs],
-        share_of_best_gain=gain.mean / best if best > NO_GAIN else None,
-        share_of_truthful_utility=1 + gain.mean / truthful if truthful > NO_GAIN else None,
+        share_of_best_gain=share_of_gain(gain.mean, _best_gain(runs), truthful),
+        share_of_truthful_utility=1 + gain.mean / truthful
+        if truthful > max(NO_GAIN, SLIGHT * abs(gain.mean))
+        else None,
         steps=runs[0].steps,
         curve=[mean_of(point) for point in zip(*(run.curve for run in runs), strict=True)],
         bid_by_value={
-            value: mean_of([run.bid_by_value[value] for run in runs if value in run.bid_by_value])
+            value: _within(
+                mean_of([x.bid_by_value[value] for x in runs if value in x.bid_by_value]), max_bid
+            )
             for value in values
         },
         policies=[
@@ -162,6 +203,18 @@ def _alone(learner: str, runs: Sequence[AloneTrial], stem: str, runner: Runner) 
             for seed, run in enumerate(runs)
         ],
     )
+
+
+def _best_gain(runs: Sequence[AloneTrial]) -> Estimate:
+    """With one seed, the interval is over its episodes."""
+    return runs[0].best_gain if len(runs) == 1 else mean_of([run.best_gain.mean for run in runs])
+
+
+def _within(estimate: Estimate, most: float = np.inf) -> Estimate:
+    """Student's interval does not know that an amount lies between 0 and a maximum."""
+    if estimate.low is None or estimate.high is None:
+        return estimate
+    return Estimate(mean=estimate.mean, low=max(estimate.low, 0), high=min(estimate.high, most))
 
 
 def _save(runner: Runner, name: str, encoded: str) -> str:

@@ -4,14 +4,20 @@ import base64
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
+from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.agents.learning.base import Learner
-from layerbid.agents.learning.evaluation import Yardstick
+from layerbid.agents.learning.evaluation import Yardstick, has_coins
 from layerbid.agents.learning.policy_file import policy_bytes
 from layerbid.agents.learning.registry import learner_named
 from layerbid.agents.learning.tabular import Tabular, learn_together
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
+from layerbid.envs.strategies import Strategies
+from layerbid.experiments.equilibrium.results import Measured
+from layerbid.experiments.equilibrium.verify import BATCHES, measure_on_draws
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.files.documents import Document
 from layerbid.mechanisms.registry import MechanismSpec
@@ -21,6 +27,7 @@ from layerbid.network.market import Market
 CHECKPOINTS = (0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 0.75, 1.0)
 # A mechanism written in Python runs about 50 times slower, so by default it gets less of all.
 PYTHON_DISCOUNT = 10
+COINS_DISCOUNT = 10
 
 
 class Trial(NamedTuple):
@@ -37,7 +44,7 @@ class Seat(Document):
 
 class AloneTrial(Document):
     gain: Estimate
-    best_gain: float
+    best_gain: Estimate
     truthful_utility: float
     steps: list[int]
     curve: list[float]
@@ -47,11 +54,12 @@ class AloneTrial(Document):
 
 
 class TogetherTrial(Document):
-    remaining_gain: list[float]
+    played: Measured
     welfare: tuple[float, ...]
     revenue: tuple[float, ...]
-    """Each under truthful play, then under the learned policies."""
+    """Each under truthful play, then under the learned policies, on the same values and coins."""
     policies: list[str]
+    strategies: str
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class Arena:
                 curve.append(float(yardstick.gains(learner).mean()))
         return AloneTrial(
             gain=mean_of(yardstick.gains(learner)),
-            best_gain=yardstick.best_gain,
+            best_gain=mean_of(yardstick.best - yardstick.truthful),
             truthful_utility=float(yardstick.truthful.mean()),
             steps=steps,
             curve=curve,
@@ -110,25 +118,30 @@ class Arena:
             game, learners, self._steps(game, kind), stream(self.seed, "together", trial.seed)
         )
 
+        market, interface = self.market, game.interface
+        played = np.stack([x.strategy(market.reach[agent]) for agent, x in learners.items()])
+        priors = game.priors.table(market, interface.max_value)
+        bayesian = BayesianGame(game.auction, priors, interface.max_bid)
         game = self._fresh(game, self.episodes, "evaluation", trial.seed)
-        truthful = game.outcome()
-        game.submit({agent: learner(game.observe(agent)) for agent, learner in learners.items()})
+        truthful, rng = game.outcome(), stream(self.seed, "verification", trial.seed)
+        strategies = Strategies.in_market(market, played)
+        game.submit({x: strategies.draw(market, x, game.values[:, x], rng) for x in learners})
         plays = truthful, game.outcome()
-        remaining = []
-        for agent, learner in learners.items():
-            yardstick = Yardstick(game, agent)
-            remaining.append(yardstick.best_gain - float(yardstick.gains(learner).mean()))
         return TogetherTrial(
-            remaining_gain=remaining,
+            played=measure_on_draws(bayesian, played, max(game.size, BATCHES), rng),
             welfare=tuple(float((game.values * x.layers).sum() / game.size) for x in plays),
             revenue=tuple(float(x.payments.sum() / game.size) for x in plays),
             policies=[_encoded(learner) for learner in learners.values()],
+            strategies=_encoded(strategies),
         )
 
     def _steps(self, game: Game, kind: type[Learner]) -> int:
         return self.steps or kind.default_steps // _discount(game)
 
     def _fresh(self, game: Game, episodes: int, purpose: str, seed: int) -> Game:
+        # The best response to rivals' bids is a mean over coins, for each profile of theirs.
+        if game.interface.rivals_seen > 2 and has_coins(game):
+            episodes //= COINS_DISCOUNT
         fresh = game.resized(max(20, episodes // _discount(game)))
         fresh.reset(stream(self.seed, purpose, seed))
         return fresh
@@ -138,5 +151,5 @@ def _discount(game: Game) -> int:
     return PYTHON_DISCOUNT if game.auction.effort == "python" else 1
 
 
-def _encoded(learner: Learner) -> str:
-    return base64.b64encode(policy_bytes(learner)).decode()
+def _encoded(policy: Learner | Strategies) -> str:
+    return base64.b64encode(policy_bytes(policy)).decode()

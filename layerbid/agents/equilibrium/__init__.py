@@ -1,0 +1,1 @@
+"""Bayes-Nash equilibria in mixed strategies, and the check that they are equilibria."""

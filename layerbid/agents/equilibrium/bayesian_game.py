@@ -1,0 +1,97 @@
+"""One auction among agents who know their own values, and how the others' are distributed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from layerbid.arrays import Floats, Ints
+from layerbid.mechanisms.base import Mechanism
+
+# Utilities that differ by less than this are taken to be equal.
+ROUNDING = 1e-10
+# No weight falls so far that its bid could not come back.
+LEAST_LOGIT = -40.0
+
+
+class Prospects(NamedTuple):
+    """What each bid brings on average against the others' strategies: [..., agent, bid]."""
+
+    layers: Floats
+    payments: Floats
+
+
+@dataclass(frozen=True)
+class BayesianGame:
+    """Strategies are probabilities, as [agent, value, bid]."""
+
+    auction: Mechanism
+    priors: Floats
+    """The chance of each value, as [agent, value]."""
+    max_bid: int
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.priors), self.priors.shape[1], self.max_bid + 1
+
+    @property
+    def values(self) -> Ints:
+        return np.arange(self.priors.shape[1])
+
+    def pure(self, bids: Ints) -> Floats:
+        """The strategies that always make these bids, given by value or by agent and value."""
+        chosen = np.minimum(bids, self.max_bid)[..., None] == np.arange(self.max_bid + 1)
+        return np.broadcast_to(chosen, self.shape).astype(float)
+
+    def marginals(self, strategies: Floats) -> Floats:
+        """How often each agent makes each bid, which is all that matters to its rivals."""
+        shares: Floats = (self.priors[:, None, :] @ strategies)[:, 0]
+        return shares
+
+    def utilities(self, prospects: Prospects) -> Floats:
+        """[..., agent, value, bid]."""
+        layers, payments = (array[..., None, :] for array in prospects)
+        return self.values[:, None] * layers - payments
+
+    def expected(self, strategies: Floats, amounts: Floats) -> Floats:
+        """Each agent's mean of amounts that are given as [..., agent, value, bid]."""
+        means: Floats = ((strategies * amounts).sum(axis=-1) * self.priors).sum(axis=-1)
+        return means
+
+    def best_responses(self, utilities: Floats) -> Floats:
+        return self.pure(best_bids(utilities))
+
+    def completed(self, strategies: Floats, prospects: Prospects) -> Floats:
+        """With a best response at each value that is never drawn, which changes nothing else."""
+        responses = self.best_responses(self.utilities(prospects))
+        return np.where(self.priors[..., None] > 0, strategies, responses)
+
+    def relative_loss(self, strategies: Floats, utilities: Floats) -> float:
+        best = (utilities.max(axis=-1) * self.priors).sum(axis=-1)
+        return float(relative(best - self.expected(strategies, utilities), best).max())
+
+
+def nearest_best(utilities: Floats, values: Ints) -> Ints:
+    """From [..., row, bid] and each row's value: of equally good bids, the nearest to the value."""
+    tied = utilities >= utilities.max(axis=-1, keepdims=True) - ROUNDING
+    distance = np.abs(np.arange(utilities.shape[-1]) - values[:, None])
+    nearest: Ints = np.where(tied, distance, np.inf).argmin(axis=-1)
+    return nearest
+
+
+def best_bids(utilities: Floats) -> Ints:
+    """From [..., value, bid]."""
+    return nearest_best(utilities, np.arange(utilities.shape[-2]))
+
+
+def relative(gains: Floats, best: Floats) -> Floats:
+    """Gains as shares of the best response's utility. Where that is 0, any gain counts as 1."""
+    scale = np.where(np.abs(best) > ROUNDING, np.abs(best), np.maximum(gains, ROUNDING))
+    return np.where(gains > ROUNDING, gains / scale, 0.0)
+
+
+def without_traces(strategies: Floats, least: float) -> Floats:
+    """Exponential weights never quite give a bid up; this does, below the least probability."""
+    kept = np.where(strategies >= least * strategies.max(axis=-1, keepdims=True), strategies, 0)
+    shares: Floats = kept / kept.sum(axis=-1, keepdims=True)
+    return shares

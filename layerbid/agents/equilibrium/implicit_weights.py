@@ -1,0 +1,127 @@
+"""Exponential weights with implicit steps, for games whose expectations are exact.
+
+A step reweights each bid by what it earns against the strategies *after* the step: the proximal
+point method, with entropy as its distance. Explicit steps circle a mixed equilibrium; these mostly
+spiral in, and can grow as long as Newton's method still solves them.
+
+Where they circle too, one step is stretched without end. Its solutions form a curve of logit
+equilibria that leads to a Nash equilibrium, and is followed around its bends.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_softmax
+
+from layerbid.agents.equilibrium.bayesian_game import LEAST_LOGIT, BayesianGame
+from layerbid.agents.equilibrium.outcome_table import OutcomeTable
+from layerbid.arrays import Floats
+
+SHORT_STEPS = 100
+NEWTON_STEPS = 8
+SOLVED = 1e-9
+GROWTH, RETREAT, LONGEST = 1.5, 0.4, 1e7
+
+
+class Solved(NamedTuple):
+    point: Floats
+    """All the marginals, and then the logarithm of the step's length."""
+    logits: Floats
+
+
+@dataclass(frozen=True)
+class Step:
+    """The equations of one step: the marginals must be those that the step itself leads to."""
+
+    game: BayesianGame
+    table: OutcomeTable
+    logits: Floats
+    scale: float
+
+    def standstill(self, length: float) -> Floats:
+        return np.append(self.game.marginals(np.exp(self.logits)), np.log(length))
+
+    def solve(self, point: Floats, across: Floats) -> Solved | None:
+        """Newton's method, moving only at right angles to `across`. None if it fails."""
+        for _ in range(NEWTON_STEPS):
+            logits = log_softmax(self.logits + self._rewards(point), axis=-1)
+            error = self.game.marginals(np.exp(logits)).ravel() - point[:-1]
+            if np.abs(error).max() < SOLVED:
+                return Solved(point, logits)
+            try:
+                change = np.linalg.solve(
+                    np.vstack([self.jacobian(Solved(point, logits)), across]), np.append(error, 0)
+                )
+            except np.linalg.LinAlgError:
+                return None
+            if not np.abs(change).max() < 1:
+                return None
+            point = point - change
+        return None
+
+    def jacobian(self, at: Solved) -> Floats:
+        game, strategies = self.game, np.exp(at.logits)
+        agents, _, bids = game.shape
+
+        def covariance(weights: Floats) -> Floats:
+            weighted = weights[..., None] * strategies
+            diagonal = weighted.sum(axis=1)[..., None] * np.eye(bids)
+            return np.asarray(diagonal - weighted.swapaxes(1, 2) @ strategies)
+
+        slopes = self.table.slopes(at.point[:-1].reshape(agents, bids)) * self._rate(at.point)
+        layers, payments = slopes.reshape(2, agents, bids, -1)
+        by_rivals = covariance(game.priors * game.values) @ layers
+        by_rivals -= covariance(game.priors) @ payments
+        rewards = at.logits - self.logits
+        rewards -= (strategies * rewards).sum(axis=-1, keepdims=True)
+        by_length = game.marginals(strategies * rewards).ravel()
+        size = agents * bids
+        return np.column_stack([by_rivals.reshape(size, size) - np.eye(size), by_length])
+
+    def _rate(self, point: Floats) -> float:
+        return float(np.exp(point[-1])) / self.scale
+
+    def _rewards(self, point: Floats) -> Floats:
+        prospects = self.table.prospects(point[:-1].reshape(len(self.logits), -1))
+        return self._rate(point) * self.game.utilities(prospects)
+
+
+def implicit_steps(game: BayesianGame, table: OutcomeTable, start: Floats) -> Iterator[Floats]:
+    """The strategies after each attempt at a step, without end."""
+    scale = float(np.abs(game.utilities(table.prospects(game.marginals(start)))).max()) or 1.0
+    step = Step(game, table, np.log(start), scale)
+    while True:
+        length = 1.0
+        for _ in range(SHORT_STEPS):
+            point = step.standstill(length)
+            if solved := step.solve(point, _lengthwise(point)):
+                step = replace(step, logits=np.maximum(solved.logits, LEAST_LOGIT))
+            length = min(length * (GROWTH if solved else RETREAT), LONGEST)
+            yield np.exp(step.logits)
+        for logits in _stretched(step):
+            step = replace(step, logits=np.maximum(logits, LEAST_LOGIT))
+            yield np.exp(logits)
+
+
+def _stretched(step: Step) -> Iterator[Floats]:
+    """Predict along the curve's tangent and correct across it, until its end or a dead end."""
+    point = step.standstill(1.0)
+    tangent, stride, orientation = _lengthwise(point), 0.1, 0.0
+    here = step.solve(point, tangent)
+    while here and stride > SOLVED and 0 <= here.point[-1] < np.log(LONGEST):
+        ahead = step.solve(here.point + stride * tangent * bool(orientation), tangent)
+        if ahead:
+            system = np.vstack([step.jacobian(ahead), tangent])
+            sign = float(np.linalg.slogdet(system).sign)
+            # The sign is the same all along the curve, so a change is a jump to another part.
+            if sign and sign == (orientation or sign):
+                tangent = np.linalg.solve(system, _lengthwise(point)).astype(np.float64)
+                here, tangent, orientation = ahead, tangent / np.linalg.norm(tangent), sign
+        stride = min(stride * (GROWTH if here is ahead else RETREAT), 1.0)
+        yield here.logits
+
+
+def _lengthwise(point: Floats) -> Floats:
+    return np.append(np.zeros(len(point) - 1), 1.0)

@@ -1,0 +1,54 @@
+"""Expectations from drawn rivals, for games whose outcome table is too large."""
+
+import numpy as np
+
+from layerbid.agents.equilibrium.bayesian_game import ROUNDING, BayesianGame, Prospects
+from layerbid.arrays import Floats, Ints
+from layerbid.mechanisms.base import SEEDS, with_seeds
+
+MOST_DOUBLINGS = 3
+
+
+def multiples_for(utilities: Floats) -> Ints:
+    """An agent who seldom wins needs more draws to know its utility to the same share of it."""
+    ratios = np.maximum(utilities.max(), ROUNDING) / np.maximum(utilities, ROUNDING)
+    doublings: Ints = np.minimum(np.log2(ratios) // 2, MOST_DOUBLINGS).astype(np.int64)
+    return 2**doublings
+
+
+def sampled_prospects(
+    game: BayesianGame, strategies: Floats, draws: int | Ints, rng: np.random.Generator
+) -> Prospects:
+    """An unbiased estimate, from a number of draws for all agents or for each.
+
+    All of an agent's bids meet the same rivals and the same coins.
+    """
+    agents, _, bids = game.shape
+    counts, means = np.broadcast_to(draws, agents), np.empty((2, agents, bids))
+    for count in np.unique(counts).tolist():
+        drawn, coins = _draw(game, strategies, count, rng)
+        profiles, coins = drawn.repeat(bids, axis=0), coins.repeat(bids, axis=0)
+        for agent in np.flatnonzero(counts == count).tolist():
+            profiles[:, agent] = np.tile(np.arange(bids), count)
+            outcome = game.auction.evaluate(profiles, coins, range(agent, agent + 1))
+            means[:, agent] = np.array(outcome, dtype=float).reshape(2, count, bids).mean(axis=1)
+            profiles[:, agent] = drawn[:, agent].repeat(bids)
+    return Prospects(*means)
+
+
+def _draw(
+    game: BayesianGame, strategies: Floats, draws: int, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Profiles of bids, and their coins."""
+    auction, agents = game.auction, len(strategies)
+    # A Latin hypercube: each agent's bids come in very nearly their true proportions.
+    strata = rng.permuted(np.tile(np.arange(draws), (agents, 1)), axis=1)
+    quantiles = (strata + rng.random(strata.shape)) / draws
+    cumulative = game.marginals(strategies).cumsum(axis=1)
+    drawn = [
+        np.searchsorted(own, at * own[-1]) for own, at in zip(cumulative, quantiles, strict=True)
+    ]
+    coins = rng.integers(1 + auction.randomised, size=(draws, agents))
+    if auction.takes_seed:
+        coins = with_seeds(coins, rng.integers(SEEDS, size=draws))
+    return np.stack(drawn, axis=1), coins

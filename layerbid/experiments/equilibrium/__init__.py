@@ -1,0 +1,1 @@
+"""What mechanisms earn when bidders best respond to each other."""

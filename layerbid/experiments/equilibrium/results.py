@@ -1,0 +1,96 @@
+"""What `equilibrium.json` holds. An exact figure is an estimate with no interval."""
+
+from layerbid.experiments.experiment import Results
+from layerbid.experiments.statistics import Estimate
+from layerbid.files.documents import Document
+
+
+class Measured(Document):
+    """One profile of strategies, as verified. Amounts are for one auction."""
+
+    relative_loss: Estimate
+    remaining_gain: list[Estimate]
+    """For each agent: what a best response would add to its utility."""
+    utility: list[float]
+    revenue: Estimate
+    welfare: Estimate
+
+    @property
+    def loss_bound(self) -> float:
+        high = self.relative_loss.high
+        return self.relative_loss.mean if high is None else high
+
+
+class Attempt(Measured):
+    """Where one start led."""
+
+    start: str
+    converged: bool
+    iterations: int
+    losses: dict[int, float]
+    """The relative loss by iteration."""
+
+
+class Solution(Document):
+    """One mechanism in one market."""
+
+    market: str
+    agents: list[str]
+    values: str
+    max_bid: int
+    exact: bool
+    draws: int
+    """On which each agent was measured at the least, if the figures are not exact."""
+    target: float
+    truth: Measured
+    attempts: list[Attempt]
+    """The first is from truthful play, and is the one that is reported."""
+    starts_disagree: bool
+    bid_by_value: list[dict[int, Estimate]]
+    """For each agent: its mean bid, and the range that holds 90% of its bids."""
+    strategies: str | None = None
+    """Their file in the run folder."""
+
+    @property
+    def found(self) -> Attempt:
+        return self.attempts[0]
+
+    @property
+    def truthful(self) -> bool:
+        return self.found.converged and not self.found.iterations
+
+    def verdict(self) -> str:
+        found, loss = self.found, self.found.relative_loss
+        how = "exact" if self.exact else f"at most {loss.high:.2g}, on {self.draws:,}+ fresh draws"
+        figures = f"the relative loss is {loss.mean:.2g} ({how})"
+        if self.truthful:
+            text = f"Truthful play is an equilibrium: {figures}."
+        elif found.converged:
+            text = f"Converged: {figures}."
+        else:
+            text = (
+                f"Did not converge: {figures}, against a target of {self.target:g}, so these "
+                "strategies are not shown to be an equilibrium."
+            )
+        if self.starts_disagree:
+            reached = (f"{x.revenue.mean:.3g} from {x.start}" for x in self.attempts if x.converged)
+            text += f" Different starts reach different revenues: {', '.join(reached)}."
+        return text
+
+
+class Equilibria(Document):
+    """One mechanism in every market. Intervals are over markets, if there are several."""
+
+    converged: int
+    """In how many markets. The means cover the others too."""
+    revenue: Estimate
+    welfare: Estimate
+    truthful_revenue: float
+    truthful_welfare: float
+    markets: list[Solution]
+
+
+class EquilibriumResults(Results):
+    markets: str
+    mechanisms: dict[str, Equilibria]
+    notes: list[str]

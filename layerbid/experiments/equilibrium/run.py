@@ -1,0 +1,117 @@
+"""Equilibria from end to end: solve each mechanism in each market, and compare them."""
+
+from collections.abc import Sequence
+from itertools import product
+from statistics import fmean
+
+from layerbid import limits
+from layerbid.agents.equilibrium.bayesian_game import BayesianGame
+from layerbid.agents.learning.policy_file import policy_bytes
+from layerbid.envs.rules import Rules
+from layerbid.envs.strategies import Strategies
+from layerbid.execution.runner import Runner
+from layerbid.experiments.equilibrium.results import Equilibria, EquilibriumResults, Solution
+from layerbid.experiments.equilibrium.settings import EquilibriumSettings
+from layerbid.experiments.equilibrium.solve import solve
+from layerbid.experiments.experiment import Experiment, chosen_mechanisms
+from layerbid.experiments.population import Population, population_of
+from layerbid.experiments.statistics import Estimate, mean_of
+from layerbid.experiments.witnesses.model import slug
+from layerbid.files.documents import Document
+from layerbid.files.numbers import count
+from layerbid.files.stored_arrays import StoredArray
+from layerbid.mechanisms.registry import MechanismSpec
+
+USUAL_MARKETS = 10
+
+
+class Solved(Document):
+    strategies: StoredArray
+    solution: Solution
+
+
+class Equilibrating(Experiment[EquilibriumResults]):
+    kind = "equilibrium"
+    settings: EquilibriumSettings
+    population: Population
+
+    def __init__(
+        self,
+        settings: EquilibriumSettings,
+        specs: Sequence[MechanismSpec] = (),
+        population: Population | None = None,
+    ) -> None:
+        """`specs` and `population` take the place of those that the settings name."""
+        self.settings, self.specs = settings, specs or chosen_mechanisms(settings)
+        self.population = population = population or population_of(settings)
+        self.digests = population.digests
+        self.markets = population.count(settings.markets, USUAL_MARKETS)
+        self.rules = Rules(
+            max_value=settings.max_value, max_bid=settings.max_bid, distribution=population.priors
+        )
+        for spec in self.specs:
+            self._game(spec, 0)
+        self.notes = list(population.notes)
+        if warning := population.idle_warning(self.markets):
+            self.notes.append(warning)
+
+    def run(self, runner: Runner) -> EquilibriumResults:
+        cases = list(product(range(len(self.specs)), range(self.markets)))
+        solutions: dict[str, list[Solution]] = {spec.name: [] for spec in self.specs}
+        solved = runner.map("Equilibria", self._solve, cases, Solved)
+        for (at, index), each in zip(cases, solved, strict=True):
+            name, file = (
+                self.specs[at].name,
+                f"policies/{slug(self.specs[at].name)}/market{index}.npz",
+            )
+            strategies = Strategies.in_market(self.population.market(index), each.strategies)
+            runner.save(file, policy_bytes(strategies))
+            solutions[name].append(each.solution.model_copy(update={"strategies": file}))
+        kinds = ", ".join(
+            f"{n:,} {kind}" for kind, n in self.population.kinds(self.markets).items()
+        )
+        several = f"the seed's first {count(self.markets, 'market')} ({kinds})"
+        return EquilibriumResults(
+            markets=self.population.name if self.population.only else several,
+            mechanisms={name: _summed_up(own) for name, own in solutions.items()},
+            notes=self.notes,
+        )
+
+    def solve_alone(self) -> Solved:
+        """The first mechanism in the first market, in this process and with no folder."""
+        with self.guarded(Runner()) as runner:
+            return runner.once(self._solve, [(0, 0)], Solved)[0]
+
+    def _solve(self, case: tuple[int, int]) -> Solved:
+        mechanism, index = case
+        game = self._game(self.specs[mechanism], index)
+        market = game.auction.market
+        values = self.rules.priors(market).describe(market)
+        strategies, solution = solve(
+            game, self.settings, index, self.population.place(index), values
+        )
+        return Solved(strategies=strategies, solution=solution)
+
+    def _game(self, spec: MechanismSpec, index: int) -> BayesianGame:
+        market = self.population.market(index)
+        max_value, max_bid = self.rules.ranges(market)
+        limits.check(max_value, limits.TRAINED_BID, "as the largest value in an equilibrium")
+        limits.check(max_bid, limits.TRAINED_BID, "as the largest bid in an equilibrium")
+        cells = len(market.agents) * (max_value + 1) * (max_bid + 1)
+        limits.check(cells, limits.TABLE_CELLS, "cells in the strategies")
+        priors = self.rules.priors(market).table(market, max_value)
+        return BayesianGame(spec.build(market), priors, max_bid)
+
+
+def _summed_up(solutions: list[Solution]) -> Equilibria:
+    def over_markets(estimates: list[Estimate]) -> Estimate:
+        return estimates[0] if len(estimates) == 1 else mean_of([x.mean for x in estimates])
+
+    return Equilibria(
+        converged=sum(x.found.converged for x in solutions),
+        revenue=over_markets([x.found.revenue for x in solutions]),
+        welfare=over_markets([x.found.welfare for x in solutions]),
+        truthful_revenue=fmean(x.truth.revenue.mean for x in solutions),
+        truthful_welfare=fmean(x.truth.welfare.mean for x in solutions),
+        markets=solutions,
+    )

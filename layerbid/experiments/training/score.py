@@ -1,0 +1,161 @@
+"""Any policy, ours or another library's, against the truth and the best response."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from layerbid import limits
+from layerbid.agents.equilibrium.bayesian_game import best_bids
+from layerbid.agents.learning.base import Learner, game_behind
+from layerbid.agents.learning.evaluation import Yardstick
+from layerbid.arrays import Floats, Ints, stream
+from layerbid.envs.game import Game
+from layerbid.envs.strategies import Strategies
+from layerbid.errors import InputError
+from layerbid.experiments.statistics import Estimate, mean_of
+from layerbid.files.documents import Document
+from layerbid.files.text import located
+
+Bidder = Callable[[Game], Ints]
+DRAWN_MARKETS = 200
+NO_GAIN = 1e-6
+# A gain is near zero below this share of the truthful utility.
+SLIGHT = 0.01
+
+
+class Score(Document):
+    """Means for one episode. Each `Estimate` has a `mean`, and a 95% interval `low` to `high`."""
+
+    utility: Estimate
+    truthful_utility: Estimate
+    gain: Estimate
+    """Over the truth, on the same draws."""
+    best_gain: Estimate | None
+    """That of the best response with the policy's own information."""
+    share_of_best_gain: float | None
+    episodes: int
+
+
+def share_of_gain(gain: float, best: Estimate, truthful: float) -> float | None:
+    """None where it would mislead: the best gain is near zero, or the bidder loses more than it."""
+    unsure = best.low is not None and best.low <= 0
+    if unsure or best.mean <= max(NO_GAIN, SLIGHT * abs(truthful)) or gain < -best.mean:
+        return None
+    return gain / best.mean
+
+
+def score_policy(
+    policy: Any,
+    env: gymnasium.Env[Any, Any] | VectorEnv[Any, Any, Any],
+    *,
+    episodes: int = 20_000,
+    seed: int = 0,
+    batched: bool = True,
+) -> Score:
+    """Score a policy on fresh episodes, against the truth and the best response on the same draws.
+
+    `policy` is a learner or an equilibrium of ours, a model with `predict` (Stable-Baselines3), or
+    a function from a batch of observations to the environment's actions. With `batched=False`
+    the function gets one observation at a time. `env` is left as it is, and its wrappers are not
+    applied.
+
+    The score has `utility`, `truthful_utility`, `gain` and `best_gain`, each with `mean`, `low` and
+    `high`, and `share_of_best_gain`, which is None if there is next to nothing to gain. The best
+    response is not known, and `best_gain` is None, in a repeated game and where rivals' bids are
+    seen in drawn markets.
+    """
+    game = game_behind(env, "a score")
+    if episodes < 2 or seed < 0:
+        raise InputError("a score needs at least 2 episodes, and a seed from 0 up")
+    interface, agent = game.interface, game.players[0]
+    limits.check(interface.max_value, limits.TRAINED_BID, "as the largest value in a score")
+    limits.check(interface.max_bid, limits.TRAINED_BID, "as the largest bid in a score")
+    sweep = episodes * (interface.max_bid + 1)
+    limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
+
+    bidder = _bidder(policy, game, stream(seed, "score", 0), batched)
+    fresh = partial(_fresh, game, episodes, seed)
+    own = [_played(each, bidder) for each in fresh()]
+    truth = [_played(x, lambda x: x.values[:, agent].clip(0, interface.max_bid)) for x in fresh()]
+
+    def estimate(by_market: list[Floats], less_the_truth: bool = False) -> Estimate:
+        """Episodes in one drawn market are not independent, so there a market is the unit."""
+        sample = np.array(by_market) - np.array(truth) * less_the_truth
+        return mean_of(sample.mean(axis=1) if game.draws_markets else sample[0])
+
+    best = None
+    if not interface.repeated and not (game.draws_markets and interface.rivals_seen):
+        best = estimate(_best_responses(fresh), less_the_truth=True)
+    gain, truthful = estimate(own, less_the_truth=True), estimate(truth)
+    return Score(
+        utility=estimate(own),
+        truthful_utility=truthful,
+        gain=gain,
+        best_gain=best,
+        share_of_best_gain=share_of_gain(gain.mean, best, truthful.mean) if best else None,
+        episodes=sum(map(len, own)),
+    )
+
+
+def _fresh(game: Game, episodes: int, seed: int) -> Iterator[Game]:
+    """The same episodes each time, market by market."""
+    markets = min(DRAWN_MARKETS, episodes) if game.draws_markets else 1
+    for index in range(markets):
+        fresh = game.resized(episodes // markets)
+        fresh.reset(stream(seed, "score", 1, index))
+        yield fresh
+
+
+def _played(game: Game, bidder: Bidder) -> Floats:
+    agent, total = game.players[0], np.zeros(game.size)
+    while not game.over:
+        game.submit({agent: bidder(game)})
+        total += game.settle()[agent].utility.astype(float)
+    return total
+
+
+def _best_responses(fresh: Callable[[], Iterator[Game]]) -> list[Floats]:
+    """A bidder cannot tell apart the markets in which it has the same reach."""
+    sticks: list[tuple[int, Yardstick]] = []
+    pooled: dict[int, list[Floats]] = defaultdict(list)
+    for game in fresh():
+        agent = game.players[0]
+        reach, yardstick = game.market.reach[agent], Yardstick(game, agent)
+        if not game.draws_markets:
+            return [yardstick.best]
+        sticks.append((reach, yardstick))
+        pooled[reach].append(yardstick.expected[: game.interface.max_value + 1])
+    bids = {reach: best_bids(np.mean(tables, axis=0)) for reach, tables in pooled.items()}
+    return [x.utility(bids[reach].take(x.values, mode="clip")) for reach, x in sticks]
+
+
+def _bidder(policy: Any, game: Game, rng: np.random.Generator, batched: bool) -> Bidder:
+    agent, interface = game.players[0], game.interface
+    if isinstance(policy, Strategies):
+        policy.check(game.market.agents[agent].name, interface)
+        return lambda now: policy.draw(now.market, agent, now.values[:, agent], rng)
+    if isinstance(policy, Learner):
+        policy.require(interface)
+        return lambda now: policy(now.observe(agent))
+    if not callable(policy) and not hasattr(policy, "predict"):
+        raise InputError(
+            f"{policy!r:.40} is not a policy; layerbid.agents.load_policy opens a file"
+        )
+
+    def act(seen: Any) -> Any:
+        if hasattr(policy, "predict"):
+            return policy.predict(seen, deterministic=True)[0]
+        return policy(seen)
+
+    def bids(now: Game) -> Ints:
+        seen = now.observe(agent)
+        actions = act(seen) if batched else [act(row) for row in seen]
+        with located("the policy" + " (give batched=False if it takes one observation)" * batched):
+            return interface.bids(actions, now.rules.actions, now.size)
+
+    return bids

@@ -1,0 +1,100 @@
+"""The tables of a search for equilibria."""
+
+from layerbid.experiments.equilibrium.results import EquilibriumResults
+from layerbid.experiments.statistics import Estimate
+from layerbid.files.numbers import count
+from layerbid.reports.page import Table
+
+
+def scope(results: EquilibriumResults) -> str:
+    first = next(iter(results.mechanisms.values())).markets[0]
+    return f"In {results.markets}. Values are {first.values}; bids go from 0 to {first.max_bid:,}."
+
+
+def comparison_table(results: EquilibriumResults) -> Table:
+    several = any(len(x.markets) > 1 for x in results.mechanisms.values())
+    return Table.of(
+        "equilibria",
+        (
+            {
+                "Mechanism": name,
+                "Converged": f"{x.converged} of {len(x.markets)}" if several else bool(x.converged),
+                "Largest loss": f"{max(own.found.relative_loss.mean for own in x.markets):.2g}",
+                "Revenue": _rounded(x.revenue),
+                "If truthful": x.truthful_revenue,
+                "Welfare": x.welfare.mean,
+                "Welfare if truthful": x.truthful_welfare,
+            }
+            for name, x in results.mechanisms.items()
+        ),
+        "Means for one auction, in the equilibrium reached from truthful play"
+        + ", with a 95% interval over markets" * several
+        + ". The loss is the share of a best response's utility that the worst-off agent forgoes.",
+    )
+
+
+def _rounded(amount: Estimate) -> Estimate:
+    """What is left of bids that were all but given up is no revenue."""
+    return Estimate(**{key: x and round(x, 3) for key, x in amount})
+
+
+def cautions(results: EquilibriumResults) -> list[str]:
+    """What must not be missed: no convergence, and revenues that depend on the start."""
+    lines = []
+    for name, own in results.mechanisms.items():
+        total, differing = len(own.markets), sum(x.starts_disagree for x in own.markets)
+        if total == 1:
+            lines += [f"{name}: {own.markets[0].verdict()}"] * (differing or not own.converged)
+            continue
+        if own.converged < total:
+            lines.append(
+                f"{name} did not converge in {total - own.converged} of {total} markets, so its "
+                "means include strategies that are not shown to be an equilibrium."
+            )
+        if differing:
+            where = count(differing, "market")
+            lines.append(f"{name}: different starts reach different revenues in {where}.")
+    return lines
+
+
+def starts_table(results: EquilibriumResults) -> Table:
+    return Table.of(
+        "equilibria-by-start",
+        (
+            {
+                "Mechanism": name,
+                "Market": solution.market,
+                "Start": x.start,
+                "Converged": x.converged,
+                "Exact": solution.exact,
+                "Iterations": x.iterations,
+                "Relative loss": x.relative_loss,
+                "Revenue": x.revenue,
+                "Welfare": x.welfare.mean,
+            }
+            for name, own in results.mechanisms.items()
+            for solution in own.markets
+            for x in solution.attempts
+        ),
+    )
+
+
+def gains_table(results: EquilibriumResults) -> Table:
+    return Table.of(
+        "equilibrium-gains",
+        (
+            {
+                "Mechanism": name,
+                "Market": x.market,
+                "Agent": agent,
+                "Utility": utility,
+                "Remaining gain": gain,
+            }
+            for name, own in results.mechanisms.items()
+            for x in own.markets
+            for agent, utility, gain in zip(
+                x.agents, x.found.utility, x.found.remaining_gain, strict=True
+            )
+        ),
+        "What a best response would add. It is exact, or else has a 95% interval from fresh draws.",
+    )
