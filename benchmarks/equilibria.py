@@ -73,7 +73,7 @@ def large() -> None:
         rows = list(islice(filter(None, solved), MARKETS))
         converged, bounds, seconds = zip(*rows, strict=True)
         print(
-            f"{name}: {sum(converged)} of {MARKETS} converged; losses at most {np.round(bounds, 4)}; "
+            f"{name}: {sum(converged)} of {MARKETS} converged, to {np.round(bounds, 4)}; "
             f"{np.mean(seconds):.1f} s a market, and {max(seconds):.1f} s at most",
             flush=True,
         )

@@ -151,7 +151,7 @@ class SampledSearch(Search):
             checks = [measure_on_draws(game, x, draws, self.rng) for x in candidates]
             losses[done] = min(check.relative_loss.mean for check in checks)
             for strategies, check in zip(candidates, checks, strict=True):
-                # Later checks are larger, so an early one that was lucky must not stand for ever.
+                # Later checks are larger, so they win a near tie with an earlier one.
                 if check.loss_bound <= 1.25 * least:
                     best, least = strategies, check.loss_bound
             # With a margin, since the verdict comes from other draws.
