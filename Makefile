@@ -32,6 +32,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.optimum
 	$(BIN)/python -m benchmarks.proofs
+	$(BIN)/python -m benchmarks.equilibria
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

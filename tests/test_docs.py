@@ -20,7 +20,7 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
-FILLS_A_FOLDER = ("audit", "train", "reproduce")
+FILLS_A_FOLDER = ("audit", "prove", "repair", "train", "equilibrium", "reproduce")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -13,6 +13,8 @@ from layerbid.files.numbers import Number
 # A number that is looked at may have this many values before that counts as an escape.
 PINNED_VALUES = 64
 BRANCH_EFFORT = 5_000_000
+# This much of Z3's work in finding a path counts as one more.
+STEPS_IN_A_PATH = 20_000
 STATEFUL = (
     "a later call left the path that its bids called for, as if it kept state or drew coins; make "
     "it a function of the market, the bids and `split`"
@@ -88,12 +90,14 @@ def explore(
     The first `rechecked` paths are run again on other bids that meet their conditions.
     """
     solver.afresh(BRANCH_EFFORT).declare(variables)
+    steps = solver.steps
     nodes, taken = [root], list[Condition]()
     point: Mapping[str, int] | None = dict.fromkeys(variables, 0)
     while point is not None:
         budget.check()
         path, depth = run(point), len(taken)
-        budget.used += path.cost
+        spent, steps = steps, solver.steps
+        budget.used += path.cost + (steps - spent) // STEPS_IN_A_PATH
         fork, rest = nodes[-1], path.conditions[depth:]
         if path.conditions[:depth] != taken or (
             fork.branches and (not rest or rest[0] in fork.branches)

@@ -45,6 +45,11 @@ class Solver:
         values = self._run(f"(get-value ({' '.join(self._variables)}))")
         return {name: int(value) for name, value in re.findall(r"\((\w+)\s+(\d+)\)", values)}
 
+    @property
+    def steps(self) -> int:
+        """Z3's count of its work so far."""
+        return int(self._run("(get-info :rlimit)").strip("()\n").split()[1])
+
     def _run(self, commands: str) -> str:
         return str(z3.Z3_eval_smtlib2_string(self._context.ref(), commands))
 

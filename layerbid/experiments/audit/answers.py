@@ -57,7 +57,8 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
     if result.nothing_at_stake:
         return f"nothing was at stake, so this tests nothing: {result.nothing_at_stake}{also}"
     if result.verdict == "undecided" or failures:
-        found = "undecided" if result.verdict == "undecided" else "no lie was found"
+        clean = "no lie was found" + " in expectation" * bool(result.every_coin)
+        found = "undecided" if result.verdict == "undecided" else clean
         return f"{invalid} ({found})" if failures else found
     claim = "yes" if tolerance is None else f"truthful to within {tolerance:g}"
     claim += " in expectation" * bool(result.every_coin)

@@ -44,6 +44,9 @@ class Evidence:
         single = Tally(partial=int(not (self.scope.searcher.exhaustive or self.enumerated)))
         for tally in (self.swept, self.enumerated.by_split if self.enumerated else Tally()):
             single.add(Tally(**{name: getattr(tally, name) for name in DECIDING}))
+        if len(self.settled) == self.scope.markets == 1 and self.scope.population.only:
+            # A proof of the only market covers whatever the search left out.
+            single.partial *= self.settled[0].proof.verdict != "proved" or self.has_coins
         tallies = {SINGLE: single}
         if self.has_coins:
             averaged = self.closer.expectation
