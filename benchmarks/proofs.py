@@ -8,7 +8,6 @@ from typing import Any
 
 import layerbid
 from layerbid import Agent, Link, Market
-from layerbid.execution.runner import Runner
 from layerbid.experiments.proof.run import Proving
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.reports.page import Table
@@ -40,7 +39,7 @@ def star(agents: int) -> Market:
 
 def on_two_workers(mechanism: str, what: str, **settings: Any) -> Line:
     proving = Proving(VerdictSettings(mechanisms=[mechanism], **settings))
-    results = proving.run_on(Runner(workers=2))
+    results = proving.run_unsaved(workers=2)
     found = results.mechanisms[mechanism]
     proved = f"proved in {found.proved} of {found.attempted}, {found.proved_at_stake} at stake"
     return f"{mechanism}, {what}", proved, f"{results.timings['seconds']:.0f} s"

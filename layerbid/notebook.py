@@ -11,7 +11,6 @@ from pydantic import PrivateAttr
 
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
-from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.results import AuditResults
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
@@ -89,12 +88,12 @@ def audit(
     given: Any = [mechanism] if one else mechanism
     experiment = Audit(*_prepared(AuditSettings, list(given), market, settings))
     if out is None:
-        found = experiment.run_on(Runner(None, workers, address))
+        found = experiment.run_unsaved(workers, address)
     else:
         from layerbid.reports.write import write_report
 
-        with experiment.run_in_folder(Path(out), workers, address) as (folder, found):
-            write_report(folder, found)
+        with experiment.run_in_folder(Path(out), workers, address) as (folder, found, runner):
+            write_report(folder, found, runner)
     results = Audited.model_construct(**vars(found))
     results._audit = experiment
     return results
@@ -130,7 +129,7 @@ def prove(
         raise InputError("a proof is about one market; give a Market, a file or example:NAME")
     chosen = {"tolerance": tolerance, "notion": notion, "paths": paths, "smtlib": True}
     experiment = Proving(*_prepared(VerdictSettings, [mechanism], market, chosen))
-    [result] = experiment.run_on(Runner(workers=workers)).mechanisms.values()
+    [result] = experiment.run_unsaved(workers=workers).mechanisms.values()
     return Proof(result.verdict, result.reason, result.witness, experiment.smtlib[0])
 
 

@@ -32,10 +32,10 @@ def run_experiment(
         with redirect_stdout(sys.stderr), progress_bars() as progress:
             experiment = make(load_settings(model, context.command.name or "", study, chosen))
             run = experiment.run_in_folder(out, given["workers"], given["address"], progress)
-            with run as (folder, results):
+            with run as (folder, results, runner):
                 from layerbid.reports.write import write_report
 
-                write_report(folder, results)
+                write_report(folder, results, runner)
     except KeyboardInterrupt as interrupt:
         for note in getattr(interrupt, "__notes__", ()):
             say(note, error=True)

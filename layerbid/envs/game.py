@@ -68,6 +68,7 @@ class Game:
         self.priors = rules.priors(self.market)
         self._rivals = self._seat_rivals()
         self._started = False
+        self._copies: tuple[Ints, Ints] | None = None
 
     @property
     def market(self) -> Market:
@@ -159,6 +160,7 @@ class Game:
         """Put in the players' bids for this round."""
         if not self._started or self.over:
             raise InputError("no episode is running; call reset()")
+        self._copies = None
         for agent, own in bids.items():
             self.bids[:, agent] = own
 
@@ -189,8 +191,31 @@ class Game:
     def what_if(self, agent: int, bids: ArrayLike) -> Payoffs:
         """What other bids would bring one agent, with all else held fixed: (episodes, bids)."""
         tried = np.atleast_1d(whole_array(bids, "bids"))
+        if (
+            tried.ndim == 1
+            and tried.dtype != object
+            and 0 < self.bids.size * len(tried) <= BIDS_AT_ONCE
+        ):
+            return self._sweep(agent, tried)
         together = self.what_if_together([agent], tried[..., None])
         return Payoffs(*(array[..., 0] for array in together))
+
+    def _sweep(self, agent: int, bids: Ints) -> Payoffs:
+        """The usual `what_if`. Agents take turns on one copy of the episodes for each bid."""
+        self.require_start()
+        shape = self.size, len(bids)
+        if self._copies is None or self._copies[0].shape[:2] != shape:
+            profiles = np.repeat(self.bids[:, None], len(bids), axis=1)
+            self._copies = profiles, np.repeat(self.splits, len(bids), axis=0)
+        (profiles, splits), self._copies = self._copies, None
+        profiles[..., agent] = bids
+        rows, alone = profiles.reshape(len(splits), -1), range(agent, agent + 1)
+        won, paid = (
+            x.reshape(shape) for x in self.auction.evaluate(rows, splits, alone, self._top_value)
+        )
+        profiles[..., agent] = self.bids[:, agent, None]
+        self._copies = profiles, splits
+        return Payoffs(won, paid, self.values[:, agent, None] * won - paid)
 
     def what_if_together(self, members: Sequence[int], bids: Array) -> Payoffs:
         """The same for joint bids of shape (bids, members) or (episodes, bids, members)."""
@@ -233,7 +258,7 @@ class Game:
                 self._rng.spawn(1)[0].integers(SEEDS, size=self.size) if seeds is None else seeds
             )
             self.splits = with_seeds(self.splits, seeds.astype(np.int64))
-        self.bids = self.values.copy()
+        self.bids, self._copies = self.values.copy(), None
         for agent, (policy, interface) in self._rivals.items():
             if isinstance(policy, Strategies):
                 bids: ArrayLike = policy.draw(self.market, agent, self.values[:, agent], self._rng)

@@ -98,6 +98,10 @@ class Runner(ExitStack):
         return [model.model_validate_json(text) for _, text in arrivals]
 
     @property
+    def has_workers(self) -> bool:
+        return "_pool" in vars(self)
+
+    @property
     def cores(self) -> int | None:
         """None on a cluster, whose size may change."""
         return self.workers or (None if self.address else available_cores())

@@ -6,7 +6,6 @@ from os import PathLike
 from typing import Literal
 
 from layerbid.errors import AssumptionWarning, UnrepeatableError
-from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.answers import in_words
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
@@ -51,7 +50,7 @@ def assert_truthful(
     )
     spec = resolve(mechanism)
     population = None if market is None else of_one_market(market, seed)
-    result = Audit(settings, [spec], population).run_on(Runner()).mechanisms[spec.name]
+    result = Audit(settings, [spec], population).run_unsaved().mechanisms[spec.name]
 
     failures = {
         name: f"{spec.name} fails the check {name}: {FAILURES[name]}. {example.text}"

@@ -70,11 +70,14 @@ class Experiment(ABC, Generic[Found]):
             runner.guard = partial(call_limit, self.settings.call_limit)
         return runner
 
+    def run_unsaved(self, workers: int | None = 1, address: str | None = None) -> Found:
+        with Runner(None, workers, address) as runner:
+            return self.run_on(runner)
+
     def run_on(self, runner: Runner) -> Found:
         """Run, and add what is needed to repeat the run."""
         started = time.perf_counter()
-        with self.guarded(runner):
-            results = self.run(runner)
+        results = self.run(self.guarded(runner))
         results.settings = {"seed": self.settings.seed, **self._chosen()}
         results.timings["seconds"] = round(time.perf_counter() - started, 1)
         results.versions = {"layerbid": __version__, "python": platform.python_version()}
@@ -124,14 +127,14 @@ class Experiment(ABC, Generic[Found]):
         workers: int | None = None,
         address: str | None = None,
         progress: Progress | None = None,
-    ) -> Iterator[tuple[RunFolder, Found]]:
-        """Run or resume, and keep hold of the folder while the caller adds its report."""
+    ) -> Iterator[tuple[RunFolder, Found, Runner]]:
+        """Run or resume, and keep the folder and the workers while the caller adds its report."""
         runner = Runner(None, workers, address, progress)
-        with self.claimed_folder(out) as folder:
+        with self.claimed_folder(out) as folder, runner:
             runner.folder = folder
             results = self.run_on(runner)
             folder.write(f"{self.kind}.json", dump_json(results.model_dump(mode="json")))
-            yield folder, results
+            yield folder, results, runner
             # A user's code may read files that we cannot watch, so a finished run is not reused.
             if self._users_code():
                 shutil.rmtree(folder.path / CHUNKS, ignore_errors=True)

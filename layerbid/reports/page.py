@@ -1,6 +1,6 @@
 """The parts that a report is made of. All text in them is plain; each output format escapes it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -42,7 +42,8 @@ class Table:
 @dataclass
 class Figure:
     name: str
-    svg: str
+    svg: "str | Callable[[], str]"
+    """Or how to draw it, so that workers can share out the drawing."""
     caption: str
 
 

@@ -92,9 +92,17 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _log_progress(starts: dict[str, tuple[float, int]], stage: str, done: int, total: int) -> None:
-    first = stage not in starts
-    started, done_before = starts.setdefault(stage, (time.monotonic(), done))
-    if first or done == done_before + 1 or 10 * done // total > 10 * (done - 1) // total:
-        left = (time.monotonic() - started) * (total - done) / max(1, done - done_before)
-        forecast = f", about {duration(left)} left" * (done > done_before and left >= 5)
+    """The pace is taken from the first chunk's end, since that one waits for Ray and compiling."""
+    first, left = stage not in starts, 0.0
+    if first or not starts[stage][0]:
+        starts[stage] = 0.0 if first else time.monotonic(), done
+    started, done_then = starts[stage]
+    if done > done_then:
+        left = (time.monotonic() - started) * (total - done) / (done - done_then)
+    if (
+        first
+        or 10 * done // total > 10 * (done - 1) // total
+        or (done == done_then + 4 and left > 300)
+    ):
+        forecast = f", about {duration(left)} left" * (left >= 5)
         print(f"{stage}: {done}/{total}{forecast}", file=sys.stderr, flush=True)

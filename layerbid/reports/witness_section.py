@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from layerbid.experiments.witnesses.model import Curve, Witness
@@ -22,8 +23,10 @@ def witness_section(
         blocks.append(witness.diagnosis.text)
     if len(market.links) <= DRAWN_LINKS:
         sizes = ", ".join(map(show, market.layers))
-        truth = network_plot(witness, witness.truthful, list(map(str, values)))
-        lie = network_plot(witness, witness.lying, list(map(witness.bid_text, range(len(values)))))
+        truth = partial(network_plot, witness, witness.truthful, list(map(str, values)))
+        lie = partial(
+            network_plot, witness, witness.lying, list(map(witness.bid_text, range(len(values))))
+        )
         blocks.append(
             Row(
                 [
@@ -87,7 +90,7 @@ def _curves(name: str, witness: Witness, curve: Curve) -> Row:
         lines = [Series(what, shown, ys[: len(shown)], style=0), *more]
         return Figure(
             f"{name}-{what}",
-            line_plot(lines, f"bid of {liar:.30}", what, marks=marks, steps=True),
+            partial(line_plot, lines, f"bid of {liar:.30}", what, marks=marks, steps=True),
             caption,
         )
 

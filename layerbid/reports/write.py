@@ -10,8 +10,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from layerbid.execution.run_folder import STUDY, RunFolder
+from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.stored import kind_of
+from layerbid.files.documents import Document
 from layerbid.reports.audit_page import audit_page
 from layerbid.reports.equilibrium_page import equilibrium_page
 from layerbid.reports.escaping import printable
@@ -33,6 +35,7 @@ from layerbid.reports.table_files import as_csv, as_latex, as_markdown
 from layerbid.reports.train_page import train_page
 
 REPORT = "report.html"
+MANY_FIGURES = 30
 BADGES = {
     "manipulable": ("bad", "✗"),
     "no-violation": ("good", "✓"),
@@ -53,7 +56,7 @@ PAGES: dict[str, Callable[[Any, Path], Page]] = {
 }
 
 
-def write_report(folder: RunFolder, results: Results) -> None:
+def write_report(folder: RunFolder, results: Results, runner: Runner | None = None) -> None:
     command = kind_of(results)
     page = PAGES[command](results, folder.path)
     versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
@@ -63,15 +66,36 @@ def write_report(folder: RunFolder, results: Results) -> None:
     )
     page.blocks.append(Section("Repeating this run", [repeat, about]))
 
+    _draw(
+        [x for x in every_block(page.blocks) if isinstance(x, Figure) and callable(x.svg)], runner
+    )
     for block in [*every_block(page.blocks), *page.data]:
         if isinstance(block, Figure):
-            folder.write(f"figures/{_file_name(block.name)}.svg", block.svg)
+            folder.write(f"figures/{_file_name(block.name)}.svg", str(block.svg))
         elif isinstance(block, Table):
             folder.write(f"tables/{_file_name(block.name)}.csv", as_csv(block))
             if block.name == "verdicts":
                 folder.write("tables/verdicts.md", as_markdown(block))
                 folder.write("tables/verdicts.tex", as_latex(block))
     folder.write(REPORT, as_html(page))
+
+
+class Drawn(Document):
+    svg: str
+
+
+def _draw(figures: list[Figure], runner: Runner | None) -> None:
+    """Workers that are already running take many figures; a few are not worth their imports."""
+    if runner is None or not runner.has_workers or len(figures) < MANY_FIGURES:
+        runner = Runner()
+    for figure, drawn in zip(
+        figures, runner.once(_drawn, [x.svg for x in figures], Drawn), strict=True
+    ):
+        figure.svg = drawn.svg
+
+
+def _drawn(draw: Any) -> Drawn:
+    return Drawn(svg=draw())
 
 
 def _file_name(name: str) -> str:

@@ -146,7 +146,7 @@ COMMANDS = {
     "prove": f"prove {SMALL} --mechanism alg6-repaired",
     "repair": f"repair {SMALL} --mechanism pay-as-bid --profiles 3 --no-coalitions",
     "train": "train --workers 1 --mechanism vcg-approx --steps 9000 --seeds 2 --episodes 500",
-    "equilibrium": f"equilibrium {SMALL} --mechanism pay-as-bid --mechanism vcg-approx",
+    "equilibrium": "equilibrium --workers 1 --agents 1 --markets 3 --mechanism pay-as-bid",
     "reproduce": "reproduce --workers 1 --samples 2",
 }
 KILLED_AFTER_TWO_CHUNKS = """

@@ -12,7 +12,7 @@ PATHS_AMONG_MANY, PATHS_IN_ONE = 1_000, 4_000
 # A user's code seldom fits that in a whole market, where it is mainly each bid that is followed.
 PATHS_AFTER_SMALL_MARKETS = 150
 EFFORT_FOR_A_PATH = 10_000
-WHOLE_MARKETS = 3
+WHOLE_MARKETS, CANDIDATES = 3, 10
 Swept = tuple[Scope, SweepTally]
 
 
@@ -36,7 +36,13 @@ def goals_for(main: Swept, small: Sequence[Swept], settings: AuditSettings) -> l
         Goal(scope.spec, each.population, index, settings.paths or paths, effort, pooled=True)
         for (each, tally), count, paths in wanted
         if not tally.failure
-        for index in list(dict.fromkeys([*tally.at_stake, *range(min(count, each.markets))]))[
-            :count
-        ]
+        for index in _candidates(each, tally)[:count]
     ]
+
+
+def _candidates(scope: Scope, tally: SweepTally) -> list[int]:
+    """Markets at stake, first those with few layers within reach, since they have few paths."""
+    at_stake = sorted(
+        tally.at_stake[:CANDIDATES], key=lambda at: sum(scope.population.market(at).reach)
+    )
+    return list(dict.fromkeys([*at_stake, *range(min(scope.markets, WHOLE_MARKETS))]))

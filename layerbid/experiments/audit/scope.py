@@ -26,8 +26,9 @@ SMALL_SIZES = (1, 2, 3, 4)
 SMALL_PROFILES = 8
 SWEPT_BY_DEFAULT = 5_000
 ALL_SPLITS_AGENTS = 5
-# Values and coins are always given, so a game never draws from this.
+# For a game that is given its values and coins, and for a full sweep: neither draws.
 UNUSED = np.random.default_rng(0)
+Episodes = tuple[Ints, Ints, int]
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,12 @@ class Scope:
                 values[0, column] = agent.value
         return values
 
-    def episodes(self, market: Market, index: int) -> tuple[Ints, Ints, int]:
+    @property
+    def episodes_key(self) -> object:
+        """Scopes of one population with the same key have the same episodes."""
+        return self.profiles, self.max_value, self.max_bid, self.randomised, self.spec.built_in
+
+    def episodes(self, market: Market, index: int) -> Episodes:
         """Values and coins to search, and how many of the rows come before the stress profiles."""
         seed, agents = self.population.seed, len(market.agents)
         stress = stream(seed, "stress", index).integers(

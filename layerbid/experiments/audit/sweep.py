@@ -13,7 +13,7 @@ from layerbid.agents.search.probe import Probe
 from layerbid.arrays import stream
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.execution.runner import Runner
-from layerbid.experiments.audit.scope import Scope
+from layerbid.experiments.audit.scope import UNUSED, Episodes, Scope
 from layerbid.experiments.audit.settings import CheckName
 from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.audit.validity import Example, Inspection
@@ -120,14 +120,19 @@ def _sweep_chunk(scopes: Sequence[Scope], chunk: Chunk) -> ChunkResult:
     for index in chunk.markets:
         if covering := [at for at in chunk.scopes if index < scopes[at].markets]:
             market = scopes[covering[0]].population.market(index)
+            episodes: dict[object, Episodes] = {}
             for at in covering:
-                total = tallies.setdefault(at, SweepTally())
+                scope, total = scopes[at], tallies.get(at) or tallies.setdefault(at, SweepTally())
+                if (key := scope.episodes_key) not in episodes:
+                    episodes[key] = scope.episodes(market, index)
                 try:
-                    tally = _sweep_market(scopes[at], market, index, chunk.episodes, total)
+                    tally = _sweep_market(
+                        scope, market, index, episodes[key], chunk.episodes, total
+                    )
                 except InputError as error:
-                    if not scopes[at].optional:
+                    if not scope.optional:
                         raise
-                    place = scopes[at].population.place(index)
+                    place = scope.population.place(index)
                     tally = SweepTally(failure=f"In {place}, {error}")
                 for found in _finds(tally):
                     if found.market == market:
@@ -137,11 +142,17 @@ def _sweep_chunk(scopes: Sequence[Scope], chunk: Chunk) -> ChunkResult:
 
 
 def _sweep_market(
-    scope: Scope, market: Market, index: int, episodes: range | None, so_far: SweepTally
+    scope: Scope,
+    market: Market,
+    index: int,
+    drawn_episodes: Episodes,
+    episodes: range | None,
+    so_far: SweepTally,
 ) -> SweepTally:
-    values, coins, drawn = scope.episodes(market, index)
+    values, coins, drawn = drawn_episodes
     episodes = episodes or range(len(values))
-    searcher, rng = scope.searcher, stream(scope.population.seed, "searcher", index)
+    searcher = scope.searcher
+    rng = UNUSED if searcher.exhaustive else stream(scope.population.seed, "searcher", index)
     block = max(
         1, CURVE_POINTS_AT_ONCE // (scope.max_bid + 1 if searcher.exhaustive else scope.budget)
     )

@@ -18,6 +18,15 @@ def sum_bids(spans: Array, state: int, bids: Ints, sums: Ints) -> None:
 
 
 @helper
+def same_rivals(bids: Ints, row: int, agent: int) -> bool:
+    """Whether the others bid as in the row before, as they do all through a sweep."""
+    changed = 0
+    for other in range(bids.shape[1]):
+        changed += bids[row, other] != bids[row - 1, other]
+    return bool(changed == (bids[row, agent] != bids[row - 1, agent]))
+
+
+@helper
 def weight(sets: Array, state: int, k: int, score_gain: bool) -> int:
     return k - int(sets[state, k, BASE]) if score_gain else k
 

@@ -10,6 +10,7 @@ from layerbid.mechanisms.kernels.walk import (
     pick,
     printed_payments,
     round_payment,
+    same_rivals,
     sum_bids,
     walk,
     weight,
@@ -36,13 +37,15 @@ def pay_as_bid(plan: Tables, auctions: Auctions) -> tuple[int, int]:
 def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
     bids, start, first, layers, payments = auctions
     sums = np.empty(plan.sets.shape[1], np.int64)
+    without = 0
     for row in range(start, len(bids)):
         state = walk(plan, 0, bids[row], sums)
         if state < 0:
             return row, state
         for column in range(layers.shape[1]):
             agent = first + column
-            without = walk(plan, plan.roots_without[agent], bids[row], sums)
+            if layers.shape[1] > 1 or row == start or not same_rivals(bids, row, agent):
+                without = walk(plan, plan.roots_without[agent], bids[row], sums)
             if without < 0:
                 return row, without
             payment = bids[row, agent] * plan.spans[state, agent, HELD]
@@ -123,8 +126,14 @@ def alg2_repaired(
     sums = np.empty(plan.sets.shape[1], np.int64)
     # critical[k]: the bid from which layer k is never lost again.
     critical = np.empty(plan.sets.shape[1], np.int64)
+    # In a sweep, the outcome stays while the bid stays on one step.
+    step_start = step_end = 0
     for row in range(start, len(bids)):
         profile, paid = bids[row], payments[row]
+        on_the_step = len(paid) == 1 and critical_bids and step_start <= profile[first] < step_end
+        if on_the_step and same_rivals(bids, row, first):
+            layers[row, 0], paid[0] = layers[row - 1, 0], payments[row - 1, 0]
+            continue
         for column in range(len(paid)):
             agent = first + column
             critical[:] = 0
@@ -135,6 +144,7 @@ def alg2_repaired(
                     return row, x
                 if z <= profile[agent]:
                     won, payment = x, payment + (x - won) * z
+                    step_start, step_end = z, end
                 for k in range(x + 1, len(critical)):
                     critical[k] = end
                 z = end
