@@ -1,5 +1,6 @@
 """Each speed target as a ratio between two timings taken in the same run."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -7,6 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -24,10 +27,13 @@ from layerbid.jit import kernel
 from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.kernels.walk import walk
 from layerbid.mechanisms.plan import Plan
+from layerbid.mechanisms.registry import remembering, resolve
+from layerbid.network.market import Market
 from layerbid.reports.page import Table, text_of
 from layerbid.reports.table_files import as_markdown
 
 Line = tuple[str, str, str, str, str]
+ROOT, RELEASE = Path(__file__).parents[1], "8fa9581"
 MARKETS = [layerbid.generate_market(seed=seed, nodes=50) for seed in range(10)]
 BIDS = np.arange(41)
 EPISODES = 500
@@ -102,6 +108,19 @@ def whole_audit() -> Iterator[Line]:
     audit = Audit(AuditSettings(mechanisms=[name], markets=200, ablation=False))
     tried = audit.run(Runner()).mechanisms[name].bids_tried
     ours = tried / seconds(lambda: audit.run(Runner()), 1)
+    games = [Game(name, market, Rules(), EPISODES) for market in MARKETS]
+    for game in games:
+        game.reset(np.random.default_rng(0))
+    swept = seconds(lambda: [game.what_if(agent, BIDS) for game in games for agent in range(10)])
+    rate = len(games) * 10 * EPISODES * len(BIDS) / swept
+    rates = [f"{each / 1e6:.1f} million/s" for each in (ours, rate)]
+    yield (
+        "whole audit against its sweeps",
+        rates[0],
+        rates[1],
+        f"{rate / ours:.1f}× slower",
+        "within 3×",
+    )
     markets = [audit.population.market(index) for index in range(30)]
 
     def plain_auctions() -> None:
@@ -141,21 +160,65 @@ def vector_steps() -> Iterator[Line]:
     yield faster("vector environment", round(rates[0]), round(rates[1]), "steps/s", 50)
 
 
+def posted(market: Market, bids: list[int]) -> tuple[list[int], list[int]]:
+    layers = [int(reach > 0 and bid >= 5) for bid, reach in zip(bids, market.reach, strict=True)]
+    return layers, [5 * won for won in layers]
+
+
+def plugin_sweep() -> Iterator[Line]:
+    market = MARKETS[0]
+    values = np.random.default_rng(0).integers(1, 21, (EPISODES, 10))
+    profiles = [[bid, *row[1:]] for row in values.tolist() for bid in BIDS.tolist()]
+
+    def sweep() -> None:
+        game = Game(remembering(resolve(posted)), market, Rules(), EPISODES)
+        game.reset(np.random.default_rng(0), {"values": values})
+        game.what_if(0, BIDS)
+
+    def calls() -> None:
+        for bids in profiles:
+            posted(market, bids)
+
+    ours, bare = seconds(sweep, 9), seconds(calls, 9)
+    rates = [f"{len(profiles) / time / 1e6:.2f} million/s" for time in (ours, bare)]
+    yield (
+        "bids tried, a posted-price plug-in",
+        rates[0],
+        rates[1],
+        f"{ours / bare:.1f}× slower",
+        "within 2×",
+    )
+
+
 def command_line() -> Iterator[Line]:
-    def run(*arguments: str) -> None:
+    def run(*arguments: str, code: str = str(ROOT)) -> float:
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "layerbid", *arguments]
-            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            options: Any = {"cwd": folder, "env": os.environ | {"PYTHONPATH": code}}
+            return seconds(
+                partial(subprocess.run, command, check=True, capture_output=True, **options), 1
+            )
 
-    for job, size in (("default audit", []), ("5,000 markets", ["--markets", "5000"])):
-        one, two = (seconds(partial(run, "audit", *size, "--workers", n), 1) for n in "12")
-        ratio = f"{one / two:.2f}× faster"
-        yield f"2 workers against 1, {job}", f"{two:.0f} s", f"{one:.0f} s", ratio, "1.7×"
-    yield "layerbid --help", f"{seconds(partial(run, '--help')):.2f} s", "", "", "0.5 s"
+    with tempfile.TemporaryDirectory() as released:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "layerbid"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
+        for code in (released, str(ROOT)):
+            run("audit", "--markets", "3", "--workers", "1", code=code)  # Compiles the kernels.
+        before = run("audit", "--workers", "2", code=released)
+    two, one = (run("audit", "--workers", workers) for workers in "21")
+    yield (
+        "default audit",
+        f"{two:.0f} s",
+        f"{before:.0f} s",
+        f"{two / before:.2f}× as long",
+        "within 1.25×",
+    )
+    yield "2 workers against 1", f"{two:.0f} s", f"{one:.0f} s", f"{one / two:.2f}× faster", "1.7×"
+    yield "layerbid --help", f"{min(run('--help') for _ in range(3)):.2f} s", "", "", "0.5 s"
 
 
 def main() -> None:
-    parts = (sweeps, planning, whole_audit, enumeration, vector_steps, command_line)
+    parts = (sweeps, plugin_sweep, planning, whole_audit, enumeration, vector_steps, command_line)
     chosen = [part for part in parts if part.__name__ in sys.argv or len(sys.argv) == 1]
     lines = [line for part in chosen for line in part()]
     print(as_markdown(Table("", ["Work", "Ours", "Baseline", "Ratio", "Target"], lines)))

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -53,12 +54,18 @@ def work_remotely(packed: bytes, chunk: bytes, code: str, traces: Traces) -> Rep
     with _output_file(traces.output) as file:
         with _redirected(file):
             try:
-                work, guard = pickle.loads(packed)
+                work, guard = _unpacked(packed, traces.output.parent)
                 with guard(announce):
                     answer = work(pickle.loads(chunk)).model_dump_json()
             except LayerbidError as error:
                 answer = error
         return Reply(answer, text_in(file))
+
+
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes, run: Path) -> Any:
+    """A stage's chunks share their work, as they do in one process. Another run starts afresh."""
+    return pickle.loads(packed)
 
 
 def text_in(file: IO[bytes]) -> str:
