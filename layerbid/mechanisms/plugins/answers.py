@@ -96,6 +96,9 @@ def as_array(items: list[Any]) -> tuple[Array, float]:
 
     An item that is no finite number is None in an object array.
     """
+    # Much the quickest way to read ints, where all are from 0 to 255.
+    with suppress(ValueError, TypeError):
+        return np.frombuffer(bytearray(items), np.uint8).astype(np.int64), 0.0
     with suppress(struct.error, TypeError):
         array: Array = np.frombuffer(struct.pack(f"{len(items)}q", *items), np.int64)
         if max(array.max(initial=0), -int(array.min(initial=0))) < MACHINE_AMOUNTS:

@@ -22,6 +22,7 @@ class Remembered(Mechanism):
 
     plugin: Plugin
     _rows: dict[bytes, int] = field(default_factory=dict, init=False)
+    _asked: int = field(default=0, init=False)
     _tables: list[Array] = field(default_factory=list, init=False)
 
     takes_seed = True
@@ -65,28 +66,31 @@ class Remembered(Mechanism):
         return exact_where_floats(layers), exact_where_floats(payments).astype(object)
 
     def _look_up(self, bids: Ints, splits: Ints) -> Ints:
-        if len(self._rows) * bids.shape[1] > REMEMBERED_CELLS:
-            self._rows = {}
-        drew, known = self.draws, self._rows
+        if self._asked * bids.shape[1] > REMEMBERED_CELLS:
+            self._rows, self._asked = {}, 0
+        drew, start = self.draws, self._asked
         coins = splits if drew else splits[:, : bids.shape[1] * self.randomised]
         asked = np.ascontiguousarray(np.hstack([bids, coins]))
         keys: Any = asked.view(f"V{asked.strides[0]}").ravel().tolist()
-        if new := {key: at for at, key in enumerate(keys) if key not in known}:
-            rows = np.fromiter(new.values(), np.int64, len(new))
-            found = self.plugin.table(bids[rows], splits[rows])
+        # Each question has a row of the tables, which is filled only if the question is new.
+        known, self._rows, self._asked = self._rows, {}, 0
+        rows = np.fromiter(map(known.setdefault, keys, count(start)), np.int64, len(keys))
+        if len(new := np.flatnonzero(rows == np.arange(start, start + len(rows)))):
+            found = self.plugin.table(bids[new], splits[new])
             if self.draws != drew:
                 # The seed turns out to matter, and these keys lack it.
                 return self._look_up(bids, splits)
-            self._store(found, len(known))
-            known.update(zip(new, count(len(known))))
-        return np.fromiter(map(known.__getitem__, keys), np.int64, len(keys))
+            self._store(found, start + new)
+        # Put back only now, so that an error leaves no key without its answer.
+        self._rows, self._asked = known, start + len(rows) * bool(len(new))
+        return rows
 
-    def _store(self, found: Batch, start: int) -> None:
-        self._tables = self._tables or [np.empty_like(block) for block in found]
+    def _store(self, found: Batch, rows: Ints) -> None:
+        self._tables = self._tables or [block[:0] for block in found]
         for at, block in enumerate(found):
-            table, end = self._tables[at], start + len(block)
-            kind = np.result_type(table, block)
-            if end > len(table) or kind != table.dtype:
-                self._tables[at] = np.empty((2 * end, block.shape[1]), kind)
-                self._tables[at][:start] = table[:start]
-            self._tables[at][start:end] = block
+            table, kind = self._tables[at], np.result_type(self._tables[at], block)
+            if rows[-1] >= len(table) or kind != table.dtype:
+                size = max(2 * len(table), rows[-1] + 1)
+                self._tables[at] = np.zeros((size, block.shape[1]), kind)
+                self._tables[at][: len(table)] = table
+            self._tables[at][rows] = block

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ from layerbid.mechanisms.plugins.coins import borrowed_coins, set_coins
 from layerbid.mechanisms.plugins.failures import CallTooLong, describe_failure, place_of
 
 # Answers are held as Python objects for only this many calls, which keeps them in the cache.
-CALLS_AT_ONCE = 512
+CALLS_AT_ONCE = 256
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:
@@ -104,10 +105,12 @@ class Plugin(Mechanism):
         return self.call
 
     def answer(self, bids: Profile, split: Profile) -> tuple[list[Any], list[Any]]:
-        return self._ask([list(bids)], [split])
+        with self._watching_coins([split]) as must_repeat:
+            found = self.call_each([list(bids)], [split])
+            return self.call_each([list(bids)], [split]) if must_repeat() else found
 
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
-        layers, payments = self._table(np.array([bids], dtype=object), np.array([split]))
+        layers, payments = self.table(np.array([bids], dtype=object), np.array([split]))
         return answers.exact_array(layers[0]).tolist(), answers.exact_array(payments[0]).tolist()
 
     def evaluate(
@@ -125,13 +128,18 @@ class Plugin(Mechanism):
         """Every agent's layers and payment: as int64, as float64 if so given, or else exactly."""
         starts = range(0, max(1, len(bids)), CALLS_AT_ONCE)
         blocks = [slice(start, start + CALLS_AT_ONCE) for start in starts]
-        layers, payments = zip(*(self._table(bids[x], splits[x]) for x in blocks), strict=True)
+        with self._watching_coins(splits) as must_repeat:
+            tables = [self._table(bids[x], splits[x]) for x in blocks]
+            if must_repeat():
+                tables = [self._table(bids[x], splits[x]) for x in blocks]
+        layers, payments = zip(*tables, strict=True)
         return np.concatenate(layers), np.concatenate(payments)
 
     def _table(self, bids: Array, splits: Ints) -> Batch:
-        rows = bids.tolist()
-        won, paid = self._ask(rows, splits)
-        if rows != (asked := bids.tolist()):
+        asked = bids.tolist()
+        rows = list(map(list.copy, asked))
+        won, paid = self.call_each(rows, splits)
+        if rows != asked:
             at = next(at for at, row in enumerate(rows) if row != asked[at])
             raise self._broken(asked[at], splits[at], "it changed its input; work on a copy")
 
@@ -154,16 +162,23 @@ class Plugin(Mechanism):
             if fault := answers.fault_in(agents[agent].name, reach[agent], *outcome):
                 raise self._broken(rows[at], splits[at], fault)
 
-    def _ask(self, rows: list[list[int]], splits: Any) -> tuple[list[Any], list[Any]]:
-        """Setting the coins costs more than many a call, so it waits until some are drawn."""
-        count = len(self.market.agents)
-        if not len(rows) or len(splits[0]) == count:
-            return self.call_each(rows, splits)
+    @contextmanager
+    def _watching_coins(self, splits: Any) -> Iterator[Callable[[], bool]]:
+        """Setting the coins costs more than many a call, so it waits until some are drawn.
+
+        Yields a test of whether that has just happened, so that the calls must be made again.
+        """
+        if not len(splits) or len(splits[0]) == len(self.market.agents):
+            yield lambda: False
+            return
         with borrowed_coins() as drew:
-            if not self._draws:
-                found = self.call_each(rows, splits)
-                self._draws = drew()
-            return self.call_each(rows, splits) if self._draws else found
+
+            def must_repeat() -> bool:
+                is_news = not self._draws and drew()
+                self._draws |= is_news
+                return is_news
+
+            yield must_repeat
 
     def call_each(self, rows: list[list[int]], splits: Any) -> tuple[list[Any], list[Any]]:
         """All the layers, and all the payments. The watchdog reads `bids` from this frame."""
