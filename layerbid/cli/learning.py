@@ -66,7 +66,7 @@ def train(context: typer.Context) -> None:
 class Solving:
     """Solving"""
 
-    markets: Annotated[int | None, option("Markets to cover (default 10).", metavar="N")]
+    markets: Annotated[int | None, option("Markets to cover (default 2).", metavar="N")]
     max_value: Annotated[
         int | None, option("The largest value (default 20, or the market's largest).", metavar="N")
     ]

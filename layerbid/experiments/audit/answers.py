@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
+from layerbid.experiments.audit.scope import SMALL_SIZES
 from layerbid.experiments.audit.validity import FAILURES
 from layerbid.files.numbers import count
 
@@ -40,7 +41,9 @@ def answer(
                     for form, word in words.items()
                 ),
                 evidence=[
-                    evidence(name, results[name]) for name in forms.values() if name in results
+                    evidence(name, results[name]) + _also_invalid(results[name])
+                    for name in forms.values()
+                    if name in results
                 ],
             )
         )
@@ -53,7 +56,7 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
     invalid = f"invalid: {'; '.join(failures)}" if failures else ""
     also = f" (and {invalid})" * bool(failures)
     if result.verdict == "manipulable":
-        return "no" + also
+        return "no"
     if result.nothing_at_stake:
         return f"nothing was at stake, so this tests nothing: {result.nothing_at_stake}{also}"
     if result.verdict == "undecided" or failures:
@@ -66,10 +69,18 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
     if proofs.proved == result.domain.markets == 1 == proofs.attempted:
         return f"{claim}, proved for all bids in this market"
     if proofs.proved_at_stake:
-        return (
-            f"{claim}, proved in {count(proofs.proved_at_stake, 'market')} and searched in the rest"
+        cut = result.domain.small_markets and all(
+            x.agents <= max(SMALL_SIZES) for x in proofs.markets if x.verdict == "proved"
         )
+        proved = count(proofs.proved_at_stake, "small market" if cut else "market")
+        return f"{claim}, proved in {proved} and searched in {result.domain.markets:,}"
     return f"{claim}, wherever we searched"
+
+
+def _also_invalid(result: MechanismResult) -> str:
+    """Beside a no, failed checks are the smaller news."""
+    failures = "; ".join(FAILURES[name] for name in result.examples)
+    return f" It is invalid too: {failures}." if failures and result.witness else ""
 
 
 def evidence(name: str, result: MechanismResult) -> str:

@@ -22,7 +22,7 @@ from layerbid.files.numbers import count
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.mechanisms.registry import MechanismSpec
 
-USUAL_MARKETS = 10
+USUAL_MARKETS = 2
 
 
 class Solved(Document):

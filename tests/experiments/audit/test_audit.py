@@ -37,10 +37,9 @@ def test_verdicts_and_answers(found):
         if name in CLEAN:
             assert result.negative_utilities == result.negative_payments == 0
             assert set(result.checks.values()) == {True}
-    loses = "invalid: a truthful bidder can lose money"
-    repaired = f"As printed: no (and {loses}). Repaired: yes, wherever we searched."
-    vcg = f"No (and {loses}; it pays a bidder)."
-    assert [answer.answer for answer in found.answers] == [repaired, repaired, vcg]
+    repaired = "As printed: no. Repaired: yes, wherever we searched."
+    assert [answer.answer for answer in found.answers] == [repaired, repaired, "No."]
+    assert found.answers[2].evidence[0].endswith("can lose money; it pays a bidder.")
     assert found.mechanisms["vcg-exact"].markets_at_stake == 2
     assert found.mechanisms["vcg-exact"].revenue > 0
     assert found.mechanisms["alg6-printed"].expectation.verdict == "manipulable"
@@ -84,9 +83,7 @@ def test_the_audit_says_what_it_proved():
     results = audit(mechanisms=["alg6-repaired", "pay-as-bid"], markets=2, proofs=True)
     proved, refuted = (result.proofs for result in results.mechanisms.values())
     assert (proved.attempted, proved.proved, refuted.attempted) == (4, 4, 0)
-    assert (
-        "Repaired: yes, proved in 4 markets and searched in the rest" in results.answers[0].answer
-    )
+    assert "Repaired: yes, proved in 4 small markets and searched in 2" in results.answers[0].answer
 
 
 def test_a_false_name_pays_under_vcg_and_not_under_a_posted_price(cli):
