@@ -30,11 +30,14 @@ class Algorithm1:
     one_round: bool = False
 
     def allocate(self, bids: Sequence[int], root: int = 0, until: int | None = None) -> Allocation:
-        """With `until`, the run stops as soon as that agent can get no more."""
-        state, rounds = root, []
+        """With `until`, only that agent's layers are wanted, so it stops once they are certain."""
+        state, rounds = root, list[Round]()
         while sets := self.plan.candidates(state):
             if until is not None and not any(until in members for members in sets.values()):
                 break
+            if until in (fates := self.plan.fates.get(state, {})) and not self.one_round:
+                held = self.plan.held(state)
+                return Allocation(tuple(fates.get(i, own) for i, own in enumerate(held)), rounds)
             k = self.pick(state, sets, bids)
             rounds.append(Round(state, sets, k))
             state = self.plan.after(state, k)

@@ -112,6 +112,17 @@ class Plan:
                 found.add(self.held(state))
         return found
 
+    def foresee(self, state: int = 0) -> dict[int, int]:
+        """Build all below this state, and fill in `fates`. Returns the state's own."""
+        after = [self.foresee(self.after(state, k)) for k in self.candidates(state)]
+        first, *others = after or [dict(enumerate(self.held(state)))]
+        self.fates[state] = {
+            agent: layers
+            for agent, layers in first.items()
+            if all(other.get(agent) == layers for other in others)
+        }
+        return self.fates[state]
+
     def _grow_plainly(self, state: int, k: int) -> int:
         spans = self.spans[state].tolist()
         held = [k if own < k <= top else own for own, top in spans]
@@ -181,6 +192,8 @@ class Plan:
         self.spans = np.zeros((32, self.agents, 2), dtype=np.int32)
         self.sets = np.zeros((32, self.layers + 1, 3), dtype=np.int32)
         self.roots_without = -np.arange(self.agents) * (self.layers + 1) - 1
+        self.fates: dict[int, dict[int, int]] = {}
+        """By state, the agents who end with the same layers whatever is picked, if foreseen."""
         self._parents: list[Pick | None] = []
         self._residuals: OrderedDict[Pick, Array] = OrderedDict()
         self._roots = {self.network.reach: self._add(None, [0] * self.agents, self.network.reach)}

@@ -14,6 +14,8 @@ from layerbid.mechanisms.kernels.tables import Auctions, Tables
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.routing.delivery import Transmission
 
+# The plan can have K! leaves, so it is built whole only for so many layers.
+FORESEEN_LAYERS = 6
 Kernel = Callable[..., tuple[int, int]]
 
 
@@ -33,6 +35,10 @@ class PlannedMechanism(Mechanism):
         """The run of Algorithm 1 with which an auction starts."""
         self.algorithm1.plan.trim()
         return self.algorithm1.allocate(bids)
+
+    def prepare(self) -> None:
+        if len(self.market.layers) <= FORESEEN_LAYERS and not self.algorithm1.plan.fates:
+            self.algorithm1.plan.foresee()
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
         plan = self.algorithm1.plan
