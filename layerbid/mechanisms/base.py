@@ -135,11 +135,11 @@ class Mechanism(ABC):
     ) -> Outcome:
         """One auction, exactly. A randomised mechanism takes its split, or draws from `seed`."""
         profile = tuple(checked_bids(bids, self.market, dimensions=1).tolist())
-        coins = tuple(self.coins(split, seed, rows=1)[0].tolist())
+        coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
         layers, payments = self.decide(profile, coins)
-        return self.outcome(profile, coins, seed, layers, list(map(simplify, payments)))
+        return self._outcome(profile, coins, seed, layers, list(map(simplify, payments)))
 
-    def outcome(
+    def _outcome(
         self,
         profile: Profile,
         coins: Profile,
@@ -165,7 +165,7 @@ class Mechanism(ABC):
         too large for those come as exact Python numbers in an object array.
         """
         profiles = checked_bids(bids, self.market, dimensions=2)
-        return self.evaluate(profiles, self.coins(split, seed, len(profiles)))
+        return self.evaluate(profiles, self._splits(split, seed, len(profiles)))
 
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
@@ -210,7 +210,7 @@ class Mechanism(ABC):
             "seed": int(coins[count]) if len(coins) > count else None,
         }
 
-    def coins(self, split: ArrayLike | None, seed: int | None, rows: int) -> Ints:
+    def _splits(self, split: ArrayLike | None, seed: int | None, rows: int) -> Ints:
         count = len(self.market.agents)
         if split is not None and seed is not None and not self.takes_seed:
             raise InputError("give a split or a seed, not both")

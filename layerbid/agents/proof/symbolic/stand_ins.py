@@ -119,8 +119,8 @@ def _running(self: Mechanism, bids: Any, *, split: Any = None, seed: int | None 
         return _run(
             self, [pinned(bid, "a bid is checked") for bid in profile], split=split, seed=seed
         )
-    coins = tuple(self.coins(split, seed, rows=1)[0].tolist())
-    return self.outcome(profile, coins, seed, *self.answer(profile, coins))
+    coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
+    return self._outcome(profile, coins, seed, *self.answer(profile, coins))
 
 
 SHARED: list[tuple[Any, str, Any]] = [
