@@ -13,6 +13,8 @@ from layerbid.network.market import Agent, Link, Market
 Edges = list[tuple[int, int]]
 MAX_VALUE = 20
 WAXMAN_BETA = 0.2
+# New nodes that are weighed in one array.
+WAXMAN_ROWS = 64
 
 
 def waxman_edges(nodes: int, rng: np.random.Generator) -> Edges:
@@ -22,11 +24,15 @@ def waxman_edges(nodes: int, rng: np.random.Generator) -> Edges:
     """
     places = rng.random(nodes) + 1j * rng.random(nodes)
     edges: Edges = []
-    for new in range(1, nodes):
-        log_weight = -np.abs(places[:new] - places[new]) / (WAXMAN_BETA * sqrt(2))
+    for start in range(1, nodes, WAXMAN_ROWS):
+        new = np.arange(start, min(nodes, start + WAXMAN_ROWS))
+        earlier = np.arange(new[-1]) < new[:, None]
+        log_weight = -np.abs(places[: new[-1]] - places[new, None]) / (WAXMAN_BETA * sqrt(2))
         # The largest Gumbel-shifted log weights are a weighted draw without replacement.
-        chosen = np.argsort(log_weight + rng.gumbel(size=new))[-2:]
-        edges += [(old, new) for old in chosen.tolist()]
+        shifts = np.full(earlier.shape, -np.inf)
+        shifts[earlier] = rng.gumbel(size=new.sum())
+        chosen = np.argsort(log_weight + shifts)[:, -2:].tolist()
+        edges += [(old, own) for own, pair in enumerate(chosen, start) for old in pair if old < own]
     return edges
 
 
@@ -81,24 +87,26 @@ class Family:
 
     def draw(self, rng: np.random.Generator) -> Market:
         def uniform(bounds: tuple[int, int], count: int) -> list[int]:
-            return [int(number) for number in rng.integers(*bounds, size=count, endpoint=True)]
+            numbers: list[int] = rng.integers(*bounds, size=count, endpoint=True).tolist()
+            return numbers
 
         [nodes] = uniform(self.nodes, 1)
         edges = self.edges(nodes, rng)
         capacities = uniform(self.capacity, len(edges))
         source = 0 if self.directed else int(rng.integers(nodes))
-        others = np.delete(np.arange(nodes), source)
-        seats = rng.choice(others, self.agents, replace=self.agents > len(others))
+        names = [f"n{node}" for node in range(nodes)]
+        others = names[:source] + names[source + 1 :]
+        seats = rng.choice(len(others), self.agents, replace=self.agents > len(others)).tolist()
         values = uniform((1, MAX_VALUE), self.agents)
         return Market(
-            source=f"n{source}",
+            source=names[source],
             layers=tuple(uniform(self.size, self.layers)),
             links=tuple(
-                Link(f"n{tail}", f"n{head}", capacity)
+                Link(names[tail], names[head], capacity)
                 for (tail, head), capacity in zip(edges, capacities, strict=True)
             ),
             agents=tuple(
-                Agent(agent_name(index), f"n{seat}", values[index])
+                Agent(agent_name(index), others[seat], values[index])
                 for index, seat in enumerate(seats)
             ),
             directed=self.directed,

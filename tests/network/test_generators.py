@@ -2,6 +2,7 @@ import networkx as nx
 import pytest
 
 import layerbid
+from layerbid.network import generators
 from layerbid.network.generators import FAMILIES
 from layerbid.network.routing.feasibility import Feasibility
 
@@ -49,3 +50,9 @@ def test_drawn_layers_make_receivers_differ(unit):
         reach = layerbid.market_from_graph(graph, seed=seed).reach
         assert max(reach) == 5
         assert len(set(reach)) > 1
+
+
+def test_weighing_nodes_in_blocks_changes_no_draw(monkeypatch):
+    in_blocks = layerbid.generate_market(nodes=150)
+    monkeypatch.setattr(generators, "WAXMAN_ROWS", 1)
+    assert layerbid.generate_market(nodes=150) == in_blocks
