@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -16,16 +17,17 @@ from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
 from layerbid.files.text import located
-from layerbid.mechanisms.base import SEEDS, with_seeds
+from layerbid.mechanisms.base import SEEDS, Batch, with_seeds
 from layerbid.mechanisms.checks import checked_splits, whole_array
+from layerbid.mechanisms.deviations import Deviations
 from layerbid.mechanisms.registry import MechanismLike, resolve
+from layerbid.network.distributions import Priors
 from layerbid.network.generators import family_named
 from layerbid.network.market import Market
 from layerbid.network.market_file import load_market
 
 MarketLike = Market | str | PathLike[str] | None
 RESET_OPTIONS = ["market", "values", "split", "seed"]
-BIDS_AT_ONCE = 2**20
 
 
 class Payoffs(NamedTuple):
@@ -57,22 +59,25 @@ class Game:
         self.auction = self.spec.build(self._home)
 
         count = len(self.market.agents)
-        seats = range(count) if players is None else players
-        self.players = [seat_of(self.market, seat) for seat in seats]
+        self.players = (
+            list(range(count)) if players is None else [seat_of(self.market, x) for x in players]
+        )
         self.interface = Interface(
             *rules.ranges(self.market),
             layers=len(self.market.layers),
             rivals_seen=count - 1 if rules.observe == "rivals" else 0,
             repeated=rules.rounds > 1,
         )
-        self.priors = rules.priors(self.market)
-        self._rivals = self._seat_rivals()
+        self._rivals = {} if rules.rivals is None else self._seat_rivals(rules.rivals)
         self._started = False
-        self._copies: tuple[Ints, Ints] | None = None
 
     @property
     def market(self) -> Market:
         return self.auction.market
+
+    @cached_property
+    def priors(self) -> Priors:
+        return self.rules.priors(self._home)
 
     @property
     def over(self) -> bool:
@@ -160,7 +165,6 @@ class Game:
         """Put in the players' bids for this round."""
         if not self._started or self.over:
             raise InputError("no episode is running; call reset()")
-        self._copies = None
         for agent, own in bids.items():
             self.bids[:, agent] = own
 
@@ -191,58 +195,17 @@ class Game:
     def what_if(self, agent: int, bids: ArrayLike) -> Payoffs:
         """What other bids would bring one agent, with all else held fixed: (episodes, bids)."""
         tried = np.atleast_1d(whole_array(bids, "bids"))
-        if (
-            tried.ndim == 1
-            and tried.dtype != object
-            and 0 < self.bids.size * len(tried) <= BIDS_AT_ONCE
-        ):
-            return self._sweep(agent, tried)
-        together = self.what_if_together([agent], tried[..., None])
-        return Payoffs(*(array[..., 0] for array in together))
-
-    def _sweep(self, agent: int, bids: Ints) -> Payoffs:
-        """The usual `what_if`. Agents take turns on one copy of the episodes for each bid."""
-        self.require_start()
-        shape = self.size, len(bids)
-        if self._copies is None or self._copies[0].shape[:2] != shape:
-            profiles = np.repeat(self.bids[:, None], len(bids), axis=1)
-            self._copies = profiles, np.repeat(self.splits, len(bids), axis=0)
-        (profiles, splits), self._copies = self._copies, None
-        profiles[..., agent] = bids
-        rows, alone = profiles.reshape(len(splits), -1), range(agent, agent + 1)
-        won, paid = (
-            x.reshape(shape) for x in self.auction.evaluate(rows, splits, alone, self._top_value)
-        )
-        profiles[..., agent] = self.bids[:, agent, None]
-        self._copies = profiles, splits
-        return Payoffs(won, paid, self.values[:, agent, None] * won - paid)
-
-    def what_if_together(self, members: Sequence[int], bids: Array) -> Payoffs:
-        """The same for joint bids of shape (bids, members) or (episodes, bids, members)."""
-        self.require_start()
-        if bids.ndim not in (2, 3) or (bids.ndim == 3 and len(bids) != self.size):
+        if tried.ndim > 2 or (tried.ndim == 2 and len(tried) != self.size):
             raise InputError(f"give one list of bids, or one for each of the {self.size} episodes")
-        shape = self.size, bids.shape[-2], len(members)
-        joint = np.broadcast_to(bids, shape).reshape(-1, len(members))
-        agents = range(min(members), max(members) + 1)
-        columns = [agents.index(member) for member in members]
-        block = max(1, BIDS_AT_ONCE // self.bids.shape[1])
-        layers, payments = [], []
-        for start in range(0, max(1, len(joint)), block):
-            episodes = np.arange(start, min(start + block, len(joint))) // (shape[1] or 1)
-            profiles = self.bids.take(episodes, axis=0).astype(joint.dtype, copy=False)
-            profiles[:, members] = joint[start : start + block]
-            # Coins that the mechanism ignores need no copying.
-            splits = (
-                self.splits.take(episodes, axis=0)
-                if self.auction.randomised or self.auction.takes_seed
-                else np.broadcast_to(self.splits[0], profiles.shape)
-            )
-            won, paid = self.auction.evaluate(profiles, splits, agents, self._top_value)
-            layers.append(won[:, columns])
-            payments.append(paid[:, columns])
-        won, paid = np.concatenate(layers).reshape(shape), np.concatenate(payments).reshape(shape)
-        return Payoffs(won, paid, self.values[:, None, members] * won - paid)
+        outcome = self.what_if_groups(np.array([[agent]]), tried[..., None])
+        layers, payments = (array[0, ..., 0] for array in outcome)
+        return Payoffs(layers, payments, self.values[:, agent, None] * layers - payments)
+
+    def what_if_groups(self, groups: Ints, bids: Array) -> Batch:
+        """The same for each group's joint bids in turn: (groups, episodes, bids, members)."""
+        self.require_start()
+        deviations = Deviations(self.bids, self.splits, groups, bids)
+        return self.auction.evaluate_deviations(deviations, self._top_value)
 
     def _open_round(self) -> None:
         if self._fixed_splits is not None:
@@ -258,7 +221,7 @@ class Game:
                 self._rng.spawn(1)[0].integers(SEEDS, size=self.size) if seeds is None else seeds
             )
             self.splits = with_seeds(self.splits, seeds.astype(np.int64))
-        self.bids, self._copies = self.values.copy(), None
+        self.bids = self.values.copy()
         for agent, (policy, interface) in self._rivals.items():
             if isinstance(policy, Strategies):
                 bids: ArrayLike = policy.draw(self.market, agent, self.values[:, agent], self._rng)
@@ -270,8 +233,7 @@ class Game:
                 name = self.market.agents[agent].name
                 raise InputError(f"the policy of rival {name!r}: {error}") from None
 
-    def _seat_rivals(self) -> dict[int, tuple[Policy | Strategies, Interface]]:
-        given = {} if self.rules.rivals is None else self.rules.rivals
+    def _seat_rivals(self, given: Any) -> dict[int, tuple[Policy | Strategies, Interface]]:
         if not isinstance(given, Mapping):
             given = {i: given for i in range(len(self.market.agents)) if i not in self.players}
         private = replace(self.interface, rivals_seen=0)

@@ -14,7 +14,7 @@ from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
 from layerbid.network.distributions import DistributionLike, Priors, priors_of
 from layerbid.network.generators import MAX_VALUE
-from layerbid.network.market import Market
+from layerbid.network.market import Market, with_agents
 
 # From a batch of observations, one row for each episode, to a bid for each.
 Policy = Callable[[Observations], ArrayLike]
@@ -137,4 +137,4 @@ def listed_values(market: Market) -> Sequence[int]:
 
 def with_values(market: Market, values: Sequence[int]) -> Market:
     agents = zip(market.agents, values, strict=True)
-    return replace(market, agents=tuple(agent._replace(value=value) for agent, value in agents))
+    return with_agents(market, tuple(agent._replace(value=value) for agent, value in agents))

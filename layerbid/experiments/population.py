@@ -16,7 +16,7 @@ from layerbid.files.numbers import count, show
 from layerbid.files.text import located
 from layerbid.network.distributions import Priors, priors_of
 from layerbid.network.generators import FAMILIES, Family, family_named
-from layerbid.network.market import Agent, Market
+from layerbid.network.market import Agent, Market, with_agents
 from layerbid.network.market_file import load_market, market_path
 from layerbid.network.placement import Placement, find_node
 from layerbid.network.readers import read_listing, topology_path
@@ -50,7 +50,7 @@ class Population:
             return market
         seats = sorted(range(len(market.agents)), key=lambda seat: not market.reach[seat])
         kept = sorted(seats[: self.most_agents])
-        return replace(market, agents=tuple(market.agents[seat] for seat in kept))
+        return with_agents(market, tuple(market.agents[seat] for seat in kept))
 
     def _whole(self, index: int) -> Market:
         if self.only:

@@ -13,6 +13,7 @@ from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
 from layerbid.files.numbers import Number, simplify
 from layerbid.mechanisms.checks import checked_bids, checked_splits
+from layerbid.mechanisms.deviations import Deviations
 from layerbid.network.market import Market
 from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
@@ -26,6 +27,8 @@ FLOAT_AMOUNTS = 2**22
 # So a gain that is worked out in float64 is not trusted below this.
 TOLERANCE = 1e-8
 SEEDS = 2**32
+FOR_SUBCLASSES = {"effort", "whole_payments", "randomised", "decide", "routing"}
+FOR_SUBCLASSES |= {"run", "run_batch", "evaluate", "evaluate_small"}
 
 
 def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
@@ -34,7 +37,9 @@ def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
 
 def with_seeds(splits: Ints, seeds: ArrayLike) -> Ints:
     """The splits with a seed at the end of each, for a mechanism that `takes_seed`."""
-    return np.column_stack([splits, np.broadcast_to(seeds, len(splits))])
+    coins = np.empty((len(splits), splits.shape[1] + 1), np.int64)
+    coins[:, :-1], coins[:, -1] = splits, seeds
+    return coins
 
 
 def by_column(outcomes: Iterable[tuple[int, Amount]]) -> tuple[list[int], list[Amount]]:
@@ -80,20 +85,12 @@ class Mechanism(ABC):
     """Whether it takes the same steps on symbolic bids as on plain ones, which a proof checks."""
     takes_seed: ClassVar[bool] = False
     """Whether a split may have one more entry, the seed of any coins that the mechanism draws."""
+    draws = False
+    """Whether it is known to draw coins of its own. Some do so only on rare bids."""
 
     @property
     def randomised(self) -> bool:
         """Whether the outcome depends on the split: one fair coin for each agent."""
-        return False
-
-    @property
-    def is_separable(self) -> bool:
-        """A subclass may have changed `decide` and left `decide_for` as it was."""
-        return self.separable and type(self).__module__.startswith("layerbid.")
-
-    @property
-    def draws(self) -> bool:
-        """Whether it is known to draw coins of its own. Some do so only on rare bids."""
         return False
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
@@ -153,7 +150,7 @@ class Mechanism(ABC):
             tuple(payments),
             coins[: len(profile)] if self.randomised else None,
             lambda: layer_flows(self.market.network, self.routing(profile, won), won),
-            seed if self.draws else None,
+            seed if self.takes_seed and self.draws else None,
         )
 
     def run_batch(
@@ -175,11 +172,24 @@ class Mechanism(ABC):
         The payments are precise enough to be set against values up to `largest_value`.
         """
         agents = range(bids.shape[1]) if agents is None else agents
-        largest = max(largest_value, int(bids.max(initial=0))) * len(self.market.layers)
-        headroom = 4 * bids.shape[1] * len(self.market.layers)
-        if largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS):
+        if self._is_small(bids, largest_value):
             return self.evaluate_small(np.require(bids, np.int64, ["C", "W"]), splits, agents)
         return self._evaluate_plainly(bids, splits, agents)
+
+    def evaluate_deviations(self, deviations: Deviations, largest_value: int = 0) -> Batch:
+        """The layers and payments of those who deviate: (groups, profiles, bids, members)."""
+        parts = []
+        for members, bids, splits in deviations.written_out():
+            span = range(min(members), max(members) + 1)
+            outcome = self.evaluate(bids, splits, span, largest_value)
+            parts.append([array[:, list(map(span.index, members))] for array in outcome])
+        layers, payments = map(np.concatenate, zip(*parts, strict=True))
+        return layers.reshape(deviations.shape), payments.reshape(deviations.shape)
+
+    def _is_small(self, bids: Array, largest_value: int) -> bool:
+        largest = max(largest_value, int(bids.max(initial=0))) * len(self.market.layers)
+        headroom = 4 * len(self.market.agents) * len(self.market.layers)
+        return largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
         """`evaluate` on bids for which machine numbers are safe: the place for a fast path."""
@@ -192,7 +202,7 @@ class Mechanism(ABC):
         columns = slice(agents.start, agents.stop)
         layers, payments = list[Any](), list[Any]()
         for profile, split in zip(bids.tolist(), splits.tolist(), strict=True):
-            if len(agents) == 1 and self.is_separable:
+            if len(agents) == 1 and is_separable(self):
                 won, paid = by_column([self.decide_for(agents[0], tuple(profile), tuple(split))])
             else:
                 whole = self.decide(tuple(profile), tuple(split))
@@ -221,3 +231,19 @@ class Mechanism(ABC):
             split = np.random.default_rng(seed).integers(2, size=count) if draw else [0] * count
         splits = checked_splits(split, rows, count)
         return with_seeds(splits, seed % SEEDS) if self.takes_seed and seed is not None else splits
+
+
+def is_ours(kind: type) -> bool:
+    """A user's subclass may have changed a method and left its shortcut as it was."""
+    return kind.__module__.startswith("layerbid.")
+
+
+def is_separable(auction: Mechanism) -> bool:
+    return is_ours(type(auction)) and auction.separable
+
+
+def hides_a_name(auction: Mechanism) -> bool:
+    """Whether a user's subclass has a meaning of its own for a name that was never offered."""
+    kinds = [kind for kind in type(auction).__mro__ if not is_ours(kind)]
+    names = {name for owner in (auction, *kinds) for name in vars(owner)}
+    return any(name in vars(Mechanism) and name[0] != "_" for name in names - FOR_SUBCLASSES)

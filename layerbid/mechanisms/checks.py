@@ -16,8 +16,10 @@ def whole_array(given: ArrayLike, what: str) -> Array:
     array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
     if array.dtype.kind == "i" and array.min(initial=0) >= 0:
         return array.astype(np.int64, copy=False)
-    with located(what):
-        numbers = [whole(item) for item in array.ravel().tolist()]
+    numbers = array.ravel().tolist()
+    if not all(type(item) is int and 0 <= item < 2**63 for item in numbers):
+        with located(what):
+            numbers = list(map(whole, numbers))
     fits = max(numbers, default=0) < 2**63
     return np.array(numbers, dtype=np.int64 if fits else object).reshape(array.shape)
 

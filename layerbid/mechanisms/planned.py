@@ -9,8 +9,10 @@ import numpy as np
 
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm1 import Algorithm1, Allocation
-from layerbid.mechanisms.base import Batch, Mechanism, Profile
-from layerbid.mechanisms.kernels.tables import Auctions, Tables
+from layerbid.mechanisms.base import Batch, Mechanism, Profile, is_ours
+from layerbid.mechanisms.deviations import Deviations
+from layerbid.mechanisms.kernels.auctions import Auctions
+from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.routing.delivery import Transmission
 
@@ -54,18 +56,34 @@ class PlannedMechanism(Mechanism):
         """The compiled twin of `decide`, and the arguments that only it takes."""
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
-        """Run the kernel, building each state of the plan when a walk first needs it."""
+        nothing = np.empty((len(bids), 0), np.int64)
+        return self._run_kernel(bids, splits, np.array([agents], np.int64), 1, nothing)
+
+    def evaluate_deviations(self, deviations: Deviations, largest_value: int = 0) -> Batch:
+        profiles, splits, groups, bids = deviations
+        largest = max(largest_value, int(profiles.max(initial=0)))
+        compiled = is_ours(type(self)) and self.effort == "compiled"
+        if not (compiled and self._is_small(bids, largest)):
+            return super().evaluate_deviations(deviations, largest_value)
+        shape, tried = deviations.shape, deviations.tried().astype(np.int64, copy=False)
+        layers, payments = self._run_kernel(profiles, splits, groups, shape[2], tried)
+        return layers.reshape(shape), payments.reshape(shape)
+
+    def _run_kernel(
+        self, profiles: Ints, splits: Ints, groups: Ints, turns: int, tried: Ints
+    ) -> Batch:
+        """Each state of the plan is built when a walk first needs it."""
         plan = self.algorithm1.plan
         kernel, options = self.kernel(splits)
-        layers = np.empty((len(bids), len(agents)), dtype=np.int64)
+        layers = np.empty((len(tried), groups.shape[1]), dtype=np.int64)
         payments = np.empty(layers.shape, dtype=np.int64 if self.whole_payments else np.float64)
         reading = bool(self.score_gain), bool(self.one_round)
         row, stopped_at = 0, -1
         while True:
             tables = Tables(plan.spans, plan.sets, plan.roots_without, *reading)
-            auctions = Auctions(bids, row, agents.start, layers, payments)
+            auctions = Auctions(profiles, groups, turns, tried, row, layers, payments)
             row, request = kernel(tables, auctions, *options)
-            if row == len(bids):
+            if row == len(layers):
                 return layers, payments
             plan.build(request)
             # Trim only on a new row, so that an auction is never robbed of the states it needs.

@@ -14,7 +14,7 @@ from typing import Any
 
 from layerbid.errors import InputError, suggest
 from layerbid.files.text import located
-from layerbid.mechanisms.base import Mechanism
+from layerbid.mechanisms.base import Mechanism, hides_a_name, is_ours
 from layerbid.mechanisms.names import BUILT_IN, known_mechanisms
 from layerbid.mechanisms.plugins.failures import describe_failure
 from layerbid.mechanisms.plugins.memory import Remembered
@@ -65,20 +65,30 @@ class MechanismSpec:
         vars(self).update(state, target=target if isinstance(target, str) else unpacked(target))
 
     def build(self, market: Market) -> Mechanism:
+        """For us to run: through its fast path, if it has one that we can rely on."""
+        auction = self.as_written(market)
+        unsafe = not is_ours(type(auction)) and hides_a_name(auction)
+        return self.as_defined(market) if unsafe else auction
+
+    def as_written(self, market: Market) -> Mechanism:
+        """A class that has a fast path is given as it is."""
         target = self._load()
         if isinstance(target, MechanismSpec):
-            return replace(target, options=target.options | self.options).build(market)
+            return replace(target, options=target.options | self.options).as_written(market)
         # A subclass must not be audited through a fast path that it only inherited.
         if isinstance(target, type) and "evaluate_small" in vars(target):
             mechanism: Mechanism = target(market, **self.options)
             return mechanism
-        return self.as_defined(market)
+        return self._wrapped(target, market)
 
     def as_defined(self, market: Market) -> Mechanism:
         """Newly built, and for a user's class through its `run`, whatever fast path it has."""
         target = self._load()
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_defined(market)
+        return self._wrapped(target, market)
+
+    def _wrapped(self, target: Callable[..., Any], market: Market) -> Mechanism:
         if self.built_in:
             mechanism: Mechanism = target(market, **self.options)
             return mechanism
@@ -217,4 +227,4 @@ def make_mechanism(mechanism: MechanismLike, market: Market, **options: Any) -> 
     spec = resolve(mechanism)
     with located(f"mechanism {spec.name}"):
         spec = replace(spec, options=spec.options | options).checked()
-    return spec.build(market)
+    return spec.as_written(market)

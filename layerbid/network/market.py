@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from operator import le
+from operator import itemgetter, le
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -54,7 +54,10 @@ class Market:
     _compiled: bool = field(default=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        known = {*self.nodes, *(end for link in self.links for end in link[:2])}
+        # Lists are taken too, but a market must be hashable.
+        for name in ("layers", "links", "agents", "nodes"):
+            vars(self)[name] = tuple(vars(self)[name])
+        known = {*self.nodes, *map(itemgetter(0), self.links), *map(itemgetter(1), self.links)}
         limits.check(len(known), limits.NODES, "nodes")
         limits.check(len(self.links), limits.LINKS, "links")
         limits.check(len(self.agents), limits.AGENTS, "agents")
@@ -82,8 +85,9 @@ class Market:
         arcs: dict[tuple[str, str], Number] = {}
         for tail, head, capacity in self.links:
             if tail != head:
-                for arc in [(tail, head)] if self.directed else [(tail, head), (head, tail)]:
-                    arcs[arc] = arcs.get(arc, 0) + capacity
+                arcs[tail, head] = total = arcs.get((tail, head), 0) + capacity
+                if not self.directed:
+                    arcs[head, tail] = total
         receivers = [agent.node for agent in self.agents]
         return Network(arcs, self.source, receivers, self.layers, compiled=self._compiled)
 
@@ -124,3 +128,11 @@ class Market:
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+
+def with_agents(market: Market, agents: tuple[Agent, ...]) -> Market:
+    """The market with other agents, keeping what was worked out about its links if it can."""
+    changed, known = replace(market, agents=agents), vars(market).get("network")
+    if shared := known and known.for_receivers([agent.node for agent in agents]):
+        vars(changed)["network"] = shared
+    return changed

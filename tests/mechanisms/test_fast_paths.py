@@ -7,7 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from layerbid import Link, make_mechanism
+from layerbid.agents.search.lie import with_bids
 from layerbid.experiments.audit.ablation import VARIANTS
+from layerbid.mechanisms.checks import whole_array
+from layerbid.mechanisms.deviations import Deviations
 from layerbid.mechanisms.names import BUILT_IN
 from tests.support import capacities, generated, markets, max_flow, profiles
 
@@ -41,6 +44,29 @@ def test_batches_equal_the_plain_form(name, market, top, seed):
     alone = fast.evaluate(bids, splits, range(agent, agent + 1))
     assert alone[0][:, 0].tolist() == layers[:, agent].tolist()
     assert alone[1][:, 0].tolist() == payments[:, agent].tolist()
+
+
+@pytest.mark.parametrize("name", EVERY_FORM)
+@settings(max_examples=12)
+@given(market=markets() | generated("contested"), top=LARGEST_BIDS, seed=st.integers(0, 999))
+def test_deviations_equal_their_auctions_one_by_one(name, market, top, seed):
+    rng, count = np.random.default_rng(seed), len(market.agents)
+    groups = np.array([rng.permutation(count)[: 1 + seed % 3] for _ in range(2)])
+    profiles, splits = rng.integers(9, size=(2, count)), rng.integers(2, size=(2, count))
+    steps = rng.integers(12, size=(2, 2, 4, groups.shape[1]))
+    bids = whole_array(steps.astype(object) * max(1, top // 12), "bids")
+    deviations = Deviations(profiles, splits, groups, bids)
+
+    layers, payments = make_mechanism(name, market).evaluate_deviations(deviations)
+    exact = make_mechanism(name, market)
+    for group, profile, turn in np.ndindex(bids.shape[:3]):
+        members, cell = groups[group].tolist(), (group, profile, turn)
+        outcome = exact.run(
+            with_bids(profiles[profile], members, bids[cell]), split=splits[profile]
+        )
+        assert layers[cell].tolist() == [outcome.layers[agent] for agent in members]
+        for paid, agent in zip(payments[cell].tolist(), members, strict=True):
+            assert abs(Fraction(paid) - outcome.payments[agent]) <= 2e-9
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

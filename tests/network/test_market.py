@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from layerbid import InputError
-from tests.support import example, star
+from layerbid.network.market import Agent, with_agents
+from tests.support import example, markets, star
 
 
 def test_fits_and_route():
@@ -20,3 +25,15 @@ def test_fits_and_route():
 def test_an_allocation_is_a_count_for_each_agent(layers, cause):
     with pytest.raises(InputError, match=f"layers: .*{cause}"):
         star(1, 2).fits(layers)
+
+
+@given(market=markets(), data=st.data())
+def test_other_agents_get_the_network_that_they_would_build(market, data):
+    market = replace(market, nodes=(*market.nodes, "apart"))
+    nodes = st.sampled_from([*(agent.node for agent in market.agents), market.source, "apart"])
+    for _ in range(3):
+        assert market.reach
+        seats = data.draw(st.lists(nodes, min_size=1, max_size=4))
+        market = with_agents(market, tuple(Agent(f"a{at}", x) for at, x in enumerate(seats)))
+        for part in ("node_count", "arcs", "receivers", "reach"):
+            assert getattr(market.network, part) == getattr(replace(market).network, part)

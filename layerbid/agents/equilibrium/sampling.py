@@ -5,6 +5,7 @@ import numpy as np
 from layerbid.agents.equilibrium.bayesian_game import ROUNDING, BayesianGame, Prospects
 from layerbid.arrays import Floats, Ints
 from layerbid.mechanisms.base import SEEDS, with_seeds
+from layerbid.mechanisms.deviations import Deviations
 
 MOST_DOUBLINGS = 3
 
@@ -27,12 +28,10 @@ def sampled_prospects(
     counts, means = np.broadcast_to(draws, agents), np.empty((2, agents, bids))
     for count in np.unique(counts).tolist():
         drawn, coins = _draw(game, strategies, count, rng)
-        profiles, coins = drawn.repeat(bids, axis=0), coins.repeat(bids, axis=0)
         for agent in np.flatnonzero(counts == count).tolist():
-            profiles[:, agent] = np.tile(np.arange(bids), count)
-            outcome = game.auction.evaluate(profiles, coins, range(agent, agent + 1))
+            every_bid = Deviations(drawn, coins, np.array([[agent]]), np.arange(bids)[:, None])
+            outcome = game.auction.evaluate_deviations(every_bid)
             means[:, agent] = np.array(outcome, dtype=float).reshape(2, count, bids).mean(axis=1)
-            profiles[:, agent] = drawn[:, agent].repeat(bids)
     return Prospects(*means)
 
 

@@ -8,7 +8,7 @@ from layerbid.agents.proof.paths import Budget
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.solver import UndecidedError
 from layerbid.agents.search.lie import Lie
-from layerbid.mechanisms.base import Profile
+from layerbid.mechanisms.base import Profile, is_separable
 
 MOST_SPLIT_AGENTS = 12
 UNKNOWN_MEAN = "a lie pays on some of its own coins, and a proof cannot take their mean"
@@ -54,5 +54,5 @@ def _jobs(prover: Prover, in_expectation: bool) -> Iterator[tuple[range, list[Pr
     splits = [(*split, *seed) for split in product(range(1 + auction.randomised), repeat=count)]
     alone = [range(agent, agent + 1) for agent in range(count)]
     for averaged in [splits] if in_expectation else ([split] for split in splits):
-        for agents in alone if auction.is_separable else [range(count)]:
+        for agents in alone if is_separable(auction) else [range(count)]:
             yield agents, averaged

@@ -19,7 +19,7 @@ from layerbid.agents.proof.symbolic.symbol import Symbol, form_of, is_live, pinn
 from layerbid.agents.proof.symbolic.trace import Trace
 from layerbid.errors import MechanismError
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.base import FLOAT_AMOUNTS, TOLERANCE, Mechanism, Profile
+from layerbid.mechanisms.base import FLOAT_AMOUNTS, TOLERANCE, Mechanism, Profile, is_separable
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.plugins.answers import exactly, precision_of_kinds
 from layerbid.mechanisms.plugins.failures import describe_failure
@@ -142,7 +142,7 @@ class Subject:
             raise UndecidedError(str(error)) from None
 
     def _ask(self, decide: Any, agents: range, bids: Profile, coins: Profile) -> Outcomes:
-        if self.auction.is_separable:
+        if is_separable(self.auction):
             return {agent: self.auction.decide_for(agent, bids, coins) for agent in agents}
         layers, payments = decide(bids, coins)
         return {agent: (layers[agent], payments[agent]) for agent in agents}

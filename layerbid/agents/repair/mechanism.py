@@ -50,7 +50,7 @@ class Repaired(Mechanism):
         return self.rule.randomised
 
     @property
-    def draws(self) -> bool:
+    def draws(self) -> bool:  # type: ignore[override]
         return self.rule.draws
 
     @property

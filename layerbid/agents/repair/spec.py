@@ -29,7 +29,7 @@ class RepairedSpec(MechanismSpec):
     def source_digest(self) -> str:
         return f"{self.rule.source_digest()} {self.cap}"
 
-    def build(self, market: Market) -> Mechanism:
+    def as_written(self, market: Market) -> Mechanism:
         return self.as_defined(market)
 
     def as_defined(self, market: Market) -> Mechanism:

@@ -1,8 +1,9 @@
 """Joint misreports: by two or three agents, or by one agent under two names."""
 
-from collections.abc import Iterator
-from itertools import combinations, product
+from functools import reduce
+from itertools import combinations
 from math import comb
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,20 @@ from layerbid.agents.search.lie import (
     Lie,
     as_one,
     pays,
-    stronger,
     with_alias,
     with_bids,
 )
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
+from layerbid.mechanisms.base import Batch, Mechanism
+from layerbid.mechanisms.deviations import Deviations
 
 KINDS: tuple[Kind, ...] = ("coalition", "side-payments")
 FALSE_NAME: Kind = "false-name"
 GRID = "0, half the value, the value, one less, one more and the maximum"
 GRID_SIZE = 6
+# Few enough for their outcomes to stay in the processor's cache.
+AUCTIONS_AT_ONCE = 2**13
 
 
 class JointFinding(NamedTuple):
@@ -46,69 +50,76 @@ def search_jointly(
     """
     values, top = game.values[0], game.interface.max_bid
     names, alias_sides = max(2, size), 1 + (size == 1 and game.auction.randomised)
-    budget //= game.size * alias_sides
+    episodes = game.size * alias_sides
+    budget //= episodes
     exhaustive = comb(len(values), size) * (top + 1) ** names <= budget
-    every_bid = np.indices((top + 1,) * names).reshape(names, -1).T if exhaustive else None
     most_groups = budget if exhaustive else max(1, budget // GRID_SIZE**names)
+    groups = _groups(len(values), size, most_groups, rng)
+    joint, distinct = _joint_bids(values[groups].repeat(names // size, axis=1), top, exhaustive)
 
-    truthful = np.repeat(game.outcome().utility[:, None], alias_sides, axis=0)
+    truthful = np.repeat(game.outcome().utility, alias_sides, axis=0)
     lies: dict[Kind, Lie | None] = dict.fromkeys(KINDS if size > 1 else [FALSE_NAME])
-    tried = 0
-    for members in _groups(len(values), size, most_groups, rng):
-        played = game if size > 1 else _with_alias(game, members[0], alias_sides, rng)
-        seats = members if size > 1 else [*members, len(values)]
-        joint = _grid(played.values[0, seats], top) if every_bid is None else every_bid
-        layers, payments, utility = played.what_if_together(seats, joint)
-        if size == 1:
-            layers, payments = as_one(layers, payments)
-            utility = (values[members[0]] * layers - payments)[..., None]
-        gains = utility - truthful[..., members]
-        tried += played.size * len(joint)
-        slack = max(each.auction.tolerance(top, tolerance) for each in (game, played))
-        for kind in lies:
-            totals = np.where(pays(kind, gains, slack), gains.sum(axis=2), 0)
-            if totals.max() > 0:
-                episode, best = map(int, np.unravel_index(totals.argmax(), totals.shape))
-                alias = Alias(bid=joint[best, -1], side=episode % alias_sides)
-                lie = Lie(
+    # Each false name needs a market of its own.
+    at_once = max(1, AUCTIONS_AT_ONCE // (episodes * joint.shape[1])) if size > 1 else 1
+    for start in range(0, len(groups), at_once):
+        liars, bids = groups[start : start + at_once], joint[start : start + at_once]
+        if size > 1:
+            auction, (layers, payments) = game.auction, game.what_if_groups(liars, bids[:, None])
+        else:
+            auction, (layers, payments) = _with_alias(game, liars.item(), alias_sides, bids[0])
+        gains = [
+            values[agents, None, None] * layers[..., column]
+            - payments[..., column]
+            - truthful.T[agents, :, None]
+            for column, agents in enumerate(liars.T)
+        ]
+        slack = max(each.tolerance(top, tolerance) for each in (game.auction, auction))
+        for kind, so_far in lies.items():
+            totals = np.where(pays(kind, gains, slack), reduce(add, gains), 0)
+            if (gain := float(totals.max())) > (so_far.gain if so_far else 0):
+                group, episode, best = map(int, np.unravel_index(totals.argmax(), totals.shape))
+                members, own = liars[group].tolist(), bids[group, best].tolist()
+                lies[kind] = Lie(
                     kind=kind,
                     market=game.market,
                     members=members,
                     values=values.tolist(),
-                    bids=with_bids(values, members, joint[best, :size]),
+                    bids=with_bids(values, members, own[:size]),
                     **game.coins(episode // alias_sides),
-                    alias=alias if size == 1 else None,
-                    gain=float(totals.max()),
+                    alias=Alias(bid=own[-1], side=episode % alias_sides) if size == 1 else None,
+                    gain=gain,
                 )
-                lies[kind] = stronger(lies[kind], lie)
-    return JointFinding(lies, tried, exhaustive)
+    return JointFinding(lies, episodes * distinct, exhaustive)
 
 
-def _with_alias(game: Game, agent: int, sides: int, rng: np.random.Generator) -> Game:
-    """The same episodes with a second name for the agent, once for each side it could be on."""
-    count = game.values.shape[1]
-    values, coins = (np.repeat(array, sides, axis=0) for array in (game.values, game.splits))
-    larger = Game(game.spec, with_alias(game.market, agent), game.rules, len(values))
-    options = {
-        "values": np.column_stack([values, values[:, agent]]),
-        "split": np.column_stack([coins[:, :count], np.arange(len(values)) % sides]),
-        "seed": coins[:, count] if game.auction.takes_seed else None,
-    }
-    larger.reset(rng, options)
-    return larger
+def _with_alias(game: Game, agent: int, sides: int, bids: Ints) -> tuple[Mechanism, Batch]:
+    """The auction with a second name for the agent, and what both get on each side it can be on."""
+    auction, count = game.spec.build(with_alias(game.market, agent)), game.values.shape[1]
+    values, coins = (array.repeat(sides, axis=0) for array in (game.values, game.splits))
+    side = np.arange(len(values))[:, None] % sides
+    deviations = Deviations(
+        np.hstack([values, values[:, agent, None]]),
+        np.hstack([coins[:, :count], side, coins[:, count:]]),
+        np.array([[agent, count]]),
+        bids,
+    )
+    layers, payments = as_one(*auction.evaluate_deviations(deviations, int(values.max())))
+    return auction, (layers[..., None], payments[..., None])
 
 
-def _groups(agents: int, size: int, most: int, rng: np.random.Generator) -> Iterator[list[int]]:
+def _groups(agents: int, size: int, most: int, rng: np.random.Generator) -> Ints:
     if comb(agents, size) <= most:
-        return map(list, combinations(range(agents), size))
-    return (sorted(rng.choice(agents, size, replace=False).tolist()) for _ in range(most))
+        return np.array(list(combinations(range(agents), size)))
+    return np.sort([rng.choice(agents, size, replace=False) for _ in range(most)])
 
 
-def _grid(values: Ints, top: int) -> Ints:
-    options = [
-        sorted(
-            {min(top, max(0, bid)) for bid in (0, value // 2, value - 1, value + 1, top)} | {value}
-        )
-        for value in values.tolist()
-    ]
-    return np.array(list(product(*options)), dtype=np.int64)
+def _joint_bids(values: Ints, top: int, every_bid: bool) -> tuple[Ints, int]:
+    """For groups with these values: (groups, bids, members), and how many of the bids differ."""
+    groups, names = values.shape
+    choices = np.indices((top + 1 if every_bid else GRID_SIZE,) * names).reshape(names, -1).T
+    if every_bid:
+        return np.broadcast_to(choices, (groups, *choices.shape)), groups * len(choices)
+    near = np.clip([0 * values, values // 2, values - 1, values + 1, 0 * values + top], 0, top)
+    grid = np.sort(np.dstack([*near, values]))
+    distinct = 1 + np.count_nonzero(np.diff(grid), axis=2)
+    return grid[:, np.arange(names), choices], int(distinct.prod(axis=1).sum())

@@ -1,8 +1,9 @@
 """A misreport that a search believes to pay, and what it takes for it to count."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from itertools import product
+from operator import add
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import PlainSerializer, PlainValidator
 from layerbid.arrays import Array, Ints, stream
 from layerbid.files.documents import Document
 from layerbid.mechanisms.base import SEEDS, Batch, with_seeds
-from layerbid.network.market import Market
+from layerbid.network.market import Market, with_agents
 from layerbid.network.market_file import market_from_data, market_to_data
 
 Kind = Literal["single", "expectation", "coalition", "side-payments", "false-name"]
@@ -77,15 +78,15 @@ class Lie(Document):
             np.insert(coins, count, self.alias.side, axis=1),
         )
 
-    def gains(self, truthful: Batch, lying: Batch) -> Array:
-        """By coin and member, from every agent's outcome in the two plays."""
-        values = np.array(self.values, dtype=object)[self.members]
-        before, after = (
-            values * layers[:, self.members] - payments[:, self.members]
-            for layers, payments in (truthful, self.by_person(lying))
-        )
-        gains: Array = after - before
-        return gains
+    def gains(self, truthful: Batch, lying: Batch) -> list[Any]:
+        """Each member's total over the coins, from every agent's outcome in the two plays."""
+
+        def utility(outcome: Batch, member: int) -> Any:
+            layers, paid = (sum(array[:, member].tolist()) for array in outcome)
+            return self.values[member] * layers - paid
+
+        lying = self.by_person(lying)
+        return [utility(lying, member) - utility(truthful, member) for member in self.members]
 
     def by_person(self, outcome: Batch) -> Batch:
         """The lying play's outcome, with an alias's part given to its owner."""
@@ -98,8 +99,8 @@ class Lie(Document):
 
 
 def as_one(layers: Array, payments: Array) -> Batch:
-    """One person behind several names (the last axis) enjoys the most layers, and pays for all."""
-    return layers.max(axis=-1), payments.sum(axis=-1)
+    """One person behind two names (the last axis) enjoys the most layers, and pays for both."""
+    return np.maximum(layers[..., 0], layers[..., 1]), payments[..., 0] + payments[..., 1]
 
 
 def with_alias(market: Market, agent: int) -> Market:
@@ -107,7 +108,7 @@ def with_alias(market: Market, agent: int) -> Market:
     name = f"{own.name}'"
     while name in names:
         name += "'"
-    return replace(market, agents=(*market.agents, own._replace(name=name)))
+    return with_agents(market, (*market.agents, own._replace(name=name)))
 
 
 def drawn_coins(seed: int, count: int, agents: int) -> Ints:
@@ -126,15 +127,15 @@ def all_splits(agents: int) -> Ints:
     return np.array(list(product((0, 1), repeat=agents)), dtype=np.int64)
 
 
-def pays(kind: Kind, gains: Array, tolerance: float) -> Array:
-    """Whether members with these gains (the last axis) would agree to the lie.
+def pays(kind: Kind, gains: Sequence[Any], tolerance: float) -> Any:
+    """Whether members with these gains, a number or an array for each, would agree to the lie.
 
     With side payments the total must rise. Without, someone must gain and nobody lose.
     """
-    worthwhile: Array = np.asarray(gains.sum(axis=-1) > tolerance)
-    if kind == "side-payments":
-        return worthwhile
-    return worthwhile & (gains >= -tolerance).all(axis=-1)
+    worthwhile = reduce(add, gains) > tolerance
+    for gain in () if kind == "side-payments" else gains:
+        worthwhile = worthwhile & (gain >= -tolerance)
+    return worthwhile
 
 
 def with_bids(profile: Iterable[int], members: Iterable[int], bids: Iterable[int]) -> list[int]:

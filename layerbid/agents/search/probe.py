@@ -3,7 +3,7 @@
 import numpy as np
 
 from layerbid.agents.search.curves import AT_STAKE, Curves
-from layerbid.agents.search.lie import Lie, stronger, with_bids
+from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.network.market import Market
@@ -51,41 +51,52 @@ class Probe:
         row, agent = np.argwhere(columns.T)[0].tolist()
         return row, agent, int(self._bids[agent][row, columns[agent, row] - 1])
 
-    def try_bids(self, agent: int, bids: Ints, earlier: Curves | None = None) -> Curves:
-        """Try rising bids, the same in all episodes or a row for each, on top of earlier ones."""
-        layers, payments, utility = self.game.what_if(agent, bids)
-        self.bids_tried += layers.size
+    def try_bids(self, agents: range, bids: Ints, earlier: Curves | None = None) -> Curves:
+        """Try rising bids, the same in all episodes or a row for each, on top of earlier ones.
+
+        The agents take turns, and the curves hold the episodes of each in that order.
+        """
+        game, own = self.game, slice(agents.start, agents.stop)
+        outcome = game.what_if_groups(np.array(agents)[:, None], bids[..., None])
+        layers, payments = (array[..., 0] for array in outcome)
         tried = np.empty(layers.shape, np.int64)
         tried[:] = bids
-        curves = Curves(tried, layers, payments)
+        curves = Curves(*(x.reshape(-1, bids.shape[-1]) for x in (tried, layers, payments)))
         curves = earlier.merged(curves) if earlier else curves
+        before, self.bids_tried = self.bids_tried, self.bids_tried + layers.size
 
-        tolerance = self.tolerance
+        tolerance, shape = self.tolerance, layers.shape[:2]
         reading = curves.read(tolerance)
-        gain = (utility.max(axis=1) - self._current.utility[:, agent]).astype(float)
-        at_any_value = np.maximum(gain, reading.largest.astype(float))
+        utility = game.values.T[own, :, None] * layers - payments
+        gain = (utility.max(axis=2) - self._current.utility.T[own]).astype(float)
+        at_any_value = np.maximum(gain, reading.largest.reshape(shape).astype(float))
         if not self._moved:
-            self.marks[agent], self._bids[agent] = reading.marks, curves.bids
-        if at_any_value.max() <= tolerance:
+            self.marks[own] = reading.marks.reshape(*shape, -1)
+            self._bids.update(zip(agents, curves.bids.reshape(*shape, -1), strict=True))
+        lying = at_any_value > tolerance
+        if not lying.any():
             return curves
 
-        self.bids_until_lie = self.bids_until_lie or self.bids_tried
-        drawn_gain = gain[: 0 if self._moved else self.drawn]
+        turns = int(lying.argmax()) // game.size + 1
+        self.bids_until_lie = self.bids_until_lie or before + turns * layers[0].size
+        drawn_gain = gain[:, : 0 if self._moved else self.drawn]
         drawn = bool(drawn_gain.max(initial=0) > tolerance)
-        row = int((drawn_gain if drawn else at_any_value).argmax())
-        if drawn or gain[row] == at_any_value[row]:
-            value, best = self.game.values[row, agent], gain[row]
+        ranked = drawn_gain if drawn else at_any_value
+        turn, episode = divmod(int(ranked.argmax()), ranked.shape[1])
+        row, best = turn * game.size + episode, float(ranked[turn, episode])
+        if best == gain[turn, episode]:
+            value = int(game.values[episode, agents[turn]])
         else:
-            value, best = curves.bids[row, reading.gains[row].argmax()], at_any_value[row]
-        self._record(agent, row, int(value), curves, float(best), drawn)
+            value = int(curves.bids[row, reading.gains[row].argmax()])
+        if not self.lie or (drawn, best) > (self.lie.drawn, self.lie.gain):
+            bid = curves.best_bid(row, value, tolerance)
+            self.lie = self._lie(agents[turn], episode, value, bid, best, drawn)
         if not self._moved:
-            better = gain > np.maximum(self.gain[:, agent], tolerance)
-            self.best_bid[better, agent] = tried[better, utility[better].argmax(axis=1)]
-            self.gain[better, agent] = gain[better]
-            at_any_value[at_any_value <= tolerance] = 0
-            np.maximum(
-                self.gain_at_any_value[:, agent], at_any_value, out=self.gain_at_any_value[:, agent]
-            )
+            better = gain > np.maximum(self.gain.T[own], tolerance)
+            self.best_bid.T[own][better] = tried[better, utility[better].argmax(axis=1)]
+            self.gain.T[own][better] = gain[better]
+            so_far = self.gain_at_any_value.T[own]
+            np.maximum(so_far, at_any_value, out=so_far, where=lying)
         return curves
 
     def move(self, market: Market, values: Ints, rng: np.random.Generator) -> None:
@@ -93,21 +104,15 @@ class Probe:
         self.game.reset(rng, {"market": market, "values": values})
         self._current, self._moved = self.game.outcome(), True
 
-    def _record(
-        self, agent: int, row: int, value: int, curves: Curves, gain: float, drawn: bool
-    ) -> None:
-        if self.lie and (drawn, gain) <= (self.lie.drawn, self.lie.gain):
-            return
-        game = self.game
-        values = with_bids(game.values[row].tolist(), [agent], [value])
-        found = Lie(
-            market=game.market,
+    def _lie(self, agent: int, episode: int, value: int, bid: int, gain: float, drawn: bool) -> Lie:
+        values = with_bids(self.game.values[episode].tolist(), [agent], [value])
+        return Lie(
+            market=self.game.market,
             members=[agent],
             values=values,
-            bids=with_bids(values, [agent], [curves.best_bid(row, value, self.tolerance)]),
-            **game.coins(row),
+            bids=with_bids(values, [agent], [bid]),
+            **self.game.coins(episode),
             gain=gain,
             drawn=drawn,
             origin=" with rivals' bids and capacities moved" if self._moved else "",
         )
-        self.lie = stronger(self.lie, found)

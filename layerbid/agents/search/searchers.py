@@ -13,6 +13,8 @@ from layerbid.errors import MechanismError
 from layerbid.files.numbers import simplify
 from layerbid.network.market import Market
 
+POINTS_AT_ONCE = 2**15
+
 
 @dataclass(frozen=True)
 class Searcher(ABC):
@@ -22,12 +24,16 @@ class Searcher(ABC):
     exhaustive: ClassVar[bool] = False
 
     def search(self, probe: Probe, rng: np.random.Generator) -> None:
-        for agent in probe.agents:
-            self.explore(probe, agent, rng)
+        turns = self.agents_at_once(probe)
+        for first in probe.agents[::turns]:
+            self.explore(probe, probe.agents[first : first + turns], rng)
+
+    def agents_at_once(self, probe: Probe) -> int:
+        return 1
 
     @abstractmethod
-    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
-        """Try bids for one agent in all episodes."""
+    def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
+        """Try bids for these agents in all episodes."""
 
 
 class Exhaustive(Searcher):
@@ -35,18 +41,24 @@ class Exhaustive(Searcher):
 
     exhaustive = True
 
-    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
-        return probe.try_bids(agent, np.arange(probe.max_bid + 1))
+    def agents_at_once(self, probe: Probe) -> int:
+        """One, unless the mechanism is compiled: if it gives up, the lies so far must stand."""
+        if probe.game.auction.effort != "compiled":
+            return 1
+        return max(1, POINTS_AT_ONCE // (probe.game.size * (probe.max_bid + 1)))
+
+    def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
+        return probe.try_bids(agents, np.arange(probe.max_bid + 1))
 
 
 class Random(Searcher):
     """Uniform draws, a few at a time."""
 
-    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
+    def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
         curves = None
         for batch in np.array_split(np.arange(self.budget), min(self.budget, 16)):
             bids = rng.integers(probe.max_bid + 1, size=(probe.game.size, len(batch)))
-            curves = probe.try_bids(agent, np.sort(bids), curves)
+            curves = probe.try_bids(agents, np.sort(bids), curves)
         assert curves is not None
         return curves
 
@@ -58,10 +70,10 @@ class Local(Searcher):
     layers change, then those across which the payment does. One bid in each is drawn at random.
     """
 
-    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
-        top, value = probe.max_bid, probe.game.values[:, agent, None]
+    def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
+        top, value = probe.max_bid, probe.game.values[:, agents]
         start = np.hstack([0 * value, value - 1, value, value + 1, 0 * value + top])
-        curves = probe.try_bids(agent, start.clip(0, top)[:, : self.budget])
+        curves = probe.try_bids(agents, start.clip(0, top)[:, : self.budget])
         width = max(2, self.budget // (top.bit_length() + 2))
         while (left := min(self.budget, 2 * top) - curves.bids.shape[1]) > 0:
             gaps = np.diff(curves.bids)
@@ -70,7 +82,7 @@ class Local(Searcher):
             chosen = (-priority).argsort(axis=1)[:, : min(width, left) - 1]
             middles = np.take_along_axis(curves.bids[:, :-1] + gaps // 2, chosen, axis=1)
             bids = np.hstack([middles, rng.integers(top + 1, size=value.shape)])
-            curves = probe.try_bids(agent, np.sort(bids), curves)
+            curves = probe.try_bids(agents, np.sort(bids), curves)
         return curves
 
 
@@ -83,9 +95,9 @@ class Adversarial(Searcher):
 
     generations: ClassVar[int] = 24
 
-    def explore(self, probe: Probe, agent: int, rng: np.random.Generator) -> Curves:
+    def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
         inner = Exhaustive() if probe.max_bid < self.budget else Local(self.budget)
-        return inner.explore(probe, agent, rng)
+        return inner.explore(probe, agents, rng)
 
     def search(self, probe: Probe, rng: np.random.Generator) -> None:
         given = market = probe.game.market
@@ -109,8 +121,8 @@ class Adversarial(Searcher):
                 market, values, fitness = moved, children, scores
 
     def _fitness(self, probe: Probe, rng: np.random.Generator) -> Ints:
-        steps = [np.diff(self.explore(probe, agent, rng).layers) != 0 for agent in probe.agents]
-        fitness: Ints = np.sum([step.sum(axis=1) for step in steps], axis=0)
+        curves = [self.explore(probe, range(agent, agent + 1), rng) for agent in probe.agents]
+        fitness: Ints = np.sum([(np.diff(x.layers) != 0).sum(axis=1) for x in curves], axis=0)
         return fitness
 
 

@@ -59,7 +59,7 @@ def _is_at_stake(scope: Scope, market: Market, index: int) -> bool:
     coins = scope.seeded(rng.integers(2, size=values.shape), "stakes", index)
     probe = Probe(scope.game(market, values, coins), tolerance=scope.tolerance)
     for agent in probe.agents[:PROBED_AGENTS]:
-        probe.try_bids(agent, np.array([1, top // 2, top]))
+        probe.try_bids(range(agent, agent + 1), np.array([1, top // 2, top]))
     return probe.at_stake
 
 

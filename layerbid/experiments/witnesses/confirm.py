@@ -54,9 +54,9 @@ def check(
     auctions = [build(plays[0].market)]
     auctions.append(build(plays[1].market) if lie.alias else auctions[0])
     truthful, lying = map(_outcomes, auctions, plays)
-    gains = _mean(lie.gains(truthful, lying))
+    gains = [simplify(Fraction(x, len(plays[0].coins))) for x in lie.gains(truthful, lying)]
     slack = max(auction.tolerance(max_bid, tolerance) for auction in auctions)
-    holds = bool(pays(lie.kind, np.array(gains, dtype=object), slack))
+    holds = bool(pays(lie.kind, gains, slack))
 
     def means(outcome: Batch) -> Means:
         layers, payments = map(_mean, outcome)

@@ -1,6 +1,6 @@
 """Shrinks a lie to a small market: take any smaller candidate in which some lie still pays."""
 
-import numpy as np
+from functools import lru_cache
 
 from layerbid.agents.search.lie import Lie, pays
 from layerbid.agents.search.probe import Probe
@@ -11,7 +11,7 @@ from layerbid.envs.rules import Rules
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.witnesses import moves
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.base import FLOAT_AMOUNTS, Mechanism
+from layerbid.mechanisms.base import FLOAT_AMOUNTS
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.registry import MechanismSpec, remembering
 
@@ -19,7 +19,7 @@ from layerbid.mechanisms.registry import MechanismSpec, remembering
 WORK = 3_000_000
 PYTHON_AUCTION_WORK = 5
 FRESH_PROFILES = 128
-FEW_AGENTS = 6
+FEW_AGENTS, FEW_LINKS = 6, 32
 SWEPT_BIDS = 200
 
 
@@ -43,6 +43,9 @@ class Shrinker:
         self.spec, self.max_bid, self.tolerance = remembering(spec), max_bid, tolerance
         self.work = WORK
         self.rng = stream(0, "shrinking")
+        # Each pass meets many of the last one's candidates again, and more of its markets.
+        self._refused: set[int] = set()
+        self._build_once = lru_cache(self.spec.build)
 
     def shrink(self, lie: Lie) -> Lie:
         """Searching afresh is dearer than replaying the lie, so it waits until replaying stalls."""
@@ -82,18 +85,27 @@ class Shrinker:
         return None
 
     def _replay(self, lie: Lie) -> Lie | None:
-        auctions: dict[int, Mechanism] = {}
-        outcomes = []
-        for market, bids, coins in lie.plays():
-            if len(bids) not in auctions:
-                auctions[len(bids)] = self.spec.build(market)
-            auction, rows = auctions[len(bids)], np.tile(whole_array(bids, "bids"), (len(coins), 1))
-            wanted = range(len(bids)) if lie.alias else range(max(lie.members) + 1)
-            outcomes.append(auction.evaluate(rows, coins, wanted, max(lie.values)))
-            self.work -= len(coins)
-        slack = max(x.tolerance(self.max_bid, self.tolerance) for x in auctions.values())
-        gains = lie.gains(*outcomes)
-        return lie if pays(lie.kind, gains.sum(axis=0), slack * len(gains)) else None
+        truth, lying = lie.plays()
+        self.work -= 2 * len(truth.coins)
+        # Only a hash is kept, since a market holds on to its plan.
+        key = hash((lie.market, *lie.members, *amounts(lie), *(lie.split or ())))
+        if key in self._refused:
+            return None
+        build = self._build_once if len(lie.market.links) <= FEW_LINKS else self.spec.build
+        auctions = [build(truth.market)]
+        auctions.append(build(lying.market) if lie.alias else auctions[0])
+        wanted = None if lie.alias else range(max(lie.members) + 1)
+        outcomes = [
+            auction.evaluate(
+                whole_array([bids], "bids").repeat(len(coins), 0), coins, wanted, max(lie.values)
+            )
+            for auction, (_, bids, coins) in zip(auctions, (truth, lying), strict=True)
+        ]
+        slack = max(x.tolerance(self.max_bid, self.tolerance) for x in auctions)
+        if pays(lie.kind, lie.gains(*outcomes), slack * len(truth.coins)):
+            return lie
+        self._refused.add(key)
+        return None
 
     def _search(self, lie: Lie) -> Lie | None:
         agents = len(lie.values)

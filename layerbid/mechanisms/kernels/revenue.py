@@ -9,7 +9,8 @@ import numpy as np
 
 from layerbid.arrays import Array, Floats, Ints
 from layerbid.jit import helper, kernel
-from layerbid.mechanisms.kernels.tables import HELD, Auctions, Tables
+from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
+from layerbid.mechanisms.kernels.tables import HELD, Tables
 from layerbid.mechanisms.kernels.walk import printed_payments, walk
 
 BY_LAYER, ONE_PRICE, SAMPLED = 0, 1, 2
@@ -123,37 +124,39 @@ def split_auction(
     blind_allocation: bool,
     floor: bool,
 ) -> tuple[int, int]:
-    bids, start, first, layers, payments = auctions
-    spans, sets = plan.spans, plan.sets
-    count, wanted, width = bids.shape[1], layers.shape[1], sets.shape[1]
-    sums, needed, price = np.empty(width, np.int64), np.empty(width, np.int64), np.empty(width)
+    spans, start, layers, payments = plan.spans, auctions.start, auctions.layers, auctions.payments
+    bids, agents, sums = workspace(plan, auctions)
+    count, wanted, width = len(bids), len(agents), len(sums)
+    needed, price = np.empty(width, np.int64), np.empty(width)
     order, floors = np.arange(count), np.zeros(wanted, np.int64)
     ranked, best = np.empty(count, np.int64), np.empty(count, np.int64)
     buyers, sample = np.empty(count, np.int64), np.empty(count, np.int64)
     choice = np.empty((width, count), np.int64)
-    blind = 0
-    if blind_allocation and start < len(bids):
+    blind = profile = 0
+    if blind_allocation and start < len(layers):
         blind = walk(plan, 0, np.ones(count, np.int64), sums)
         if blind < 0:
             return start, blind
 
-    for row in range(start, len(bids)):
-        profile, state = bids[row], blind
+    for row in range(start, len(layers)):
+        if load(auctions, row, bids, agents):
+            profile = row // auctions.turns % len(splits)
+        state = blind
         if floor:
-            state = printed_payments(plan, profile, first, sums, floors)
+            state = printed_payments(plan, bids, agents, sums, floors)
         elif not blind_allocation:
-            state = walk(plan, 0, profile, sums)
+            state = walk(plan, 0, bids, sums)
         if state < 0:
             return row, state
         state = blind if blind_allocation else state
 
-        _sort(order, profile)
+        _sort(order, bids)
         for side in range(2):
-            if wanted == 1 and splits[row, first] != side:
+            if wanted == 1 and splits[profile, agents[0]] != side:
                 continue
             for i in range(count):
-                x, buys = spans[state, order[i], HELD], splits[row, order[i]] == side
-                ranked[i], buyers[i], sample[i] = profile[order[i]], x * buys, x * (not buys)
+                x, buys = spans[state, order[i], HELD], splits[profile, order[i]] == side
+                ranked[i], buyers[i], sample[i] = bids[order[i]], x * buys, x * (not buys)
             if seller == BY_LAYER:
                 _sell_by_layer(ranked, buyers, sample, needed, price)
             elif seller == ONE_PRICE:
@@ -161,12 +164,12 @@ def split_auction(
             else:
                 _sell_at_sampled_prices(ranked, sample, needed, price, best, choice)
             for column in range(wanted):
-                agent = first + column
-                if splits[row, agent] == side:
+                agent = agents[column]
+                if splits[profile, agent] == side:
                     won, payment = 0, 0.0
-                    while won < spans[state, agent, HELD] and profile[agent] >= needed[won + 1]:
+                    while won < spans[state, agent, HELD] and bids[agent] >= needed[won + 1]:
                         won += 1
                         payment += price[won]
                     layers[row, column] = won
                     payments[row, column] = max(payment, floors[column]) if won else 0.0
-    return len(bids), 0
+    return len(layers), 0

@@ -1,4 +1,4 @@
-"""What every kernel is handed: the plan's tables, and the auctions to run on them."""
+"""The plan's tables, as every kernel is handed them."""
 
 from typing import NamedTuple
 
@@ -19,13 +19,3 @@ class Tables(NamedTuple):
     roots_without: Ints
     score_gain: bool
     one_round: bool
-
-
-class Auctions(NamedTuple):
-    """The rows of bids from `start` on. Outputs have a column for each agent from `first` on."""
-
-    bids: Ints
-    start: int
-    first: int
-    layers: Ints
-    payments: Array

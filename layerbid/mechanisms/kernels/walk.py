@@ -18,15 +18,6 @@ def sum_bids(spans: Array, state: int, bids: Ints, sums: Ints) -> None:
 
 
 @helper
-def same_rivals(bids: Ints, row: int, agent: int) -> bool:
-    """Whether the others bid as in the row before, as they do all through a sweep."""
-    changed = 0
-    for other in range(bids.shape[1]):
-        changed += bids[row, other] != bids[row - 1, other]
-    return bool(changed == (bids[row, agent] != bids[row - 1, agent]))
-
-
-@helper
 def weight(sets: Array, state: int, k: int, score_gain: bool) -> int:
     return k - int(sets[state, k, BASE]) if score_gain else k
 
@@ -73,8 +64,8 @@ def round_payment(
 
 
 @helper
-def printed_payments(plan: Tables, bids: Ints, first: int, sums: Ints, payments: Ints) -> int:
-    """Fill in Algorithm 2's payments from agent `first` on, and return the run's last state."""
+def printed_payments(plan: Tables, bids: Ints, agents: Ints, sums: Ints, payments: Ints) -> int:
+    """Fill in these agents' payments by Algorithm 2, and return the run's last state."""
     spans, sets, _, score_gain, one_round = plan
     for column in range(len(payments)):
         payments[column] = 0
@@ -83,7 +74,7 @@ def printed_payments(plan: Tables, bids: Ints, first: int, sums: Ints, payments:
         sum_bids(spans, state, bids, sums)
         k = pick(sets, state, sums, score_gain)
         for column in range(len(payments)):
-            agent = first + column
+            agent = agents[column]
             # Leaving out an agent who is not in W(k) only weakens the other sets.
             if is_member(spans, state, agent, k):
                 other_k, best = 0, 0

@@ -4,13 +4,13 @@ import numpy as np
 
 from layerbid.arrays import Ints
 from layerbid.jit import helper, kernel
-from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, TOP, Auctions, Tables
+from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
+from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, TOP, Tables
 from layerbid.mechanisms.kernels.walk import (
     is_member,
     pick,
     printed_payments,
     round_payment,
-    same_rivals,
     sum_bids,
     walk,
     weight,
@@ -21,39 +21,41 @@ NEVER = 2**62
 
 @kernel
 def pay_as_bid(plan: Tables, auctions: Auctions) -> tuple[int, int]:
-    bids, start, first, layers, payments = auctions
-    sums = np.empty(plan.sets.shape[1], np.int64)
-    for row in range(start, len(bids)):
-        state = walk(plan, 0, bids[row], sums)
+    layers, payments = auctions.layers, auctions.payments
+    bids, agents, sums = workspace(plan, auctions)
+    for row in range(auctions.start, len(layers)):
+        load(auctions, row, bids, agents)
+        state = walk(plan, 0, bids, sums)
         if state < 0:
             return row, state
-        for column in range(layers.shape[1]):
-            layers[row, column] = plan.spans[state, first + column, HELD]
-            payments[row, column] = layers[row, column] * bids[row, first + column]
-    return len(bids), 0
+        for column in range(len(agents)):
+            layers[row, column] = plan.spans[state, agents[column], HELD]
+            payments[row, column] = layers[row, column] * bids[agents[column]]
+    return len(layers), 0
 
 
 @kernel
 def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
-    bids, start, first, layers, payments = auctions
-    sums = np.empty(plan.sets.shape[1], np.int64)
+    layers, payments = auctions.layers, auctions.payments
+    bids, agents, sums = workspace(plan, auctions)
     without = 0
-    for row in range(start, len(bids)):
-        state = walk(plan, 0, bids[row], sums)
+    for row in range(auctions.start, len(layers)):
+        fresh = load(auctions, row, bids, agents)
+        state = walk(plan, 0, bids, sums)
         if state < 0:
             return row, state
-        for column in range(layers.shape[1]):
-            agent = first + column
-            if layers.shape[1] > 1 or row == start or not same_rivals(bids, row, agent):
-                without = walk(plan, plan.roots_without[agent], bids[row], sums)
+        for column in range(len(agents)):
+            agent = agents[column]
+            if fresh or len(agents) > 1:
+                without = walk(plan, plan.roots_without[agent], bids, sums)
             if without < 0:
                 return row, without
-            payment = bids[row, agent] * plan.spans[state, agent, HELD]
-            for j in range(bids.shape[1]):
+            payment = bids[agent] * plan.spans[state, agent, HELD]
+            for j in range(len(bids)):
                 displaced = plan.spans[without, j, HELD] - plan.spans[state, j, HELD]
-                payment += bids[row, j] * displaced
+                payment += bids[j] * displaced
             layers[row, column], payments[row, column] = plan.spans[state, agent, HELD], payment
-    return len(bids), 0
+    return len(layers), 0
 
 
 @helper
@@ -75,23 +77,24 @@ def _fresh_run_payment(plan: Tables, other_state: int, bids: Ints, agent: int, s
 
 @kernel
 def alg2_printed(plan: Tables, auctions: Auctions, fresh_run: bool) -> tuple[int, int]:
-    bids, start, first, layers, payments = auctions
-    sums = np.empty(plan.sets.shape[1], np.int64)
-    for row in range(start, len(bids)):
-        profile, paid = bids[row], payments[row]
-        state = printed_payments(plan, profile, first, sums, paid)
+    layers, payments = auctions.layers, auctions.payments
+    bids, agents, sums = workspace(plan, auctions)
+    for row in range(auctions.start, len(layers)):
+        load(auctions, row, bids, agents)
+        paid = payments[row]
+        state = printed_payments(plan, bids, agents, sums, paid)
         if state < 0:
             return row, state
         for column in range(len(paid)):
-            agent = first + column
+            agent = agents[column]
             layers[row, column] = plan.spans[state, agent, HELD]
             if fresh_run:
                 paid[column] = _fresh_run_payment(
-                    plan, plan.roots_without[agent], profile, agent, sums
+                    plan, plan.roots_without[agent], bids, agent, sums
                 )
                 if paid[column] < 0:
                     return row, paid[column]
-    return len(bids), 0
+    return len(layers), 0
 
 
 @helper
@@ -122,27 +125,27 @@ def _step(plan: Tables, bids: Ints, agent: int, z: int, sums: Ints) -> tuple[int
 def alg2_repaired(
     plan: Tables, auctions: Auctions, withholding: bool, critical_bids: bool
 ) -> tuple[int, int]:
-    bids, start, first, layers, payments = auctions
-    sums = np.empty(plan.sets.shape[1], np.int64)
+    layers, payments = auctions.layers, auctions.payments
+    bids, agents, sums = workspace(plan, auctions)
     # critical[k]: the bid from which layer k is never lost again.
     critical = np.empty(plan.sets.shape[1], np.int64)
     # In a sweep, the outcome stays while the bid stays on one step.
     step_start = step_end = 0
-    for row in range(start, len(bids)):
-        profile, paid = bids[row], payments[row]
-        on_the_step = len(paid) == 1 and critical_bids and step_start <= profile[first] < step_end
-        if on_the_step and same_rivals(bids, row, first):
+    for row in range(auctions.start, len(layers)):
+        fresh, paid = load(auctions, row, bids, agents), payments[row]
+        sweeping = not fresh and len(agents) == 1 and critical_bids
+        if sweeping and step_start <= bids[agents[0]] < step_end:
             layers[row, 0], paid[0] = layers[row - 1, 0], payments[row - 1, 0]
             continue
         for column in range(len(paid)):
-            agent = first + column
+            agent = agents[column]
             critical[:] = 0
             z = won = payment = 0
             while z < NEVER:
-                x, end = _step(plan, profile, agent, z, sums)
+                x, end = _step(plan, bids, agent, z, sums)
                 if x < 0:
                     return row, x
-                if z <= profile[agent]:
+                if z <= bids[agent]:
                     won, payment = x, payment + (x - won) * z
                     step_start, step_end = z, end
                 for k in range(x + 1, len(critical)):
@@ -151,11 +154,11 @@ def alg2_repaired(
             if withholding:
                 won = payment = 0
                 for k in range(1, len(critical)):
-                    if critical[k] <= profile[agent]:
+                    if critical[k] <= bids[agent]:
                         won, payment = k, payment + critical[k]
             layers[row, column], paid[column] = won, payment
         if not critical_bids:
-            state = printed_payments(plan, profile, first, sums, paid)
+            state = printed_payments(plan, bids, agents, sums, paid)
             if state < 0:
                 return row, state
-    return len(bids), 0
+    return len(layers), 0

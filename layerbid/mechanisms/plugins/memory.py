@@ -38,7 +38,7 @@ class Remembered(Mechanism):
         return self.plugin.randomised
 
     @property
-    def draws(self) -> bool:
+    def draws(self) -> bool:  # type: ignore[override]
         return self.plugin.draws
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:

@@ -53,7 +53,7 @@ class Plugin(Mechanism):
             self._bind(np.random.default_rng(0))
             # A class that draws while it is built is built again for each seed.
             self._rebuilds = drew() or self._built_with_rng
-        self._draws = self._rebuilds or self._takes_rng
+        self.draws = self._rebuilds or self._takes_rng
         self._built_for: int | None = None
 
     def _bind(self, rng: np.random.Generator) -> None:
@@ -85,10 +85,6 @@ class Plugin(Mechanism):
     @property
     def randomised(self) -> bool:
         return self._takes_split
-
-    @property
-    def draws(self) -> bool:
-        return self._draws
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
         if not self.precision:
@@ -174,8 +170,8 @@ class Plugin(Mechanism):
         with borrowed_coins() as drew:
 
             def must_repeat() -> bool:
-                is_news = not self._draws and drew()
-                self._draws |= is_news
+                is_news = not self.draws and drew()
+                self.draws |= is_news
                 return is_news
 
             yield must_repeat
@@ -184,7 +180,7 @@ class Plugin(Mechanism):
         """All the layers, and all the payments. The watchdog reads `bids` from this frame."""
         count, layers, payments = len(self.market.agents), [], []
         call = self.call
-        if self._takes_split or self._draws:
+        if self._takes_split or self.draws:
             call = partial(self._call_with_coins, iter(np.asarray(splits).tolist()))
         try:
             for bids in rows:
@@ -212,7 +208,7 @@ class Plugin(Mechanism):
     def _call_with_coins(self, splits: Iterator[list[int]], bids: list[int]) -> Any:
         coins, keywords = next(splits), dict[str, Any]()
         split, seed = coins[: len(bids)], coins[-1] if len(coins) > len(bids) else None
-        if self._draws and seed is not None:
+        if self.draws and seed is not None:
             if self._rebuilds and seed != self._built_for:
                 set_coins((seed + 1) % SEEDS)
                 self._bind(stream(seed, "set-up"))
@@ -231,6 +227,6 @@ class Plugin(Mechanism):
         count, on = len(self.market.agents), f"bids {bids}"
         if self._takes_split:
             on += f" and split {[int(coin) for coin in coins[:count]]}"
-        if self._draws and len(coins) > count:
+        if self.draws and len(coins) > count:
             on += f" with seed {coins[count]}"
         return MechanismError(f"mechanism {self.name}, on {on}: {cause}")

@@ -2,9 +2,10 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from copy import copy
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain, count
 from math import gcd, lcm
 
 import numpy as np
@@ -29,21 +30,37 @@ class Network:
         compiled: bool,
     ) -> None:
         self.arc_names = list(arcs)
-        names = dict.fromkeys([source, *(end for arc in arcs for end in arc), *receivers])
-        number = {name: index for index, name in enumerate(names)}
+        ends = list(chain.from_iterable(arcs))
+        number = dict(zip(dict.fromkeys([source, *ends, *receivers]), count(), strict=False))
         self.node_count = len(number)
-        self.arcs = [(number[tail], number[head]) for tail, head in arcs]
+        self._ends = list(map(number.__getitem__, ends))
+        self._seats = {name: number[name] for name in receivers}
         self.receivers = [number[name] for name in receivers]
 
-        amounts = [*sizes, *arcs.values()]
+        amounts = {*sizes, *arcs.values()}
         scale = lcm(*(amount.denominator for amount in amounts))
-        scaled = [int(amount * scale) for amount in amounts]
-        common = gcd(*scaled)
+        common = gcd(*(int(amount * scale) for amount in amounts))
+        in_units = {amount: int(amount * scale) // common for amount in amounts}.__getitem__
         self.unit = Fraction(common, scale)
-        self.sizes = [size // common for size in scaled[: len(sizes)]]
+        self.sizes = list(map(in_units, sizes))
         self.cumulative = [0, *accumulate(self.sizes)]
         self._compiled = compiled
-        self.capacity = self.as_array([capacity // common for capacity in scaled[len(sizes) :]])
+        self.capacity = self.as_array(list(map(in_units, arcs.values())))
+
+    def for_receivers(self, names: Sequence[str]) -> "Network | None":
+        """The same network for receivers at some of its own, unless one of them has no arc."""
+        if not self._seats.keys() >= set(names) or self.node_count > max(self._ends, default=0) + 1:
+            return None
+        reach = dict(zip(self.receivers, self.reach, strict=True))
+        other = copy(self)
+        other._seats = {name: self._seats[name] for name in names}
+        other.receivers = [self._seats[name] for name in names]
+        other.reach = tuple(reach[node] for node in other.receivers)
+        return other
+
+    @cached_property
+    def arcs(self) -> list[tuple[int, int]]:
+        return list(zip(self._ends[::2], self._ends[1::2], strict=True))
 
     def as_array(self, capacities: Sequence[int], scale: int = 1) -> Array:
         """Capacities as int64, if they and the layers at this scale fit."""
@@ -100,14 +117,14 @@ class Network:
 
     @cached_property
     def reach(self) -> tuple[int, ...]:
-        count = len(self.receivers)
-        everything = [len(self.sizes)] * count
-        return tuple(self.top_layers(self.capacity, range(count), [0] * count, everything))
+        agents = len(self.receivers)
+        everything = [len(self.sizes)] * agents
+        return tuple(self.top_layers(self.capacity, range(agents), [0] * agents, everything))
 
     @cached_property
     def adjacency(self) -> tuple[Ints, Ints, Ints]:
         """Half-arcs grouped by node. Half-arc 2a follows arc a, and 2a + 1 goes against it."""
-        ends = np.array(self.arcs, dtype=np.int64).reshape(-1)
-        halves = np.argsort(ends, kind="stable")
-        first = np.searchsorted(ends[halves], np.arange(self.node_count + 1))
+        ends = np.array(self._ends, dtype=np.int64)
+        halves = ends.argsort(kind="stable")
+        first = ends[halves].searchsorted(np.arange(self.node_count + 1))
         return first, halves, ends

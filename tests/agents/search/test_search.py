@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from layerbid import make_mechanism
+from layerbid import generate_market, make_mechanism
 from layerbid.agents.search.coalitions import search_jointly
 from layerbid.agents.search.curves import Curves
 from layerbid.agents.search.probe import Probe
-from layerbid.agents.search.searchers import SEARCHERS
+from layerbid.agents.search.searchers import SEARCHERS, Exhaustive
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.experiments.witnesses.confirm import check
@@ -85,3 +85,31 @@ def test_coalitions_with_and_without_side_payments():
     found = search_jointly(started("vcg-exact", example("diamond"), [4, 2, 3]), 3, 1000, rng)
     assert not found.exhaustive
     assert check(partial(make_mechanism, "vcg-exact"), found.lies["coalition"]).holds
+
+
+@pytest.mark.parametrize("name", ["alg2-printed", "alg6-printed", "vcg-approx"])
+@pytest.mark.parametrize("drawn", [0, 2, None])
+def test_agents_swept_together_score_as_one_by_one(name, drawn):
+    game = Game(name, generate_market("contested"), Rules(), 6)
+    game.reset(np.random.default_rng(0))
+    together, in_turn = Probe(game, drawn), Probe(game, drawn)
+    assert Exhaustive().agents_at_once(together) >= len(together.agents)
+    Exhaustive().search(together, None)
+    for agent in in_turn.agents:
+        Exhaustive().explore(in_turn, range(agent, agent + 1), None)
+    assert together.lie == in_turn.lie is not None
+    for score in ("bids_tried", "bids_until_lie", "gain", "gain_at_any_value", "best_bid", "marks"):
+        assert np.array_equal(getattr(together, score), getattr(in_turn, score))
+
+
+def test_a_grid_counts_each_joint_bid_once():
+    asked = set()
+
+    def recording(market, bids):
+        asked.add(tuple(bids))
+        return [0, 0, 0], [0, 0, 0]
+
+    game = started(recording, star(1, 1, 1), [1, 9, 50])
+    found = search_jointly(game, 3, 1000, np.random.default_rng(0))
+    assert {bids[2] for bids in asked} == {0, 25, 40, 50}
+    assert found.bids_tried == len(asked) == 4 * 6 * 4

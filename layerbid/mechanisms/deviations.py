@@ -1,0 +1,45 @@
+"""Many auctions that differ from a few profiles only in the bids of a few agents."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from layerbid.arrays import Array, Ints
+
+BIDS_AT_ONCE = 2**20
+
+
+class Deviations(NamedTuple):
+    """Each group in turn tries its joint bids in each profile, while all else is held fixed."""
+
+    profiles: Ints
+    splits: Ints
+    """One for each profile."""
+    groups: Ints
+    """(groups, members)."""
+    bids: Array
+    """Anything that broadcasts to `shape`."""
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """That of the outcome: (groups, profiles, bids, members)."""
+        return len(self.groups), len(self.profiles), self.bids.shape[-2], self.groups.shape[1]
+
+    def tried(self) -> Array:
+        """The groups' bids, with a row for each auction."""
+        tried = np.empty(self.shape, self.bids.dtype)
+        tried[:] = self.bids
+        return tried.reshape(-1, self.groups.shape[1])
+
+    def written_out(self) -> Iterator[tuple[list[int], Array, Ints]]:
+        """The auctions in order, some at a time: a group, and rows of all bids and of splits."""
+        groups, _, turns, _ = self.shape
+        tried, block = self.tried(), max(1, BIDS_AT_ONCE // self.profiles.shape[1])
+        for members, own in zip(self.groups.tolist(), np.split(tried, groups), strict=True):
+            for start in range(0, max(1, len(own)), block):
+                joint = own[start : start + block]
+                rows = np.arange(start, start + len(joint)) // (turns or 1)
+                bids = self.profiles.take(rows, axis=0).astype(joint.dtype, copy=False)
+                bids[:, members] = joint
+                yield members, bids, self.splits.take(rows, axis=0)
