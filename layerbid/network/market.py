@@ -135,4 +135,6 @@ def with_agents(market: Market, agents: tuple[Agent, ...]) -> Market:
     changed, known = replace(market, agents=agents), vars(market).get("network")
     if shared := known and known.for_receivers([agent.node for agent in agents]):
         vars(changed)["network"] = shared
+        if feasibility := vars(market).get("_memory", {}).get(Feasibility):
+            changed.remember(Feasibility).learn_from(feasibility)
     return changed

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from layerbid import InputError
 from layerbid.network.market import Agent, with_agents
-from tests.support import example, markets, star
+from layerbid.network.routing.feasibility import Feasibility
+from tests.support import example, generated, markets, star
 
 
 def test_fits_and_route():
@@ -37,3 +38,15 @@ def test_other_agents_get_the_network_that_they_would_build(market, data):
         market = with_agents(market, tuple(Agent(f"a{at}", x) for at, x in enumerate(seats)))
         for part in ("node_count", "arcs", "receivers", "reach"):
             assert getattr(market.network, part) == getattr(replace(market).network, part)
+
+
+@given(market=generated("contested", "mesh"), data=st.data())
+def test_other_agents_learn_only_what_fits(market, data):
+    layers = [data.draw(st.integers(0, reach)) for reach in market.reach]
+    fits = market.fits(layers)
+    seats = data.draw(st.lists(st.integers(0, len(layers) - 1), min_size=1, max_size=9))
+    agents = (market.agents[seat]._replace(name=str(at)) for at, seat in enumerate(seats))
+    other = with_agents(market, tuple(agents))
+    learned = other.remember(Feasibility).feasible
+    assert all(replace(other).fits(x) for x in learned)
+    assert not fits or (learned >= [layers[seat] for seat in seats]).all(axis=1).any()

@@ -38,6 +38,13 @@ class Feasibility:
         self.feasible = np.vstack([self.feasible[(self.feasible > x).any(axis=1)], x])
         return True
 
+    def learn_from(self, other: "Feasibility") -> None:
+        """Take over what fits the same arcs for other receivers, since a node's agents share."""
+        theirs = np.array(other.network.receivers)
+        self.feasible = np.column_stack(
+            [other.feasible[:, theirs == node].max(axis=1) for node in self.network.receivers]
+        )
+
     def conflict(self, x: Layers) -> Layers:
         """A small part of x, which `fits` refused, that is infeasible by itself.
 
