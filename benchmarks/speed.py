@@ -58,6 +58,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def rate(work: Callable[[], int]) -> float:
+    """The items that the work counts, for each second."""
+    started = time.perf_counter()
+    return work() / (time.perf_counter() - started)
+
+
 def faster(work: str, ours: float, theirs: float, unit: str, target: float) -> Line:
     ratio = f"{ours / theirs:,.{0 if ours > 10 * theirs else 2}f}× faster"
     return work, f"{text_of(ours)} {unit}", f"{text_of(theirs)} {unit}", ratio, f"{target:,}×"
@@ -105,22 +111,27 @@ def planning() -> Iterator[Line]:
 
 def whole_audit() -> Iterator[Line]:
     name = "alg2-printed"
-    audit = Audit(AuditSettings(mechanisms=[name], markets=200, ablation=False))
-    tried = audit.run(Runner()).mechanisms[name].bids_tried
-    ours = tried / seconds(lambda: audit.run(Runner()), 1)
     games = [Game(name, market, Rules(), EPISODES) for market in MARKETS]
     for game in games:
         game.reset(np.random.default_rng(0))
-    swept = seconds(lambda: [game.what_if(agent, BIDS) for game in games for agent in range(10)])
-    rate = len(games) * 10 * EPISODES * len(BIDS) / swept
-    rates = [f"{each / 1e6:.1f} million/s" for each in (ours, rate)]
-    yield (
-        "whole audit against its sweeps",
-        rates[0],
-        rates[1],
-        f"{rate / ours:.1f}× slower",
-        "within 3×",
-    )
+
+    def sweep() -> int:
+        return sum(game.what_if(agent, BIDS).layers.size for game in games for agent in range(10))
+
+    def run(audit: Audit) -> int:
+        return audit.run(Runner()).mechanisms[name].bids_tried
+
+    for count in (2_000, 200):
+        audit = Audit(AuditSettings(mechanisms=[name], markets=count, ablation=False))
+        # In turns, so that a slow spell of the machine falls on both.
+        ours, swept = np.max([(rate(partial(run, audit)), rate(sweep)) for _ in range(5)], axis=0)
+        yield (
+            f"whole audit against its sweeps, {count:,} markets",
+            f"{ours / 1e6:.1f} million/s",
+            f"{swept / 1e6:.1f} million/s",
+            f"{swept / ours:.1f}× slower",
+            "within 3×",
+        )
     markets = [audit.population.market(index) for index in range(30)]
 
     def plain_auctions() -> None:
