@@ -11,13 +11,14 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from functools import cache
 from types import CodeType, FrameType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from layerbid.agents.proof.symbolic.reach import Reach
+from layerbid.agents.proof.symbolic.reach import CACHE, Reach, is_users_function
 from layerbid.agents.proof.symbolic.trace import is_library
 
 REFLECTION = "can tell a symbolic bid from a plain one; use isinstance and =="
@@ -59,7 +60,18 @@ def in_reach(reach: Reach) -> str:
             name = getattr(item, "__name__", type(item).__name__)
             place = f"at {code.co_filename}, line {_line_of(code, name)}, " if code else ""
             return f"{place}`{name}` {cause or OUTSIDE}"
+    own = [found.item for found in reach.objects if not found.in_library]
+    if any(type(item) is CACHE for item in own):
+        for kind in filter(_has_own_equality, own):
+            return f"a cache may take one {kind.__name__} for another; key it by plain values"
     return ""
+
+
+def _has_own_equality(item: Any) -> bool:
+    if not issubclass(type(item), type) or not is_users_function(item.__eq__):
+        return False
+    written = not item.__eq__.__code__.co_qualname.startswith("__create_fn__")
+    return written or not all(field.compare for field in fields(item))
 
 
 def _module_of(item: object) -> str:
@@ -107,7 +119,8 @@ def _place(code: CodeType, step: dis.Instruction) -> str:
 class Steps:
     """Each instruction that a user's code ran. Symbolic and plain bids must run the same ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, coins_only: bool = False) -> None:
+        self._coins_only = coins_only
         self.taken: list[tuple[CodeType, int, str]] = []
         self.doubt = ""
 
@@ -126,8 +139,11 @@ class Steps:
 
     def _enter(self, frame: FrameType, event: str, _: object) -> Any:
         if is_library(frame.f_globals):
-            if frame.f_code is random.Random.seed.__code__ and frame.f_locals["a"] is None:
-                self.doubt = f"an unseeded random.Random {OUTSIDE}"
+            unseeded = frame.f_code is random.Random.seed.__code__ and frame.f_locals["a"] is None
+            if unseeded or frame.f_code is random.SystemRandom.getrandbits.__code__:
+                self.doubt = f"a generator without a seed {OUTSIDE}"
+            return None
+        if self._coins_only:
             return None
         self.doubt = self.doubt or in_code(frame.f_code)
         frame.f_trace_opcodes = True

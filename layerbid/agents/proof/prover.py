@@ -79,11 +79,9 @@ class Prover:
         if not subject.precision:
             return [asked]
         share = Fraction(1, round(1 / rounding(self.auction.market, subject.precision)))
-        amount = max(exact(TOLERANCE), share * subject.largest_rounded_constant)
-        return [
-            asked,
-            Margin(amount if self.tolerance is None else asked.amount, share * subject.rounds_bids),
-        ]
+        if self.tolerance is not None:
+            return [asked, asked._replace(of_bids=share * subject.rounds_bids)]
+        return [asked, Margin(exact(TOLERANCE), share * subject.rounds_bids, share)]
 
     def settle(self, agents: range, splits: Sequence[Profile], budget: Budget) -> Lie | None:
         """None is a proof, for the mean over these splits. Raises UndecidedError."""

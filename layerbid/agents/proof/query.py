@@ -9,17 +9,19 @@ from typing import NamedTuple
 from layerbid.agents.proof.paths import Node, text_of
 from layerbid.agents.proof.solver import Solver, declarations
 from layerbid.agents.proof.symbolic import forms
-from layerbid.agents.proof.symbolic.forms import Form
+from layerbid.agents.proof.symbolic.forms import ONE, Form
 from layerbid.files.numbers import Number
 
 LIE, VALUE = "lie", "value"
 
 
 class Margin(NamedTuple):
-    """A gain counts if it is above this amount, and above this share of each bid."""
+    """A gain counts if it is above this amount, and above each of these shares."""
 
     amount: Number = 0
-    share: Number = 0
+    of_bids: Number = 0
+    of_constants: Number = 0
+    """In the two payments that are compared, where those may have been rounded."""
 
 
 def bid_name(agent: int) -> str:
@@ -37,7 +39,7 @@ class Query:
         """Values at which a lie on known paths gains more than the margin, and that lie."""
         known = self._define("known", "Bool", lambda node: "true", "false", trusting=True)
         both = [*self._calls("known", bid_name(self.agent)), *self._calls("known", LIE)]
-        found = self._solve(solver, known, [self._gains(margin), *both])
+        found = self._solve(solver, known + self._constants(margin), [self._gains(margin), *both])
         return None if found is None else (found, found.pop(LIE))
 
     def is_at_stake(self, solver: Solver) -> bool:
@@ -58,6 +60,7 @@ class Query:
         covered = forms.applied("and", self._calls("known", bid_name(self.agent)), "true")
         return (
             f"(push 1)\n{declarations([*self.variables, LIE])}{self._utilities}{known}"
+            f"{self._constants(margin)}"
             f"(assert (or (not {covered}) {self._gains(margin)}))\n(check-sat)\n(pop 1)\n"
         )
 
@@ -87,12 +90,28 @@ class Query:
         )
         return f"(- {lying} {truthful})"
 
+    def _constants(self, margin: Margin) -> str:
+        def leaf(node: Node) -> str:
+            utility = self._utility(node)
+            exact = all(map(forms.is_binary, utility.values()))
+            return "0" if exact else str(abs(int(utility.get(ONE, 0))) + 1)
+
+        needed = margin.of_constants
+        return self._define("constant", "Int", leaf, "0", trusting=True) if needed else ""
+
     def _gains(self, margin: Margin) -> str:
-        unit = self._scale * len(self.trees)
+        unit, both = self._scale * len(self.trees), (bid_name(self.agent), LIE)
+        sizes = [(margin.of_bids * unit, bid) for bid in (*self.variables, LIE)]
+        sizes += [
+            (margin.of_constants * self._scale, forms.applied("+", self._calls("constant", x), "0"))
+            for x in both
+        ]
         tests = [f"(> gain {int(margin.amount * unit)})"]
-        if share := margin.share * unit:
-            for bid in (*self.variables, LIE):
-                tests.append(f"(> (* {share.denominator} gain) (* {share.numerator} {bid}))")
+        tests += [
+            f"(> (* {share.denominator} gain) (* {share.numerator} {size}))"
+            for share, size in sizes
+            if share
+        ]
         return f"(let ((gain {self._gain})) {forms.applied('and', tests, 'true')})"
 
     def _calls(self, function: str, bid: str) -> list[str]:

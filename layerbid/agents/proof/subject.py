@@ -46,7 +46,6 @@ class Subject:
         """Of the coarsest float in which an amount that need not be whole was returned."""
         self.rounds_bids = False
         """Whether such an amount is multiplied by a bid, so that its error grows with the bid."""
-        self.largest_rounded_constant: Number = 0
         self._asked: list[tuple[Profile, Profile, Outcomes]] = []
         # Worked out now, so that it is not taken for something that the mechanism does.
         _ = auction.market.reach
@@ -90,7 +89,7 @@ class Subject:
 
         self.floats |= trace.floats
         self.machine_integers |= trace.machine_integers
-        self.doubt = self.doubt or steps.doubt
+        self.doubt = self.doubt or steps.doubt or plain_steps.doubt
         parted = self.auction.runs_alike and steps.parting(plain_steps)
         # The first plain run may have filled a cache, so a second has the last word.
         if parted and (place := steps.parting(self._plainly(agents, bids, coins)[1])):
@@ -110,8 +109,6 @@ class Subject:
         if precision and (fractional or not is_binary(layers)):
             self.precision = max(self.precision, precision)
             self.rounds_bids |= bool(fractional - {ONE}) or not is_binary(layers)
-            constant = abs(Fraction(payment.get(ONE, 0)))
-            self.largest_rounded_constant = max(self.largest_rounded_constant, constant)
 
     def check_twin(self, twin: Mechanism, agents: range) -> None:
         """Hold the fast path to the plain form, on the bids of every path since the last check."""

@@ -4,8 +4,7 @@ from typing import Any
 
 from layerbid.agents.proof.symbolic.symbol import Symbol
 from layerbid.agents.proof.symbolic.trace import Trace
-from layerbid.envs.rules import with_values
-from layerbid.network.market import Market
+from layerbid.network.market import Agent, Market, with_agents
 
 READ = "it reads agent.value, which is what an agent may lie about; use the bids alone"
 
@@ -27,5 +26,11 @@ class Tripwire(Trace):
         pass
 
     def laid_in(self, market: Market) -> Market:
-        values: Any = [Symbol(self, {}, agent.value or 0) for agent in market.agents]
-        return with_values(market, values)
+        def read(agent: Agent) -> Any:
+            """A symbol cannot notice `is None`."""
+            self.tripped = True
+            return agent[2]
+
+        watched = type("Agent", (Agent,), {"__slots__": (), "value": property(read)})
+        agents = (watched(x.name, x.node, Symbol(self, {}, x.value or 0)) for x in market.agents)
+        return with_agents(market, tuple(agents))

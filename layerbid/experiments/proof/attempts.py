@@ -119,14 +119,17 @@ def _attempt_share(
 ) -> Attempt:
     # Z3 is loaded only where it is used.
     from layerbid.agents.proof import true_values
+    from layerbid.agents.proof.doubts import Steps
     from layerbid.agents.proof.market_proof import prove_share, quick_lie
     from layerbid.agents.proof.prover import Prover
 
     goal, share = goals[chunk[0]], chunk[1]
     market = goal.population.market(goal.index)
-    tripwire = true_values.Tripwire()
+    tripwire, set_up = true_values.Tripwire(), Steps(coins_only=True)
     try:
-        auction, twin = goal.spec.as_defined(tripwire.laid_in(market)), goal.spec.build(market)
+        twin = goal.spec.build(market)
+        with set_up.recorded():
+            auction = goal.spec.as_defined(tripwire.laid_in(market))
     except InputError as error:
         return Attempt(agents=len(market.agents), reason=str(error))
     prover = Prover(
@@ -138,8 +141,8 @@ def _attempt_share(
         return Attempt(agents=len(market.agents), lie=lie)
     jobs = slice(share, None, goal.shares)
     found = prove_share(prover, jobs, goal.paths, pooled=goal.pooled, in_expectation=averaged)
-    if found.proved and tripwire.tripped:
-        found = found._replace(proved=False, reason=true_values.READ)
+    if found.proved and (doubt := true_values.READ if tripwire.tripped else set_up.doubt):
+        found = found._replace(proved=False, reason=doubt)
     return Attempt(
         agents=len(market.agents),
         **found._asdict(),

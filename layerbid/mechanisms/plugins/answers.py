@@ -66,7 +66,9 @@ def exactly(number: Any) -> Number | None:
     if hasattr(number, "item") and getattr(number, "size", 0) == 1:
         number = number.item()
     if isinstance(number, numbers.Rational):
-        return int(number.numerator) if number.denominator == 1 else Fraction(number)
+        # A Fraction keeps NumPy's integers, which overflow, if it was made of them.
+        top, bottom = int(number.numerator), int(number.denominator)
+        return top if bottom == 1 else Fraction(top, bottom)
     if not isinstance(number, float | Decimal) or not math.isfinite(number):
         return None
     return int(number) if number == int(number) else Fraction(Decimal(str(number)))

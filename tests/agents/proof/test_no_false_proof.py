@@ -370,11 +370,82 @@ def coarse(market, bids):
     return [np.float16(0.3 * won), 0], [300 * won - 3 * (bids[0] >= 2000), 0]
 
 
+def priced_out_of_reach(market, bids):
+    """The rounding of a huge payment must not excuse a rebate among the small ones."""
+    share = 0.3 * (bids[0] >= 5) + 0.6 * (bids[0] >= 10**18)
+    return [share, 0], [1.5 * (bids[0] >= 5) + 6e17 * (share > 0.5) - 50 * (bids[0] == 7), 0]
+
+
+def misrounds_one_tie(market, bids):
+    won = 1.1 * bids[0] > 55
+    return [int(won), 0], [51 * won, 0]
+
+
+def misrounds_the_best_score(market, bids):
+    won = max(range(2), key=[55, 1.1 * bids[0]].__getitem__)
+    return [won, 0], [51 * won, 0]
+
+
+def charges_strangers(market, bids):
+    return [1, 0], [bids[0] * (market.agents[0].value is None), 0]
+
+
+class TossesOnce:
+    def __init__(self, market):
+        self.charges = random.Random().random() < 1e-9
+
+    def run(self, bids):
+        return [1, 0], [bids[0] * self.charges, 0]
+
+
+class TossesOnceInNumPy(TossesOnce):
+    def __init__(self, market):
+        self.charges = np.random.default_rng().random() < 1e-9
+
+
+class Bidder:
+    def __init__(self, name, bid):
+        self.name, self.bid = name, bid
+
+    def __eq__(self, other):
+        return self.name == other.name
+
+    def __hash__(self):
+        return hash(self.name)
+
+
+@functools.cache
+def first_price_seen(bidder):
+    return min(bidder.bid, 5)
+
+
+def caches_by_name(market, bids):
+    return [1, 0], [first_price_seen(Bidder("a", bids[0])), 0]
+
+
+def floors_a_float_that_looks_whole(market, bids):
+    rate = min(max(bids[1], 10), 150)
+    won = bids[0] >= int(rate * 0.29 * 100)
+    return [int(won), 0], [won * 29 * rate, 0]
+
+
 @pytest.mark.parametrize(
-    "auction", [OrdersOnce, ChargesTheBid, DiffersInBatches, spares_one_value, gives_up, coarse]
+    "auction",
+    [
+        *(OrdersOnce, ChargesTheBid, DiffersInBatches, spares_one_value, gives_up, coarse),
+        *(priced_out_of_reach, misrounds_one_tie, misrounds_the_best_score, charges_strangers),
+        *(TossesOnce, TossesOnceInNumPy, caches_by_name, floors_a_float_that_looks_whole),
+    ],
 )
 def test_other_disguises_are_never_proved(auction):
     assert layerbid.prove(auction, star(1, 1)).verdict != "proved"
+
+
+def test_a_fraction_of_numpys_integers_is_exact():
+    def posted(market, bids):
+        return [int(bids[0] >= 7)], [(bids[0] >= 7) * Fraction(13, WEIGHTS[1])]
+
+    assert layerbid.prove(posted, star(1)).verdict == "proved"
 
 
 def test_an_audit_proves_a_fresh_instance():

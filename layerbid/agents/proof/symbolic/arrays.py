@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from layerbid.agents.proof.symbolic.choices import best_index, fix_order
 from layerbid.agents.proof.symbolic.symbol import (
@@ -48,7 +49,8 @@ CONVERSIONS = _numpy("array asarray asanyarray astype full full_like fromiter")
 # These see only how numbers rank. NumPy's own way with ties differs between processors, so the
 # whole order is fixed and NumPy is asked.
 BY_RANK = _numpy("argsort argpartition lexsort searchsorted")
-BY_SHAPE = _numpy("zeros_like ones_like empty_like shape size ndim")
+# These see only the shape of their first argument.
+BY_SHAPE = _numpy("zeros_like ones_like empty_like full_like shape size ndim")
 # Any other result, such as an iterator, could hold on to a copy of an array.
 PLAIN_RESULTS = (np.ndarray, np.generic, list, tuple, str, bytes, int, float, Fraction, type(None))
 EXTREMES = {np.max: 1, np.amax: 1, np.argmax: 1, np.min: -1, np.amin: -1, np.argmin: -1}
@@ -157,13 +159,17 @@ def _mapped(given: Any, look: Callable[[Any], Any]) -> Any:
         holds_any = any(type(x) in (Symbol, TracedArray, list, tuple, np.ndarray) for x in given)
         return type(given)(_mapped(item, look) for item in given) if holds_any else given
     if type(given) is np.ndarray and given.dtype == object and any(map(is_live, given.flat)):
-        return _each(look, given)
+        return _laid_out_like(given, _each(look, given))
     return look(given)
 
 
 def _laid_out_like(model: Array, items: Array) -> Array:
-    """The order in memory decides whether a later reshape is a view or a copy."""
-    array = np.empty_like(model, items.dtype)
+    """With the same strides, which decide whether NumPy goes on to make a view or a copy."""
+    steps = [stride // model.itemsize for stride in model.strides]
+    spans = [step * max(0, length - 1) for step, length in zip(steps, model.shape, strict=True)]
+    memory = np.empty(sum(map(abs, spans)) + 1, items.dtype)
+    start = -sum(span for span in spans if span < 0)
+    array = as_strided(memory[start:], model.shape, [step * items.itemsize for step in steps])
     array[...] = items.reshape(model.shape)
     return array
 
@@ -246,7 +252,11 @@ def _wrapped(real: Any) -> Any:
 
 
 def _is_followed(function: Operation, numbers: list[Any], keywords: dict[str, Any]) -> bool:
-    if "out" in keywords or any(type(number) is float and number != number for number in numbers):
+    writes = keywords.get("out") is not None or keywords.get("overwrite_input")
+    if writes or any(type(number) is float and number != number for number in numbers):
+        return False
+    # NumPy would cut this down to the array's dtype.
+    if isinstance(keywords.get("initial"), float | Fraction) and not isinstance(numbers[0], float):
         return False
     if getattr(function, "__self__", function) in LINEAR_UFUNCS:
         return function.__name__ != "at"
@@ -256,9 +266,11 @@ def _is_followed(function: Operation, numbers: list[Any], keywords: dict[str, An
 def apply(function: Operation, /, *given: Any, **keywords: Any) -> Any:
     if function is np.fromiter and given:
         given = (list(given[0]), *given[1:])
+    if type(keywords.get("out")) is tuple:
+        [keywords["out"]] = keywords["out"]
     inputs = [*given, *keywords.values()]
-    numbers = list(_leaves(inputs))
-    symbolic = any(map(is_live, numbers)) and function not in BY_SHAPE
+    numbers = list(_leaves(inputs[bool(given) and function in BY_SHAPE :]))
+    symbolic = any(map(is_live, numbers))
     followed = symbolic and _is_followed(function, numbers, keywords)
     pin = partial(pinned, how=_unfollowed(f"NumPy's {getattr(function, '__name__', 'code')}"))
     copies = [_mapped(item, pin if symbolic and not followed else plain) for item in inputs]
@@ -276,14 +288,12 @@ def apply(function: Operation, /, *given: Any, **keywords: Any) -> Any:
     ]
     for array, copy in arrays:
         is_output = real is copy and function not in CONVERSIONS
-        if is_output or (
-            type(array) is TracedArray and copy.tobytes() != _mapped(array, plain).tobytes()
-        ):
+        if is_output or (array is not copy and copy.tobytes() != _mapped(array, plain).tobytes()):
             # It was written to in place, which only plain values can follow.
             _mapped(inputs, pin)
             if array is not copy:
                 array[...] = copy
-        if is_output and (array is copy or array._items.flags.forc):
+        if is_output:
             return array
     parts = real if type(real) in (list, tuple) else [real]
     for array, copy in arrays:
@@ -308,9 +318,15 @@ def _view(function: Operation, given: tuple[Any, ...], keywords: dict[str, Any],
     """A view must stay one, so that writing to it reaches the array behind it."""
     items = [item._items if type(item) is TracedArray else item for item in given]
     found = function(*items, **keywords)
-    if type(real) is np.ndarray:
-        return TracedArray(found, real.dtype)
-    return type(real)(TracedArray(x, part.dtype) for x, part in zip(found, real, strict=True))
+
+    def wrapped(view: Array, part: Array) -> Any:
+        if view.dtype != object:
+            raise TypeError("a view in another dtype is not followed")
+        return view if part.dtype == object else TracedArray(view, part.dtype)
+
+    return (
+        wrapped(found, real) if type(real) is np.ndarray else type(real)(map(wrapped, found, real))
+    )
 
 
 def _ranked(

@@ -7,7 +7,17 @@ from itertools import pairwise
 from typing import Any
 
 from layerbid.agents.proof.symbolic import forms
-from layerbid.agents.proof.symbolic.symbol import OTHER_NUMBER, form_of, is_live, pinned, trace_of
+from layerbid.agents.proof.symbolic.symbol import (
+    FLOATS,
+    OTHER_NUMBER,
+    ROUNDED,
+    form_of,
+    is_live,
+    pinned,
+    plain,
+    trace_of,
+    visit_tie,
+)
 from layerbid.agents.proof.symbolic.trace import order
 
 PLAIN_KINDS = (int, bool, str)
@@ -43,6 +53,12 @@ def best_index(keys: Sequence[Any], sign: int) -> int:
         for rival, head in enumerate(heads)
         if rival != best
     )
+    values = [(plain(head), rest) for head, rest in pairs]
+    if not trace.slides and any(type(value) in FLOATS for value, _ in values):
+        for (other, _), form in zip(pairs, heads, strict=True):
+            visit_tie(trace, (pairs[best][0], other), heads[best], form)
+        if choose(range(len(keys)), key=values.__getitem__) != best:
+            trace.escaped(ROUNDED)
     return best
 
 

@@ -51,7 +51,7 @@ class Reach:
             else:
                 numbers[key] = len(numbers)
                 self.objects.append(found)
-                if _is_users_function(item):
+                if is_users_function(item):
                     owner, in_library = item, False
                 else:
                     in_library |= _is_a_librarys(item)
@@ -66,11 +66,11 @@ class Reach:
         return self._digest.hexdigest()
 
     def namespaces(self) -> list[dict[str, Any]]:
-        functions = (x.item for x in self.objects if _is_users_function(x.item))
+        functions = (x.item for x in self.objects if is_users_function(x.item))
         return list({id(x.__globals__): x.__globals__ for x in functions}.values())
 
 
-def _is_users_function(item: object) -> bool:
+def is_users_function(item: object) -> bool:
     return type(item) is FunctionType and not is_library(item.__globals__)
 
 

@@ -193,9 +193,20 @@ def converted(number: Any, kind: type) -> Any:
 def _doubt_floor(number: Any, form: Form, *, decimals: bool = False) -> None:
     """A float just off a whole number has another floor: `ceil(1.1 * 50)` is 56."""
     if is_live(number) and isinstance(number._value, float):
-        inexact = not all(map(forms.is_binary, form.values()))
+        inexact = number._trace.inexact or not _is_binary(form)
         if decimals or (inexact and not number._is_quotient):
             number._trace.escaped(FLOORED)
+
+
+def _is_binary(*given: Form) -> bool:
+    return all(forms.is_binary(factor) for form in given for factor in form.values())
+
+
+def visit_tie(trace: Trace, compared: Iterable[Any], first: Form, second: Form) -> None:
+    """Rounding shows where exact numbers tie, so there a tie is made a path of its own."""
+    in_floats = not trace.slides and any(type(plain(number)) in FLOATS for number in compared)
+    if in_floats and (trace.inexact or not _is_binary(first, second)):
+        trace.is_zero(forms.combined(first, second, -1))
 
 
 def _made(trace: Trace, form: Form, value: Any) -> Any:
@@ -204,6 +215,7 @@ def _made(trace: Trace, form: Form, value: Any) -> Any:
         return value
     if kind is not int:
         trace.floats |= kind in FLOATS
+        trace.inexact |= kind in FLOATS and not _is_binary(form)
         trace.machine_integers |= kind is np.int64
     if forms.is_constant(form):
         return kind(form.get(ONE, 0))
@@ -302,7 +314,11 @@ def _binary(name: str, *, reflected: bool = False) -> Operation:
         if name in ("floordiv", "mod") and isinstance(value, float):
             _doubt_floor(Symbol(trace, first, value), first)
             _doubt_floor(Symbol(trace, second, value), second)
+        if isinstance(value, float):
+            trace.inexact |= not _is_binary(first, second)
         if compare:
+            if trace.floats or type(other) in FLOATS:
+                visit_tie(trace, (left, right), first, second)
             exact = compare(trace, forms.combined(first, second, -1))
             # While a bid slides, a repair asks the rule itself on both sides of each step.
             if exact != value and not trace.slides:
