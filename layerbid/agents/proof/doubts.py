@@ -13,12 +13,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
+from itertools import takewhile
+from traceback import walk_stack
 from types import CodeType, FrameType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from layerbid.agents.proof.symbolic.reach import CACHE, Reach, is_users_function
+from layerbid.agents.proof.symbolic.reach import Reach, is_generated, is_users_function
 from layerbid.agents.proof.symbolic.trace import is_library
 
 REFLECTION = "can tell a symbolic bid from a plain one; use isinstance and =="
@@ -43,7 +45,7 @@ SUSPECT_MODULES = {
 }
 HARMLESS_DUNDERS = {"__init__", "__name__", "__call__", "__getitem__", "__setitem__", "__len__"}
 HARMLESS_DUNDERS |= {"__file__", "__module__", "__qualname__", "__doc__", "__annotations__"}
-INNARDS = {"_form", "_is_quotient", "_trace", "_value", "_items", "_real"}
+INNARDS = {"_form", "_is_quotient", "_is_rounded", "_trace", "_value", "_items", "_real"}
 CONSTANT_LOADS = ("LOAD_CONST", "LOAD_COMMON_CONSTANT")
 
 
@@ -60,18 +62,16 @@ def in_reach(reach: Reach) -> str:
             name = getattr(item, "__name__", type(item).__name__)
             place = f"at {code.co_filename}, line {_line_of(code, name)}, " if code else ""
             return f"{place}`{name}` {cause or OUTSIDE}"
-    own = [found.item for found in reach.objects if not found.in_library]
-    if any(type(item) is CACHE for item in own):
-        for kind in filter(_has_own_equality, own):
-            return f"a cache may take one {kind.__name__} for another; key it by plain values"
+    for item, *_ in reach.objects if reach.caches else ():
+        if _has_own_equality(item):
+            return f"a cache may take one {item.__name__} for another; key it by plain values"
     return ""
 
 
 def _has_own_equality(item: Any) -> bool:
     if not issubclass(type(item), type) or not is_users_function(item.__eq__):
         return False
-    written = not item.__eq__.__code__.co_qualname.startswith("__create_fn__")
-    return written or not all(field.compare for field in fields(item))
+    return not (is_generated(item.__eq__.__code__) and all(x.compare for x in fields(item)))
 
 
 def _module_of(item: object) -> str:
@@ -89,8 +89,7 @@ def _line_of(code: CodeType, name: str) -> int:
 @cache
 def in_code(code: CodeType) -> str:
     """The same, for one function's own instructions."""
-    # What a dataclass writes for itself compares types, and only those of its own instances.
-    if code.co_qualname.startswith("__create_fn__"):
+    if is_generated(code):
         return ""
     steps = list(dis.get_instructions(code))
     for before, step in zip([steps[0], *steps], steps, strict=False):
@@ -116,13 +115,22 @@ def _place(code: CodeType, step: dis.Instruction) -> str:
     return f"{code.co_filename}, line {step.positions and step.positions.lineno}"
 
 
+def _draws_a_seed(frame: FrameType) -> bool:
+    """Unless a library does so as it is imported, or to name a file."""
+    unseeded = frame.f_code is random.Random.seed.__code__ and frame.f_locals["a"] is None
+    if not (unseeded or frame.f_code is random.SystemRandom.getrandbits.__code__):
+        return False
+    callers = takewhile(is_library, (caller.f_globals for caller, _ in walk_stack(frame)))
+    return not any(x.get("__name__") in ("importlib._bootstrap", "tempfile") for x in callers)
+
+
 class Steps:
     """Each instruction that a user's code ran. Symbolic and plain bids must run the same ones."""
 
     def __init__(self, *, coins_only: bool = False) -> None:
         self._coins_only = coins_only
         self.taken: list[tuple[CodeType, int, str]] = []
-        self.doubt = ""
+        self.doubt = self.coins = ""
 
     @contextmanager
     def recorded(self) -> Iterator[None]:
@@ -139,9 +147,8 @@ class Steps:
 
     def _enter(self, frame: FrameType, event: str, _: object) -> Any:
         if is_library(frame.f_globals):
-            unseeded = frame.f_code is random.Random.seed.__code__ and frame.f_locals["a"] is None
-            if unseeded or frame.f_code is random.SystemRandom.getrandbits.__code__:
-                self.doubt = f"a generator without a seed {OUTSIDE}"
+            if _draws_a_seed(frame):
+                self.doubt = self.coins = f"a generator without a seed {OUTSIDE}"
             return None
         if self._coins_only:
             return None

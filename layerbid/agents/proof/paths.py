@@ -21,11 +21,20 @@ STATEFUL = (
 )
 
 
+class Leaf(NamedTuple):
+    """One agent's constant layers and linear payment."""
+
+    layers: Number
+    payment: Form
+    precision: float
+    """Of the floats in which they were returned; 0 if none can have been rounded."""
+    paid_in_floats: bool
+
+
 class Path(NamedTuple):
     conditions: Sequence[Condition]
     pins: Mapping[int, str]
-    outcomes: Mapping[int, tuple[Number, Form]]
-    """By agent: constant layers, and a linear payment."""
+    outcomes: Mapping[int, Leaf]
     comparisons: int
     instructions: int
     """Of a user's code."""
@@ -39,7 +48,7 @@ class Path(NamedTuple):
 @dataclass(eq=False)
 class Node:
     branches: dict[Condition, "Node"] = field(default_factory=dict)
-    outcomes: Mapping[int, tuple[Number, Form]] | None = None
+    outcomes: Mapping[int, Leaf] | None = None
     covered: bool = False
     """Whether Z3 has shown that all bids which come here take one of the branches."""
 

@@ -146,7 +146,9 @@ class Prover:
                 explore(
                     tree, run, self._z3, self._variables, budget, RECHECKED * (not self.built_in)
                 )
-                for point in self._spot_checks():
+                for at, point in enumerate(self._spot_checks()):
+                    if at < len(SPOT_SIZES):
+                        subject.empty_caches()
                     if not tree.holds(run(point)):
                         raise UndecidedError(f"on bids {list(point.values())}, {PARTED}")
                 subject.check_state()

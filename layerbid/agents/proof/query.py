@@ -16,12 +16,12 @@ LIE, VALUE = "lie", "value"
 
 
 class Margin(NamedTuple):
-    """A gain counts if it is above this amount, and above each of these shares."""
+    """A gain counts if it is above this amount and, if it was rounded, above these shares."""
 
     amount: Number = 0
     of_bids: Number = 0
     of_constants: Number = 0
-    """In the two payments that are compared, where those may have been rounded."""
+    """In the two payments that are compared."""
 
 
 def bid_name(agent: int) -> str:
@@ -66,7 +66,7 @@ class Query:
 
     def _utility(self, node: Node) -> Form:
         assert node.outcomes is not None
-        layers, payment = node.outcomes[self.agent]
+        layers, payment, *_ = node.outcomes[self.agent]
         return forms.combined(forms.scaled({VALUE: 1}, layers), payment, -1)
 
     @cached_property
@@ -91,27 +91,28 @@ class Query:
         return f"(- {lying} {truthful})"
 
     def _constants(self, margin: Margin) -> str:
-        def leaf(node: Node) -> str:
-            utility = self._utility(node)
-            exact = all(map(forms.is_binary, utility.values()))
-            return "0" if exact else str(abs(int(utility.get(ONE, 0))) + 1)
+        """Above the size of a float payment's constant, and 0 where nothing was rounded."""
 
-        needed = margin.of_constants
+        def leaf(node: Node) -> str:
+            assert node.outcomes is not None
+            _, payment, precision, paid_in_floats = node.outcomes[self.agent]
+            return str(paid_in_floats * abs(int(payment.get(ONE, 0))) + 1 if precision else 0)
+
+        needed = margin.of_bids or margin.of_constants
         return self._define("constant", "Int", leaf, "0", trusting=True) if needed else ""
 
     def _gains(self, margin: Margin) -> str:
+        def above(share: Number, size: str) -> str:
+            return f"(> (* {share.denominator} gain) (* {share.numerator} {size}))"
+
         unit, both = self._scale * len(self.trees), (bid_name(self.agent), LIE)
-        sizes = [(margin.of_bids * unit, bid) for bid in (*self.variables, LIE)]
-        sizes += [
-            (margin.of_constants * self._scale, forms.applied("+", self._calls("constant", x), "0"))
-            for x in both
-        ]
+        constants = [forms.applied("+", self._calls("constant", bid), "0") for bid in both]
         tests = [f"(> gain {int(margin.amount * unit)})"]
-        tests += [
-            f"(> (* {share.denominator} gain) (* {share.numerator} {size}))"
-            for share, size in sizes
-            if share
-        ]
+        if margin.of_constants:
+            tests += [above(margin.of_constants * self._scale, size) for size in constants]
+        if margin.of_bids:
+            beyond = " ".join(above(margin.of_bids * unit, x) for x in (*self.variables, LIE))
+            tests.append(f"(or (= 0 {' '.join(constants)}) (and {beyond}))")
         return f"(let ((gain {self._gain})) {forms.applied('and', tests, 'true')})"
 
     def _calls(self, function: str, bid: str) -> list[str]:

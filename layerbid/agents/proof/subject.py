@@ -9,16 +9,15 @@ import numpy as np
 
 from layerbid.agents.proof import doubts
 from layerbid.agents.proof.doubts import Steps
-from layerbid.agents.proof.paths import Path
+from layerbid.agents.proof.paths import Leaf, Path
 from layerbid.agents.proof.query import bid_name
 from layerbid.agents.proof.solver import UndecidedError
-from layerbid.agents.proof.symbolic.forms import ONE, Form, is_binary
-from layerbid.agents.proof.symbolic.reach import Reach
+from layerbid.agents.proof.symbolic.forms import ONE, is_binary
+from layerbid.agents.proof.symbolic.reach import Reach, is_unwatched
 from layerbid.agents.proof.symbolic.stand_ins import StandIns
 from layerbid.agents.proof.symbolic.symbol import Symbol, form_of, is_live, pinned, plain
 from layerbid.agents.proof.symbolic.trace import Trace
 from layerbid.errors import MechanismError
-from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, TOLERANCE, Mechanism, Profile, is_separable
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.plugins.answers import exactly, precision_of_kinds
@@ -51,9 +50,15 @@ class Subject:
         _ = auction.market.reach
         reach = None if built_in else Reach(auction.users_code())
         self._stand_ins = StandIns(reach)
+        self._caches = reach.caches if reach else []
         self._state = reach.state if reach else ""
         self.doubt = doubts.in_reach(reach) if reach else ""
         """Why its paths, though they all check out, make no proof."""
+
+    def empty_caches(self) -> None:
+        """Then an answer that other bids or a coin left there is worked out anew."""
+        for cache in filter(is_unwatched, self._caches):
+            cache.cache_clear()
 
     def check_state(self) -> None:
         if (
@@ -89,26 +94,22 @@ class Subject:
 
         self.floats |= trace.floats
         self.machine_integers |= trace.machine_integers
-        self.doubt = self.doubt or steps.doubt or plain_steps.doubt
+        self.doubt = self.doubt or steps.doubt or plain_steps.coins
         parted = self.auction.runs_alike and steps.parting(plain_steps)
         # The first plain run may have filled a cache, so a second has the last word.
         if parted and (place := steps.parting(self._plainly(agents, bids, coins)[1])):
             raise UndecidedError(f"at {place}, on bids {list(bids)}, {PARTED}")
-        for agent, (layers, payment) in outcomes.items():
-            self._note_rounding(layers, payment, found[agent])
+        for agent, (layers, payment, precision, _) in outcomes.items():
+            if precision:
+                self.precision = max(self.precision, precision)
+                factors = [layers, *(x for name, x in payment.items() if name != ONE)]
+                self.rounds_bids |= not all(map(is_binary, factors))
             won, paid = expected[agent]
             slack = ROUNDING * (max(bids) + abs(paid)) if trace.floats else 0
             if layers != won or abs(trace.point.value(payment) - paid) > slack:
                 raise UndecidedError(f"on bids {list(bids)}, {PARTED}")
         self._asked.append((bids, coins, expected))
         return Path(trace.conditions, trace.pins, outcomes, trace.comparisons, len(steps.taken))
-
-    def _note_rounding(self, layers: Number, payment: Form, given: tuple[Any, Any]) -> None:
-        fractional = {name for name, factor in payment.items() if not is_binary(factor)}
-        precision = precision_of_kinds({type(plain(number)) for number in given})
-        if precision and (fractional or not is_binary(layers)):
-            self.precision = max(self.precision, precision)
-            self.rounds_bids |= bool(fractional - {ONE}) or not is_binary(layers)
 
     def check_twin(self, twin: Mechanism, agents: range) -> None:
         """Hold the fast path to the plain form, on the bids of every path since the last check."""
@@ -150,9 +151,11 @@ class Subject:
             yield
 
 
-def _linear(layers: Any, payment: Any) -> tuple[Number, Form]:
+def _linear(layers: Any, payment: Any) -> Leaf:
     won = exactly(pinned(layers, SHARES))
     paid = form_of(payment if is_live(payment) else exactly(payment))
     if won is None or paid is None:
         raise TypeError("its answer is not a finite number")
-    return won, paid
+    inexact = not all(map(is_binary, [won, *paid.values()]))
+    precision = precision_of_kinds({type(plain(layers)), type(plain(payment))})
+    return Leaf(won, paid, inexact * precision, isinstance(payment, float | np.floating))

@@ -1,5 +1,7 @@
 """A proof is for all values, so the mechanism must not read those that its market lists."""
 
+from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 from layerbid.agents.proof.symbolic.symbol import Symbol
@@ -25,12 +27,24 @@ class Tripwire(Trace):
     def live(self, _: bool) -> None:
         pass
 
-    def laid_in(self, market: Market) -> Market:
-        def read(agent: Agent) -> Any:
-            """A symbol cannot notice `is None`."""
-            self.tripped = True
-            return agent[2]
+    def markets(self, market: Market) -> Iterator[Market]:
+        """Those to prove in turn. A symbol cannot notice `is None`, so a None is tried as well."""
+        reached = []
 
-        watched = type("Agent", (Agent,), {"__slots__": (), "value": property(read)})
-        agents = (watched(x.name, x.node, Symbol(self, {}, x.value or 0)) for x in market.agents)
-        return with_agents(market, tuple(agents))
+        class Watched(Agent):
+            __slots__ = ()
+
+            def __iter__(self) -> Iterator[Any]:
+                reached.append(True)
+                return super().__iter__()
+
+            def __getitem__(self, index: Any) -> Any:
+                return tuple(iter(self))[index]
+
+            value = property(itemgetter(2))
+
+        values: Any = [Symbol(self, {}, agent.value or 0) for agent in market.agents]
+        pairs = zip(market.agents, values, strict=True)
+        yield with_agents(market, tuple(Watched(x.name, x.node, value) for x, value in pairs))
+        if reached and any(agent.value is None for agent in market.agents):
+            yield market

@@ -18,6 +18,7 @@ from layerbid.experiments.witnesses.build import Ruling
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
 from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.network.market import Market
 
 UNCONFIRMED = "a lie that the solver found did not hold up when run on plain numbers"
 SMTLIB_HEADER = """; {name} in {place}.
@@ -117,32 +118,48 @@ def _joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) ->
 def _attempt_share(
     goals: Sequence[Goal], settings: VerdictSettings, chunk: tuple[int, int | None]
 ) -> Attempt:
+    from layerbid.agents.proof.true_values import READ, Tripwire
+
+    goal, tripwire = goals[chunk[0]], Tripwire()
+    market = goal.population.market(goal.index)
+    for shown in tripwire.markets(market):
+        attempt = _attempt(goal, settings, chunk[1], market, shown)
+        if attempt.proved and tripwire.tripped:
+            return attempt.model_copy(update={"proved": False, "reason": READ})
+        if not attempt.proved:
+            break
+    return attempt
+
+
+def _attempt(
+    goal: Goal, settings: VerdictSettings, share: int | None, market: Market, shown: Market
+) -> Attempt:
+    """`shown` is the market as the traced mechanism sees it."""
     # Z3 is loaded only where it is used.
-    from layerbid.agents.proof import true_values
     from layerbid.agents.proof.doubts import Steps
     from layerbid.agents.proof.market_proof import prove_share, quick_lie
     from layerbid.agents.proof.prover import Prover
 
-    goal, share = goals[chunk[0]], chunk[1]
-    market = goal.population.market(goal.index)
-    tripwire, set_up = true_values.Tripwire(), Steps(coins_only=True)
+    spec, set_up = goal.spec, Steps(coins_only=True)
     try:
-        twin = goal.spec.build(market)
+        auction, twin = spec.as_defined(shown), spec.build(market)
+        prover = Prover(
+            auction, twin, spec.built_in, settings.tolerance, goal.effort, settings.smtlib
+        )
+        # Built once more under watch, since `__init__` may draw coins or change shared state.
+        prover.subject.empty_caches()
         with set_up.recorded():
-            auction = goal.spec.as_defined(tripwire.laid_in(market))
+            spec.as_defined(market)
     except InputError as error:
         return Attempt(agents=len(market.agents), reason=str(error))
-    prover = Prover(
-        auction, twin, goal.spec.built_in, settings.tolerance, goal.effort, settings.smtlib
-    )
     averaged = settings.notion == "expectation"
     lie = quick_lie(prover, in_expectation=averaged) if share is None or goal.shares == 1 else None
     if lie or share is None:
         return Attempt(agents=len(market.agents), lie=lie)
     jobs = slice(share, None, goal.shares)
     found = prove_share(prover, jobs, goal.paths, pooled=goal.pooled, in_expectation=averaged)
-    if found.proved and (doubt := true_values.READ if tripwire.tripped else set_up.doubt):
-        found = found._replace(proved=False, reason=doubt)
+    if found.proved and set_up.coins:
+        found = found._replace(proved=False, reason=set_up.coins)
     return Attempt(
         agents=len(market.agents),
         **found._asdict(),

@@ -22,6 +22,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
@@ -39,6 +40,7 @@ from tests.support import star
 N = 7919
 WEIGHTS = np.array([1, 2])
 KINDS = [type]
+COINS = np.random.default_rng(0)
 
 
 def with_rebate(rebate):
@@ -403,6 +405,55 @@ class TossesOnceInNumPy(TossesOnce):
         self.charges = np.random.default_rng().random() < 1e-9
 
 
+class TossesAModulesCoin(TossesOnce):
+    def __init__(self, market):
+        self.charges = COINS.random() < 1e-9
+
+
+@functools.cache
+def cached_coin():
+    return random.Random().random() < 1e-9
+
+
+class TossesACachedCoin(TossesOnce):
+    def __init__(self, market):
+        self.charges = cached_coin()
+
+
+class CachesAStalePrice:
+    def __init__(self, market):
+        self.bids = None
+
+    @functools.cache  # noqa: B019
+    def price(self):
+        return min(self.bids[0], 5)
+
+    def run(self, bids):
+        self.bids = bids
+        price, self.bids = self.price(), None
+        return [1, 0], [price, 0]
+
+
+def misrounds_a_third(market, bids):
+    won = bids[0] * (1 / 3) >= 100
+    return [int(won), 0], [301 * won, 0]
+
+
+def unpacks_a_missing_value(market, bids):
+    _, _, value = market.agents[0]
+    return [1, 0], [bids[0] * (value is None), 0]
+
+
+def hides_behind_a_rivals_float(market, bids):
+    won = bids[0] >= bids[1]
+    return [int(won), 0.3], [won * (bids[1] + (bids[1] > 10**16)), 0]
+
+
+def hides_behind_an_exact_fee(market, bids):
+    won = bids[0] >= 5
+    return [0.3 * won, 0], [Fraction(3, 2) * won + 10**18 - 50 * (bids[0] == 7), 0]
+
+
 class Bidder:
     def __init__(self, name, bid):
         self.name, self.bid = name, bid
@@ -435,10 +486,39 @@ def floors_a_float_that_looks_whole(market, bids):
         *(OrdersOnce, ChargesTheBid, DiffersInBatches, spares_one_value, gives_up, coarse),
         *(priced_out_of_reach, misrounds_one_tie, misrounds_the_best_score, charges_strangers),
         *(TossesOnce, TossesOnceInNumPy, caches_by_name, floors_a_float_that_looks_whole),
+        *(TossesAModulesCoin, TossesACachedCoin, CachesAStalePrice, misrounds_a_third),
+        *(unpacks_a_missing_value, hides_behind_a_rivals_float, hides_behind_an_exact_fee),
     ],
 )
 def test_other_disguises_are_never_proved(auction):
     assert layerbid.prove(auction, star(1, 1)).verdict != "proved"
+
+
+@dataclass(frozen=True)
+class Terms:
+    price: int
+
+
+@functools.cache
+def price_list():
+    return np.array([5])
+
+
+class Ordinary:
+    """Close to what the doubts above look for, and harmless."""
+
+    def __init__(self, market):
+        self.terms = Terms(int(price_list()[0]))
+        self.agents = [layerbid.Agent(x.name, x.node, x.value) for x in market.agents]
+
+    def run(self, bids):
+        _ = 0.1 * bids[1]
+        price = self.terms.price + math.ceil(0.5 * min(bids[1], 99))
+        return [int(bids[0] >= price), 0], [price * (bids[0] >= price), 0]
+
+
+def test_ordinary_code_is_still_proved():
+    assert layerbid.prove(Ordinary, star(1, 1)).verdict == "proved"
 
 
 def test_a_fraction_of_numpys_integers_is_exact():

@@ -256,7 +256,9 @@ def _is_followed(function: Operation, numbers: list[Any], keywords: dict[str, An
     if writes or any(type(number) is float and number != number for number in numbers):
         return False
     # NumPy would cut this down to the array's dtype.
-    if isinstance(keywords.get("initial"), float | Fraction) and not isinstance(numbers[0], float):
+    start = keywords.get("initial")
+    is_part = isinstance(start, float | Fraction) and (is_live(start) or start % 1 > 0)
+    if is_part and not isinstance(numbers[0], float):
         return False
     if getattr(function, "__self__", function) in LINEAR_UFUNCS:
         return function.__name__ != "at"

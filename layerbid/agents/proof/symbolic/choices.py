@@ -55,8 +55,8 @@ def best_index(keys: Sequence[Any], sign: int) -> int:
     )
     values = [(plain(head), rest) for head, rest in pairs]
     if not trace.slides and any(type(value) in FLOATS for value, _ in values):
-        for (other, _), form in zip(pairs, heads, strict=True):
-            visit_tie(trace, (pairs[best][0], other), heads[best], form)
+        for other, _ in pairs:
+            visit_tie(trace, pairs[best][0], other)
         if choose(range(len(keys)), key=values.__getitem__) != best:
             trace.escaped(ROUNDED)
     return best
@@ -84,12 +84,15 @@ def extreme(original: Callable[..., Any], sign: int) -> Callable[..., Any]:
 def fix_order(numbers: Sequence[Any]) -> None:
     """Note how these numbers rank, ties included. Infinities rank the same way always."""
     symbol = next(filter(is_live, numbers), None)
-    finite = [form_of(x) for x in numbers if is_live(x) or x not in (math.inf, -math.inf)]
-    if symbol is None or None in finite:
+    finite = [x for x in numbers if is_live(x) or x not in (math.inf, -math.inf)]
+    known = [(form, x) for x in finite if (form := form_of(x)) is not None]
+    if symbol is None or len(known) < len(finite):
         for number in numbers:
             pinned(number, OTHER_NUMBER)
         return
     trace = trace_of(symbol)
-    ranked = sorted((form for form in finite if form is not None), key=trace.point.value)
-    gaps = [forms.combined(higher, lower, -1) for lower, higher in pairwise(ranked)]
+    neighbours = list(pairwise(sorted(known, key=lambda pair: trace.point.value(pair[0]))))
+    gaps = [forms.combined(higher, lower, -1) for (lower, _), (higher, _) in neighbours]
     trace.require(side for gap in gaps for side in order(gap, trace.point.value(gap)))
+    for (_, one), (_, other) in neighbours:
+        visit_tie(trace, one, other)

@@ -126,3 +126,12 @@ def reciprocal(number: Number) -> Number:
 def is_binary(number: Number) -> bool:
     """Whether a float can hold it exactly, as it can a half and cannot a tenth."""
     return number.denominator.bit_count() == 1
+
+
+def as_meant(form: Form) -> Form:
+    """With a third in place of 0.3333333333333333, and so on."""
+    near = {name: Fraction(x).limit_denominator(10**6) for name, x in form.items()}
+    return {
+        name: simplify(near[name]) if abs(near[name] - x) * 10**14 <= abs(Fraction(x)) else x
+        for name, x in form.items()
+    }

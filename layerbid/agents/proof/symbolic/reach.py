@@ -65,6 +65,10 @@ class Reach:
         """Changes if the code leaves anything behind for its next call."""
         return self._digest.hexdigest()
 
+    @property
+    def caches(self) -> list[Any]:
+        return [x.item for x in self.objects if type(x.item) is CACHE and not x.in_library]
+
     def namespaces(self) -> list[dict[str, Any]]:
         functions = (x.item for x in self.objects if is_users_function(x.item))
         return list({id(x.__globals__): x.__globals__ for x in functions}.values())
@@ -72,6 +76,11 @@ class Reach:
 
 def is_users_function(item: object) -> bool:
     return type(item) is FunctionType and not is_library(item.__globals__)
+
+
+def is_generated(code: CodeType) -> bool:
+    """What a dataclass writes for itself compares types, and only those of its own instances."""
+    return code.co_qualname.startswith("__create_fn__")
 
 
 def _is_a_librarys(item: object) -> bool:
@@ -136,6 +145,11 @@ def _cached(function: Any) -> list[Any]:
     return [answer for table in tables for answer in table.values()]
 
 
+def is_unwatched(function: Any) -> bool:
+    """Whether a cache's answers are no part of the `state`."""
+    return all(map(_is_frozen, _cached(function)))
+
+
 def _is_frozen(item: Any) -> bool:
     if isinstance(item, tuple | frozenset):
         return all(map(_is_frozen, item))
@@ -154,7 +168,8 @@ def _parts_of_function(function: FunctionType) -> Iterator[Any]:
     if is_library(function.__globals__):
         return
     code, known = function.__code__, vars(builtins) | function.__globals__
-    named = [known[x] for x in names_in(code, "LOAD_GLOBAL", "STORE_GLOBAL") if x in known]
+    used = () if is_generated(code) else names_in(code, "LOAD_GLOBAL", "STORE_GLOBAL")
+    named = [known[x] for x in used if x in known]
     named += [_imported(x) for x in names_in(code, "IMPORT_NAME")]
     named += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     enclosed = [part for cell in function.__closure__ or () for part in gc.get_referents(cell)]

@@ -57,12 +57,14 @@ LOOKS: dict[str, dict[str, Operation]] = {
 
 
 class Symbol:
-    __slots__ = ("_form", "_is_quotient", "_trace", "_value")
+    __slots__ = ("_form", "_is_quotient", "_is_rounded", "_trace", "_value")
 
     def __init__(self, trace: Trace, form: Form, value: Any) -> None:
         self._trace, self._form, self._value = trace, form, value
         self._is_quotient = False
         """Whether it is one int divided by another, a float whose floor is exact."""
+        self._is_rounded = False
+        """Whether it is a float that may be off its form, as `bid * 0.29 * 100` is."""
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -91,7 +93,7 @@ class Symbol:
         return not self._trace.is_zero(self._form) if self._trace.live else bool(self._value)
 
     def __neg__(self) -> Any:
-        return _made(self._trace, forms.scaled(self._form, -1), -self._value)
+        return _made(self._trace, forms.scaled(self._form, -1), -self._value, self)
 
     def __pos__(self) -> Any:
         return self
@@ -100,11 +102,11 @@ class Symbol:
         return self if self >= 0 else -self
 
     def __floor__(self) -> Any:
-        _doubt_floor(self, self._form)
+        _doubt_floor(self)
         return _made(self._trace, self._trace.floor(self._form), math.floor(self._value))
 
     def __ceil__(self) -> Any:
-        _doubt_floor(self, self._form)
+        _doubt_floor(self)
         lifted = forms.scaled(self._trace.floor(forms.scaled(self._form, -1)), -1)
         return _made(self._trace, lifted, math.ceil(self._value))
 
@@ -114,7 +116,7 @@ class Symbol:
     def __round__(self, digits: Any = None) -> Any:
         """A half goes to the even neighbour."""
         unit = Fraction(10) ** -operator.index(digits or 0)
-        _doubt_floor(self, self._form, decimals=bool(digits))
+        _doubt_floor(self, decimals=bool(digits))
         lifted = converted(self, Fraction) / unit + Fraction(1, 2)
         nearest = math.floor(lifted)
         if nearest == lifted:
@@ -184,42 +186,46 @@ def converted(number: Any, kind: type) -> Any:
         number = math.trunc(number)
     elif kind is Fraction and isinstance(number._value, float):
         # The Fraction would keep the float's error, which the form does not have.
-        _doubt_floor(number, number._form)
-    return (
-        _made(number._trace, number._form, kind(number._value)) if is_live(number) else kind(number)
-    )
+        _doubt_floor(number)
+    if not is_live(number):
+        return kind(number)
+    return _made(number._trace, number._form, kind(number._value), number)
 
 
-def _doubt_floor(number: Any, form: Form, *, decimals: bool = False) -> None:
+def _doubt_floor(number: Any, *, decimals: bool = False) -> None:
     """A float just off a whole number has another floor: `ceil(1.1 * 50)` is 56."""
-    if is_live(number) and isinstance(number._value, float):
-        inexact = number._trace.inexact or not _is_binary(form)
-        if decimals or (inexact and not number._is_quotient):
-            number._trace.escaped(FLOORED)
+    is_float = is_live(number) and isinstance(number._value, float)
+    if is_float and (decimals or (number._is_rounded and not number._is_quotient)):
+        number._trace.escaped(FLOORED)
 
 
-def _is_binary(*given: Form) -> bool:
-    return all(forms.is_binary(factor) for form in given for factor in form.values())
+def _rounds(number: Any) -> bool:
+    """Whether it is off its form as a float, or would be once it met one."""
+    binary = all(map(forms.is_binary, (form_of(number) or {}).values()))
+    return not binary or (is_live(number) and number._is_rounded)
 
 
-def visit_tie(trace: Trace, compared: Iterable[Any], first: Form, second: Form) -> None:
-    """Rounding shows where exact numbers tie, so there a tie is made a path of its own."""
-    in_floats = not trace.slides and any(type(plain(number)) in FLOATS for number in compared)
-    if in_floats and (trace.inexact or not _is_binary(first, second)):
-        trace.is_zero(forms.combined(first, second, -1))
+def visit_tie(trace: Trace, first: Any, second: Any) -> None:
+    """Rounding shows where the numbers that were meant would tie, so that is a path of its own."""
+    in_floats = type(plain(first)) in FLOATS or type(plain(second)) in FLOATS
+    if in_floats and not trace.slides and (_rounds(first) or _rounds(second)):
+        one, other = (forms.as_meant(form_of(number) or {}) for number in (first, second))
+        trace.is_zero(forms.combined(one, other, -1))
 
 
-def _made(trace: Trace, form: Form, value: Any) -> Any:
+def _made(trace: Trace, form: Form, value: Any, *operands: Any) -> Any:
     kind = type(value)
     if not trace.live:
         return value
     if kind is not int:
         trace.floats |= kind in FLOATS
-        trace.inexact |= kind in FLOATS and not _is_binary(form)
         trace.machine_integers |= kind is np.int64
     if forms.is_constant(form):
         return kind(form.get(ONE, 0))
-    return Symbol(trace, form, value)
+    made = Symbol(trace, form, value)
+    if kind in FLOATS:
+        made._is_rounded = any(map(_rounds, (made, *operands)))
+    return made
 
 
 def whole_number(trace: Trace, form: Form) -> Any:
@@ -292,10 +298,10 @@ def _binary(name: str, *, reflected: bool = False) -> Operation:
     is_product = name in ("mul", "truediv", "floordiv", "mod")
 
     def method(self: Symbol, other: Any) -> Any:
-        trace = self._trace
+        trace, live = self._trace, self._trace.live
         if type(other) is not int and type(other) is not Symbol and _answers_itself(other):
             return NotImplemented
-        if not trace.live:
+        if not live:
             return operation(other, self._value) if reflected else operation(self._value, other)
         left, right = (other, self) if reflected else (self, other)
         first, second = form_of(left), form_of(right)
@@ -311,21 +317,19 @@ def _binary(name: str, *, reflected: bool = False) -> Operation:
             for operand in [right] if isinstance(error, ZeroDivisionError) else [left, right]:
                 pinned(operand, NOT_LINEAR)
             raise
-        if name in ("floordiv", "mod") and isinstance(value, float):
-            _doubt_floor(Symbol(trace, first, value), first)
-            _doubt_floor(Symbol(trace, second, value), second)
-        if isinstance(value, float):
-            trace.inexact |= not _is_binary(first, second)
+        floors_floats = name in ("floordiv", "mod") and isinstance(value, float)
+        if floors_floats and (_rounds(left) or _rounds(right)):
+            trace.escaped(FLOORED)
         if compare:
             if trace.floats or type(other) in FLOATS:
-                visit_tie(trace, (left, right), first, second)
+                visit_tie(trace, left, right)
             exact = compare(trace, forms.combined(first, second, -1))
             # While a bid slides, a repair asks the rule itself on both sides of each step.
             if exact != value and not trace.slides:
                 trace.escaped(ROUNDED)
             return type(value)(exact)
         if linear and (form := linear(trace, first, second)) is not None:
-            made = _made(trace, form, value)
+            made = _made(trace, form, value, left, right)
             if name == "truediv" and is_live(made):
                 made._is_quotient = all(isinstance(x, int | np.int64) for x in (left, right))
             return made

@@ -59,8 +59,6 @@ class Trace:
         self.escape = ""
         self.live = True
         self.floats = self.machine_integers = False
-        self.inexact = False
-        """Whether a float that depends on the bids was rounded, so that later ones may be off."""
         self.inside_numpy = self.looked = False
         self.slides: dict[str, list[Form]] = {}
         """Variables held at 0, with the values at which raising one would change a decision."""
