@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 from layerbid.agents import load_policy
@@ -77,7 +79,9 @@ def test_saved_policies_serve_as_rivals(cli):
     assert second["best_gain"]["mean"] != first["best_gain"]["mean"]
 
 
-def test_an_audit_can_include_learners(cli, tmp_path):
+def test_an_audit_can_include_learners(cli, tmp_path, monkeypatch):
+    briefly = partial(TrainSettings, steps=30_000, episodes=2_000)
+    monkeypatch.setattr("layerbid.experiments.audit.run.TrainSettings", briefly)
     line = (
         f"audit {QUICK} --market example:chain --mechanism vcg-approx --learners --out run --json"
     )

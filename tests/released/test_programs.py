@@ -39,4 +39,4 @@ def test_a_subclass_may_have_its_own_use_for_a_newer_name(name):
     assert isinstance(auction, FirstPrice)
     assert auction.run([2, 3]).payments == (2, 6)
     with pytest.raises(AssertionError, match="is manipulable"):
-        layerbid.assert_truthful(FirstPrice, star(1, 2))
+        layerbid.assert_truthful(FirstPrice, star(1, 2), max_bid=4)
