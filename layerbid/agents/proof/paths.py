@@ -1,17 +1,20 @@
 """Every path through a mechanism, as a tree. Z3 supplies bids for each branch not yet taken."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from layerbid.agents.proof.solver import Solver, UndecidedError
 from layerbid.agents.proof.symbolic import forms
-from layerbid.agents.proof.symbolic.forms import Form
-from layerbid.agents.proof.symbolic.trace import Condition
+from layerbid.agents.proof.symbolic.forms import Form, Point
+from layerbid.agents.proof.symbolic.trace import Condition, Tie
 from layerbid.files.numbers import Number
 
 # A number that is looked at may have this many values before that counts as an escape.
 PINNED_VALUES = 64
+# A tie between inexact floats is run at this many of the bids that meet it.
+TIE_RUNS = 32
 BRANCH_EFFORT = 5_000_000
 # This much of Z3's work in finding a path counts as one more.
 STEPS_IN_A_PATH = 20_000
@@ -19,6 +22,7 @@ STATEFUL = (
     "a later call left the path that its bids called for, as if it kept state or drew coins; make "
     "it a function of the market, the bids and `split`"
 )
+Values = tuple[tuple[str, int], ...]
 
 
 class Leaf(NamedTuple):
@@ -34,6 +38,7 @@ class Leaf(NamedTuple):
 class Path(NamedTuple):
     conditions: Sequence[Condition]
     pins: Mapping[int, str]
+    ties: Sequence[Tie]
     outcomes: Mapping[int, Leaf]
     comparisons: int
     instructions: int
@@ -101,6 +106,7 @@ def explore(
     solver.afresh(BRANCH_EFFORT).declare(variables)
     steps = solver.steps
     nodes, taken = [root], list[Condition]()
+    tried = defaultdict[Tie, set[Values]](set)
     point: Mapping[str, int] | None = dict.fromkeys(variables, 0)
     while point is not None:
         budget.check()
@@ -118,7 +124,10 @@ def explore(
             nodes.append(nodes[-1].branches.setdefault(condition, Node()))
             taken.append(condition)
             solver.add(f"(push 1)(assert {text_of(condition)})")
-        if (rechecked := rechecked - 1) >= 0 and (other := _elsewhere(solver, point)):
+        others = list(_along_ties(solver, point, path.ties, tried))
+        if (rechecked := rechecked - 1) >= 0:
+            others += filter(None, [_elsewhere(solver, [tuple(point.items())])])
+        for other in others:
             again = run(other)
             if (again.conditions, again.outcomes) != (path.conditions, path.outcomes):
                 raise UndecidedError(STATEFUL)
@@ -133,11 +142,26 @@ def explore(
             point = solver.solution()
 
 
-def _elsewhere(solver: Solver, point: Mapping[str, int]) -> Mapping[str, int] | None:
+def _along_ties(
+    solver: Solver, point: Mapping[str, int], ties: Iterable[Tie], tried: Mapping[Tie, set[Values]]
+) -> Iterator[Mapping[str, int]]:
+    """Further bids on this path, until each of its ties has been tried often enough."""
+    for tie in dict.fromkeys(ties):
+        names, seen = sorted(dict(tie)), tried[tie]
+        other: Mapping[str, int] | None = point
+        while other:
+            seen.add(tuple((name, Point(other)[name]) for name in names))
+            other = _elsewhere(solver, sorted(seen)) if len(seen) < TIE_RUNS else None
+            if other:
+                yield other
+
+
+def _elsewhere(solver: Solver, seen: Iterable[Values]) -> Mapping[str, int] | None:
     """Other values on the same path: all of them different, if that can be."""
-    moved = [f"(distinct {name} {value})" for name, value in point.items()]
+    moved = [[f"(distinct {name} {value})" for name, value in values] for values in seen]
     for operator in ("and", "or"):
-        solver.add(f"(push 1)(assert {forms.applied(operator, moved, 'true')})")
+        apart = (forms.applied(operator, each, "true") for each in moved)
+        solver.add(f"(push 1)(assert {forms.applied('and', apart, 'true')})")
         other = solver.solution()
         solver.add("(pop 1)")
         if other:

@@ -109,7 +109,9 @@ class Subject:
             if layers != won or abs(trace.point.value(payment) - paid) > slack:
                 raise UndecidedError(f"on bids {list(bids)}, {PARTED}")
         self._asked.append((bids, coins, expected))
-        return Path(trace.conditions, trace.pins, outcomes, trace.comparisons, len(steps.taken))
+        return Path(
+            trace.conditions, trace.pins, trace.ties, outcomes, trace.comparisons, len(steps.taken)
+        )
 
     def check_twin(self, twin: Mechanism, agents: range) -> None:
         """Hold the fast path to the plain form, on the bids of every path since the last check."""

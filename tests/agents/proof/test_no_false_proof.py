@@ -439,6 +439,18 @@ def misrounds_a_third(market, bids):
     return [int(won), 0], [301 * won, 0]
 
 
+def misrounds_some_ties_of_two_bids(market, bids):
+    price = bids[1] / 8
+    won = bids[0] / Fraction(7, 10) > price / Fraction(7, 10)
+    return [int(won), 0], [won * (math.floor(price) + 1), 0]
+
+
+def misrounds_some_ties_of_two_sums(market, bids):
+    price = bids[1] / 7
+    won = bids[0] + Fraction(1, 3) >= price + Fraction(1, 3)
+    return [int(won), 0], [won * (math.ceil(price) - 1), 0]
+
+
 def unpacks_a_missing_value(market, bids):
     _, _, value = market.agents[0]
     return [1, 0], [bids[0] * (value is None), 0]
@@ -488,6 +500,7 @@ def floors_a_float_that_looks_whole(market, bids):
         *(TossesOnce, TossesOnceInNumPy, caches_by_name, floors_a_float_that_looks_whole),
         *(TossesAModulesCoin, TossesACachedCoin, CachesAStalePrice, misrounds_a_third),
         *(unpacks_a_missing_value, hides_behind_a_rivals_float, hides_behind_an_exact_fee),
+        *(misrounds_some_ties_of_two_bids, misrounds_some_ties_of_two_sums),
     ],
 )
 def test_other_disguises_are_never_proved(auction):

@@ -210,7 +210,11 @@ def visit_tie(trace: Trace, first: Any, second: Any) -> None:
     in_floats = type(plain(first)) in FLOATS or type(plain(second)) in FLOATS
     if in_floats and not trace.slides and (_rounds(first) or _rounds(second)):
         one, other = (forms.as_meant(form_of(number) or {}) for number in (first, second))
-        trace.is_zero(forms.combined(one, other, -1))
+        gap = forms.combined(one, other, -1)
+        terms = frozenset(term for form in (one, other) for term in form.items() if term[0] != ONE)
+        fixes_its_bid = len(dict(terms)) == 1 and not forms.is_constant(gap)
+        if trace.is_zero(gap) and terms and not fixes_its_bid:
+            trace.ties.append(terms)
 
 
 def _made(trace: Trace, form: Form, value: Any, *operands: Any) -> Any:

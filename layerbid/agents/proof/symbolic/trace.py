@@ -9,9 +9,12 @@ from typing import Any
 
 from layerbid.agents.proof.symbolic import forms
 from layerbid.agents.proof.symbolic.forms import ONE, Form, Inequality, Point
+from layerbid.files.numbers import Number
 
 # What one decision found to hold.
 Condition = tuple[Inequality, ...]
+# The terms of two inexact floats that were found equal, their constants left out.
+Tie = frozenset[tuple[str, Number]]
 LONGEST_PATH = 1_000
 LARGEST_NUMBER = 10**200
 LIBRARIES = {"layerbid", "numpy", "scipy", "networkx", "numba", "_pytest"}
@@ -55,6 +58,8 @@ class Trace:
         self.conditions: list[Condition] = []
         self.pins: dict[int, str] = {}
         """The conditions that fixed a number because it was looked at, with how and where."""
+        self.ties: list[Tie] = []
+        """Those that other bids can meet too, and may round otherwise."""
         self.comparisons = 0
         self.escape = ""
         self.live = True
