@@ -1,13 +1,15 @@
 """A network with an outcome on it, for the environments' pictures and for reports."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import networkx as nx
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from layerbid.files.numbers import exact, show
 from layerbid.network.market import Market
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 INK, MUTED, FLOW = "#1c2430", "#6b7480", "#0072b2"
 LONGEST_NAME = 22
@@ -39,13 +41,15 @@ def shortened(name: str) -> str:
 
 
 def draw_network(
-    axes: Axes,
+    axes: "Axes",
     market: Market,
     about_agents: Sequence[Sequence[str]],
     loads: Mapping[tuple[str, str], str] | None,
     escaped: Callable[[str], str] = str,
 ) -> None:
     """Each agent's lines stand under its node. In a large network, links have no labels."""
+    from matplotlib.collections import LineCollection
+
     places, network, used_arcs = layout(market), market.network, loads or {}
     small, seats = len(market.links) <= DRAWN_LINKS, {agent.node for agent in market.agents}
     captions = {node: [shortened(node)] if small and node not in seats else [] for node in places}

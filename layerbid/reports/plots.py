@@ -7,17 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import inf
 from textwrap import fill
-from typing import Any, Self
-
-import matplotlib as mpl
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
+from typing import TYPE_CHECKING, Any, Self
 
 from layerbid.envs.network_drawing import FLOW, INK, MUTED
 from layerbid.experiments.statistics import Estimate
 from layerbid.reports.escaping import printable
 from layerbid.reports.page import text_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = (FLOW, "#d55e00", "#009e73", "#cc79a7")
@@ -65,8 +63,12 @@ class Series:
 @contextmanager
 def drawing(
     width: float, height: float, *, framed: bool = True
-) -> Iterator[tuple[Axes, io.StringIO]]:
+) -> Iterator[tuple["Axes", io.StringIO]]:
     """Axes to draw on; on leaving, the buffer holds the SVG."""
+    # Imported here, since a process that hands its figures to workers never needs it.
+    import matplotlib as mpl
+    from matplotlib.figure import Figure as Canvas
+
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         # Text is left as text, so the reader's own fonts supply any glyph that is missing here.
         warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
@@ -90,6 +92,8 @@ def line_plot(
     log_y: bool | float = False,
 ) -> str:
     """`log_y` may be the level below which the axis is linear."""
+    from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
+
     with drawing(3.7, 2.9) as (axes, svg):
         for line in series:
             _draw(axes, line, steps=steps)
@@ -134,7 +138,7 @@ def bar_plot(names: Sequence[str], groups: Mapping[str, Sequence[float]], x_labe
     return svg.getvalue()
 
 
-def _draw(axes: Axes, line: Series, *, steps: bool) -> None:
+def _draw(axes: "Axes", line: Series, *, steps: bool) -> None:
     look: dict[str, Any] = {
         "color": MUTED,
         "linestyle": "-" if line.faint else ":",
