@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from layerbid.execution.run_folder import code_digest
 from layerbid.execution.worker import Guard, Traces, text_in, work_remotely
 
 RETRIES = 3
+# A task costs Ray some milliseconds, so while many chunks wait, it is given up to this many.
+CHUNKS_IN_A_TASK = 16
 # A cluster grows only for tasks that are waiting, so it is offered at least this many.
 OFFERED_TO_A_CLUSTER = 1_024
 # A status older than this many seconds is of a call that has since returned.
@@ -37,7 +40,9 @@ class RayPool:
         self, work: Callable[[Any], object], guard: Guard, chunks: list[tuple[int, Any]]
     ) -> Iterator[tuple[int, str]]:
         """After an error, tasks are left to end: cancelling one as it finishes can abort Ray."""
-        ray, queue, deaths = self.ray, deque(chunks), Counter[int]()
+        ray, deaths = self.ray, Counter[int]()
+        queue, by_index = deque(index for index, _ in chunks), dict(chunks)
+        pickled = cache(lambda index: self._pickled(by_index[index]))
         errors = ray.exceptions
         lost = (
             errors.WorkerCrashedError,
@@ -46,35 +51,40 @@ class RayPool:
             errors.ObjectLostError,
         )
         shared = ray.put(self._pickled((work, guard)))
-        running: dict[Any, tuple[int, Any, Traces]] = {}
+        running: dict[Any, tuple[list[int], Traces]] = {}
         window, measured = 0, 0.0
         try:
             while queue or running:
                 if time.monotonic() > measured + 1:
                     window, measured = self._window(), time.monotonic()
                 while queue and len(running) < window:
-                    index, chunk = queue.popleft()
+                    size = min(CHUNKS_IN_A_TASK, len(queue) // (2 * window))
+                    # A chunk that was lost goes alone, so that only the one at fault is blamed.
+                    taken = [queue.popleft()]
+                    while len(taken) < size and not (deaths[taken[0]] or deaths[queue[0]]):
+                        taken.append(queue.popleft())
                     stem = self.folder / str(next(self._numbers))
                     traces = Traces(stem.with_suffix(".out"), stem.with_suffix(".status"))
-                    task = self._task.remote(shared, self._pickled(chunk), code_digest(), traces)
-                    running[task] = index, chunk, traces
+                    task = self._task.remote(shared, [*map(pickled, taken)], code_digest(), traces)
+                    running[task] = taken, traces
                 [finished], _ = ray.wait(list(running))
-                index, chunk, traces = running.pop(finished)
+                taken, traces = running.pop(finished)
                 try:
-                    answer, output = ray.get(finished)
+                    answers, failure, output = ray.get(finished)
                 except lost as error:
-                    deaths[index] += 1
-                    if deaths[index] > RETRIES:
+                    deaths.update(taken)
+                    if deaths[taken[0]] > RETRIES:
                         raise _death(traces, isinstance(error, errors.OutOfMemoryError)) from None
-                    queue.appendleft((index, chunk))
+                    queue.extendleft(reversed(taken))
                     continue
                 traces.output.unlink(missing_ok=True)
                 sys.stderr.write(output)
-                if isinstance(answer, LayerbidError):
-                    raise answer
-                yield index, answer
+                yield from zip(taken, answers, strict=False)
+                if failure:
+                    raise failure
+                queue.extendleft(reversed(taken[len(answers) :]))
         except KeyboardInterrupt as interrupt:
-            for *_, traces in running.values():
+            for _, traces in running.values():
                 with suppress(OSError):
                     if time.time() < traces.status.stat().st_mtime + FRESH_STATUS:
                         interrupt.add_note(traces.status.read_text(encoding="utf-8"))

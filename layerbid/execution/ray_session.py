@@ -26,6 +26,8 @@ EVERYWHERE = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+# The releases of Ray that are known to run tasks without the processes of `_without_helpers`.
+NEED_NO_HELPERS = ("2.61.",)
 
 
 @contextmanager
@@ -97,8 +99,7 @@ def _start(workers: int | None, stack: ExitStack) -> Any:
         token.parent.mkdir(mode=0o700)
         token.touch(mode=0o600)
         token.write_text(secrets.token_hex(32))
-        with _environment(false_home):
-            ray = _import_ray()
+        with _environment(false_home), _without_helpers(ray := _import_ray()):
             ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
             ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
             ray.init(
@@ -112,6 +113,21 @@ def _start(workers: int | None, stack: ExitStack) -> Any:
     except Exception as error:
         raise LayerbidError(f"Ray did not start: {error}. --workers 1 runs without it") from None
     return ray
+
+
+@contextmanager
+def _without_helpers(ray: Any) -> Iterator[None]:
+    """No autoscaler, log monitor or API server: they cost two seconds, and have no switch."""
+    from unittest import mock
+
+    def leave_out(node: Any, **options: object) -> None:
+        node._webui_url = None
+
+    with ExitStack() as stack:
+        if ray.__version__.startswith(NEED_NO_HELPERS):
+            for start in ("start_monitor", "start_log_monitor", "start_api_server"):
+                stack.enter_context(mock.patch.object(ray._private.node.Node, start, leave_out))
+        yield
 
 
 def _short_folder() -> Path:

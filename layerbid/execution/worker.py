@@ -1,4 +1,4 @@
-"""One chunk on a Ray worker, with the user's environment and with its output kept."""
+"""A few chunks on a Ray worker, with the user's environment and with their output kept."""
 
 import faulthandler
 import json
@@ -6,7 +6,8 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -19,6 +20,8 @@ from layerbid.execution.run_folder import code_digest
 # Wraps each chunk. It is handed a way to say what the chunk is busy with.
 Guard = Callable[[Callable[[str], None]], AbstractContextManager[None]]
 LONGEST_OUTPUT = 2**20
+# After this many seconds a task starts no further chunk, so that finished work is soon stored.
+TASK_SECONDS = 0.5
 
 
 def unguarded(announce: Callable[[str], None]) -> AbstractContextManager[None]:
@@ -35,31 +38,36 @@ class Traces(NamedTuple):
 class Reply(NamedTuple):
     """Errors meant for the user come back as values, so that Ray does not wrap their text."""
 
-    answer: str | LayerbidError
+    answers: Sequence[str]
+    """Of the first chunks. The others were not reached."""
+    error: LayerbidError | None = None
     output: str = ""
 
 
-def work_remotely(packed: bytes, chunk: bytes, code: str, traces: Traces) -> Reply:
+def work_remotely(packed: bytes, chunks: Sequence[bytes], code: str, traces: Traces) -> Reply:
     """The work comes pickled, since loading a user's code already needs the user's environment."""
     if code != code_digest():
-        return Reply(
-            LayerbidError("a worker has another version of layerbid; install the same everywhere")
-        )
+        problem = "a worker has another version of layerbid; install the same everywhere"
+        return Reply([], LayerbidError(problem))
     set_variables(json.loads(os.environ.get(USERS_ENVIRONMENT, "{}")))
 
     def announce(text: str) -> None:
         with suppress(OSError):
             traces.status.write_text(text, encoding="utf-8", errors="replace")
 
+    answers, failure, end = [], None, time.monotonic() + TASK_SECONDS
     with _output_file(traces.output) as file:
         with _redirected(file):
             try:
                 work, guard = _unpacked(packed, traces.output.parent)
-                with guard(announce):
-                    answer = work(pickle.loads(chunk)).model_dump_json()
+                for chunk in chunks:
+                    with guard(announce):
+                        answers.append(work(pickle.loads(chunk)).model_dump_json())
+                    if time.monotonic() > end:
+                        break
             except LayerbidError as error:
-                answer = error
-        return Reply(answer, text_in(file))
+                failure = error
+        return Reply(answers, failure, text_in(file))
 
 
 @lru_cache(maxsize=1)

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pytest
 
+from layerbid.execution.ray_session import NEED_NO_HELPERS
 from layerbid.execution.run_folder import RunFolder
 from layerbid.experiments.stored import MODELS
 from tests.support import QUICK, ROOT
@@ -262,6 +263,8 @@ with ray_session(2) as ray:
     assert ray.get(ray.remote(lambda: ray.get_runtime_context().get_node_id()).remote()) == node
     print({each["NodeManagerAddress"] for each in ray.nodes()})
     print(ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV)
+    print(*ray._private.worker._global_node.all_processes)
+    print(ray.__version__)
 """
 
 
@@ -272,8 +275,9 @@ def test_workers_see_the_users_home_and_send_back_prints_errors_and_crashes(fold
     ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
     ours = (line for line in ran.stdout.splitlines() if "(raylet)" not in line)
-    verdict, raised, crashed, addresses, uv_hook = ours
+    verdict, raised, crashed, addresses, uv_hook, processes, version = ours
     assert (verdict, addresses, uv_hook) == ("manipulable", "{'127.0.0.1'}", "False")
+    assert ("log_monitor" not in processes) == version.startswith(NEED_NO_HELPERS)
     assert "a line from the worker" in ran.stderr
     assert raised.startswith("mechanism raises, on bids [")
     assert re.search("died 4 times.*Segmentation fault.*string_at", crashed)

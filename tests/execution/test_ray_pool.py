@@ -1,14 +1,19 @@
 """The pool against a stand-in for Ray, for what a machine with two cores cannot show."""
 
+import itertools
+import math
 import pickle
 from types import SimpleNamespace
 
 import pytest
 
 from layerbid import LayerbidError
-from layerbid.execution.ray_pool import RayPool
+from layerbid.execution import worker
+from layerbid.execution.ray_pool import CHUNKS_IN_A_TASK, RayPool
+from layerbid.execution.run_folder import code_digest
 from layerbid.execution.worker import Reply, unguarded
 from layerbid.experiments.audit import enumeration, sweep
+from layerbid.experiments.audit.forecast import Timing
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
 
@@ -19,25 +24,23 @@ class FakeRay:
     cloudpickle = pickle
     exceptions = SimpleNamespace(**{name: type(name, (Exception,), {}) for name in ERRORS})
 
-    def __init__(self, cores, error=None):
-        self.cores, self.error, self.submitted, self.most_waiting = cores, error, 0, 0
+    def __init__(self, cores, answer=lambda chunks: Reply([*map(str, chunks)])):
+        self.cores, self.answer, self.tasks, self.most_waiting = cores, answer, [], 0
 
     def remote(self, max_retries):
         assert max_retries == 0
         return lambda function: SimpleNamespace(remote=self.submit)
 
-    def submit(self, *arguments):
-        self.submitted += 1
-        return self.submitted
+    def submit(self, work, chunks, *others):
+        self.tasks.append([*map(pickle.loads, chunks)])
+        return len(self.tasks) - 1
 
     def wait(self, tasks):
         self.most_waiting = max(self.most_waiting, len(tasks))
         return tasks[:1], tasks[1:]
 
     def get(self, task):
-        if self.error:
-            raise self.error
-        return Reply("done")
+        return self.answer(self.tasks[task])
 
     def put(self, item):
         return item
@@ -48,7 +51,17 @@ class FakeRay:
 
 def run(ray, folder, chunks, workers=None):
     pool = RayPool(ray, folder, workers, on_cluster=True)
-    return list(pool.run(repr, unguarded, list(enumerate(range(chunks)))))
+    return pool.run(repr, unguarded, list(enumerate(range(chunks))))
+
+
+def dying_on(fatal, times):
+    def answer(chunks):
+        if fatal in chunks and next(deaths) < times:
+            raise FakeRay.exceptions.OutOfMemoryError
+        return Reply([*map(str, chunks)])
+
+    deaths = itertools.count()
+    return answer
 
 
 @pytest.mark.parametrize(
@@ -56,15 +69,47 @@ def run(ray, folder, chunks, workers=None):
 )
 def test_a_cluster_is_offered_enough_to_grow(tmp_path, cores, workers, offered):
     ray = FakeRay(cores)
-    assert len(run(ray, tmp_path, 1500, workers)) == 1500
+    assert len(list(run(ray, tmp_path, 1500, workers))) == 1500
     assert ray.most_waiting == offered
 
 
-def test_running_out_of_memory_is_tried_four_times(tmp_path):
-    ray = FakeRay(2, FakeRay.exceptions.OutOfMemoryError())
+@pytest.mark.parametrize("fatal", [0, 7, 199])
+def test_running_out_of_memory_is_tried_four_times(tmp_path, fatal):
+    ray = FakeRay(2, dying_on(fatal, times=math.inf))
     with pytest.raises(LayerbidError, match="ran out of memory 4 times"):
-        run(ray, tmp_path, 1)
-    assert ray.submitted == 4
+        list(run(ray, tmp_path, 200, workers=2))
+    assert [task for task in ray.tasks if fatal in task][1:] == [[fatal]] * 3
+
+
+@pytest.mark.parametrize(
+    "answer", [lambda chunks: Reply([*map(str, chunks[:3])]), dying_on(7, times=3)]
+)
+def test_each_chunk_of_an_unfinished_task_arrives_once(tmp_path, answer):
+    ray = FakeRay(2, answer)
+    assert sorted(run(ray, tmp_path, 200, workers=2)) == [(at, str(at)) for at in range(200)]
+    assert (len(ray.tasks[0]), len(ray.tasks[-1])) == (CHUNKS_IN_A_TASK, 1)
+
+
+def test_chunks_finished_before_an_error_are_handed_over(tmp_path):
+    ray = FakeRay(2, lambda chunks: Reply(["0"], LayerbidError("the second failed")))
+    arrivals = run(ray, tmp_path, 200, workers=2)
+    assert next(arrivals) == (0, "0")
+    with pytest.raises(LayerbidError, match="the second failed"):
+        next(arrivals)
+
+
+def timing(chunk):
+    return Timing(seconds=chunk)
+
+
+@pytest.mark.parametrize(("seconds", "answered"), [(-1, 1), (math.inf, 3)])
+def test_a_task_stops_when_its_time_is_up(tmp_path, monkeypatch, seconds, answered):
+    monkeypatch.setattr(worker, "TASK_SECONDS", seconds)
+    monkeypatch.setattr(worker.faulthandler, "enable", lambda *_, **__: None)
+    packed, chunks = pickle.dumps((timing, unguarded)), [*map(pickle.dumps, range(3))]
+    traces = worker.Traces(tmp_path / "out", tmp_path / "status")
+    reply = worker.work_remotely(packed, chunks, code_digest(), traces)
+    assert reply.answers == [timing(at).model_dump_json() for at in range(answered)]
 
 
 def test_work_is_cut_for_500_cores():
