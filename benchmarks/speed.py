@@ -215,8 +215,9 @@ def command_line() -> Iterator[Line]:
         subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
         for code in (released, str(ROOT)):
             run("audit", "--markets", "3", "--workers", "1", code=code)  # Compiles the kernels.
-        before = run("audit", "--workers", "2", code=released)
-    two, one = (run("audit", "--workers", workers) for workers in "21")
+        turns = ((released, "2"), (str(ROOT), "2"), (str(ROOT), "1"))
+        rounds = [[run("audit", "--workers", n, code=code) for code, n in turns] for _ in range(3)]
+    before, two, one = np.median(rounds, axis=0)
     yield (
         "default audit",
         f"{two:.0f} s",
