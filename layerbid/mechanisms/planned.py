@@ -16,8 +16,9 @@ from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.routing.delivery import Transmission
 
-# The plan can have K! leaves, so it is built whole only for so many layers.
-FORESEEN_LAYERS = 6
+# The plan can have K! leaves, so it is built whole only for so many layers, and only where
+# a state is cheap: agents times links.
+FORESEEN_LAYERS, FORESEEN_WORK = 6, 10**6
 Kernel = Callable[..., tuple[int, int]]
 
 
@@ -39,8 +40,10 @@ class PlannedMechanism(Mechanism):
         return self.algorithm1.allocate(bids)
 
     def prepare(self) -> None:
-        if len(self.market.layers) <= FORESEEN_LAYERS and not self.algorithm1.plan.fates:
-            self.algorithm1.plan.foresee()
+        market, plan = self.market, self.algorithm1.plan
+        work = len(market.agents) * len(market.links)
+        if len(market.layers) <= FORESEEN_LAYERS and work <= FORESEEN_WORK and not plan.fates:
+            plan.foresee()
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
         plan = self.algorithm1.plan

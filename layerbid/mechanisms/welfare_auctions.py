@@ -62,7 +62,7 @@ class Alg2Repaired(PlannedMechanism):
 class VcgApprox(PlannedMechanism):
     """Algorithm 1 with VCG payments worked out by Algorithm 1."""
 
-    whole_payments = True
+    whole_payments = separable = True
 
     def __post_init__(self) -> None:
         # Each agent's absence needs a plan of its own, in which all the others are routed.
@@ -70,15 +70,19 @@ class VcgApprox(PlannedMechanism):
         limits.check(work, limits.VCG_APPROX_WORK, "(agents squared times links) for vcg-approx")
 
     def decide(self, bids: Profile, split: Profile) -> Decision:
-        def others_welfare(layers: Sequence[int], agent: int) -> int:
-            return sum(bids[other] * own for other, own in enumerate(layers) if other != agent)
-
         layers = self.allocate(bids).layers
-        return layers, [
-            others_welfare(self.algorithm1.allocate_without(agent, bids).layers, agent)
-            - others_welfare(layers, agent)
-            for agent in range(len(bids))
-        ]
+        return layers, [self._payment(agent, bids, layers) for agent in range(len(bids))]
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, int]:
+        layers = self.allocate(bids).layers
+        return layers[agent], self._payment(agent, bids, layers)
+
+    def _payment(self, agent: int, bids: Profile, layers: Sequence[int]) -> int:
+        def others_welfare(won: Sequence[int]) -> int:
+            return sum(bids[other] * own for other, own in enumerate(won) if other != agent)
+
+        without = self.algorithm1.allocate_without(agent, bids).layers
+        return others_welfare(without) - others_welfare(layers)
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.vcg_approx, ()

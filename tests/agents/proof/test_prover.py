@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import layerbid
+from layerbid.experiments.population import Population
 from layerbid.mechanisms.welfare_auctions import Alg2Repaired
+from layerbid.network.generators import FAMILIES
 from tests.support import example, star, textbook
 
 
@@ -204,6 +206,19 @@ def test_built_in_faults_are_refuted(name, market):
 def test_a_lie_is_found_where_the_paths_are_too_many():
     proof = layerbid.prove(textbook("position.py:gsp"), star(*[3] * 8), paths=30)
     assert proof.verdict == "manipulable"
+
+
+def test_a_lie_is_found_among_a_hundred_agents():
+    market = Population(0, (FAMILIES["waxman"].resized(150, 100, 5),)).market(0)
+    assert layerbid.prove("vcg-approx", market, paths=30).verdict == "manipulable"
+
+
+def test_a_proof_does_not_need_the_plan_built_ahead(monkeypatch):
+    monkeypatch.setattr("layerbid.mechanisms.planned.FORESEEN_WORK", 0)
+    monkeypatch.delattr("layerbid.mechanisms.plan.Plan.foresee")
+    names = ("alg2-repaired", "alg2-repaired:withholding=false")
+    verdicts = [layerbid.prove(name, "example:not-monotone").verdict for name in names]
+    assert verdicts == ["proved", "manipulable"]
 
 
 def test_each_path_checks_the_fast_twin(monkeypatch):
