@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -17,11 +17,12 @@ from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.equilibrium.results import Solution
 from layerbid.experiments.equilibrium.run import Equilibrating
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
+from layerbid.experiments.experiment import Chosen
 from layerbid.experiments.inputs import GIVEN_MARKET
 from layerbid.experiments.population import Population, population_of
 from layerbid.experiments.proof.results import ProofVerdict
 from layerbid.experiments.proof.run import Proving
-from layerbid.experiments.settings import MarketSettings, VerdictSettings
+from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import dump_json, validate
@@ -30,7 +31,6 @@ from layerbid.network.distributions import DistributionLike
 from layerbid.network.market import Market
 
 MarketLike = Market | str | PathLike[str]
-Chosen = TypeVar("Chosen", bound=MarketSettings)
 
 
 class Audited(AuditResults):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from layerbid.envs.game import Game, Payoffs
 from layerbid.errors import InputError, SolverLimitError
-from layerbid.files.numbers import Number, show
+from layerbid.files.numbers import show
+from layerbid.network.routing.delivery import arc_loads
 
 MODES = ["ansi", "human", "rgb_array"]
 INCHES, DOTS_AN_INCH = (8, 6), 100
@@ -71,11 +72,7 @@ def _loads(
             flows = game.market.route([int(own) for own in layers])
     if flows is None:
         return None
-    loads: dict[tuple[str, str], Number] = {}
-    for arcs in flows.values():
-        for arc, rate in arcs.items():
-            loads[arc] = loads.get(arc, 0) + rate
-    return {arc: show(rate) for arc, rate in loads.items()}
+    return {arc: show(rate) for arc, rate in arc_loads(flows).items()}
 
 
 def _picture(game: Game, last: Mapping[int, Payoffs], episode: int) -> NDArray[np.uint8]:

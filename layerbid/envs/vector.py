@@ -100,7 +100,6 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         layers, payments, utility = map(self._joined, zip(*settled, strict=True))
         ended = self._joined([np.full(x.game.size, x.game.over) for x in self._batches])
         outcome = {"bid": bids, "layers": layers, "payment": payments.astype(float)}
-        info = _masked(everywhere, self._private_info() | outcome)
         if ended.any():
             final_info = _masked(ended, self._private_info() | outcome)
             final = _masked(ended, {"final_obs": self._observations(), "final_info": final_info})
@@ -109,6 +108,8 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
                     batch.game.reset(batch.rng or self.np_random)
             info = _masked(everywhere, self._private_info()) | final
             info |= {} if ended.all() else _masked(~ended, outcome)
+        else:
+            info = _masked(everywhere, self._private_info() | outcome)
         if self.render_mode == "human":
             self.render()
         return self._observations(), utility.astype(float), ended, np.zeros_like(ended), info

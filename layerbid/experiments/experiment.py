@@ -1,4 +1,4 @@
-"""What audits, training and reproduction share: running in a folder, and being read back."""
+"""What experiments share: running in a folder, and being read back."""
 
 import hashlib
 import platform
@@ -18,7 +18,7 @@ from layerbid import __version__
 from layerbid.execution.run_folder import CHUNKS, FORMAT, STUDY, RunFolder
 from layerbid.execution.runner import Progress, Runner
 from layerbid.experiments.inputs import GIVEN_MARKET, INPUTS, copy_of, file_in, files_in
-from layerbid.experiments.population import Population
+from layerbid.experiments.population import Population, population_of
 from layerbid.experiments.settings import MarketSettings, Settings
 from layerbid.experiments.study import study_text
 from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
@@ -49,6 +49,7 @@ class Results(Document):
 
 
 Found = TypeVar("Found", bound=Results)
+Chosen = TypeVar("Chosen", bound=MarketSettings)
 
 
 class Experiment(ABC, Generic[Found]):
@@ -138,6 +139,28 @@ class Experiment(ABC, Generic[Found]):
             # A user's code may read files that we cannot watch, so a finished run is not reused.
             if self._users_code():
                 shutil.rmtree(folder.path / CHUNKS, ignore_errors=True)
+
+
+class MarketExperiment(Experiment[Found], Generic[Chosen, Found]):
+    """Some mechanisms in a population of markets."""
+
+    settings: Chosen
+    population: Population
+
+    def __init__(
+        self,
+        settings: Chosen,
+        specs: Sequence[MechanismSpec] = (),
+        population: Population | None = None,
+    ) -> None:
+        """`specs` and `population` take the place of those that the settings name."""
+        self.settings, self.specs = settings, specs or chosen_mechanisms(settings)
+        self.population = population or population_of(settings)
+        self.digests = self.population.digests
+        self._set_up()
+
+    @abstractmethod
+    def _set_up(self) -> None: ...
 
 
 def chosen_mechanisms(settings: MarketSettings) -> list[MechanismSpec]:

@@ -14,7 +14,7 @@ from layerbid.experiments.audit.results import Verdict
 from layerbid.experiments.audit.scope import Scope, scope_of
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import Population
-from layerbid.experiments.witnesses.confirm import check
+from layerbid.experiments.witnesses.confirm import check, plainly
 from layerbid.files.documents import Document
 from layerbid.files.numbers import count, show
 from layerbid.mechanisms.base import Mechanism
@@ -138,9 +138,7 @@ def search_market(
     verdict: Verdict = "no-violation" if scope.searcher.exhaustive else "undecided"
     elsewhere = None
     if probe.lie:
-        checked = check(
-            lambda other: spec.as_defined(other.plain()), probe.lie, scope.max_bid, None
-        )
+        checked = check(partial(plainly, spec), probe.lie, scope.max_bid, None)
         verdict = "manipulable" if checked.holds else "undecided"
         if checked.holds and not probe.lie.drawn:
             elsewhere = _misreport(probe.lie, show(checked.gain))

@@ -83,6 +83,9 @@ class Population:
         warnings.warn(message, AssumptionWarning, stacklevel=2)
         return message
 
+    def notes_on(self, markets: int) -> list[str]:
+        return [*self.notes, *filter(None, [self.idle_warning(markets)])]
+
     def kind(self, index: int) -> str:
         return self.name if self.only else self.sources[index % len(self.sources)].name
 
@@ -98,6 +101,10 @@ class Population:
         for turn in range(min(turns, markets)):
             counts[self.kind(turn)] += len(range(turn, markets, turns))
         return dict(counts)
+
+    def describe(self, markets: int) -> str:
+        kinds = ", ".join(f"{number:,} {kind}" for kind, number in self.kinds(markets).items())
+        return f"{count(markets, 'market')} ({kinds})"
 
 
 def file_digest(path: Path) -> str:

@@ -14,12 +14,12 @@ from layerbid.experiments.experiment import KINDS
 from layerbid.experiments.inputs import INPUTS, to_copy
 from layerbid.experiments.stored import load_results
 from layerbid.experiments.study import read_study
-from layerbid.experiments.witnesses.confirm import check
+from layerbid.experiments.witnesses.confirm import check, plainly
 from layerbid.experiments.witnesses.model import Claim
 from layerbid.files.documents import Document, parse_json, validate
 from layerbid.files.numbers import exact, show
 from layerbid.files.text import located, read_text
-from layerbid.mechanisms.base import SEEDS, Mechanism
+from layerbid.mechanisms.base import SEEDS
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.registry import MechanismSpec, resolve
 from layerbid.network.market import Market
@@ -53,7 +53,7 @@ def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
     for file, market, claim in _in_folder(path) if path.is_dir() else [_in_file(path)]:
         with located(file):
             spec, lie = by_name(mechanism or claim.mechanism, find), _lie(market, claim)
-            checked = check(partial(_plainly, spec), lie)
+            checked = check(partial(plainly, spec), lie)
             alone = all(lie.bids[i] == x for i, x in enumerate(lie.values) if i not in lie.members)
             as_stored = mechanism is not None or checked.gain == exact(claim.gain)
         replays.append(
@@ -66,10 +66,6 @@ def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
             )
         )
     return replays
-
-
-def _plainly(spec: MechanismSpec, market: Market) -> Mechanism:
-    return spec.as_defined(market.plain())
 
 
 def _in_file(path: Path) -> tuple[str, Market, Claim]:

@@ -233,6 +233,12 @@ class Mechanism(ABC):
         return with_seeds(splits, seed % SEEDS) if self.takes_seed and seed is not None else splits
 
 
+def draw_coins(auction: Mechanism, rng: np.random.Generator, count: int) -> Ints:
+    """So many rows of splits, as this mechanism takes them."""
+    splits = rng.integers(1 + auction.randomised, size=(count, len(auction.market.agents)))
+    return with_seeds(splits, rng.integers(SEEDS, size=count)) if auction.takes_seed else splits
+
+
 def is_ours(kind: type) -> bool:
     """A user's subclass may have changed a method and left its shortcut as it was."""
     return kind.__module__.startswith("layerbid.")

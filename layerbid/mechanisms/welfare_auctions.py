@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from layerbid import limits
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm2 import printed_payment
-from layerbid.mechanisms.base import Profile, by_column
+from layerbid.mechanisms.base import Profile, by_column, welfare
 from layerbid.mechanisms.critical_bids import allocation_steps, layers_and_payment, withhold
 from layerbid.mechanisms.kernels import welfare as kernels
 from layerbid.mechanisms.planned import Kernel, PlannedMechanism
@@ -78,11 +78,9 @@ class VcgApprox(PlannedMechanism):
         return layers[agent], self._payment(agent, bids, layers)
 
     def _payment(self, agent: int, bids: Profile, layers: Sequence[int]) -> int:
-        def others_welfare(won: Sequence[int]) -> int:
-            return sum(bids[other] * own for other, own in enumerate(won) if other != agent)
-
+        others = (*bids[:agent], 0, *bids[agent + 1 :])
         without = self.algorithm1.allocate_without(agent, bids).layers
-        return others_welfare(without) - others_welfare(layers)
+        return welfare(others, without) - welfare(others, layers)
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.vcg_approx, ()

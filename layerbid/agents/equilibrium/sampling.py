@@ -4,7 +4,7 @@ import numpy as np
 
 from layerbid.agents.equilibrium.bayesian_game import ROUNDING, BayesianGame, Prospects
 from layerbid.arrays import Floats, Ints
-from layerbid.mechanisms.base import SEEDS, with_seeds
+from layerbid.mechanisms.base import draw_coins
 from layerbid.mechanisms.deviations import Deviations
 
 MOST_DOUBLINGS = 3
@@ -47,7 +47,4 @@ def _draw(
     drawn = [
         np.searchsorted(own, at * own[-1]) for own, at in zip(cumulative, quantiles, strict=True)
     ]
-    coins = rng.integers(1 + auction.randomised, size=(draws, agents))
-    if auction.takes_seed:
-        coins = with_seeds(coins, rng.integers(SEEDS, size=draws))
-    return np.stack(drawn, axis=1), coins
+    return np.stack(drawn, axis=1), draw_coins(auction, rng, draws)

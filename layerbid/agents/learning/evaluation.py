@@ -1,14 +1,13 @@
 """How good a policy is, on fresh episodes, paired with truthful bidding on the same draws."""
 
-from itertools import product
-
 import numpy as np
 
 from layerbid.agents.equilibrium.bayesian_game import best_bids, nearest_best
 from layerbid.agents.learning.base import Learner
+from layerbid.agents.search.lie import all_splits
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
-from layerbid.mechanisms.base import SEEDS, with_seeds
+from layerbid.mechanisms.base import draw_coins
 
 COIN_DRAWS = 64
 
@@ -67,12 +66,9 @@ def _over_coins(game: Game, agent: int) -> Floats:
     """
     auction, agents = game.auction, game.bids.shape[1]
     if not auction.draws and 2**agents <= COIN_DRAWS:
-        coins = np.array(list(product((0, 1), repeat=agents)))
+        coins = all_splits(agents)
     else:
-        rng = stream(0, "unseen coins")
-        coins = rng.integers(1 + auction.randomised, size=(COIN_DRAWS, agents))
-        if auction.takes_seed:
-            coins = with_seeds(coins, rng.integers(SEEDS, size=COIN_DRAWS))
+        coins = draw_coins(auction, stream(0, "unseen coins"), COIN_DRAWS)
     rivals = np.delete(game.bids, agent, axis=1)
     _, firsts, alike = np.unique(rivals, axis=0, return_index=True, return_inverse=True)
     distinct, every_bid = game.only(firsts), np.arange(game.interface.max_bid + 1)

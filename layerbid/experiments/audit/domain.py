@@ -7,8 +7,6 @@ from layerbid.files.numbers import count
 
 def domain_of(evidence: Evidence) -> Domain:
     scope, swept = evidence.scope, evidence.swept
-    kinds = scope.population.kinds(scope.markets)
-    where = ", ".join(f"{number:,} {kind}" for kind, number in kinds.items())
     bids = (
         f"every bid from 0 to {scope.max_bid:,} by every agent, each also taken as its true value"
         if scope.searcher.exhaustive
@@ -20,7 +18,7 @@ def domain_of(evidence: Evidence) -> Domain:
     parts = [
         scope.population.name
         if scope.population.only
-        else f"{count(scope.markets, 'market')} ({where})",
+        else scope.population.describe(scope.markets),
         f"{count(scope.profiles, 'profile')} of values {values} and "
         f"{scope.stress_profiles:,} up to {scope.max_bid:,}" + " in each" * (scope.markets > 1),
         bids,
@@ -60,7 +58,7 @@ def domain_of(evidence: Evidence) -> Domain:
         small_markets=small,
         wider_max_bid=wider.max_bid if wider else None,
         markets=scope.markets,
-        kinds=kinds,
+        kinds=scope.population.kinds(scope.markets),
         profiles=swept.profiles,
         stress_profiles=swept.stress_profiles,
         max_value=scope.max_value,

@@ -17,8 +17,7 @@ from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.audit.stakes import Stakes, look_for_stakes, widened
 from layerbid.experiments.audit.sweep import sweep
 from layerbid.experiments.audit.verdicts import result_of
-from layerbid.experiments.experiment import Experiment, chosen_mechanisms
-from layerbid.experiments.population import Population, population_of
+from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.proof.attempts import settle_all
 from layerbid.experiments.settings import MarketSettings
 from layerbid.experiments.training.run import Training
@@ -32,27 +31,13 @@ MORE_COINS = 4
 SMALL_MEANS = 3
 
 
-class Audit(Experiment[AuditResults]):
+class Audit(MarketExperiment[AuditSettings, AuditResults]):
     kind = "audit"
-    settings: AuditSettings
-    population: Population
 
-    def __init__(
-        self,
-        settings: AuditSettings,
-        specs: Sequence[MechanismSpec] = (),
-        population: Population | None = None,
-    ) -> None:
-        """`specs` and `population` take the place of those that the settings name."""
-        self.settings = settings
-        specs = specs or chosen_mechanisms(settings)
-        names = [spec.name for spec in specs]
-        self.population = population = population or population_of(settings)
-        self.digests, self.specs = population.digests, specs
-        self.scopes = [self._scope(spec) for spec in specs]
-        self.notes = list(population.notes)
-        if warning := population.idle_warning(max(scope.markets for scope in self.scopes)):
-            self.notes.append(warning)
+    def _set_up(self) -> None:
+        settings, names = self.settings, [spec.name for spec in self.specs]
+        self.scopes = [self._scope(spec) for spec in self.specs]
+        self.notes = self.population.notes_on(max(scope.markets for scope in self.scopes))
         self.variants = [
             variant
             for variant in ablation.VARIANTS

@@ -1,6 +1,5 @@
 """Equilibria from end to end: solve each mechanism in each market, and compare them."""
 
-from collections.abc import Sequence
 from itertools import product
 from statistics import fmean
 
@@ -13,12 +12,10 @@ from layerbid.execution.runner import Runner
 from layerbid.experiments.equilibrium.results import Equilibria, EquilibriumResults, Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
 from layerbid.experiments.equilibrium.solve import solve
-from layerbid.experiments.experiment import Experiment, chosen_mechanisms
-from layerbid.experiments.population import Population, population_of
+from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
-from layerbid.files.numbers import count
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.mechanisms.registry import MechanismSpec
 
@@ -30,30 +27,18 @@ class Solved(Document):
     solution: Solution
 
 
-class Equilibrating(Experiment[EquilibriumResults]):
+class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
     kind = "equilibrium"
-    settings: EquilibriumSettings
-    population: Population
 
-    def __init__(
-        self,
-        settings: EquilibriumSettings,
-        specs: Sequence[MechanismSpec] = (),
-        population: Population | None = None,
-    ) -> None:
-        """`specs` and `population` take the place of those that the settings name."""
-        self.settings, self.specs = settings, specs or chosen_mechanisms(settings)
-        self.population = population = population or population_of(settings)
-        self.digests = population.digests
+    def _set_up(self) -> None:
+        settings, population = self.settings, self.population
         self.markets = population.count(settings.markets, USUAL_MARKETS)
         self.rules = Rules(
             max_value=settings.max_value, max_bid=settings.max_bid, distribution=population.priors
         )
         for spec in self.specs:
             self._game(spec, 0)
-        self.notes = list(population.notes)
-        if warning := population.idle_warning(self.markets):
-            self.notes.append(warning)
+        self.notes = population.notes_on(self.markets)
 
     def run(self, runner: Runner) -> EquilibriumResults:
         cases = list(product(range(len(self.specs)), range(self.markets)))
@@ -67,10 +52,7 @@ class Equilibrating(Experiment[EquilibriumResults]):
             strategies = Strategies.in_market(self.population.market(index), each.strategies)
             runner.save(file, policy_bytes(strategies))
             solutions[name].append(each.solution.model_copy(update={"strategies": file}))
-        kinds = ", ".join(
-            f"{n:,} {kind}" for kind, n in self.population.kinds(self.markets).items()
-        )
-        several = f"the seed's first {count(self.markets, 'market')} ({kinds})"
+        several = f"the seed's first {self.population.describe(self.markets)}"
         return EquilibriumResults(
             markets=self.population.name if self.population.only else several,
             mechanisms={name: _summed_up(own) for name, own in solutions.items()},

@@ -5,8 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from layerbid.execution.runner import Runner
-from layerbid.experiments.experiment import Experiment, chosen_mechanisms
-from layerbid.experiments.population import Population, population_of
+from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.proof.attempts import Goal, Settled, confirmed, settle_all
 from layerbid.experiments.proof.results import MechanismProofs, ProveResults
 from layerbid.experiments.settings import VerdictSettings
@@ -23,22 +22,11 @@ FEW_AGENTS = 4
 ENOUGH_CHUNKS, MOST_SHARES = 32, 16
 
 
-class Proving(Experiment[ProveResults]):
+class Proving(MarketExperiment[VerdictSettings, ProveResults]):
     kind = "prove"
-    settings: VerdictSettings
-    population: Population
 
-    def __init__(
-        self,
-        settings: VerdictSettings,
-        specs: Sequence[MechanismSpec] = (),
-        population: Population | None = None,
-    ) -> None:
-        """`specs` and `population` take the place of those that the settings name."""
-        self.settings, self.specs = settings, specs or chosen_mechanisms(settings)
-        self.population = population or population_of(settings)
-        self.digests = self.population.digests
-        self.markets = self.population.count(settings.markets, MARKETS)
+    def _set_up(self) -> None:
+        self.markets = self.population.count(self.settings.markets, MARKETS)
         self.goals = [goal for spec in self.specs for goal in self._goals(spec)]
         self.smtlib: list[str | None] = []
 

@@ -9,14 +9,15 @@ from layerbid.agents.search.lie import Lie, Play
 from layerbid.envs.rules import with_values
 from layerbid.errors import InputError, MechanismError, SolverLimitError, UnrepeatableError
 from layerbid.execution.runner import Runner
-from layerbid.experiments.witnesses.confirm import Check, Means, check, run_on
+from layerbid.experiments.witnesses.confirm import Check, Means, check, plainly, run_on
 from layerbid.experiments.witnesses.diagnosis import diagnose, layers_text
 from layerbid.experiments.witnesses.model import Side, Witness, slug
 from layerbid.experiments.witnesses.shrink import Shrinker
 from layerbid.files.documents import Document, dump_json
-from layerbid.files.numbers import Number, show
+from layerbid.files.numbers import show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.network.routing.delivery import arc_loads
 
 
 class Suspect(NamedTuple):
@@ -47,9 +48,7 @@ def rule_on(suspect: Suspect) -> Ruling:
     for lie in (shrunk, found):
         valued = lie.model_copy(update={"market": with_values(lie.market, lie.values)})
         try:
-            checked = check(
-                lambda market: spec.as_defined(market.plain()), valued, max_bid, tolerance
-            )
+            checked = check(partial(plainly, spec), valued, max_bid, tolerance)
             if checked.holds:
                 return Ruling(witness=_witness(suspect, valued, checked))
         except SolverLimitError:
@@ -95,9 +94,7 @@ def _side(lie: Lie, auction: Mechanism, play: Play, means: Means) -> Side:
     if lie.kind != "expectation":
         # A user's mechanism may allocate more than the network can carry at once.
         with suppress(InputError, SolverLimitError):
-            total: dict[tuple[str, str], Number] = {}
-            for flow in run_on(auction, play.bids, play.coins[0]).flows.values():
-                total |= {arc: total.get(arc, 0) + rate for arc, rate in flow.items()}
+            total = arc_loads(run_on(auction, play.bids, play.coins[0]).flows)
             loads = [(*arc, show(rate)) for arc, rate in total.items()]
     layers, payments, utilities = (list(map(show, numbers)) for numbers in means)
     return Side(layers=layers, payments=payments, utilities=utilities, loads=loads)

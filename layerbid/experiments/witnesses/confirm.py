@@ -13,6 +13,7 @@ from layerbid.errors import UnrepeatableError
 from layerbid.files.numbers import Number, simplify
 from layerbid.mechanisms.base import Batch, Mechanism, Outcome
 from layerbid.mechanisms.checks import whole_array
+from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
 
 REPEATS = 20
@@ -33,6 +34,11 @@ class Check(NamedTuple):
     lying: Means
     gain: Number
     holds: bool
+
+
+def plainly(spec: MechanismSpec, market: Market) -> Mechanism:
+    """The definition, with no fast path and no compiled routing."""
+    return spec.as_defined(market.plain())
 
 
 def run_on(auction: Mechanism, bids: list[int], coins: Ints) -> Outcome:

@@ -8,11 +8,9 @@ from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.notes import note, note_look_alikes
 from layerbid.files.numbers import whole
-from layerbid.files.packing import read_bytes
-from layerbid.files.text import decode, located
-from layerbid.files.workbook import is_workbook
+from layerbid.files.text import located
 from layerbid.network.market import Agent
-from layerbid.network.readers.table import Layout, column_key, parse_table, sheet_with
+from layerbid.network.readers.table import Layout, column_key, read_table
 
 COLUMNS = {
     "node": ("node", "nodeid", "location", "site", "router"),
@@ -30,12 +28,7 @@ def read_agents(
     decimal: str | None = None,
 ) -> tuple[Agent, ...]:
     with located(path):
-        data = read_bytes(path)
-        if is_workbook(data):
-            text = sheet_with(AGENTS, data, path, decimal)
-        else:
-            text = decode(data, path, encoding)
-        table = parse_table(text, AGENTS)
+        table = read_table(path, AGENTS, encoding, decimal)
         if table.header is None or not table.rows:
             raise InputError("expected a header such as name,node,value with agents under it")
         _refuse_misspelt_titles(table.header.place, table.header.cells, set(table.positions))

@@ -8,10 +8,13 @@ from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.notes import note
 from layerbid.files.numbers import amount, whole
-from layerbid.files.packing import read_bytes
-from layerbid.files.text import decode, located
-from layerbid.files.workbook import is_workbook
-from layerbid.network.readers.table import Layout, Table, column_key, parse_table, sheet_with
+from layerbid.files.text import located
+from layerbid.network.readers.table import (
+    Layout,
+    Table,
+    column_key,
+    read_table,
+)
 
 COLUMNS = {
     "value": ("value", "values", "valuation", "valueperlayer"),
@@ -27,10 +30,7 @@ def read_observed_values(
     """The weight of each value, by agent. Rows that name no agent come under ""."""
     weights: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     with located(path):
-        data = read_bytes(path)
-        workbook = is_workbook(data)
-        text = sheet_with(VALUES, data, path, decimal) if workbook else decode(data, path, encoding)
-        table = parse_table(text, VALUES)
+        table = read_table(path, VALUES, encoding, decimal)
         _check_columns(table)
         values, counts = table.numbers("value", decimal), table.numbers("count", decimal)
         for row, value, count in zip(table.rows, values, counts, strict=True):

@@ -15,8 +15,10 @@ from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.decimals import plain_numbers
 from layerbid.files.notes import note
+from layerbid.files.packing import read_bytes
+from layerbid.files.text import decode
 from layerbid.files.units import split_title, unit_size
-from layerbid.files.workbook import sheet_texts
+from layerbid.files.workbook import is_workbook, sheet_texts
 
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
@@ -81,6 +83,14 @@ class Table:
 def column_key(title: str) -> str:
     """`Capacity (kbps)`, `capacity_kbps` and `Capacity Mb/s` all become `capacity`."""
     return re.sub(r"[\W_]", "", split_title(re.split(r"[(\[]", title)[0])[0].lower())
+
+
+def read_table(path: Path, layout: Layout, encoding: str | None, decimal: str | None) -> Table:
+    """From a text file or a workbook."""
+    data = read_bytes(path)
+    if is_workbook(data):
+        return parse_table(sheet_with(layout, data, path, decimal), layout)
+    return parse_table(decode(data, path, encoding), layout)
 
 
 def sheet_with(layout: Layout, workbook: bytes, path: Path, decimal: str | None) -> str:

@@ -48,3 +48,12 @@ def layer_flows(network: Network, routing: Iterable[Transmission], won: Sequence
                 if rate:
                     flow[arc] = simplify(flow.get(arc, 0) + rate * share)
     return dict(sorted(flows.items()))
+
+
+def arc_loads(flows: Flows) -> dict[tuple[str, str], Number]:
+    """What each arc carries of all the layers together."""
+    loads: dict[tuple[str, str], Number] = {}
+    for flow in flows.values():
+        for arc, rate in flow.items():
+            loads[arc] = loads.get(arc, 0) + rate
+    return loads
