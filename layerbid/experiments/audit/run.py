@@ -18,7 +18,7 @@ from layerbid.experiments.audit.stakes import Stakes, look_for_stakes, widened
 from layerbid.experiments.audit.sweep import sweep
 from layerbid.experiments.audit.verdicts import result_of
 from layerbid.experiments.experiment import MarketExperiment
-from layerbid.experiments.proof.attempts import settle_all
+from layerbid.experiments.proof.settling import settle_all
 from layerbid.experiments.settings import MarketSettings
 from layerbid.experiments.training.run import Training
 from layerbid.experiments.training.settings import TrainSettings

@@ -19,8 +19,8 @@ from layerbid.experiments.audit.settings import CHECKS, CheckName
 from layerbid.experiments.audit.sweep import SweepTally
 from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.audit.validity import Example
-from layerbid.experiments.proof.attempts import confirmed
 from layerbid.experiments.proof.results import Proofs
+from layerbid.experiments.proof.settling import confirmed
 from layerbid.experiments.statistics import Estimate, clustered_share
 from layerbid.experiments.witnesses.build import Ruling
 from layerbid.files.numbers import count

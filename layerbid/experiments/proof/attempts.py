@@ -1,26 +1,20 @@
 """Attempts at a proof, cut into shares of a market's agents and splits for the workers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
 from pydantic import Field
 
 from layerbid.agents.search.lie import Lie
 from layerbid.errors import InputError
-from layerbid.execution.runner import Runner
 from layerbid.experiments.population import Population
 from layerbid.experiments.proof.results import MarketProof
 from layerbid.experiments.settings import VerdictSettings
-from layerbid.experiments.witnesses.build import Ruling
-from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
 
-UNCONFIRMED = "a lie that the solver found did not hold up when run on plain numbers"
 SMTLIB_HEADER = """; {name} in {place}.
 ; Each check asks for bids that no path covers, or for a lie that pays: all are unsat.
 ; b0, b1, ... are the agents' values, and utilities are scaled to whole numbers.
@@ -62,37 +56,7 @@ class Settled(NamedTuple):
     smtlib: str | None
 
 
-def settle_all(
-    goals: Sequence[Goal], settings: VerdictSettings, runner: Runner
-) -> Iterator[Settled]:
-    # A market that is shared out is first looked at as a whole, since one lie settles it.
-    work = partial(_attempt_share, goals, settings)
-    looks = [(at, None) for at, goal in enumerate(goals) if goal.shares > 1]
-    looked = dict(zip(looks, runner.map("Following bids", work, looks, Attempt), strict=True))
-    refuted = {at: attempt for (at, _), attempt in looked.items() if attempt.lie}
-    chunks = [
-        (at, x) for at, goal in enumerate(goals) if at not in refuted for x in range(goal.shares)
-    ]
-    attempts = runner.map("Proving", work, chunks, Attempt)
-    for at, goal in enumerate(goals):
-        shares = [refuted[at]] if at in refuted else list(islice(attempts, goal.shares))
-        settled = _joined(goal, shares, settings)
-        if settled.smtlib and runner.folder:
-            cut = f"-{goal.population.most_agents}-agents" * bool(goal.population.most_agents)
-            settled.proof.file = f"proofs/{slug(goal.spec.name)}-{goal.index}{cut}.smt2"
-            runner.save(settled.proof.file, settled.smtlib)
-        yield settled
-
-
-def confirmed(proof: MarketProof, ruling: Ruling) -> MarketProof:
-    """Without a witness, a lie that the prover found convicts nobody."""
-    if proof.verdict != "manipulable" or ruling.witness:
-        return proof
-    reason = ruling.unrepeatable or UNCONFIRMED
-    return proof.model_copy(update={"verdict": "undecided", "reason": reason})
-
-
-def _joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> Settled:
+def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> Settled:
     place = goal.population.place(goal.index)
     lie = next((share.lie for share in shares if share.lie), None)
     reason = "" if lie else next((share.reason for share in shares if share.reason), "")
@@ -115,15 +79,14 @@ def _joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) ->
     return Settled(proof, None, header + "".join(x for share in shares for x in share.certificates))
 
 
-def _attempt_share(
-    goals: Sequence[Goal], settings: VerdictSettings, chunk: tuple[int, int | None]
-) -> Attempt:
+def attempt_share(goal: Goal, settings: VerdictSettings, share: int | None) -> Attempt:
+    """Try to prove one share of a market or, for None, only look for a quick lie in it."""
     from layerbid.agents.proof.true_values import READ, Tripwire
 
-    goal, tripwire = goals[chunk[0]], Tripwire()
+    tripwire = Tripwire()
     market = goal.population.market(goal.index)
     for shown in tripwire.markets(market):
-        attempt = _attempt(goal, settings, chunk[1], market, shown)
+        attempt = _attempt(goal, settings, share, market, shown)
         if attempt.proved and tripwire.tripped:
             return attempt.model_copy(update={"proved": False, "reason": READ})
         if not attempt.proved:

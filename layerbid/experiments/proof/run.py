@@ -6,8 +6,9 @@ from itertools import islice
 
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
-from layerbid.experiments.proof.attempts import Goal, Settled, confirmed, settle_all
+from layerbid.experiments.proof.attempts import Goal, Settled
 from layerbid.experiments.proof.results import MechanismProofs, ProveResults
+from layerbid.experiments.proof.settling import confirmed, settle_all
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.mechanisms.registry import MechanismSpec
