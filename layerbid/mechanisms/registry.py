@@ -18,9 +18,9 @@ from layerbid.mechanisms.base import Mechanism, hides_a_name, is_ours
 from layerbid.mechanisms.names import BUILT_IN, known_mechanisms
 from layerbid.mechanisms.plugins.failures import describe_failure
 from layerbid.mechanisms.plugins.memory import Remembered
+from layerbid.mechanisms.plugins.pickling import packed, unpacked
 from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.plugins.source_file import PluginFile
-from layerbid.mechanisms.plugins.travel import packed, unpacked
 from layerbid.network.market import Market
 from layerbid.network.market_file import EXAMPLE_PREFIX, EXAMPLES
 

@@ -5,7 +5,7 @@ import re
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.units import unit_size, with_unit
-from layerbid.network.readers import doubts
+from layerbid.network.readers import not_links
 from layerbid.network.readers.lines import Announced
 from layerbid.network.readers.table import (
     WHITESPACE,
@@ -66,9 +66,9 @@ def read_edge_list(text: str, topology: Topology) -> None:
 
 
 def _follow_header(table: Table, header: Row, topology: Topology) -> None:
-    doubts.refuse_matrix([header, *table.rows])
-    doubts.refuse_links_above(table, header)
-    doubts.refuse_spaced_titles(table, header)
+    not_links.refuse_matrix([header, *table.rows])
+    not_links.refuse_links_above(table, header)
+    not_links.refuse_spaced_titles(table, header)
     if header.place != "line 1":
         topology.assume(f"The header is on {header.place}; what is above is skipped")
     ends = [table.cell(header, end) for end in COLUMNS]
@@ -90,13 +90,13 @@ def _follow_header(table: Table, header: Row, topology: Topology) -> None:
 
 
 def _assume_positions(table: Table, topology: Topology) -> None:
-    doubts.refuse_matrix(table.rows)
+    not_links.refuse_matrix(table.rows)
     _drop_numbered_header(table)
     table.positions = {"source": 0, "target": 1, "capacity": 2}
     if table.delimiter == WHITESPACE or all(unit_size(row.cells[-1]) for row in table.rows):
         width = min(3, len(table.rows[0].cells))
         table.rows = [rejoined(row, width) for row in table.rows]
-    doubts.refuse_unless_links(table)
+    not_links.refuse_unless_links(table)
     # A comment may name the third column, though its other words are unknown.
     words = re.findall(r"\w+", "".join([x for x in table.above if x.strip()][-1:]))
     if len(words) == 3 and words[2].lower() in _NOT_CAPACITIES:
@@ -115,10 +115,10 @@ def _drop_numbered_header(table: Table) -> None:
     if not rest or not re.fullmatch(r"0 1( 2)?|V1 V2( V3)?|X1 X2( X3)?", titles):
         return
     if table.delimiter != WHITESPACE:
-        doubts.refuse_matrix(rest)
+        not_links.refuse_matrix(rest)
     if indexed or (titles[0] != "0" and rest[0].width > first.width and rest[0].cells[0] == "1"):
         table.rows = [Row(row.place, row.cells[1:] or [""], row.width - 1) for row in rest]
-    elif doubts.stands_apart(table.rows) or titles.endswith("3"):
+    elif not_links.stands_apart(table.rows) or titles.endswith("3"):
         table.rows = rest
     else:
         if table.delimiter != WHITESPACE:

@@ -11,7 +11,6 @@ from layerbid.errors import InputError
 from layerbid.files.packing import inner_suffix
 from layerbid.network.readers.brite import read_brite
 from layerbid.network.readers.dimacs import read_dimacs
-from layerbid.network.readers.doubts import UnknownFormatError
 from layerbid.network.readers.edge_list import read_edge_list
 from layerbid.network.readers.gexf import read_gexf
 from layerbid.network.readers.gml import read_gml
@@ -19,6 +18,7 @@ from layerbid.network.readers.graphml import read_graphml
 from layerbid.network.readers.inet import read_inet
 from layerbid.network.readers.networkx_rows import read_networkx_rows
 from layerbid.network.readers.node_link import read_node_link
+from layerbid.network.readers.not_links import UnknownFormatError
 from layerbid.network.readers.pajek import read_pajek
 from layerbid.network.readers.repetita import read_repetita
 from layerbid.network.readers.rocketfuel import read_rocketfuel_map, read_rocketfuel_weights

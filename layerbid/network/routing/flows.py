@@ -13,8 +13,8 @@ SOURCE = 0
 Arcs = Sequence[tuple[int, int]]
 
 
-class Step(NamedTuple):
-    """One move of an augmenting path: along an arc (direction 1) or against it (-1)."""
+class Hop(NamedTuple):
+    """One hop of an augmenting path, which goes along an arc (direction 1) or against it (-1)."""
 
     origin: int
     arc: int
@@ -76,9 +76,9 @@ def route(
             path = _cheapest_path(moves, capacity, shared, flow, sink)
             if not path:
                 return None
-            sent = min(missing, *(step.room for step in path))
-            for step in path:
-                flow[step.arc] += step.direction * sent
+            sent = min(missing, *(hop.room for hop in path))
+            for hop in path:
+                flow[hop.arc] += hop.direction * sent
             missing -= sent
         shared = [max(old, new) for old, new in zip(shared, flow, strict=True)]
     return shared
@@ -90,11 +90,11 @@ def _cheapest_path(
     shared: Sequence[Number],
     flow: Sequence[Number],
     sink: int,
-) -> list[Step]:
+) -> list[Hop]:
     """Bellman-Ford. Shared capacity costs 1, and fresh capacity more than any shared path."""
     fresh = len(moves)
     distance = {SOURCE: 0}
-    arrival: dict[int, Step] = {}
+    arrival: dict[int, Hop] = {}
     queue, queued = deque([SOURCE]), {SOURCE}
     while queue:
         node = queue.popleft()
@@ -110,7 +110,7 @@ def _cheapest_path(
                 cost, room = -1, flow[arc]
             if room and (target not in distance or distance[node] + cost < distance[target]):
                 distance[target] = distance[node] + cost
-                arrival[target] = Step(node, arc, direction, room)
+                arrival[target] = Hop(node, arc, direction, room)
                 if target not in queued:
                     queue.append(target)
                     queued.add(target)
