@@ -59,6 +59,13 @@ class Judging:
         option("The largest gain that is no lie (default: only rounding).", metavar="AMOUNT"),
     ]
     paths: Annotated[int | None, option("The prover's budget of paths.", metavar="N")]
+    trace: Annotated[
+        bool | None,
+        option(
+            "Prove by tracing the code in each market, even where a proof for every market exists.",
+            "--trace",
+        ),
+    ]
     smtlib: Annotated[bool | None, option("Save each proof as SMT-LIB.", "--smtlib")]
     fail_on_violation: flags.FailOnViolation = False
 
