@@ -107,6 +107,10 @@ class Proof:
     witness: Witness | None = field(repr=False)
     smtlib: str | None = field(repr=False)
     """A proof as SMT-LIB, in which every check is unsatisfiable."""
+    every_market: bool = False
+    """Whether the proof does not depend on the market, and so holds in all of them."""
+    largest_bid: int | None = None
+    """The largest bid and value that the proof covers, or None if it covers all."""
 
 
 def prove(
@@ -116,6 +120,7 @@ def prove(
     tolerance: float | None = None,
     notion: Literal["universal", "expectation"] = "universal",
     paths: int | None = None,
+    trace: bool = False,
     workers: int | None = 1,
 ) -> Proof:
     """Prove that no agent gains by lying in this market, for all whole values and bids.
@@ -123,14 +128,23 @@ def prove(
     `proof.verdict` is "proved", "manipulable" (with `proof.witness`) or "undecided", and
     `proof.reason` says more. `proof.smtlib` is a proof for another solver to check. `paths` is the
     budget for each agent and split, 10,000 by default. `tolerance` and `notion` are as for
-    `assert_truthful`.
+    `assert_truthful`. `trace=True` follows the code in this market, even if the mechanism has a
+    proof for every market.
     """
     if market is None:
         raise InputError("a proof is about one market; give a Market, a file or example:NAME")
     chosen = {"tolerance": tolerance, "notion": notion, "paths": paths, "smtlib": True}
+    chosen |= {"trace": True} if trace else {}
     experiment = Proving(*_prepared(VerdictSettings, [mechanism], market, chosen))
     [result] = experiment.run_unsaved(workers=workers).mechanisms.values()
-    return Proof(result.verdict, result.reason, result.witness, experiment.smtlib[0])
+    return Proof(
+        result.verdict,
+        result.reason,
+        result.witness,
+        experiment.smtlib[0],
+        result.every_market,
+        result.largest_bid,
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

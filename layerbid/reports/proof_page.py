@@ -17,9 +17,13 @@ TRUSTED = (
 def answer(result: MechanismProofs) -> str:
     if result.verdict == "manipulable":
         return "No."
+    if result.every_market:
+        return "Proved for all bids in every market."
     if result.proved and not result.proved_at_stake:
         return "Nothing was at stake in the markets that were proved: no positive bid matters."
     everywhere = "this market" if result.attempted == 1 else f"all {result.attempted} markets"
+    if result.largest_bid is not None:
+        everywhere += f", for bids up to {result.largest_bid:,}"
     if result.verdict == "proved":
         return f"Proved in {everywhere}."
     return (

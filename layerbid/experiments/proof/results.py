@@ -24,23 +24,34 @@ class MarketProof(Document):
     paths: int
     file: str | None = None
     """Where the proof is kept as SMT-LIB."""
+    every_market: bool = False
+    """Whether the proof does not depend on the market, and so holds in all of them."""
+    largest_bid: int | None = None
+    """The largest bid and value that the proof covers, or None if it covers all."""
 
 
 class Proofs(Document):
-    """Counted in markets."""
+    """The attempts at proving one mechanism, counted in markets."""
 
     attempted: int = 0
     proved: int = 0
     proved_at_stake: int = 0
+    every_market: bool = False
+    """Whether a proof does not depend on the market, and so holds in all of them."""
+    largest_bid: int | None = None
+    """The largest bid and value that every proof covers, or None if they cover all."""
     markets: list[MarketProof] = Field(default_factory=list)
 
     @classmethod
     def of(cls, markets: Sequence[MarketProof]) -> Self:
         proved = [market for market in markets if market.verdict == "proved"]
+        bounds = [market.largest_bid for market in proved if market.largest_bid is not None]
         return cls(
             attempted=len(markets),
             proved=len(proved),
             proved_at_stake=sum(market.at_stake for market in proved),
+            every_market=any(market.every_market for market in proved),
+            largest_bid=min(bounds, default=None),
             markets=list(markets),
         )
 
@@ -50,12 +61,15 @@ class Proofs(Document):
     @property
     def text(self) -> str:
         """What was proved, and the first reason why more was not."""
+        if self.every_market:
+            return "proved for all bids in every market"
         proved = [market for market in self.markets if market.verdict == "proved"]
         text = f"not proved in {count(self.attempted, 'market')} tried"
         if proved:
             least, most = (end(market.agents for market in proved) for end in (min, max))
+            bids = "all bids" if self.largest_bid is None else f"bids up to {self.largest_bid:,}"
             text = (
-                f"proved for all bids in {self.proved} of {count(self.attempted, 'market')} tried, "
+                f"proved for {bids} in {self.proved} of {count(self.attempted, 'market')} tried, "
                 f"with {f'{least} to ' * (least < most)}{count(most, 'agent')}"
             )
             if self.proved_at_stake < self.proved:
