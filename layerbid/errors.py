@@ -1,5 +1,7 @@
 """The errors and warnings whose text is written for the user."""
 
+from collections.abc import Iterable
+
 
 class LayerbidError(Exception):
     """A failure that the command line reports in one message, without a traceback."""
@@ -25,10 +27,15 @@ class AssumptionWarning(UserWarning):
     """Input left something open, and this is how it was read."""
 
 
-def suggest(word: str, known: list[str]) -> str:
-    """The end of a message about an unknown word: the likely one, or the choices."""
+def nearest(word: str, known: Iterable[str]) -> str:
+    """Return "; did you mean ...?" with the known name most like this word, or "" if none is."""
     from difflib import get_close_matches
 
-    if close := get_close_matches(word.lower(), known, n=1):
-        return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(known)}"
+    by_lower_case = {str(name).lower(): name for name in known}
+    close = get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
+    return f"; did you mean {by_lower_case[close[0]]!r}?" if close else ""
+
+
+def suggest(word: str, known: list[str]) -> str:
+    """Return the end of a message about an unknown word: the nearest name, or else the choices."""
+    return nearest(word, known).removeprefix("; ") or f"choose from {', '.join(known)}"

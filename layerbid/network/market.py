@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from layerbid import limits
-from layerbid.errors import InputError
+from layerbid.errors import InputError, nearest
 from layerbid.files.numbers import Number, whole
 from layerbid.files.text import located
 from layerbid.network.routing.delivery import Flows, layer_flows
@@ -71,11 +71,12 @@ class Market:
             if link.capacity < 0:
                 raise InputError(f"links[{index}].capacity: {link.capacity} is negative")
         if self.source not in known:
-            raise InputError(f"source: unknown node {self.source!r}")
+            raise InputError(f"source: unknown node {self.source!r}{nearest(self.source, known)}")
         names: set[str] = set()
         for index, agent in enumerate(self.agents):
             if agent.node not in known:
-                raise InputError(f"agents[{index}].node: unknown node {agent.node!r}")
+                hint = nearest(agent.node, known)
+                raise InputError(f"agents[{index}].node: unknown node {agent.node!r}{hint}")
             if agent.name in names:
                 raise InputError(f"agents[{index}].name: {agent.name!r} is repeated")
             names.add(agent.name)

@@ -13,8 +13,7 @@ import networkx as nx
 import numpy as np
 
 from layerbid import limits
-from layerbid.errors import InputError
-from layerbid.files.notes import folded
+from layerbid.errors import InputError, nearest
 from layerbid.files.numbers import Number, simplify
 from layerbid.files.text import located
 from layerbid.network.generators import MAX_VALUE
@@ -36,7 +35,7 @@ def find_node(graph: "nx.DiGraph[str]", name: str) -> str:
         raise InputError(f"the label {name!r} fits the nodes {', '.join(matches)}; use one id")
     if not matches:
         known = (x for node, data in labels for x in (node, data["label"]))
-        hint = next((f"; did you mean {x!r}?" for x in known if folded(x) == folded(name)), "")
+        hint = nearest(name, known) or "; `layerbid topology` shows the nodes' names"
         raise InputError(f"unknown node {name!r}{hint}")
     return matches[0]
 

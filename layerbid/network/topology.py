@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from layerbid import limits
 from layerbid.arrays import stream
-from layerbid.errors import InputError
+from layerbid.errors import InputError, nearest
 from layerbid.files.numbers import Number, show, simplify, whole
 from layerbid.files.text import located
 from layerbid.files.units import rate, split_title, unit_size, with_unit
@@ -111,7 +111,8 @@ class Topology:
         for link in self.links:
             for end in (link.tail, link.head):
                 if end not in self.labels:
-                    raise InputError(f"{link.place}: unknown node {end!r}")
+                    hint = nearest(end, self.labels)
+                    raise InputError(f"{link.place}: unknown node {end!r}{hint}")
         if self.capacity_key and not self.capacity_keys:
             others = ", ".join(sorted(self.attribute_names)) or "none"
             raise InputError(
