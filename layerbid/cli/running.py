@@ -12,15 +12,15 @@ from layerbid.cli.output import print_json
 
 if TYPE_CHECKING:
     from layerbid.execution.run_folder import RunFolder
-    from layerbid.experiments.experiment import Experiment, Found, Results
+    from layerbid.experiments.experiment import Experiment, Results, ResultsT
     from layerbid.experiments.study import Kind
 
 INTERRUPTED = 130
 
 
 def run_experiment(
-    context: typer.Context, make: "Callable[[Kind], Experiment[Found]]", model: "type[Kind]"
-) -> "Found":
+    context: typer.Context, make: "Callable[[Kind], Experiment[ResultsT]]", model: "type[Kind]"
+) -> "ResultsT":
     from layerbid.experiments.study import load_settings
     from layerbid.reports.terminal import progress_bars, say
 

@@ -17,8 +17,9 @@ from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
 from layerbid.files.text import located
-from layerbid.mechanisms.base import SEEDS, Batch, with_seeds
+from layerbid.mechanisms.base import SEEDS, Batch
 from layerbid.mechanisms.checks import checked_splits, whole_array
+from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.deviations import Deviations
 from layerbid.mechanisms.registry import MechanismLike, resolve
 from layerbid.network.distributions import Priors
@@ -97,10 +98,10 @@ class Game:
         """These episodes as they stand, chosen by a mask or by their indices."""
         self.require_start()
         game = copy(self)
-        for name in ("values", "bids", "splits", "history", "_fixed_splits", "_fixed_seeds"):
+        for name in ("values", "bids", "history", "_fixed_splits", "_fixed_seeds"):
             if np.ndim(array := getattr(self, name)):
                 setattr(game, name, array[episodes])
-        game.size = len(game.values)
+        game.coins, game.size = self.coins[episodes], len(game.values)
         return game
 
     def require_start(self) -> None:
@@ -151,10 +152,6 @@ class Game:
         self.history = np.zeros((*shape, 4 * self.interface.repeated))
         self._open_round()
 
-    def coins(self, episode: int) -> dict[str, Any]:
-        """The `split` and the `seed` with which `run` repeats this episode's auction."""
-        return self.auction.named_coins(self.splits[episode])
-
     def observe(self, agent: int, interface: Interface | None = None) -> Observations:
         interface = interface or self.interface
         others = np.delete(self.bids, agent, axis=1) if interface.rivals_seen else self.bids
@@ -188,7 +185,8 @@ class Game:
     def outcome(self, agents: range | None = None) -> Payoffs:
         """What the bids as they stand would bring: (episodes, agents)."""
         agents = agents or range(self.bids.shape[1])
-        layers, payments = self.auction.evaluate(self.bids, self.splits, agents, self._top_value)
+        coins = self.coins.packed(self.auction)
+        layers, payments = self.auction.evaluate(self.bids, coins, agents, self._top_value)
         values = self.values[:, agents.start : agents.stop]
         return Payoffs(layers, payments, values * layers - payments)
 
@@ -204,23 +202,24 @@ class Game:
     def what_if_groups(self, groups: Ints, bids: Array) -> Batch:
         """The same for each group's joint bids in turn: (groups, episodes, bids, members)."""
         self.require_start()
-        deviations = Deviations(self.bids, self.splits, groups, bids)
+        deviations = Deviations(self.bids, self.coins.packed(self.auction), groups, bids)
         return self.auction.evaluate_deviations(deviations, self._top_value)
 
-    def _open_round(self) -> None:
+    def _toss_coins(self) -> Coins:
         if self._fixed_splits is not None:
-            self.splits = self._fixed_splits
+            splits = self._fixed_splits
         elif self.auction.randomised:
-            self.splits = self._rng.integers(2, size=self.values.shape)
+            splits = self._rng.integers(2, size=self.values.shape)
         else:
-            self.splits = np.broadcast_to(np.int64(0), self.values.shape)
-        if self.auction.takes_seed:
-            seeds = self._fixed_seeds
-            # A stream of their own, so that they do not shift the draws of values and splits.
-            seeds = (
-                self._rng.spawn(1)[0].integers(SEEDS, size=self.size) if seeds is None else seeds
-            )
-            self.splits = with_seeds(self.splits, seeds.astype(np.int64))
+            splits = np.broadcast_to(np.int64(0), self.values.shape)
+        seeds = self._fixed_seeds
+        if seeds is None and self.auction.takes_seed:
+            # Seeds have a stream of their own, so they do not shift the draws of values and splits.
+            seeds = self._rng.spawn(1)[0].integers(SEEDS, size=self.size)
+        return Coins.of(splits, seeds)
+
+    def _open_round(self) -> None:
+        self.coins = self._toss_coins()
         self.bids = self.values.copy()
         for agent, (policy, interface) in self._rivals.items():
             if isinstance(policy, Strategies):

@@ -48,11 +48,11 @@ class Results(Document):
         return iter(())
 
 
-Found = TypeVar("Found", bound=Results)
+ResultsT = TypeVar("ResultsT", bound=Results)
 Chosen = TypeVar("Chosen", bound=MarketSettings)
 
 
-class Experiment(ABC, Generic[Found]):
+class Experiment(ABC, Generic[ResultsT]):
     """Making one checks its input, so that a mistake is reported before any folder exists."""
 
     kind: ClassVar[str]
@@ -63,7 +63,7 @@ class Experiment(ABC, Generic[Found]):
     population: Population | None = None
 
     @abstractmethod
-    def run(self, runner: Runner) -> Found: ...
+    def run(self, runner: Runner) -> ResultsT: ...
 
     def guarded(self, runner: Runner) -> Runner:
         """The runner, with a time limit on users' code."""
@@ -71,11 +71,11 @@ class Experiment(ABC, Generic[Found]):
             runner.guard = partial(call_limit, self.settings.call_limit)
         return runner
 
-    def run_unsaved(self, workers: int | None = 1, address: str | None = None) -> Found:
+    def run_unsaved(self, workers: int | None = 1, address: str | None = None) -> ResultsT:
         with Runner(None, workers, address) as runner:
             return self.run_on(runner)
 
-    def run_on(self, runner: Runner) -> Found:
+    def run_on(self, runner: Runner) -> ResultsT:
         """Run, and add what is needed to repeat the run."""
         started = time.perf_counter()
         results = self.run(self.guarded(runner))
@@ -128,7 +128,7 @@ class Experiment(ABC, Generic[Found]):
         workers: int | None = None,
         address: str | None = None,
         progress: Progress | None = None,
-    ) -> Iterator[tuple[RunFolder, Found, Runner]]:
+    ) -> Iterator[tuple[RunFolder, ResultsT, Runner]]:
         """Run or resume, and keep the folder and the workers while the caller adds its report."""
         runner = Runner(None, workers, address, progress)
         with self.claimed_folder(out) as folder, runner:
@@ -141,7 +141,7 @@ class Experiment(ABC, Generic[Found]):
                 shutil.rmtree(folder.path / CHUNKS, ignore_errors=True)
 
 
-class MarketExperiment(Experiment[Found], Generic[Chosen, Found]):
+class MarketExperiment(Experiment[ResultsT], Generic[Chosen, ResultsT]):
     """Some mechanisms in a population of markets."""
 
     settings: Chosen
@@ -168,7 +168,7 @@ def chosen_mechanisms(settings: MarketSettings) -> list[MechanismSpec]:
     return [resolve(name, settings.base) for name in dict.fromkeys(settings.mechanisms or BUILT_IN)]
 
 
-def read_results(file: Path, model: type[Found]) -> Found:
+def read_results(file: Path, model: type[ResultsT]) -> ResultsT:
     with located(file):
         data = parse_json(read_text(file))
         check_format(data, FORMAT)

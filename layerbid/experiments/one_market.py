@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from layerbid.agents.search.lie import Lie, all_splits, with_bids
+from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Ints, stream
 from layerbid.envs.rules import listed_values, with_values
@@ -19,6 +19,7 @@ from layerbid.files.documents import Document
 from layerbid.files.numbers import count, show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.checks import checked_bids, checked_splits
+from layerbid.mechanisms.coins import all_splits
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
 
@@ -123,7 +124,7 @@ def search_market(
     plain = partial(_for_few_auctions, spec)
     best = []
     for agent, row in enumerate(probe.gain.argmax(axis=0)):
-        drawn_on = probe.game.auction.named_coins(probe.splits[row])
+        drawn_on = probe.coins.named(row, probe.game.auction)
         lie = Lie(
             market=market,
             members=[agent],

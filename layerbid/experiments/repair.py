@@ -142,10 +142,7 @@ def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:
     auction = scope.spec.build(market)
     assert isinstance(auction, Repaired)
     before, after = (
-        [
-            np.asarray(array, float)
-            for array in each.evaluate(values, coins[:, : values.shape[1] + each.takes_seed])
-        ]
+        [np.asarray(array, float) for array in each.evaluate(values, coins.packed(each))]
         for each in (auction.rule, auction)
     )
     return Cost(

@@ -100,6 +100,8 @@ class VerdictSettings(MarketSettings):
     notion: Literal["universal", "expectation"] = "universal"
     paths: Count | None = None
     smtlib: StrictBool = False
+    trace: StrictBool = False
+    """Whether to trace the code in each market even if there is a proof for every market."""
 
 
 def _flag(name: str) -> str:

@@ -14,16 +14,16 @@ class Deviations(NamedTuple):
     """Each group in turn tries its joint bids in each profile, while all else is held fixed."""
 
     profiles: Ints
-    splits: Ints
-    """One for each profile."""
+    packed_coins: Ints
+    """A row for each profile, from `Coins.packed`."""
     groups: Ints
-    """(groups, members)."""
+    """The agents in each group, as (groups, members)."""
     bids: Array
-    """Anything that broadcasts to `shape`."""
+    """The joint bids that the groups try, as any array that broadcasts to `shape`."""
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        """That of the outcome: (groups, profiles, bids, members)."""
+        """The shape of the outcome: (groups, profiles, bids, members)."""
         return len(self.groups), len(self.profiles), self.bids.shape[-2], self.groups.shape[1]
 
     def tried(self) -> Array:
@@ -33,7 +33,7 @@ class Deviations(NamedTuple):
         return tried.reshape(-1, self.groups.shape[1])
 
     def written_out(self) -> Iterator[tuple[list[int], Array, Ints]]:
-        """The auctions in order, some at a time: a group, and rows of all bids and of splits."""
+        """The auctions in order, some at a time: a group, and rows of all bids and of coins."""
         groups, _, turns, _ = self.shape
         tried, block = self.tried(), max(1, BIDS_AT_ONCE // self.profiles.shape[1])
         for members, own in zip(self.groups.tolist(), np.split(tried, groups), strict=True):
@@ -42,4 +42,4 @@ class Deviations(NamedTuple):
                 rows = np.arange(start, start + len(joint)) // (turns or 1)
                 bids = self.profiles.take(rows, axis=0).astype(joint.dtype, copy=False)
                 bids[:, members] = joint
-                yield members, bids, self.splits.take(rows, axis=0)
+                yield members, bids, self.packed_coins.take(rows, axis=0)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from layerbid.agents.equilibrium.bayesian_game import LEAST_LOGIT, BayesianGame
-from layerbid.agents.equilibrium.outcome_table import OutcomeTable
+from layerbid.agents.equilibrium.exact_prospects import ExactProspects
 from layerbid.arrays import Floats
 
 SHORT_STEPS = 100
@@ -32,11 +32,11 @@ class Solved(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Step:
+class ImplicitStep:
     """The equations of one step: the marginals must be those that the step itself leads to."""
 
     game: BayesianGame
-    table: OutcomeTable
+    table: ExactProspects
     logits: Floats
     scale: float
 
@@ -88,10 +88,10 @@ class Step:
         return self._rate(point) * self.game.utilities(prospects)
 
 
-def implicit_steps(game: BayesianGame, table: OutcomeTable, start: Floats) -> Iterator[Floats]:
+def implicit_steps(game: BayesianGame, table: ExactProspects, start: Floats) -> Iterator[Floats]:
     """The strategies after each attempt at a step, without end."""
     scale = float(np.abs(game.utilities(table.prospects(game.marginals(start)))).max()) or 1.0
-    step = Step(game, table, np.log(start), scale)
+    step = ImplicitStep(game, table, np.log(start), scale)
     while True:
         length = 1.0
         for _ in range(SHORT_STEPS):
@@ -105,7 +105,7 @@ def implicit_steps(game: BayesianGame, table: OutcomeTable, start: Floats) -> It
             yield np.exp(logits)
 
 
-def _stretched(step: Step) -> Iterator[Floats]:
+def _stretched(step: ImplicitStep) -> Iterator[Floats]:
     """Predict along the curve's tangent and correct across it, until its end or a dead end."""
     point = step.standstill(1.0)
     tangent, stride, orientation = _lengthwise(point), 0.1, 0.0

@@ -4,10 +4,9 @@ import numpy as np
 
 from layerbid.agents.equilibrium.bayesian_game import best_bids, nearest_best
 from layerbid.agents.learning.base import Learner
-from layerbid.agents.search.lie import all_splits
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
-from layerbid.mechanisms.base import draw_coins
+from layerbid.mechanisms.coins import Coins, all_splits
 
 COIN_DRAWS = 64
 
@@ -66,15 +65,15 @@ def _over_coins(game: Game, agent: int) -> Floats:
     """
     auction, agents = game.auction, game.bids.shape[1]
     if not auction.draws and 2**agents <= COIN_DRAWS:
-        coins = all_splits(agents)
+        coins = Coins(all_splits(agents))
     else:
-        coins = draw_coins(auction, stream(0, "unseen coins"), COIN_DRAWS)
+        coins = Coins.drawn(stream(0, "unseen coins"), COIN_DRAWS, agents)
     rivals = np.delete(game.bids, agent, axis=1)
     _, firsts, alike = np.unique(rivals, axis=0, return_index=True, return_inverse=True)
     distinct, every_bid = game.only(firsts), np.arange(game.interface.max_bid + 1)
     totals = np.zeros((2, len(firsts), len(every_bid)))
-    for coin in coins:
-        distinct.splits = np.tile(coin, (len(firsts), 1))
+    for row in range(len(coins)):
+        distinct.coins = coins[[row] * len(firsts)]
         totals += np.array(distinct.what_if(agent, every_bid)[:2], dtype=float)
     layers, payments = totals[:, alike.ravel()] / len(coins)
     return np.asarray(game.values[:, agent, None] * layers - payments)

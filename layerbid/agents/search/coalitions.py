@@ -85,7 +85,7 @@ def search_jointly(
                     members=members,
                     values=values.tolist(),
                     bids=with_bids(values, members, own[:size]),
-                    **game.coins(episode // alias_sides),
+                    **game.coins.named(episode // alias_sides, game.auction),
                     alias=Alias(bid=own[-1], side=episode % alias_sides) if size == 1 else None,
                     gain=gain,
                 )
@@ -95,11 +95,11 @@ def search_jointly(
 def _with_alias(game: Game, agent: int, sides: int, bids: Ints) -> tuple[Mechanism, Batch]:
     """The auction with a second name for the agent, and what both get on each side it can be on."""
     auction, count = game.spec.build(with_alias(game.market, agent)), game.values.shape[1]
-    values, coins = (array.repeat(sides, axis=0) for array in (game.values, game.splits))
-    side = np.arange(len(values))[:, None] % sides
+    values = game.values.repeat(sides, axis=0)
+    coins = game.coins.repeated(sides).with_agent(np.arange(len(values)) % sides)
     deviations = Deviations(
         np.hstack([values, values[:, agent, None]]),
-        np.hstack([coins[:, :count], side, coins[:, count:]]),
+        coins.packed(auction),
         np.array([[agent, count]]),
         bids,
     )

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from itertools import product
 from operator import add
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from layerbid.arrays import Array, Ints, stream
+from layerbid.arrays import Array, stream
 from layerbid.files.documents import Document
-from layerbid.mechanisms.base import SEEDS, Batch, with_seeds
+from layerbid.mechanisms.base import Batch
+from layerbid.mechanisms.coins import Coins, all_splits
 from layerbid.network.market import Market, with_agents
 from layerbid.network.market_file import market_from_data, market_to_data
 
@@ -37,7 +37,7 @@ class Play(NamedTuple):
 
     market: Market
     bids: list[int]
-    coins: Ints
+    coins: Coins
 
 
 class Lie(Document):
@@ -67,15 +67,15 @@ class Lie(Document):
             coins = drawn_coins(self.seed or 0, self.draws, count)
         else:
             over_all = self.kind == "expectation"
-            coins = all_splits(count) if over_all else np.array([self.split or [0] * count])
-            coins = coins if self.seed is None else with_seeds(coins, self.seed)
+            splits = all_splits(count) if over_all else np.array([self.split or [0] * count])
+            coins = Coins.of(splits, self.seed)
         truth = Play(self.market, self.values, coins)
         if self.alias is None:
             return truth, truth._replace(bids=self.bids)
         return truth, Play(
             with_alias(self.market, self.members[0]),
             [*self.bids, self.alias.bid],
-            np.insert(coins, count, self.alias.side, axis=1),
+            coins.with_agent(self.alias.side),
         )
 
     def gains(self, truthful: Batch, lying: Batch) -> list[Any]:
@@ -111,20 +111,15 @@ def with_alias(market: Market, agent: int) -> Market:
     return with_agents(market, (*market.agents, own._replace(name=name)))
 
 
-def drawn_coins(seed: int, count: int, agents: int) -> Ints:
-    """Splits, each with a seed for a mechanism's own coins."""
-    rng = stream(seed, "drawn coins")
-    return with_seeds(rng.integers(2, size=(count, agents)), rng.integers(SEEDS, size=count))
+def drawn_coins(seed: int, count: int, agents: int) -> Coins:
+    """Draw the coins over which a lie with this `seed` and so many `draws` takes its mean."""
+    return Coins.drawn(stream(seed, "drawn coins"), count, agents)
 
 
 def stronger(first: Lie | None, second: Lie | None) -> Lie | None:
     """A lie at a drawn value comes first, then the larger gain, then the earlier find."""
     lies = [lie for lie in (first, second) if lie]
     return max(lies, key=lambda lie: (lie.drawn, lie.gain), default=None)
-
-
-def all_splits(agents: int) -> Ints:
-    return np.array(list(product((0, 1), repeat=agents)), dtype=np.int64)
 
 
 def pays(kind: Kind, gains: Sequence[Any], tolerance: float) -> Any:

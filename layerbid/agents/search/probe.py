@@ -17,7 +17,7 @@ class Probe:
     ) -> None:
         """A lie in the first `drawn` episodes, all by default, is preferred to any other."""
         self.game, self.drawn, self._asked = game, drawn, tolerance
-        self.values, self.splits = game.values, game.splits
+        self.values, self.coins = game.values, game.coins
         self.agents = range(game.values.shape[1])
         self.max_bid = game.interface.max_bid
         self.truthful = self._current = game.outcome()
@@ -111,7 +111,7 @@ class Probe:
             members=[agent],
             values=values,
             bids=with_bids(values, [agent], [bid]),
-            **self.game.coins(episode),
+            **self.game.coins.named(episode, self.game.auction),
             gain=gain,
             drawn=drawn,
             origin=" with rivals' bids and capacities moved" if self._moved else "",

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from layerbid.agents.search.coalitions import FALSE_NAME, KINDS, search_jointly
-from layerbid.agents.search.lie import Kind, all_splits
+from layerbid.agents.search.lie import Kind
 from layerbid.arrays import Ints, stream
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.execution.runner import Runner
@@ -18,6 +18,7 @@ from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.statistics import Estimate
 from layerbid.files.documents import Document
+from layerbid.mechanisms.coins import all_splits
 from layerbid.network.market import Market
 
 # When the mean over the coins is the verdict, this many times the profiles are searched.

@@ -10,7 +10,7 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.agents.search.curves import AT_STAKE, Curves
-from layerbid.agents.search.lie import Kind, Lie, all_splits, stronger, with_bids
+from layerbid.agents.search.lie import Kind, Lie, stronger, with_bids
 from layerbid.arrays import Ints
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.execution.runner import Runner
@@ -21,6 +21,7 @@ from layerbid.experiments.population import Population
 from layerbid.files.documents import Document
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.mechanisms.base import Batch, Mechanism
+from layerbid.mechanisms.coins import all_splits
 from layerbid.mechanisms.registry import MechanismLike, resolve
 from layerbid.network.market import Market
 
@@ -131,7 +132,7 @@ def _outcomes(scopes: Sequence[Scope], block: Block, auction: Mechanism | None =
     )
     profiles = np.column_stack(np.unravel_index(rows, (width,) * agents))
     split = np.unravel_index(block.split, (2,) * agents)
-    [coins] = scope.seeded(np.array([split]), "enumeration")[:, : agents + auction.takes_seed]
+    [coins] = scope.seeded(np.array([split]), "enumeration").packed(auction)
     try:
         layers, payments = auction.evaluate(
             profiles, np.broadcast_to(coins, (len(rows), len(coins)))
@@ -169,7 +170,7 @@ def _check_market(scope: Scope, index: int, blocks: Iterator[Outcomes]) -> Enume
             tally.lie.seed = (
                 None
                 if scope.spec.built_in
-                else int(scope.seeded(split[None], "enumeration")[0, -1])
+                else int(scope.seeded(split[None], "enumeration").seeds[0])  # type: ignore[index]
             )
         found.by_split.add(tally)
         found.at_stake |= at_stake

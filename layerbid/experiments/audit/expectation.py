@@ -5,7 +5,7 @@ from math import sqrt
 import numpy as np
 
 from layerbid.agents.search.curves import Curves
-from layerbid.agents.search.lie import Lie, all_splits, drawn_coins, stronger, with_bids
+from layerbid.agents.search.lie import Lie, drawn_coins, stronger, with_bids
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
 from layerbid.experiments.audit.scope import Scope
@@ -13,6 +13,7 @@ from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.files.documents import Document
 from layerbid.mechanisms.base import SEEDS
+from layerbid.mechanisms.coins import Coins, all_splits
 from layerbid.network.market import Market
 
 MOST_BIDS = 401
@@ -49,7 +50,7 @@ def _bids(scope: Scope) -> Ints:
     return np.array([scope.max_bid * point // max(1, points - 1) for point in range(points)])
 
 
-def _game(scope: Scope, market: Market, values: Ints | list[int], coins: Ints) -> Game:
+def _game(scope: Scope, market: Market, values: Ints | list[int], coins: Coins) -> Game:
     return scope.game(market, np.tile(values, (len(coins), 1)), coins)
 
 
@@ -99,11 +100,11 @@ def _by_sampling(scope: Scope, market: Market, index: int, values: Ints, decides
     """
     rng = stream(scope.population.seed, "expectation", index, *values[:8].tolist())
 
-    def coins(count: int) -> tuple[int, Ints]:
+    def coins(count: int) -> tuple[int, Coins]:
         seed = int(rng.integers(SEEDS))
         return seed, drawn_coins(seed, count, len(values))
 
-    def gains(lie: Lie, drawn: Ints) -> Floats:
+    def gains(lie: Lie, drawn: Coins) -> Floats:
         game, [agent] = _game(scope, market, lie.values, drawn), lie.members
         paired = game.what_if(agent, [lie.values[agent], lie.bids[agent]]).utility.astype(float)
         tally.bids_tried += paired.size

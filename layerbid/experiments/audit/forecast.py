@@ -61,8 +61,8 @@ def _time(scopes: Sequence[Scope], at: int) -> Timing:
     values, coins, _ = scope.episodes(market, 0)
     auction, seconds = scope.spec.build(market), []
     _ = market.reach
-    for bids, split in zip(values[:TIMED_CALLS].tolist(), coins.tolist(), strict=False):
+    for bids, split in zip(values[:TIMED_CALLS].tolist(), coins.splits.tolist(), strict=False):
         started = time.perf_counter()
-        auction.answer(tuple(bids), tuple(split[:-1]))
+        auction.answer(tuple(bids), tuple(split))
         seconds.append(time.perf_counter() - started)
     return Timing(seconds=min(seconds))

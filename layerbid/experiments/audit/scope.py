@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from layerbid import limits
-from layerbid.agents.search.lie import all_splits
 from layerbid.agents.search.searchers import SEARCHERS, Searcher
 from layerbid.arrays import Ints, stream
 from layerbid.envs.game import Game
@@ -14,7 +13,8 @@ from layerbid.errors import InputError
 from layerbid.experiments.audit.budgets import BUDGETS, Budgets
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
-from layerbid.mechanisms.base import SEEDS, Effort, with_seeds
+from layerbid.mechanisms.base import SEEDS, Effort
+from layerbid.mechanisms.coins import Coins, all_splits
 from layerbid.mechanisms.registry import MechanismSpec, remembering
 from layerbid.network.distributions import Priors
 from layerbid.network.market import Market
@@ -28,7 +28,7 @@ SWEPT_BY_DEFAULT = 5_000
 ALL_SPLITS_AGENTS = 5
 # For a game that is given its values and coins, and for a full sweep: neither draws.
 UNUSED = np.random.default_rng(0)
-Episodes = tuple[Ints, Ints, int]
+Episodes = tuple[Ints, Coins, int]
 
 
 @dataclass(frozen=True)
@@ -87,12 +87,12 @@ class Scope:
         """An enumeration settles the mean over splits by itself."""
         return self.draws or (self.randomised and not self.enumerated)
 
-    def game(self, market: Market, values: Ints, coins: Ints) -> Game:
+    def game(self, market: Market, values: Ints, coins: Coins) -> Game:
         """Each row of `coins` is a split and then a seed."""
         rules = Rules(max_value=self.max_value, max_bid=self.max_bid)
         game = Game(self.spec, market, rules, len(values))
-        split = coins[:, :-1] if game.auction.randomised else None
-        seed = coins[:, -1] if game.auction.takes_seed else None
+        split = coins.splits if game.auction.randomised else None
+        seed = coins.seeds if game.auction.takes_seed else None
         game.reset(UNUSED, {"values": values, "split": split, "seed": seed})
         return game
 
@@ -130,12 +130,12 @@ class Scope:
             splits = stream(seed, "splits", index).integers(2, size=values.shape)
         return values, self.seeded(splits, "seeds", index), self.profiles * copies
 
-    def seeded(self, splits: Ints, purpose: str, *index: int) -> Ints:
+    def seeded(self, splits: Ints, purpose: str, *index: int) -> Coins:
         """The splits, each with a seed for a user's own coins."""
         if self.spec.built_in:
-            return with_seeds(splits, 0)
+            return Coins(splits)
         rng = stream(self.population.seed, purpose, *index, splits.shape[1])
-        return with_seeds(splits, rng.integers(SEEDS, size=len(splits)))
+        return Coins(splits, rng.integers(SEEDS, size=len(splits)))
 
     def small(self) -> list["Scope"]:
         """The first markets, cut to each small size and searched under every split."""

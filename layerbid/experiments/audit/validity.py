@@ -90,7 +90,7 @@ class Inspection:
             return True
         row, agent, bid = found
         bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])
-        coins, alone = self.probe.splits[row, None], range(agent, agent + 1)
+        coins, alone = self.probe.coins[[row]].packed(self._auction), range(agent, agent + 1)
         won, paid = (float(x[0, 0]) for x in self._auction.evaluate(np.array([bids]), coins, alone))
         fate = (
             f"pays {paid:g} for layers worth {bid * won:g}"
@@ -127,13 +127,13 @@ class Inspection:
     def _same(self, market: Market, cause: str) -> Example | bool:
         probe, rows = self.probe, self._rows
         built = self._auction if market is self.market else self.scope.spec.build(market)
-        values, coins = probe.values[rows], probe.splits[rows]
+        values, coins = probe.values[rows], probe.coins[rows]
         try:
             # A batch of a user's auctions may come from memory, but a single one is always run.
             again = (
                 run_each(built, values.tolist(), coins)
                 if built.takes_seed
-                else built.evaluate(values, coins)
+                else built.evaluate(values, coins.splits)
             )
         except SolverLimitError:
             return False
@@ -142,7 +142,7 @@ class Inspection:
         return True if row is None else self._example(row, cause)
 
     def _example(self, row: int, fault: str, bids: list[int] | None = None) -> Example:
-        coins = self._auction.named_coins(self.probe.splits[row])
+        coins = self.probe.coins.named(row, self._auction)
         coins["seed"] = coins["seed"] if self._auction.draws else None
         bids = bids or self.probe.values[row].tolist()
         on = "".join(f", {name} {coin}" for name, coin in coins.items() if coin is not None)

@@ -10,8 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame, without_traces
+from layerbid.agents.equilibrium.exact_prospects import ExactProspects, exact_prospects
 from layerbid.agents.equilibrium.implicit_weights import implicit_steps
-from layerbid.agents.equilibrium.outcome_table import OutcomeTable, outcome_table
 from layerbid.agents.equilibrium.sampled_weights import STAGE, draws_in, sampled_stages
 from layerbid.agents.equilibrium.sampling import sampled_prospects
 from layerbid.arrays import Floats, Ints, stream
@@ -89,7 +89,7 @@ class Search(ABC):
 
 @dataclass
 class ExactSearch(Search):
-    table: OutcomeTable
+    table: ExactProspects
 
     usual_target = 1e-5
 
@@ -175,7 +175,7 @@ def solve(
     """`index` numbers the market; `market` and `values` describe it."""
     # Threads would add up in another order here than on a worker.
     with threadpool_limits(1):
-        table = outcome_table(game, TABLE_AUCTIONS[game.auction.effort])
+        table = exact_prospects(game, TABLE_AUCTIONS[game.auction.effort])
         search = (
             ExactSearch(game, settings, table)
             if table

@@ -3,7 +3,7 @@
 import numpy as np
 
 from layerbid.agents.equilibrium.bayesian_game import ROUNDING, BayesianGame, Prospects, relative
-from layerbid.agents.equilibrium.outcome_table import OutcomeTable
+from layerbid.agents.equilibrium.exact_prospects import ExactProspects
 from layerbid.agents.equilibrium.sampling import sampled_prospects
 from layerbid.arrays import Floats, Ints
 from layerbid.experiments.equilibrium.results import Measured
@@ -12,7 +12,7 @@ from layerbid.experiments.statistics import Estimate, mean_of
 BATCHES = 20
 
 
-def measure_exactly(game: BayesianGame, table: OutcomeTable, strategies: Floats) -> Measured:
+def measure_exactly(game: BayesianGame, table: ExactProspects, strategies: Floats) -> Measured:
     prospects = table.prospects(game.marginals(strategies))
     utilities = game.utilities(prospects)
     own = game.expected(strategies, utilities)

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from layerbid.agents.search.lie import all_splits
 from layerbid.arrays import Ints, stream
 from layerbid.experiments.reproduce.results import RevenuePoint, TailPoint
 from layerbid.experiments.reproduce.welfare import ALGORITHM_1
 from layerbid.experiments.statistics import clustered_share, mean_of
 from layerbid.files.documents import Document
 from layerbid.mechanisms.best_prices import best_prices
+from layerbid.mechanisms.coins import all_splits
 from layerbid.mechanisms.registry import make_mechanism
 from layerbid.network.generators import FAMILIES, MAX_VALUE, agent_name
 from layerbid.network.market import Agent, Link, Market

@@ -94,7 +94,7 @@ def _side(lie: Lie, auction: Mechanism, play: Play, means: Means) -> Side:
     if lie.kind != "expectation":
         # A user's mechanism may allocate more than the network can carry at once.
         with suppress(InputError, SolverLimitError):
-            total = arc_loads(run_on(auction, play.bids, play.coins[0]).flows)
+            total = arc_loads(run_on(auction, play.bids, play.coins).flows)
             loads = [(*arc, show(rate)) for arc, rate in total.items()]
     layers, payments, utilities = (list(map(show, numbers)) for numbers in means)
     return Side(layers=layers, payments=payments, utilities=utilities, loads=loads)

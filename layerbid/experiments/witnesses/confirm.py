@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from layerbid.agents.search.lie import Lie, Play, pays
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Array
 from layerbid.errors import UnrepeatableError
 from layerbid.files.numbers import Number, simplify
 from layerbid.mechanisms.base import Batch, Mechanism, Outcome
 from layerbid.mechanisms.checks import whole_array
+from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
 
@@ -41,13 +41,14 @@ def plainly(spec: MechanismSpec, market: Market) -> Mechanism:
     return spec.as_defined(market.plain())
 
 
-def run_on(auction: Mechanism, bids: list[int], coins: Ints) -> Outcome:
-    seed = auction.named_coins(coins)["seed"] if auction.takes_seed else None
-    return auction.run(bids, split=coins[: len(bids)], seed=seed)
+def run_on(auction: Mechanism, bids: list[int], coins: Coins, row: int = 0) -> Outcome:
+    """Run one auction exactly, on one row of the coins."""
+    return auction.run(bids, split=coins.splits[row], seed=coins.named(row, auction)["seed"])
 
 
-def run_each(auction: Mechanism, profiles: list[list[int]], coins: Ints) -> Batch:
-    outcomes = list(map(partial(run_on, auction), profiles, coins))
+def run_each(auction: Mechanism, profiles: list[list[int]], coins: Coins) -> Batch:
+    """Run each profile exactly, on its own row of the coins."""
+    outcomes = [run_on(auction, bids, coins, row) for row, bids in enumerate(profiles)]
     layers, payments = zip(*((x.layers, x.payments) for x in outcomes), strict=True)
     return np.array(layers, dtype=object), np.array(payments, dtype=object)
 
@@ -76,7 +77,8 @@ def _outcomes(auction: Mechanism, play: Play) -> Batch:
     profiles = [play.bids] * len(play.coins)
     if auction.takes_seed and len(profiles) > 1:
         # The same calls as one by one, but sooner. So large a value keeps the amounts exact.
-        outcomes = auction.evaluate(whole_array(profiles, "bids"), play.coins, None, 2**62)
+        bids = whole_array(profiles, "bids")
+        outcomes = auction.evaluate(bids, play.coins.packed(auction), None, 2**62)
     else:
         outcomes = run_each(auction, profiles, play.coins)
     # A user's mechanism with coins that we cannot set would be convicted by mere luck.

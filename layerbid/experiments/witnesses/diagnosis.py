@@ -76,7 +76,7 @@ def _sample(auction: Mechanism, lie: Lie, top: int) -> dict[int, tuple[int, Numb
     wanted |= {lie.values[agent], lie.bids[agent]}
     while wanted and len(outcomes) < 20 * POINTS:
         for bid in wanted:
-            outcome = run_on(auction, with_bids(lie.values, [agent], [bid]), truth.coins[0])
+            outcome = run_on(auction, with_bids(lie.values, [agent], [bid]), truth.coins)
             outcomes[bid] = outcome.layers[agent], outcome.payments[agent]
         wanted = {
             (low + high) // 2

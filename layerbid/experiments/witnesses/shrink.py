@@ -97,7 +97,10 @@ class Shrinker:
         wanted = None if lie.alias else range(max(lie.members) + 1)
         outcomes = [
             auction.evaluate(
-                whole_array([bids], "bids").repeat(len(coins), 0), coins, wanted, max(lie.values)
+                whole_array([bids], "bids").repeat(len(coins), 0),
+                coins.packed(auction),
+                wanted,
+                max(lie.values),
             )
             for auction, (_, bids, coins) in zip(auctions, (truth, lying), strict=True)
         ]

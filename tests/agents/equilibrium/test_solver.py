@@ -8,7 +8,7 @@ import layerbid
 from layerbid import InputError, make_mechanism, score_policy, solve_equilibrium
 from layerbid.agents import load_policy, save_policy
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
-from layerbid.agents.equilibrium.outcome_table import outcome_table
+from layerbid.agents.equilibrium.exact_prospects import exact_prospects
 from layerbid.envs import AuctionEnv, AuctionVectorEnv
 from layerbid.experiments.equilibrium.verify import measure_exactly, measure_on_draws
 from tests.support import DATA, example, star
@@ -113,14 +113,14 @@ def test_a_mechanism_with_its_own_coins_is_never_called_exact():
         return [int(rng.random() < bids[0] / 2)], [bids[0] / 4]
 
     game = BayesianGame(make_mechanism(lottery, star(1)), np.ones((1, 1)), 2)
-    assert outcome_table(game, 10**6) is None
+    assert exact_prospects(game, 10**6) is None
 
 
 def test_sampled_intervals_cover_the_exact_gains():
     rng = np.random.default_rng(0)
     game = BayesianGame(make_mechanism("alg6-printed", MARKET), np.full((3, 5), 0.2), 6)
     strategies = rng.dirichlet(np.ones(7), (3, 5))
-    exact = measure_exactly(game, outcome_table(game, 10**6), strategies).remaining_gain
+    exact = measure_exactly(game, exact_prospects(game, 10**6), strategies).remaining_gain
     covered = [
         drawn.low <= true.mean <= drawn.high < 1.5 * true.mean
         for _ in range(10)

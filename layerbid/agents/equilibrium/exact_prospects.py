@@ -1,20 +1,19 @@
 """Exact expectations, from the outcome of every profile of bids."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
-from layerbid import limits
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame, Prospects
 from layerbid.arrays import Floats
-from layerbid.mechanisms.base import with_seeds
-
-PROFILES_AT_ONCE = 2**14
+from layerbid.mechanisms.coins import Coins, possible_splits
+from layerbid.mechanisms.outcome_table import tabulate, too_large
 
 
 @dataclass(frozen=True)
-class OutcomeTable:
+class ExactProspects:
+    """What each bid brings each agent, against any mixture of its rivals' bids."""
+
     outcomes: Floats
     """[agent, layers or payment, own bid, each rival's bid in turn], averaged over splits."""
 
@@ -42,37 +41,23 @@ class OutcomeTable:
 
 
 def _averaged(table: Floats, marginals: Floats) -> Floats:
-    """Over the last axes, one for each marginal."""
+    """Average the table over its last axes, each weighted by one of the marginals."""
     for shares in marginals[::-1]:
         table = (table.reshape(-1, len(shares)) @ shares).reshape(table.shape[:-1])
     return table
 
 
-def outcome_table(game: BayesianGame, most_auctions: int) -> OutcomeTable | None:
-    """None if it is too large, or if the mechanism draws coins that cannot be listed."""
-    auction, (agents, _, bids) = game.auction, game.shape
-    profiles, sides = bids**agents, 1 + auction.randomised
-    if (
-        agents > limits.ENUMERATED_AGENTS
-        or profiles * agents > limits.ENUMERATED_BIDS
-        or profiles * sides**agents > most_auctions
-    ):
+def exact_prospects(game: BayesianGame, most_auctions: int) -> ExactProspects | None:
+    """Tabulate the game, unless it is too large or the mechanism draws coins of its own."""
+    auction, agents = game.auction, game.shape[0]
+    if too_large(agents, game.max_bid, (1 + auction.randomised) ** agents, most_auctions):
         return None
-    totals = np.zeros((2, profiles, agents))
-    for start in range(0, profiles, PROFILES_AT_ONCE):
-        rows = np.arange(start, min(start + PROFILES_AT_ONCE, profiles))
-        block = np.stack(np.unravel_index(rows, (bids,) * agents), axis=1)
-        for split in product(range(sides), repeat=agents):
-            if auction.draws:
-                return None
-            splits = np.tile(split, (len(rows), 1))
-            coins = with_seeds(splits, rows) if auction.takes_seed else splits
-            totals[:, rows] += np.array(auction.evaluate(block, coins), dtype=float)
-    if auction.draws:
-        return None
-    totals /= sides**agents
-    grid = totals.reshape(2, *(bids,) * agents, agents)
-    outcomes = np.empty((agents, *grid.shape[:-1]))
-    for agent in range(agents):
-        outcomes[agent] = np.moveaxis(grid[..., agent], 1 + agent, 1)
-    return OutcomeTable(outcomes)
+    splits = possible_splits(auction)
+    outcomes = np.zeros((agents, 2, *(game.max_bid + 1,) * agents))
+    for split in splits:
+        if auction.draws:
+            return None
+        table = tabulate(auction, game.max_bid, Coins.of([split], 0))
+        for agent in range(agents):
+            outcomes[agent] += np.moveaxis(np.array(table.seen_by(agent), dtype=float), -1, 1)
+    return None if auction.draws else ExactProspects(outcomes / len(splits))
