@@ -36,26 +36,34 @@ def sales_as_printed(
     return sales
 
 
+def amounts_asked(target: int, most: Sequence[int]) -> list[int]:
+    """Return what each layer is first asked for, given the most that each can pay.
+
+    From the top down, what a layer cannot pay is dealt out to those below it.
+    """
+    asked = [0] * len(most)
+
+    def deal(units: int, top: int) -> None:
+        for k in range(top):
+            asked[k] += (units + top - 1 - k) // top
+
+    deal(target, len(most))
+    for k in range(len(most) - 1, 0, -1):
+        if (unpaid := asked[k] - max(most[k], 1)) > 0:
+            deal(unpaid, k)
+    return asked
+
+
 def sales_in_bulk(
     target: int, bids: Sequence[int], x: Sequence[int], layers: int
 ) -> dict[int, Sale]:
-    """The same sales. Algorithm 4 succeeds exactly up to the best single-price revenue."""
-    r = dict.fromkeys(range(1, layers + 1), 0)
-
-    def deal(units: int, top: int) -> None:
-        for k in range(1, top + 1):
-            r[k] += units // top + (k <= units % top)
-
-    deal(target, layers)
+    """Return the same sales: Algorithm 4 succeeds exactly up to the best single-price revenue."""
+    bidders = [{i: bid for i, bid in enumerate(bids) if x[i] > k} for k in range(layers)]
+    most = [best_single_price(list(w.values()), [1] * len(w))[1] for w in bidders]
     sales = {}
-    for k in range(layers, 0, -1):
-        w = {i: bid for i, bid in enumerate(bids) if x[i] >= k}
-        _, most = best_single_price(list(w.values()), [1] * len(w))
-        if k > 1 and r[k] > most:
-            deal(r[k] - max(most, 1), k - 1)
-            r[k] = max(most, 1)
-        if sale := profit_extract(r[k], w):
-            sales[k] = sale
+    for k, asked in enumerate(amounts_asked(target, most)):
+        if sale := profit_extract(min(asked, max(most[k], 1)) if k else asked, bidders[k]):
+            sales[k + 1] = sale
     return sales
 
 

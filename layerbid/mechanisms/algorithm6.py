@@ -32,8 +32,13 @@ def sell_to_side(
     layers: int,
     sell: Seller,
 ) -> Sold:
-    sides = [[own * (coin == each) for own, coin in zip(x, split, strict=True)] for each in (0, 1)]
-    return sell(bids, sides[side], sides[1 - side], layers)
+    return sell(bids, *sides_of(side, x, split), layers)
+
+
+def sides_of(side: int, x: Sequence[int], split: Sequence[int]) -> tuple[list[int], list[int]]:
+    """Return the allocation of this side and that of the other, each with 0 for everyone else."""
+    buyers = [own * (coin == side) for own, coin in zip(x, split, strict=True)]
+    return buyers, [own - bought for own, bought in zip(x, buyers, strict=True)]
 
 
 def sell_by_layer(

@@ -60,7 +60,7 @@ class PlannedMechanism(Mechanism):
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
         nothing = np.empty((len(bids), 0), np.int64)
-        return self._run_kernel(bids, splits, np.array([agents], np.int64), 1, nothing)
+        return self.run_kernel(bids, splits, np.array([agents], np.int64), 1, nothing)
 
     def evaluate_deviations(self, deviations: Deviations, largest_value: int = 0) -> Batch:
         profiles, splits, groups, bids = deviations
@@ -69,10 +69,10 @@ class PlannedMechanism(Mechanism):
         if not (compiled and self._is_small(bids, largest)):
             return super().evaluate_deviations(deviations, largest_value)
         shape, tried = deviations.shape, deviations.tried().astype(np.int64, copy=False)
-        layers, payments = self._run_kernel(profiles, splits, groups, shape[2], tried)
+        layers, payments = self.run_kernel(profiles, splits, groups, shape[2], tried)
         return layers.reshape(shape), payments.reshape(shape)
 
-    def _run_kernel(
+    def run_kernel(
         self, profiles: Ints, splits: Ints, groups: Ints, turns: int, tried: Ints
     ) -> Batch:
         """Each state of the plan is built when a walk first needs it."""

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import re
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
@@ -12,10 +13,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from layerbid.errors import InputError, suggest
+from layerbid.errors import AssumptionWarning, InputError, suggest
 from layerbid.files.text import located
 from layerbid.mechanisms.base import Mechanism, hides_a_name, is_ours
-from layerbid.mechanisms.names import BUILT_IN, known_mechanisms
+from layerbid.mechanisms.names import TARGETS, built_in_name, known_mechanisms
 from layerbid.mechanisms.plugins.failures import describe_failure
 from layerbid.mechanisms.plugins.memory import Remembered
 from layerbid.mechanisms.plugins.pickling import packed, unpacked
@@ -42,7 +43,7 @@ class MechanismSpec:
 
     @property
     def built_in(self) -> bool:
-        return isinstance(self.target, str) and self.name.partition(":")[0] in BUILT_IN
+        return isinstance(self.target, str) and self.target in TARGETS.values()
 
     def source_digest(self) -> str:
         """Changes when the code of a user's mechanism does, as far as that can be seen."""
@@ -176,9 +177,15 @@ def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
         raise InputError(f"a mechanism is a name, a function or a class, not {mechanism!r:.60}")
 
     name, _, options = mechanism.partition(":")
-    known = (
-        {name: f"layerbid.mechanisms.{BUILT_IN[name]}"} if name in BUILT_IN else known_mechanisms()
-    )
+    ours = name in TARGETS and built_in_name(name) == name
+    known = TARGETS if ours else known_mechanisms()
+    if name in TARGETS and not ours:
+        warnings.warn(
+            f"{name} is your entry point {known[name]}. The built-in mechanism of that name is "
+            f"{TARGETS[name]}",
+            AssumptionWarning,
+            stacklevel=2,
+        )
     match = _PYTHON_OBJECT.fullmatch(mechanism)
     if name not in known and not match:
         hint = "write it as file.py:function" if ".py" in mechanism else suggest(name, list(known))

@@ -1,6 +1,6 @@
 """The auctions that split the agents in two and price each side from the other."""
 
-from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,8 +14,13 @@ from layerbid.mechanisms import algorithm6
 from layerbid.mechanisms.algorithm1 import Allocation
 from layerbid.mechanisms.algorithm2 import printed_payment
 from layerbid.mechanisms.algorithm6 import Seller, Sold
+from layerbid.mechanisms.algorithm6_steps import printed_steps
 from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.best_prices import best_prices
+from layerbid.mechanisms.critical_bids import CriticalBidAuction, Step
 from layerbid.mechanisms.kernels import revenue as kernels
+from layerbid.mechanisms.kernels.algorithm6_critical import alg6_critical
+from layerbid.mechanisms.offers import Offer, OfferAuction
 from layerbid.mechanisms.planned import Kernel, PlannedMechanism
 
 
@@ -24,32 +29,7 @@ def _kernel_splits(splits: Ints) -> Any:
 
 
 @dataclass(eq=False)
-class SplitAuction(PlannedMechanism):
-    separable = True
-
-    @property
-    def randomised(self) -> bool:
-        return True
-
-    @abstractmethod
-    def seller(self, bids: Profile) -> Seller: ...
-
-    def charge(self, agent: int, bids: Profile, won: int, price: Number) -> Number:
-        return price
-
-    def decide(self, bids: Profile, split: Profile) -> Sold:
-        x, count = self.allocate(bids).layers, len(self.market.layers)
-        layers, prices = algorithm6.competitive_auction(bids, x, split, count, self.seller(bids))
-        return layers, [self.charge(i, bids, won, prices[i]) for i, won in enumerate(layers)]
-
-    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
-        x, count, sell = self.allocate(bids).layers, len(self.market.layers), self.seller(bids)
-        layers, prices = algorithm6.sell_to_side(split[agent], bids, x, split, count, sell)
-        return layers[agent], self.charge(agent, bids, layers[agent], prices[agent])
-
-
-@dataclass(eq=False)
-class Alg6Printed(SplitAuction):
+class Alg6Printed(PlannedMechanism):
     """Algorithm 6 as printed, with Algorithm 2's payment as a floor."""
 
     blind_allocation: bool = False
@@ -58,6 +38,8 @@ class Alg6Printed(SplitAuction):
     single_price: bool = False
     resolve: bool = False
     """Let Algorithm 3 run Algorithm 1 again after each layer."""
+
+    separable = randomised = True
 
     def __post_init__(self) -> None:
         if self.resolve and self.single_price:
@@ -69,6 +51,16 @@ class Alg6Printed(SplitAuction):
 
     def allocate(self, bids: Profile) -> Allocation:
         return super().allocate((1,) * len(bids) if self.blind_allocation else bids)
+
+    def decide(self, bids: Profile, split: Profile) -> Sold:
+        x, count = self.allocate(bids).layers, len(self.market.layers)
+        layers, prices = algorithm6.competitive_auction(bids, x, split, count, self.seller(bids))
+        return layers, [self.charge(i, bids, won, prices[i]) for i, won in enumerate(layers)]
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
+        x, count, sell = self.allocate(bids).layers, len(self.market.layers), self.seller(bids)
+        layers, prices = algorithm6.sell_to_side(split[agent], bids, x, split, count, sell)
+        return layers[agent], self.charge(agent, bids, layers[agent], prices[agent])
 
     def charge(self, agent: int, bids: Profile, won: int, price: Number) -> Number:
         if not (self.floor and won):
@@ -108,14 +100,47 @@ class Alg6Repaired(Alg6Printed):
 
 
 @dataclass(eq=False)
-class SampledPrices(SplitAuction):
+class Alg6Critical(CriticalBidAuction):
+    """The allocation of the printed Algorithm 6, with withholding and critical bids."""
+
+    randomised = True
+
+    def printed(self) -> Alg6Printed:
+        return Alg6Printed(self.market, self.score_gain, self.one_round)
+
+    def steps(self, agent: int, rivals: Profile, split: Profile) -> list[Step]:
+        return printed_steps(self.algorithm1, rivals, split, agent)
+
+    def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
+        return alg6_critical, (_kernel_splits(splits), self.withholding)
+
+
+def with_critical_bids(rule: Mechanism) -> Alg6Critical | None:
+    """Return `alg6-critical` if that is this rule's repair, which then need not be traced."""
+    if type(rule) is not Alg6Printed or rule.blind_allocation or rule.single_price or rule.resolve:
+        return None
+    return Alg6Critical(rule.market, rule.score_gain, rule.one_round)
+
+
+@dataclass(eq=False)
+class SampledPrices(OfferAuction):
     """Each side of a split is offered the other side's best layer prices."""
+
+    randomised = True
+    # The twin is that of the other split auctions, and so gives its payments as floats.
+    whole_payments = False
 
     def allocate(self, bids: Profile) -> Allocation:
         return super().allocate((1,) * len(bids))
 
-    def seller(self, bids: Profile) -> Seller:
-        return algorithm6.sell_at_sampled_prices
+    def groups(self, split: Profile) -> list[list[int]]:
+        sides = [[agent for agent, coin in enumerate(split) if coin == side] for side in (0, 1)]
+        return [side for side in sides if side]
+
+    def offers(self, group: Sequence[int], rivals: Profile, split: Profile) -> list[Offer]:
+        buyers, sample = algorithm6.sides_of(split[group[0]], self.allocate(rivals).layers, split)
+        prices = best_prices(rivals, sample, len(self.market.layers)).prices
+        return [prices[: buyers[agent]] for agent in group]
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.split_auction, (_kernel_splits(splits), kernels.SAMPLED, True, False)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from layerbid import limits
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm2 import printed_payment
-from layerbid.mechanisms.base import Profile, by_column, welfare
-from layerbid.mechanisms.critical_bids import allocation_steps, layers_and_payment, withhold
+from layerbid.mechanisms.base import Profile, welfare
+from layerbid.mechanisms.critical_bids import CriticalBidAuction, Step, allocation_steps
 from layerbid.mechanisms.kernels import welfare as kernels
 from layerbid.mechanisms.planned import Kernel, PlannedMechanism
 
@@ -29,33 +29,27 @@ class Alg2Printed(PlannedMechanism):
             for agent in range(len(bids))
         ]
 
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, int]:
+        layers, rounds = self.allocate(bids)
+        paid = printed_payment(self.algorithm1, rounds, bids, agent, fresh_run=self.fresh_run)
+        return layers[agent], paid
+
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.alg2_printed, (self.fresh_run,)
 
 
 @dataclass(eq=False)
-class Alg2Repaired(PlannedMechanism):
+class Alg2Repaired(CriticalBidAuction):
     """Algorithm 1 made monotone by withholding, with critical bids over the whole run."""
 
-    withholding: bool = True
-    critical_bids: bool = True
+    def printed(self) -> Alg2Printed:
+        return Alg2Printed(self.market, self.score_gain, self.one_round)
 
-    whole_payments = separable = True
-
-    def decide(self, bids: Profile, split: Profile) -> Decision:
-        return by_column(self.decide_for(agent, bids, split) for agent in range(len(bids)))
-
-    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, int]:
-        self.algorithm1.plan.trim()
-        steps = allocation_steps(self.algorithm1, bids, agent)
-        monotone = withhold(steps) if self.withholding else steps
-        won, payment = layers_and_payment(monotone, bids[agent])
-        if not self.critical_bids:
-            payment = printed_payment(self.algorithm1, self.allocate(bids).rounds, bids, agent)
-        return won, payment
+    def steps(self, agent: int, rivals: Profile, split: Profile) -> list[Step]:
+        return allocation_steps(self.algorithm1, rivals, agent)
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
-        return kernels.alg2_repaired, (self.withholding, self.critical_bids)
+        return kernels.alg2_repaired, (self.withholding,)
 
 
 @dataclass(eq=False)

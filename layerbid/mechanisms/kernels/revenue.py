@@ -18,7 +18,7 @@ UNSOLD = 2**62
 
 
 @helper
-def _greedy_revenue(bids: Ints, x: Ints, layers: int) -> int:
+def greedy_revenue(bids: Ints, x: Ints, layers: int) -> int:
     """Algorithm 3."""
     revenue, still_in = 0, len(bids)
     for k in range(1, layers + 1):
@@ -36,7 +36,7 @@ def _greedy_revenue(bids: Ints, x: Ints, layers: int) -> int:
 
 
 @helper
-def _deal(shares: Ints, units: int, top: int) -> None:
+def deal(shares: Ints, units: int, top: int) -> None:
     each = units // top
     for k in range(1, top + 1):
         shares[k] += each + (k <= units - each * top)
@@ -48,7 +48,7 @@ def _sell_by_layer(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, price: 
     layers = len(needed) - 1
     for k in range(layers + 1):
         needed[k] = 0
-    _deal(needed, _greedy_revenue(bids, sample, layers), layers)
+    deal(needed, greedy_revenue(bids, sample, layers), layers)
     for k in range(layers, 0, -1):
         count = most = 0
         for i in range(len(bids)):
@@ -56,7 +56,7 @@ def _sell_by_layer(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, price: 
             most = max(most, bids[i] * count)
         share = needed[k]
         if k > 1 and share > most:
-            _deal(needed, share - max(most, 1), k - 1)
+            deal(needed, share - max(most, 1), k - 1)
             share = max(most, 1)
         needed[k], count, winners = UNSOLD, 0, 1
         for i in range(len(bids)):
@@ -105,7 +105,7 @@ def _sell_at_sampled_prices(
 
 
 @helper
-def _sort(order: Ints, bids: Ints) -> None:
+def sort_by_bid(order: Ints, bids: Ints) -> None:
     """Insertion sort, highest bid first: in a sweep, the last row's order is nearly right."""
     for i in range(1, len(order)):
         agent, at = order[i], i
@@ -150,7 +150,7 @@ def split_auction(
             return row, state
         state = blind if blind_allocation else state
 
-        _sort(order, bids)
+        sort_by_bid(order, bids)
         for side in range(2):
             if wanted == 1 and splits[profile, agents[0]] != side:
                 continue

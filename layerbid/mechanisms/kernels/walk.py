@@ -4,6 +4,9 @@ from layerbid.arrays import Array, Ints
 from layerbid.jit import helper
 from layerbid.mechanisms.kernels.tables import BASE, CHILD, HELD, SIZE, TOP, Tables
 
+# A bid above all that a kernel is given.
+NEVER = 2**62
+
 
 @helper
 def sum_bids(spans: Array, state: int, bids: Ints, sums: Ints) -> None:
@@ -47,6 +50,33 @@ def walk(plan: Tables, state: int, bids: Ints, sums: Ints) -> int:
         if one_round:
             break
     return state
+
+
+@helper
+def stretch(plan: Tables, bids: Ints, agent: int, z: int, sums: Ints) -> tuple[int, int]:
+    """Walk with the agent bidding z, for as long as it can gain a layer.
+
+    Returns the state that is reached, and the next bid at which a pick on the way changes.
+    """
+    spans, sets, _, score_gain, one_round = plan
+    state, end = 0, NEVER
+    while state >= 0 and spans[state, agent, HELD] < spans[state, agent, TOP]:
+        sum_bids(spans, state, bids, sums)
+        held, top = spans[state, agent, HELD], spans[state, agent, TOP]
+        for k in range(held, top):
+            sums[k] += z - bids[agent]
+        chosen = pick(sets, state, sums, score_gain)
+        chosen_weight = weight(sets, state, chosen, score_gain)
+        slope = chosen_weight * is_member(spans, state, agent, chosen)
+        for k in range(held + 1, top + 1):
+            rival_weight = weight(sets, state, k, score_gain)
+            if rival_weight > slope:
+                lead = chosen_weight * sums[chosen - 1] - rival_weight * sums[k - 1] - (k > chosen)
+                end = min(end, z + lead // (rival_weight - slope) + 1)
+        state = sets[state, chosen, CHILD]
+        if one_round:
+            break
+    return state, end
 
 
 @helper

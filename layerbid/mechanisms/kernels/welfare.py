@@ -5,18 +5,16 @@ import numpy as np
 from layerbid.arrays import Ints
 from layerbid.jit import helper, kernel
 from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
-from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, TOP, Tables
+from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, Tables
 from layerbid.mechanisms.kernels.walk import (
-    is_member,
+    NEVER,
     pick,
     printed_payments,
     round_payment,
+    stretch,
     sum_bids,
     walk,
-    weight,
 )
-
-NEVER = 2**62
 
 
 @kernel
@@ -97,34 +95,8 @@ def alg2_printed(plan: Tables, auctions: Auctions, fresh_run: bool) -> tuple[int
     return len(layers), 0
 
 
-@helper
-def _step(plan: Tables, bids: Ints, agent: int, z: int, sums: Ints) -> tuple[int, int]:
-    """x(z) for the agent, and the next bid at which a pick that matters to it changes."""
-    spans, sets, _, score_gain, one_round = plan
-    state, end = 0, NEVER
-    while state >= 0 and spans[state, agent, HELD] < spans[state, agent, TOP]:
-        sum_bids(spans, state, bids, sums)
-        held, top = spans[state, agent, HELD], spans[state, agent, TOP]
-        for k in range(held, top):
-            sums[k] += z - bids[agent]
-        chosen = pick(sets, state, sums, score_gain)
-        chosen_weight = weight(sets, state, chosen, score_gain)
-        slope = chosen_weight * is_member(spans, state, agent, chosen)
-        for k in range(held + 1, top + 1):
-            rival_weight = weight(sets, state, k, score_gain)
-            if rival_weight > slope:
-                lead = chosen_weight * sums[chosen - 1] - rival_weight * sums[k - 1] - (k > chosen)
-                end = min(end, z + lead // (rival_weight - slope) + 1)
-        state = sets[state, chosen, CHILD]
-        if one_round:
-            break
-    return (state, 0) if state < 0 else (spans[state, agent, HELD], end)
-
-
 @kernel
-def alg2_repaired(
-    plan: Tables, auctions: Auctions, withholding: bool, critical_bids: bool
-) -> tuple[int, int]:
+def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[int, int]:
     layers, payments = auctions.layers, auctions.payments
     bids, agents, sums = workspace(plan, auctions)
     # critical[k]: the bid from which layer k is never lost again.
@@ -133,7 +105,7 @@ def alg2_repaired(
     step_start = step_end = 0
     for row in range(auctions.start, len(layers)):
         fresh, paid = load(auctions, row, bids, agents), payments[row]
-        sweeping = not fresh and len(agents) == 1 and critical_bids
+        sweeping = not fresh and len(agents) == 1
         if sweeping and step_start <= bids[agents[0]] < step_end:
             layers[row, 0], paid[0] = layers[row - 1, 0], payments[row - 1, 0]
             continue
@@ -142,9 +114,10 @@ def alg2_repaired(
             critical[:] = 0
             z = won = payment = 0
             while z < NEVER:
-                x, end = _step(plan, bids, agent, z, sums)
-                if x < 0:
-                    return row, x
+                state, end = stretch(plan, bids, agent, z, sums)
+                if state < 0:
+                    return row, state
+                x = plan.spans[state, agent, HELD]
                 if z <= bids[agent]:
                     won, payment = x, payment + (x - won) * z
                     step_start, step_end = z, end
@@ -157,8 +130,16 @@ def alg2_repaired(
                     if critical[k] <= bids[agent]:
                         won, payment = k, payment + critical[k]
             layers[row, column], paid[column] = won, payment
-        if not critical_bids:
-            state = printed_payments(plan, bids, agents, sums, paid)
-            if state < 0:
-                return row, state
+    return len(layers), 0
+
+
+@kernel
+def flat_price(plan: Tables, auctions: Auctions, on_offer: Ints, price: int) -> tuple[int, int]:
+    layers, payments = auctions.layers, auctions.payments
+    bids, agents, _ = workspace(plan, auctions)
+    for row in range(auctions.start, len(layers)):
+        load(auctions, row, bids, agents)
+        for column in range(len(agents)):
+            won = on_offer[agents[column]] * (bids[agents[column]] >= price)
+            layers[row, column], payments[row, column] = won, won * price
     return len(layers), 0

@@ -1,0 +1,125 @@
+"""The kernel of `alg6-critical`. `algorithm6_steps.py` has the plain form and the argument."""
+
+import numpy as np
+
+from layerbid.arrays import Array, Ints
+from layerbid.jit import helper, kernel
+from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
+from layerbid.mechanisms.kernels.revenue import deal, greedy_revenue, sort_by_bid
+from layerbid.mechanisms.kernels.tables import HELD, Tables
+from layerbid.mechanisms.kernels.walk import NEVER, stretch, walk
+
+
+@helper
+def _most(bids: Ints, allies: Ints, k: int, own: int) -> int:
+    """Return the most that one price earns for layer k, with the agent unless `own` is negative."""
+    count = most = 0
+    for i in range(len(bids)):
+        if allies[i] >= k:
+            count += 1
+            most = max(most, bids[i] * count, min(bids[i], own) * (count + 1))
+    return max(most, own)
+
+
+@helper
+def _try(
+    bids: Ints, allies: Ints, target: int, top: int, k: int, own: int, asked: Ints
+) -> tuple[int, int]:
+    """Return the least bid that covers what layer k needs under the bid `own`, and own's gap."""
+    layers = len(asked) - 1
+    for j in range(layers + 1):
+        asked[j] = 0
+    deal(asked, target, layers)
+    for j in range(layers, k, -1):
+        unpaid = asked[j] - max(_most(bids, allies, j, own if j <= top else -1), 1)
+        if unpaid > 0:
+            deal(asked, unpaid, j - 1)
+    amount = asked[k] if k == 1 else min(asked[k], max(_most(bids, allies, k, -1), 1))
+    count, payers, covered = 1, 1, 0
+    for i in range(len(bids)):
+        if allies[i] >= k:
+            count += 1
+            payers = count if bids[i] * count >= amount else payers
+            covered = max(covered, min(bids[i], own) * count)
+    return (amount + payers - 1) // payers, amount - max(covered, own)
+
+
+@helper
+def _least_bid(
+    bids: Ints, allies: Ints, target: int, top: int, k: int, low: int, asked: Ints
+) -> int:
+    """Return the least bid from `low` up that wins layer k."""
+    needed, last_gap = _try(bids, allies, target, top, k, low, asked)
+    last, interpolate = low, False
+    trial = high = max(low, needed)
+    while low < high:
+        needed, gap = _try(bids, allies, target, top, k, trial, asked)
+        if needed <= trial:
+            low, high = max(low, needed), trial
+        else:
+            low, high = trial + 1, min(high, needed)
+        guess, interpolate = (low + high) // 2, not interpolate
+        if interpolate and gap != last_gap:
+            # Floats only pick the next trial, so their rounding cannot change the answer.
+            guess = int(min(max(trial + gap / (last_gap - gap) * (trial - last), low), high))
+        last, last_gap, trial = trial, gap, min(max(guess, low), high - 1)
+    return low
+
+
+@kernel
+def alg6_critical(
+    plan: Tables, auctions: Auctions, splits: Array, withholding: bool
+) -> tuple[int, int]:
+    spans, layers, payments = plan.spans, auctions.layers, auctions.payments
+    bids, agents, sums = workspace(plan, auctions)
+    count, width = len(bids), len(sums)
+    order, ranked = np.arange(count), np.empty(count, np.int64)
+    allies, sample = np.empty(count, np.int64), np.empty(count, np.int64)
+    asked, critical = np.empty(width, np.int64), np.empty((len(agents), width), np.int64)
+    last_rivals = np.empty(len(agents), np.int64)
+    profile = 0
+    for row in range(auctions.start, len(layers)):
+        fresh = load(auctions, row, bids, agents)
+        if fresh:
+            profile = row // auctions.turns % len(splits)
+        for column in range(len(agents)):
+            agent, offer = agents[column], critical[column]
+            own, won, payment = bids[agent], 0, 0
+            # An offer stands until a rival's bid changes, which in a sweep it never does.
+            rival = bids[agents[1 - column]] if len(agents) == 2 else 0
+            if fresh or len(agents) > 2 or rival != last_rivals[column] or not withholding:
+                last_rivals[column] = rival
+                sort_by_bid(order, bids)
+                offer[:] = 0
+                z = 0
+                while z < (NEVER if withholding else own + 1):
+                    state, end = stretch(plan, bids, agent, z, sums)
+                    if not plan.one_round:
+                        state = walk(plan, state, bids, sums)
+                    if state < 0:
+                        return row, state
+                    for i in range(count):
+                        other = order[i]
+                        x = spans[state, other, HELD] * (other != agent)
+                        same = splits[profile, other] == splits[profile, agent]
+                        ranked[i], allies[i], sample[i] = bids[other], x * same, x * (not same)
+                    top, low = spans[state, agent, HELD], z
+                    target = greedy_revenue(ranked, sample, width - 1) if top else 0
+                    won, payment = 0, payment - won * z
+                    for k in range(1, width):
+                        if k <= top and low < end:
+                            low = _least_bid(ranked, allies, target, top, k, low, asked)
+                        else:
+                            low = end
+                        if low > z:
+                            offer[k] = min(low, end)
+                        if low < end and low <= own:
+                            won, payment = k, payment + low
+                    z = end
+            if withholding:
+                won = payment = 0
+                while won + 1 < width and offer[won + 1] <= own:
+                    won += 1
+                    payment += offer[won]
+            layers[row, column], payments[row, column] = won, payment
+    return len(layers), 0

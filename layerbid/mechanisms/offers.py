@@ -1,0 +1,79 @@
+"""Auctions in which each agent takes what it likes from an offer that its own bid cannot touch.
+
+Such an auction is truthful in every market if `choose` is, which `agents/proof/offers.py` proves.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from layerbid.files.numbers import Number
+from layerbid.mechanisms.base import Profile, by_column
+from layerbid.mechanisms.planned import PlannedMechanism
+
+# For each layer that an agent can have, lowest first, the bid from which it gets that layer.
+Offer = Sequence[int]
+Decision = tuple[Sequence[int], Sequence[Number]]
+
+
+def choose(offer: Offer, bid: int) -> tuple[int, int]:
+    """Return the layers that a bid takes from an offer, and the payment for them.
+
+    A layer costs the highest threshold up to its own, so it is withheld until the bid also wins
+    all those below it. There is no branch here, so that the proof can run this very code on terms.
+    """
+    layers = payment = price = 0
+    for threshold in offer:
+        price += (threshold > price) * (threshold - price)
+        taken = bid >= price
+        layers += taken
+        payment += taken * price
+    return layers, payment
+
+
+def rivals_of(group: Sequence[int], bids: Profile) -> Profile:
+    """Return the bids with those of the group replaced by 0."""
+    rivals = list(bids)
+    for agent in group:
+        rivals[agent] = 0
+    return tuple(rivals)
+
+
+@dataclass(eq=False)
+class OfferAuction(PlannedMechanism):
+    """An auction that hides a group's bids, makes the group its offers, and lets each choose."""
+
+    whole_payments = separable = True
+
+    def groups(self, split: Profile) -> Sequence[Sequence[int]]:
+        """Divide the agents into groups, each of which gets its offers from the others' bids."""
+        return [[agent] for agent in range(len(self.market.agents))]
+
+    @abstractmethod
+    def offers(self, group: Sequence[int], rivals: Profile, split: Profile) -> Sequence[Offer]:
+        """Return an offer for each member. It may keep nothing of the bids for a later call."""
+
+    @property
+    def by_offers(self) -> bool:
+        """Whether the agents choose from offers, which an option that undoes a repair stops."""
+        return True
+
+    def without_offers(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
+        """Return one agent's layers and payment where `by_offers` is false."""
+        raise NotImplementedError
+
+    def decide(self, bids: Profile, split: Profile) -> Decision:
+        outcomes = dict(x for group in self.groups(split) for x in self._serve(group, bids, split))
+        return by_column(outcomes[agent] for agent in range(len(bids)))
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
+        [group] = (group for group in self.groups(split) if agent in group)
+        return dict(self._serve(group, bids, split, [agent]))[agent]
+
+    def _serve(
+        self, group: Sequence[int], bids: Profile, split: Profile, only: Sequence[int] = ()
+    ) -> Iterator[tuple[int, tuple[int, Number]]]:
+        if not self.by_offers:
+            return ((agent, self.without_offers(agent, bids, split)) for agent in group)
+        offers = dict(zip(group, self.offers(group, rivals_of(group, bids), split), strict=True))
+        return ((agent, choose(offers[agent], bids[agent])) for agent in only or group)

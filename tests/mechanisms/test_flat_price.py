@@ -1,0 +1,36 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from layerbid import Agent, InputError, make_mechanism
+from tests.support import generated, markets, star
+
+
+def test_each_layer_costs_the_price():
+    outcome = make_mechanism("flat-price", star(2, 1, 3)).run([10, 9, 40])
+    assert (outcome.layers, outcome.payments) == ((2, 0, 3), (20, 0, 30))
+    assert make_mechanism("flat-price:price=0", star(2)).run([0]).layers == (2,)
+    dear = make_mechanism("flat-price", star(2), price=10**30)
+    assert dear.run_batch([[10**9]])[0].tolist() == [[0]]
+    assert dear.run([10**30]).payments == (2 * 10**30,)
+
+
+@pytest.mark.parametrize("price", ["-1", "2.5", "nan", "inf", "true", "ten"])
+def test_a_bad_price_is_refused(price):
+    with pytest.raises(InputError, match="price"):
+        make_mechanism(f"flat-price:price={price}", star(1))
+
+
+@settings(max_examples=60)
+@given(market=markets() | generated("contested", "mesh"), data=st.data())
+def test_neither_further_names_nor_their_order_change_what_a_node_is_offered(market, data):
+    def offered(agents):
+        auction = make_mechanism("flat-price", replace(market, agents=agents))
+        layers = auction.run([10] * len(agents)).layers
+        return {(agent.node, own) for agent, own in zip(agents, layers, strict=True)}
+
+    copied = data.draw(st.lists(st.sampled_from(market.agents), max_size=6))
+    aliases = [Agent(f"alias {at}", agent.node) for at, agent in enumerate(copied)]
+    assert offered(data.draw(st.permutations([*market.agents, *aliases]))) == offered(market.agents)
