@@ -1,6 +1,7 @@
 """A posted price: the baseline against which neither a coalition nor a false name can gain."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,16 +17,24 @@ from layerbid.mechanisms.kernels.walk import NEVER
 from layerbid.mechanisms.offers import Offer, OfferAuction
 from layerbid.mechanisms.plan import Plan
 from layerbid.mechanisms.planned import Kernel
-from layerbid.network.market import Agent, with_agents
 from layerbid.network.routing.delivery import Transmission
+from layerbid.network.routing.network import Network
+
+
+def _plan_by_node(network: Network) -> Plan:
+    """Plan for one receiver at each occupied node, in an order that the links alone decide."""
+    reach, by_node = dict(zip(network.receivers, network.reach, strict=True)), copy(network)
+    by_node.receivers = sorted(reach)
+    by_node.reach = tuple(reach[node] for node in by_node.receivers)
+    return Plan(by_node)
 
 
 @dataclass(eq=False)
 class FlatPrice(OfferAuction):
     """Each agent is offered the layers of its node, all at one posted price.
 
-    Algorithm 1 allocates them as if each occupied node held one agent who bids 1. The nodes go in
-    the order of their names, so a further agent at any of them changes nothing.
+    Algorithm 1 allocates them as if each occupied node held one agent who bids 1, so a further
+    agent at any of those nodes changes nothing.
     """
 
     price: int = 10
@@ -35,23 +44,22 @@ class FlatPrice(OfferAuction):
             self.price = whole(self.price)
 
     @cached_property
-    def _places(self) -> dict[str, int]:
-        """The number of each occupied node in the plan."""
-        nodes = sorted({agent.node for agent in self.market.agents})
-        return {node: place for place, node in enumerate(nodes)}
+    def algorithm1(self) -> Algorithm1:
+        return Algorithm1(self.market.remember(_plan_by_node), self.score_gain, self.one_round)
 
     @cached_property
-    def algorithm1(self) -> Algorithm1:
-        by_node = with_agents(self.market, tuple(Agent(node, node) for node in self._places))
-        return Algorithm1(by_node.remember(Plan), self.score_gain, self.one_round)
+    def _places(self) -> Profile:
+        """For each agent, the receiver in the plan that stands for its node."""
+        nodes = self.algorithm1.plan.network.receivers
+        return tuple(map(nodes.index, self.market.network.receivers))
 
     @cached_property
     def _on_offer(self) -> Profile:
         layers = self.allocate(()).layers
-        return tuple(layers[self._places[agent.node]] for agent in self.market.agents)
+        return tuple(layers[place] for place in self._places)
 
     def allocate(self, bids: Profile) -> Allocation:
-        return super().allocate((1,) * len(self._places))
+        return super().allocate((1,) * self.algorithm1.plan.agents)
 
     def groups(self, split: Profile) -> list[range]:
         return [range(len(self.market.agents))]
@@ -60,9 +68,8 @@ class FlatPrice(OfferAuction):
         return [[self.price] * self._on_offer[agent] for agent in group]
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
-        places = [self._places[agent.node] for agent in self.market.agents]
         return [
-            Transmission(sent, [i for i, place in enumerate(places) if place in served], flow)
+            Transmission(sent, [i for i, at in enumerate(self._places) if at in served], flow)
             for sent, served, flow in super().routing(bids, layers)
         ]
 

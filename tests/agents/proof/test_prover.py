@@ -223,7 +223,7 @@ def test_a_proof_does_not_need_the_plan_built_ahead(monkeypatch):
 
 def test_each_path_checks_the_fast_twin(monkeypatch):
     kernel = Alg2Repaired.kernel
-    monkeypatch.setattr(Alg2Repaired, "kernel", lambda *given: (kernel(*given)[0], (False, True)))
+    monkeypatch.setattr(Alg2Repaired, "kernel", lambda *given: (kernel(*given)[0], (False,)))
     proof = layerbid.prove("alg2-repaired", "example:not-monotone")
     assert (proof.verdict, "fast path differs" in proof.reason) == ("undecided", True)
 

@@ -16,6 +16,7 @@ from tests.support import QUICK, example, textbook
 
 QUICKLY = {"coalitions": False, "ablation": False, "proofs": False}
 CLEAN = {"alg2-repaired", "alg6-repaired", "vcg-exact", "menu-vcg", "sampled-prices"}
+CLEAN |= {"alg6-critical", "flat-price"}
 
 
 def audit(**settings):
@@ -28,7 +29,7 @@ def found():
 
 
 def test_verdicts_and_answers(found):
-    assert len(found.mechanisms) == 9
+    assert len(found.mechanisms) == 11
     for name, result in found.mechanisms.items():
         assert result.verdict == ("no-violation" if name in CLEAN else "manipulable")
         assert (result.witness is None) == (result.largest_gain == 0) == (name in CLEAN)
