@@ -37,10 +37,10 @@ def test_what_if_holds_rivals_and_coins_fixed(name):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_plain_and_vector_mean_rewards_agree(name):
     single = AuctionEnv(name, MARKET, agent=1)
-    plain = [(single.reset(seed=seed), single.step(9)[1])[1] for seed in range(1500)]
+    plain = [(single.reset(seed=seed), single.step(11)[1])[1] for seed in range(1500)]
     vector = gymnasium.make_vec(f"layerbid/{name}-v0", 2000, market=MARKET, agent=1)
     vector.reset(seed=0)
-    steps = [vector.step(np.full(2000, 9)) for _ in range(4)]
+    steps = [vector.step(np.full(2000, 11)) for _ in range(4)]
     assert isinstance(vector, AuctionVectorEnv)
     for observations, rewards, terminated, _, info in steps:
         assert terminated.all()
