@@ -4,19 +4,20 @@ import re
 from collections.abc import Callable, Sequence
 
 from layerbid.errors import InputError
+from layerbid.files.flags import took_effect
 
 MARKS = {"point": ".", "comma": ","}
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]\D*)")
 
 
 def split_unit(text: str) -> tuple[str, str]:
-    """`2,5 Mbit/s` as `2,5` and `Mbit/s`. The unit may be empty."""
+    """Split `2,5 Mbit/s` into `2,5` and `Mbit/s`. The unit may be empty."""
     parts = _WITH_UNIT.fullmatch(text) if len(text) < 200 else None
     return (parts[1], parts[2].strip()) if parts else (text, "")
 
 
 def _plain(cell: str, mark: str) -> str | None:
-    """The cell in Python's notation if it is well formed with this decimal mark."""
+    """Return the cell in Python's notation if it is well formed with this decimal mark."""
     number, unit = split_unit(cell)
     grouping = "[" + ("," if mark == "." else ".") + " '’\u00a0\u202f]"
     grouped = rf"[1-9]\d{{0,2}}(?:{grouping}\d{{3}})+"
@@ -31,15 +32,18 @@ def plain_numbers(
     place_of: Callable[[int], str] = lambda _: "",
     usual: str = "point",
 ) -> list[str]:
-    """The cells in Python's notation, with their units. Those that are no number are left alone.
+    """Rewrite the numbers in Python's notation, with their units, and leave other cells alone.
 
-    `usual` settles a column that has only cells like 1.234, if they have that decimal mark.
+    A column of cells like 1.234 could go either way. It is read if their mark is the `usual`
+    decimal mark, and refused if not.
     """
     if decimal is not None and decimal not in MARKS:
         raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}")
     readings = {
         x: (_plain(x, "."), _plain(x, ",")) for x in dict.fromkeys(cells) if not x.isdigit()
     }
+    if any(point != comma for point, comma in readings.values()):
+        took_effect("--decimal")
     points = [cell for cell, (point, comma) in readings.items() if point and not comma]
     commas = [cell for cell, (point, comma) in readings.items() if comma and not point]
 

@@ -13,16 +13,17 @@ SHOWN_PAIRS = 3
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
-def note(path: Path, text: str) -> None:
-    warnings.warn(f"{path}: {text}", AssumptionWarning, stacklevel=3)
+def note(path: Path | None, text: str) -> None:
+    """Warn of an assumption about a file, and hand it to whoever is gathering notes."""
+    warnings.warn(f"{path}: {text}" if path else text, AssumptionWarning, stacklevel=3)
     for notes in _listeners.get():
         # Without the folder, so that results do not depend on where the file is kept.
-        notes.append(f"{path.name}: {text}")
+        notes.append(f"{path.name}: {text}" if path else text)
 
 
 @contextmanager
 def gathered_notes() -> Iterator[list[str]]:
-    """The notes that are made inside."""
+    """Gather the notes that are made inside the block."""
     notes: list[str] = []
     token = _listeners.set((*_listeners.get(), notes))
     try:
@@ -31,8 +32,8 @@ def gathered_notes() -> Iterator[list[str]]:
         _listeners.reset(token)
 
 
-def folded(name: str) -> str:
-    """The name without its case and its spaces."""
+def _folded(name: str) -> str:
+    """Return the name without its case and its spaces."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "").split())
 
 
@@ -41,7 +42,7 @@ def note_look_alikes(path: Path, names: Iterable[str], what: str) -> None:
     pairs = [
         f"{twin!r} and {name!r}"
         for name in dict.fromkeys(names)
-        if (twin := first.setdefault(folded(name), name)) != name
+        if (twin := first.setdefault(_folded(name), name)) != name
     ]
     if pairs:
         more = f" and {len(pairs) - SHOWN_PAIRS} more" if len(pairs) > SHOWN_PAIRS else ""

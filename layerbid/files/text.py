@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from layerbid.errors import InputError
+from layerbid.files.flags import advice, took_effect
 from layerbid.files.notes import note
 from layerbid.files.packing import read_bytes
 
@@ -42,20 +43,22 @@ def located(place: object) -> Iterator[None]:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text with plain newlines. Callers name the file in errors, with `located`."""
+    """Return the file's text with plain newlines. Errors do not name the file: use `located`."""
     return decode(read_bytes(path), path, encoding)
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     for magic, what in NOT_TEXT.items():
         if re.match(magic, data, re.DOTALL):
-            raise InputError(f"the file is {what}")
+            raise InputError(f"the file is {advice(what, 'a workbook, and not text')}")
     chosen = _marked_encoding(data) or encoding or _declared_encoding(data) or _guess(data, path)
     try:
         text = data.decode(chosen)
+        if chosen == encoding and not (data.isascii() and text == data.decode()):
+            took_effect("--encoding")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: not {chosen} text; name it with --encoding") from None
+        raise InputError(f"line {line}: not {chosen} text; {_ask_for_encoding()}") from None
     except (LookupError, UnicodeError):
         raise InputError(f"unknown encoding {chosen!r}") from None
     # DOS tools end a file with Ctrl-Z.
@@ -83,19 +86,23 @@ def _guess(data: bytes, path: Path) -> str:
         note(
             path,
             f"line {line} is not UTF-8, so the file was read as Windows-1252; "
-            "if names look wrong, give --encoding",
+            f"if names look wrong, {_ask_for_encoding()}",
         )
         return "windows-1252"
     valid = [is_utf8(x) for x in data[:SAMPLE_BYTES].splitlines() if not x.isascii()]
     if sum(valid) > len(valid) / 2:
         raise InputError(
-            f"line {line}: not UTF-8, though other lines are; mend it, or give --encoding"
+            f"line {line}: not UTF-8, though other lines are; mend it, or {_ask_for_encoding()}"
         )
-    raise InputError(f"line {line}: not UTF-8; name the file's code page with --encoding")
+    raise InputError(f"line {line}: not UTF-8; {_ask_for_encoding()}")
+
+
+def _ask_for_encoding() -> str:
+    return advice("name the file's code page with --encoding", "save the file as UTF-8")
 
 
 def _has_undefined_bytes(data: bytes) -> bool:
-    """Whether it uses one of the five bytes to which Windows-1252 gives no character."""
+    """Tell whether it uses one of the five bytes to which Windows-1252 gives no character."""
     return any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d")
 
 
@@ -112,6 +119,6 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    """An XML declaration's code page. Editors leave a UTF claim in place when they re-encode."""
+    """Return the code page that XML declares, unless it is UTF, which editors fail to update."""
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
     return declared[1].decode() if declared else None

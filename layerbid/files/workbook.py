@@ -5,10 +5,12 @@ import io
 import re
 import warnings
 import zipfile
+from itertools import chain
 from typing import Any
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.files.cell_errors import UNCALCULATED
 from layerbid.files.packing import check_size
 
 _FILLED_ROW = r"</(?:v|is)></c>(?:<c [^>]*/>)*</row>"
@@ -19,16 +21,13 @@ def is_workbook(data: bytes) -> bool:
 
 
 def sheet_texts(data: bytes, decimal: str | None) -> dict[str, str]:
-    """The visible sheets that hold anything, by name."""
-    import openpyxl
-
+    """Return the text of each visible sheet that holds anything, by the sheet's name."""
     try:
         _check_parts(data)
         # openpyxl warns of the styles and extensions that it drops.
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            texts = {sheet.title: _text(sheet, decimal) for sheet in shown}
+            uncalculated = _uncalculated(data)
+            texts = {x.title: _text(x, uncalculated, decimal) for x in _sheets(data, results=True)}
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise.
@@ -39,7 +38,7 @@ def sheet_texts(data: bytes, decimal: str | None) -> dict[str, str]:
 
 
 def _check_parts(data: bytes) -> None:
-    """Refuse from the raw XML, because openpyxl takes seconds over a large sheet."""
+    """Check the limits on the raw XML, because openpyxl takes seconds over a large sheet."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_size(sum(part.file_size for part in archive.infolist()), "unpacked, the workbook")
         for part in archive.namelist():
@@ -48,22 +47,47 @@ def _check_parts(data: bytes) -> None:
             xml = archive.read(part).decode("latin-1")
             header_end = xml.find("</row>") + 1
             limits.check_matches(_FILLED_ROW, xml[header_end:], limits.LINKS, "rows in a sheet")
-            if empty := re.search(
-                r'<c r="(\w+)"(?![^>]*"str")[^>]*><f>[^<]*</f><v(?: ?/>|></v>)', xml
-            ):
-                raise InputError(
-                    f"cell {empty[1]}: the formula has no stored result; open the workbook in a "
-                    "spreadsheet and save it"
-                )
 
 
-def _text(sheet: Any, decimal: str | None) -> str:
+def _sheets(data: bytes, *, results: bool) -> list[Any]:
+    """Return the visible sheets, with either the formulas or their stored results in the cells."""
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
+    for sheet in book.worksheets:
+        # Some programs record a wrong extent, at which openpyxl would stop.
+        sheet.reset_dimensions()
+    return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _uncalculated(data: bytes) -> set[tuple[str, int, int]]:
+    """Find the sheet, row and column of each formula that no spreadsheet has calculated."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (archive.read(x) for x in archive.namelist() if x.startswith("xl/worksheets/"))
+        if not any(re.search(rb"<(\w+:)?f[\s>/]", xml) for xml in sheets):
+            return set()
+        # XlsxWriter stores 0 for every formula, and asks for a calculation on opening.
+        asks = re.search(rb"""fullCalcOnLoad=["'](1|true)""", archive.read("xl/workbook.xml"))
+    return {
+        (sheet.title, formula.row, formula.column)
+        for sheet, stored in zip(
+            _sheets(data, results=False), _sheets(data, results=True), strict=True
+        )
+        for formula, result in zip(chain(*sheet.rows), chain(*stored.rows), strict=True)
+        if formula.data_type == "f"
+        # An empty result is a real one only if it is marked as text.
+        and (not result.value if asks else result.value is None and result.data_type != "str")
+    }
+
+
+def _text(sheet: Any, uncalculated: set[tuple[str, int, int]], decimal: str | None) -> str:
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    # Some programs record a wrong extent, at which openpyxl would stop.
-    sheet.reset_dimensions()
-    for row in sheet.iter_rows(values_only=True):
-        writer.writerow([_cell(value, decimal) for value in row])
+    for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+        writer.writerow(
+            UNCALCULATED if (sheet.title, line, column) in uncalculated else _cell(value, decimal)
+            for column, value in enumerate(row, start=1)
+        )
         check_size(text.tell(), "unpacked, the workbook")
     return text.getvalue()
 

@@ -15,6 +15,7 @@ import numpy as np
 from layerbid import limits
 from layerbid.arrays import Floats, Ints
 from layerbid.errors import InputError, suggest
+from layerbid.files.notes import note
 from layerbid.files.numbers import exact, whole
 from layerbid.files.text import located
 from layerbid.network.market import Market
@@ -37,7 +38,7 @@ def _zipf(values: Ints, exponent: float = 1.0) -> Floats:
     return np.asarray(-exponent * np.log(values - values[0] + 1))
 
 
-# Each gives the logarithms of its weights.
+# Each shape returns the logarithms of the weights of the values that it is given.
 SHAPES: dict[str, Callable[..., Floats]] = {
     "uniform": lambda values: np.zeros(len(values)),
     "normal": _normal,
@@ -55,7 +56,7 @@ class Distribution:
     name: str = "uniform"
     low: int = 1
     high: int | None = None
-    """None until it is known how large values usually are."""
+    """The largest value. If the user gave none, it is None until `up_to` fills it in."""
     options: Mapping[str, float] = field(default_factory=dict)
     observed: Mapping[int, float] | None = field(default=None, repr=False)
 
@@ -80,7 +81,7 @@ class Distribution:
 
     @cached_property
     def chances(self) -> tuple[Ints, Floats]:
-        """Its values, and the probability of each."""
+        """The values that can be drawn, and the probability of each."""
         if self.observed:
             values, weights = np.array(list(self.observed)), np.array(list(self.observed.values()))
         else:
@@ -115,7 +116,7 @@ class Priors:
         return [self.by_name.get(agent.name, self.others) for agent in market.agents]
 
     def fitted(self, market: Market, usual: int) -> "Priors":
-        """With its names checked, and `usual` as the top of every range that was left open."""
+        """Check the agents' names, and make `usual` the top of every range that was left open."""
         names = [agent.name for agent in market.agents]
         for name in sorted(set(self.by_name) - set(names)):
             raise InputError(f"distribution: unknown agent {name!r}; {suggest(name, names)}")
@@ -124,7 +125,7 @@ class Priors:
         return replace(priors, largest=max(own.top for own in priors.of(market)))
 
     def draw(self, market: Market, rng: np.random.Generator, count: int) -> Ints:
-        """[profile, agent]."""
+        """Draw values into an array indexed by profile and then by agent."""
         if not self.by_name:
             return self.others.draw(rng, (count, len(market.agents)))
         # A stream for each agent, so that more profiles extend fewer.
@@ -133,7 +134,7 @@ class Priors:
         return np.stack([own.draw(stream, count) for own, stream in columns], axis=1)
 
     def table(self, market: Market, max_value: int) -> Floats:
-        """Probabilities as [agent, value]."""
+        """Return the probabilities in an array indexed by agent and then by value."""
         table = np.zeros((len(market.agents), max_value + 1))
         for row, own in zip(table, self.of(market), strict=True):
             np.put(row, *own.chances)
@@ -147,7 +148,7 @@ class Priors:
 
 
 def entries_of(given: Any) -> list[str]:
-    """Any `DistributionLike` as text: `WHAT` for all agents, or `NAME=WHAT` for one."""
+    """Write any `DistributionLike` as text: `WHAT` for all agents, or `NAME=WHAT` for one."""
     if isinstance(given, str | PathLike):
         return [fspath(given)]
     if isinstance(given, Mapping):
@@ -163,7 +164,7 @@ def entries_of(given: Any) -> list[str]:
 
 
 def file_of(entry: str) -> str | None:
-    """The file with which an entry ends, if it names one."""
+    """Return the file with which an entry ends, if it names one."""
     what = _parts(entry)[1]
     return None if _SHAPE.fullmatch(what) or _NUMBERS.fullmatch(what) else what
 
@@ -219,6 +220,10 @@ def _written(what: str) -> Distribution:
     low, high, options = 1, None, {}
     for item in filter(None, map(str.strip, rest.split(","))):
         key, equals, number = map(str.strip, item.partition("="))
+        if (key in options) if equals else (high is not None):
+            note(
+                None, f"in {what}, {key if equals else 'the range'} is given twice; the last counts"
+            )
         if not equals:
             if item.count("..") != 1:
                 raise InputError(f"write a range as LOW..HIGH, not {item!r}")

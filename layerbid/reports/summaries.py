@@ -179,9 +179,11 @@ def show_searches(results: SearchResults) -> None:
 
 
 def show_replays(replays: Sequence[Replay]) -> None:
-    if replays:
-        rows = [["holds" if x.replays else "fails", x.file, x.stored_gain, x.gain] for x in replays]
-        show_table(Table("", ["Result", "Witness", "Stored gain", "Gain now"], rows))
+    if not replays:
+        say("There are no witnesses to replay, because this run recorded no lie.")
+        return
+    rows = [["holds" if x.replays else "fails", x.file, x.stored_gain, x.gain] for x in replays]
+    show_table(Table("", ["Result", "Witness", "Stored gain", "Gain now"], rows))
     say(
         f"{sum(x.replays for x in replays)} of {len(replays)} witnesses replay in exact arithmetic."
     )
@@ -190,9 +192,14 @@ def show_replays(replays: Sequence[Replay]) -> None:
 def show_topology(facts: dict[str, Any]) -> None:
     say(f"{facts['file']}, read as {facts['file_format']}", "bold")
     say(f"{facts['nodes']:,} nodes and {facts['links']:,} links")
-    say(
-        f"{facts['links_with_capacity']:,} links have a capacity, "
-        f"{show(facts['capacity_sum'])} in all"
-    )
+    shown = [x if x == label else f"{label} (id {x})" for x, label in facts["first_nodes"].items()]
+    say(f"Nodes: {', '.join(shown)}{', ...' * (facts['nodes'] > len(shown))}")
+    sizes = ""
+    if facts["capacity_range"]:
+        low, high, total = map(show, [*facts["capacity_range"], facts["capacity_sum"]])
+        unit = f" {facts['capacity_unit']}" if facts["capacity_unit"] else ""
+        sizes = f", from {low} to {high}{unit}, and {total}{unit} in all"
+        sizes += "; the file states no unit" * (not unit)
+    say(f"{facts['links_with_capacity']:,} links have a capacity{sizes}")
     for note in facts["assumptions"]:
         say(f"- {note}")

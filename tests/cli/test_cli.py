@@ -113,7 +113,19 @@ def test_help_is_grouped_by_topic_and_has_an_example(cli):
 
 def test_no_crash_exits_with_1(cli, monkeypatch):
     for error in (ZeroDivisionError, BrokenPipeError(errno.EPIPE, ""), SystemExit(1)):
-        monkeypatch.setattr("layerbid.network.market_file.load_market", Mock(side_effect=error))
+        monkeypatch.setattr(
+            "layerbid.experiments.population.population_of", Mock(side_effect=error)
+        )
         monkeypatch.setattr(sys, "stdout", sys.stdout)
         monkeypatch.setattr(sys, "stderr", sys.stderr)
         assert cli("run example:chain").code == 3
+
+
+def test_replay_says_when_there_are_no_witnesses(cli):
+    assert (
+        cli("prove --workers 1 --market example:chain --mechanism alg2-repaired --out r").code == 0
+    )
+    assert cli("replay r")[:2] == (
+        0,
+        "There are no witnesses to replay, because this run recorded no lie.\n",
+    )

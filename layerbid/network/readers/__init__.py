@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from layerbid.files.flags import took_effect
 from layerbid.files.notes import gathered_notes, note_look_alikes
 from layerbid.files.packing import read_bytes
 from layerbid.files.text import decode, located
@@ -31,7 +32,7 @@ def read_listing(
     decimal: str | None = None,
     base: Path = Path(),
 ) -> Topology:
-    """The nodes and links as the file lists them."""
+    """Read the nodes and links as the file lists them."""
     with located(name), gathered_notes() as notes:
         path = topology_path(name, base)
         data = read_bytes(path)
@@ -44,9 +45,12 @@ def read_listing(
         note_look_alikes(path, topology.labels, "nodes")
     topology.assumptions += notes
     if undirected:
+        if any(link.directed for link in topology.links):
+            took_effect("--undirected")
         topology.links = [link._replace(directed=False) for link in topology.links]
     elif not form.states_direction and all(link.directed for link in topology.links):
         topology.assume("Each row is one arc; give --undirected for both ways")
+    topology.merge_mirrored()
     return topology
 
 

@@ -1,7 +1,6 @@
 """Agents from a table with the columns node and, optionally, name and value."""
 
 from collections.abc import Callable
-from difflib import get_close_matches
 from pathlib import Path
 
 from layerbid import limits
@@ -10,14 +9,15 @@ from layerbid.files.notes import note, note_look_alikes
 from layerbid.files.numbers import whole
 from layerbid.files.text import located
 from layerbid.network.market import Agent
-from layerbid.network.readers.table import Layout, column_key, read_table
+from layerbid.network.readers.left_out import account_for
+from layerbid.network.readers.table import Layout, read_table
 
 COLUMNS = {
     "node": ("node", "nodeid", "location", "site", "router"),
     "name": ("name", "agent", "agentname", "bidder", "receiver", "user"),
     "value": ("value", "valuation", "valueperlayer", "bid"),
 }
-AGENTS = Layout(COLUMNS, required=["node"], what="agents", limit=limits.AGENTS)
+AGENTS = Layout(COLUMNS, required=["node"], what="agents", limit=limits.AGENTS, numbers=["value"])
 
 
 def read_agents(
@@ -29,9 +29,10 @@ def read_agents(
 ) -> tuple[Agent, ...]:
     with located(path):
         table = read_table(path, AGENTS, encoding, decimal)
+        if table.header:
+            account_for(table, AGENTS)
         if table.header is None or not table.rows:
             raise InputError("expected a header such as name,node,value with agents under it")
-        _refuse_misspelt_titles(table.header.place, table.header.cells, set(table.positions))
         agents: dict[str, Agent] = {}
         for row, value in zip(table.rows, table.numbers("value", decimal), strict=True):
             node = table.node(row, "node")
@@ -44,11 +45,3 @@ def read_agents(
         note(path, remark)
     note_look_alikes(path, agents, "agents")
     return tuple(agents.values())
-
-
-def _refuse_misspelt_titles(place: str, titles: list[str], found: set[str]) -> None:
-    """Other columns are ignored, so a misspelt optional one would vanish in silence."""
-    absent = [column for column in COLUMNS if column not in found]
-    for title in titles:
-        if close := get_close_matches(column_key(title), absent, n=1, cutoff=0.75):
-            raise InputError(f"{place}: unknown column {title!r}; did you mean {close[0]!r}?")

@@ -22,17 +22,29 @@ def read_dimacs(text: str, topology: Topology) -> None:
         raise InputError(f"{first.place}: the problem must be one of {', '.join(ROWS)}")
     links = Announced(problem["links"], "links", first.place)
     topology.imply_nodes(*Announced(problem["nodes"], "nodes", first.place).numbered())
+    directed, listed = columns[0] == "a", 0
+    edges: set[tuple[frozenset[str], str | None]] = set()
     for line in lines:
         if line.fields[0] == columns[0]:
-            row = line.named(columns)
-            ends = row.pop("from"), row.pop("to")
-            directed = row.pop(columns[0]) == "a"
+            listed += 1
+            row = line.named(columns + " weight" * (not directed and len(line.fields) > 3))
+            ends, _ = (row.pop("from"), row.pop("to")), row.pop(columns[0])
+            if row.get("lower", "0") != "0":
+                topology.assume("Lower bounds on flows are not used")
+            if not directed and (frozenset(ends), row.get("weight")) in edges:
+                topology.assume("An edge that is listed twice, or both ways, is counted once")
+                continue
+            edges.add((frozenset(ends), row.get("weight")))
             topology.add_link(*ends, topology.capacity_in(row), directed, line.place)
         elif line.fields[0] != "n":
             raise line.unexpected(f"'{columns}'")
         elif line.fields[2:] == ["s"]:
             topology.source = line.node_in(topology)
-            topology.assume(f"Node {topology.source} is the source unless --source is given")
+            topology.assume(f"Node {topology.source} is the default source")
         elif line.fields[2:] == ["t"]:
             topology.assume(f"The sink, {line.node_in(topology)}, is a node like any other")
-    links.confirm(len(topology.links))
+        else:
+            topology.assume("The nodes' supplies and weights are not used")
+    # Files that list each edge both ways count either the lines or the edges.
+    if links.count != len(topology.links):
+        links.confirm(listed)

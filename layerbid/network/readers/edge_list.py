@@ -6,6 +6,7 @@ from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.units import unit_size, with_unit
 from layerbid.network.readers import not_links
+from layerbid.network.readers.left_out import account_for
 from layerbid.network.readers.lines import Announced
 from layerbid.network.readers.table import (
     WHITESPACE,
@@ -38,15 +39,19 @@ _DIRECTED = {
 def links_layout(capacity_key: str | None) -> Layout:
     usual = [*CAPACITY_NAMES, "linkcapacity", "linkspeed"]
     names = [column_key(capacity_key)] if capacity_key else usual
-    return Layout({**COLUMNS, "capacity": names}, list(COLUMNS), "links", limits.LINKS)
+    return Layout(
+        {**COLUMNS, "capacity": names}, list(COLUMNS), "links", limits.LINKS, ["capacity"]
+    )
 
 
 def read_edge_list(text: str, topology: Topology) -> None:
-    table = parse_table(text, links_layout(topology.capacity_key))
+    table = parse_table(text, layout := links_layout(topology.capacity_key))
     if table.header:
         _follow_header(table, table.header, topology)
     elif table.rows:
         _assume_positions(table, topology)
+    if table.positions:
+        account_for(table, layout)
     pairs = [(table.node(row, "source"), table.node(row, "target")) for row in table.rows]
     topology.imply_nodes(*dict.fromkeys(node for pair in pairs for node in pair))
     _refuse_commented_nodes(text, table, pairs)
@@ -69,8 +74,6 @@ def _follow_header(table: Table, header: Row, topology: Topology) -> None:
     not_links.refuse_matrix([header, *table.rows])
     not_links.refuse_links_above(table, header)
     not_links.refuse_spaced_titles(table, header)
-    if header.place != "line 1":
-        topology.assume(f"The header is on {header.place}; what is above is skipped")
     ends = [table.cell(header, end) for end in COLUMNS]
     if len(header.cells) == 2 and any(name in row.cells for row in table.rows for name in ends):
         topology.assume(f"The header on {header.place} names a node, but is not read as a link")
@@ -78,9 +81,6 @@ def _follow_header(table: Table, header: Row, topology: Topology) -> None:
     capacity = column_key(title := table.cell(header, "capacity"))
     if title:
         topology.take_capacities_from(title)
-    elif topology.attribute_names:
-        others = ", ".join(sorted(topology.attribute_names))
-        topology.assume(f"Columns not taken for capacities: {others:.200}")
     for at, key in enumerate(map(column_key, header.cells)):
         cells = (cell.lower() for row in table.rows for cell in row.cells[at : at + 1])
         if key in _DIRECTED and any(cell in _DIRECTED[key] for cell in cells):
@@ -96,6 +96,8 @@ def _assume_positions(table: Table, topology: Topology) -> None:
     if table.delimiter == WHITESPACE or all(unit_size(row.cells[-1]) for row in table.rows):
         width = min(3, len(table.rows[0].cells))
         table.rows = [rejoined(row, width) for row in table.rows]
+    # An error code in the first row is refused as such, before the row is judged as a link.
+    table.cell(table.rows[0], "capacity")
     not_links.refuse_unless_links(table)
     # A comment may name the third column, though its other words are unknown.
     words = re.findall(r"\w+", "".join([x for x in table.above if x.strip()][-1:]))
@@ -108,7 +110,7 @@ def _assume_positions(table: Table, topology: Topology) -> None:
 
 
 def _drop_numbered_header(table: Table) -> None:
-    """Unnamed columns are 0, 1, 2 in pandas and V1, V2, V3 in R, maybe after the rows' names."""
+    """Drop a first row that only numbers the columns, as 0, 1, 2 in pandas or V1, V2, V3 in R."""
     first, rest = table.rows[0], table.rows[1:]
     indexed = len(first.cells) > 1 and not first.cells[0]
     titles = " ".join(first.cells[indexed:])
@@ -117,7 +119,8 @@ def _drop_numbered_header(table: Table) -> None:
     if table.delimiter != WHITESPACE:
         not_links.refuse_matrix(rest)
     if indexed or (titles[0] != "0" and rest[0].width > first.width and rest[0].cells[0] == "1"):
-        table.rows = [Row(row.place, row.cells[1:] or [""], row.width - 1) for row in rest]
+        table.rows = rest
+        table.drop_row_names()
     elif not_links.stands_apart(table.rows) or titles.endswith("3"):
         table.rows = rest
     else:
@@ -158,7 +161,7 @@ def _refuse_commented_nodes(text: str, table: Table, pairs: list[tuple[str, str]
 
 
 def _confirm_count(table: Table) -> None:
-    """A line such as `# Nodes: 12 Edges: 30` may stand above the rows."""
+    """Check the rows against a line above them such as `# Nodes: 12 Edges: 30`."""
     pattern = r"(?i)\bnode(?:s|_num): *\d+\W+(?:edge|link)(?:s|_num): *(\d+)"
     for number, line in enumerate(table.above, start=1):
         # It may count a link once that the rows list both ways.

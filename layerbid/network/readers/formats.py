@@ -39,9 +39,9 @@ class Format(NamedTuple):
     start: str
     """A pattern for how the text starts, after any comments."""
     read: Callable[[str, Topology], None] | str
-    """The reader or, if there is none, what to do instead."""
+    """The reader or, for a format that is not read, the advice on how to convert it."""
     suffixes: tuple[str, ...] = ()
-    """They count only if no format's start fits."""
+    """The suffixes decide the format only if the text starts like none of the formats."""
     marks: Marks = Marks()
     comment: str = "#"
     states_direction: bool = True
@@ -71,11 +71,12 @@ def _keep_rows(heading: str, columns: str) -> str:
 
 
 _EXPORT = "export it as GraphML or as a CSV of links, for example from Gephi"
+_AS_MARKET = "use it as a market, as in `layerbid run FILE` or `layerbid audit --market FILE`"
 _XML = Marks(r"<node[\s>]", r"<(?:edge|link)[\s>]")
 _GML = Marks(r"node\s*\[", r"edge\s*\[")
 _JSON = Marks(r'\{(?=[^{}]*"id")(?![^{}]*"source")[^{}]*+\}(?=\s*+(,\s*+\{|\]))', r'"target"\s*:')
 _SNDLIB = Marks(links=r"\n[ \t]*+\S++ \( \S++ \S++ \)(?: \S++){4} \(")
-# Names such as `Paris,+France12` are the sign, though not every router has one.
+# Rocketfuel is known by router names such as `Paris,+France12`, though not every router has one.
 _WEIGHTS = r"(?:\S+ \S+ [\d.]+\s*\n){0,50}?(?=.*,\+[^\W\d])\S+[ \t]+\S+[ \t]+[\d.]+\s*(?:\n|$)"
 _DOT = r"""(?i:(?:strict\s+)?(?:di)?graph)\b\s*(?:"[^"]*"|\w*)\s*\{(?!['}])"""
 
@@ -87,7 +88,7 @@ FORMATS = (
     Format("SNDlib XML", _xml(r"network\b(?s:.*?)networkStructure"), read_sndlib_xml, (), _XML),
     Format("a web page", _xml("(?i:html)"), "download the raw file instead"),
     Format("XML other than GraphML, GEXF and SNDlib", r"(?=<[?!])" + _xml(r"\w"), _EXPORT),
-    Format("a market file", _json(r'"layers"\s*:', r'"(agents|from)"\s*:'), "give it as --market"),
+    Format("a market file", _json(r'"layers"\s*:', r'"(agents|from)"\s*:'), _AS_MARKET),
     Format("Cytoscape JSON", _json(r'"elements":\s*\{\s*"nodes"'), _via("cytoscape_graph")),
     Format("adjacency JSON", _json(r'"adjacency":\s*\[\s*\['), _via("adjacency_graph")),
     Format("node-link JSON", _json(), read_node_link, (".json",), _JSON),
@@ -158,7 +159,7 @@ def read_as(form: Format, text: str, capacity_key: str | None, decimal: str | No
 
 
 def network_format(text: str, path: Path) -> str | None:
-    """The name of the text's format, if it can be read as a network."""
+    """Return the name of the text's format, if it can be read as a network."""
     with suppress(InputError):
         return read_as(recognise(text, path), text, None, None).format
     return None

@@ -31,12 +31,14 @@ def read_gexf(text: str, topology: Topology) -> None:
         for edge in _members(parent, "edge"):
             data = defaults | edge.attributes
             for item in edge.find("attvalues", "attvalue"):
-                data[titles.get(item.required("for"), item.required("for"))] = item.required(
-                    "value"
-                )
+                # GEXF 1.0 says id where later versions say for.
+                key = item.attributes.get("for") or item.required("id")
+                data[titles.get(key, key)] = item.required("value")
             kind = edge.attributes.get("type", graph.attributes.get("defaultedgetype"))
             ends = edge.required("source"), edge.required("target")
-            topology.add_link(*ends, topology.capacity_in(data), kind == "directed", edge.place)
+            topology.add_link(
+                *ends, topology.capacity_or_weight(data), kind == "directed", edge.place
+            )
 
 
 def _members(parent: Element, tag: str) -> list[Element]:

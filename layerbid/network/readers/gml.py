@@ -21,7 +21,9 @@ def read_gml(text: str, topology: Topology) -> None:
     graphs = [entry for entry in _parse(text) if entry.key.lower() == "graph"]
     if len(graphs) != 1 or isinstance(graphs[0].value, str):
         raise InputError(f"expected one graph [ ... ] block, found {len(graphs)}")
-    directed = _scalars(graphs[0]).get("directed", "0") == "1"
+    header = _scalars(graphs[0])
+    directed = header.get("directed", "0").lower() in ("1", "true")
+    topology.multigraph = header.get("multigraph") == "1"
     for entry in graphs[0].value:
         if entry.key.lower() == "node":
             fields = _scalars(entry, "id")

@@ -28,7 +28,7 @@ def read_graphml(text: str, topology: Topology) -> None:
     # A default of 0 is a placeholder, which must not hide a capacity under another name.
     real_defaults = {k: x for k, x in edge_defaults.items() if not re.fullmatch(r"[0.]*", x)}
 
-    # The list grows as graphs nested in nodes are met.
+    # The list grows as graphs nested in nodes and edges are met.
     for graph in graphs:
         default = str(graph.attributes.get("edgedefault") == "directed").lower()
         for hyperedge in graph.find("hyperedge"):
@@ -39,6 +39,7 @@ def read_graphml(text: str, topology: Topology) -> None:
             topology.add_node(node.required("id"), label, node.place)
             graphs += node.find("graph")
         for edge in graph.find("edge"):
+            graphs += edge.find("graph")
             directed = edge.attributes.get("directed", default).lower() in ("true", "1")
             own = _data(edge, names)
             raw = topology.capacity_in(real_defaults | own)

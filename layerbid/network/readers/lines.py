@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from layerbid import limits
-from layerbid.errors import InputError
+from layerbid.errors import InputError, nearest
 from layerbid.files.numbers import whole
 from layerbid.files.text import located
 from layerbid.network.topology import Topology
@@ -17,15 +17,15 @@ class Line(NamedTuple):
     fields: list[str]
 
     def named(self, names: str) -> dict[str, str]:
-        """The first fields, under these names. All must be there."""
+        """Return the first fields under these names, or refuse a line that has too few."""
         if len(self.fields) < len(names.split()):
             raise self.unexpected(f"'{names}'")
         return dict(zip(names.split(), self.fields, strict=False))
 
     def node_in(self, topology: Topology) -> str:
-        """The node that a line such as `T 4` names."""
+        """Return the node that a line such as `T 4` names."""
         if (node := self.named("kind node")["node"]) not in topology.labels:
-            raise InputError(f"{self.place}: unknown node {node!r}")
+            raise InputError(f"{self.place}: unknown node {node!r}{nearest(node, topology.labels)}")
         return node
 
     def unexpected(self, wanted: str) -> InputError:
@@ -33,14 +33,14 @@ class Line(NamedTuple):
 
 
 def lines_of(text: str, comment: str = "#") -> Iterator[Line]:
-    """Those that are neither empty nor a comment."""
+    """Yield the lines that are neither empty nor a comment."""
     for number, line in enumerate(io.StringIO(text), start=1):
         if (fields := line.split()) and not fields[0].startswith(comment):
             yield Line(f"line {number}", line.strip(), fields)
 
 
 class Announced:
-    """A count that a file declares. One past a limit is refused before anything is read."""
+    """A count that a file declares. If it is past a limit, the file is refused at once."""
 
     def __init__(self, raw: str, what: str, place: str) -> None:
         self.what, self.place = what, place

@@ -13,7 +13,11 @@ from layerbid.network.topology import Topology
 def read_networkx_rows(text: str, topology: Topology) -> None:
     # Nodes come first, so that too many are refused before the slow part.
     rows = []
-    for line in lines_of(text):
+    for line in lines_of(text, comment="\n"):
+        if line.text.startswith("#"):
+            if re.search(r"\{(['\"].*)?\}$", line.text):
+                topology.assume("Links on lines that start with # are skipped as comments")
+            continue
         rows.append((line, ends := _ends(line)))
         topology.imply_nodes(*ends)
     # Python's parser warns of odd escapes in strings.
@@ -23,7 +27,7 @@ def read_networkx_rows(text: str, topology: Topology) -> None:
 
 
 def _ends(line: Line) -> tuple[str, str]:
-    """The delimiter is whatever stands before the dictionary."""
+    """Return the row's two nodes, which are parted by whatever stands before the dictionary."""
     start = line.text.partition("{")[0]
     if start == line.text or not start:
         raise line.unexpected("two nodes and a dictionary of attributes")
@@ -49,7 +53,7 @@ def _attributes(line: Line) -> dict[str, object]:
 
 
 def _value(node: ast.expr) -> object:
-    """Nothing is run: `np.float64(2.5)` is read as what it wraps, and the rest as text."""
+    """Read a value without running it: `np.float64(2.5)` is 2.5, and other code is text."""
     if isinstance(node, ast.Call) and re.fullmatch(
         r"(np|numpy)\.\w+|Decimal|Fraction", ast.unparse(node.func)
     ):

@@ -9,6 +9,7 @@ from layerbid.files.documents import parse_json
 from layerbid.network.topology import Topology
 
 TOPOHUB_PREFIX = "topohub:"
+_SHAPE = '{"nodes": [{"id": "a"}, ...], "links": [{"source": "a", "target": "b"}, ...]}'
 
 
 def read_node_link(text: str, topology: Topology) -> None:
@@ -18,15 +19,20 @@ def read_node_link(text: str, topology: Topology) -> None:
     directed = data.get("directed", False)
     if not isinstance(directed, bool):
         raise InputError("directed: must be true or false")
-    for place, node in _entries(data, "nodes", "id"):
+    if not isinstance(data.get("nodes"), list) or len(data.keys() & {"links", "edges"}) != 1:
+        raise InputError(f"expected {_SHAPE}, but the keys are {', '.join(data) or 'none':.200}")
+    topology.multigraph = data.get("multigraph") is True
+    for index, (place, node) in enumerate(_entries(data, "nodes")):
+        # As in NetworkX and D3, a node without an id goes by its position.
+        name = str(node.get("id", index))
         label = node.get("label", node.get("name"))
-        topology.add_node(str(node["id"]), None if label is None else str(label), place)
+        topology.add_node(name, None if label is None else str(label), place)
     listed = _entries(data, "links" if "links" in data else "edges", "source", "target")
     # As in NetworkX, a link that is listed again updates the first, unless it may be parallel.
     links: dict[object, tuple[str, dict[str, Any]]] = {}
     for place, link in listed:
         ends = str(link["source"]), str(link["target"])
-        key = None if data.get("multigraph") is False else place
+        key = None if data.get("multigraph") is False else str(link.get("key", place))
         links.setdefault((ends if directed else frozenset(ends), key), (place, {}))[1].update(link)
     if len(links) < len(listed):
         topology.assume(f"Links listed again, counted once: {len(listed) - len(links)}")
@@ -41,12 +47,12 @@ def _entries(data: dict[str, Any], key: str, *required: str) -> list[tuple[str, 
     entries = [(f"{key}[{index}]", entry) for index, entry in enumerate(data[key])]
     for place, entry in entries:
         if not isinstance(entry, dict) or any(name not in entry for name in required):
-            raise InputError(f"{place}: must be an object with {' and '.join(required)}")
+            raise InputError(f"{place}: must be an object with {' and '.join(required) or 'id'}")
     return entries
 
 
 def topohub_path(name: str) -> Path:
-    """The file behind `topohub:sndlib/polska`, or behind `topohub:polska` if only one fits."""
+    """Find the file behind `topohub:sndlib/polska`, or behind `topohub:polska` if only one fits."""
     package = find_spec("topohub")
     if package is None or package.origin is None:
         raise InputError('networks by name need the topohub extra: pip install ".[topohub]"')

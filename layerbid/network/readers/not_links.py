@@ -13,7 +13,7 @@ _SEPARATOR = re.compile(r"[\s,;|]")
 
 
 class UnknownFormatError(InputError):
-    """The text has not even the outline of an edge list."""
+    """The text is in no known format, and does not look like an edge list either."""
 
 
 def is_number(cell: str) -> bool:
@@ -62,7 +62,9 @@ def _is_bare_matrix(rows: list[Row]) -> bool:
 
 
 def refuse_links_above(table: Table, header: Row) -> None:
-    """What is above a header is skipped, so it must not be part of the network."""
+    """Refuse a link above the header, since the lines there are skipped."""
+    if not table.above:
+        return
     ends = [table.positions["source"], table.positions["target"]]
     known = {table.cell(row, end) for row in [header, *table.rows] for end in ("source", "target")}
     for number, line in enumerate(table.above, start=1):
@@ -76,7 +78,7 @@ def refuse_links_above(table: Table, header: Row) -> None:
 
 
 def refuse_spaced_titles(table: Table, header: Row) -> None:
-    """Between spaces, a title such as `link id` would move the columns after it."""
+    """Refuse a title such as `link id` between spaces, which would move the later columns."""
     widest = max((row.width for row in table.rows), default=header.width)
     leading = table.positions["source"] + table.positions["target"] == 1
     if table.delimiter == WHITESPACE and widest <= max(table.positions.values()) and not leading:
@@ -122,7 +124,7 @@ def refuse_unless_links(table: Table) -> None:
 
 
 def stands_apart(rows: list[Row]) -> bool:
-    """Whether the first row's names are like no other node's, even with other digits."""
+    """Tell whether the first row's names are like no other node's, even with other digits."""
     shapes = {re.sub(r"\d+", "0", name) for name in {x for row in rows[1:] for x in row.cells[:2]}}
     return not any(re.sub(r"\d+", "0", name) in shapes for name in rows[0].cells[:2])
 
@@ -149,7 +151,7 @@ def _refuse_count_line(first: Row, rest: list[Row]) -> None:
 def _refuse_mixed_separators(
     first: Row, tails: list[str], heads: list[str], delimiter: str
 ) -> None:
-    """As in `a,b 3`: one column alone is split further, and the second ends in a number."""
+    """Refuse rows such as `a,b 3`, in which just one of the two names holds a separator."""
     if not all(is_number(_SEPARATOR.split(head)[-1]) for head in heads):
         return
     split = [{bool(_SEPARATOR.search(name)) for name in names} for names in (tails, heads)]

@@ -1,7 +1,6 @@
 """Observed values from a table with the columns value and, optionally, count and agent."""
 
 from collections import defaultdict
-from difflib import get_close_matches
 from pathlib import Path
 
 from layerbid import limits
@@ -9,29 +8,31 @@ from layerbid.errors import InputError
 from layerbid.files.notes import note
 from layerbid.files.numbers import amount, whole
 from layerbid.files.text import located
-from layerbid.network.readers.table import (
-    Layout,
-    Table,
-    column_key,
-    read_table,
-)
+from layerbid.network.readers.left_out import account_for
+from layerbid.network.readers.table import Layout, read_table
 
 COLUMNS = {
     "value": ("value", "values", "valuation", "valueperlayer"),
     "count": ("count", "counts", "weight", "frequency", "freq", "probability", "prob", "n"),
     "agent": ("agent", "name", "agentname", "bidder"),
 }
-VALUES = Layout(COLUMNS, required=["value"], what="observed values", limit=limits.DRAWN_VALUES)
+VALUES = Layout(COLUMNS, ["value"], "observed values", limits.DRAWN_VALUES, ["value", "count"])
 
 
 def read_observed_values(
     path: Path, *, encoding: str | None = None, decimal: str | None = None
 ) -> dict[str, dict[int, float]]:
-    """The weight of each value, by agent. Rows that name no agent come under ""."""
+    """Return the weight of each value, by agent. Rows that name no agent come under ""."""
     weights: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     with located(path):
         table = read_table(path, VALUES, encoding, decimal)
-        _check_columns(table)
+        if table.header is None:
+            for row in (row for row in table.rows if len(row.cells) > 1):
+                raise InputError(
+                    f"{row.place}: expected one value a line, or a header such as agent,value,count"
+                )
+            table.positions["value"] = 0
+        account_for(table, VALUES)
         values, counts = table.numbers("value", decimal), table.numbers("count", decimal)
         for row, value, count in zip(table.rows, values, counts, strict=True):
             if not value:
@@ -52,21 +53,3 @@ def read_observed_values(
     for remark in table.remarks:
         note(path, remark)
     return dict(weights)
-
-
-def _check_columns(table: Table) -> None:
-    if table.header is None:
-        if wide := [row for row in table.rows if len(row.cells) > 1]:
-            raise InputError(
-                f"{wide[0].place}: expected one value a line, or a header such as agent,value,count"
-            )
-        table.positions["value"] = 0
-        return
-    # A column of counts under a title that we do not know would change the result in silence.
-    absent = [column for column in COLUMNS if column not in table.positions]
-    for at, title in enumerate(table.header.cells):
-        if title and at not in table.positions.values() and absent:
-            if close := get_close_matches(column_key(title), absent, n=1, cutoff=0.75):
-                place = table.header.place
-                raise InputError(f"{place}: unknown column {title!r}; did you mean {close[0]!r}?")
-            table.remarks.append(f"The column {title!r} is not used")

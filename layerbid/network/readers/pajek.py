@@ -13,6 +13,7 @@ def read_pajek(text: str, topology: Topology) -> None:
     section = ""
     announced: list[tuple[Announced, list[Line]]] = []
     rows: list[Line] = []
+    neighbours: set[tuple[str, str]] = set()
     for line in lines_of(text, comment="%"):
         if line.text.startswith("*"):
             section, rows = line.fields[0][1:].lower(), []
@@ -21,6 +22,8 @@ def read_pajek(text: str, topology: Topology) -> None:
                     f"{line.place}: a {line.fields[0]:.20} section is not read; save the network "
                     "alone, with *Arcs or *Edges"
                 )
+            if section == "vertices" and (announced or topology.labels):
+                raise InputError(f"{line.place}: a second network starts; save one network alone")
             if section in _SECTIONS[:3] and line.fields[1:] and line.fields[1].isdecimal():
                 announced.append((Announced(line.fields[1], section, line.place), rows))
             continue
@@ -28,14 +31,21 @@ def read_pajek(text: str, topology: Topology) -> None:
         if section == "vertices":
             topology.add_node(line.fields[0], next(iter(_words(line)[1:]), None), line.place)
         elif section.endswith("list"):
-            for head in line.fields[1:]:
-                topology.add_link(line.fields[0], head, None, section == "arcslist", line.place)
+            tail, *heads = line.fields
+            # A list of neighbours may name an edge at both its ends.
+            for head in (x for x in heads if section == "arcslist" or (x, tail) not in neighbours):
+                raw = topology.capacity_or_weight({})
+                topology.add_link(tail, head, raw, section == "arcslist", line.place)
+            neighbours.update((tail, head) for head in heads if section == "edgeslist")
         elif section in _SECTIONS:
             tail, head = line.named("from to").values()
-            raw = topology.capacity_in(_attributes(line))
+            raw = topology.capacity_or_weight(_attributes(line))
             topology.add_link(tail, head, raw, section == "arcs", line.place)
+        else:
+            raise line.unexpected("*Vertices")
     for count, listed in announced:
-        if count.what == "vertices" and not listed:
+        # Only the vertices that have a label or a place need a line.
+        if count.what == "vertices" and topology.labels.keys() <= set(count.numbered()):
             topology.imply_nodes(*count.numbered())
         else:
             count.confirm(len(listed))
@@ -50,6 +60,8 @@ def _words(line: Line) -> list[str]:
 
 
 def _attributes(line: Line) -> dict[str, str]:
-    """After the two ends comes the weight, and then names and values in turn."""
-    words = ["weight", *_words(line)[2:]]
+    """Read what follows a link's ends: a weight, if there is one, and then names and values."""
+    words = _words(line)[2:]
+    if words and not (words[0].isalpha() and words[1:]):
+        words.insert(0, "weight")
     return dict(zip(words[::2], words[1::2], strict=False))

@@ -8,7 +8,7 @@ from layerbid.files.numbers import amount, show
 from layerbid.files.text import located
 from layerbid.network.readers.elements import parse_xml
 from layerbid.network.readers.lines import lines_of
-from layerbid.network.topology import Topology
+from layerbid.network.topology import Topology, is_mirrored
 
 _NODE = re.compile(r"([^\s()]+)\s*(\([^()]*\))?")
 _LINK = re.compile(
@@ -42,7 +42,7 @@ def read_sndlib_native(text: str, topology: Topology) -> None:
     for section in ("NODES", "LINKS"):
         if section not in closed:
             raise InputError(f"the {section} section is missing or not closed; is it cut short?")
-    _note_modules(topology, modules)
+    _finish(topology, modules)
 
 
 def read_sndlib_xml(text: str, topology: Topology) -> None:
@@ -57,7 +57,7 @@ def read_sndlib_xml(text: str, topology: Topology) -> None:
         installed = [x.content() for x in link.find("preInstalledModule", "capacity")] or ["0"]
         _add_link(topology, ends[0], ends[1], installed[0], link.place)
     offers = (x for link in links for x in link.find("additionalModules", "*", "capacity"))
-    _note_modules(topology, {offer.content() for offer in offers})
+    _finish(topology, {offer.content() for offer in offers})
 
 
 def _add_link(topology: Topology, tail: str, head: str, installed: str, place: str) -> None:
@@ -68,7 +68,11 @@ def _add_link(topology: Topology, tail: str, head: str, installed: str, place: s
     topology.add_link(tail, head, raw, False, place)
 
 
-def _note_modules(topology: Topology, modules: Iterable[str]) -> None:
+def _finish(topology: Topology, modules: Iterable[str]) -> None:
+    # The file does not say whether its links have a direction, but those that do come in pairs.
+    if is_mirrored(link[:2] for link in topology.links):
+        topology.links = [link._replace(directed=True) for link in topology.links]
+        topology.assume("Every link is listed in each direction, so each is read as one arc")
     with located("a module's capacity"):
         sizes = [show(size) for size in sorted(set(map(amount, modules)))]
     if sizes:

@@ -39,7 +39,7 @@ def read_steinlib(text: str, topology: Topology) -> None:
         topology.assume("The links' numbers are costs, not capacities")
     for root in _nodes(topology, records, "root", "rootp")[:1]:
         topology.source = root
-        topology.assume(f"The root, {root}, is the source unless --source is given")
+        topology.assume(f"The root, {root}, is the default source")
     topology.terminals = [node for node in dict.fromkeys(terminals) if node != topology.source]
     if topology.terminals:
         topology.assume(

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.files.cell_errors import cell_error, is_error
 from layerbid.files.decimals import plain_numbers
 from layerbid.files.notes import note
 from layerbid.files.packing import read_bytes
@@ -27,7 +28,8 @@ TUPLE = r"\((?:[^()]|\([^()]*\))*+\)"
 # How R, pandas and NumPy write a gap.
 MISSING = ("NA", "<NA>", "NaN", "nan")
 _FLOAT_ID = re.compile(r"\d+\.0+|\d(\.\d+)?e\+\d\d")
-_COMMENT = re.compile(r' #( [^"]*)?$')
+_COMMENT = re.compile(r' (#( [^"]*)?|% [^"]*)$')
+_REMARK_AFTER_NUMBER = re.compile(r" (#|%.).*")
 _NO_ROW = re.compile(r"\s*(?:[#%]|[-=+|: ]{3,}$)")
 
 
@@ -38,12 +40,14 @@ class Layout(NamedTuple):
     required: Sequence[str]
     what: str
     limit: int
+    numbers: Sequence[str]
+    """The columns that hold numbers."""
 
 
 class Row(NamedTuple):
     place: str
     cells: list[str]
-    """Without the empty ones at the end, which `width` counts too."""
+    """The cells, less any empty ones at the end. `width` counts those too."""
     width: int
 
 
@@ -55,11 +59,22 @@ class Table:
     above: list[str] = field(default_factory=list)
     """The lines before the header or, without one, before the first row."""
     positions: dict[str, int] = field(default_factory=dict)
+    comments: list[Row] = field(default_factory=list)
+    """The lines under the header that start with # or %, cut into cells as if they were rows."""
     remarks: list[str] = field(default_factory=list)
+    has_row_names: bool = False
 
     def cell(self, row: Row, column: str) -> str:
+        """Return a cell's text. All cells are read here, so no error code can pass for data."""
         position = self.positions.get(column, len(row.cells))
-        return row.cells[position] if position < len(row.cells) else ""
+        cell = row.cells[position] if position < len(row.cells) else ""
+        if is_error(cell):
+            raise cell_error(cell, row.place, position + self.has_row_names)
+        return cell
+
+    def drop_row_names(self) -> None:
+        self.rows = [Row(row.place, row.cells[1:] or [""], row.width - 1) for row in self.rows]
+        self.has_row_names = True
 
     def node(self, row: Row, column: str) -> str:
         if not (name := self.cell(row, column)):
@@ -70,8 +85,8 @@ class Table:
         return name
 
     def numbers(self, column: str, decimal: str | None) -> list[str]:
-        """A column's cells in Python's notation."""
-        cells = (self.cell(row, column).partition(" #")[0].strip() for row in self.rows)
+        """Return a column's cells in Python's notation."""
+        cells = (_REMARK_AFTER_NUMBER.sub("", self.cell(row, column)).strip() for row in self.rows)
         return plain_numbers(
             ["" if cell in MISSING else cell for cell in cells],
             decimal,
@@ -86,7 +101,7 @@ def column_key(title: str) -> str:
 
 
 def read_table(path: Path, layout: Layout, encoding: str | None, decimal: str | None) -> Table:
-    """From a text file or a workbook."""
+    """Read a table from a text file or a workbook."""
     data = read_bytes(path)
     if is_workbook(data):
         return parse_table(sheet_with(layout, data, path, decimal), layout)
@@ -94,7 +109,7 @@ def read_table(path: Path, layout: Layout, encoding: str | None, decimal: str | 
 
 
 def sheet_with(layout: Layout, workbook: bytes, path: Path, decimal: str | None) -> str:
-    """The text of the first sheet that has this table's header, or of the only sheet."""
+    """Return the text of the first sheet that has this table's header, or of the only sheet."""
     sheets = sheet_texts(workbook, decimal)
     if len(sheets) == 1:
         return sheets.popitem()[1]
@@ -120,27 +135,29 @@ def parse_table(text: str, layout: Layout) -> Table:
         body = "".join(text.split("\n", index + 1)[index + 1 :])
         rows = [x for x in _body(body, delimiter, index + 1, layout) if x.cells != header.cells]
         table = Table(delimiter, rows, header, head[:index], _positions(header, layout))
+        table.comments = [*_comments(body, delimiter, index + 1)]
         _fit_rows(table, header, quoted=body.lstrip().startswith('"'))
         return table
 
-    index = next((at for at, line in enumerate(head) if _is_row(line)), 0)
+    index = next((at for at, line in enumerate(head) if is_row(line)), 0)
     first = re.sub(rf'"[^"]*"|{TUPLE}|\s#\s.*', "x", head[index].strip())
     delimiter = next((mark for mark in delimiters if mark in first), WHITESPACE)
-    return Table(delimiter, _body(text, delimiter, 0, layout), above=head[:index])
+    rows, comments = _body(text, delimiter, 0, layout), list(_comments(text, delimiter, 0))
+    return Table(delimiter, rows, above=head[:index], comments=comments)
 
 
 def _head(text: str) -> list[str]:
     return text.split("\n", 20 * HEADER_WITHIN)[: 20 * HEADER_WITHIN]
 
 
-def _is_row(line: str) -> bool:
+def is_row(line: str) -> bool:
     return bool(line.strip()) and not _NO_ROW.match(line)
 
 
 def _find_header(
     head: list[str], delimiters: Sequence[str], layout: Layout
 ) -> tuple[int, str, Row] | None:
-    """Its line's index, its delimiter and its cells."""
+    """Return the index of the header's line, its delimiter and its cells, if there is one."""
     unfit = None
     for index, line in islice(((i, x) for i, x in enumerate(head) if x.strip()), HEADER_WITHIN):
         for delimiter in delimiters:
@@ -156,10 +173,10 @@ def _find_header(
             if not all(places):
                 continue
             # A title or a remark may hold the words too, but the next row does not fit under it.
-            below = next(filter(_is_row, head[index + 1 :]), line)
+            below = next(filter(is_row, head[index + 1 :]), line)
             if _titles(below, 0, delimiter).width > max(map(min, places)):
                 return index, delimiter, header
-            if _is_row(line):
+            if is_row(line):
                 unfit = unfit or (index, delimiter, header)
     return unfit
 
@@ -191,10 +208,10 @@ def _positions(header: Row, layout: Layout) -> dict[str, int]:
 def _fit_rows(table: Table, header: Row, quoted: bool) -> None:
     """Account for the cells that have no title, or refuse them."""
     width = len(header.cells)
-    if table.delimiter == WHITESPACE:
+    if table.delimiter == WHITESPACE and not (quoted and _has_row_names(table, width, quoted)):
         table.rows = [rejoined(row, width) for row in table.rows]
     if _has_row_names(table, width, quoted):
-        table.rows = [Row(row.place, row.cells[1:], row.width - 1) for row in table.rows]
+        table.drop_row_names()
         table.remarks.append("The first column has no title, and is skipped as the rows' names")
     needed = max(table.positions.values()) + 1
     for row in table.rows:
@@ -213,12 +230,12 @@ def _fit_rows(table: Table, header: Row, quoted: bool) -> None:
 
 
 def rejoined(row: Row, width: int) -> Row:
-    """Spaces also part a number from its unit, and a row from its comment."""
+    """Mend a row that was cut at spaces: join numbers to their units, and drop its comment."""
     if len(row.cells) <= width:
         return row
     cells: list[str] = []
     for cell in row.cells:
-        if cell.startswith("#") and len(cells) >= width:
+        if cell.startswith(("#", "%")) and row.cells[len(cells) :] != ["%"] and len(cells) >= width:
             break
         if len(cells) > 2 and cells[-1][-1:].isdigit() and unit_size(cell):
             cells[-1] += f" {cell}"
@@ -247,6 +264,16 @@ def _body(text: str, delimiter: str, lines_before: int, layout: Layout) -> list[
     if len(rows) > layout.limit:
         raise limits.exceeded(layout.limit, layout.what)
     return rows
+
+
+def _comments(text: str, delimiter: str, lines_before: int) -> Iterator[Row]:
+    for number, line in enumerate(io.StringIO(text), start=lines_before + 1):
+        if comment := re.match(r"\s*([#%])[ ]*(.*)", line):
+            # A stand-in for the mark keeps the line from being skipped again.
+            row = _titles(f"x{comment[2]}", number, delimiter)
+            if row.cells:
+                row.cells[0] = comment[1] + " " * (line.lstrip()[1:2] == " ") + row.cells[0][1:]
+                yield rejoined(row, 3) if delimiter == WHITESPACE else row
 
 
 def _prepared(line: str, delimiter: str) -> str:

@@ -224,7 +224,6 @@ def test_python_callers_see_the_assumptions():
         ("steiner.stp", "E 1 2 4\n"),
         ("steiner.stp", "T 3\n"),
         ("dimacs.max", "a 1 2 5\n"),
-        ("pajek.net", '3 "Cham"\n'),
         ("small.brite", "0 1 2 9 9 4 -1 -1 E_RT U\n"),
     ],
 )

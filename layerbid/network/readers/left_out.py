@@ -1,0 +1,70 @@
+"""What a reader leaves out of a table. Each part that could be data gets a remark or a refusal."""
+
+import re
+from difflib import get_close_matches
+
+from layerbid.errors import InputError
+from layerbid.files.cell_errors import cell_error, is_error
+from layerbid.network.readers.table import WHITESPACE, Layout, Row, Table, column_key, is_row
+
+_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+
+
+def account_for(table: Table, layout: Layout) -> None:
+    """Add the remarks to the table. Call this once it is settled which columns are read."""
+    if table.header:
+        if any(map(is_row, table.above)):
+            table.remarks.append(f"The header is on {table.header.place}; what is above is skipped")
+        _check_columns(table, table.header, layout)
+    if table.comments:
+        _check_comments(table, layout)
+
+
+def _check_columns(table: Table, header: Row, layout: Layout) -> None:
+    absent = [column for column in layout.columns if column not in table.positions]
+    unused = []
+    for at, title in enumerate(header.cells):
+        # Data frames number their rows in a first column that has no title.
+        if at in table.positions.values() or not (title or at):
+            continue
+        close = get_close_matches(column_key(title), absent, n=1, cutoff=0.75)
+        # Links have --capacity-key to name a column, and may do without one.
+        if close and close != ["capacity"]:
+            raise InputError(
+                f"{header.place}: unknown column {title!r}; did you mean {close[0]!r}?"
+            )
+        if title or any(any(row.cells[at : at + 1]) for row in table.rows):
+            unused.append(repr(title) if title else f"number {at + 1}")
+    if unused:
+        subject = "column {} is" if len(unused) == 1 else "columns {} are"
+        lacking = f", and no column is called {' or '.join(absent)}" * bool(absent)
+        table.remarks.append(f"The {subject.format(', '.join(unused)[:200])} not used{lacking}")
+
+
+def _check_comments(table: Table, layout: Layout) -> None:
+    """Find the comments that could be rows, such as that of a node called #1."""
+    model = table.header or next(iter(table.rows), table.comments[0])
+    least = max(table.positions[column] for column in layout.required) + 1
+    numbers = [table.positions[x] for x in layout.numbers if x in table.positions]
+    known = {cell for row in table.rows for cell in row.cells}
+    spaced = table.delimiter == WHITESPACE
+
+    def fits(row: Row) -> bool:
+        cells = [re.sub(r"^[#%\s]+", "", row.cells[0]), *row.cells[1:]]
+        amounts = [row.cells[at] if at else cells[0] for at in numbers if at < len(cells)]
+        if not (least <= len(cells) <= model.width and any(cells)):
+            return False
+        if any(amounts):
+            return all(not x or _STARTS_AS_NUMBER.match(x) or is_error(x) for x in amounts)
+        return (row.width == model.width > 1 and not spaced) or not known.isdisjoint(cells)
+
+    for row in table.comments:
+        # A rule of hashes is a comment, and so is a remark such as "#Note! Rates are in Mbps".
+        failed = is_error(row.cells[0]) and row.cells[0].strip("#")
+        if failed and (row.width == model.width or (row.width > 1 and not spaced) or fits(row)):
+            raise cell_error(row.cells[0], row.place, 0)
+    if rows := list(filter(fits, table.comments)):
+        table.remarks.append(
+            f"Lines that fit the table but are skipped as comments, from {rows[0].place} on: "
+            f"{len(rows)}. To read one, put its first cell in quotes"
+        )
