@@ -14,6 +14,7 @@ from typing import Any
 from layerbid.errors import LayerbidError
 from layerbid.execution.run_folder import code_digest
 from layerbid.execution.worker import Guard, Traces, text_in, work_remotely
+from layerbid.files.notes import note
 
 RETRIES = 3
 # A task costs Ray some milliseconds, so while many chunks wait, it is given up to this many.
@@ -22,6 +23,10 @@ CHUNKS_IN_A_TASK = 16
 OFFERED_TO_A_CLUSTER = 1_024
 # A status older than this many seconds is of a call that has since returned.
 FRESH_STATUS = 2
+# A cluster on which no chunk finishes for this many seconds is asked whether it has a free CPU.
+QUIET_SECONDS = 30
+# Ray is given this long to count the CPUs of a node that has just started.
+STARTING_SECONDS = 2
 
 
 @dataclass
@@ -35,11 +40,36 @@ class RayPool:
         # Ray's own retries would go on for ever after an out-of-memory kill.
         self._task = self.ray.remote(max_retries=0)(work_remotely)
         self._numbers = count()
+        deadline = time.monotonic() + STARTING_SECONDS
+        while not self._has_free_cpu() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        self._say_if_waiting("")
+
+    def _has_free_cpu(self) -> bool:
+        return bool(self.ray.available_resources().get("CPU", 0) >= 1)
+
+    def _say_if_waiting(self, since: str) -> None:
+        if not self._has_free_cpu():
+            cpus = self.ray.cluster_resources().get("CPU", 0)
+            note(
+                None,
+                f"waiting for the cluster: {since}it has no free CPUs, of {cpus:g} in all. The run "
+                "goes on when one is free; Ctrl-C stops it and keeps what is finished",
+            )
+
+    def _next_finished(self, tasks: list[Any]) -> Any:
+        timeout = QUIET_SECONDS if self.on_cluster else None
+        while not (finished := self.ray.wait(tasks, timeout=timeout)[0]):
+            self._say_if_waiting(f"no chunk has finished for {timeout} seconds, and ")
+        return finished[0]
 
     def run(
         self, work: Callable[[Any], object], guard: Guard, chunks: list[tuple[int, Any]]
     ) -> Iterator[tuple[int, str]]:
-        """After an error, tasks are left to end: cancelling one as it finishes can abort Ray."""
+        """Yield each chunk's index and result, in the order in which they finish.
+
+        After an error, tasks are left to end, since cancelling one as it finishes can abort Ray.
+        """
         ray, deaths = self.ray, Counter[int]()
         queue, by_index = deque(index for index, _ in chunks), dict(chunks)
         pickled = cache(lambda index: self._pickled(by_index[index]))
@@ -67,7 +97,7 @@ class RayPool:
                     traces = Traces(stem.with_suffix(".out"), stem.with_suffix(".status"))
                     task = self._task.remote(shared, [*map(pickled, taken)], code_digest(), traces)
                     running[task] = taken, traces
-                [finished], _ = ray.wait(list(running))
+                finished = self._next_finished(list(running))
                 taken, traces = running.pop(finished)
                 try:
                     answers, failure, output = ray.get(finished)
@@ -94,7 +124,7 @@ class RayPool:
             raise LayerbidError(f"Ray could not finish a chunk: {cause}") from None
 
     def _window(self) -> int:
-        """Spare tasks keep workers busy, unless the user wants fewer than there could be."""
+        """Count the tasks to keep in flight: more than the CPUs, unless `workers` is a cap."""
         cores = int(self.ray.cluster_resources().get("CPU", 0))
         if self.workers and (self.on_cluster or self.workers < cores):
             return self.workers

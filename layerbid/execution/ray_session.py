@@ -9,7 +9,9 @@ import site
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from ipaddress import ip_address
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from layerbid.errors import InputError, LayerbidError
 # Ray adds about 70 bytes to its folder for sockets, whose paths may have 103 at most.
 LONGEST_FOLDER = 32
 OBJECT_STORE_BYTES = 100 * 2**20
-# Holds what the user had in the variables that Ray's own processes must see changed.
+# This variable tells workers the user's own values of those that we change for Ray.
 USERS_ENVIRONMENT = "LAYERBID_USERS_ENVIRONMENT"
 EVERYWHERE = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -28,11 +30,24 @@ EVERYWHERE = {
 QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 # The releases of Ray that are known to run tasks without the processes of `_without_helpers`.
 NEED_NO_HELPERS = ("2.61.",)
+KNOWN_RAY = "Ray 2.61 is known to work"
+# We need these to keep Ray on loopback and authenticated, and any release may drop them.
+PRIVATE_NAMES = (
+    "_private.ray_constants.ENABLE_RAY_CLUSTER",
+    "_private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV",
+    "_private.services.get_node_ip_address",
+    "_raylet.AuthenticationTokenLoader.instance",
+    "_raylet.AuthenticationTokenLoader.reset_cache",
+)
+
+
+class UnknownRayError(LayerbidError):
+    """This release of Ray differs from those that we know how to start safely."""
 
 
 @contextmanager
 def ray_session(workers: int | None = None, address: str | None = None) -> Iterator[Any]:
-    """Ray, ready for tasks. One that is already initialised is reused and left running."""
+    """Yield Ray, ready for tasks. One that is already initialised is reused and left running."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield sys.modules["ray"]
         return
@@ -43,10 +58,12 @@ def ray_session(workers: int | None = None, address: str | None = None) -> Itera
 
 
 def _import_ray() -> Any:
-    """Ray reads its settings on import, which the calling program may have done already."""
     import ray
 
-    ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    # Ray reads its settings on import, which the calling program may have done already.
+    with suppress(AttributeError):
+        if ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV:
+            ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
     return ray
 
 
@@ -63,7 +80,7 @@ def _connect(address: str) -> Any:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would retry a dead address for minutes."""
+    """Refuse a dead address at once, since Ray itself would retry it for minutes."""
     import socket
 
     if address == "auto":
@@ -100,8 +117,7 @@ def _start(workers: int | None, stack: ExitStack) -> Any:
         token.touch(mode=0o600)
         token.write_text(secrets.token_hex(32))
         with _environment(false_home), _without_helpers(ray := _import_ray()):
-            ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
-            ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+            _keep_on_loopback(ray)
             ray.init(
                 address="local",
                 num_cpus=workers,
@@ -110,14 +126,33 @@ def _start(workers: int | None, stack: ExitStack) -> Any:
                 _temp_dir=str(home),
                 **QUIET,
             )
+    except UnknownRayError:
+        raise
     except Exception as error:
+        # `init` refuses a keyword that it does not know before it starts anything.
+        if "_temp_dir" in str(error):
+            raise UnknownRayError(f"Ray {ray.__version__} does not take _temp_dir") from None
         raise LayerbidError(f"Ray did not start: {error}. --workers 1 runs without it") from None
     return ray
 
 
+def _keep_on_loopback(ray: Any) -> None:
+    """Set Ray to loopback, and check before it starts that the setting has taken hold."""
+    for name in PRIVATE_NAMES:
+        try:
+            attrgetter(name)(ray)
+        except AttributeError:
+            raise UnknownRayError(f"Ray {ray.__version__} has no ray.{name}") from None
+    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+    ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+    address = ray._private.services.get_node_ip_address()
+    if address != "localhost" and not ip_address(address).is_loopback:
+        raise UnknownRayError(f"Ray {ray.__version__} would listen on {address}, not on loopback")
+
+
 @contextmanager
 def _without_helpers(ray: Any) -> Iterator[None]:
-    """No autoscaler, log monitor or API server: they cost two seconds, and have no switch."""
+    """Leave out the autoscaler, log monitor and API server, which cost two seconds to start."""
     from unittest import mock
 
     def leave_out(node: Any, **options: object) -> None:
@@ -126,7 +161,9 @@ def _without_helpers(ray: Any) -> Iterator[None]:
     with ExitStack() as stack:
         if ray.__version__.startswith(NEED_NO_HELPERS):
             for start in ("start_monitor", "start_log_monitor", "start_api_server"):
-                stack.enter_context(mock.patch.object(ray._private.node.Node, start, leave_out))
+                # This only saves time, so Ray can still be used if the name is gone.
+                with suppress(AttributeError):
+                    stack.enter_context(mock.patch.object(ray._private.node.Node, start, leave_out))
         yield
 
 

@@ -16,13 +16,14 @@ from pydantic import BaseModel
 
 from layerbid.errors import InputError, LayerbidError
 from layerbid.execution.ray_pool import RayPool
-from layerbid.execution.ray_session import ray_session
+from layerbid.execution.ray_session import KNOWN_RAY, UnknownRayError, ray_session
 from layerbid.execution.run_folder import CHUNKS, RunFolder, code_digest
 from layerbid.execution.worker import Guard, unguarded
+from layerbid.files.notes import note
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result", bound=BaseModel)
-# Told the stage, the chunks finished and the chunks in all.
+# It is called with the stage's name, the number of chunks finished, and the number in all.
 Progress = Callable[[str, int, int], None]
 
 
@@ -84,7 +85,7 @@ class Runner(ExitStack):
             yield result
 
     def _load(self, name: str, model: type[Result]) -> Result | None:
-        """A stored chunk. One that is absent or damaged is simply worked out again."""
+        """Read a stored chunk. One that is absent or damaged is simply worked out again."""
         with suppress(OSError, KeyError, ValueError):
             stored = (self.folder.path / name).read_bytes() if self.folder else self._held.pop(name)
             return model.model_validate_json(stored)
@@ -93,23 +94,23 @@ class Runner(ExitStack):
     def once(
         self, work: Callable[[Chunk], Result], chunks: Sequence[Chunk], model: type[Result]
     ) -> list[Result]:
-        """Results that are not stored, because they depend on the machine."""
+        """Run chunks without storing their results, as for those that depend on the machine."""
         arrivals = sorted(self._run(work, list(enumerate(chunks))))
         return [model.model_validate_json(text) for _, text in arrivals]
 
     @property
     def has_workers(self) -> bool:
-        return "_pool" in vars(self)
+        return vars(self).get("_pool") is not None
 
     @property
     def cores(self) -> int | None:
-        """None on a cluster, whose size may change."""
+        """The number of workers, or None on a cluster, whose size may change."""
         return self.workers or (None if self.address else available_cores())
 
     def _run(
         self, work: Callable[[Chunk], BaseModel], chunks: list[tuple[int, Chunk]]
     ) -> Iterator[tuple[int, str]]:
-        if chunks and (self.workers != 1 or self.address):
+        if chunks and (self.workers != 1 or self.address) and self._pool:
             yield from self._pool.run(work, self.guard, chunks)
             return
         for index, chunk in chunks:
@@ -118,9 +119,14 @@ class Runner(ExitStack):
             yield index, text
 
     @cached_property
-    def _pool(self) -> RayPool:
+    def _pool(self) -> RayPool | None:
         traces = Path(
             self.enter_context(TemporaryDirectory(prefix="layerbid-", ignore_cleanup_errors=True))
         )
-        ray = self.enter_context(ray_session(self.cores, self.address))
+        try:
+            ray = self.enter_context(ray_session(self.cores, self.address))
+        except UnknownRayError as error:
+            note(None, f"{error}, so the run goes on in one process, without Ray. {KNOWN_RAY}")
+            self.workers = 1
+            return None
         return RayPool(ray, traces, self.workers, on_cluster=bool(self.address))

@@ -1,4 +1,4 @@
-"""A few chunks on a Ray worker, with the user's environment and with their output kept."""
+"""Runs a few chunks on a Ray worker, in the user's environment, and keeps their output."""
 
 import faulthandler
 import json
@@ -39,13 +39,13 @@ class Reply(NamedTuple):
     """Errors meant for the user come back as values, so that Ray does not wrap their text."""
 
     answers: Sequence[str]
-    """Of the first chunks. The others were not reached."""
+    """The results of the task's first chunks. It ran out of time before any others."""
     error: LayerbidError | None = None
     output: str = ""
 
 
 def work_remotely(packed: bytes, chunks: Sequence[bytes], code: str, traces: Traces) -> Reply:
-    """The work comes pickled, since loading a user's code already needs the user's environment."""
+    """Run a task. Its work comes pickled, so that it is loaded in the user's environment."""
     if code != code_digest():
         problem = "a worker has another version of layerbid; install the same everywhere"
         return Reply([], LayerbidError(problem))
@@ -72,12 +72,12 @@ def work_remotely(packed: bytes, chunks: Sequence[bytes], code: str, traces: Tra
 
 @lru_cache(maxsize=1)
 def _unpacked(packed: bytes, run: Path) -> Any:
-    """A stage's chunks share their work, as they do in one process. Another run starts afresh."""
+    """Load a stage's work once for all its chunks. `run` keeps one run from reusing another's."""
     return pickle.loads(packed)
 
 
 def text_in(file: IO[bytes]) -> str:
-    """All of it or, if it is very long, both ends."""
+    """Return the file's text or, if it is very long, both its ends."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     if size <= LONGEST_OUTPUT:
@@ -97,7 +97,7 @@ def _output_file(path: Path) -> IO[Any]:
 
 @contextmanager
 def _redirected(file: IO[bytes]) -> Iterator[None]:
-    """At the level of descriptors, so that compiled code's output and a crash's stack are kept."""
+    """Send both output descriptors to the file, to keep what compiled code or a crash prints."""
     saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     for descriptor in saved:
         os.dup2(file.fileno(), descriptor)

@@ -284,18 +284,29 @@ def test_workers_see_the_users_home_and_send_back_prints_errors_and_crashes(fold
     assert "in crashes" in ran.stderr
 
 
+COMPILED_AUCTION = """
+import gc, numba, layerbid
+auction = layerbid.make_mechanism("pay-as-bid", layerbid.load_market("example:chain"))
+print(auction.run_batch([[2, 1]])[0].tolist())
+kernels = [x for x in gc.get_objects() if type(x) is numba.core.registry.CPUDispatcher]
+print({type(x._cache).__name__ for x in kernels if x.signatures and "layerbid" in x.__module__})
+"""
+
+
 @needs_namespaces
-def test_a_read_only_install_with_no_home(folder):
+def test_a_read_only_install_with_no_home_runs_a_compiled_auction(folder):
+    (folder / "auction.py").write_text(COMPILED_AUCTION)
     package = ROOT / "layerbid"
     ran = in_namespace(
         folder,
         f"""
         mount --bind {package} {package} && mount -o remount,ro,bind {package}
         export HOME=/proc/nowhere XDG_CACHE_HOME=/proc/nowhere
-        python -c "from layerbid.agents.search import curves; print(curves._read._cache)"
+        unset NUMBA_CACHE_DIR
+        python auction.py
         """,
     )
-    assert "NullCache" in ran.stdout
+    assert ran.stdout.splitlines() == ["[[2, 0]]", "{'NullCache'}"]
 
 
 @needs_namespaces

@@ -3,19 +3,27 @@
 import itertools
 import math
 import pickle
+import sys
+import warnings
+from operator import attrgetter
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
 from layerbid import LayerbidError
+from layerbid.errors import AssumptionWarning
 from layerbid.execution import worker
 from layerbid.execution.ray_pool import CHUNKS_IN_A_TASK, RayPool
+from layerbid.execution.ray_session import PRIVATE_NAMES
 from layerbid.execution.run_folder import code_digest
+from layerbid.execution.runner import Runner
 from layerbid.execution.worker import Reply, unguarded
 from layerbid.experiments.audit import enumeration, sweep
 from layerbid.experiments.audit.forecast import Timing
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.files.notes import gathered_notes
 
 ERRORS = ("RayError", "WorkerCrashedError", "OutOfMemoryError", "NodeDiedError", "ObjectLostError")
 
@@ -26,6 +34,7 @@ class FakeRay:
 
     def __init__(self, cores, answer=lambda chunks: Reply([*map(str, chunks)])):
         self.cores, self.answer, self.tasks, self.most_waiting = cores, answer, [], 0
+        self.free, self.stalls = 1, 0
 
     def remote(self, max_retries):
         assert max_retries == 0
@@ -35,7 +44,10 @@ class FakeRay:
         self.tasks.append([*map(pickle.loads, chunks)])
         return len(self.tasks) - 1
 
-    def wait(self, tasks):
+    def wait(self, tasks, timeout):
+        if self.stalls:
+            self.stalls, self.free = self.stalls - 1, 0
+            return [], tasks
         self.most_waiting = max(self.most_waiting, len(tasks))
         return tasks[:1], tasks[1:]
 
@@ -44,6 +56,9 @@ class FakeRay:
 
     def put(self, item):
         return item
+
+    def available_resources(self):
+        return {"CPU": self.free} if self.free else {}
 
     def cluster_resources(self):
         return {"CPU": self.cores} if self.cores else {}
@@ -88,6 +103,34 @@ def test_each_chunk_of_an_unfinished_task_arrives_once(tmp_path, answer):
     ray = FakeRay(2, answer)
     assert sorted(run(ray, tmp_path, 200, workers=2)) == [(at, str(at)) for at in range(200)]
     assert (len(ray.tasks[0]), len(ray.tasks[-1])) == (CHUNKS_IN_A_TASK, 1)
+
+
+@pytest.mark.parametrize(
+    ("free", "stalls", "said"),
+    [(1, 0, None), (0, 0, "cluster: it has no free CPUs, of 2"), (1, 1, "no chunk has finished")],
+)
+def test_a_cluster_with_no_free_cpus_says_so(tmp_path, monkeypatch, free, stalls, said):
+    monkeypatch.setattr("layerbid.execution.ray_pool.STARTING_SECONDS", 0)
+    ray = FakeRay(2)
+    ray.free, ray.stalls = free, stalls
+    with warnings.catch_warnings(action="ignore"), gathered_notes() as notes:
+        assert len(list(run(ray, tmp_path, 3))) == 3
+    assert [said in note for note in notes] == [True] * bool(said)
+
+
+@pytest.mark.parametrize("lost", [*PRIVATE_NAMES, "the switch's effect"])
+def test_a_ray_that_may_leave_loopback_is_never_started(monkeypatch, lost):
+    ray = Mock(__version__="9.0", **{"is_initialized.return_value": False})
+    ray._private.services.get_node_ip_address.return_value = "127.0.0.1"
+    if lost in PRIVATE_NAMES:
+        owner, _, name = lost.rpartition(".")
+        delattr(attrgetter(owner)(ray), name)
+    else:
+        ray._private.services.get_node_ip_address.return_value = "192.0.2.1"
+    monkeypatch.setitem(sys.modules, "ray", ray)
+    with pytest.warns(AssumptionWarning, match="Ray 9.0 .*without Ray"), Runner(None, 2) as runner:
+        assert runner.once(timing, [1, 2], Timing) == [timing(1), timing(2)]
+    ray.init.assert_not_called()
 
 
 def test_chunks_finished_before_an_error_are_handed_over(tmp_path):

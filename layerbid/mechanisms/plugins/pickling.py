@@ -1,29 +1,78 @@
-"""Sending a user's function or class to a worker that cannot import it."""
+"""Sending a user's function or class, and the modules beside it, to a worker that lacks them."""
 
+import dis
 import inspect
+import io
 import pickle
 import sysconfig
+from contextlib import ExitStack
 from functools import partial
-from typing import Any
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
+
+from layerbid.mechanisms.plugins.source_file import Sources, provide, sources_of
 
 INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
+class _WithNeighbours(NamedTuple):
+    folder: str
+    sources: Sources
+    code: bytes
+
+
 def packed(target: Any) -> bytes:
-    """By name if its module is installed; otherwise the code itself, as from a notebook."""
+    """Pickle the target by name if its module is installed, and otherwise with its code."""
     import cloudpickle
 
     module = inspect.getmodule(target.func if isinstance(target, partial) else target)
     name, file = getattr(module, "__name__", ""), getattr(module, "__file__", None)
-    by_value = file and not file.startswith(INSTALLED) and name.partition(".")[0] != "layerbid"
-    if not by_value or name in cloudpickle.list_registry_pickle_by_value():
-        return bytes(cloudpickle.dumps(target))
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(target))
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
+    installed = (file or "").startswith(INSTALLED) or name.partition(".")[0] == "layerbid"
+    needed: set[str] = set()
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, item: object) -> Any:
+            needed.update(_modules_named_by(item))
+            return super().reducer_override(item)
+
+    with ExitStack() as stack:
+        if file and not installed and name not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        Pickler(code := io.BytesIO()).dump(target)
+    # A notebook has no file, and imports from the folder in which it runs.
+    folder = _import_root(name, Path(file).resolve()) if file else Path.cwd()
+    # The module's own code is in the pickle. Its package is not, and relative imports need it.
+    own = {"__main__"} if getattr(module, "__package__", "") else {"__main__", name}
+    sources = () if installed else sources_of(sorted(needed - own), folder)
+    if not sources:
+        return code.getvalue()
+    return pickle.dumps(_WithNeighbours(folder.as_posix(), sources, code.getvalue()))
 
 
 def unpacked(data: bytes) -> Any:
-    return pickle.loads(data)
+    found = pickle.loads(data)
+    if not isinstance(found, _WithNeighbours):
+        return found
+    provide(Path(found.folder), found.sources)
+    return pickle.loads(found.code)
+
+
+def _modules_named_by(item: object) -> list[str]:
+    """Name the modules that loading this part of a pickle, or running it, may import."""
+    if isinstance(item, ModuleType):
+        return [item.__name__]
+    if isinstance(item, CodeType):
+        steps = list(dis.get_instructions(item))
+        modules = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+        members = [step.argval for step in steps if step.opname == "IMPORT_FROM"]
+        return [*modules, *(f"{module}.{member}" for module in modules for member in members)]
+    module = getattr(item, "__module__", None)
+    return [module] if isinstance(module, str) else []
+
+
+def _import_root(module: str, file: Path) -> Path:
+    """Find the folder from which a module was imported: the one that holds its top package."""
+    depth = module.count(".") + (file.name == "__init__.py")
+    return file.parents[min(depth, len(file.parents) - 1)]

@@ -7,8 +7,9 @@ import shutil
 import sys
 import tempfile
 import tokenize
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import ModuleType
 
@@ -17,27 +18,20 @@ from layerbid.mechanisms.plugins.failures import describe_failure
 
 # Modules imported for one plug-in, to be dropped before another brings its own of the same name.
 _neighbours: set[str] = set()
+# Each file's path within its folder, and its text.
+Sources = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
 class PluginFile:
     path: str
-    sources: tuple[tuple[str, str], ...]
+    sources: Sources
     """The file's name and text, then those of the modules beside it that it imports."""
 
     @classmethod
     def read(cls, path: Path) -> "PluginFile":
         path = path.resolve()
-        sources: dict[str, str] = {}
-        pending = [path]
-        while pending:
-            file = pending.pop()
-            name = file.relative_to(path.parent).as_posix()
-            if name not in sources:
-                sources[name], imported = _read_module(file)
-                for module in imported:
-                    pending += _files_of(module, path.parent)
-        return cls(str(path), tuple(sources.items()))
+        return cls(str(path), _with_imports([path], path.parent))
 
     @property
     def digest(self) -> str:
@@ -47,10 +41,27 @@ class PluginFile:
         return _load(self)
 
 
+def sources_of(modules: Iterable[str], folder: Path) -> Sources:
+    """Read those of the modules that are in this folder, and all that they import from it."""
+    return _with_imports([file for name in modules for file in _files_of(name, folder)], folder)
+
+
+def _with_imports(pending: list[Path], folder: Path) -> Sources:
+    sources: dict[str, str] = {}
+    while pending:
+        file = pending.pop()
+        name = file.relative_to(folder).as_posix()
+        if name not in sources:
+            sources[name], imported = _read_module(file)
+            for module in imported:
+                pending += _files_of(module, folder)
+    return tuple(sources.items())
+
+
 def _files_of(module: str, folder: Path) -> list[Path]:
-    """The files in this folder that importing a dotted name may run."""
+    """List the files in this folder that importing a dotted name may run."""
     parts = module.split(".")
-    if parts[0] == "layerbid" or "*" in parts:
+    if parts[0] in ("layerbid", "") or "*" in parts:
         return []
     if (folder / parts[0] / "__init__.py").is_file():
         return sorted((folder / parts[0]).rglob("*.py"))
@@ -84,7 +95,7 @@ def _read_module(file: Path) -> tuple[str, list[str]]:
 def _load(file: PluginFile) -> ModuleType:
     (_, text), *others = file.sources
     if others:
-        _provide(Path(file.path).parent, others)
+        provide(Path(file.path).parent, tuple(others))
     module = ModuleType(f"layerbid_plugin_{file.digest}")
     module.__file__ = file.path
     sys.modules[module.__name__] = module
@@ -95,7 +106,9 @@ def _load(file: PluginFile) -> ModuleType:
     return module
 
 
-def _provide(folder: Path, sources: list[tuple[str, str]]) -> None:
+# A worker is handed the same function with every chunk, and must not import its modules each time.
+@lru_cache(maxsize=1)
+def provide(folder: Path, sources: Sources) -> None:
     """Make the neighbours importable: where they are, or else from copies of the carried text."""
 
     def is_here(name: str, text: str) -> bool:
