@@ -17,7 +17,7 @@ from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.experiment import Experiment, chosen_mechanisms
-from layerbid.experiments.inputs import file_in
+from layerbid.experiments.inputs import INPUTS, copy_of, file_in
 from layerbid.experiments.settings import Count
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
@@ -29,6 +29,18 @@ import layerbid
 
 auction = layerbid.repair({rule!r}{cap})
 '''
+FILE_PLUGIN = '''"""A truthful mechanism: the rule below, with withholding and critical bids."""
+
+from pathlib import Path
+
+import layerbid
+
+# The original may read data that lies beside it, so the run's copy is used only once it is gone.
+file = Path({original!r})
+if not file.is_file():
+    file = Path(__file__).parent / {copy!r}
+auction = layerbid.repair(str(file) + {rest!r}{cap})
+'''
 
 
 class RepairSettings(AuditSettings):
@@ -36,7 +48,7 @@ class RepairSettings(AuditSettings):
 
 
 class Cost(Tally):
-    """Under truthful bids, in the same auctions. Amounts are totals here, and means in a Repair."""
+    """Totals before and after the repair, over the same auctions with truthful bids."""
 
     profiles_withheld: int = 0
     welfare_before: float = 0.0
@@ -48,13 +60,13 @@ class Cost(Tally):
 
 class Repair(Document):
     repaired: str
-    """Its name in `mechanisms`."""
+    """The repaired mechanism's name among the results' `mechanisms`."""
     file: str
     cap: int | None
     markets: int
     auctions: int
     share_withheld: float
-    """Of the auctions, those in which some agent gets less than the rule would give it."""
+    """The share of auctions in which some agent gets less than the rule would give it."""
     welfare_before: float
     welfare_after: float
     share_of_welfare_lost: float
@@ -67,7 +79,7 @@ class RepairResults(AuditResults):
 
     @property
     def violated(self) -> bool:
-        """The mechanisms before their repair are expected to be manipulable."""
+        """Whether a repaired mechanism is manipulable. The originals are expected to be."""
         return any(
             self.mechanisms[x.repaired].verdict == "manipulable" for x in self.repairs.values()
         )
@@ -109,11 +121,8 @@ class Repairing(Experiment[RepairResults]):
         return RepairResults(**vars(audited), repairs=repairs)
 
     def _repair(self, spec: RepairedSpec, cost: Cost, markets: int, runner: Runner) -> Repair:
-        rule = spec.rule.name
-        if own_file := file_in("mechanisms", rule):
-            rule = str((self.settings.base / own_file).resolve()) + rule[len(own_file) :]
         file = "repaired.py" if len(self.repaired) == 1 else f"repaired-{slug(spec.rule.name)}.py"
-        runner.save(file, PLUGIN.format(rule=rule, cap=f", cap={spec.cap}" * bool(spec.cap)))
+        runner.save(file, self._plugin(spec))
         return Repair(
             repaired=spec.name,
             file=file,
@@ -130,6 +139,13 @@ class Repairing(Experiment[RepairResults]):
                 if name.startswith(("welfare", "revenue"))
             },
         )
+
+    def _plugin(self, spec: RepairedSpec) -> str:
+        rule, cap = spec.rule.name, f", cap={spec.cap}" * bool(spec.cap)
+        if not (file := file_in("mechanisms", rule)):
+            return PLUGIN.format(rule=rule, cap=cap)
+        original, copy = str((self.settings.base / file).resolve()), f"{INPUTS}/{copy_of(file)}"
+        return FILE_PLUGIN.format(original=original, copy=copy, rest=rule[len(file) :], cap=cap)
 
 
 def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:

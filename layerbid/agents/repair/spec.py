@@ -4,9 +4,12 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from numpy.typing import ArrayLike
+
 from layerbid import limits
 from layerbid.agents.repair.mechanism import Repaired
 from layerbid.errors import InputError
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
 from layerbid.network.market import Market
@@ -18,6 +21,18 @@ NAME = re.compile(r"repair\((?P<rule>.*?)(, cap=(?P<cap>\d+))?\)")
 class RepairedSpec(MechanismSpec):
     rule: MechanismSpec = field(kw_only=True)
     cap: int | None = field(kw_only=True)
+
+    def __call__(
+        self,
+        market: Market,
+        bids: ArrayLike,
+        *,
+        split: ArrayLike | None = None,
+        seed: int | None = None,
+    ) -> tuple[list[int], list[Number]]:
+        """Run one auction and return the layers and payments, as a plug-in function does."""
+        outcome = self.as_defined(market).run(bids, split=split, seed=seed)
+        return list(outcome.layers), list(outcome.payments)
 
     def _with_options(self) -> MechanismSpec:
         return replace(self.rule, options=self.rule.options | self.options)
