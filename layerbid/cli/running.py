@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from layerbid.cli.idle_flags import note_idle_flags
 from layerbid.cli.output import print_json
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ def run_experiment(
         # Whatever a user's mechanism prints must not end up inside --json.
         with redirect_stdout(sys.stderr), progress_bars() as progress:
             experiment = make(load_settings(model, context.command.name or "", study, chosen))
+            parts = {x: getattr(experiment, x) for x in ("settings", "population", "specs")}
+            note_idle_flags(context, **parts)
             run = experiment.run_in_folder(out, given["workers"], given["address"], progress)
             with run as (folder, results, runner):
                 from layerbid.reports.write import write_report

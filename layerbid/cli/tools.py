@@ -1,37 +1,59 @@
 """The commands that look at one market, one topology or stored witnesses."""
 
+import inspect
 import sys
+from collections.abc import Iterable
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from layerbid.cli import options as flags
+from layerbid.cli.idle_flags import note_idle_flags
 from layerbid.cli.options import option
 from layerbid.cli.output import ViolationError, print_json
+from layerbid.cli.topics import with_flags
 from layerbid.errors import InputError
+from layerbid.files.notes import gathered_notes, note
+from layerbid.files.numbers import show
 from layerbid.mechanisms.names import BUILT_IN
 
+if TYPE_CHECKING:
+    from layerbid.experiments.audit.settings import AuditSettings
+    from layerbid.mechanisms.registry import MechanismSpec
+    from layerbid.network.market import Market
 
-def run(
-    file: flags.MarketFile,
+
+class Auction:
+    """The auction"""
+
+    file: flags.MarketFile
     mechanism: Annotated[
         str,
         option(
             "A name, name:option=value, or file.py:function (default alg2-repaired).",
             metavar="NAME",
         ),
-    ] = "alg2-repaired",
+    ] = "alg2-repaired"
     bids: Annotated[
         str | None, option("One for each agent (default: their values).", metavar="3,2,...")
-    ] = None,
-    split: flags.Split = None,
-    seed: flags.Seed = None,
-    flows: Annotated[bool, option("Show each layer's flow too.", "--flows")] = False,
-    encoding: flags.Encoding = None,
-    as_json: flags.Json = False,
-) -> None:
+    ]
+    split: flags.Split
+    seed: flags.Seed
+    flows: Annotated[bool, option("Show each layer's flow too.", "--flows")] = False
+    as_json: flags.Json = False
+
+
+class Placing:
+    """Markets on your own network"""
+
+    agents: flags.Agents
+    layers: flags.Layers
+
+
+@with_flags(Auction, flags.OwnNetwork, Placing)
+def run(context: typer.Context) -> None:
     """Run one auction.
 
     \b
@@ -39,16 +61,15 @@ def run(
       layerbid run example:chain --mechanism vcg-approx --bids 2,9
     """
     from layerbid.experiments.one_market import profile_of, run_auction
-    from layerbid.mechanisms.registry import resolve
-    from layerbid.network.market_file import load_market
 
-    market = load_market(file, encoding=encoding)
-    profile = profile_of(market, _items(bids), "--bids")
+    given = context.params
     with redirect_stdout(sys.stderr):
+        settings, market, [spec] = _one_market(context, [given["mechanism"]])
+        bids = profile_of(market, _items(given["bids"]), "--bids")
         result = run_auction(
-            resolve(mechanism), market, profile, _split(split), seed or 0, with_flows=flows
+            spec, market, bids, _split(given["split"]), settings.seed, with_flows=given["flows"]
         )
-    if as_json:
+    if given["as_json"]:
         print_json(result.model_dump(mode="json"))
     else:
         from layerbid.reports.summaries import show_auction
@@ -56,12 +77,14 @@ def run(
         show_auction(result)
 
 
-def search(
-    file: flags.MarketFile,
-    mechanisms: flags.Mechanisms = None,
+class Search:
+    """The search"""
+
+    file: flags.MarketFile
+    mechanisms: flags.Mechanisms
     values: Annotated[
         str | None, option("One for each agent (default: the file's).", metavar="3,2,...")
-    ] = None,
+    ]
     searchers: Annotated[
         list[str] | None,
         option(
@@ -69,51 +92,83 @@ def search(
             "--searcher",
             metavar="NAME",
         ),
-    ] = None,
-    max_bid: flags.MaxBid = None,
-    budget: flags.Budget = None,
-    split: flags.Split = None,
-    seed: flags.Seed = None,
-    encoding: flags.Encoding = None,
-    fail_on_violation: flags.FailOnViolation = False,
-    as_json: flags.Json = False,
-) -> None:
+    ]
+    max_bid: flags.MaxBid
+    budget: flags.Budget
+    split: flags.Split
+    seed: flags.Seed
+    fail_on_violation: flags.FailOnViolation = False
+    as_json: flags.Json = False
+
+
+@with_flags(Search, flags.OwnNetwork, Placing)
+def search(context: typer.Context) -> None:
     """Find each agent's best misreport in one market.
 
     \b
     Example:
       layerbid search example:chain --mechanism vcg-approx
     """
-    from layerbid.experiments.audit.settings import AuditSettings
     from layerbid.experiments.one_market import SearchResults, profile_of, search_market
-    from layerbid.experiments.study import load_settings
-    from layerbid.mechanisms.registry import resolve
-    from layerbid.network.market_file import load_market
+    from layerbid.files.documents import validate
     from layerbid.reports.summaries import show_searches
 
-    market = load_market(file, encoding=encoding)
-    profile = profile_of(market, _items(values), "--values")
-    shared = {"max_bid": max_bid, "budget": budget, "seed": seed, "profiles": 1}
-    settings = [
-        load_settings(AuditSettings, "search", None, {**shared, "searcher": x})
-        for x in searchers or ["auto"]
-    ]
+    given = context.params
     with redirect_stdout(sys.stderr):
+        shared, market, specs = _one_market(context, given["mechanisms"] or BUILT_IN)
+        values, split = (
+            profile_of(market, _items(given["values"]), "--values"),
+            _split(given["split"]),
+        )
+        settings = [
+            validate(type(shared), vars(shared) | {"searcher": name, "profiles": 1})
+            for name in given["searchers"] or ["auto"]
+        ]
         results = SearchResults(
             mechanisms={
-                spec.name: [
-                    search_market(spec, market, profile, _split(split), x) for x in settings
-                ]
-                for spec in [resolve(name) for name in mechanisms or BUILT_IN]
+                spec.name: [search_market(spec, market, values, split, x) for x in settings]
+                for spec in specs
             }
         )
-    if as_json:
+    if given["as_json"]:
         print_json(results.model_dump(mode="json"))
     else:
         show_searches(results)
     verdicts = {x.verdict for searches in results.mechanisms.values() for x in searches}
-    if fail_on_violation and "manipulable" in verdicts:
+    if given["fail_on_violation"] and "manipulable" in verdicts:
         raise ViolationError
+
+
+def _one_market(
+    context: typer.Context, mechanisms: Iterable[str]
+) -> "tuple[AuditSettings, Market, list[MechanismSpec]]":
+    """Read the market file, or place on the topology the first market that an audit would."""
+    from layerbid.experiments.audit.settings import AuditSettings
+    from layerbid.experiments.population import population_of
+    from layerbid.experiments.study import load_settings
+    from layerbid.mechanisms.registry import resolve
+
+    given = context.params
+    if bool(given["file"]) == bool(given["topology"]):
+        raise InputError("give either a market file, such as example:chain, or --topology")
+    chosen = {name: x for name, x in given.items() if name in AuditSettings.model_fields}
+    for name in ("agents", "layers", *inspect.get_annotations(flags.OwnNetwork)):
+        if given["file"] and given[name] and name not in ("encoding", "decimal"):
+            raise InputError(f"--{name.replace('_', '-')} needs --topology, not a market file")
+    settings = load_settings(AuditSettings, "", None, chosen | {"market": given["file"]})
+    with gathered_notes() as said:
+        population = population_of(settings)
+    market, specs = population.first, list(map(resolve, mechanisms))
+    for text in (text for text in population.notes if text not in said):
+        note(None, text)
+    if not population.only:
+        note(
+            None,
+            "What --source, --agents-file and --layer-sizes do not give is drawn: the "
+            f"source is {market.source}, and the layers are {', '.join(map(show, market.layers))}",
+        )
+    note_idle_flags(context, settings=settings, population=population, specs=specs)
+    return settings, market, specs
 
 
 def replay(
@@ -143,6 +198,7 @@ def replay(
 
 
 def topology(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A network file, or topohub:NAME.")],
     capacity: flags.Capacity = None,
     capacity_key: flags.CapacityKey = None,
@@ -167,6 +223,7 @@ def topology(
         decimal=decimal,
     )
     facts = {"file": file, **listing.facts(capacity)}
+    note_idle_flags(context)
     if as_json:
         print_json(facts)
     else:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
+
+from layerbid.cli.idle_flags import NotingCommand
 
 Command = Callable[..., None]
 
@@ -34,8 +35,8 @@ def with_flags(*topics: type) -> Callable[[Callable[[typer.Context], None]], Com
     return decorate
 
 
-class CommandByTopic(TyperCommand):
-    """Lists flags under their topics' headings, without the time that importing Rich takes."""
+class CommandByTopic(NotingCommand):
+    """A command that lists its flags under their topics' headings, without importing Rich."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         topics = getattr(self.callback, "topics", ())
@@ -44,7 +45,7 @@ class CommandByTopic(TyperCommand):
         headings = {name: x.__doc__ for x in topics for name in inspect.get_annotations(x)}
         sections: dict[str, list[Any]] = {}
         for flag in self.get_params(ctx):
-            heading = headings.get(flag.name or "", topics[-1].__doc__)
+            heading = headings.get(flag.name or "", headings["as_json"])
             sections.setdefault(heading, []).append(flag.get_help_record(ctx))
         for heading, rows in sections.items():
             with formatter.section(heading):

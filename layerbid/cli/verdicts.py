@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from layerbid.cli import options as flags
+from layerbid.cli.idle_flags import Idle, Run
 from layerbid.cli.options import option
 from layerbid.cli.output import ViolationError
 from layerbid.cli.running import run_experiment
@@ -14,7 +15,20 @@ from layerbid.cli.topics import with_flags
 Markets = Annotated[
     int | None,
     option("Markets to cover (default: up to 2000 in an audit, and 10 for proofs).", metavar="N"),
+    Idle("there is only one market", lambda run: run.population.only and run.settings.markets > 1),
 ]
+NO_PROOFS = Idle("proofs are switched off", lambda run: not getattr(run.settings, "proofs", True))
+
+
+def _has_no_variants(run: Run) -> bool:
+    from layerbid.experiments.audit.ablation import VARIANTS
+
+    names = {spec.name for spec in run.specs}
+    return run.command == "repair" or not any(x.mechanism in names for x in VARIANTS)
+
+
+def _has_no_coins(run: Run) -> bool:
+    return not any(x.randomised or x.takes_seed for x in run.auctions)
 
 
 class Searching:
@@ -42,7 +56,11 @@ class Searching:
         ),
     ]
     ablation: Annotated[
-        bool | None, option("Try other readings too (default).", "--ablation/--no-ablation")
+        bool | None,
+        option("Try other readings too (default).", "--ablation/--no-ablation"),
+        Idle(
+            "other readings are tried only in an audit of the paper's algorithms", _has_no_variants
+        ),
     ]
     learners: Annotated[bool | None, option("Add a section on learning bidders.", "--learners")]
 
@@ -53,20 +71,22 @@ class Judging:
     notion: Annotated[
         str | None,
         option("universal (for every coin; the default) or expectation.", metavar="NAME"),
+        Idle("no mechanism here has coins", _has_no_coins),
     ]
     tolerance: Annotated[
         float | None,
         option("The largest gain that is no lie (default: only rounding).", metavar="AMOUNT"),
     ]
-    paths: Annotated[int | None, option("The prover's budget of paths.", metavar="N")]
+    paths: Annotated[int | None, option("The prover's budget of paths.", metavar="N"), NO_PROOFS]
     trace: Annotated[
         bool | None,
         option(
             "Prove by tracing the code in each market, even where a proof for every market exists.",
             "--trace",
         ),
+        NO_PROOFS,
     ]
-    smtlib: Annotated[bool | None, option("Save each proof as SMT-LIB.", "--smtlib")]
+    smtlib: Annotated[bool | None, option("Save each proof as SMT-LIB.", "--smtlib"), NO_PROOFS]
     fail_on_violation: flags.FailOnViolation = False
 
 
