@@ -92,7 +92,7 @@ def note_idle_flags(context: Any, **parts: Any) -> None:
 
 
 def _note_unused_values(run: Run) -> None:
-    """Bidders who learn or solve a game draw their values, whatever the user's file says."""
+    """Note that `train` and `equilibrium` draw values, if the user's agents have their own."""
     settings = run.settings
     if run.command not in ("train", "equilibrium") or not (settings.market or settings.agents_file):
         return

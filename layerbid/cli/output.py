@@ -9,7 +9,7 @@ class ViolationError(Exception):
 
 
 def print_json(data: object) -> None:
-    """In ASCII, so that it stays valid JSON whatever the terminal's encoding."""
+    """Print JSON in ASCII, so that it stays valid whatever the terminal's encoding."""
     from layerbid.files.documents import dump_json
 
     text = dump_json(data)

@@ -22,7 +22,7 @@ CHUNKS = "chunks"
 
 @cache
 def code_digest() -> str:
-    """Identifies the code that computes results, so that chunks of two versions never mix."""
+    """Hash the code that computes results, so that chunks of two versions never mix."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for path in sorted(package.rglob("*.py"), key=Path.as_posix):
         if path.relative_to(package).parts[0] not in ("cli", "reports"):
@@ -56,7 +56,7 @@ class RunFolder:
             ) from None
 
     def result_file(self, kinds: Iterable[str]) -> tuple[str, Path]:
-        """The kind of run that finished here, and the file with its results."""
+        """Return the kind of run that finished here, and the file with its results."""
         if not self.path.is_dir():
             raise InputError(f"{self.path}: no such folder")
         for kind in kinds:

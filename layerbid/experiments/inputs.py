@@ -17,7 +17,7 @@ _PACKAGED = ("example:", "topohub:")
 
 
 def file_in(key: str, value: str) -> str | None:
-    """The file that a setting names, if it names one."""
+    """Return the file that a setting names, if it names one."""
     if value.startswith(_PACKAGED):
         return None
     if key == "distribution":
@@ -36,7 +36,7 @@ def files_in(settings: Mapping[str, Any]) -> Iterator[str]:
 
 
 def copy_of(file: str) -> str:
-    """Where under `inputs` a file is kept: at its own path, unless that leads out of the folder."""
+    """Return a file's place under `inputs`: its own path, unless that leads out of the folder."""
     path = PurePath(file)
     if not path.is_absolute() and ".." not in path.parts:
         return file
@@ -45,7 +45,7 @@ def copy_of(file: str) -> str:
 
 
 def renamed(key: str, value: Any, rename: Callable[[str], str]) -> Any:
-    """A setting with another name for each of its files."""
+    """Return a setting with each of its files renamed."""
     value = _as_text(key, value)
     if isinstance(value, list | tuple):
         return [renamed(key, item, rename) for item in value]
@@ -57,17 +57,17 @@ def renamed(key: str, value: Any, rename: Callable[[str], str]) -> Any:
 
 
 def to_copy(key: str, value: Any) -> Any:
-    """A setting that names the copy in place of the file."""
+    """Return a setting that names the copy in place of the file."""
     return renamed(key, value, copy_of)
 
 
 def _as_text(key: str, value: Any) -> Any:
-    """A study may give distributions as a table by agent."""
+    """Write as a list the distributions that a study gives as a table by agent."""
     return entries_of(value) if key == "distribution" and isinstance(value, dict) else value
 
 
 def with_inputs(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A study's settings: with its own files while they are all there, and else with the copies."""
+    """Point a study's settings at the run's copies if any of its own files is missing."""
     files = list(files_in(settings))
     lost = not all((settings["base"] / file).is_file() for file in files)
     if not (lost and all((folder / INPUTS / copy_of(file)).is_file() for file in files)):

@@ -37,7 +37,7 @@ class Replay(Document):
 
 
 def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
-    """One witness file, or all the witnesses of a run folder."""
+    """Check one witness file again, or all the witnesses of a run folder."""
     folder = path if path.is_dir() else path.resolve().parent.parent
     base = Path.cwd()
     if mechanism is None and (folder / STUDY).is_file():
@@ -79,7 +79,7 @@ def _in_file(path: Path) -> tuple[str, Market, Claim]:
 
 
 def _in_folder(path: Path) -> Iterator[tuple[str, Market, Claim]]:
-    """The witness files, and any witness in the results that no file repeats."""
+    """Yield the witness files, and any witness in the results that no file repeats."""
     folder = RunFolder(path)
     results, (_, stored) = load_results(folder), folder.result_file(KINDS)
     files = [_in_file(file) for file in sorted(path.glob("witnesses/*.json"))]

@@ -25,7 +25,7 @@ Kind = TypeVar("Kind", bound=Settings)
 def read_study(
     path: Path, command: str | None = None, encoding: str | None = None
 ) -> dict[str, Any]:
-    """The file's settings, with `base` made absolute."""
+    """Read the file's settings, and make their `base` absolute."""
     with located(path):
         content = read_bytes(path)
         # The encoding may be meant for the other files alone, so UTF-8 comes first.
@@ -48,7 +48,7 @@ def read_study(
 def load_settings(
     model: type[Kind], command: str, study: Path | None, flags: Mapping[str, Any]
 ) -> Kind:
-    """Flags that were given override the study's settings."""
+    """Combine a study's settings with the flags that were given, which override them."""
     given = {key: value for key, value in flags.items() if value not in (None, [], ())}
     if study is None:
         return validate(model, given)
@@ -61,12 +61,12 @@ def load_settings(
 
 
 def _from_here(file: str) -> str:
-    """A flag's path starts from the working folder, and not from the study's."""
+    """Make a flag's path absolute, since it starts at the working folder and not the study's."""
     return str(Path.cwd() / file) if Path(file).is_file() else file
 
 
 def study_text(command: str, settings: Settings, folder: Path) -> str:
-    """`base` is relative to the study's folder, so that both can be moved together."""
+    """Write a study whose `base` is relative to its folder, so that both can be moved together."""
     stored = settings.model_dump(mode="json", exclude_none=True)
     # On Windows there is no relative path to another drive.
     with suppress(ValueError):

@@ -25,7 +25,7 @@ _NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+"?)*+(.?)', re.D
 
 
 def parse_json(text: str) -> Any:
-    """Decimals keep all their digits, and repeated keys and deep nesting are refused."""
+    """Parse JSON, keeping all digits of decimals, and refuse repeated keys and deep nesting."""
     depth = 0
     for token in _NEXT_BRACKET.finditer(text):
         depth += (token[1] in "[{") - (token[1] in "]}")
@@ -59,7 +59,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def dump_json(data: object) -> str:
-    """Indented JSON in which a Fraction is a number with all its digits, or the string "p/q"."""
+    """Write indented JSON in which a Fraction has all its digits, or is the string "p/q"."""
     # The json module cannot write a raw literal, so decimals travel as marked strings.
     mark = uuid4().hex
 

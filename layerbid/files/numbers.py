@@ -15,7 +15,7 @@ def simplify(number: Number) -> Number:
 
 
 def exact(raw: object) -> Number:
-    """A finite number from text or any numeric type. A float means the digits that it prints."""
+    """Read a finite number from text or any numeric type. A float means the digits it prints."""
     if type(raw) is int and abs(raw) < 10**limits.DIGITS:
         return raw
     if type(raw) is str and raw.isdecimal() and len(raw) <= limits.DIGITS:
@@ -40,7 +40,7 @@ def exact(raw: object) -> Number:
 
 
 def amount(raw: object) -> Number:
-    """An exact number from 0 up."""
+    """Read an exact number, and refuse a negative one."""
     number = exact(raw)
     if number < 0:
         raise InputError(f"{show(number)} is negative")
@@ -48,7 +48,7 @@ def amount(raw: object) -> Number:
 
 
 def whole(raw: object) -> int:
-    """An integer from 0 up."""
+    """Read an integer, and refuse a negative one."""
     number = amount(raw)
     if not isinstance(number, int):
         raise InputError(f"{show(number)} is not a whole number")
@@ -56,7 +56,7 @@ def whole(raw: object) -> int:
 
 
 def show(number: Number) -> str:
-    """All decimal digits if they end, and `p/q` if they do not."""
+    """Write a number with all its decimal digits if they end, and as `p/q` if they do not."""
     if number.denominator == 1:
         return str(number)
     for places in range(1, 2 * limits.DIGITS + 1):
@@ -71,7 +71,7 @@ def count(number: int, noun: str) -> str:
 
 
 def duration(seconds: float) -> str:
-    """Roughly, in the largest unit that gives two or more."""
+    """Write a time roughly, in the largest unit of which it has two or more."""
     units = (("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1))
     name, size = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
     return count(round(seconds / size), name)

@@ -45,6 +45,6 @@ def check_size(size: int, what: str) -> None:
 
 
 def inner_suffix(path: Path) -> str:
-    """`.gml` for both `net.gml` and `net.GML.gz`."""
+    """Return the suffix under any compression: `.gml` for `net.gml` and for `net.GML.gz`."""
     suffix = path.suffix.lower()
     return Path(path.stem).suffix.lower() if suffix in PACKED_SUFFIXES else suffix

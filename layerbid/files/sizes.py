@@ -12,7 +12,7 @@ _SURE_BREAK = re.compile(r";|,(?!\d)|(?<!\d),")
 
 
 def size_list(given: object, decimal: str | None) -> list[str]:
-    """Each size in a form that reads back alike with any decimal mark: `2.5` or `800 bit/s`."""
+    """Rewrite each size so that it reads alike with any decimal mark: `2.5` or `800 bit/s`."""
     items = _split(given, decimal) if isinstance(given, str) else given
     if not isinstance(items, list):
         raise InputError("should be a list of sizes")

@@ -16,7 +16,7 @@ _UNIT = re.compile(
 
 @lru_cache
 def unit_size(unit: str) -> int | None:
-    """The bit/s in one of this unit, or None if it is no rate."""
+    """Return how many bit/s one of this unit is, or None if it is not a unit of rate."""
     parts = _UNIT.fullmatch(unit + "b" if unit in ("k", "K", "M", "G", "T") else unit)
     if not parts or len(parts[0]) == 1:
         return None
@@ -29,7 +29,7 @@ def unit_size(unit: str) -> int | None:
 
 
 def split_title(title: str) -> tuple[str, str]:
-    """`Capacity (kbps)` and `CapacityKbps` as the name and the unit. The unit may be empty."""
+    """Split `Capacity (kbps)` or `CapacityKbps` into a name and a unit, which may be empty."""
     bare = title.rstrip(")] ")
     if len(bare) < 100:
         # A unit starts a word. Failing that, the longest one that ends the title counts.
@@ -43,7 +43,7 @@ def split_title(title: str) -> tuple[str, str]:
 
 
 def rate(raw: object, decimal: str | None = None) -> tuple[Number, int | None]:
-    """A number from 0 up, and the bit/s in its unit if it has one."""
+    """Read a number from 0 up. Return it with its unit's size in bit/s, or None if it has none."""
     if not isinstance(raw, str) or raw.isdigit():
         return amount(raw), None
     text = raw.strip()
@@ -55,5 +55,5 @@ def rate(raw: object, decimal: str | None = None) -> tuple[Number, int | None]:
 
 
 def with_unit(number: str, unit: str) -> str:
-    """The number with a unit that was given beside it, unless it has its own."""
+    """Append the unit that was given beside a number, unless the number has its own."""
     return number if not number or split_unit(number)[1] else f"{number} {unit}".strip()

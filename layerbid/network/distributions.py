@@ -128,7 +128,7 @@ class Priors:
         """Draw values into an array indexed by profile and then by agent."""
         if not self.by_name:
             return self.others.draw(rng, (count, len(market.agents)))
-        # A stream for each agent, so that more profiles extend fewer.
+        # Each agent has its own stream, so that drawing more profiles keeps the first ones.
         seeds = rng.integers(2**63, size=len(market.agents))
         columns = zip(self.of(market), map(np.random.default_rng, seeds), strict=True)
         return np.stack([own.draw(stream, count) for own, stream in columns], axis=1)

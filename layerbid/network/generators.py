@@ -13,12 +13,12 @@ from layerbid.network.market import Agent, Link, Market
 Edges = list[tuple[int, int]]
 MAX_VALUE = 20
 WAXMAN_BETA = 0.2
-# New nodes that are weighed in one array.
+# The weights of this many new nodes are worked out at once, in one array.
 WAXMAN_ROWS = 64
 
 
 def waxman_edges(nodes: int, rng: np.random.Generator) -> Edges:
-    """BRITE's incremental growth: each new node joins two earlier ones, near ones more often.
+    """Grow a network as BRITE does: each new node joins two earlier ones, near ones more often.
 
     The weight is alpha * exp(-d / (beta * diagonal)). Alpha (0.15) cancels in a weighted draw.
     """
@@ -77,7 +77,7 @@ class Family:
     def resized(
         self, nodes: int | None = None, agents: int | None = None, layers: int | None = None
     ) -> "Family":
-        """This family at another size. Unless nodes are given, each agent gets its own."""
+        """Return this family at another size. Unless `nodes` is given, each agent gets a node."""
         agents, layers = agents or self.agents, layers or self.layers
         low, high = (nodes, nodes) if nodes else (max(end, agents + 1) for end in self.nodes)
         limits.check(agents, limits.AGENTS, "agents")

@@ -86,7 +86,7 @@ def market_to_data(market: Market) -> dict[str, Any]:
 
 
 def market_path(name: str | PathLike[str], base: Path = Path()) -> Path:
-    """Where a market file is: `example:chain` is one of the markets in the package."""
+    """Find a market's file. A name such as `example:chain` is one of the package's markets."""
     if not str(name).startswith(EXAMPLE_PREFIX):
         return base / name
     examples = {EXAMPLE_PREFIX + path.stem: path for path in sorted(EXAMPLES.glob("*.json"))}

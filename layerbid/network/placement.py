@@ -25,7 +25,7 @@ DISTINCT_REACHES = 3
 
 
 def find_node(graph: "nx.DiGraph[str]", name: str) -> str:
-    """The node with this id or, failing that, the only node with this label."""
+    """Find the node with this id or, failing that, the only node with this label."""
     if name in graph:
         return name
     composed = partial(unicodedata.normalize, "NFC")
@@ -51,7 +51,7 @@ class Placement:
     name: str = "topology"
 
     def draw(self, rng: np.random.Generator) -> Market:
-        """Of a few placements, the one whose receivers differ most in reach. No bid is seen."""
+        """Draw a few placements, and keep the one whose agents differ most in reach."""
         links = tuple(Link(*arc[:2], arc[2]["capacity"]) for arc in self.graph.edges(data=True))
         candidates = []
         for _ in range(ATTEMPTS):
@@ -97,7 +97,7 @@ def _variety(market: Market) -> int:
 
 
 def _scaled_sizes(probe: Market, count: int, rng: np.random.Generator) -> tuple[Number, ...]:
-    """Sizes of 1 to 5 units, with a round unit at which the best-placed agent just gets all."""
+    """Draw sizes of 1 to 5 units, with a round unit at which the best-placed agent gets all."""
     network = probe.network
     away = [agent for agent, node in enumerate(network.receivers) if node]
     rates = network.max_flows(network.capacity, away, network.sizes * len(away))
@@ -117,7 +117,7 @@ def market_from_graph(
     capacity_key: str | None = None,
     seed: int = 0,
 ) -> Market:
-    """A market on any NetworkX graph.
+    """Place a market on any NetworkX graph.
 
     `agents` is a count, or nodes, or `Agent`s. `layers` is a count or the sizes. `capacity` is a
     value or a `(low, high)` range for links that have none.

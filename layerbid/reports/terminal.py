@@ -60,14 +60,14 @@ def show_table(table: Table) -> None:
 
 @contextmanager
 def captured() -> Iterator[io.StringIO]:
-    """What would be printed, as text."""
+    """Capture as text what the block would print."""
     with redirect_stdout(io.StringIO()) as text:
         yield text
 
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar for each stage, on standard error. In a log, a line for each tenth of a stage."""
+    """Show a bar for each stage on standard error or, in a log, a line for each tenth of it."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield partial(_log_progress, {})
@@ -92,7 +92,7 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _log_progress(starts: dict[str, tuple[float, int]], stage: str, done: int, total: int) -> None:
-    """The pace is taken from the first chunk's end, since that one waits for Ray and compiling."""
+    """Log progress. The first chunk waits for Ray and for compiling, so it sets no pace."""
     first, left = stage not in starts, 0.0
     if first or not starts[stage][0]:
         starts[stage] = 0.0 if first else time.monotonic(), done

@@ -22,7 +22,7 @@ class Element:
         return self.attributes[name]
 
     def find(self, *path: str) -> list["Element"]:
-        """The elements at this path of tags, in which `*` is any tag."""
+        """Find the elements at this path of tags, in which `*` is any tag."""
         found = [self]
         for tag in path:
             found = [child for x in found for child in x.children if tag in (child.tag, "*")]

@@ -96,7 +96,7 @@ class Table:
 
 
 def column_key(title: str) -> str:
-    """`Capacity (kbps)`, `capacity_kbps` and `Capacity Mb/s` all become `capacity`."""
+    """Simplify a title, so that `Capacity (kbps)` and `capacity_kbps` both become `capacity`."""
     return re.sub(r"[\W_]", "", split_title(re.split(r"[(\[]", title)[0])[0].lower())
 
 
@@ -245,7 +245,7 @@ def rejoined(row: Row, width: int) -> Row:
 
 
 def _has_row_names(table: Table, width: int, quoted: bool) -> bool:
-    """R's write.table starts each row with its name, in quotes or counted, and gives no title."""
+    """Tell whether each row starts with a name that has no title, as R's write.table leaves it."""
     if not table.rows or any(row.width != width + 1 for row in table.rows):
         return False
     if not any(len(row.cells) > width for row in table.rows):

@@ -22,7 +22,7 @@ class Cut(NamedTuple):
         return sum([cost for agent, layer, cost in self.terms if x[agent] >= layer]) - self.budget
 
     def conflict(self, x: Sequence[int]) -> Layers:
-        """A least part of x, which violates this cut, that still violates it."""
+        """Reduce an allocation that violates this cut to a minimal one that still does."""
         core, excess = [0] * len(x), self.excess(x)
         for agent, layer, cost in sorted(self.terms, key=lambda term: -term.layer):
             if x[agent] >= layer and not core[agent]:
@@ -34,6 +34,6 @@ class Cut(NamedTuple):
 
     @classmethod
     def against(cls, conflict: Layers) -> "Cut":
-        """Not all of these agents get that many layers."""
+        """Make the cut which says that these agents cannot all get that many layers at once."""
         terms = tuple(Term(agent, layer, 1) for agent, layer in enumerate(conflict) if layer)
         return cls(terms, len(terms) - 1)

@@ -29,7 +29,7 @@ class Transmission(NamedTuple):
 
 
 def layer_flows(network: Network, routing: Iterable[Transmission], won: Sequence[int]) -> Flows:
-    """Layers share their transmission by size, and go only to the agents who won them."""
+    """Divide each transmission among its layers by size, and send each only to its winners."""
     flows: Flows = {}
     for layers, agents, used in routing:
         total = sum(network.sizes[k - 1] for k in layers)
@@ -51,7 +51,7 @@ def layer_flows(network: Network, routing: Iterable[Transmission], won: Sequence
 
 
 def arc_loads(flows: Flows) -> dict[tuple[str, str], Number]:
-    """What each arc carries of all the layers together."""
+    """Add up what each arc carries over all the layers."""
     loads: dict[tuple[str, str], Number] = {}
     for flow in flows.values():
         for arc, rate in flow.items():

@@ -10,7 +10,7 @@ Vector = dict[int, Number]
 
 
 def solve_equations(rows: list[Vector], sides: list[Number]) -> Vector:
-    """Gaussian elimination in place, shortest row first. Unknowns left out of the result are 0.
+    """Solve by Gaussian elimination, in place. Unknowns that the result leaves out are 0.
 
     Equations that contradict the others are ignored, so the caller checks the result.
     """
@@ -53,6 +53,6 @@ def dot(row: Vector, values: Vector) -> Number:
 
 
 def _divide(top: Number, bottom: Number) -> Number:
-    """An int where possible, because Fractions are much slower."""
+    """Divide exactly, giving an int where possible, because Fractions are much slower."""
     quotient, rest = divmod(top, bottom)
     return Fraction(top, bottom) if rest else quotient

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Feasibility:
-    """Allocations given to it must lie within each agent's reach."""
+    """Decides which allocations a network can carry. Each must be within its agents' reach."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -39,14 +39,14 @@ class Feasibility:
         return True
 
     def learn_from(self, other: "Feasibility") -> None:
-        """Take over what fits the same arcs for other receivers, since a node's agents share."""
+        """Take over the allocations known to fit the same network with other agents on it."""
         theirs = np.array(other.network.receivers)
         self.feasible = np.column_stack(
             [other.feasible[:, theirs == node].max(axis=1) for node in self.network.receivers]
         )
 
     def conflict(self, x: Layers) -> Layers:
-        """A small part of x, which `fits` refused, that is infeasible by itself.
+        """Find a small part of the allocation x, which `fits` refused, that is infeasible alone.
 
         It is kept as a cut too: floating point can miss a cut violated by one bit, but not this.
         """
@@ -58,7 +58,7 @@ class Feasibility:
         return core
 
     def routing(self, x: Layers) -> list[Transmission] | None:
-        """Transmissions that deliver x, or None if there are none."""
+        """Find transmissions that deliver the allocation x, or return None if there are none."""
         if self._violated(x):
             return None
         if (routing := self._route_greedily(x)) is not None:
@@ -115,5 +115,5 @@ class Feasibility:
         return self._new_program()
 
     def __getstate__(self) -> dict[str, Any]:
-        """HiGHS cannot be copied, and the program is only a head start."""
+        """Leave out the linear program, which cannot be pickled and can be built again."""
         return {name: value for name, value in vars(self).items() if name != "_program"}

@@ -18,7 +18,7 @@ def max_flows(first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Int
 def flows_and_cuts(
     first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Ints, behind: Array
 ) -> Ints:
-    """Edmonds-Karp for each column (sink, enough) of `wanted`.
+    """Run Edmonds-Karp for each column of `wanted`: a sink, and the flow that is enough for it.
 
     The search starts at the sink, where the bottleneck usually is. If `behind` has rows, that of
     a sink which gets too little marks the nodes behind its nearest minimum cut.

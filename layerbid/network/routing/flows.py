@@ -37,7 +37,7 @@ def max_flows(
 def bottlenecks(
     nodes: int, arcs: Arcs, capacity: Sequence[int], sinks: Sequence[int], rate: int
 ) -> list[list[bool]]:
-    """For each sink that cannot get the rate, which nodes lie behind its nearest minimum cut."""
+    """For each sink that cannot get the rate, mark the nodes behind its nearest minimum cut."""
     import networkx as nx
 
     graph = _graph(nodes, arcs, capacity)
@@ -91,7 +91,7 @@ def _cheapest_path(
     flow: Sequence[Number],
     sink: int,
 ) -> list[Hop]:
-    """Bellman-Ford. Shared capacity costs 1, and fresh capacity more than any shared path."""
+    """Find a path by Bellman-Ford, preferring any path of shared capacity to fresh capacity."""
     fresh = len(moves)
     distance = {SOURCE: 0}
     arrival: dict[int, Hop] = {}

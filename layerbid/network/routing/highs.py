@@ -48,7 +48,7 @@ class FloatProgram:
         self._highs.changeColsBounds(len(self._columns), self._columns, lower, upper)
 
     def solve(self, deadline: Deadline) -> bool:
-        """Whether HiGHS claims an optimum, at the second attempt if need be."""
+        """Solve, once more from scratch if that fails, and tell whether HiGHS claims an optimum."""
         for _ in range(2):
             deadline.check()
             # HiGHS's clock runs on from one solve to the next.
@@ -61,12 +61,12 @@ class FloatProgram:
         return False
 
     def solution(self) -> tuple[list[float], list[float]]:
-        """Each column's value and each row's dual price."""
+        """Return each column's value and each row's dual price."""
         solution = self._highs.getSolution()
         return solution.col_value, solution.row_dual
 
     def basis(self) -> tuple[set[int], list[int]]:
-        """The columns that may leave their bounds, and the rows that are held at their sides."""
+        """Return the columns that may leave their bounds, and the rows that hold with equality."""
         basic = set(self._highs.getBasicVariables()[1].tolist())
         tight = [row for row in range(len(self._sides)) if -1 - row not in basic]
         return {column for column in basic if column >= 0}, tight

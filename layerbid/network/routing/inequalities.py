@@ -25,13 +25,13 @@ STRETCH_COST = 720_720
 
 
 class Refutation(NamedTuple):
-    """Weights for the rows, under which they ask for more than any v can give."""
+    """A proof that there is no solution: a weighted sum of the rows that no v can satisfy."""
 
     weights: Vector
 
 
 class Inequalities:
-    """Is there a v ≥ 0 with each row · v at least its side?
+    """Decides whether some vector v ≥ 0 makes each row · v at least that row's right side.
 
     The first rows are elastic: a further column relaxes them all, and is minimised. The others
     must be satisfiable by themselves. `scale` is the size of the largest sides.
@@ -75,7 +75,7 @@ class Inequalities:
         raise SolverLimitError("HiGHS failed on a routing program, with time to spare")
 
     def _prices(self, basic: set[int]) -> Vector:
-        """The dual solution, on the rows to which HiGHS gives a price."""
+        """Work out the exact dual solution, on the rows to which HiGHS gives a price."""
         columns: defaultdict[int, Vector] = defaultdict(dict)
         for row, price in enumerate(self._program.solution()[1]):
             if price:
@@ -85,7 +85,7 @@ class Inequalities:
         return solve_equations(list(columns.values()), costs)
 
     def _centre(self, origin: Vector, short: Sequence[Number], unit: Number) -> None:
-        """Show HiGHS the program from this origin, at which the rows fall so far short."""
+        """Shift the program to this origin, where the rows miss by `short`, and rescale it."""
         far = -FAR * unit
         self._program.set_sides([float(max(amount, far) / unit) for amount in short])
         if origin or self._magnified:

@@ -18,7 +18,7 @@ SOURCE = flows.SOURCE
 
 
 class Network:
-    """Flows run compiled on int64 capacities, and in plain Python on any other kind."""
+    """A network whose flows run compiled if capacities fit int64, and else in plain Python."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class Network:
         self.capacity = self.as_array(list(map(in_units, arcs.values())))
 
     def for_receivers(self, names: Sequence[str]) -> "Network | None":
-        """The same network for receivers at some of its own, unless one of them has no arc."""
+        """Copy the network with agents at these of its receivers' nodes, or return None."""
         if not self._seats.keys() >= set(names) or self.node_count > max(self._ends, default=0) + 1:
             return None
         reach = dict(zip(self.receivers, self.reach, strict=True))
@@ -63,12 +63,12 @@ class Network:
         return list(zip(self._ends[::2], self._ends[1::2], strict=True))
 
     def as_array(self, capacities: Sequence[int], scale: int = 1) -> Array:
-        """Capacities as int64, if they and the layers at this scale fit."""
+        """Make an array of capacities: int64 if they and the scaled layers fit, else objects."""
         fits = max([self.cumulative[-1] * scale, *capacities]) < 2**62
         return np.array(capacities, dtype=np.int64 if fits and self._compiled else object)
 
     def max_flows(self, capacity: Array, agents: Sequence[int], enough: Sequence[int]) -> list[int]:
-        """Each agent's max-flow from the source, counted only up to what is enough for it."""
+        """Find each agent's max-flow from the source, stopping at what is enough for it."""
         sinks = [self.receivers[agent] for agent in agents]
         if capacity.dtype == object:
             return flows.max_flows(self.node_count, self.arcs, capacity.tolist(), sinks, enough)
@@ -79,7 +79,7 @@ class Network:
         return found
 
     def bottlenecks(self, capacity: Array, agents: Sequence[int], rate: int) -> Array:
-        """For each agent that cannot get the rate, a row that marks the nodes cut off with it."""
+        """For each agent that cannot get the rate, mark in a row the nodes cut off with it."""
         sinks = [self.receivers[agent] for agent in agents]
         if capacity.dtype == object:
             plain = flows.bottlenecks(self.node_count, self.arcs, capacity.tolist(), sinks, rate)
@@ -91,7 +91,7 @@ class Network:
         return behind[flow_kernels.flows_and_cuts(*self.adjacency, capacity, wanted, behind) < rate]
 
     def route(self, capacity: Array, agents: Sequence[int], rate: Number) -> Array | None:
-        """What a coded multicast at this rate takes from each arc, or None if it does not fit."""
+        """Find what a coded multicast at this rate takes from each arc; None if it does not fit."""
         sinks = [self.receivers[agent] for agent in agents]
         if capacity.dtype == object:
             plain = flows.route(self.node_count, self.arcs, capacity.tolist(), sinks, rate)
@@ -106,7 +106,7 @@ class Network:
     def top_layers(
         self, capacity: Array, agents: Sequence[int], held: Sequence[int], limits: Sequence[int]
     ) -> list[int]:
-        """The highest layer, up to its limit, that each agent could add to those it holds."""
+        """Find the highest layer, up to its limit, that each agent could add to those it holds."""
         total = self.cumulative
         enough = [total[limit] - total[own] for own, limit in zip(held, limits, strict=True)]
         rates = self.max_flows(capacity, agents, enough)

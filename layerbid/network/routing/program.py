@@ -64,7 +64,7 @@ class RoutingProgram:
         )
 
     def settle(self, x: Layers, deadline: Deadline) -> Shares | Cut:
-        """Shares that deliver x, which lies within each agent's reach, or a cut that x violates."""
+        """Find shares that deliver the allocation x, or else a cut that x violates."""
         self._system.sides[self._arcs :] = [self._need(crossing, x) for crossing in self._crossings]
         while not isinstance(found := self._system.solve(deadline), Refutation):
             shares = self._share_out(found, max(x))
@@ -85,7 +85,7 @@ class RoutingProgram:
         return self._network.sizes[layer - 1] if max(map(x.__getitem__, agents)) >= layer else 0
 
     def _share_out(self, rates: Vector, layers: int) -> Shares:
-        """Spare capacity goes to the layers by size, so that most cuts never need a row."""
+        """Give spare capacity to the layers by size, so that most cuts never need a row."""
         sizes, total = self._network.sizes[:layers], self._network.cumulative[layers]
         scale = lcm(*(rate.denominator for rate in rates.values()))
         scale *= total if total < COARSE_TOTAL else 1
@@ -98,7 +98,7 @@ class RoutingProgram:
         return Shares([self._network.as_array(own.tolist(), scale) for own in shares], scale)
 
     def _starved(self, shares: Shares, x: Layers) -> list[Crossing]:
-        """The cuts across which some layer's shares are too small."""
+        """Find the cuts across which some layer's shares are too small."""
         crossings = []
         for k, rates in enumerate(shares.rates, 1):
             agents = [agent for agent, own in enumerate(x) if own >= k]
@@ -110,7 +110,7 @@ class RoutingProgram:
         return list(dict.fromkeys(crossings))
 
     def _cut(self, weights: Vector, x: Layers) -> Cut:
-        """Weak duality: any weights from 0 up on the crossings give a valid cut.
+        """Turn weights on the crossings into a cut. By weak duality, any weights from 0 up will do.
 
         A crossing costs one of its agents its weight times the layer's size. An arc can pay for
         its capacity times the largest total weight that one layer's crossings put on it.
