@@ -43,6 +43,7 @@ class Idle(NamedTuple):
 
     why: str
     when: Callable[[Run], object]
+    lacks: str = "effect"
 
 
 def unless_needed(flag: str, why: str) -> Idle:
@@ -86,7 +87,7 @@ def note_idle_flags(context: Any, **parts: Any) -> None:
     for flag, idle in declared(context.command):
         # Whoever switches off what would not have run gets what they asked for.
         if chosen.get(flag.name, False) is not False and idle.when(run):
-            note(None, f"{flag.opts[0]} has no effect: {idle.why}")
+            note(None, f"{flag.opts[0]} has no {idle.lacks}: {idle.why}")
             del chosen[flag.name]
     _note_unused_values(run)
 

@@ -47,10 +47,7 @@ Seed = Annotated[
 MaxBid = Annotated[
     int | None,
     option("The largest bid (default 40, or twice the largest value).", metavar="N"),
-    Idle(
-        "a proof covers all bids, and this bounds only the search for a smaller witness",
-        PROOFS_COVER_ALL.when,
-    ),
+    Idle(*PROOFS_COVER_ALL[:2], lacks="effect on the verdict"),
 ]
 Mechanisms = Annotated[
     list[str] | None,

@@ -105,7 +105,7 @@ def test_every_flag_of_an_experiment_reaches_a_setting(cli, monkeypatch):
 
 @pytest.mark.parametrize(("use", "idle", "active"), IDLE, ids=lambda text: text.split()[0])
 def test_a_flag_is_noted_when_it_is_idle_and_only_then(notes, use, idle, active):
-    noted = f"note: {use.split()[0]} has no effect: "
+    noted = f"note: {use.split()[0]} has no effect"
     assert notes(f"{idle} {use}").count(noted) == 1
     assert "has no effect" not in notes(f"{active} {use}") + notes(idle)
 

@@ -58,7 +58,7 @@ def test_the_guard_tells_narrowing_from_widening(changed, faults):
 
 def test_commands_and_flags():
     released, now = set(RELEASED["command line"]), set(record.command_line())
-    assert released - now == set()
+    assert not [x for x in released - now if x.removesuffix(" required") not in now]
     commands = {line.split()[0] for line in released}
     assert not [x for x in now - released if x.split()[0] in commands and x.endswith("required")]
 

@@ -41,6 +41,9 @@ def read_agents(
                 if name in agents:
                     raise InputError(f"the agent name {name!r} is repeated")
                 agents[name] = Agent(name, find_node(node), whole(value) if value else None)
+    gaps = [name for name, agent in agents.items() if agent.value is None]
+    if gaps and "value" in table.positions:
+        table.remarks.append(f"Agents that have no value, from {gaps[0]!r} on: {len(gaps)}")
     for remark in table.remarks:
         note(path, remark)
     note_look_alikes(path, agents, "agents")

@@ -56,7 +56,9 @@ def _check_comments(table: Table, layout: Layout) -> None:
             return False
         if any(amounts):
             return all(not x or _STARTS_AS_NUMBER.match(x) or is_error(x) for x in amounts)
-        return (row.width == model.width > 1 and not spaced) or not known.isdisjoint(cells)
+        # Words after "# " are prose, unless a delimiter or a known name says otherwise.
+        prose = row.cells[0][1:2] == " " and (spaced or row.width == 1)
+        return (row.width == model.width and not prose) or not known.isdisjoint(cells)
 
     for row in table.comments:
         # A rule of hashes is a comment, and so is a remark such as "#Note! Rates are in Mbps".

@@ -132,6 +132,8 @@ def test_formulas_count_only_if_they_were_calculated(saved, row, edits, expected
         (links, "s a\n#1 a\n", "skipped as comments, from line 2 on: 1"),
         (links, "s a {}\n#1 a {'bw': 3}\n", "skipped as comments"),
         (agents, "name,node,value\nx,a,3\n#2 Ltd,b,4\n", "skipped as comments, from line 3"),
+        (agents, "node\na\n#2\n", "skipped as comments, from line 3"),
+        (agents, "node,value\na,3\nb,NA\n", "Agents that have no value, from 'b' on: 1"),
         (values, "4\n#5\n", "skipped as comments, from line 2"),
         (links, "from,to,capacity,cost\ns,a,1,2\n", "The column 'cost' is not used"),
         (agents, "name,node,wtp\nx,a,3\n", "'wtp' is not used, and no column is called value"),
