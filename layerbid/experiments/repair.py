@@ -156,10 +156,11 @@ def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:
     splits = stream(scope.population.seed, "costs", index).integers(2, size=values.shape)
     coins = scope.seeded(splits, "costs", index)
     auction = scope.spec.build(market)
-    assert isinstance(auction, Repaired)
+    assert isinstance(scope.spec, RepairedSpec)
+    rule = scope.spec.rule.as_defined(market)
     before, after = (
         [np.asarray(array, float) for array in each.evaluate(values, coins.packed(each))]
-        for each in (auction.rule, auction)
+        for each in (rule, auction)
     )
     return Cost(
         profiles=len(values),
@@ -168,5 +169,5 @@ def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:
         welfare_after=(values * after[0]).sum(),
         revenue_before=before[1].sum(),
         revenue_after=after[1].sum(),
-        largest_cap=auction.cap or 0,
+        largest_cap=(auction.cap or 0) if isinstance(auction, Repaired) else 0,
     )
