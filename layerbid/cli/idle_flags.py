@@ -8,6 +8,7 @@ A flag that takes one value and is given twice needs no declaration.
 """
 
 import inspect
+import shlex
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -97,11 +98,9 @@ def _note_unused_values(run: Run) -> None:
     settings = run.settings
     if run.command not in ("train", "equilibrium") or not (settings.market or settings.agents_file):
         return
-    agents = [agent for agent in run.population.first.agents if agent.value is not None]
-    drawn = run.population.priors is None and getattr(settings, "values", None) != "market"
-    if agents and drawn:
-        import shlex
-
+    named = run.population.priors.by_name if run.population.priors else {}
+    agents = [x for x in run.population.first.agents if x.value is not None and x.name not in named]
+    if agents and getattr(settings, "values", None) != "market":
         flags = [f"--distribution {shlex.quote(f'{x.name}={x.value}')}" for x in agents[:3]]
         note(
             None,

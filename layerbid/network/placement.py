@@ -34,8 +34,8 @@ def find_node(graph: "nx.DiGraph[str]", name: str) -> str:
     if len(matches) > 1:
         raise InputError(f"the label {name!r} fits the nodes {', '.join(matches)}; use one id")
     if not matches:
-        known = (x for node, data in labels for x in (node, data["label"]))
-        hint = nearest(name, known) or "; `layerbid topology` shows the nodes' names"
+        known = list(dict.fromkeys(x for node, data in labels for x in (data["label"], node)))
+        hint = nearest(name, known) or f"; the names include {', '.join(known[:6]):.200}"
         raise InputError(f"unknown node {name!r}{hint}")
     return matches[0]
 

@@ -137,6 +137,7 @@ def test_values_that_are_not_used_come_with_the_flags_that_use_them(notes, comma
     advice = said.partition("To use theirs, give ")[2].strip()
     assert advice == "--distribution a=2 --distribution b=1"
     assert notes(f"{line} {advice}") == ""
+    assert notes(f"{line} --distribution a=2").endswith("give --distribution b=1\n")
 
 
 @pytest.mark.parametrize("command", ["run", "search"])

@@ -68,5 +68,5 @@ def _check_comments(table: Table, layout: Layout) -> None:
     if rows := list(filter(fits, table.comments)):
         table.remarks.append(
             f"Lines that fit the table but are skipped as comments, from {rows[0].place} on: "
-            f"{len(rows)}. To read one, put its first cell in quotes"
+            f"{len(rows)}. To read one, drop the mark or, in a text file, quote its first cell"
         )
