@@ -20,12 +20,14 @@ from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.execution.runner import Runner
-from layerbid.experiments.audit.enumeration import enumerate_mechanism
 from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.audit.searches.enumeration import check_table
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.jit import kernel
+from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.kernels.walk import walk
+from layerbid.mechanisms.outcome_table import tabulate
 from layerbid.mechanisms.plan import Plan
 from layerbid.mechanisms.registry import remembering, resolve
 from layerbid.network.market import Market
@@ -146,8 +148,13 @@ def whole_audit() -> Iterator[Line]:
 
 def enumeration() -> Iterator[Line]:
     market = layerbid.load_market("example:not-monotone")
-    checks = enumerate_mechanism("alg2-printed", market, 20).by_split.bids_tried * 20
-    ours = seconds(lambda: enumerate_mechanism("alg2-printed", market, 20))
+
+    def enumerate_all() -> int:
+        auction = layerbid.make_mechanism("alg2-printed", market)
+        table = tabulate(auction, 20, Coins.of([[0] * len(market.agents)]))
+        return check_table(market, table, auction.tolerance(20), split=None)[0].bids_tried * 20
+
+    checks, ours = enumerate_all(), seconds(enumerate_all)
     theirs = seconds(mechaudit_check(layerbid.make_mechanism("alg2-printed", market), 20), 1)
     yield faster(
         "complete enumeration", round(checks / ours), round(checks / theirs), "checks/s", 300

@@ -7,6 +7,10 @@ from hypothesis import strategies as st
 
 import layerbid
 from layerbid import Agent, Link, Market
+from layerbid.experiments.audit.searches.enumeration import check_table
+from layerbid.experiments.witnesses.verdict import Tally
+from layerbid.mechanisms.coins import Coins, possible_splits
+from layerbid.mechanisms.outcome_table import tabulate
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -73,3 +77,12 @@ def max_flow(arcs, source, sink):
 def textbook(name):
     """A mechanism whose truth is known, written as researchers write them: `file.py:name`."""
     return str(DATA / "textbook" / name)
+
+
+def enumerated(mechanism, market, max_bid):
+    """The tally of every profile of bids under every split."""
+    auction, tally = layerbid.make_mechanism(mechanism, market), Tally()
+    for split in possible_splits(auction):
+        table = tabulate(auction, max_bid, Coins.of([split], 0))
+        tally.add(check_table(market, table, auction.tolerance(max_bid), split=split.tolist())[0])
+    return tally

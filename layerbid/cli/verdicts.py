@@ -40,6 +40,10 @@ class Searching:
         str | None, option("auto, exhaustive, random, local or adversarial.", metavar="NAME")
     ]
     budget: flags.Budget
+    side_budget: Annotated[
+        float | None,
+        option("Work for each side search, in millions of auctions (default: 1).", metavar="N"),
+    ]
     complete: Annotated[
         bool | None, option("Enumerate every profile and split, or refuse.", "--complete")
     ]

@@ -10,11 +10,11 @@ from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Ints, stream
 from layerbid.envs.rules import listed_values, with_values
 from layerbid.errors import InputError
-from layerbid.experiments.audit.results import Verdict
 from layerbid.experiments.audit.scope import Scope, scope_of
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import Population
 from layerbid.experiments.witnesses.confirm import check, plainly
+from layerbid.experiments.witnesses.verdict import Tally, Verdict, verdict
 from layerbid.files.documents import Document
 from layerbid.files.numbers import count, show
 from layerbid.mechanisms.base import Mechanism
@@ -23,7 +23,7 @@ from layerbid.mechanisms.coins import all_splits
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
 
-# Up to here plain flows finish before compiled ones have been loaded.
+# With up to this many links, plain flows finish before compiled ones have been loaded.
 PLAIN_LINKS = 40
 SAMPLED_SPLITS = 64
 
@@ -54,7 +54,7 @@ class SearchResult(Document):
     bids_tried: int
     bids_until_witness: int | None
     best: list[Misreport]
-    """For each agent at its own value; the truth, if no lie was found to pay."""
+    """Each agent's best bid at its own value, which is the truth if no lie was found to pay."""
     elsewhere: Misreport | None
     """A lie that pays at some other value, rival bids or capacities, if none pays here."""
 
@@ -116,9 +116,7 @@ def search_market(
     scope = scope_of(spec, Population(settings.seed, only=market), settings)
     scope.population.idle_warning(1)
     splits, coins = _splits(scope, split)
-    probe = Probe(
-        scope.game(market, np.tile(values, (len(splits), 1)), scope.seeded(splits, "seeds"))
-    )
+    probe = Probe(scope.game(market, np.array(values), scope.seeded(splits, "seeds")))
     scope.searcher.search(probe, stream(settings.seed, "searcher"))
 
     plain = partial(_for_few_auctions, spec)
@@ -136,21 +134,21 @@ def search_market(
         )
         best.append(_misreport(lie, show(check(plain, lie).gain) if lie.gain else "0"))
 
-    verdict: Verdict = "no-violation" if scope.searcher.exhaustive else "undecided"
-    elsewhere = None
+    confirmed, elsewhere = False, None
     if probe.lie:
         checked = check(partial(plainly, spec), probe.lie, scope.max_bid, None)
-        verdict = "manipulable" if checked.holds else "undecided"
-        if checked.holds and not probe.lie.drawn:
+        if (confirmed := checked.holds) and not probe.lie.drawn:
             elsewhere = _misreport(probe.lie, show(checked.gain))
+    tally = Tally(lie=probe.lie, partial=int(not scope.searcher.exhaustive))
+    word, _ = verdict(tally, confirmed=confirmed)
     coins += f", with {count(len(splits), 'seed')} for its own coins" * probe.game.auction.draws
     some = "every bid" if scope.searcher.exhaustive else "some bids"
     return SearchResult(
         searcher=scope.searcher_name,
-        verdict=verdict,
+        verdict=word,
         domain=f"{some} from 0 to {scope.max_bid:,}, against the others' values{coins}",
         bids_tried=probe.bids_tried,
-        bids_until_witness=probe.bids_until_lie if verdict == "manipulable" else None,
+        bids_until_witness=probe.bids_until_lie if confirmed else None,
         best=best,
         elsewhere=elsewhere,
     )

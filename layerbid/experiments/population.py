@@ -3,10 +3,12 @@
 import hashlib
 import warnings
 from collections import Counter
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
 from os import PathLike
 from pathlib import Path
+from uuid import UUID, uuid4
 
 from layerbid.arrays import stream
 from layerbid.errors import AssumptionWarning
@@ -14,9 +16,10 @@ from layerbid.experiments.settings import MarketSettings
 from layerbid.files.notes import gathered_notes
 from layerbid.files.numbers import count, show
 from layerbid.files.text import located
+from layerbid.mechanisms.plan import Plan
 from layerbid.network.distributions import Priors, priors_of
 from layerbid.network.generators import FAMILIES, Family, family_named
-from layerbid.network.market import Agent, Market, with_agents
+from layerbid.network.market import Agent, Market, sharing_only, with_agents
 from layerbid.network.market_file import load_market, market_path
 from layerbid.network.placement import Placement, find_node
 from layerbid.network.readers import read_listing, topology_path
@@ -27,49 +30,68 @@ STANDARD_MIX = tuple(FAMILIES["contested" if turn == 2 else "waxman"] for turn i
 # Where everyone's reach fits at once, an optimal allocation ignores the bids. So these get more.
 CONTESTED_MIX = tuple(FAMILIES["contested" if turn else "waxman"] for turn in range(5))
 IDLE_MARKETS = 10
+# Later searches return to the first markets, so a process keeps up to this many of them, for as
+# long as their links times their agents add up to no more than the size.
+KEPT_MARKETS, KEPT_SIZE = 50, 300_000
+
+
+@lru_cache(maxsize=1)
+def _kept_markets(population: UUID) -> dict[Hashable, Market]:
+    return {}
 
 
 @dataclass(frozen=True)
 class Population:
     seed: int
     sources: tuple[Family | Placement, ...] = ()
-    """Drawn from in turn."""
+    """The markets are drawn from each of these in turn."""
     only: Market | None = None
+    """The market, if there is just one."""
     name: str = ""
     digests: tuple[str, ...] = ()
-    """Of the files that were read."""
+    """The digests of the files that were read."""
     notes: tuple[str, ...] = ()
     most_agents: int | None = None
     """Each market is cut to this many agents, first those who can receive a layer."""
     priors: Priors | None = None
-    """What values are drawn from, if that was chosen."""
+    """What values are drawn from, if the user chose that."""
+    identity: UUID = field(default_factory=uuid4, repr=False, compare=False)
+    """Copies keep this, so that a worker knows the population again in a later stage."""
 
     def market(self, index: int) -> Market:
-        market = self._whole(index)
-        if self.most_agents is None:
-            return market
-        seats = sorted(range(len(market.agents)), key=lambda seat: not market.reach[seat])
-        kept = sorted(seats[: self.most_agents])
-        return with_agents(market, tuple(market.agents[seat] for seat in kept))
+        """Return a market. A process draws and routes each of the first ones only once."""
+        kept = _kept_markets(self.identity)
+        if (market := kept.get(key := self.key(index))) is None:
+            market = self._draw(index)
+            size = len(market.links) * len(market.agents)
+            if index < KEPT_MARKETS and index * size <= KEPT_SIZE:
+                kept[key] = market
+        # What a solver has learned is not handed on, or results would depend on the worker.
+        return sharing_only(market, Plan)
 
-    def _whole(self, index: int) -> Market:
+    def key(self, index: int) -> Hashable:
+        """Return a key that two populations share for a market only if it is the same market."""
+        source = None if self.only else self.sources[index % len(self.sources)]
+        family = source if isinstance(source, Family) else None
+        return self.identity, self.seed, family, index, self.most_agents
+
+    def _draw(self, index: int) -> Market:
+        if self.most_agents is not None:
+            whole = replace(self, most_agents=None).market(index)
+            seats = sorted(range(len(whole.agents)), key=lambda seat: not whole.reach[seat])
+            kept = sorted(seats[: self.most_agents])
+            return with_agents(whole, tuple(whole.agents[seat] for seat in kept))
         if self.only:
-            # A copy, so that no chunk learns from another that ran in the same process.
             return replace(self.only)
         return self.sources[index % len(self.sources)].draw(stream(self.seed, "market", index))
 
     @cached_property
     def first(self) -> Market:
-        """For sizing the work. Chunks draw their own, with `market`."""
+        """The first market, by which the work is sized. Jobs must ask `market` for their own."""
         return self.market(0)
 
     def count(self, asked: int | None, usual: int) -> int:
         """How many markets to cover."""
-        if self.only and asked not in (None, 1):
-            message = (
-                "there is one market, so --markets is ignored; --profiles sets how much is drawn"
-            )
-            warnings.warn(message, AssumptionWarning, stacklevel=2)
         return 1 if self.only else asked or usual
 
     def idle_warning(self, markets: int) -> str | None:

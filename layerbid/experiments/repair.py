@@ -15,10 +15,10 @@ from layerbid.experiments.audit.results import AuditResults
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import AuditSettings
-from layerbid.experiments.audit.tally import Tally
 from layerbid.experiments.experiment import Experiment, chosen_mechanisms
 from layerbid.experiments.inputs import INPUTS, copy_of, file_in
 from layerbid.experiments.settings import Count
+from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
 
@@ -47,9 +47,10 @@ class RepairSettings(AuditSettings):
     cap: Count | None = None
 
 
-class Cost(Tally):
+class Cost(Totals):
     """Totals before and after the repair, over the same auctions with truthful bids."""
 
+    profiles: int = 0
     profiles_withheld: int = 0
     welfare_before: float = 0.0
     welfare_after: float = 0.0

@@ -1,7 +1,8 @@
-"""Means and shares with 95% intervals."""
+"""Running totals, and means and shares with 95% intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from math import sqrt
+from typing import Self
 
 import numpy as np
 
@@ -11,8 +12,43 @@ from layerbid.files.documents import Document
 TAIL = 0.025
 
 
+class Totals(Document):
+    """Totals that jobs add to, so that memory does not grow with the number of markets.
+
+    Numbers add up and lists are joined, but a field named `largest_*` keeps its maximum. Text
+    keeps its first value, and so does a dictionary's entry unless it holds totals itself.
+    """
+
+    def add(self, later: Self) -> None:
+        self._add_fields(later)
+
+    def _add_fields(self, later: Self, but: Container[str] = ()) -> None:
+        # Pydantic's own assignment would take a tenth of an audit's time.
+        ours = vars(self)
+        for name, theirs in vars(later).items():
+            if not theirs or name in but:
+                continue
+            kind = type(theirs)
+            if kind is dict:
+                for key, entry in theirs.items():
+                    if isinstance(entry, Totals):
+                        (ours[name].get(key) or ours[name].setdefault(key, type(entry)())).add(
+                            entry
+                        )
+                    else:
+                        ours[name].setdefault(key, entry)
+            elif kind is str:
+                ours[name] = ours[name] or theirs
+            elif name.startswith("largest"):
+                ours[name] = max(ours[name], theirs)
+            elif Totals in kind.__mro__:
+                ours[name].add(theirs)
+            else:
+                ours[name] += theirs
+
+
 class Estimate(Document):
-    """The interval is absent when there was only one sampling unit."""
+    """A mean with its interval, which is absent if there was only one sampling unit."""
 
     mean: float
     low: float | None = None
@@ -26,7 +62,7 @@ def _student(degrees: int) -> float:
 
 
 def mean_of(sample: Sequence[float] | Floats) -> Estimate:
-    """Student's interval, for independent draws."""
+    """Return the mean of independent draws, with Student's interval."""
     values = np.asarray(sample, dtype=float)
     mean = float(values.mean())
     if len(values) < 2:
@@ -36,7 +72,7 @@ def mean_of(sample: Sequence[float] | Floats) -> Estimate:
 
 
 def proportion(share: float, trials: float) -> Estimate:
-    """The Clopper-Pearson interval."""
+    """Return a share of so many trials, with Clopper and Pearson's interval."""
     from scipy.special import betaincinv
 
     hits, misses = share * trials, (1 - share) * trials

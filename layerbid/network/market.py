@@ -1,6 +1,7 @@
 """A market: a network, a source, layer sizes and the agents who bid."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from operator import itemgetter, le
@@ -124,11 +125,19 @@ class Market:
         """`build(self.network)`, made once and shared by every mechanism on this market."""
         memory = self.__dict__.setdefault("_memory", {})
         if build not in memory:
-            memory[build] = build(self.network)
+            original = vars(self).get("_originals", {}).get(build)
+            memory[build] = original.remember(build) if original else build(self.network)
         return cast(T, memory[build])
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+
+def sharing_only(market: Market, build: Callable[[Network], Any]) -> Market:
+    """Copy a market. The copy shares its network and this one remembered thing, and no other."""
+    shared = copy(market)
+    vars(shared).update(network=market.network, _originals={build: market})
+    return shared
 
 
 def with_agents(market: Market, agents: tuple[Agent, ...]) -> Market:
@@ -136,6 +145,8 @@ def with_agents(market: Market, agents: tuple[Agent, ...]) -> Market:
     changed, known = replace(market, agents=agents), vars(market).get("network")
     if shared := known and known.for_receivers([agent.node for agent in agents]):
         vars(changed)["network"] = shared
+        if shared.receivers == market.network.receivers:
+            vars(changed)["_originals"] = vars(market).get("_originals", {})
         if feasibility := vars(market).get("_memory", {}).get(Feasibility):
             changed.remember(Feasibility).learn_from(feasibility)
     return changed

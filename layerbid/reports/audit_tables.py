@@ -2,8 +2,9 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from math import ceil
 
-from layerbid.experiments.audit.results import Ablation, MechanismResult
+from layerbid.experiments.audit.results import Ablation, LeftOut, MechanismResult
 from layerbid.experiments.audit.validity import FAILURES
 from layerbid.reports.page import Record, Share, Table
 
@@ -79,7 +80,15 @@ def remarks(results: Results) -> list[str]:
             if x.nothing_at_stake
         ),
         *(f"{name}: {note}." for name, x in results.items() for note in x.notes),
+        *(_left_out(name, x.left_out) for name, x in results.items() if x.left_out),
     ]
+
+
+def _left_out(name: str, searches: Sequence[LeftOut]) -> str:
+    return (
+        f"{name}: left out for their cost: {', '.join(search.text for search in searches)}. "
+        f"--side-budget {ceil(max(search.cost for search in searches))} would run them."
+    )
 
 
 def proofs(results: Results) -> list[str]:
@@ -214,7 +223,9 @@ def ablation_table(ablation: Sequence[Ablation], *, undoes_repair: bool) -> Tabl
     name, change = ("repairs", "Repair undone") if undoes_repair else ("readings", "Other reading")
     records = [
         {"Mechanism": row.mechanism.partition(":")[0], change: row.change, **_verdict(row.result)}
+        | ({"Verdict": "too few markets to tell"} if row.note else {})
         for row in ablation
         if row.undoes_repair == undoes_repair
     ]
-    return Table.of(f"ablation-{name}", records)
+    notes = [f"{x.mechanism}: {x.note}." for x in ablation if x.note and x.undoes_repair]
+    return Table.of(f"ablation-{name}", records, " ".join(notes) * undoes_repair)

@@ -23,7 +23,7 @@ ALWAYS = """
     --episodes --fail-on-violation --false-names --family --flows --iterations --json --layer-sizes
     --layers --learner --learners --market --max-value --mechanism --nodes --observe --out
     --profiles --proofs --require --rivals --samples --searcher --seeds --source --starts --steps
-    --study --target --time-limit --together --tolerance --topology --values --workers
+    --study --target --time-limit --together --tolerance --topology --values --workers --side-budget
 """
 CHAIN, BUILT_IN = "--market example:chain", "--mechanism alg2-repaired"
 OWN = "--mechanism example:second_price.py:auction"

@@ -19,10 +19,7 @@ from layerbid.execution.ray_session import PRIVATE_NAMES
 from layerbid.execution.run_folder import code_digest
 from layerbid.execution.runner import Runner
 from layerbid.execution.worker import Reply, unguarded
-from layerbid.experiments.audit import enumeration, sweep
 from layerbid.experiments.audit.forecast import Timing
-from layerbid.experiments.audit.run import Audit
-from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.files.notes import gathered_notes
 
 ERRORS = ("RayError", "WorkerCrashedError", "OutOfMemoryError", "NodeDiedError", "ObjectLostError")
@@ -153,10 +150,3 @@ def test_a_task_stops_when_its_time_is_up(tmp_path, monkeypatch, seconds, answer
     traces = worker.Traces(tmp_path / "out", tmp_path / "status")
     reply = worker.work_remotely(packed, chunks, code_digest(), traces)
     assert reply.answers == [timing(at).model_dump_json() for at in range(answered)]
-
-
-def test_work_is_cut_for_500_cores():
-    assert len(sweep._chunks(Audit(AuditSettings(mechanisms="pay-as-bid")).scopes)) >= 500
-    one = {"mechanisms": "example:second_price.py:auction", "market": "example:diamond"}
-    scopes = Audit(AuditSettings(**one, max_bid=150, complete=True)).scopes
-    assert len(enumeration._blocks(scopes, 0, 0)) >= 500

@@ -22,43 +22,57 @@ from layerbid.envs.game import Game
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.mechanisms.deviations import Deviations
 
-KINDS: tuple[Kind, ...] = ("coalition", "side-payments")
-FALSE_NAME: Kind = "false-name"
+# Where not every bid can be tried, each name tries these.
 GRID = "0, half the value, the value, one less, one more and the maximum"
 GRID_SIZE = 6
-# Few enough for their outcomes to stay in the processor's cache.
+# The outcomes of this many auctions stay in the processor's cache.
 AUCTIONS_AT_ONCE = 2**13
 
 
-class JointFinding(NamedTuple):
-    lies: dict[Kind, Lie | None]
-    bids_tried: int
+class JointPlan(NamedTuple):
+    """How many groups of one size try how many bids, and what that costs."""
+
+    size: int
+    groups: int
     exhaustive: bool
+    cost: float
+
+
+def kinds_of_lie(size: int) -> tuple[Kind, ...]:
+    return ("coalition", "side-payments") if size > 1 else ("false-name",)
+
+
+def plan_jointly(
+    agents: int, size: int, max_bid: int, *, budget: float, bid_cost: float, group_cost: float
+) -> JointPlan:
+    """Plan every joint bid of every group, if the budget allows.
+
+    Otherwise each name tries a grid of six bids, and if need be the groups are sampled.
+    """
+    names, groups = max(2, size), comb(agents, size)
+    if (cost := groups * (group_cost + bid_cost * (max_bid + 1) ** names)) <= budget:
+        return JointPlan(size, groups, True, cost)
+    each = group_cost + bid_cost * GRID_SIZE**names
+    groups = max(1, min(groups, int(budget // each)))
+    return JointPlan(size, groups, False, groups * each)
 
 
 def search_jointly(
-    game: Game,
-    size: int,
-    budget: int,
-    rng: np.random.Generator,
-    tolerance: float | None = None,
-) -> JointFinding:
-    """Every joint bid of every group, if the budget allows. The episodes differ only in coins.
+    game: Game, plan: JointPlan, rng: np.random.Generator, tolerance: float | None = None
+) -> tuple[dict[Kind, Lie | None], int]:
+    """Return the best lie of each kind, and the bids tried. The episodes differ only in coins.
 
-    Otherwise each name tries a grid of six bids, and if need be the groups are sampled. A member
-    may bid its value. A group of one takes a second name.
+    A member may bid its value. A group of one takes a second name.
     """
-    values, top = game.values[0], game.interface.max_bid
-    names, alias_sides = max(2, size), 1 + (size == 1 and game.auction.randomised)
+    values, top, size = game.values[0], game.interface.max_bid, plan.size
+    alias_sides = 1 + (size == 1 and game.auction.randomised)
     episodes = game.size * alias_sides
-    budget //= episodes
-    exhaustive = comb(len(values), size) * (top + 1) ** names <= budget
-    most_groups = budget if exhaustive else max(1, budget // GRID_SIZE**names)
-    groups = _groups(len(values), size, most_groups, rng)
-    joint, distinct = _joint_bids(values[groups].repeat(names // size, axis=1), top, exhaustive)
+    groups = _groups(len(values), size, plan.groups, rng)
+    own_values = values[groups].repeat(2 if size == 1 else 1, axis=1)
+    joint, distinct = _joint_bids(own_values, top, plan.exhaustive)
 
     truthful = np.repeat(game.outcome().utility, alias_sides, axis=0)
-    lies: dict[Kind, Lie | None] = dict.fromkeys(KINDS if size > 1 else [FALSE_NAME])
+    lies: dict[Kind, Lie | None] = dict.fromkeys(kinds_of_lie(size))
     # Each false name needs a market of its own.
     at_once = max(1, AUCTIONS_AT_ONCE // (episodes * joint.shape[1])) if size > 1 else 1
     for start in range(0, len(groups), at_once):
@@ -89,7 +103,7 @@ def search_jointly(
                     alias=Alias(bid=own[-1], side=episode % alias_sides) if size == 1 else None,
                     gain=gain,
                 )
-    return JointFinding(lies, episodes * distinct, exhaustive)
+    return lies, episodes * distinct
 
 
 def _with_alias(game: Game, agent: int, sides: int, bids: Ints) -> tuple[Mechanism, Batch]:
@@ -114,7 +128,7 @@ def _groups(agents: int, size: int, most: int, rng: np.random.Generator) -> Ints
 
 
 def _joint_bids(values: Ints, top: int, every_bid: bool) -> tuple[Ints, int]:
-    """For groups with these values: (groups, bids, members), and how many of the bids differ."""
+    """List the groups' joint bids as (groups, bids, members), and count those that differ."""
     groups, names = values.shape
     choices = np.indices((top + 1 if every_bid else GRID_SIZE,) * names).reshape(names, -1).T
     if every_bid:

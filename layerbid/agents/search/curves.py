@@ -4,13 +4,16 @@ An agent's layers and payment depend on its bid and not on its value. So once so
 tried, each can stand for a true value, with all the others as its possible lies.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from layerbid.arrays import Array, Ints
+from layerbid.agents.search.lie import Lie, with_bids
+from layerbid.arrays import Array, Floats, Ints
 from layerbid.jit import kernel
 from layerbid.mechanisms.base import TOLERANCE
+from layerbid.network.market import Market
 
 FALLS, AT_STAKE, LOSS, PAYOUT = range(4)
 
@@ -28,15 +31,50 @@ class Reading(NamedTuple):
     """
 
 
+class OwnValues(NamedTuple):
+    """For each row of some curves, the agent's value in that episode."""
+
+    values: Ints
+    gains: Floats
+    """What the agent's best bid would gain it at that value."""
+    drawn: Array
+    """Marks the rows whose value was drawn in the ordinary way."""
+
+
+class Misreport(NamedTuple):
+    """In one row of some curves, an agent with this value gains by this bid."""
+
+    row: int
+    value: int
+    bid: int
+    gain: float
+    drawn: bool
+
+    def as_lie(
+        self, market: Market, agent: int, profile: Sequence[int], coins: int = 1, **facts: Any
+    ) -> Lie:
+        """Put it among the rivals' bids in a profile. The curves were sums over so many coins."""
+        values = with_bids(profile, [agent], [self.value])
+        return Lie(
+            market=market,
+            members=[agent],
+            values=values,
+            bids=with_bids(values, [agent], [self.bid]),
+            gain=self.gain / coins,
+            drawn=self.drawn,
+            **facts,
+        )
+
+
 class Curves(NamedTuple):
-    """One row for each episode, with the bids rising along it."""
+    """What an agent gets for each of its bids: a row for each episode, with the bids rising."""
 
     bids: Ints
     layers: Array
     payments: Array
 
     def read(self, tolerance: float) -> Reading:
-        """Amounts within the tolerance count as equal."""
+        """Find the gains and the marks in each row. Amounts within the tolerance count as equal."""
         kind = np.result_type(self.layers, self.payments)
         gains, largest = np.empty(self.bids.shape, kind), np.empty(len(self.bids), kind)
         reading = Reading(gains, largest, np.zeros((len(self.bids), 4), np.int64))
@@ -48,8 +86,25 @@ class Curves(NamedTuple):
         read(*arrays, float(tolerance), *reading)
         return reading
 
-    def best_bid(self, row: int, value: int, tolerance: float) -> int:
-        """The most profitable bid for this value; of several, the nearest to the truth."""
+    def best_misreport(
+        self, reading: Reading, tolerance: float, own: OwnValues | None = None
+    ) -> Misreport | None:
+        """Pick the largest gain at a drawn value or, if there is none, at any value."""
+        gains, drawn = reading.largest.astype(float), False
+        if own:
+            drawn = bool((own.gains * own.drawn).max() > tolerance)
+            gains = own.gains * own.drawn if drawn else np.maximum(gains, own.gains)
+        row = int(gains.argmax())
+        if gains[row] <= tolerance:
+            return None
+        if own and gains[row] == own.gains[row]:
+            value = int(own.values[row])
+        else:
+            value = int(self.bids[row, reading.gains[row].argmax()])
+        return Misreport(row, value, self._best_bid(row, value, tolerance), gains[row], drawn)
+
+    def _best_bid(self, row: int, value: int, tolerance: float) -> int:
+        """Return the most profitable bid for this value or, of several, the nearest to it."""
         kind = np.result_type(self.layers, self.payments)
         utility = value * self.layers[row].astype(kind) - self.payments[row]
         best = self.bids[row][utility.max() - utility <= min(tolerance, TOLERANCE) / 2]
@@ -71,7 +126,7 @@ def _read(
     largest: Array,
     marks: Ints,
 ) -> None:
-    """The best lie for any value is the cheapest way to some number of layers."""
+    """Fill in a reading. The best lie at any value is the cheapest way to some number of layers."""
     offered, cheapest = np.empty_like(layers[0]), np.empty_like(payments[0])
     for row in range(len(bids)):
         offers = first_positive = 0

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from layerbid.agents.search.curves import AT_STAKE, Curves
-from layerbid.agents.search.lie import Lie, with_bids
+from layerbid.agents.search.curves import AT_STAKE, Curves, OwnValues
+from layerbid.agents.search.lie import Lie, stronger
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.network.market import Market
 
 
 class Probe:
-    """Arrays are (episodes, agents), and describe the episodes as they were drawn."""
+    """Keeps the score of the bids tried in a game. Its arrays are (episodes, agents)."""
 
     def __init__(
         self, game: Game, drawn: int | None = None, tolerance: float | None = None
@@ -25,7 +25,7 @@ class Probe:
         self.best_bid = game.values.copy()
         self.gain_at_any_value = np.zeros(game.values.shape)
         self.marks = np.zeros((len(self.agents), game.size, 4), np.int64)
-        """Those of each agent's `Reading`: (agents, episodes, marks)."""
+        """The marks of each agent's `Reading`, as (agents, episodes, marks)."""
         self.lie: Lie | None = None
         self.bids_tried = 0
         self.bids_until_lie: int | None = None
@@ -44,7 +44,7 @@ class Probe:
         return bool(self.marks[..., AT_STAKE][rivals_positive.T].any())
 
     def first_marked(self, mark: int) -> tuple[int, int, int] | None:
-        """An episode, an agent and a bid that showed this mark."""
+        """Return the first episode, agent and bid that showed this mark, if any did."""
         columns = self.marks[..., mark]
         if not columns.any():
             return None
@@ -79,18 +79,19 @@ class Probe:
 
         turns = int(lying.argmax()) // game.size + 1
         self.bids_until_lie = self.bids_until_lie or before + turns * layers[0].size
-        drawn_gain = gain[:, : 0 if self._moved else self.drawn]
-        drawn = bool(drawn_gain.max(initial=0) > tolerance)
-        ranked = drawn_gain if drawn else at_any_value
-        turn, episode = divmod(int(ranked.argmax()), ranked.shape[1])
-        row, best = turn * game.size + episode, float(ranked[turn, episode])
-        if best == gain[turn, episode]:
-            value = int(game.values[episode, agents[turn]])
-        else:
-            value = int(curves.bids[row, reading.gains[row].argmax()])
-        if not self.lie or (drawn, best) > (self.lie.drawn, self.lie.gain):
-            bid = curves.best_bid(row, value, tolerance)
-            self.lie = self._lie(agents[turn], episode, value, bid, best, drawn)
+        drawn = np.zeros(shape, bool)
+        drawn[:, : 0 if self._moved else self.drawn] = True
+        at_values = OwnValues(game.values.T[own].ravel(), gain.ravel(), drawn.ravel())
+        if found := curves.best_misreport(reading, tolerance, at_values):
+            turn, episode = divmod(found.row, game.size)
+            lie = found.as_lie(
+                game.market,
+                agents[turn],
+                game.values[episode].tolist(),
+                **game.coins.named(episode, game.auction),
+                origin=" with rivals' bids and capacities moved" if self._moved else "",
+            )
+            self.lie = stronger(self.lie, lie)
         if not self._moved:
             better = gain > np.maximum(self.gain.T[own], tolerance)
             self.best_bid.T[own][better] = tried[better, utility[better].argmax(axis=1)]
@@ -103,16 +104,3 @@ class Probe:
         """Go on in other episodes of the searcher's choosing. Only the lie found there counts."""
         self.game.reset(rng, {"market": market, "values": values})
         self._current, self._moved = self.game.outcome(), True
-
-    def _lie(self, agent: int, episode: int, value: int, bid: int, gain: float, drawn: bool) -> Lie:
-        values = with_bids(self.game.values[episode].tolist(), [agent], [value])
-        return Lie(
-            market=self.game.market,
-            members=[agent],
-            values=values,
-            bids=with_bids(values, [agent], [bid]),
-            **self.game.coins.named(episode, self.game.auction),
-            gain=gain,
-            drawn=drawn,
-            origin=" with rivals' bids and capacities moved" if self._moved else "",
-        )

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from layerbid.experiments.audit.results import Ablation, MechanismResult
+from layerbid.files.numbers import count
+
 
 class Variant(NamedTuple):
     mechanism: str
@@ -9,11 +12,27 @@ class Variant(NamedTuple):
     change: str
     undoes_repair: bool = False
     markets: int = 100
+    """How many markets it takes before finding no lie means much."""
     profiles: int = 200
 
     @property
     def name(self) -> str:
         return f"{self.mechanism}:{self.option}"
+
+    def row(self, result: MechanismResult) -> Ablation:
+        note, markets = "", result.domain.markets
+        if result.verdict == "no-violation" and markets < self.markets:
+            note = (
+                f"no lie was found in {count(markets, 'market')}, but that is too few to clear "
+                f"it: this row needs {self.markets:,}"
+            )
+        return Ablation(
+            mechanism=self.name,
+            change=self.change,
+            undoes_repair=self.undoes_repair,
+            result=result,
+            note=note,
+        )
 
 
 def _readings_of_algorithm1(mechanism: str) -> list[Variant]:

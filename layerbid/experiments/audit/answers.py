@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
-from layerbid.experiments.audit.scope import SMALL_SIZES
+from layerbid.experiments.audit.searches.sweep import SMALL_SIZES
 from layerbid.experiments.audit.validity import FAILURES
 from layerbid.files.numbers import count
 

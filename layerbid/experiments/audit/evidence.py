@@ -1,74 +1,84 @@
-"""All that was found out about one mechanism, search by search."""
+"""All that the searches have found out about one mechanism."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from pydantic import Field
 
 from layerbid.agents.search.lie import Lie
-from layerbid.experiments.audit.closer_look import CloserLook
-from layerbid.experiments.audit.enumeration import Enumerated
-from layerbid.experiments.audit.proofs import Swept
+from layerbid.experiments.audit.results import Example, LeftOut
 from layerbid.experiments.audit.scope import Scope
-from layerbid.experiments.audit.stakes import Stakes
-from layerbid.experiments.audit.sweep import SweepTally
-from layerbid.experiments.audit.tally import Tally
-from layerbid.experiments.proof.attempts import Settled
+from layerbid.experiments.statistics import Totals
+from layerbid.experiments.witnesses.verdict import Tally
 
-# A search is known by its kind of lie and the number of liars.
-Search = tuple[str, int]
-SINGLE: Search = ("single", 1)
-EXPECTATION: Search = ("expectation", 1)
-DECIDING = ("bids_tried", "unsolved", "lie", "largest_tolerance")
+# The two questions that a verdict can be about: does one agent gain on some coin, or on average?
+SINGLE, EXPECTATION = "single", "expectation"
+
+
+class Finding(Totals):
+    """What some jobs of one search have found. A search may add fields in a subclass."""
+
+    tallies: dict[str, Tally] = Field(default_factory=dict)
+    """A tally for each question that the search asks, such as `SINGLE`."""
+    at_stake: list[int] = Field(default_factory=list)
+    """The markets in which bids mattered."""
+    drew: int = 0
+    """The number of jobs in which the mechanism drew coins of its own."""
+    failure: str = ""
+    """How the mechanism failed on a market or a bid that the user did not ask for."""
+    files: dict[str, str] = Field(default_factory=dict)
+    """Texts to save in the run folder, by their paths."""
+
+    def tally(self, question: str) -> Tally:
+        return self.tallies.get(question) or Tally()
+
+    def exhibits(self) -> Iterator[Lie | Example]:
+        """Yield each thing in it that holds a market."""
+        return (tally.lie for tally in self.tallies.values() if tally.lie)
+
+
+class Searched(NamedTuple):
+    scope: Scope
+    finding: Any
+    """The search's own kind of `Finding`."""
 
 
 @dataclass
 class Evidence:
     scope: Scope
-    swept: SweepTally
-    small: list[Swept] = field(default_factory=list)
-    stakes: Stakes | None = None
-    wider: Swept | None = None
-    enumerated: Enumerated | None = None
-    closer: CloserLook = field(default_factory=CloserLook)
-    small_means: list[Tally] = field(default_factory=list)
-    settled: list[Settled] = field(default_factory=list)
+    """What the user asked for, with what has been learned about the mechanism's coins."""
+    left_out: list[LeftOut] = field(default_factory=list)
+    _searched: dict[tuple[str, str], Searched] = field(default_factory=dict)
 
-    @property
-    def added(self) -> list[SweepTally]:
-        """The sweeps that the user did not ask for. They can convict, and never cast doubt."""
-        return [tally for _, tally in [*self.small, *([self.wider] if self.wider else [])]]
+    def record(self, search: str, scope: Scope, finding: Finding) -> None:
+        """Keep a finding, in place of any earlier one of that search in those markets."""
+        self._searched[search, scope.added] = Searched(scope, finding)
+        self.scope = replace(self.scope, draws=self.scope.draws or bool(finding.drew))
 
-    @property
-    def has_coins(self) -> bool:
-        return self.scope.randomised or self.scope.draws
+    def of(self, search: str | None = None) -> list[Searched]:
+        """List what one search found, or all did. Each scope carries what is known by now."""
+        return [
+            Searched(replace(scope, draws=self.scope.draws, at_stake=tuple(x.at_stake)), x)
+            for (name, _), (scope, x) in self._searched.items()
+            if search in (None, name)
+        ]
 
-    def tallies(self) -> dict[Search, Tally]:
-        single = Tally(partial=int(not (self.scope.searcher.exhaustive or self.enumerated)))
-        for tally in (self.swept, self.enumerated.by_split if self.enumerated else Tally()):
-            single.add(Tally(**{name: getattr(tally, name) for name in DECIDING}))
-        if len(self.settled) == self.scope.markets == 1 and self.scope.population.only:
-            # A proof of the only market covers whatever the search left out.
-            single.partial *= self.settled[0].proof.verdict != "proved" or self.has_coins
-        tallies = {SINGLE: single}
-        if self.has_coins:
-            averaged = self.closer.expectation
-            if self.enumerated and not self.scope.draws:
-                averaged = self.enumerated.in_expectation
-            if averaged.profiles or averaged.unsolved:
-                tallies[EXPECTATION] = averaged.model_copy()
-        # These come last, so that the witness is from the markets asked for, if they have one.
-        for lie in [
-            *(x.lie for x in [*self.added, *self.small_means]),
-            *(x.lie for x in self.settled),
-        ]:
-            if lie and (own := tallies.get((lie.kind, 1))) and not own.lie:
-                own.lie = lie
-        tallies.update(self.closer.groups.items())
-        return tallies
+    def tallies(self) -> dict[str, Tally]:
+        """Sum up each question over all searches.
 
-    def lies(self) -> dict[Search, Lie]:
-        return {search: tally.lie for search, tally in self.tallies().items() if tally.lie}
+        Markets that we added give only their lie, and only if those asked for have none.
+        """
+        total, searched = Finding(), self._searched.values()
+        for scope, finding in searched:
+            if not scope.added:
+                total.add(Finding(tallies=finding.tallies))
+        for _, finding in searched:
+            for question, tally in total.tallies.items():
+                tally.lie = tally.lie or finding.tally(question).lie
+        return total.tallies
 
     def largest_bid(self, lie: Lie) -> int:
-        """Of the search that found this lie."""
-        return (
-            self.wider[0].max_bid if self.wider and lie is self.wider[1].lie else self.scope.max_bid
-        )
+        """Return the largest bid of the search that found this lie."""
+        searched = self._searched.values()
+        return next(s.max_bid for s, x in searched if any(lie is y for y in x.exhibits()))

@@ -1,4 +1,4 @@
-"""A word at the start, if a user's mechanism is so slow that the audit will take long."""
+"""Warns at the start if a user's mechanism is so slow that the audit will take long."""
 
 import time
 import warnings
@@ -7,9 +7,11 @@ from functools import partial
 
 from layerbid.errors import AssumptionWarning
 from layerbid.execution.runner import Runner
-from layerbid.experiments.audit.enumeration import auctions_needed
+from layerbid.experiments.audit.evidence import Evidence
+from layerbid.experiments.audit.loop import plan
 from layerbid.experiments.audit.scope import Scope
-from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.experiments.audit.searches import SEARCHES
+from layerbid.experiments.audit.searches.enumeration import EnumerationSearch
 from layerbid.files.documents import Document
 from layerbid.files.numbers import duration
 
@@ -21,12 +23,12 @@ class Timing(Document):
     seconds: float
 
 
-def warn_if_long(scopes: Sequence[Scope], settings: AuditSettings, runner: Runner) -> None:
+def warn_if_long(scopes: Sequence[Scope], runner: Runner) -> None:
     timed = [scope for scope in scopes if scope.effort == "python" and not scope.spec.built_in]
     for scope, timing in zip(
         timed, runner.once(partial(_time, timed), range(len(timed)), Timing), strict=True
     ):
-        calls = _calls(scope, settings)
+        calls = _calls(scope)
         seconds = calls * timing.seconds / (runner.cores or 1)
         if seconds > LONG_SECONDS:
             flags = "--profiles" if scope.population.only else "--markets"
@@ -40,22 +42,19 @@ def warn_if_long(scopes: Sequence[Scope], settings: AuditSettings, runner: Runne
             )
 
 
-def _calls(scope: Scope, settings: AuditSettings) -> int:
-    def swept(each: Scope) -> int:
-        return each.markets * (each.profiles + each.stress_profiles) * each.bids_in_a_profile
-
-    small = [] if settings.chooses_agents or scope.population.only else scope.small()
-    looks = min(
-        scope.budgets.close_looks, scope.profiles if scope.population.only else scope.markets
-    )
-    calls = sum(map(swept, [scope, *small]))
-    calls += looks * len(settings.group_sizes) * scope.budgets.joint_bids
-    # No bids are asked for twice.
-    return auctions_needed(scope) if scope.enumerated else min(calls, 2 * auctions_needed(scope))
+def _calls(scope: Scope) -> int:
+    """Estimate the calls of the searches that are certain to run."""
+    calls = {
+        search.name: len(task.jobs) * search.cost(task.scope) / task.scope.auction_cost()
+        for search in SEARCHES
+        for task in list(plan(search, Evidence(scope)))[:1]
+    }
+    # No bids are asked for twice, so an enumeration includes all the other searches.
+    return round(calls.get(EnumerationSearch.name) or sum(calls.values()))
 
 
 def _time(scopes: Sequence[Scope], at: int) -> Timing:
-    """The quickest of the sweep's first calls, since the very first may be slowed by imports."""
+    """Time the quickest of the first calls, since the very first may be slowed by imports."""
     scope = scopes[at]
     market = scope.population.market(0)
     values, coins, _ = scope.episodes(market, 0)

@@ -5,24 +5,24 @@ from typing import Literal
 
 from pydantic import Field
 
-from layerbid.agents.search.lie import Kind
+from layerbid.agents.search.lie import Kind, StoredMarket
 from layerbid.experiments.audit.settings import CHECKS, CheckName
-from layerbid.experiments.audit.validity import Example
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.proof.results import Proofs
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.witnesses.model import Witness
+from layerbid.experiments.witnesses.verdict import Verdict
 from layerbid.files.documents import Document
-
-Verdict = Literal["manipulable", "no-violation", "undecided"]
 
 
 class Domain(Document):
+    """What a verdict covers, in figures and as text."""
+
     markets: int
     kinds: dict[str, int]
     profiles: int
-    """Drawn profiles in all; for a randomised mechanism, pairs of a profile and a split."""
+    """The drawn profiles of all markets. One that is tried under several splits counts for each."""
     stress_profiles: int
     max_value: int
     max_bid: int
@@ -31,15 +31,15 @@ class Domain(Document):
     unsolved_markets: int
     text: str
     seeds: int = 0
-    """Drawn for the mechanism's own coins."""
+    """The number of seeds that were drawn for the mechanism's own coins."""
     small_markets: int = 0
-    """Added, with 1 to 4 agents."""
+    """The number of markets with 1 to 4 agents that the audit added."""
     wider_max_bid: int | None = None
     """The largest bid of a second search, made because no bid of the first changed anything."""
 
 
-class Finding(Document):
-    """One search's verdict. It is `manipulable` only with a witness."""
+class Conclusion(Document):
+    """The verdict on one kind of lie. It is `manipulable` only with a witness."""
 
     verdict: Verdict
     reason: str = ""
@@ -48,25 +48,51 @@ class Finding(Document):
     witness: Witness | None = None
 
 
+class LeftOut(Document):
+    """A search that was not run, because its first job alone costs more than its budget."""
+
+    search: str
+    where: str = ""
+    """The markets or bids that it would have added, if it was left out only there."""
+    cost: float
+    """The `--side-budget` that would let it run."""
+
+    @property
+    def text(self) -> str:
+        return self.search + f" in {self.where}" * bool(self.where)
+
+
+class Example(Document):
+    """A call on which a check fails."""
+
+    text: str
+    market: StoredMarket
+    bids: list[int]
+    split: list[int] | None = None
+    seed: int | None = None
+    index: int | None = None
+    """The market's number in its population."""
+
+
 class Enumeration(Document):
     markets: int
     profiles: int
     splits: int
     checks: int
-    """Triples of an agent, a profile and another bid, times the splits."""
+    """The number of lies tried: each agent's other bids, in each profile and under each split."""
     profiles_with_lie: int
     largest_gain: float
 
 
-class Expectation(Finding):
+class Expectation(Conclusion):
     method: Literal["enumerated", "exact", "sampled"]
     profiles: int
     largest_gain: Estimate
     text: str
 
 
-class Coalition(Finding):
-    """Or, with a size of 1, one agent under two names."""
+class Coalition(Conclusion):
+    """The search among groups of one size. A group of size 1 is one agent under two names."""
 
     size: int
     kind: Kind
@@ -76,13 +102,13 @@ class Coalition(Finding):
     exhaustive: bool
 
 
-class MechanismResult(Finding):
+class MechanismResult(Conclusion):
     domain: Domain
     bids_until_witness: int | None
     share_with_lie: Estimate | None
     share_with_lie_at_any_value: Estimate | None
     mean_gain: float
-    """Over the bidders who can gain at their drawn value."""
+    """The mean is over the bidders who can gain at their drawn value."""
     largest_gain: float
     largest_gain_at_any_value: float
     bidders: int
@@ -98,7 +124,7 @@ class MechanismResult(Finding):
     false_names: Coalition | None = None
     notion: Literal["universal", "expectation"] = "universal"
     """What `verdict` is about."""
-    every_coin: Finding | None = None
+    every_coin: Conclusion | None = None
     """The universal verdict, where `verdict` is the one in expectation."""
     markets_at_stake: int | None = None
     nothing_at_stake: str = ""
@@ -106,9 +132,10 @@ class MechanismResult(Finding):
     proofs: Proofs = Field(default_factory=Proofs)
     checks: dict[CheckName, bool | None] = Field(default_factory=lambda: dict.fromkeys(CHECKS))
     examples: dict[CheckName, Example] = Field(default_factory=dict)
-    """One for each check that failed."""
+    """An example for each check that failed."""
     tolerance: float | None = None
     """The largest gain that was not counted."""
+    left_out: list[LeftOut] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
 
     def witnesses(self) -> Iterator[Witness]:
@@ -125,6 +152,8 @@ class Ablation(Document):
     change: str
     undoes_repair: bool
     result: MechanismResult
+    note: str = ""
+    """Says so if no lie was found, but in too few markets for that to clear the variant."""
 
 
 class Answer(Document):

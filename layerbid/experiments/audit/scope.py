@@ -1,6 +1,7 @@
-"""How much of the population each mechanism is searched on, and in which episodes."""
+"""The markets, profiles and bids in which one mechanism is searched, and what that costs."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from layerbid.arrays import Ints, stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.errors import InputError
-from layerbid.experiments.audit.budgets import BUDGETS, Budgets
+from layerbid.experiments.audit.budgets import EXPENSES, MAIN_BUDGET, SIDE_BUDGET
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
 from layerbid.mechanisms.base import SEEDS, Effort
@@ -22,82 +23,103 @@ from layerbid.network.placement import Placement
 
 TOPOLOGY_MARKETS = 200
 MARKETS_WITH_PLAIN_FLOWS = 4
-SMALL_SIZES = (1, 2, 3, 4)
-SMALL_PROFILES = 8
+PROFILES_IN_ONE_MARKET = 200
 SWEPT_BY_DEFAULT = 5_000
 ALL_SPLITS_AGENTS = 5
-# For a game that is given its values and coins, and for a full sweep: neither draws.
+# A game that is given its values and coins draws nothing, and neither does a full sweep.
 UNUSED = np.random.default_rng(0)
-Episodes = tuple[Ints, Coins, int]
+
+
+class Episodes(NamedTuple):
+    """The profiles to search in one market, each with its coins."""
+
+    values: Ints
+    coins: Coins
+    drawn: int
+    """The number of rows that come before the stress profiles."""
 
 
 @dataclass(frozen=True)
 class Scope:
+    """One mechanism, and the part of a population in which it is searched."""
+
     spec: MechanismSpec
     population: Population
+    settings: AuditSettings
     effort: Effort
     randomised: bool
     agents: int
+    links: int
     markets: int
     profiles: int
     max_value: int
     max_bid: int
     searcher_name: str
-    budget: int
-    tolerance: float | None
-    enumerated: bool = False
+    priors: Priors | None = None
+    """What values are drawn from, if the user chose that."""
+    added: str = ""
+    """Names markets or bids that the user did not ask for. They can convict, and never acquit."""
+    for_ablation: bool = False
+    """Whether it is a row of the ablation, which gets the sweep and nothing else."""
     draws: bool = False
     """Whether the mechanism has been seen to draw coins of its own."""
-    optional: bool = False
-    """Whether we added these markets or bids ourselves, so that failing on them is only noted."""
-    checked: bool = True
-    """Whether validity is checked too."""
-    priors: Priors | None = None
-    """What values are drawn from, if that was chosen."""
+    at_stake: tuple[int, ...] = ()
+    """The markets in which the sweep has seen a bid matter."""
 
     @property
-    def budgets(self) -> Budgets:
-        return BUDGETS[self.effort]
+    def has_coins(self) -> bool:
+        return self.randomised or self.draws
 
     @property
-    def bids_in_a_profile(self) -> int:
-        each = self.max_bid + 1 if self.searcher.exhaustive else self.budget
-        return int(self.agents * each * (2**self.agents if self.tries_all_splits else 1))
+    def side_budget(self) -> float:
+        return self.settings.side_budget * SIDE_BUDGET
+
+    def auction_cost(self, effort: Effort | None = None) -> float:
+        """Return the work of one auction here, for this mechanism or for one of another effort."""
+        return EXPENSES[effort or self.effort].price * max(1, self.agents / 10)
 
     @property
-    def episode_count(self) -> int:
-        splits = 2**self.agents if self.tries_all_splits else 1
-        return int((self.profiles + self.stress_profiles) * splits)
+    def routing_cost(self) -> int:
+        """The work of finding flows to all the agents of one market."""
+        return self.links * self.agents
 
     @property
     def searcher(self) -> Searcher:
-        return SEARCHERS[self.searcher_name](self.budget)
-
-    @property
-    def stress_profiles(self) -> int:
-        """Drawn from the whole range of bids. They count for the verdict, not for the means."""
-        return -(-self.profiles // 8)
+        return SEARCHERS[self.searcher_name](self.settings.budget)
 
     @property
     def tries_all_splits(self) -> bool:
         return self.randomised and self.agents <= ALL_SPLITS_AGENTS
 
     @property
-    def needs_expectation(self) -> bool:
-        """An enumeration settles the mean over splits by itself."""
-        return self.draws or (self.randomised and not self.enumerated)
+    def splits_in_a_profile(self) -> int:
+        return 1 << self.agents if self.tries_all_splits else 1
+
+    @property
+    def bids_of_an_agent(self) -> int:
+        return self.max_bid + 1 if self.searcher.exhaustive else self.settings.budget
+
+    @property
+    def bids_in_a_profile(self) -> int:
+        return self.agents * self.bids_of_an_agent * self.splits_in_a_profile
+
+    @property
+    def stress_profiles(self) -> int:
+        """These are drawn from the whole range of bids. They count for the verdict alone."""
+        return -(-self.profiles // 8)
 
     def game(self, market: Market, values: Ints, coins: Coins) -> Game:
-        """Each row of `coins` is a split and then a seed."""
-        rules = Rules(max_value=self.max_value, max_bid=self.max_bid)
-        game = Game(self.spec, market, rules, len(values))
+        """Begin an episode for each row of the coins, with one profile of values or one each."""
+        game = Game(
+            self.spec, market, Rules(max_value=self.max_value, max_bid=self.max_bid), len(coins)
+        )
         split = coins.splits if game.auction.randomised else None
         seed = coins.seeds if game.auction.takes_seed else None
         game.reset(UNUSED, {"values": values, "split": split, "seed": seed})
         return game
 
     def values(self, market: Market, index: int, count: int) -> Ints:
-        """The first profiles of a market, the same for every mechanism. Its own values lead."""
+        """Draw a market's first profiles, the same for every mechanism. Its own values lead."""
         rng = stream(self.population.seed, "values", index)
         # A search that was widened past the chosen values draws from all of its range.
         priors = self.priors
@@ -109,13 +131,7 @@ class Scope:
                 values[0, column] = agent.value
         return values
 
-    @property
-    def episodes_key(self) -> object:
-        """Scopes of one population with the same key have the same episodes."""
-        return self.profiles, self.max_value, self.max_bid, self.randomised, self.spec.built_in
-
     def episodes(self, market: Market, index: int) -> Episodes:
-        """Values and coins to search, and how many of the rows come before the stress profiles."""
         seed, agents = self.population.seed, len(market.agents)
         stress = stream(seed, "stress", index).integers(
             self.max_bid + 1, size=(self.stress_profiles, agents)
@@ -128,30 +144,14 @@ class Scope:
             values = np.repeat(values, copies, axis=0)
         elif self.randomised:
             splits = stream(seed, "splits", index).integers(2, size=values.shape)
-        return values, self.seeded(splits, "seeds", index), self.profiles * copies
+        return Episodes(values, self.seeded(splits, "seeds", index), self.profiles * copies)
 
     def seeded(self, splits: Ints, purpose: str, *index: int) -> Coins:
-        """The splits, each with a seed for a user's own coins."""
+        """Give each of these splits a seed, if the mechanism is a user's and may draw coins."""
         if self.spec.built_in:
             return Coins(splits)
         rng = stream(self.population.seed, purpose, *index, splits.shape[1])
         return Coins(splits, rng.integers(SEEDS, size=len(splits)))
-
-    def small(self) -> list["Scope"]:
-        """The first markets, cut to each small size and searched under every split."""
-        return [
-            replace(
-                self,
-                population=replace(self.population, most_agents=agents),
-                agents=agents,
-                markets=min(self.markets, self.budgets.small_markets),
-                profiles=min(self.profiles, SMALL_PROFILES),
-                enumerated=False,
-                optional=True,
-            )
-            for agents in SMALL_SIZES
-            if agents < self.agents
-        ]
 
 
 def searcher_for(max_bid: int, asked: str) -> str:
@@ -166,13 +166,14 @@ def searcher_for(max_bid: int, asked: str) -> str:
 
 
 def scope_of(spec: MechanismSpec, population: Population, settings: AuditSettings) -> Scope:
+    """Return what the user asked to have searched, sized by the budget where that is left open."""
     first = population.first
     limits.check(max(agent.value or 0 for agent in first.agents), limits.SEARCHED_BID, "as a value")
     auction = spec.build(first)
     rules = Rules(max_bid=settings.max_bid, distribution=population.priors)
     max_value, max_bid = rules.ranges(first)
-    budgets = BUDGETS[auction.effort]
-    usual = budgets.markets
+    expense = EXPENSES[auction.effort]
+    usual = expense.markets
     if first.network.capacity.dtype == object:
         usual = MARKETS_WITH_PLAIN_FLOWS
     elif population.sources and isinstance(population.sources[0], Placement):
@@ -183,24 +184,24 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
     scope = Scope(
         spec=remembering(spec),
         population=population,
+        settings=settings,
         effort=auction.effort,
         randomised=auction.randomised,
         agents=len(first.agents),
+        links=len(first.links),
         markets=population.count(settings.markets, usual),
         profiles=1,
         max_value=max_value,
         max_bid=max_bid,
         searcher_name=searcher_for(max_bid, settings.searcher),
-        budget=settings.budget,
-        tolerance=settings.tolerance,
         draws=auction.draws,
         priors=population.priors and rules.priors(first),
     )
     bids = scope.bids_in_a_profile
-    most, in_all = (
-        budgets.profiles_in_one_market if population.only else budgets.profiles_in_each_market
-    )
-    profiles = settings.profiles or max(1, min(most, in_all // bids))
+    most, work = expense.most_profiles, MAIN_BUDGET // expense.markets
+    if population.only:
+        most, work = PROFILES_IN_ONE_MARKET, MAIN_BUDGET // 10
+    profiles = settings.profiles or max(1, min(most, work // (bids * expense.price)))
     limits.check(scope.markets * profiles * bids, limits.SEARCHED_AUCTIONS, "auctions to search")
     limits.check(profiles * scope.agents, limits.DRAWN_VALUES, "values drawn for one market")
     return replace(scope, profiles=profiles)

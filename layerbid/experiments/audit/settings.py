@@ -25,17 +25,19 @@ class AuditSettings(VerdictSettings):
     profiles: Count | None = None
     searcher: Literal["auto", "exhaustive", "random", "local", "adversarial"] = "auto"
     budget: Annotated[int, Field(ge=1, le=10**5, strict=True)] = 256
+    side_budget: Annotated[float, Field(gt=0, le=10**6)] = 1
+    """The work that each side search may do, in millions of compiled auctions."""
     complete: StrictBool = False
     proofs: StrictBool = True
     coalitions: StrictBool = True
     false_names: StrictBool | None = None
-    """By default, whenever coalitions are searched."""
+    """If this is left open, false names are searched whenever coalitions are."""
     ablation: StrictBool = True
     learners: StrictBool = False
     require: Annotated[list[CheckName], BeforeValidator(_check_names)] = Field(default_factory=list)
 
     @property
     def group_sizes(self) -> list[int]:
-        """Of those who lie together. A group of one takes a false name."""
+        """The sizes of the groups that lie together. A group of one takes a false name."""
         alone = self.coalitions if self.false_names is None else self.false_names
         return [2, 3] * self.coalitions + [1] * alone

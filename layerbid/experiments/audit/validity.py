@@ -1,23 +1,25 @@
 """Whether a mechanism is a valid auction at all. That stands apart from its truthfulness."""
 
 import math
-from collections.abc import Container, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from pydantic import Field
 
 from layerbid.agents.search.curves import LOSS, PAYOUT
-from layerbid.agents.search.lie import StoredMarket, with_bids
+from layerbid.agents.search.lie import with_bids
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Array
 from layerbid.envs.rules import with_values
 from layerbid.errors import MechanismError, SolverLimitError
+from layerbid.experiments.audit.budgets import MAIN_BUDGET, SIDE_BUDGET
+from layerbid.experiments.audit.results import Example, LeftOut
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import CheckName
+from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.confirm import run_each
-from layerbid.files.documents import Document
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.network.market import Market
 
@@ -29,52 +31,72 @@ FAILURES: dict[CheckName, str] = {
     "ignores-values": "it reads the agents' true values",
 }
 MONEY: dict[CheckName, int] = {"no-loss": LOSS, "no-payout": PAYOUT}
-# Profiles on which it is called again, in a market among many and in an only market.
+# The mechanism is called again on so many profiles of a market among many, or of a single market.
 ROWS_AMONG_MANY, ROWS_IN_ONE = 3, 32
-# Past this many links times agents, for a built-in mechanism or not, only money is checked.
-LARGEST_CHECKED = {True: 10_000, False: 200_000}
+# Deciding whether an allocation fits may take a linear program, which costs this many routings.
+ROUTINGS_FOR_A_CHECK = 60
 
 
-class Example(Document):
-    """A call on which a check fails."""
+class Checks(Totals):
+    examples: dict[CheckName, Example] = Field(default_factory=dict)
+    passed: dict[CheckName, bool] = Field(default_factory=dict)
+    unsettled: dict[CheckName, bool] = Field(default_factory=dict)
 
-    text: str
-    market: StoredMarket
-    bids: list[int]
-    split: list[int] | None = None
-    seed: int | None = None
-    index: int | None = None
-    """The market's number in its population."""
+    def note(self, name: CheckName, found: Example | bool) -> None:
+        """Keep an example of failure, True for a pass, or False if nothing could be settled."""
+        if isinstance(found, Example):
+            self.examples[name] = found
+        else:
+            (self.passed if found else self.unsettled)[name] = True
+
+    def holds(self, name: CheckName) -> bool | None:
+        # Where answers vary by themselves, it cannot be told whether values move them.
+        if name == "ignores-values" and "repeatable" in self.examples:
+            return None
+        if name in self.examples:
+            return False
+        return True if name in self.passed and name not in self.unsettled else None
 
 
-# An example; or True if the check was made and passed, and False if it could not be settled.
-Finding = tuple[CheckName, Example | bool]
+def _checked_markets(scope: Scope) -> int:
+    """Count the markets in which the mechanism is called again. A user's gets the main budget."""
+    budget = scope.side_budget if scope.spec.built_in else MAIN_BUDGET * scope.settings.side_budget
+    affordable = int(budget // (ROUTINGS_FOR_A_CHECK * max(1, scope.routing_cost)))
+    return max(affordable, bool(scope.settings.require))
+
+
+def left_out_checks(scope: Scope) -> list[LeftOut]:
+    if scope.for_ablation or _checked_markets(scope):
+        return []
+    cost = ROUTINGS_FOR_A_CHECK * scope.routing_cost
+    cost_in_budgets = cost / (SIDE_BUDGET if scope.spec.built_in else MAIN_BUDGET)
+    return [LeftOut(search="the checks that call it again", cost=cost_in_budgets)]
 
 
 @dataclass
 class Inspection:
-    """Of the episodes that a probe has swept in one market."""
+    """The checks on the episodes that a probe has swept in one market."""
 
     scope: Scope
     probe: Probe
     market: Market
     index: int
 
-    def findings(self, failed: Container[str], *, call_again: bool) -> Iterator[Finding]:
-        """Money is checked on every bid tried; the rest on truthful profiles of early markets."""
+    def checks(self, *, first: bool) -> Checks:
+        """Money is checked on every bid tried, and the rest on truthful profiles of early markets.
+
+        Only a market's `first` episodes are run a second time.
+        """
+        checks = Checks()
         for name, mark in MONEY.items():
-            if name not in failed:
-                yield name, self._money(mark)
-        size = len(self.market.links) * len(self.market.agents)
-        too_large = size > LARGEST_CHECKED[self.scope.spec.built_in]
-        if too_large or self.index >= self.scope.budgets.checked_markets:
-            return
-        if "feasible" not in failed:
-            yield "feasible", self._feasible()
-        if call_again:
-            yield "repeatable", (repeats := self._same(self.market, "a second call differed"))
-            if repeats is True:
-                yield "ignores-values", self._ignores_values()
+            checks.note(name, self._money(mark))
+        if self.index < _checked_markets(self.scope):
+            checks.note("feasible", self._feasible())
+            if first:
+                checks.note("repeatable", same := self._same(self.market, "a second call differed"))
+                if same is True:
+                    checks.note("ignores-values", self._ignores_values())
+        return checks
 
     @cached_property
     def _auction(self) -> Mechanism:
@@ -110,7 +132,7 @@ class Inspection:
         return settled
 
     def _ignores_values(self) -> Example | bool:
-        """Two sets of values, so that each agent is once the highest and once not."""
+        """Change the agents' values, for a user's mechanism twice so that the highest changes."""
         rising = [self.scope.max_value + 1 + seat for seat in range(len(self.market.agents))]
         for values in (
             [rising] if self.scope.spec.built_in else [rising, [1] + [0] * (len(rising) - 1)]

@@ -1,16 +1,18 @@
 """Proving from end to end: attempt each market, and confirm the first lie."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
-from layerbid.experiments.proof.attempts import Goal, Settled
-from layerbid.experiments.proof.results import MechanismProofs, ProveResults
-from layerbid.experiments.proof.settling import confirmed, settle_all
+from layerbid.experiments.proof.attempts import Attempt, Goal, Settled, attempt_share, joined
+from layerbid.experiments.proof.results import MarketProof, MechanismProofs, ProveResults
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
+from layerbid.experiments.witnesses.model import slug
+from layerbid.experiments.witnesses.verdict import Tally, verdict
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.generators import MAX_VALUE
 
@@ -48,7 +50,7 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         ]
 
     def run(self, runner: Runner) -> ProveResults:
-        settled = settle_all(self.goals, self.settings, runner)
+        settled = self._settle(runner)
         found = {spec.name: list(islice(settled, self.markets)) for spec in self.specs}
         self.smtlib = [market.smtlib for markets in found.values() for market in markets]
         max_bid = self.settings.max_bid or 2 * MAX_VALUE
@@ -63,14 +65,59 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
             notes=list(self.population.notes),
         )
 
+    def _settle(self, runner: Runner) -> Iterator[Settled]:
+        # A market that is shared out is first looked at as a whole, since one lie settles it.
+        goals, work = self.goals, partial(_attempt, self.goals, self.settings)
+        looks = [(at, None) for at, goal in enumerate(goals) if goal.shares > 1]
+        looked = zip(looks, runner.map("Following bids", work, looks, Attempt), strict=True)
+        refuted = {at: attempt for (at, _), attempt in looked if attempt.lie}
+        chunks = [
+            (at, x)
+            for at, goal in enumerate(goals)
+            if at not in refuted
+            for x in range(goal.shares)
+        ]
+        attempts = runner.map("Proving", work, chunks, Attempt)
+        for at, goal in enumerate(goals):
+            shares = [refuted[at]] if at in refuted else list(islice(attempts, goal.shares))
+            settled = joined(goal, shares, self.settings)
+            for path, text in filed(goal, settled).items() if runner.folder else ():
+                runner.save(path, text)
+            yield settled
+
+
+def _attempt(
+    goals: Sequence[Goal], settings: VerdictSettings, chunk: tuple[int, int | None]
+) -> Attempt:
+    return attempt_share(goals[chunk[0]], settings, chunk[1])
+
+
+def filed(goal: Goal, settled: Settled) -> dict[str, str]:
+    """Give the proof's SMT-LIB a path in the run folder, and return the text by that path."""
+    if not settled.smtlib:
+        return {}
+    cut = f"-{goal.population.most_agents}-agents" * bool(goal.population.most_agents)
+    settled.proof.file = f"proofs/{slug(goal.spec.name)}-{goal.index}{cut}.smt2"
+    return {settled.proof.file: settled.smtlib}
+
+
+def unconfirmed(proof: MarketProof, reason: str) -> MarketProof:
+    """Without a witness, a lie that the prover found convicts nobody."""
+    if proof.verdict != "manipulable":
+        return proof
+    return proof.model_copy(update={"verdict": "undecided", "reason": reason})
+
 
 def _result(markets: Sequence[Settled], ruling: Ruling) -> MechanismProofs:
-    result = MechanismProofs.of([confirmed(market.proof, ruling) for market in markets])
-    if ruling.witness:
-        result.verdict, result.witness = "manipulable", ruling.witness
-        result.reason = ruling.witness.story
-    elif undecided := result.first("undecided"):
-        result.reason = undecided.reason
-    else:
-        result.verdict, result.reason = "proved", result.text
+    tally = Tally()
+    for proof, lie, _ in markets:
+        undecided = proof.verdict == "undecided"
+        tally.add(Tally(lie=lie, partial=undecided, obstacle=proof.reason * undecided))
+    witness = ruling.witness
+    word, reason = verdict(tally, confirmed=bool(witness), unrepeatable=ruling.unrepeatable)
+    result = MechanismProofs.of(
+        [x.proof if witness else unconfirmed(x.proof, reason) for x in markets]
+    )
+    result.verdict = "proved" if word == "no-violation" else word
+    result.witness, result.reason = witness, witness.story if witness else reason or result.text
     return result

@@ -14,7 +14,7 @@ from layerbid.experiments.witnesses.diagnosis import diagnose, layers_text
 from layerbid.experiments.witnesses.model import Side, Witness, slug
 from layerbid.experiments.witnesses.shrink import Shrinker
 from layerbid.files.documents import Document, dump_json
-from layerbid.files.numbers import show
+from layerbid.files.numbers import count, show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.routing.delivery import arc_loads
@@ -81,7 +81,7 @@ def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
         market=lie.market,
         truthful=truthful,
         lying=lying,
-        story=_story(lie, checked),
+        story=_shrunk_to(lie, suspect.lie) + _story(lie, checked),
         origin=_origin(suspect.lie),
         file=f"witnesses/{slug(suspect.spec.name)}{suffix}.json",
         curve=curve,
@@ -98,6 +98,15 @@ def _side(lie: Lie, auction: Mechanism, play: Play, means: Means) -> Side:
             loads = [(*arc, show(rate)) for arc, rate in total.items()]
     layers, payments, utilities = (list(map(show, numbers)) for numbers in means)
     return Side(layers=layers, payments=payments, utilities=utilities, loads=loads)
+
+
+def _shrunk_to(lie: Lie, found: Lie) -> str:
+    """Say so if the story is not about the market in which the lie was found."""
+    market = lie.market
+    if len(lie.values) == len(found.values) and market == with_values(found.market, lie.values):
+        return ""
+    size = f"{count(len(market.agents), 'agent')} and {count(len(market.links), 'link')}"
+    return f"The market was shrunk to {size}, as in the witness file. "
 
 
 def _story(lie: Lie, checked: Check) -> str:

@@ -32,10 +32,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import layerbid
-from layerbid.experiments.audit.enumeration import enumerate_mechanism
 from layerbid.mechanisms.welfare_auctions import Alg2Repaired
 from tests.experiments.audit.test_planted_faults import MARKET, PLANTED
-from tests.support import star
+from tests.support import enumerated, star
 
 N = 7919
 WEIGHTS = np.array([1, 2])
@@ -585,6 +584,6 @@ def auction(market, bids):
     namespace = {"Fraction": Fraction}
     exec(code, namespace)
     # From TOP up the agent wins, so a higher value has no lie that TOP has not.
-    lie = enumerate_mechanism(namespace["auction"], star(1, 1), TOP).by_split.lie
+    lie = enumerated(namespace["auction"], star(1, 1), TOP).lie
     proof = layerbid.prove(namespace["auction"], star(1, 1))
     assert proof.verdict == ("manipulable" if lie else "proved"), code

@@ -1,5 +1,6 @@
 from fractions import Fraction
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from layerbid import generate_market, make_mechanism
-from layerbid.agents.search.coalitions import search_jointly
+from layerbid.agents.search.coalitions import plan_jointly, search_jointly
 from layerbid.agents.search.curves import Curves
 from layerbid.agents.search.probe import Probe
 from layerbid.agents.search.searchers import SEARCHERS, Exhaustive
@@ -70,19 +71,25 @@ def test_the_adversary_moves_rivals_and_capacities(faulty):
     assert search("adversarial", auction, star(1, 2), [3, 3]).lie is not None
 
 
+def jointly(game, size):
+    agents, top = len(game.market.agents), game.interface.max_bid
+    plan = plan_jointly(agents, size, top, budget=1000, bid_cost=1, group_cost=0)
+    lies, tried = search_jointly(game, plan, np.random.default_rng(0))
+    return SimpleNamespace(lies=lies, bids_tried=tried, exhaustive=plan.exhaustive)
+
+
 def test_coalitions_with_and_without_side_payments():
     def subsidised(market, bids):
         """A posted price of 5, and 3 to b whenever a buys."""
         layers = [int(bid >= 5) for bid in bids]
         return layers, [5 * layers[0], 5 * layers[1] - 3 * layers[0]]
 
-    rng = np.random.default_rng(0)
-    found = search_jointly(started(subsidised, star(1, 1), [4, 9], 10), 2, 1000, rng)
+    found = jointly(started(subsidised, star(1, 1), [4, 9], 10), 2)
     assert found.exhaustive
     assert found.lies["coalition"] is None
     assert found.lies["side-payments"].gain == 2
 
-    found = search_jointly(started("vcg-exact", example("diamond"), [4, 2, 3]), 3, 1000, rng)
+    found = jointly(started("vcg-exact", example("diamond"), [4, 2, 3]), 3)
     assert not found.exhaustive
     assert check(partial(make_mechanism, "vcg-exact"), found.lies["coalition"]).holds
 
@@ -110,6 +117,6 @@ def test_a_grid_counts_each_joint_bid_once():
         return [0, 0, 0], [0, 0, 0]
 
     game = started(recording, star(1, 1, 1), [1, 9, 50])
-    found = search_jointly(game, 3, 1000, np.random.default_rng(0))
+    found = jointly(game, 3)
     assert {bids[2] for bids in asked} == {0, 25, 40, 50}
     assert found.bids_tried == len(asked) == 4 * 6 * 4

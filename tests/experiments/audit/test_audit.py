@@ -8,11 +8,10 @@ import pytest
 import layerbid
 from benchmarks.outcome_table import mechaudit_check
 from layerbid.execution.runner import Runner
-from layerbid.experiments.audit.enumeration import enumerate_mechanism
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.statistics import clustered_share, proportion
-from tests.support import QUICK, example, textbook
+from tests.support import QUICK, enumerated, example, textbook
 
 QUICKLY = {"coalitions": False, "ablation": False, "proofs": False}
 CLEAN = {"alg2-repaired", "alg6-repaired", "vcg-exact", "menu-vcg", "sampled-prices"}
@@ -131,7 +130,7 @@ def test_statistics_of_the_files_own_values():
 )
 def test_mechaudit_agrees(name, market, split):
     auction = layerbid.make_mechanism(name, example(market))
-    ours = enumerate_mechanism(name, auction.market, 6).by_split
+    ours = enumerated(name, auction.market, 6)
     theirs = max(mechaudit_check(auction, 6, coins)() for coins in split or [None])
     assert ours.largest_gain == pytest.approx(theirs, abs=1e-9)
     assert (ours.lie is None) == (theirs < 1e-9) == (name in CLEAN)

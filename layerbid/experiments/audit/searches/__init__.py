@@ -1,0 +1,22 @@
+"""The searches of an audit, in the order in which they run. Each may use the earlier findings."""
+
+from layerbid.experiments.audit.search import Search
+from layerbid.experiments.audit.searches.enumeration import EnumerationSearch
+from layerbid.experiments.audit.searches.expectation import ExpectationSearch
+from layerbid.experiments.audit.searches.groups import GroupSearch
+from layerbid.experiments.audit.searches.larger_bids import ScaleSearch, WiderSweep
+from layerbid.experiments.audit.searches.proofs import ProofSearch
+from layerbid.experiments.audit.searches.sweep import MoreCoins, Sweep
+
+SEARCHES: list[Search] = [
+    Sweep(),
+    MoreCoins(),
+    ScaleSearch(),
+    WiderSweep(),
+    EnumerationSearch(),
+    GroupSearch("pairs", 2),
+    GroupSearch("triples", 3),
+    GroupSearch("false names", 1),
+    ExpectationSearch(),
+    ProofSearch(),
+]

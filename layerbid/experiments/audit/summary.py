@@ -1,0 +1,106 @@
+"""From the evidence and the confirmed witnesses to one mechanism's result."""
+
+from collections.abc import Mapping
+from math import ceil, log10
+from typing import Any
+
+from layerbid.experiments.audit.evidence import EXPECTATION, SINGLE, Evidence
+from layerbid.experiments.audit.results import Conclusion, Domain, Example, MechanismResult
+from layerbid.experiments.audit.searches import SEARCHES
+from layerbid.experiments.audit.searches.larger_bids import WiderSweep
+from layerbid.experiments.audit.searches.sweep import Sweep, Swept
+from layerbid.experiments.audit.settings import CHECKS
+from layerbid.experiments.audit.validity import Checks, left_out_checks
+from layerbid.experiments.witnesses.build import Ruling
+from layerbid.experiments.witnesses.verdict import Tally, verdict
+
+# Gains below this are more likely to come from an iteration or from rounding than from the design.
+TINY_GAIN = 1e-3
+
+
+def result_of(evidence: Evidence, rulings: Mapping[str, Ruling]) -> MechanismResult:
+    """`rulings` says, for each question with a lie, whether that lie was confirmed."""
+    tallies, notion = evidence.tallies(), evidence.scope.settings.notion
+    concluded = {x: _conclusion(tally, rulings.get(x, Ruling())) for x, tally in tallies.items()}
+    universal, averaged = concluded[SINGLE], concluded.get(EXPECTATION)
+    # A lie that pays on average pays on some coin, even if the sweep did not meet that one.
+    if averaged and averaged.witness and not universal.witness:
+        universal = _conclusion(tallies[SINGLE], rulings[EXPECTATION])
+    deciding = averaged if notion == "expectation" else None
+    # And where no lie pays on any coin, none pays on average.
+    conclusion = deciding if deciding and universal.verdict != "no-violation" else universal
+
+    swept = Swept()
+    for _, finding in evidence.of():
+        if isinstance(finding, Swept):
+            swept.add(finding)
+    swept.checks.add(_unrepeatable(tallies, rulings))
+    fields: dict[str, Any] = {**vars(conclusion), "bids_tried": universal.bids_tried}
+    for search in SEARCHES:
+        for name, value in search.report(evidence, concluded).items():
+            fields[name] = fields.get(name, []) + value if isinstance(value, list) else value
+    return MechanismResult(
+        **fields,
+        notion=notion,
+        every_coin=universal if deciding else None,
+        domain=_domain(evidence),
+        checks={name: swept.checks.holds(name) for name in CHECKS},
+        examples={x: swept.checks.examples[x] for x in CHECKS if x in swept.checks.examples},
+        tolerance=max(swept.tally(SINGLE).largest_tolerance, tallies[SINGLE].largest_tolerance),
+        left_out=[*left_out_checks(evidence.scope), *evidence.left_out],
+        notes=_notes(evidence, tallies, swept, convicted=bool(conclusion.witness)),
+    )
+
+
+def _conclusion(tally: Tally, ruling: Ruling) -> Conclusion:
+    word, reason = verdict(tally, confirmed=bool(ruling.witness), unrepeatable=ruling.unrepeatable)
+    return Conclusion(
+        verdict=word, reason=reason, bids_tried=tally.bids_tried, witness=ruling.witness
+    )
+
+
+def _domain(evidence: Evidence) -> Domain:
+    (scope, swept), *small = evidence.of(Sweep.name)
+    tally = swept.tally(SINGLE)
+    return Domain(
+        seeds=(tally.profiles + swept.stress_profiles) * scope.draws,
+        small_markets=sum(found.markets for _, found in small),
+        wider_max_bid=next((wide.max_bid for wide, _ in evidence.of(WiderSweep.name)), None),
+        markets=scope.markets,
+        kinds=scope.population.kinds(scope.markets),
+        profiles=tally.profiles,
+        stress_profiles=swept.stress_profiles,
+        max_value=scope.max_value,
+        max_bid=scope.max_bid,
+        splits=("all" if scope.tries_all_splits else "sampled") if scope.randomised else None,
+        searcher=scope.searcher_name,
+        unsolved_markets=tally.unsolved,
+        text="; ".join(clause for search in SEARCHES for clause in search.covered(evidence)),
+    )
+
+
+def _unrepeatable(tallies: Mapping[str, Tally], rulings: Mapping[str, Ruling]) -> Checks:
+    """A mechanism may first change its mind while a lie is being confirmed."""
+    for question, ruling in rulings.items():
+        if ruling.unrepeatable and (lie := tallies[question].lie):
+            text = f"In {lie.origin} or a smaller market, {ruling.unrepeatable}."
+            example = Example(text=text, market=lie.market, bids=lie.values)
+            return Checks(examples={"repeatable": example})
+    return Checks()
+
+
+def _notes(
+    evidence: Evidence, tallies: Mapping[str, Tally], swept: Swept, *, convicted: bool
+) -> list[str]:
+    failures = dict.fromkeys([swept.failure])
+    failures |= {x.failure: None for _, x in evidence.of() if not isinstance(x, Swept)}
+    notes = [f"{text}. We added that case, so it is left out" for text in failures if text]
+    alone = [tallies[question] for question in (SINGLE, EXPECTATION) if question in tallies]
+    gains = [tallies[SINGLE].largest_gain, *(x.lie.gain for x in alone if x.lie)]
+    largest = max(swept.largest_gain_in_any_profile, *gains)
+    if convicted and 0 < largest < TINY_GAIN:
+        notes.append(
+            f"Every gain found is tiny, at most {largest:.3g}. If that is rounding or the end of "
+            f"an iteration, allow it with --tolerance {10.0 ** ceil(log10(largest)):g}"
+        )
+    return notes
