@@ -23,7 +23,7 @@ from layerbid.experiments.settings import MarketSettings, Settings
 from layerbid.experiments.study import study_text
 from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
 from layerbid.files.text import located, read_text
-from layerbid.mechanisms.names import BUILT_IN
+from layerbid.mechanisms.names import BUILT_IN, built_in_name
 from layerbid.mechanisms.plugins.watchdog import call_limit
 from layerbid.mechanisms.registry import MechanismSpec, resolve
 from layerbid.network.market_file import market_to_data
@@ -53,12 +53,12 @@ Chosen = TypeVar("Chosen", bound=MarketSettings)
 
 
 class Experiment(ABC, Generic[ResultsT]):
-    """Making one checks its input, so that a mistake is reported before any folder exists."""
+    """The work of one command. Making it checks the input, before any folder exists."""
 
     kind: ClassVar[str]
     settings: Settings
     digests: Sequence[str] = ()
-    """Of the files that it reads."""
+    """The digests of the files that it reads."""
     specs: Sequence[MechanismSpec] = ()
     population: Population | None = None
 
@@ -66,7 +66,7 @@ class Experiment(ABC, Generic[ResultsT]):
     def run(self, runner: Runner) -> ResultsT: ...
 
     def guarded(self, runner: Runner) -> Runner:
-        """The runner, with a time limit on users' code."""
+        """Give the runner a time limit on users' code, and return it."""
         if isinstance(self.settings, MarketSettings) and self._users_code():
             runner.guard = partial(call_limit, self.settings.call_limit)
         return runner
@@ -142,7 +142,7 @@ class Experiment(ABC, Generic[ResultsT]):
 
 
 class MarketExperiment(Experiment[ResultsT], Generic[Chosen, ResultsT]):
-    """Some mechanisms in a population of markets."""
+    """An experiment on some mechanisms in a population of markets."""
 
     settings: Chosen
     population: Population
@@ -164,8 +164,9 @@ class MarketExperiment(Experiment[ResultsT], Generic[Chosen, ResultsT]):
 
 
 def chosen_mechanisms(settings: MarketSettings) -> list[MechanismSpec]:
-    """Those that the settings name, or else all the built-in ones."""
-    return [resolve(name, settings.base) for name in dict.fromkeys(settings.mechanisms or BUILT_IN)]
+    """Return the mechanisms that the settings name, or else all the built-in ones."""
+    names = settings.mechanisms or map(built_in_name, BUILT_IN)
+    return [resolve(name, settings.base) for name in dict.fromkeys(names)]
 
 
 def read_results(file: Path, model: type[ResultsT]) -> ResultsT:

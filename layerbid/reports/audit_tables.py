@@ -25,11 +25,15 @@ def _verdict(result: MechanismResult) -> Record:
 
 def proved(result: MechanismResult) -> str | None:
     proofs = result.proofs
+    if proofs.every_market:
+        return "every market"
     return f"{proofs.proved} of {proofs.attempted}" if proofs.attempted else None
 
 
 def _group_verdict(result: MechanismResult, kind: str) -> str | None:
-    verdicts = {group.verdict for group in result.coalitions if group.kind == kind}
+    verdicts = [group.verdict for group in result.coalitions if group.kind == kind]
+    if verdicts == ["no-violation", "undecided"]:
+        return "no-violation (pairs)"
     return next((x for x in ("manipulable", "undecided", "no-violation") if x in verdicts), None)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from layerbid.experiments.audit.results import Ablation, MechanismResult
 from layerbid.files.numbers import count
+from layerbid.mechanisms.names import built_in_name
 
 
 class Variant(NamedTuple):
@@ -17,7 +18,7 @@ class Variant(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.mechanism}:{self.option}"
+        return f"{built_in_name(self.mechanism)}:{self.option}"
 
     def row(self, result: MechanismResult) -> Ablation:
         note, markets = "", result.domain.markets
@@ -58,6 +59,9 @@ VARIANTS = [
         markets=10,
         profiles=2,
     ),
+    *_readings_of_algorithm1("alg6-critical"),
+    Variant("alg6-critical", "withholding=false", "No withholding", True),
+    Variant("alg6-critical", "critical_bids=false", "Printed payments, not critical bids", True),
     *_readings_of_algorithm1("alg6-repaired"),
     Variant("alg6-repaired", "blind_allocation=false", "The allocation sees the bids", True),
     Variant("alg6-repaired", "floor=true", "Algorithm 2's floor is kept", True),

@@ -6,13 +6,17 @@ from layerbid.experiments.audit.results import Answer, MechanismResult
 from layerbid.experiments.audit.searches.sweep import SMALL_SIZES
 from layerbid.experiments.audit.validity import FAILURES
 from layerbid.files.numbers import count
+from layerbid.mechanisms.names import built_in_name
 
 QUESTIONS = {
     "Are Algorithm 2's payments truthful?": {
         "As printed": "alg2-printed",
-        "Repaired": "alg2-repaired",
+        "With critical bids": "alg2-repaired",
     },
-    "Is Algorithm 6 truthful?": {"As printed": "alg6-printed", "Repaired": "alg6-repaired"},
+    "Is Algorithm 6 truthful?": {
+        "As printed": "alg6-printed",
+        "With critical bids": "alg6-critical",
+    },
     "Is VCG with the approximation truthful?": {"": "vcg-approx"},
 }
 
@@ -20,9 +24,12 @@ QUESTIONS = {
 def answer(
     results: Mapping[str, MechanismResult], *, chosen: bool, tolerance: float | None
 ) -> list[Answer]:
-    """The paper's three questions and, if the user chose the mechanisms, one for each other one."""
-    questions = dict(QUESTIONS)
-    asked = {name for forms in QUESTIONS.values() for name in forms.values()}
+    """Answer the paper's three questions, and one for each other mechanism that was `chosen`."""
+    questions = {
+        question: {form: built_in_name(name) for form, name in forms.items()}
+        for question, forms in QUESTIONS.items()
+    }
+    asked = {name for forms in questions.values() for name in forms.values()}
     if chosen:
         questions |= {f"Is {name} truthful?": {"": name} for name in results if name not in asked}
     answers = []
@@ -51,7 +58,7 @@ def answer(
 
 
 def in_words(result: MechanismResult, tolerance: float | None) -> str:
-    """An empty or invalid mechanism never gets a yes."""
+    """Put a result into a few words. An empty or invalid mechanism never gets a yes."""
     failures = [FAILURES[name] for name in result.examples]
     invalid = f"invalid: {'; '.join(failures)}" if failures else ""
     also = f" (and {invalid})" * bool(failures)
@@ -66,19 +73,24 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
     claim = "yes" if tolerance is None else f"truthful to within {tolerance:g}"
     claim += " in expectation" * bool(result.every_coin)
     proofs = result.proofs
+    if proofs.every_market:
+        return (
+            f"{claim}, proved for every market, and no lie among {count(result.bids_tried, 'bid')}"
+        )
+    bounded = f" for bids up to {proofs.largest_bid:,}" if proofs.largest_bid is not None else ""
     if proofs.proved == result.domain.markets == 1 == proofs.attempted:
-        return f"{claim}, proved for all bids in this market"
+        return f"{claim}, proved{bounded or ' for all bids'} in this market"
     if proofs.proved_at_stake:
         cut = result.domain.small_markets and all(
             x.agents <= max(SMALL_SIZES) for x in proofs.markets if x.verdict == "proved"
         )
         proved = count(proofs.proved_at_stake, "small market" if cut else "market")
-        return f"{claim}, proved in {proved} and searched in {result.domain.markets:,}"
+        return f"{claim}, proved{bounded} in {proved} and searched in {result.domain.markets:,}"
     return f"{claim}, wherever we searched"
 
 
 def _also_invalid(result: MechanismResult) -> str:
-    """Beside a no, failed checks are the smaller news."""
+    """Mention the failed checks of a manipulable mechanism, whose answer is just "no"."""
     failures = "; ".join(FAILURES[name] for name in result.examples)
     return f" It is invalid too: {failures}." if failures and result.witness else ""
 

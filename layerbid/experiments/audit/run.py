@@ -20,6 +20,7 @@ from layerbid.experiments.training.run import Training
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.mechanisms.base import TOLERANCE
+from layerbid.mechanisms.names import built_in_name
 from layerbid.mechanisms.registry import resolve
 
 
@@ -35,7 +36,9 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
         self.variants = [
             variant
             for variant in ablation.VARIANTS
-            if settings.ablation and variant.mechanism in names and variant.name not in names
+            if settings.ablation
+            and built_in_name(variant.mechanism) in names
+            and variant.name not in names
         ]
         self.training = None
         if settings.learners:

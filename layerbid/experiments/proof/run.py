@@ -7,7 +7,9 @@ from itertools import islice
 
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
+from layerbid.experiments.population import Population
 from layerbid.experiments.proof.attempts import Attempt, Goal, Settled, attempt_share, joined
+from layerbid.experiments.proof.every_market import settle_every_market
 from layerbid.experiments.proof.results import MarketProof, MechanismProofs, ProveResults
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
@@ -30,7 +32,7 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
 
     def _set_up(self) -> None:
         self.markets = self.population.count(self.settings.markets, MARKETS)
-        self.goals = [goal for spec in self.specs for goal in self._goals(spec)]
+        self.goals = {spec.name: self._goals(spec) for spec in self.specs}
         self.smtlib: list[str | None] = []
 
     def _goals(self, spec: MechanismSpec) -> list[Goal]:
@@ -50,8 +52,18 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         ]
 
     def run(self, runner: Runner) -> ProveResults:
-        settled = self._settle(runner)
-        found = {spec.name: list(islice(settled, self.markets)) for spec in self.specs}
+        first = self.population.first
+        general = {x.name: settle_every_market(x, first, self.settings) for x in self.specs}
+        goals = [goal for name, own in self.goals.items() if not general[name] for goal in own]
+        traced = self._trace(goals, runner)
+        found = {
+            name: [settled] if settled else list(islice(traced, self.markets))
+            for name, settled in general.items()
+        }
+        for name, markets in found.items() if runner.folder else ():
+            for goal, settled in zip(self.goals[name], markets, strict=False):
+                for path, text in filed(goal.spec, goal.population, goal.index, settled).items():
+                    runner.save(path, text)
         self.smtlib = [market.smtlib for markets in found.values() for market in markets]
         max_bid = self.settings.max_bid or 2 * MAX_VALUE
         suspects = {
@@ -65,9 +77,9 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
             notes=list(self.population.notes),
         )
 
-    def _settle(self, runner: Runner) -> Iterator[Settled]:
+    def _trace(self, goals: Sequence[Goal], runner: Runner) -> Iterator[Settled]:
         # A market that is shared out is first looked at as a whole, since one lie settles it.
-        goals, work = self.goals, partial(_attempt, self.goals, self.settings)
+        work = partial(_attempt, goals, self.settings)
         looks = [(at, None) for at, goal in enumerate(goals) if goal.shares > 1]
         looked = zip(looks, runner.map("Following bids", work, looks, Attempt), strict=True)
         refuted = {at: attempt for (at, _), attempt in looked if attempt.lie}
@@ -80,10 +92,7 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         attempts = runner.map("Proving", work, chunks, Attempt)
         for at, goal in enumerate(goals):
             shares = [refuted[at]] if at in refuted else list(islice(attempts, goal.shares))
-            settled = joined(goal, shares, self.settings)
-            for path, text in filed(goal, settled).items() if runner.folder else ():
-                runner.save(path, text)
-            yield settled
+            yield joined(goal, shares, self.settings)
 
 
 def _attempt(
@@ -92,12 +101,15 @@ def _attempt(
     return attempt_share(goals[chunk[0]], settings, chunk[1])
 
 
-def filed(goal: Goal, settled: Settled) -> dict[str, str]:
+def filed(
+    spec: MechanismSpec, population: Population, index: int, settled: Settled
+) -> dict[str, str]:
     """Give the proof's SMT-LIB a path in the run folder, and return the text by that path."""
     if not settled.smtlib:
         return {}
-    cut = f"-{goal.population.most_agents}-agents" * bool(goal.population.most_agents)
-    settled.proof.file = f"proofs/{slug(goal.spec.name)}-{goal.index}{cut}.smt2"
+    place = f"{index}" + f"-{population.most_agents}-agents" * bool(population.most_agents)
+    place = "every-market" if settled.proof.every_market else place
+    settled.proof.file = f"proofs/{slug(spec.name)}-{place}.smt2"
     return {settled.proof.file: settled.smtlib}
 
 

@@ -37,7 +37,7 @@ def test_verdicts_and_answers(found):
         if name in CLEAN:
             assert result.negative_utilities == result.negative_payments == 0
             assert set(result.checks.values()) == {True}
-    repaired = "As printed: no. Repaired: yes, wherever we searched."
+    repaired = "As printed: no. With critical bids: yes, wherever we searched."
     assert [answer.answer for answer in found.answers] == [repaired, repaired, "No."]
     assert found.answers[2].evidence[0].endswith("can lose money; it pays a bidder.")
     assert found.mechanisms["vcg-exact"].markets_at_stake == 2
@@ -56,8 +56,8 @@ def test_ablation(found):
     assert {name for name, verdict in verdicts.items() if verdict != "manipulable"} == {
         "vcg-approx:one_round=true",
         *(
-            f"alg{n}-repaired:{option}=true"
-            for n in (2, 6)
+            f"alg{n}:{option}=true"
+            for n in ("2-repaired", "6-repaired", "6-critical")
             for option in ("score_gain", "one_round")
         ),
     }
@@ -76,14 +76,26 @@ def test_the_rare_fault_is_found_in_random_markets_and_shrunk(seed):
 def test_the_answer_follows_the_outcomes_and_not_the_name():
     [answer] = audit(mechanisms="alg2-printed", market="example:butterfly").answers
     assert answer.answer.startswith("As printed: nothing was at stake, so this tests nothing")
-    assert answer.answer.endswith("Repaired: not audited.")
+    assert answer.answer.endswith("With critical bids: not audited.")
 
 
 def test_the_audit_says_what_it_proved():
     results = audit(mechanisms=["alg6-repaired", "pay-as-bid"], markets=2, proofs=True)
     proved, refuted = (result.proofs for result in results.mechanisms.values())
     assert (proved.attempted, proved.proved, refuted.attempted) == (4, 4, 0)
-    assert "Repaired: yes, proved in 4 small markets and searched in 2" in results.answers[0].answer
+    assert results.answers[0].answer == "Yes, proved in 4 small markets and searched in 2."
+
+
+def test_a_proof_for_every_market_comes_from_the_structure_and_can_be_declined(cli):
+    [answer] = audit(mechanisms="alg6-critical", markets=1, proofs=True).answers
+    assert answer.answer.endswith("yes, proved for every market, and no lie among 11,070 bids.")
+    line = "prove --workers 1 --json --smtlib --mechanism alg2-repaired"
+    [general] = cli(f"{line} --nodes 300 --agents 200 --out run").json["mechanisms"].values()
+    assert (general["verdict"], general["every_market"]) == ("proved", True)
+    assert "check-sat" in Path("run", general["markets"][0]["file"]).read_text()
+    for more in (" --trace", ":withholding=false"):
+        [traced] = cli(f"{line}{more} --market example:chain").json["mechanisms"].values()
+        assert (traced["every_market"], traced["markets"][0]["paths"] > 0) == (False, True)
 
 
 def test_a_false_name_pays_under_vcg_and_not_under_a_posted_price(cli):

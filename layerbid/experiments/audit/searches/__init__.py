@@ -5,7 +5,7 @@ from layerbid.experiments.audit.searches.enumeration import EnumerationSearch
 from layerbid.experiments.audit.searches.expectation import ExpectationSearch
 from layerbid.experiments.audit.searches.groups import GroupSearch
 from layerbid.experiments.audit.searches.larger_bids import ScaleSearch, WiderSweep
-from layerbid.experiments.audit.searches.proofs import ProofSearch
+from layerbid.experiments.audit.searches.proofs import EveryMarketProof, ProofSearch
 from layerbid.experiments.audit.searches.sweep import MoreCoins, Sweep
 
 SEARCHES: list[Search] = [
@@ -18,5 +18,6 @@ SEARCHES: list[Search] = [
     GroupSearch("triples", 3),
     GroupSearch("false names", 1),
     ExpectationSearch(),
+    EveryMarketProof(),
     ProofSearch(),
 ]

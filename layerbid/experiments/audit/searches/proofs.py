@@ -12,7 +12,8 @@ from layerbid.experiments.audit.results import Conclusion
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.search import Job, Search
 from layerbid.experiments.audit.searches.sweep import Sweep
-from layerbid.experiments.proof.attempts import Goal, attempt_share, joined
+from layerbid.experiments.proof.attempts import Goal, Settled, attempt_share, joined
+from layerbid.experiments.proof.every_market import settle_every_market
 from layerbid.experiments.proof.results import MarketProof, Proofs
 from layerbid.experiments.proof.run import filed, unconfirmed
 from layerbid.experiments.witnesses.verdict import Tally
@@ -29,7 +30,31 @@ class Proved(Finding):
     markets: list[MarketProof] = Field(default_factory=list)
 
 
+class EveryMarketProof(Search):
+    name = "proof for every market"
+    finding = Proved
+
+    def scopes(self, evidence: Evidence) -> list[Scope]:
+        return [evidence.scope] * (_wants_a_proof(evidence) and evidence.scope.effort == "compiled")
+
+    def budget(self, scope: Scope) -> float:
+        return inf
+
+    def cost(self, scope: Scope) -> float:
+        """It runs no auction, and takes a moment whatever the market's size."""
+        return 0
+
+    def jobs(self, scope: Scope) -> list[Job]:
+        return [Job(0)]
+
+    def run(self, scope: Scope, market: Market, job: Job) -> Proved:
+        settled = settle_every_market(scope.spec, market, scope.settings)
+        return _found(scope, job, settled) if settled else Proved()
+
+
 class ProofSearch(Search):
+    """Traces the mechanism's code in a few markets."""
+
     name = "proofs"
     stage = "Proving"
     finding = Proved
@@ -37,8 +62,7 @@ class ProofSearch(Search):
     def scopes(self, evidence: Evidence) -> Iterator[Scope]:
         """Paths multiply with the agents under a split and in users' code, so those start small."""
         asked = evidence.scope
-        tally = evidence.tallies().get(_question(asked))
-        if not asked.settings.proofs or (tally and tally.lie):
+        if _proofs(evidence) or not _wants_a_proof(evidence):
             return
         swept = [scope for scope, found in evidence.of(Sweep.name) if not found.failure]
         most = 3 if asked.spec.built_in else 4
@@ -67,22 +91,37 @@ class ProofSearch(Search):
         paths = _paths(scope)
         steps = max(paths * SOLVER_STEPS_FOR_A_PATH, FEWEST_SOLVER_STEPS)
         goal = Goal(scope.spec, scope.population, job.market, paths, steps, pooled=True)
-        settled = joined(goal, [attempt_share(goal, scope.settings, 0)], scope.settings)
-        files, proof = filed(goal, settled), settled.proof
-        # A proof of the only market covers whatever bids the sweep left out.
-        covers = proof.verdict == "proved" and scope.population.only and not scope.has_coins
-        tallies = {SINGLE: Tally(complete=int(bool(covers)))}
-        if settled.lie:
-            tallies = {settled.lie.kind: Tally(lie=settled.lie)}
-        at_stake = [job.market] * (proof.at_stake and bool(scope.population.only))
-        return Proved(tallies=tallies, at_stake=at_stake, files=files, markets=[proof])
+        attempt = attempt_share(goal, scope.settings, 0)
+        return _found(scope, job, joined(goal, [attempt], scope.settings))
 
     def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
-        markets = [proof for _, found in evidence.of(self.name) for proof in found.markets]
+        markets = _proofs(evidence)
         conclusion = concluded.get(_question(evidence.scope), concluded[SINGLE])
         if conclusion.verdict != "manipulable":
             markets = [unconfirmed(proof, conclusion.reason) for proof in markets]
         return {"proofs": Proofs.of(markets)}
+
+
+def _wants_a_proof(evidence: Evidence) -> bool:
+    tally = evidence.tallies().get(_question(evidence.scope))
+    return evidence.scope.settings.proofs and not (tally and tally.lie)
+
+
+def _proofs(evidence: Evidence) -> list[MarketProof]:
+    return [x for _, found in evidence.of() if isinstance(found, Proved) for x in found.markets]
+
+
+def _found(scope: Scope, job: Job, settled: Settled) -> Proved:
+    proof, lie, only = settled.proof, settled.lie, bool(scope.population.only)
+    # A proof of the only market covers whatever bids the sweep left out.
+    all_bids = proof.verdict == "proved" and (proof.largest_bid or inf) >= scope.max_bid
+    covers = only and all_bids and not scope.has_coins
+    return Proved(
+        tallies={lie.kind: Tally(lie=lie)} if lie else {SINGLE: Tally(complete=covers)},
+        at_stake=[job.market] * (only and proof.at_stake and not proof.every_market),
+        files=filed(scope.spec, scope.population, job.market, settled),
+        markets=[proof],
+    )
 
 
 def _question(scope: Scope) -> str:
