@@ -76,21 +76,24 @@ class _Extraction:
         The bid that is needed does not rise with the bid that is tried. So the answer lies between
         the two, which most often ends the search at once.
         """
-        last, (needed, last_gap) = low, self._try(k, low)
-        trial = high = max(low, needed)
-        interpolate = False
+        needed, gap = self._try(k, low)
+        last, high, turn = low, max(low, needed), 0
+        trial = high
         while low < high:
-            needed, gap = self._try(k, trial)
+            last_gap, (needed, gap) = gap, self._try(k, trial)
             if needed <= trial:
                 low, high = max(low, needed), trial
             else:
                 low, high = trial + 1, min(high, needed)
             # The gap is piecewise linear but for rounding, so a line through two trials finds its
             # zero at any scale. Halving in every other turn bounds the worst case.
-            guess, interpolate = (low + high) // 2, not interpolate
-            if interpolate and low < high and gap != last_gap:
+            if turn == 0 or low >= high:
+                guess = low
+            elif turn % 2 and gap != last_gap:
                 guess = trial + gap * (trial - last) // (last_gap - gap)
-            last, last_gap, trial = trial, gap, min(max(guess, low), high - 1)
+            else:
+                guess = (low + high) // 2
+            last, trial, turn = trial, min(max(guess, low), high - 1), turn + 1
         return low
 
     def _try(self, k: int, bid: int) -> tuple[int, int]:

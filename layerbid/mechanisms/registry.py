@@ -13,7 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from layerbid.errors import AssumptionWarning, InputError, suggest
+from layerbid.errors import AssumptionWarning, InputError, nearest, suggest
 from layerbid.files.text import located
 from layerbid.mechanisms.base import Mechanism, hides_a_name, is_ours
 from layerbid.mechanisms.names import TARGETS, built_in_name, known_mechanisms
@@ -114,8 +114,10 @@ class MechanismSpec:
             target: Any = reduce(getattr, attribute.split("."), module)
         except AttributeError:
             target = None
-        if not (callable(target) or isinstance(target, MechanismSpec)):
-            raise InputError(f"{where} has no function or class named {attribute!r}")
+        if not _is_mechanism(target):
+            names = [name for name, member in vars(module).items() if _is_mechanism(member)]
+            hint = nearest(attribute, names)
+            raise InputError(f"{where} has no function or class named {attribute!r}{hint}")
         loaded: Callable[..., Any] = target
         return loaded
 
@@ -133,6 +135,10 @@ class MechanismSpec:
                     kind = "true or false" if flag else "a number"
                     raise InputError(f"{key} must be {kind}, not {value!r}")
         return self
+
+
+def _is_mechanism(target: object) -> bool:
+    return callable(target) or isinstance(target, MechanismSpec)
 
 
 @dataclass(frozen=True)
@@ -208,7 +214,10 @@ def _parse_options(text: str | None) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals:
             raise InputError(f"write the option {item!r} as name=value")
-        options[key.replace("-", "_")] = _parse_value(value)
+        if (name := key.replace("-", "_")) in options:
+            message = f"the option {name} is given twice; the last counts"
+            warnings.warn(message, AssumptionWarning, stacklevel=2)
+        options[name] = _parse_value(value)
     return options
 
 

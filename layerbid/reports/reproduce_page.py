@@ -1,5 +1,6 @@
 """The report of the reproduction."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from layerbid.experiments.reproduce import revenue, welfare
@@ -122,6 +123,8 @@ def _figure2(results: ReproduceResults) -> Section:
                 Series.estimated(name, {p.x: p.shares[name] for p in points}, at)
                 for at, name in enumerate(names)
             ]
+            # There are four colours, so the baseline is drawn in grey.
+            lines = [replace(x, style=None) if x.label == "flat-price" else x for x in lines]
             plot = line_plot(
                 [*lines, Series("40%", xs, [0.4] * len(xs), faint=True)],
                 panel,
@@ -140,7 +143,9 @@ def _figure2(results: ReproduceResults) -> Section:
         f"{revenue.USUAL['agents']} agents and {revenue.USUAL['layers']} layers unless varied. "
         "The best revenue is that of the best non-decreasing layer prices on Algorithm 1's "
         "allocation. On networks the printed form also collects Algorithm 2's floor, which can "
-        "charge an agent more than its layers are worth; random allocations have no floor."
+        "charge an agent more than its layers are worth; random allocations have no floor. "
+        "flat-price asks 10 a layer, which suits these values from 1 to 20; the others are told "
+        "nothing about the values."
     )
     return Section("Figure 2: revenue", [text, *rows, _numbers(tables.revenue_table(results))])
 

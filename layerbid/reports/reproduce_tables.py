@@ -79,16 +79,23 @@ def sample_table(name: str, samples: Sequence[WelfareSample]) -> Table:
 
 def revenue_table(results: ReproduceResults) -> Table:
     names = dict.fromkeys(name for point in results.figure2 for name in point.shares)
+    repairs = dict.fromkeys(name for point in results.figure2 for name in point.printed_layers)
     records: list[Record] = [
         {
             "Setting": point.setting,
             "Varied": point.panel,
             "Number": point.x,
             **{name: Share(point.shares.get(name)) for name in names},
+            **{f"Printed layers, {x}": Share(point.printed_layers.get(x)) for x in repairs},
         }
         for point in results.figure2
     ]
-    return Table.of("figure2", records)
+    return Table.of(
+        "figure2",
+        records,
+        "Under each mechanism is its share of the best revenue. “Printed layers” is the share of "
+        "auctions in which a repair gives every agent what the printed form does.",
+    )
 
 
 def tail_table(results: ReproduceResults) -> Table:

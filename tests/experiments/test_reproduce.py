@@ -18,8 +18,8 @@ def test_the_command_writes_claims_figures_and_data(cli, tmp_path):
 
 
 def test_a_time_out_is_counted_with_its_bound():
-    batch = welfare.Batch("contested", "", 0, FAMILIES["contested"], "pay-as-bid", range(4))
-    hurried, solved = (welfare.measure_batch(0, limit, batch).samples for limit in (0, 30))
+    chunk = welfare.MarketChunk("contested", "", 0, FAMILIES["contested"], "pay-as-bid", range(4))
+    hurried, solved = (welfare.measure_chunk(0, limit, chunk).samples for limit in (0, 30))
     [point], [truth] = welfare.summarise(hurried), welfare.summarise(solved)
     assert (point.markets, truth.time_outs) == (4, 0)
     assert point.time_outs == sum(not sample.uncontested for sample in solved) > 0
@@ -28,8 +28,8 @@ def test_a_time_out_is_counted_with_its_bound():
 
 def test_a_solver_failure_is_counted_apart_from_time_outs(monkeypatch):
     monkeypatch.setattr(FloatProgram, "solve", lambda self, deadline: False)
-    batch = welfare.Batch("contested", "", 0, FAMILIES["contested"], "pay-as-bid", range(1))
-    [point] = welfare.summarise(welfare.measure_batch(0, 30, batch).samples)
+    chunk = welfare.MarketChunk("contested", "", 0, FAMILIES["contested"], "pay-as-bid", range(1))
+    [point] = welfare.summarise(welfare.measure_chunk(0, 30, chunk).samples)
     assert (point.failures, point.time_outs) == (1, 0)
 
 
@@ -37,6 +37,13 @@ def test_sampled_prices_earn_most_of_the_best_revenue():
     shares = revenue.measure_point(0, 10, revenue.Point("random allocations", "agents", 200)).shares
     assert shares["sampled-prices"].low >= 0.9
     assert 0.4 < shares["alg6-repaired"].mean < 0.5
+
+
+def test_critical_bids_keep_more_of_the_printed_auction_than_one_price_does():
+    point = revenue.measure_point(0, 20, revenue.Point("networks", "agents", 10))
+    assert point.printed_layers["alg6-critical"] > 0.95 > point.printed_layers["alg6-repaired"]
+    assert point.shares["alg6-critical"].mean > point.shares["alg6-repaired"].mean
+    assert 0 < point.shares["flat-price"].mean < 1
 
 
 def test_the_tail_check_can_go_either_way():

@@ -34,3 +34,11 @@ def test_neither_further_names_nor_their_order_change_what_a_node_is_offered(mar
     copied = data.draw(st.lists(st.sampled_from(market.agents), max_size=6))
     aliases = [Agent(f"alias {at}", agent.node) for at, agent in enumerate(copied)]
     assert offered(data.draw(st.permutations([*market.agents, *aliases]))) == offered(market.agents)
+
+
+def test_no_coalition_and_no_false_name_gains(cli):
+    command = "audit --market example:diamond --mechanism flat-price --profiles 3 --workers 1"
+    found = cli(f"{command} --coalitions --json").json["mechanisms"]["flat-price"]
+    searches = [*found["coalitions"], found["false_names"]]
+    assert {search["size"] for search in searches} == {1, 2, 3}
+    assert {(x["verdict"], x["exhaustive"]) for x in searches} == {("no-violation", True)}

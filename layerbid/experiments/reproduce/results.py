@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Literal
 
+from pydantic import Field
+
 from layerbid.experiments.audit.results import MechanismResult
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
@@ -55,6 +57,8 @@ class RevenuePoint(Document):
     panel: str
     x: int
     shares: dict[str, Estimate]
+    printed_layers: dict[str, float] = Field(default_factory=dict)
+    """For each repair, the share of auctions in which all agents get the printed form's layers."""
 
 
 class TailPoint(Document):

@@ -13,6 +13,7 @@ from layerbid.experiments.statistics import clustered_share, mean_of
 from layerbid.files.documents import Document
 from layerbid.mechanisms.best_prices import best_prices
 from layerbid.mechanisms.coins import all_splits
+from layerbid.mechanisms.names import built_in_name
 from layerbid.mechanisms.registry import make_mechanism
 from layerbid.network.generators import FAMILIES, MAX_VALUE, agent_name
 from layerbid.network.market import Agent, Link, Market
@@ -23,6 +24,8 @@ PANELS = {"agents": (5, 10, 20, 50, 100, 200), "layers": (1, 2, 3, 5, 7, 10)}
 USUAL = {"agents": 20, "layers": 5}
 # The paper's Figure 2 has no network, and so no Algorithm 2 to set a floor.
 PRINTED = "alg6-printed:floor=false"
+REPAIRS = ("alg6-critical", "alg6-repaired")
+COMPARED = ("alg6-printed", *REPAIRS, "sampled-prices", "flat-price")
 PROFILES = 10
 # The largest value and the agents. Equal values make the two sides' targets closest.
 TAIL_CASES = [(top, agents) for top in (MAX_VALUE, 1) for agents in (10, 20, 50, 200)]
@@ -69,9 +72,10 @@ def measure_point(seed: int, markets: int, point: Point) -> RevenuePoint:
     size = USUAL | {point.panel: point.x}
     agents, layers = size["agents"], size["layers"]
     on_networks = point.setting == "networks"
-    names = {name: name for name in ("alg6-printed", "alg6-repaired", "sampled-prices")}
+    names = {name: built_in_name(name) for name in COMPARED}
     names |= {} if on_networks else {"alg6-printed": PRINTED}
     shares: dict[str, list[float]] = {name: [] for name in names}
+    kept: dict[str, list[float]] = {name: [] for name in REPAIRS}
     for index in range(markets):
         rng = stream(seed, f"revenue {point.setting} {point.panel}", point.x, index)
         if on_networks:
@@ -86,11 +90,21 @@ def measure_point(seed: int, markets: int, point: Point) -> RevenuePoint:
             for v, x in zip(values.tolist(), allocations, strict=True)
         ]
         # Where nobody can be served there is no revenue to take a share of.
-        for name, spec in names.items() if all(best) else ():
-            revenue = make_mechanism(spec, market).run_batch(values, split=splits)[1].sum(axis=1)
-            shares[name].append(float((revenue / best).mean()))
-    means = {name: mean_of(own) for name, own in shares.items() if own}
-    return RevenuePoint(setting=point.setting, panel=point.panel, x=point.x, shares=means)
+        if not all(best):
+            continue
+        won = {}
+        for name, spec in names.items():
+            won[name], payments = make_mechanism(spec, market).run_batch(values, split=splits)
+            shares[name].append(float((payments.sum(axis=1) / best).mean()))
+        for name in REPAIRS:
+            kept[name].append(float((won[name] == won["alg6-printed"]).all(axis=1).mean()))
+    return RevenuePoint(
+        setting=point.setting,
+        panel=point.panel,
+        x=point.x,
+        shares={name: mean_of(own) for name, own in shares.items() if own},
+        printed_layers={name: fmean(own) for name, own in kept.items() if own},
+    )
 
 
 def measure_tails(seed: int, instances: int, case: tuple[int, int]) -> Tails:

@@ -15,6 +15,7 @@ from layerbid.experiments.reproduce.pricing import PricingFindings, measure_pric
 from layerbid.experiments.reproduce.results import ReproduceResults, RevenuePoint
 from layerbid.experiments.reproduce.settings import ReproduceSettings
 from layerbid.files.documents import Document
+from layerbid.mechanisms.names import built_in_name
 from layerbid.network.generators import MAX_VALUE
 
 SAMPLES, LONG_SAMPLES = 100, 1_000
@@ -45,9 +46,9 @@ class Reproduction(Experiment[ReproduceResults]):
 
     def run(self, runner: Runner) -> ReproduceResults:
         seed, count = self.settings.seed, self.samples
-        work = partial(welfare.measure_batch, seed, self.settings.time_limit)
-        batches = runner.map("Welfare", work, welfare.batches(count), welfare.Samples)
-        samples = [sample for batch in batches for sample in batch.samples]
+        work = partial(welfare.measure_chunk, seed, self.settings.time_limit)
+        chunks = runner.map("Welfare", work, welfare.chunks(count), welfare.Samples)
+        samples = [sample for chunk in chunks for sample in chunk.samples]
         plotted = [sample for sample in samples if sample.panel in welfare.PANELS]
         figure1 = welfare.summarise(plotted)
         figure2 = list(
@@ -70,7 +71,7 @@ class Reproduction(Experiment[ReproduceResults]):
         timings = runner.map("Timing", partial(_time, self.audit), range(len(audited)), Timing)
 
         def forms(*names: str) -> dict[str, MechanismResult]:
-            return {name: audited[name] for name in names}
+            return {name: audited[name] for name in map(built_in_name, names)}
 
         repaired = "The repair follows the paper's own idea, so the fault lies in the pseudo-code. "
         readings = "The audit's ablation tries the other readings."
@@ -89,7 +90,7 @@ class Reproduction(Experiment[ReproduceResults]):
                 claims.truthfulness(
                     "Algorithm 6",
                     "The split auction is truthful.",
-                    forms("alg6-printed", "alg6-repaired"),
+                    forms("alg6-printed", "alg6-critical", "alg6-repaired"),
                     "Its target comes from our Algorithm 3. " + readings,
                 ),
                 claims.theorem5(tails),

@@ -31,7 +31,9 @@ ALGORITHM_1 = "pay-as-bid"
 MARKETS_IN_A_CHUNK = 10
 
 
-class Batch(NamedTuple):
+class MarketChunk(NamedTuple):
+    """Some of the markets behind one plotted point, and the mechanism to run in them."""
+
     panel: str
     series: str
     x: int
@@ -44,7 +46,7 @@ class Samples(Document):
     samples: list[WelfareSample]
 
 
-def batches(markets: int) -> list[Batch]:
+def chunks(markets: int) -> list[MarketChunk]:
     points = [
         (
             panel,
@@ -64,7 +66,7 @@ def batches(markets: int) -> list[Batch]:
         for series, mechanism in (("Algorithm 1", ALGORITHM_1), ("menu-vcg", "menu-vcg"))
     ]
     return [
-        Batch(
+        MarketChunk(
             panel,
             series,
             x,
@@ -77,24 +79,24 @@ def batches(markets: int) -> list[Batch]:
     ]
 
 
-def measure_batch(seed: int, time_limit: float, batch: Batch) -> Samples:
+def measure_chunk(seed: int, time_limit: float, chunk: MarketChunk) -> Samples:
     samples = []
-    for index in batch.markets:
-        market = batch.family.draw(stream(seed, f"welfare {batch.panel}", batch.x, index))
-        samples.append(measure(market, batch, index, time_limit))
+    for index in chunk.markets:
+        market = chunk.family.draw(stream(seed, f"welfare {chunk.panel}", chunk.x, index))
+        samples.append(measure(market, chunk, index, time_limit))
     return Samples(samples=samples)
 
 
-def measure(market: Market, batch: Batch, index: int, time_limit: float) -> WelfareSample:
+def measure(market: Market, chunk: MarketChunk, index: int, time_limit: float) -> WelfareSample:
     values = listed_values(market)
     reached = welfare(
-        values, make_mechanism(batch.mechanism, market).run_batch([values])[0][0].tolist()
+        values, make_mechanism(chunk.mechanism, market).run_batch([values])[0][0].tolist()
     )
     best = maximise_welfare(market.remember(Feasibility), values, time_limit=time_limit)
     return WelfareSample(
-        panel=batch.panel,
-        series=batch.series,
-        x=batch.x,
+        panel=chunk.panel,
+        series=chunk.series,
+        x=chunk.x,
         market=index,
         welfare=reached,
         best_known=max(reached, best.welfare),

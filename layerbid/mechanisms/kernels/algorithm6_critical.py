@@ -50,7 +50,7 @@ def _least_bid(
 ) -> int:
     """Return the least bid from `low` up that wins layer k."""
     needed, last_gap = _try(bids, allies, target, top, k, low, asked)
-    last, interpolate = low, False
+    last, turn = low, 0
     trial = high = max(low, needed)
     while low < high:
         needed, gap = _try(bids, allies, target, top, k, trial, asked)
@@ -58,11 +58,12 @@ def _least_bid(
             low, high = max(low, needed), trial
         else:
             low, high = trial + 1, min(high, needed)
-        guess, interpolate = (low + high) // 2, not interpolate
-        if interpolate and gap != last_gap:
+        guess = (low + high) // 2 if turn else low
+        if turn % 2 and gap != last_gap:
             # Floats only pick the next trial, so their rounding cannot change the answer.
             guess = int(min(max(trial + gap / (last_gap - gap) * (trial - last), low), high))
         last, last_gap, trial = trial, gap, min(max(guess, low), high - 1)
+        turn += 1
     return low
 
 

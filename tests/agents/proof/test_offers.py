@@ -7,7 +7,7 @@ from functools import cached_property
 import cvc5
 import pytest
 
-from layerbid import limits, make_mechanism
+from layerbid import limits, make_mechanism, prove
 from layerbid.agents.proof.offers import PURE_OFFERS, prove_choice, prove_for_every_market
 from layerbid.mechanisms import offers
 from layerbid.mechanisms.names import BUILT_IN
@@ -132,3 +132,9 @@ def test_cvc5_agrees_for_every_number_of_layers():
     while not (command := parser.nextCommand()).isNull():
         answers += command.invoke(solver, symbols)
     assert answers.split() == ["unsat"] * (limits.LAYERS + 1)
+
+
+@pytest.mark.parametrize("name", ["alg6-critical", "flat-price"])
+def test_tracing_one_market_agrees(name):
+    proof = prove(name, "example:chain", trace=True)
+    assert (proof.verdict, proof.every_market) == ("proved", False)
