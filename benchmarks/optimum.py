@@ -26,9 +26,9 @@ SEEDS = 10
 
 
 def wide_market(seed: int) -> Market:
-    """A contested market with layers from 10^6 to 10^12, and links within 2 bit/s of a tight fit.
+    """Draw a contested market with layers of 10^6 to 10^12, and links within 2 of a tight fit.
 
-    In turn, the layers are equal, within a factor 2 of each other, and unrelated.
+    From one seed to the next, the layers are equal, within a factor 2 of each other, and unrelated.
     """
     market, rng = generate_market("contested", seed=seed), stream(seed, "wide market")
     count = len(market.layers)
@@ -45,7 +45,7 @@ def wide_market(seed: int) -> Market:
 
 
 def compare(market: Market) -> str:
-    """`run` against `run_batch` under truthful bids, each on a copy that remembers nothing."""
+    """Compare `run` with `run_batch` under truthful bids, each on a fresh copy of the market."""
     bids = listed_values(market)
     try:
         single = make_mechanism("vcg-exact", replace(market)).run(bids)

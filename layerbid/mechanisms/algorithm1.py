@@ -1,6 +1,6 @@
 """Algorithm 1 of "Strategyproof Mechanisms for Content Delivery via Layered Multicast".
 
-The greedy allocation. Its max-flows and routing (lines 4 to 13, 19 and 20) are in the plan.
+This is the greedy allocation. Its max-flows and routing (lines 4 to 13, 19 and 20) are in the plan.
 """
 
 from collections.abc import Sequence
@@ -23,14 +23,14 @@ class Allocation(NamedTuple):
 
 @dataclass(frozen=True)
 class Algorithm1:
-    """One reading of the algorithm, on one market's plan."""
+    """Runs one reading of the algorithm on one market's plan."""
 
     plan: Plan
     score_gain: bool = False
     one_round: bool = False
 
     def allocate(self, bids: Sequence[int], root: int = 0, until: int | None = None) -> Allocation:
-        """With `until`, only that agent's layers are wanted, so it stops once they are certain."""
+        """Run the rounds. If `until` names an agent, stop once its layers are certain."""
         state, rounds = root, list[Round]()
         while sets := self.plan.candidates(state):
             if until is not None and not any(until in members for members in sets.values()):
@@ -46,11 +46,11 @@ class Algorithm1:
         return Allocation(self.plan.held(state), rounds)
 
     def allocate_without(self, agent: int, bids: Sequence[int]) -> Allocation:
-        """A fresh run on the market with this agent gone."""
+        """Run the algorithm afresh, on the market without this agent."""
         return self.allocate(bids, self.plan.root_without(agent))
 
     def pick(self, state: int, sets: dict[int, list[int]], bids: Sequence[int]) -> int:
-        """Lines 14 to 16: the k with the largest score S(k). A tie goes to the larger k."""
+        """Pick the k with the largest score, and the larger k on a tie (lines 14 to 16)."""
         return max(sets, key=lambda k: (self.score(state, k, sets[k], bids), k))
 
     def score(self, state: int, k: int, members: Sequence[int], bids: Sequence[int]) -> int:

@@ -13,7 +13,7 @@ def printed_payment(
     *,
     fresh_run: bool = False,
 ) -> int:
-    """The agent's payments over all rounds.
+    """Add up the agent's payments over all rounds.
 
     Line 2 finds the pick without the agent. We read that as "in the same state"; with `fresh_run`
     it is the same round of a whole new run.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-# Given the most layers that each agent may still get, an allocation within those limits.
+# Takes the most layers that each agent may still get, and returns an allocation within them.
 Allocator = Callable[[Sequence[int]], Sequence[int]]
 
 
@@ -14,7 +14,7 @@ class Pricing(NamedTuple):
 
 
 def best_single_price(bids: Sequence[int], units: Sequence[int]) -> tuple[int, int]:
-    """The bid p that maximises p * (units of those who bid at least p), and that revenue.
+    """Return the bid p that maximises p * (units of those who bid at least p), and that revenue.
 
     A tie goes to the lowest price. With no units on offer, both are 0.
     """

@@ -13,7 +13,7 @@ class Sale(NamedTuple):
 def profit_extract(
     target: int, bids: Mapping[int, int], copies: Mapping[int, int] | None = None
 ) -> Sale | None:
-    """None is the paper's failure. With `copies`, each bidder counts that many times."""
+    """Return the sale, or None if it fails. With `copies`, each bidder counts that many times."""
     bidders = frozenset(bids)
     while bidders:
         price = Fraction(target, sum(copies[i] for i in bidders) if copies else len(bidders))

@@ -13,7 +13,7 @@ UNIT_BY_UNIT = 40
 def sales_as_printed(
     target: int, bids: Sequence[int], x: Sequence[int], layers: int
 ) -> dict[int, Sale]:
-    """The sale of each layer that was sold, line by line."""
+    """Follow the printed algorithm line by line, and return the sale of each layer that sold."""
     r = dict.fromkeys(range(1, layers + 1), 0)
     k = 0
     for _ in range(target):
@@ -70,7 +70,7 @@ def sales_in_bulk(
 def extract_layers(
     target: int, bids: Sequence[int], x: Sequence[int], layers: int
 ) -> tuple[list[int], list[Number]]:
-    """Layers and payments. A layer won above a layer lost is neither delivered nor charged."""
+    """Return layers and payments. A layer won above a lost one is neither delivered nor charged."""
     sell = sales_as_printed if target <= UNIT_BY_UNIT else sales_in_bulk
     sales = sell(target, bids, x, layers)
     won = [0] * len(bids)

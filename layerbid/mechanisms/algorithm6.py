@@ -48,7 +48,7 @@ def sell_by_layer(
     layers: int,
     allocator: Allocator | None = None,
 ) -> Sold:
-    """As printed: Algorithm 5 extracts the sample's Algorithm 3 revenue."""
+    """Sell as printed, by letting Algorithm 5 extract the sample's Algorithm 3 revenue."""
     target = greedy_prices(bids, sample, layers, allocator).revenue
     return extract_layers(target, bids, buyers, layers)
 
@@ -56,7 +56,7 @@ def sell_by_layer(
 def sell_at_one_price(
     bids: Sequence[int], buyers: Sequence[int], sample: Sequence[int], layers: int
 ) -> Sold:
-    """Repaired: Algorithm 4 extracts the sample's best single-price revenue from whole bundles."""
+    """Sell all layers or none, with Algorithm 4 extracting the sample's best one-price revenue."""
     _, target = best_single_price(bids, sample)
     copies = {i: own for i, own in enumerate(buyers) if own}
     sale = profit_extract(target, {i: bids[i] for i in copies}, copies)
@@ -67,7 +67,7 @@ def sell_at_one_price(
 def sell_at_sampled_prices(
     bids: Sequence[int], buyers: Sequence[int], sample: Sequence[int], layers: int
 ) -> Sold:
-    """Ours: offer the sample's best prices. Each agent takes layers while its bid covers them."""
+    """Post the sample's best prices, and sell each agent layers while its bid covers them."""
     prices = best_prices(bids, sample, layers).prices
     taken = [[p for p in prices[:own] if p <= bid] for bid, own in zip(bids, buyers, strict=True)]
     return [len(own) for own in taken], [sum(own) for own in taken]

@@ -7,7 +7,7 @@ from layerbid.mechanisms.algorithm3 import Pricing
 
 
 def best_prices(bids: Sequence[int], x: Sequence[int], layers: int) -> Pricing:
-    """Dynamic programming over layers and prices. A tie goes to the lowest prices.
+    """Find the prices that earn most, the lowest on a tie, by dynamic programming.
 
     While prices do not fall, whoever can pay for layer k can pay for those below, so each layer's
     revenue depends on its own price alone.
@@ -17,7 +17,7 @@ def best_prices(bids: Sequence[int], x: Sequence[int], layers: int) -> Pricing:
     if not buyers:
         return Pricing((0,) * layers, 0)
 
-    # best[i]: the best pricing of the layers from k up that starts at buyer i's bid or above.
+    # best[i] is the best pricing of the layers from k up that starts at buyer i's bid or above.
     best = [Pricing((), 0)] * len(buyers)
     for k in range(layers, 0, -1):
         sold, leader = 0, Pricing((), -1)

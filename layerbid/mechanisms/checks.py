@@ -11,7 +11,7 @@ from layerbid.network.market import Market
 
 
 def whole_array(given: ArrayLike, what: str) -> Array:
-    """Integers from 0 up: int64, or Python ints if one is too large for that."""
+    """Check for integers from 0 up, and return them as int64, or as Python ints if too large."""
     # NumPy would turn a list that mixes small and huge ints into floats.
     array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
     if array.dtype.kind == "i" and array.min(initial=0) >= 0:

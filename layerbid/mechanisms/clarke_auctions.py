@@ -31,7 +31,7 @@ class ClarkeAuction(Mechanism):
 
     @abstractmethod
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
-        """The best allocation for one profile."""
+        """Return the allocation with the most welfare for these bids."""
 
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[int]]:
         layers = self.optimum(bids, break_ties=True)
@@ -52,7 +52,7 @@ class VcgExact(ClarkeAuction):
     """The integer program's optimum with Clarke payments: the truthful control."""
 
     time_limit: float = TIME_LIMIT
-    """Seconds for each optimum, and in a batch for each routing."""
+    """The seconds allowed for each optimum or, in a batch, for each routing."""
 
     def __post_init__(self) -> None:
         if not self.time_limit >= 0:

@@ -24,7 +24,7 @@ STATE_OVERHEAD = 400
 
 
 class Plan:
-    """A forest: one tree for the market, and one for each set of limits that is asked about."""
+    """Holds a tree of states for the market, and one for each set of limits on agents' layers."""
 
     spans: Array
     sets: Array
@@ -46,7 +46,7 @@ class Plan:
             self._clear()
 
     def root(self, limits: Sequence[int] | None = None) -> int:
-        """The start of a run in which each agent may get at most its limit."""
+        """Return the first state of a run in which each agent may get at most its limit."""
         if limits is None:
             return 0
         tops = tuple(map(min, limits, self.network.reach))
@@ -65,7 +65,7 @@ class Plan:
         return tuple(self.spans[state, :, HELD].tolist())
 
     def candidates(self, state: int) -> dict[int, list[int]]:
-        """The non-empty sets W(k): agents below k layers whose max-flow covers the rest."""
+        """Return each non-empty W(k): the agents below k layers whose max-flow covers the rest."""
         sets: dict[int, list[int]] = {}
         for agent, (held, top) in enumerate(self.spans[state].tolist()):
             for k in range(held + 1, top + 1):
@@ -73,11 +73,11 @@ class Plan:
         return sets
 
     def base(self, state: int, k: int) -> int:
-        """The layers that every member of W(k) already holds."""
+        """Return the number of layers that every member of W(k) already holds."""
         return int(self.sets[state, k, BASE])
 
     def after(self, state: int, k: int) -> int:
-        """The state in which W(k) has been served."""
+        """Return the state in which W(k) has been served, building it if need be."""
         if self.sets[state, k, CHILD] < 0:
             plainly = self.network.capacity.dtype == object
             child = self._grow_plainly(state, k) if plainly else self._grow_compiled(state, k)
@@ -85,7 +85,7 @@ class Plan:
         return int(self.sets[state, k, CHILD])
 
     def routed(self, state: int, k: int) -> Array:
-        """What serving W(k) takes from each arc."""
+        """Return the capacity that serving W(k) takes from each arc."""
         capacity = self._residual(self._parents[state])
         members = [i for i, (own, top) in enumerate(self.spans[state].tolist()) if own < k <= top]
         rate = self.network.cumulative[k] - self.network.cumulative[self.base(state, k)]
@@ -94,7 +94,7 @@ class Plan:
         return used
 
     def build(self, request: int) -> None:
-        """Build what a compiled walk asked for."""
+        """Build the state that a kernel found missing, given the negative code that it returned."""
         index, k = divmod(-request - 1, self.layers + 1)
         if k:
             self.after(index, k)
@@ -102,7 +102,7 @@ class Plan:
             self.root_without(index)
 
     def leaves(self) -> set[tuple[int, ...]]:
-        """Every allocation that some sequence of picks ends in."""
+        """Return every allocation in which some sequence of picks ends."""
         found, stack = set(), [self.root()]
         while stack:
             state = stack.pop()
@@ -113,7 +113,7 @@ class Plan:
         return found
 
     def foresee(self, state: int = 0) -> dict[int, int]:
-        """Build all below this state, and fill in `fates`. Returns the state's own."""
+        """Build every state below this one, fill in `fates`, and return this state's entry."""
         after = [self.foresee(self.after(state, k)) for k in self.candidates(state)]
         first, *others = after or [dict(enumerate(self.held(state)))]
         self.fates[state] = {
@@ -154,7 +154,7 @@ class Plan:
         return *network.adjacency, np.array(network.receivers), np.array(network.cumulative)
 
     def _residual(self, pick: Pick | None) -> Array:
-        """The network after this pick. One that was dropped is routed again from its parent."""
+        """Return the capacities left after this pick, routing again if they were not kept."""
         if pick is None:
             return self.network.capacity
         if pick not in self._residuals:
@@ -193,7 +193,7 @@ class Plan:
         self.sets = np.zeros((32, self.layers + 1, 3), dtype=np.int32)
         self.roots_without = -np.arange(self.agents) * (self.layers + 1) - 1
         self.fates: dict[int, dict[int, int]] = {}
-        """By state, the agents who end with the same layers whatever is picked, if foreseen."""
+        """After `foresee`, each state's agents whose final layers no pick can change."""
         self._parents: list[Pick | None] = []
         self._residuals: OrderedDict[Pick, Array] = OrderedDict()
         self._roots = {self.network.reach: self._add(None, [0] * self.agents, self.network.reach)}

@@ -16,8 +16,8 @@ from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.routing.delivery import Transmission
 
-# The plan can have K! leaves, so it is built whole only for so many layers, and only where
-# a state is cheap: agents times links.
+# The plan can have K! leaves, so it is built whole only up to this many layers, and only if
+# agents times links, which is about the cost of one state, is at most this much.
 FORESEEN_LAYERS, FORESEEN_WORK = 6, 10**6
 Kernel = Callable[..., tuple[int, int]]
 
@@ -35,7 +35,7 @@ class PlannedMechanism(Mechanism):
         return Algorithm1(self.market.remember(Plan), self.score_gain, self.one_round)
 
     def allocate(self, bids: Profile) -> Allocation:
-        """The run of Algorithm 1 with which an auction starts."""
+        """Run Algorithm 1, as each auction does first."""
         self.algorithm1.plan.trim()
         return self.algorithm1.allocate(bids)
 
@@ -56,7 +56,7 @@ class PlannedMechanism(Mechanism):
 
     @abstractmethod
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
-        """The compiled twin of `decide`, and the arguments that only it takes."""
+        """Return the compiled twin of `decide`, and the arguments that only that kernel takes."""
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
         nothing = np.empty((len(bids), 0), np.int64)
@@ -75,7 +75,7 @@ class PlannedMechanism(Mechanism):
     def run_kernel(
         self, profiles: Ints, splits: Ints, groups: Ints, turns: int, tried: Ints
     ) -> Batch:
-        """Each state of the plan is built when a walk first needs it."""
+        """Run the compiled twin, building each state of the plan when it is first needed."""
         plan = self.algorithm1.plan
         kernel, options = self.kernel(splits)
         layers = np.empty((len(tried), groups.shape[1]), dtype=np.int64)

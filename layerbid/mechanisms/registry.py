@@ -31,7 +31,7 @@ _PYTHON_OBJECT = re.compile(r"(?P<where>.+\.py|[\w.]+):(?P<attribute>[\w.]+)(:(?
 
 @dataclass(frozen=True)
 class MechanismSpec:
-    """A mechanism apart from any market. It can be sent to a worker."""
+    """Says how to build a mechanism on any market, and can be sent to a worker."""
 
     name: str
     target: str | Callable[..., Any]
@@ -46,7 +46,7 @@ class MechanismSpec:
         return isinstance(self.target, str) and self.target in TARGETS.values()
 
     def source_digest(self) -> str:
-        """Changes when the code of a user's mechanism does, as far as that can be seen."""
+        """Return a hash that changes when the source of a user's mechanism does."""
         if self.file:
             return self.file.digest
         source = getattr(inspect.getmodule(self._load()), "__file__", None) or ""
@@ -66,13 +66,13 @@ class MechanismSpec:
         vars(self).update(state, target=target if isinstance(target, str) else unpacked(target))
 
     def build(self, market: Market) -> Mechanism:
-        """For us to run: through its fast path, if it has one that we can rely on."""
+        """Build the mechanism for an experiment, with its fast path if that can be relied on."""
         auction = self.as_written(market)
         unsafe = not is_ours(type(auction)) and hides_a_name(auction)
         return self.as_defined(market) if unsafe else auction
 
     def as_written(self, market: Market) -> Mechanism:
-        """A class that has a fast path is given as it is."""
+        """Build the mechanism, leaving a user's class unwrapped if it has its own fast path."""
         target = self._load()
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_written(market)
@@ -83,7 +83,7 @@ class MechanismSpec:
         return self._wrapped(target, market)
 
     def as_defined(self, market: Market) -> Mechanism:
-        """Newly built, and for a user's class through its `run`, whatever fast path it has."""
+        """Build the mechanism anew. A user's class is called through `run`, not a fast path."""
         target = self._load()
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_defined(market)
@@ -161,7 +161,7 @@ class RememberingSpec(MechanismSpec):
 
 
 def remembering(spec: MechanismSpec) -> MechanismSpec:
-    """The mechanism for a search, which may take it to be a function of its bids and coins."""
+    """Let a user's mechanism remember its answers, so that a search never asks it twice."""
     if spec.built_in or type(spec) is not MechanismSpec:
         return spec
     return RememberingSpec(**vars(spec))
@@ -171,7 +171,7 @@ MechanismLike = str | Callable[..., Any] | MechanismSpec
 
 
 def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
-    """Options follow a colon: `alg2-repaired:withholding=false`, `mine.py:auction:reserve=3`."""
+    """Find a mechanism. Options follow a colon, as in `mine.py:auction:reserve=3`."""
     if isinstance(mechanism, MechanismSpec):
         return mechanism
     if callable(mechanism):

@@ -56,7 +56,7 @@ def theorem2(samples: Sequence[WelfareSample]) -> Claim:
 def truthfulness(
     name: str, paper: str, forms: dict[str, MechanismResult], caveat: str, *, truthful: bool = True
 ) -> Claim:
-    """The first form is the paper's."""
+    """Judge a claim by the first of these forms, which is the paper's, and report on them all."""
     first = next(iter(forms.values()))
     return Claim(
         name=name,

@@ -52,7 +52,7 @@ def measure_pricing(seed: int, instances: int) -> PricingFindings:
 
 
 def _small_cases() -> Iterator[Case]:
-    """Up to 4 agents, 4 layers and bids of 6, fewest agents first. Someone can get every layer."""
+    """List the cases of up to 4 agents, 4 layers and bids of 6 in which every layer is in reach."""
     for agents, layers in product(range(1, 5), range(1, 5)):
         for case in combinations_with_replacement(
             product(range(1, 7), range(1, layers + 1)), agents

@@ -13,7 +13,7 @@ from layerbid.files.documents import Document
 
 
 class WelfareSample(Document):
-    """One market. Unless `solved`, the optimum lies from `best_known` to `bound`."""
+    """The welfare in one market. Unless `solved`, the optimum lies from `best_known` to `bound`."""
 
     panel: str
     series: str
@@ -30,7 +30,7 @@ class WelfareSample(Document):
 
     @property
     def share(self) -> float:
-        """Of the optimum, at the least."""
+        """The share of the optimum that was reached, or a lower bound on it if not `solved`."""
         return self.welfare / self.bound if self.bound else 1.0
 
     @property

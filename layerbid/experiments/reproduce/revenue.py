@@ -56,13 +56,13 @@ POINTS = [
 def random_allocation(
     agents: int, layers: int, rng: np.random.Generator, max_value: int = MAX_VALUE
 ) -> tuple[list[int], list[int]]:
-    """Values, and each agent's layers."""
+    """Draw each agent's value, and the number of layers that it can get."""
     values = rng.integers(1, max_value + 1, agents)
     return values.tolist(), rng.integers(1, layers + 1, agents).tolist()
 
 
 def given_allocation(x: list[int], layers: int) -> Market:
-    """A private link for each agent, on which Algorithm 1 allocates x whatever the bids."""
+    """Build a market of private links, in which Algorithm 1 allocates x whatever the bids."""
     names = [agent_name(index) for index in range(len(x))]
     links = tuple(Link("source", name, own) for name, own in zip(names, x, strict=True))
     return Market("source", (1,) * layers, links, tuple(Agent(name, name) for name in names))
@@ -108,7 +108,7 @@ def measure_point(seed: int, markets: int, point: Point) -> RevenuePoint:
 
 
 def measure_tails(seed: int, instances: int, case: tuple[int, int]) -> Tails:
-    """How often Algorithm 6 earns less than delta times the optimum, beside Theorem 5's bound."""
+    """Measure how often Algorithm 6 earns under delta times the optimum, for Theorem 5."""
     from scipy.special import bdtrc
 
     max_value, agents = case

@@ -120,7 +120,7 @@ class Reproduction(Experiment[ReproduceResults]):
 
 
 def _time(audit: Audit, mechanism: int) -> Timing:
-    """Mean seconds for a fresh market's first auction, and for each of a batch after it."""
+    """Time the first auction in a fresh market, and each auction of a batch after it."""
     scope, rng = audit.scopes[mechanism], np.random.default_rng(0)
     seconds = []
     for index in range(min(scope.markets, TIMED_MARKETS) + 1):

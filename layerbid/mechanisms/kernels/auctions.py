@@ -10,7 +10,7 @@ from layerbid.mechanisms.kernels.tables import Tables
 
 
 class Auctions(NamedTuple):
-    """A row for each group of agents, each profile and each of the group's `turns`, in that order.
+    """Has a row for each group of agents, each profile and each of the `turns`, in that order.
 
     `tried` has the group's bids, or no column if it keeps those of the profile. The kernel fills
     in the group's `layers` and `payments` from the row `start` on.
@@ -27,7 +27,7 @@ class Auctions(NamedTuple):
 
 @helper
 def load(auctions: Auctions, row: int, bids: Ints, agents: Ints) -> bool:
-    """Bring `bids` and `agents` up to this row. False if only those agents' bids have changed."""
+    """Load this row's `bids` and `agents`. Return False if only those agents' bids changed."""
     profiles, groups, turns, tried, start, _, _ = auctions
     fresh = row == start or row % turns == 0
     if fresh:
@@ -43,6 +43,6 @@ def load(auctions: Auctions, row: int, bids: Ints, agents: Ints) -> bool:
 
 @kernel
 def workspace(plan: Tables, auctions: Auctions) -> tuple[Ints, Ints, Ints]:
-    """Room for a row's bids, for its agents, and for a sum of bids in each layer."""
+    """Allocate room for a row's bids, for its agents, and for a sum of bids in each layer."""
     bids, agents = np.empty(auctions.profiles.shape[1], np.int64), auctions.groups[0].copy()
     return bids, agents, np.empty(plan.sets.shape[1], np.int64)

@@ -22,7 +22,7 @@ def grow(
     k: int,
     child: int,
 ) -> Ints:
-    """Fill in the child's blank rows. Returns its residual network, empty if unneeded."""
+    """Fill in the new state. Return its residual network, empty if no agent can get more."""
     held, top = spans[child, :, HELD], spans[child, :, TOP]
     held[:], top[:] = spans[state, :, HELD], spans[state, :, TOP]
     members = np.flatnonzero((held < k) & (k <= top))

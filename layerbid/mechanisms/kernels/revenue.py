@@ -19,7 +19,7 @@ UNSOLD = 2**62
 
 @helper
 def greedy_revenue(bids: Ints, x: Ints, layers: int) -> int:
-    """Algorithm 3."""
+    """Return the revenue of Algorithm 3, for agents in order from the highest bid down."""
     revenue, still_in = 0, len(bids)
     for k in range(1, layers + 1):
         best = units = buyers = sold = last = 0
@@ -44,7 +44,7 @@ def deal(shares: Ints, units: int, top: int) -> None:
 
 @helper
 def _sell_by_layer(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, price: Floats) -> None:
-    """Algorithm 5. `needed[k]` holds the layer's share of the target until the layer is sold."""
+    """Run Algorithm 5. Until layer k is sold, `needed[k]` holds its share of the target."""
     layers = len(needed) - 1
     for k in range(layers + 1):
         needed[k] = 0
@@ -85,7 +85,7 @@ def _sell_at_one_price(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, pri
 def _sell_at_sampled_prices(
     bids: Ints, sample: Ints, needed: Ints, price: Floats, best: Ints, choice: Ints
 ) -> None:
-    """The dynamic program of `best_prices`, over the sampled agents moved to the front."""
+    """Run the dynamic program of `best_prices`, with the sampled agents moved to the front."""
     count = 0
     for i in range(len(bids)):
         choice[0, count], sample[count], best[count] = bids[i], sample[i], 0
@@ -106,7 +106,7 @@ def _sell_at_sampled_prices(
 
 @helper
 def sort_by_bid(order: Ints, bids: Ints) -> None:
-    """Insertion sort, highest bid first: in a sweep, the last row's order is nearly right."""
+    """Put the highest bid first, by insertion, since the last row's order is nearly right."""
     for i in range(1, len(order)):
         agent, at = order[i], i
         while at and bids[order[at - 1]] < bids[agent]:

@@ -10,7 +10,7 @@ NEVER = 2**62
 
 @helper
 def sum_bids(spans: Array, state: int, bids: Ints, sums: Ints) -> None:
-    """sums[k - 1] = the bids in W(k). Each agent is in one run of consecutive sets."""
+    """Add up the bids of each W(k) in sums[k - 1]. An agent's sets have consecutive k."""
     for k in range(len(sums)):
         sums[k] = 0
     for agent in range(len(bids)):
@@ -42,7 +42,7 @@ def is_member(spans: Array, state: int, agent: int, k: int) -> bool:
 
 @helper
 def walk(plan: Tables, state: int, bids: Ints, sums: Ints) -> int:
-    """The last state of the run that starts in this one."""
+    """Run Algorithm 1 from this state, and return the state in which it ends."""
     spans, sets, _, score_gain, one_round = plan
     while state >= 0 and sets[state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
@@ -83,7 +83,7 @@ def stretch(plan: Tables, bids: Ints, agent: int, z: int, sums: Ints) -> tuple[i
 def round_payment(
     spans: Array, state: int, k: int, other_state: int, other_k: int, bids: Ints, agent: int
 ) -> int:
-    """Lines 3 to 10 of Algorithm 2. `other_k` is 0 if nothing is picked without the agent."""
+    """Apply lines 3 to 10 of Algorithm 2. `other_k` is the pick without the agent, or 0."""
     if other_k == k or other_k == 0:
         return 0
     total = 0

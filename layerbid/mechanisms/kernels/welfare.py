@@ -58,7 +58,7 @@ def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
 
 @helper
 def _fresh_run_payment(plan: Tables, other_state: int, bids: Ints, agent: int, sums: Ints) -> int:
-    """Algorithm 2 with the run without the agent kept in step. The run with it must be built."""
+    """Return Algorithm 2's payment with k' from a fresh run. The real run must be built."""
     spans, sets, _, score_gain, one_round = plan
     state = total = 0
     while other_state >= 0 and sets[state, 0, SIZE] and sets[other_state, 0, SIZE]:
@@ -99,7 +99,7 @@ def alg2_printed(plan: Tables, auctions: Auctions, fresh_run: bool) -> tuple[int
 def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[int, int]:
     layers, payments = auctions.layers, auctions.payments
     bids, agents, sums = workspace(plan, auctions)
-    # critical[k]: the bid from which layer k is never lost again.
+    # critical[k] is the bid from which layer k is never lost again.
     critical = np.empty(plan.sets.shape[1], np.int64)
     # In a sweep, the outcome stays while the bid stays on one step.
     step_start = step_end = 0

@@ -8,10 +8,10 @@ from layerbid.jit import kernel
 
 @kernel
 def clarke(menu: Ints, bids: Ints, first: int, stop: int) -> tuple[Ints, Ints]:
-    """For each profile, the rows that decide it and the payments of agents `first` to `stop`.
+    """Return each profile's best rows of the menu, and the payments of agents `first` to `stop`.
 
-    The rows are the first with the largest reported welfare: without each of those agents' bids
-    in turn, and last with every bid.
+    A best row is the first with the largest reported welfare. There is one without each of those
+    agents' bids in turn, and last one with every bid.
     """
     columns = np.ascontiguousarray(menu.T)
     rows = np.empty((len(bids), stop - first + 1), np.int64)

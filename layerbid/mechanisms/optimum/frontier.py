@@ -25,7 +25,7 @@ def _tie_order(allocations: Ints) -> Ints:
 
 
 def maximal(allocations: Ints) -> Ints:
-    """The allocations below no other, in the order of the tie rule: most to agent 0 first."""
+    """Keep the allocations that lie below no other, with those that give agent 0 most first."""
     ordered = allocations[_tie_order(allocations)]
     keep = [not (ordered[:at] >= x).all(axis=1).any() for at, x in enumerate(ordered)]
     return ordered[keep]
@@ -39,7 +39,7 @@ class Frontier:
         self.crowded = False
 
     def outcomes(self, bids: Ints, agents: range) -> tuple[Ints, Ints]:
-        """These agents' layers and Clarke payments, whatever was learned before."""
+        """Return these agents' layers and Clarke payments, which no earlier call can affect."""
         from layerbid.mechanisms.optimum.clarke_kernel import clarke
 
         if len(bids) >= 4 * SCOUTS and not self.proven.all():
@@ -55,12 +55,12 @@ class Frontier:
         return layers, payments
 
     def complete(self) -> None:
-        """Test every candidate. What is left is the largest feasible allocations, all of them."""
+        """Test every candidate, which leaves exactly the largest feasible allocations."""
         while not self.proven.all():
             self._test(np.flatnonzero(~self.proven)[:1])
 
     def _test(self, rows: Ints) -> Array:
-        """Which of these candidates fit. The others are replaced, so rows then move."""
+        """Say which of these candidates fit. The others are replaced, which renumbers the rows."""
         refuted = []
         for row in np.flatnonzero(np.bincount(rows[~self.proven[rows]])):
             x = tuple(self.candidates[row].tolist())

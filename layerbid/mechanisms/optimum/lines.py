@@ -22,7 +22,7 @@ Payment = Callable[[int, Profile, Profile], int]
 def outcomes_by_lines(
     optimum: Optimum, payment: Payment, bids: Ints, agents: range
 ) -> tuple[Ints, Ints]:
-    """These agents' layers and payments. A payment must not depend on the agent's own bid."""
+    """Return these agents' layers and payments. `payment` must ignore the agent's own bid."""
     profiles: list[Profile] = list(map(tuple, bids.tolist()))
     lines: defaultdict[tuple[int, Profile], list[int]] = defaultdict(list)
     for agent in agents:
@@ -44,7 +44,7 @@ def outcomes_by_lines(
 
 
 def _along(optimum: Optimum, line: list[Profile]) -> list[Profile]:
-    """The optimum at each of a line's profiles, which are in order, by bisection."""
+    """Find by bisection the optimum at each of a line's profiles, which must be in order."""
     first, last = optimum(line[0]), optimum(line[-1])
     if first == last or len(line) == 2:
         return [first] * (len(line) - 1) + [last]

@@ -21,7 +21,7 @@ Conflicts = defaultdict[tuple[int, int], list[Layers]]
 
 
 def build_menu(plan: Plan, feasibility: Feasibility) -> Ints:
-    """Everyone's own maximum if it fits. Otherwise the plan's leaves, and greedy fills by LP."""
+    """List everyone's reach if that fits, and else Algorithm 1's outcomes and greedy fills."""
     reach = plan.network.reach
     if feasibility.fits(reach):
         return np.array([reach], dtype=np.int64)
@@ -40,7 +40,7 @@ def build_menu(plan: Plan, feasibility: Feasibility) -> Ints:
 
 
 def _turns(reach: Layers, rng: np.random.Generator, *, deepest_first: bool) -> list[int]:
-    """A turn for each layer within reach, in a random order: agent by agent, or interleaved."""
+    """Draw an order in which agents ask for their layers: one agent at a time, or interleaved."""
     order = rng.permutation(len(reach))
     turns = np.repeat(order, np.array(reach)[order])
     if not deepest_first:

@@ -43,7 +43,7 @@ def maximise_welfare(
     time_limit: float = TIME_LIMIT,
     break_ties: bool = False,
 ) -> Solution:
-    """With `break_ties`, the optimum that gives most to agent 0, then to agent 1, and so on."""
+    """Find an optimum. With `break_ties`, it gives most to agent 0, then to agent 1, and so on."""
     reach = feasibility.network.reach
     most = reach if limits is None else tuple(map(min, limits, reach))
     return _Search(feasibility, bids, most, Deadline(time_limit), break_ties=break_ties).run()
@@ -104,7 +104,7 @@ class _Search:
             heappush(self.boxes, (-bound, tuple(map(neg, box.high)), box._replace(bound=bound)))
 
     def _try(self, x: Layers) -> bool:
-        """False if x would be the best so far but does not fit. The cuts then exclude it."""
+        """Keep x if it is the best so far. Return False, and learn a cut, if it does not fit."""
         if self._beats_best(amount := welfare(self.bids, x), x):
             if not self.feasibility.fits(x, self.deadline):
                 self.feasibility.conflict(x)
@@ -142,7 +142,7 @@ class _Search:
         return _Box(bound, tuple(map(min, counts)), tuple(map(max, counts)))
 
     def _choose(self, box: _Box, x: Layers, hint: list[list[float]]) -> tuple[int, int]:
-        """The agent and layer to split on: most in doubt, or else the first that x leaves out."""
+        """Choose the agent and layer to split on: the most fractional, or the first not in x."""
         open_layers = [
             (agent, k)
             for agent, (least, top) in enumerate(zip(box.low, box.high, strict=True))

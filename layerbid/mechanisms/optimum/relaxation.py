@@ -16,18 +16,18 @@ PRICE_BITS = 40
 class Bound(NamedTuple):
     """No feasible allocation in the box has more welfare than `total / scale`.
 
-    For those that give an agent its least plus k layers, take `losses[agent][k]` off the total.
+    If an agent gets k layers more than the box's least, take `losses[agent][k]` off the total.
     """
 
     total: int
     scale: int
     losses: list[list[int]]
     hint: list[list[float]]
-    """How much of each agent's each layer the program chose. Nothing is concluded from it."""
+    """The share of each layer that the program gave each agent. It only guides the search."""
 
 
 class Relaxation:
-    """A column from 0 to 1 for each agent and layer. `cuts` may grow between calls."""
+    """The linear program, with a variable from 0 to 1 for each agent and layer. `cuts` may grow."""
 
     def __init__(self, cuts: list[Cut], bids: Sequence[int], most: Layers) -> None:
         self._cuts, self._bids, self._most = cuts, bids, most
@@ -41,10 +41,10 @@ class Relaxation:
         self._divisors: list[int] = []
 
     def bound(self, low: Layers, high: Layers, deadline: Deadline) -> Bound:
-        """Any prices from 0 up on the cuts give a valid bound, so HiGHS's need not be right.
+        """Bound the welfare of the feasible allocations from `low` to `high`.
 
-        With the cuts priced, each agent picks its best count of layers alone. That sum is taken in
-        integers.
+        HiGHS puts a price on each cut, each agent picks its best count of layers at those prices,
+        and the sum is taken in integers. Any prices give a valid bound, so HiGHS need not be right.
         """
         # Scaled by the bids still open, or one huge bid would hide the rest for the whole search.
         open_bids = [bid * (a < b) for bid, a, b in zip(self._bids, low, high, strict=True)]
