@@ -12,7 +12,7 @@ from typing import NamedTuple
 from layerbid.arrays import Ints
 from layerbid.files.numbers import Number
 from layerbid.mechanisms.algorithm1 import Algorithm1
-from layerbid.mechanisms.base import Batch, Profile
+from layerbid.mechanisms.base import Batch, Profile, by_column
 from layerbid.mechanisms.offers import Offer, OfferAuction, rivals_of
 from layerbid.mechanisms.planned import PlannedMechanism
 
@@ -119,7 +119,12 @@ class CriticalBidAuction(OfferAuction):
     def whole_payments(self) -> bool:  # type: ignore[override]
         return self.critical_bids or self.printed().whole_payments
 
-    def without_offers(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
+    def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
+        return by_column(self.decide_for(agent, bids, split) for agent in range(len(bids)))
+
+    def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
+        if self.by_offers:
+            return super().decide_for(agent, bids, split)
         steps = self.steps(agent, rivals_of([agent], bids), split)
         won, paid = layers_and_payment(withhold(steps) if self.withholding else steps, bids[agent])
         return won, paid if self.critical_bids else self.printed().decide_for(agent, bids, split)[1]

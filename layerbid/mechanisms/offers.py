@@ -4,7 +4,7 @@ Such an auction is truthful in every market if `choose` is, which `agents/proof/
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from layerbid.files.numbers import Number
@@ -13,7 +13,6 @@ from layerbid.mechanisms.planned import PlannedMechanism
 
 # For each layer that an agent can have, lowest first, the bid from which it gets that layer.
 Offer = Sequence[int]
-Decision = tuple[Sequence[int], Sequence[Number]]
 
 
 def choose(offer: Offer, bid: int) -> tuple[int, int]:
@@ -55,25 +54,20 @@ class OfferAuction(PlannedMechanism):
 
     @property
     def by_offers(self) -> bool:
-        """Whether the agents choose from offers, which an option that undoes a repair stops."""
+        """Whether each outcome is chosen from an offer, which is not so if a repair is undone."""
         return True
 
-    def without_offers(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
-        """Return one agent's layers and payment where `by_offers` is false."""
-        raise NotImplementedError
-
-    def decide(self, bids: Profile, split: Profile) -> Decision:
-        outcomes = dict(x for group in self.groups(split) for x in self._serve(group, bids, split))
-        return by_column(outcomes[agent] for agent in range(len(bids)))
+    def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
+        offers: dict[int, Offer] = {}
+        for group in self.groups(split):
+            offers |= self._blind_offers(group, bids, split)
+        return by_column(choose(offers[agent], bid) for agent, bid in enumerate(bids))
 
     def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
         [group] = (group for group in self.groups(split) if agent in group)
-        return dict(self._serve(group, bids, split, [agent]))[agent]
+        return choose(self._blind_offers(group, bids, split)[agent], bids[agent])
 
-    def _serve(
-        self, group: Sequence[int], bids: Profile, split: Profile, only: Sequence[int] = ()
-    ) -> Iterator[tuple[int, tuple[int, Number]]]:
-        if not self.by_offers:
-            return ((agent, self.without_offers(agent, bids, split)) for agent in group)
-        offers = dict(zip(group, self.offers(group, rivals_of(group, bids), split), strict=True))
-        return ((agent, choose(offers[agent], bids[agent])) for agent in only or group)
+    def _blind_offers(
+        self, group: Sequence[int], bids: Profile, split: Profile
+    ) -> dict[int, Offer]:
+        return dict(zip(group, self.offers(group, rivals_of(group, bids), split), strict=True))

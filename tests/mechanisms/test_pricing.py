@@ -4,13 +4,15 @@ from itertools import combinations_with_replacement
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from layerbid import make_mechanism
 from layerbid.mechanisms.algorithm3 import best_single_price, greedy_prices
 from layerbid.mechanisms.algorithm4 import profit_extract
 from layerbid.mechanisms.algorithm5 import extract_layers, sales_as_printed, sales_in_bulk
+from layerbid.mechanisms.algorithm6 import competitive_auction, sell_at_sampled_prices
 from layerbid.mechanisms.best_prices import best_prices
 from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.network.routing.feasibility import Feasibility
-from tests.support import example
+from tests.support import example, star
 
 LAYERS = 4
 buyers = st.lists(st.tuples(st.integers(0, 7), st.integers(0, LAYERS)), min_size=1, max_size=6).map(
@@ -79,3 +81,11 @@ def test_algorithm3_with_the_integer_program_as_its_allocator():
     # b cannot pay for layer 1, and its relay then carries a second layer to c.
     bids = [9, 1, 9]
     assert greedy_prices(bids, (1, 1, 1), 2, allocator) == ((9, 9), 27)
+
+
+@given(buyers.filter(lambda case: any(case[1])), st.data())
+def test_offers_of_sampled_prices_equal_selling_to_each_side(case, data):
+    bids, x = case
+    split = data.draw(st.tuples(*[st.integers(0, 1)] * len(x)))
+    expected = competitive_auction(bids, x, split, max(x), sell_at_sampled_prices)
+    assert make_mechanism("sampled-prices", star(*x)).decide(bids, split) == expected
