@@ -46,5 +46,5 @@ benchmark: .venv/installed-dev
 .venv-rl/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-rl
 	.venv-rl/bin/pip install -q torch==2.13.0
-	.venv-rl/bin/pip install -q -e ".[dev,rl,rllib]"
+	.venv-rl/bin/pip install -q torch==2.13.0 -e ".[dev,rl,rllib,torchrl]"
 	touch $@

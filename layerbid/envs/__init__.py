@@ -8,14 +8,18 @@ from layerbid.lazy import lazy_names
 from layerbid.mechanisms.names import known_mechanisms
 
 if TYPE_CHECKING:
-    from layerbid.envs.parallel import parallel_env
+    from layerbid.envs.parallel import parallel_env, parallel_vector_env
     from layerbid.envs.single import AuctionEnv
     from layerbid.envs.vector import AuctionVectorEnv
 
-__all__ = ["AuctionEnv", "AuctionVectorEnv", "parallel_env"]
+__all__ = ["AuctionEnv", "AuctionVectorEnv", "parallel_env", "parallel_vector_env"]
 __getattr__, __dir__ = lazy_names(
     __name__,
-    {"parallel": ["parallel_env"], "single": ["AuctionEnv"], "vector": ["AuctionVectorEnv"]},
+    {
+        "parallel": ["parallel_env", "parallel_vector_env"],
+        "single": ["AuctionEnv"],
+        "vector": ["AuctionVectorEnv"],
+    },
 )
 
 for _name in known_mechanisms():

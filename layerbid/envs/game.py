@@ -1,18 +1,19 @@
 """A batch of episodes in one market: the state behind every environment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from layerbid import limits
 from layerbid.arrays import Array, Ints
-from layerbid.envs.interface import Interface, Observations
+from layerbid.envs.interface import HISTORY, Interface, Observations
+from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
@@ -27,18 +28,15 @@ from layerbid.network.generators import family_named
 from layerbid.network.market import Market
 from layerbid.network.market_file import load_market
 
-MarketLike = Market | str | PathLike[str] | None
+MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
 RESET_OPTIONS = ["market", "values", "split", "seed"]
 
 
-class Payoffs(NamedTuple):
-    layers: Ints
-    payments: Array
-    utility: Array
-
-
 class Game:
-    """The `players` are told their bids; the others bid their values or follow their policies."""
+    """Many episodes of one auction, played side by side.
+
+    The caller submits the bids of the `players`. The others bid their values or follow policies.
+    """
 
     def __init__(
         self,
@@ -52,11 +50,17 @@ class Game:
             raise InputError(f"num_envs must be at least 1, not {size}")
         self.rules, self.size = rules, size
         self.spec = resolve(mechanism)
-        self._family = None
+        self._draw_market: Callable[[np.random.Generator], Market] | None = None
         if market is None:
-            self._family = family_named(rules.family)
-            market = self._family.draw(np.random.default_rng(0))
-        self._home = _loaded(market)
+            self._draw_market = family_named(rules.family).draw
+            self._home = self._draw_market(np.random.default_rng(0))
+        elif isinstance(market, list | tuple) and market:
+            self._home, *others = markets = list(map(_loaded, market))
+            for other in others:
+                self._check_size(other)
+            self._draw_market = partial(_one_of, markets)
+        else:
+            self._home = _loaded(market)
         self.auction = self.spec.build(self._home)
 
         count = len(self.market.agents)
@@ -68,6 +72,8 @@ class Game:
             layers=len(self.market.layers),
             rivals_seen=count - 1 if rules.observe == "rivals" else 0,
             repeated=rules.rounds > 1,
+            last_bids_seen=(count - 1) * int(rules.memory),
+            market_seen=rules.observe == "market",
         )
         self._rivals = {} if rules.rivals is None else self._seat_rivals(rules.rivals)
         self._started = False
@@ -86,16 +92,16 @@ class Game:
 
     @property
     def draws_markets(self) -> bool:
-        return self._family is not None
+        return self._draw_market is not None
 
     def resized(self, size: int) -> "Game":
-        """The same game with another number of episodes, none begun."""
+        """Return the same game with another number of episodes, none of them begun."""
         game = copy(self)
         game.size, game._started = size, False
         return game
 
     def only(self, episodes: Array) -> "Game":
-        """These episodes as they stand, chosen by a mask or by their indices."""
+        """Return a game of just these running episodes, chosen by a mask or by indices."""
         self.require_start()
         game = copy(self)
         for name in ("values", "bids", "history", "_fixed_splits", "_fixed_seeds"):
@@ -119,13 +125,9 @@ class Game:
         if options.get("market") is not None:
             market = _loaded(options["market"])
         else:
-            market = self._family.draw(rng) if self._family else self._home
+            market = self._draw_market(rng) if self._draw_market else self._home
         if market is not self.market:
-            if (len(market.agents), len(market.layers)) != (
-                len(self._home.agents),
-                self.interface.layers,
-            ):
-                raise InputError("a new market must keep the number of agents and of layers")
+            self._check_size(market)
             self.priors.fitted(market, self.interface.max_value)
             self.auction = self.spec.build(market)
 
@@ -149,14 +151,13 @@ class Game:
         if seeds is not None and np.shape(seeds) not in ((), (self.size,)):
             raise InputError(f"expected one seed, or one for each of the {self.size} episodes")
         self._rng, self._started, self.round = rng, True, 0
-        self.history = np.zeros((*shape, 4 * self.interface.repeated))
+        self.history = np.zeros((*shape, HISTORY * self.interface.repeated))
         self._open_round()
 
     def observe(self, agent: int, interface: Interface | None = None) -> Observations:
+        """Return what an agent sees in each episode, by default through the game's interface."""
         interface = interface or self.interface
-        others = np.delete(self.bids, agent, axis=1) if interface.rivals_seen else self.bids
-        reach = self.market.reach[agent]
-        return interface.observe(self.values[:, agent], reach, others, self.history[:, agent])
+        return interface.observe(self.market, agent, self.values[:, agent], self.bids, self.history)
 
     def submit(self, bids: Mapping[int, Ints]) -> None:
         """Put in the players' bids for this round."""
@@ -183,27 +184,31 @@ class Game:
         }
 
     def outcome(self, agents: range | None = None) -> Payoffs:
-        """What the bids as they stand would bring: (episodes, agents)."""
+        """Run the bids as they stand, without ending the round. Arrays are (episodes, agents)."""
         agents = agents or range(self.bids.shape[1])
         coins = self.coins.packed(self.auction)
         layers, payments = self.auction.evaluate(self.bids, coins, agents, self._top_value)
-        values = self.values[:, agents.start : agents.stop]
-        return Payoffs(layers, payments, values * layers - payments)
+        return Payoffs.of(self.values[:, agents.start : agents.stop], layers, payments)
 
     def what_if(self, agent: int, bids: ArrayLike) -> Payoffs:
-        """What other bids would bring one agent, with all else held fixed: (episodes, bids)."""
+        """Try other bids for one agent, with all else held fixed. Arrays are (episodes, bids)."""
         tried = np.atleast_1d(whole_array(bids, "bids"))
         if tried.ndim > 2 or (tried.ndim == 2 and len(tried) != self.size):
             raise InputError(f"give one list of bids, or one for each of the {self.size} episodes")
         outcome = self.what_if_groups(np.array([[agent]]), tried[..., None])
         layers, payments = (array[0, ..., 0] for array in outcome)
-        return Payoffs(layers, payments, self.values[:, agent, None] * layers - payments)
+        return Payoffs.of(self.values[:, agent, None], layers, payments)
 
     def what_if_groups(self, groups: Ints, bids: Array) -> Batch:
-        """The same for each group's joint bids in turn: (groups, episodes, bids, members)."""
+        """Try each group's joint bids in turn. Arrays are (groups, episodes, bids, members)."""
         self.require_start()
         deviations = Deviations(self.bids, self.coins.packed(self.auction), groups, bids)
         return self.auction.evaluate_deviations(deviations, self._top_value)
+
+    def _check_size(self, market: Market) -> None:
+        home = self._home
+        if (len(market.agents), len(market.layers)) != (len(home.agents), len(home.layers)):
+            raise InputError("a new market must keep the number of agents and of layers")
 
     def _toss_coins(self) -> Coins:
         if self._fixed_splits is not None:
@@ -251,12 +256,19 @@ class Game:
                     f"rivals: {policy!r:.40} is not a policy; layerbid.agents.load_policy "
                     "opens a file"
                 )
-            if interface not in (private, replace(private, repeated=False)):
+            # A rival may use less of the past than the game offers, and any public fact.
+            forgetful = replace(private, last_bids_seen=0)
+            offered = private, forgetful, replace(forgetful, repeated=False)
+            if replace(interface, market_seen=private.market_seen) not in offered:
                 raise InputError(
                     f"rivals: the policy for {seat!r} expects {interface}, not {private}"
                 )
             rivals[agent] = policy, interface
         return rivals
+
+
+def _one_of(markets: Sequence[Market], rng: np.random.Generator) -> Market:
+    return markets[int(rng.integers(len(markets)))]
 
 
 def _loaded(market: object) -> Market:

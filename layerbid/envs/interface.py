@@ -1,6 +1,8 @@
 """What a bidder sees and how its actions become bids."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, Literal
 
 import numpy as np
@@ -8,19 +10,24 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from layerbid.arrays import Array, Ints
+from layerbid.envs.market_facts import FACTS_A_LAYER, market_facts
 from layerbid.errors import InputError
+from layerbid.network.market import Market
 
 Observations = NDArray[np.float32]
 Actions = Literal["discrete", "box"]
-VALUE, REACH, LAST_LAYERS = 0, 1, -2
+VALUE, REACH = 0, 1
+# The rounds played, and the bidder's last bid, layers and payment.
+HISTORY, LAST_BID, LAST_LAYERS, LAST_PAYMENT = 4, 1, 2, 3
 
 
 @dataclass(frozen=True)
 class Interface:
-    """An observation is flat, and each entry is a share of its maximum.
+    """The layout of a bidder's observations and actions.
 
-    It holds the bidder's value and reach; then the rivals' bids, if they are seen; then, in a
-    repeated game, the rounds played and the bidder's last bid, layers and payment.
+    An observation is flat, and each entry is a share of its maximum. It holds the bidder's value
+    and reach, and then those of these parts that are asked for: the rivals' bids; the rounds played
+    and the bidder's last bid, layers and payment; the rivals' last bids; the facts of the market.
     """
 
     max_value: int
@@ -28,15 +35,30 @@ class Interface:
     layers: int
     rivals_seen: int = 0
     repeated: bool = False
+    last_bids_seen: int = 0
+    market_seen: bool = False
+
+    @cached_property
+    def columns(self) -> dict[str, slice]:
+        """The columns of an observation that each of its parts takes up."""
+        widths = {
+            "own": 2,
+            "rivals": self.rivals_seen,
+            "history": HISTORY * self.repeated,
+            "last bids": self.last_bids_seen,
+            "market": FACTS_A_LAYER * self.layers * self.market_seen,
+        }
+        ends = zip(widths.items(), accumulate(widths.values()), strict=True)
+        return {part: slice(end - width, end) for (part, width), end in ends}
 
     @property
     def width(self) -> int:
-        return 2 + self.rivals_seen + 4 * self.repeated
+        end: int = self.columns["market"].stop
+        return end
 
-    def observation_space(self) -> spaces.Space[Any]:
+    def observation_space(self) -> Any:
         low = np.zeros(self.width, dtype=np.float32)
-        if self.repeated:
-            low[-1] = -1  # A payment can be negative.
+        low[self.columns["history"]][LAST_PAYMENT:] = -1  # A payment can be negative.
         return spaces.Box(low, np.ones_like(low))
 
     def action_space(self, actions: Actions) -> spaces.Space[Any]:
@@ -44,19 +66,27 @@ class Interface:
             return spaces.Discrete(self.max_bid + 1)
         return spaces.Box(-1.0, 1.0, shape=(1,), dtype=np.float32)
 
-    def observe(self, value: Array, reach: int, rival_bids: Array, history: Array) -> Observations:
-        top_bid = self.max_bid or 1
+    def observe(
+        self, market: Market, agent: int, value: Array, bids: Array, history: Array
+    ) -> Observations:
+        """Return what one agent sees in each episode, given everyone's bids and history."""
+        top_bid, columns = self.max_bid or 1, self.columns
         seen = np.empty((len(value), self.width), dtype=np.float32)
         seen[:, VALUE] = value / (self.max_value or 1)
-        seen[:, REACH] = reach / self.layers
+        seen[:, REACH] = market.reach[agent] / self.layers
         if self.rivals_seen:
-            seen[:, 2 : 2 + self.rivals_seen] = rival_bids / top_bid
+            seen[:, columns["rivals"]] = np.delete(bids, agent, axis=1) / top_bid
         if self.repeated:
-            seen[:, -4:] = history / np.array([1, top_bid, self.layers, top_bid * self.layers])
+            largest = np.array([1, top_bid, self.layers, top_bid * self.layers])
+            seen[:, columns["history"]] = history[:, agent] / largest
+        if self.last_bids_seen:
+            seen[:, columns["last bids"]] = np.delete(history[..., LAST_BID], agent, 1) / top_bid
+        if self.market_seen:
+            seen[:, columns["market"]] = market.remember(market_facts)[agent]
         return np.clip(seen, -1, 1, out=seen)
 
     def bids(self, action: ArrayLike, actions: Actions, count: int) -> Ints:
-        """Box actions run from bid 0 at -1 to the largest bid at 1, and are clipped to that."""
+        """Turn actions into bids. Box actions run from bid 0 at -1 to the largest bid at 1."""
         chosen = np.asarray(action).reshape(-1)
         if chosen.dtype.kind not in "iuf" or len(chosen) != count or not np.isfinite(chosen).all():
             raise InputError(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from layerbid.envs.game import Game, Payoffs
+from layerbid.envs.game import Game
+from layerbid.envs.payoffs import Payoffs
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.files.numbers import show
 from layerbid.network.routing.delivery import arc_loads
@@ -19,7 +20,7 @@ CAPTIONED_AGENTS = 5
 
 
 def metadata(**more: object) -> dict[str, Any]:
-    """A new copy each time, because Gymnasium's vector environments write into it."""
+    """Return a new copy each time, because Gymnasium's vector environments write into it."""
     return {"render_modes": list(MODES), "render_fps": 1, **more}
 
 
@@ -64,7 +65,7 @@ def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, l
 def _loads(
     game: Game, last: Mapping[int, Payoffs], episode: int
 ) -> dict[tuple[str, str], str] | None:
-    """One way to deliver the players' layers. The real flows would give the rivals' away."""
+    """Route the players' layers alone, because the real flows would give the rivals' away."""
     layers = [last[at].layers[episode] if at in last else 0 for at in range(len(game.market.reach))]
     flows = None
     if last and not any(own % 1 for own in layers):

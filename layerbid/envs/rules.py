@@ -1,4 +1,4 @@
-"""The options that all three kinds of environment share."""
+"""The options that all kinds of environment share."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -16,12 +16,17 @@ from layerbid.network.distributions import DistributionLike, Priors, priors_of
 from layerbid.network.generators import MAX_VALUE
 from layerbid.network.market import Market, with_agents
 
-# From a batch of observations, one row for each episode, to a bid for each.
+# A policy takes a batch of observations, one row for each episode, and returns a bid for each.
 Policy = Callable[[Observations], ArrayLike]
 Rival = Policy | Strategies | Floats
 Seat = int | str
+Observe = Literal["own", "rivals", "market"]
 
 Builder = TypeVar("Builder", bound=Callable[..., Any])
+
+
+class UnknownOptionError(InputError, TypeError):
+    """TorchRL tries keywords such as `frameskip`, and drops those that raise Python's own error."""
 
 
 class Options(TypedDict, total=False):
@@ -29,13 +34,14 @@ class Options(TypedDict, total=False):
 
     actions: Actions
     rounds: int
-    observe: Literal["own", "rivals"]
+    observe: Observe
     values: Literal["drawn", "market"]
     max_value: int | None
     max_bid: int | None
     family: str
     rivals: Rival | Mapping[Seat, Rival] | None
     distribution: DistributionLike | Priors | None
+    memory: Literal[0, 1]
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,9 @@ class Rules:
     """Options:
     actions: "discrete" takes the bid itself; "box" spans the bids from -1 to 1.
     rounds: Above 1, a repeated game with fixed values and fresh coins.
-    observe: "own" shows the bidder's value and reach; "rivals" adds the others' bids.
+    observe: "own" shows the bidder's value and reach; "rivals" adds the others' bids, and "market"
+        adds who can receive which layers.
+    memory: 1 adds the others' bids of the last round to what a bidder sees in a repeated game.
     values: "drawn" for each episode, or the "market"'s own.
     max_value: The largest value drawn; by default 20, or the market's largest.
     max_bid: The largest bid; by default twice `max_value`.
@@ -56,22 +64,24 @@ class Rules:
 
     actions: Actions = "discrete"
     rounds: int = 1
-    observe: Literal["own", "rivals"] = "own"
+    observe: Observe = "own"
     values: Literal["drawn", "market"] = "drawn"
     max_value: int | None = None
     max_bid: int | None = None
     family: str = "waxman"
     rivals: Rival | Mapping[Seat, Rival] | None = None
     distribution: DistributionLike | Priors | None = None
+    memory: Literal[0, 1] = 0
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Rules":
         kinds = {option.name: option.type for option in fields(cls)}
         for name, value in options.items():
             if name not in kinds:
-                raise InputError(
-                    f"unknown option {name!r} (a mechanism's own options follow its name, as in "
-                    f"mechanism='vcg-approx:one_round=true'); {suggest(name, list(kinds))}"
+                raise UnknownOptionError(
+                    f"unexpected keyword argument {name!r} (a mechanism's own options follow its "
+                    f"name, as in mechanism='vcg-approx:one_round=true'); "
+                    f"{suggest(name, list(kinds))}"
                 )
             if get_origin(kinds[name]) is Literal and value not in get_args(kinds[name]):
                 choices = " or ".join(map(repr, get_args(kinds[name])))
@@ -80,6 +90,8 @@ class Rules:
             number = options.get(name)
             if number is not None and not least <= number <= limits.SEARCHED_BID:
                 raise InputError(f"{name} must be from {least} to 10^15, not {number}")
+        if options.get("memory") and options.get("rounds", 1) == 1:
+            raise InputError("memory=1 shows the last round's bids, so it needs rounds above 1")
         if options.get("distribution") is None:
             return cls(**options)
         if options.get("values") == "market":
@@ -87,7 +99,7 @@ class Rules:
         return replace(cls(**options), distribution=priors_of(options["distribution"]))
 
     def priors(self, market: Market) -> Priors:
-        """A range that is left open ends at 20, unless the market or the options say otherwise."""
+        """Return the distributions of values. An open range ends at 20, or the largest value."""
         usual = max(MAX_VALUE, *(agent.value or 0 for agent in market.agents))
         if self.max_value is not None:
             usual = self.max_value
@@ -96,7 +108,7 @@ class Rules:
         return priors_of(self.distribution).fitted(market, usual)
 
     def ranges(self, market: Market) -> tuple[int, int]:
-        """The largest value drawn and the largest bid."""
+        """Return the largest value that is drawn, and the largest bid."""
         top = self.priors(market).largest
         max_value = top if self.max_value is None else self.max_value
         if top > max_value:
@@ -117,7 +129,7 @@ def takes_rules(builder: Builder) -> Builder:
 
 
 def seat_of(market: Market, agent: Seat) -> int:
-    """An agent's index, from its name or its index."""
+    """Find an agent's index, given its name or its index."""
     names = [each.name for each in market.agents]
     if isinstance(agent, str):
         if agent not in names:

@@ -1,23 +1,38 @@
 """One bidder in one episode: the Gymnasium environment."""
 
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import gymnasium
+import numpy as np
 from numpy.typing import ArrayLike
 
-from layerbid.envs.game import Game, MarketLike, Payoffs
+from layerbid.arrays import Array, Ints
+from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
+from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, Seat, takes_rules
 from layerbid.mechanisms.registry import MechanismLike
 
 
-def private_info(game: Game, agent: int) -> dict[str, Any]:
-    return {"value": int(game.values[0, agent]), "reach": game.market.reach[agent]}
+def infos(
+    game: Game, agent: int, bids: Ints | None = None, payoffs: Payoffs | None = None
+) -> dict[str, Array]:
+    """Return an agent's `info` for each episode. Until it has bid, its outcome is all zeros."""
+    none = np.zeros(game.size, dtype=np.int64)
+    return {
+        "value": game.values[:, agent].copy(),
+        "reach": none + game.market.reach[agent],
+        "bid": none.copy() if bids is None else bids,
+        "layers": none if payoffs is None else payoffs.layers,
+        "payment": (none if payoffs is None else payoffs.payments).astype(float),
+    }
 
 
-def outcome_info(bid: int, payoffs: Payoffs) -> dict[str, Any]:
-    return {"bid": bid, "layers": payoffs.layers.tolist()[0], "payment": float(payoffs.payments[0])}
+def first_episode(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    """Return each array's entry for the first episode, as a Python number if it is just one."""
+    return {key: x[0] if x.ndim > 1 else x.item(0) for key, x in arrays.items()}
 
 
 class AuctionEnv(gymnasium.Env[Observations, Any]):
@@ -42,7 +57,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
     ) -> None:
         """`mechanism` is anything that `make_mechanism` takes, and `market` a market or its file.
 
-        `agent` is the bidder's name or index.
+        Given a list of markets, each episode draws one. `agent` is the bidder's name or index.
         """
         self._game = game = Game(mechanism, market, Rules.of(rules), players=[agent])
         self.agent = game.players[0]
@@ -60,7 +75,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         self._last = {}
         if self.render_mode == "human":
             self.render()
-        return self._game.observe(self.agent)[0], private_info(self._game, self.agent)
+        return self._game.observe(self.agent)[0], first_episode(infos(self._game, self.agent))
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         game, agent = self._game, self.agent
@@ -70,11 +85,11 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         if self.render_mode == "human":
             self.render()
         own = self._last[agent]
-        info = private_info(game, agent) | outcome_info(int(bids[0]), own)
+        info = first_episode(infos(game, agent, bids, own))
         return game.observe(agent)[0], float(own.utility[0]), game.over, False, info
 
     def what_if(self, bids: ArrayLike) -> Payoffs:
-        """The layers, payment and utility of each of these bids, with rivals and coins held fixed.
+        """Return the layers, payment and utility of each bid, with rivals and coins held fixed.
 
         It answers for the round that is open or, once the episode is over, for its last round.
         """

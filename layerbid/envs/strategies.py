@@ -44,7 +44,7 @@ class Strategies:
             )
 
     def draw(self, market: Market, agent: int, values: Ints, rng: np.random.Generator) -> Ints:
-        """A bid for each of this agent's values."""
+        """Draw a bid for each of this agent's values."""
         name = market.agents[agent].name
         table = self._table(name)
         self._check_value(int(values.max()))
@@ -64,7 +64,7 @@ class Strategies:
 
 
 def draw_columns(probabilities: Floats, rows: Ints, rng: np.random.Generator) -> Ints:
-    """A column for each of these rows, drawn with that row's probabilities."""
+    """Draw a column for each of these rows, with that row's probabilities."""
     cumulative = probabilities.cumsum(axis=1)
     # Lifting each row by its index makes one rising array, searched for all draws at once.
     lifted = cumulative / cumulative[:, -1:] + np.arange(len(cumulative))[:, None]

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple, Unpack
 
 import gymnasium
@@ -13,25 +14,30 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
-from layerbid.envs.game import Game, MarketLike, Payoffs
+from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
+from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, Seat, takes_rules
+from layerbid.envs.single import infos
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.files.numbers import whole
 from layerbid.mechanisms.registry import MechanismLike
 
-# Gymnasium's wrappers that skip the step after an episode's end, by the versions in which they do.
+# In these versions of Gymnasium, these wrappers skip the step after an episode's end.
 MISCOUNTING = {"RecordEpisodeStatistics": ("1.2.", "1.3."), "NormalizeReward": ("1.3.",)}
 
 
-class Batch(NamedTuple):
-    """Episodes that began together. There is one batch, until seeds or a mask part them."""
+class EpisodeGroup(NamedTuple):
+    """Episodes that began together, and so share a game.
+
+    At first all episodes are one such group. A list of seeds or a reset mask splits it.
+    """
 
     rows: Ints
     game: Game
     rng: np.random.Generator | None
-    """None for the environment's own."""
+    """The generator that they draw from, or None for the environment's own."""
 
 
 class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
@@ -41,7 +47,9 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
     are drawn, the episodes that were reset together share theirs.
     """
 
-    metadata = metadata(autoreset_mode=AutoresetMode.SAME_STEP)
+    # Gymnasium reads the mode from the metadata, and TorchRL from the attribute.
+    autoreset_mode = AutoresetMode.SAME_STEP
+    metadata = metadata(autoreset_mode=autoreset_mode)
 
     @takes_rules
     def __init__(
@@ -54,7 +62,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         render_mode: str | None = None,
         **rules: Unpack[Options],
     ) -> None:
-        """As `AuctionEnv`, with `num_envs` episodes at once."""
+        """The arguments are those of `AuctionEnv`, and `num_envs` episodes run at once."""
         self._game = game = Game(mechanism, market, Rules.of(rules), num_envs, players=[agent])
         self.num_envs, self.agent, self.interface = num_envs, game.players[0], game.interface
         self.single_observation_space = game.interface.observation_space()
@@ -62,7 +70,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.render_mode = checked_render_mode(render_mode)
-        self._batches = [Batch(np.arange(num_envs), game, None)]
+        self._groups = [EpisodeGroup(np.arange(num_envs), game, None)]
 
     def reset(
         self,
@@ -78,46 +86,45 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         options = dict(options or {})
         mask = self._checked_mask(options.pop("reset_mask", None))
         starts = self._streams(seed, mask)
-        batches = [
-            Batch(batch.rows[kept], batch.game.only(kept), batch.rng)
-            for batch in self._batches
-            if (kept := ~mask[batch.rows]).any()
+        groups = [
+            EpisodeGroup(group.rows[kept], group.game.only(kept), group.rng)
+            for group in self._groups
+            if (kept := ~mask[group.rows]).any()
         ]
         for own, rng in starts:
-            batches.append(Batch(own, self._game.resized(len(own)), rng))
-            batches[-1].game.reset(rng or self.np_random, self._options_for(own, options))
-        self._batches = batches
+            groups.append(EpisodeGroup(own, self._game.resized(len(own)), rng))
+            groups[-1].game.reset(rng or self.np_random, self._options_for(own, options))
+        self._groups = groups
         if self.render_mode == "human":
             self.render()
-        return self._observations(), _masked(mask, self._private_info())
+        return self._observations(), _masked(mask, self._infos())
 
     def step(self, actions: Any) -> tuple[Observations, Array, Array, Array, dict[str, Any]]:
         agent, everywhere = self.agent, np.ones(self.num_envs, dtype=bool)
         bids = self.interface.bids(actions, self._game.rules.actions, self.num_envs)
-        for batch in self._batches:
-            batch.game.submit({agent: bids[batch.rows]})
-        settled = [batch.game.settle()[agent] for batch in self._batches]
-        layers, payments, utility = map(self._joined, zip(*settled, strict=True))
-        ended = self._joined([np.full(x.game.size, x.game.over) for x in self._batches])
-        outcome = {"bid": bids, "layers": layers, "payment": payments.astype(float)}
+        for group in self._groups:
+            group.game.submit({agent: bids[group.rows]})
+        settled = [group.game.settle()[agent] for group in self._groups]
+        utility = self._joined([payoffs.utility for payoffs in settled])
+        ended = self._joined([np.full(x.game.size, x.game.over) for x in self._groups])
+        info = played = self._infos(bids, settled)
+        final = {}
         if ended.any():
-            final_info = _masked(ended, self._private_info() | outcome)
-            final = _masked(ended, {"final_obs": self._observations(), "final_info": final_info})
-            for batch in self._batches:
-                if batch.game.over:
-                    batch.game.reset(batch.rng or self.np_random)
-            info = _masked(everywhere, self._private_info()) | final
-            info |= {} if ended.all() else _masked(~ended, outcome)
-        else:
-            info = _masked(everywhere, self._private_info() | outcome)
+            last = {"final_obs": self._observations(), "final_info": _masked(ended, played)}
+            final = _masked(ended, last)
+            for group in self._groups:
+                if group.game.over:
+                    group.game.reset(group.rng or self.np_random)
+            info = {key: np.where(ended, new, played[key]) for key, new in self._infos().items()}
+        info = _masked(everywhere, info) | final
         if self.render_mode == "human":
             self.render()
         return self._observations(), utility.astype(float), ended, np.zeros_like(ended), info
 
     def what_if(self, bids: ArrayLike) -> Payoffs:
-        """What other bids would earn in the open round, as arrays of shape (episodes, bids)."""
-        if len(self._batches) == 1:
-            return self._batches[0].game.what_if(self.agent, bids)
+        """Return what other bids would earn in the open round, as (episodes, bids) arrays."""
+        if len(self._groups) == 1:
+            return self._groups[0].game.what_if(self.agent, bids)
         tried = np.asarray(bids)
         if tried.ndim > 1 and len(tried) != self.num_envs:
             raise InputError(
@@ -125,15 +132,15 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
             )
         parts = [
             x.game.what_if(self.agent, tried[x.rows] if tried.ndim > 1 else tried)
-            for x in self._batches
+            for x in self._groups
         ]
         return Payoffs(*map(self._joined, zip(*parts, strict=True)))
 
     def render(self) -> Any:
         frames = {
-            row: render(self.render_mode, batch.game, {}, episode)
-            for batch in self._batches
-            for episode, row in enumerate(batch.rows.tolist())
+            row: render(self.render_mode, group.game, {}, episode)
+            for group in self._groups
+            for episode, row in enumerate(group.rows.tolist())
         }
         drawn = tuple(frames[row] for row in range(self.num_envs))
         return None if drawn[0] is None else drawn
@@ -149,7 +156,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
     def _streams(
         self, seed: int | Sequence[int | None] | None, mask: Array
     ) -> list[tuple[Ints, np.random.Generator | None]]:
-        """The rows that restart, by the generator that they draw from. Unseeded, they keep it."""
+        """Group the rows that restart by their generator. A row with no seed keeps its own."""
         given = np.array(seed, dtype=object)
         if given.shape not in ((), (self.num_envs,)):
             raise InputError(f"expected one seed, or one for each of the {self.num_envs} episodes")
@@ -160,14 +167,14 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
             super().reset(seed=seeds[0])
             return [(np.flatnonzero(mask), None)]
         rows: dict[np.random.Generator | None, list[int]] = {}
-        for batch in self._batches:
-            for row in batch.rows[mask[batch.rows]].tolist():
+        for group in self._groups:
+            for row in group.rows[mask[group.rows]].tolist():
                 own = seeds[row] if given.ndim else None
-                rows.setdefault(batch.rng if own is None else np_random(own)[0], []).append(row)
+                rows.setdefault(group.rng if own is None else np_random(own)[0], []).append(row)
         return [(np.sort(own), rng) for rng, own in rows.items()]
 
     def _options_for(self, rows: Ints, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Of an option that has an entry for each episode, those of these rows."""
+        """Cut each option that has an entry for every episode down to these rows."""
         chosen = dict(options)
         for name, dimensions in (("values", 2), ("split", 2), ("seed", 1)):
             if len(rows) < self.num_envs and name in options:
@@ -177,21 +184,21 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         return chosen
 
     def _joined(self, parts: Sequence[Array]) -> Array:
-        """One array in the order of the episodes, from one for each batch."""
+        """Join the groups' arrays into one, in the order of the episodes."""
         if len(parts) == 1:
             return parts[0]
-        order = np.concatenate([batch.rows for batch in self._batches]).argsort()
+        order = np.concatenate([group.rows for group in self._groups]).argsort()
         return np.concatenate(parts)[order]
 
     def _observations(self) -> Observations:
-        return self._joined([batch.game.observe(self.agent) for batch in self._batches])
+        return self._joined([group.game.observe(self.agent) for group in self._groups])
 
-    def _private_info(self) -> dict[str, Any]:
-        games, agent = [batch.game for batch in self._batches], self.agent
-        return {
-            "value": self._joined([game.values[:, agent].copy() for game in games]),
-            "reach": self._joined([np.full(game.size, game.market.reach[agent]) for game in games]),
-        }
+    def _infos(self, bids: Ints | None = None, settled: Sequence[Payoffs] = ()) -> dict[str, Any]:
+        parts = [
+            infos(x.game, self.agent, None if bids is None else bids[x.rows], payoffs)
+            for x, payoffs in zip_longest(self._groups, settled)
+        ]
+        return {key: self._joined([part[key] for part in parts]) for key in parts[0]}
 
 
 def _masked(mask: Array, entries: dict[str, Any]) -> dict[str, Any]:
@@ -200,7 +207,7 @@ def _masked(mask: Array, entries: dict[str, Any]) -> dict[str, Any]:
 
 
 def _warn_of_miscounting_wrappers() -> None:
-    """An environment is not told what wraps it, but its wrappers are among the callers."""
+    """Look for faulty wrappers among the callers, as an environment is not told what wraps it."""
     version = gymnasium.__version__
     faulty = {name for name, versions in MISCOUNTING.items() if version.startswith(versions)}
     frame = inspect.currentframe()

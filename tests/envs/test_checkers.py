@@ -10,8 +10,8 @@ from tests.support import example
 OPTIONS = [
     {},
     {"market": example("diamond"), "actions": "box", "observe": "rivals"},
-    {"market": example("not-monotone"), "rounds": 3},
-    {"family": "tree", "rounds": 2, "actions": "box", "render_mode": "ansi"},
+    {"market": example("not-monotone"), "rounds": 3, "memory": 1},
+    {"family": "tree", "rounds": 2, "actions": "box", "observe": "market", "render_mode": "ansi"},
 ]
 pytestmark = [
     pytest.mark.filterwarnings("error"),

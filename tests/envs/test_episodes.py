@@ -6,7 +6,7 @@ import layerbid
 from layerbid import InputError, make_mechanism
 from layerbid.envs import AuctionEnv, AuctionVectorEnv
 from layerbid.mechanisms.names import BUILT_IN
-from tests.support import example
+from tests.support import example, star
 
 MARKET = example("not-monotone")
 
@@ -17,7 +17,7 @@ def test_the_reward_is_the_utility():
     )
     observation, info = env.reset(seed=0)
     assert observation.tolist() == pytest.approx([1 / 20, 1 / 2])
-    assert info == {"value": 1, "reach": 1}
+    assert info == {"value": 1, "reach": 1, "bid": 0, "layers": 0, "payment": 0}
     _, reward, terminated, truncated, info = env.step(9)
     assert (reward, terminated, truncated, info["layers"]) == (1, True, False, 1)
 
@@ -71,6 +71,60 @@ def test_a_repeated_game_shows_the_last_outcome():
         env.step(0)
 
 
+def test_with_memory_a_loser_sees_the_last_bids():
+    def second_round(**options):
+        env = layerbid.envs.parallel_env("pay-as-bid", MARKET, rounds=3, **options)
+        env.reset(seed=0)
+        seen = env.step({"a": 10, "b": 0, "c": 30})[0]
+        assert env.state() in env.state_space
+        assert env.state().tolist() == [x for name in "abc" for x in seen[name]]
+        return seen["b"].tolist()
+
+    assert second_round(memory=1) == [*second_round(), 10 / 40, 30 / 40]
+
+
+def test_the_facts_of_the_market():
+    """The node t gets two layers only if its relays m and n carry different ones."""
+    links = [("s", "m", 1), ("s", "n", 1), ("m", "t", 1), ("n", "t", 1)]
+    agents = [layerbid.Agent(node, node) for node in "mnt"]
+    market = layerbid.Market("s", (1, 1), [layerbid.Link(*x) for x in links], agents)
+    seen = layerbid.envs.parallel_env("pay-as-bid", market, observe="market").reset()[0]
+    assert seen["t"][2:].tolist() == [1, 1, 1, 0, 1 / 2, 1]
+    assert seen["m"][2:].tolist() == [1, 0, 1, 1 / 2, 1 / 2, 0]
+
+
+def test_episodes_draw_from_a_list_of_markets():
+    env = AuctionEnv("pay-as-bid", [star(1, 3), star(3, 2)])
+    assert {env.reset(seed=seed)[1]["reach"] for seed in range(20)} == {1, 3}
+    with pytest.raises(InputError, match="keep the number of agents"):
+        AuctionEnv("pay-as-bid", [star(1, 3), star(3)])
+
+
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_info_has_the_same_keys_after_a_reset_and_a_step(rounds):
+    env = AuctionEnv("pay-as-bid", MARKET, rounds=rounds)
+    assert env.reset()[1].keys() == env.step(3)[4].keys()
+    table = layerbid.envs.parallel_env("pay-as-bid", MARKET, rounds=rounds)
+    assert table.reset()[1]["a"].keys() == table.step(dict.fromkeys("abc", 3))[4]["a"].keys()
+    envs = AuctionVectorEnv("pay-as-bid", MARKET, num_envs=2, rounds=rounds)
+    assert set(envs.reset()[1]) == {key for key in envs.step([3, 4])[4] if "final" not in key}
+
+
+def test_all_seats_play_in_a_batch():
+    envs = layerbid.envs.parallel_vector_env("alg6-printed", MARKET, num_envs=50)
+    values, splits = np.random.default_rng(0).integers(1, 21, (2, 50, 3))
+    seen, _ = envs.reset(options={"values": values, "split": splits % 2})
+    assert seen["a"] in envs.observation_space("a")
+    assert envs.state() in envs.state_space
+    _, rewards, ended, _, infos = envs.step(dict(zip("abc", values.T + 1, strict=True)))
+    layers, payments = make_mechanism("alg6-printed", MARKET).run_batch(
+        values + 1, split=splits % 2
+    )
+    assert np.array_equal(list(rewards.values()), (values * layers - payments).T)
+    assert ended["c"].all()
+    assert infos["c"]["layers"].tolist() == layers[:, 2].tolist()
+
+
 def test_box_actions_span_the_bids():
     env = AuctionEnv("pay-as-bid", MARKET, actions="box")
     bids = [(env.reset(), env.step(np.array([x]))[4]["bid"])[1] for x in (-1, 0, 1, 7)]
@@ -102,6 +156,7 @@ def test_everyone_bids_in_the_parallel_environment():
     [
         ({"action": "box"}, "did you mean 'actions'"),
         ({"observe": "all"}, "'own' or 'rivals'"),
+        ({"memory": 1}, "needs rounds above 1"),
         ({"rounds": 0}, "rounds must be from 1"),
         ({"agent": "z"}, "unknown agent 'z'"),
         ({"rivals": {"a": len}}, "must be another agent"),

@@ -41,6 +41,22 @@ def test_stable_baselines():
     assert score.gain.mean <= score.best_gain.high
 
 
+@pytest.mark.rl
+@pytest.mark.parametrize("options", [{}, {"rounds": 3, "memory": 1, "actions": "box"}])
+def test_torchrl(options):
+    from torchrl.envs import GymEnv, GymWrapper, PettingZooWrapper, check_env_specs
+
+    options = {"market": MARKET, **options}
+    for env in (
+        PettingZooWrapper(layerbid.envs.parallel_env("pay-as-bid", **options)),
+        PettingZooWrapper(layerbid.envs.parallel_env("pay-as-bid", **options), return_state=True),
+        GymEnv(ID, categorical_action_encoding=True, **options),
+        GymWrapper(gymnasium.make(ID, **options)),
+        GymWrapper(gymnasium.make_vec(ID, num_envs=4, **options)),
+    ):
+        check_env_specs(env)
+
+
 def test_the_picture_shows_the_outcome_and_no_rival():
     env = AuctionEnv("pay-as-bid", MARKET, render_mode="rgb_array")
     env.reset(options={"values": [5, 1, 2]})

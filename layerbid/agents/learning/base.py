@@ -2,10 +2,14 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing
+from math import log10
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
+from pydantic import Field, PositiveInt
 
 from layerbid import limits
 from layerbid.arrays import Floats, Ints
@@ -13,20 +17,50 @@ from layerbid.envs.game import Game
 from layerbid.envs.interface import Interface, Observations
 from layerbid.envs.single import AuctionEnv
 from layerbid.envs.vector import AuctionVectorEnv
-from layerbid.errors import AssumptionWarning, InputError
+from layerbid.errors import AssumptionWarning, InputError, suggest
+from layerbid.files.documents import Document, validate
+
+Updates = Generator[None, None, None]
+Callback = Callable[["Learner"], object]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+class Tuning(Document):
+    """The settings that learners of every kind share, as flags and study files give them."""
+
+    learning_rate: Positive | None = None
+    discount: Share | None = None
+    exploration: Share | None = None
+    exploration_decay: Weight | None = None
+
+
+class LearnerSettings(Tuning):
+    """Every setting that some learner takes."""
+
+    entropy: Weight | None = None
+    clip_range: Positive | None = None
+    epochs: PositiveInt | None = None
+    episodes_at_once: Annotated[int, Field(ge=1, le=10**6)] | None = None
 
 
 class Learner(ABC):
     name: ClassVar[str]
     default_steps: ClassVar[int]
-    episodes_at_once: ClassVar[int]
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """The settings that it takes. Where the default is None, it follows a schedule of its own."""
 
-    def __init__(self, interface: Interface) -> None:
+    def __init__(self, interface: Interface, **settings: Any) -> None:
         limits.check(interface.max_bid, limits.TRAINED_BID, "as a learner's largest bid")
         limits.check(interface.max_value, limits.TRAINED_BID, "as a learner's largest value")
-        self.interface = interface
+        for key in sorted(settings.keys() - self.defaults.keys()):
+            hint = suggest(key, list(self.defaults))
+            raise InputError(f"{self.name} has no setting {key!r}; {hint}")
+        chosen = validate(LearnerSettings, settings).model_dump(exclude_none=True)
+        self.interface, self.settings = interface, {**self.defaults, **chosen}
         self.steps = 0
-        """The auctions that it has learned from."""
+        """The number of auctions that it has learned from."""
         self.parameters = self.initial_parameters()
 
     @abstractmethod
@@ -34,38 +68,82 @@ class Learner(ABC):
 
     @abstractmethod
     def bids(self, observations: Observations) -> Ints:
-        """The best-known bid for each row, with no exploration."""
+        """Return the best-known bid for each row, with no exploration."""
 
+    @classmethod
     @abstractmethod
-    def train(self, game: Game, steps: int, rng: np.random.Generator) -> None:
-        """Learn from about this many auctions as the game's only player."""
+    def updates(cls, game: Game, learners: Mapping[int, Any], rng: np.random.Generator) -> Updates:
+        """Let learners of this kind play in these seats without end, pausing after each update."""
 
-    def doubt(self, observations: Observations) -> str | None:
-        """Why its bids for these rows are not learned ones, if it can tell."""
+    def strategy(self, game: Game, agent: int) -> Floats:
+        """Return how it plays one auction in this seat, as probabilities by value and bid."""
+        values, nothing = np.arange(self.interface.max_value + 1), np.empty(0)
+        seen = self.interface.observe(game.market, agent, values, nothing, nothing)
+        return np.eye(self.interface.max_bid + 1)[self.bids(seen)]
+
+    def blind_spot(self) -> str | None:
+        """Say what its observations hold that it cannot make use of, if anything."""
+        return None
+
+    def untrained_at(self, observations: Observations) -> str | None:
+        """Say why its bids for these rows are not learned ones, if it can tell."""
         return None if self.steps else f"the {self.name} policy has not been trained"
 
     def __call__(self, observations: Observations) -> Ints:
-        """A bid for one observation, or for each row of a batch."""
+        """Return a bid for one observation, or for each row of a batch."""
         seen = np.asarray(observations, dtype=np.float32)
         if seen.shape[-1:] != (self.interface.width,):
             raise InputError(f"an observation has {self.interface.width} entries, not {seen.shape}")
-        if doubt := self.doubt(np.atleast_2d(seen)):
-            warnings.warn(doubt, AssumptionWarning, stacklevel=2)
+        if warning := self.untrained_at(np.atleast_2d(seen)):
+            warnings.warn(warning, AssumptionWarning, stacklevel=2)
         return self.bids(np.atleast_2d(seen)).reshape(seen.shape[:-1])
 
-    def learn(self, env: AuctionEnv | AuctionVectorEnv, steps: int, *, seed: int = 0) -> None:
-        """Train, or train further, on copies of this environment without its wrappers."""
+    def learn(
+        self,
+        env: AuctionEnv | AuctionVectorEnv,
+        steps: int,
+        *,
+        seed: int = 0,
+        callback: Callback | None = None,
+    ) -> None:
+        """Train, or train further, on copies of this environment without its wrappers.
+
+        `callback(policy)` is called after each update, and stops the training by returning False.
+        """
         game = game_behind(env, "what this learner learns")
         self.require(game.interface)
-        self.train(game.resized(self.episodes_at_once), steps, np.random.default_rng(seed))
+        learn_together(game, {game.players[0]: self}, steps, np.random.default_rng(seed), callback)
 
     def require(self, interface: Interface) -> None:
         if interface != self.interface:
             raise InputError(f"the policy expects {self.interface}, not {interface}")
 
 
+def learn_together(
+    game: Game,
+    learners: Mapping[int, Learner],
+    steps: int,
+    rng: np.random.Generator,
+    callback: Callback | None = None,
+) -> None:
+    """Train learners of one kind, each in its seat, until each has seen so many more auctions."""
+    first = next(iter(learners.values()))
+    goal = first.steps + steps
+    episodes = game.resized(first.settings.get("episodes_at_once", 1))
+    with closing(first.updates(episodes, learners, rng)) as updates:
+        while first.steps < goal:
+            next(updates)
+            if callback and (answer := callback(first)) is not None and not answer:
+                break
+
+
+def magnitude(count: int) -> str:
+    """Write the size of a table, which may have thousands of digits."""
+    return f"{count:,}" if count < 10**12 else f"about 10^{log10(count):.0f}"
+
+
 def game_behind(env: Any, purpose: str) -> Game:
-    """The game of one of our environments, with a warning for each wrapper that it leaves out."""
+    """Return the game inside one of our environments, and warn of each wrapper around it."""
     if not isinstance(getattr(env, "unwrapped", None), AuctionEnv | AuctionVectorEnv):
         raise InputError(
             f"expected an environment from gymnasium.make or AuctionEnv, not {env!r:.60}"

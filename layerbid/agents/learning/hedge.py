@@ -1,5 +1,7 @@
 """Hedge: the no-regret learner that is told what every bid would have earned."""
 
+from types import MappingProxyType
+
 import numpy as np
 
 from layerbid.agents.learning.tabular import Experience, Tabular, softmax
@@ -10,14 +12,14 @@ class Hedge(Tabular):
     name = "hedge"
     tables = ("earned", "visits")
     full_feedback = True
-    episodes_at_once = 256
+    defaults = MappingProxyType({"learning_rate": None, "episodes_at_once": 256})
 
     def probabilities(self) -> Floats:
         earned, visits = self.parameters["earned"], self.parameters["visits"]
-        # The usual anytime rate, for utilities within the most that layers can be worth.
+        # This is the usual rate for an unknown horizon, scaled by the most that can be won.
         spread = max(1, self.interface.max_value * self.interface.layers)
         rate = np.sqrt(8 * np.log(earned.shape[1]) / np.maximum(visits, 1)) / spread
-        return softmax(rate * earned)
+        return softmax((self.settings["learning_rate"] or rate) * earned)
 
     def update(self, experience: Experience) -> None:
         states, every_bid = experience.states[:, None], np.arange(self.interface.max_bid + 1)

@@ -16,7 +16,8 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from layerbid import limits
-from layerbid.agents.learning.base import Learner
+from layerbid.agents.learning.base import Learner, LearnerSettings
+from layerbid.agents.learning.imported import Imported, imported
 from layerbid.agents.learning.registry import learner_named
 from layerbid.envs.interface import Interface
 from layerbid.envs.strategies import Strategies
@@ -33,6 +34,7 @@ class Header(Document):
     learner: str
     interface: Interface
     steps: NonNegativeInt
+    settings: LearnerSettings = LearnerSettings()
 
 
 class StrategiesHeader(Document):
@@ -49,7 +51,11 @@ def policy_bytes(policy: Learner | Strategies) -> bytes:
         parameters = {"strategies": policy.strategies}
     else:
         header = Header(
-            format=FORMAT, learner=policy.name, interface=policy.interface, steps=policy.steps
+            format=FORMAT,
+            learner=policy.name,
+            interface=policy.interface,
+            steps=policy.steps,
+            settings=LearnerSettings(**policy.settings),
         )
         parameters = policy.parameters
     arrays: dict[str, Any] = {"header": np.array(header.model_dump_json()), **parameters}
@@ -58,8 +64,19 @@ def policy_bytes(policy: Learner | Strategies) -> bytes:
     return buffer.getvalue()
 
 
-def save_policy(policy: Learner | Strategies, path: str | PathLike[str]) -> None:
-    """Write a learner or an equilibrium to a `.npz` file, which `load_policy` reads back."""
+def save_policy(policy: Any, path: str | PathLike[str]) -> None:
+    """Write a learner or an equilibrium to a `.npz` file, which `load_policy` reads back.
+
+    A Stable-Baselines3 model is taken too, if it is PPO or A2C with the default `MlpPolicy` and was
+    trained on one of our environments. The copy bids as `predict(deterministic=True)` does.
+    """
+    if hasattr(policy, "predict") and hasattr(policy, "get_env"):
+        policy = imported(policy)
+    if not isinstance(policy, Learner | Strategies):
+        raise InputError(
+            f"only a learner, an equilibrium or a Stable-Baselines3 model can be saved, not "
+            f"{policy!r:.40}: a policy file holds numbers and no code"
+        )
     Path(path).write_bytes(policy_bytes(policy))
 
 
@@ -82,9 +99,11 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
             min(interface.max_bid, interface.max_value) < 0
             or not 1 <= interface.layers <= limits.LAYERS
             or not 0 <= interface.rivals_seen < limits.AGENTS
+            or not 0 <= interface.last_bids_seen < limits.AGENTS
         ):
             raise InputError(f"interface: {interface} describes no environment")
-        policy = learner_named(header.learner)(interface)
+        kind = Imported if header.learner == Imported.name else learner_named(header.learner)
+        policy = kind(interface, **header.settings.model_dump(exclude_none=True))
         for name, blank in policy.parameters.items():
             array = arrays.get(name, np.empty(0))
             if (

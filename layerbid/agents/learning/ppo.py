@@ -1,12 +1,20 @@
 """PPO. Training needs Stable-Baselines3; a trained policy runs on NumPy alone."""
 
+from collections.abc import Mapping
 from importlib.util import find_spec
-from itertools import pairwise
+from types import MappingProxyType
 
 import numpy as np
 
-from layerbid.agents.learning.base import Learner
-from layerbid.agents.learning.perceptron import ACTOR, CRITIC, HIDDEN, LOG_STD, centred
+from layerbid.agents.learning.base import Learner, Updates
+from layerbid.agents.learning.perceptron import (
+    ACTOR,
+    CRITIC,
+    LOG_STD,
+    blank_network,
+    centred,
+    outputs,
+)
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.interface import Observations
@@ -21,30 +29,31 @@ def require_stable_baselines() -> None:
 class Ppo(Learner):
     name = "ppo"
     default_steps = 1_500_000
-    episodes_at_once = 1_024
+    defaults = MappingProxyType(
+        {
+            "learning_rate": 5e-3,
+            "discount": 0.99,
+            "entropy": 0.0,
+            "clip_range": 0.2,
+            "epochs": 5,
+            "episodes_at_once": 1_024,
+        }
+    )
 
     def initial_parameters(self) -> dict[str, Floats]:
-        """The shapes only: Stable-Baselines3 draws the first weights when training starts."""
-        parameters = {"log_std": np.full(1, LOG_STD)}
-        for network in (ACTOR, CRITIC):
-            sizes = pairwise((self.interface.width, *HIDDEN, 1))
-            for layer, (inputs, outputs) in zip(network, sizes, strict=True):
-                parameters[f"{layer}.weight"] = np.zeros((outputs, inputs))
-                parameters[f"{layer}.bias"] = np.zeros(outputs)
-        return parameters
+        """Return only the shapes. Stable-Baselines3 draws the weights when training starts."""
+        actor, critic = (blank_network(x, self.interface.width, 1) for x in (ACTOR, CRITIC))
+        return {"log_std": np.full(1, LOG_STD), **actor, **critic}
 
     def bids(self, observations: Observations) -> Ints:
-        signal = centred(observations).astype(np.float64)
-        for layer in ACTOR:
-            signal = (
-                signal @ self.parameters[f"{layer}.weight"].T + self.parameters[f"{layer}.bias"]
-            )
-            signal = signal if layer == ACTOR[-1] else np.tanh(signal)
-        return self.interface.bids(signal, "box", len(observations))
+        actions = outputs(self.parameters, centred(observations))
+        return self.interface.bids(actions, "box", len(observations))
 
-    def train(self, game: Game, steps: int, rng: np.random.Generator) -> None:
+    @classmethod
+    def updates(
+        cls, game: Game, learners: Mapping[int, "Ppo"], rng: np.random.Generator
+    ) -> Updates:
         require_stable_baselines()
-        from layerbid.agents.learning.stable_baselines import train_ppo
+        from layerbid.agents.learning.stable_baselines import ppo_updates
 
-        self.parameters, taken = train_ppo(game, self.parameters, self.steps, steps, rng)
-        self.steps += taken
+        return ppo_updates(game, learners, rng)

@@ -1,13 +1,17 @@
 """Learners by name."""
 
+import warnings
+from typing import Any
+
 from layerbid.agents.learning.base import Learner
 from layerbid.agents.learning.hedge import Hedge
 from layerbid.agents.learning.policy_gradient import PolicyGradient
 from layerbid.agents.learning.ppo import Ppo
 from layerbid.agents.learning.q_learning import QLearning
+from layerbid.envs.interface import Interface
 from layerbid.envs.single import AuctionEnv
 from layerbid.envs.vector import AuctionVectorEnv
-from layerbid.errors import InputError, suggest
+from layerbid.errors import AssumptionWarning, InputError, suggest
 
 LEARNERS: dict[str, type[Learner]] = {
     "q-learning": QLearning,
@@ -23,9 +27,25 @@ def learner_named(name: str) -> type[Learner]:
     return LEARNERS[name]
 
 
-def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv) -> Learner:
-    """An untrained "q-learning", "hedge", "policy-gradient" or "ppo" policy for this environment.
+def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv, **settings: Any) -> Learner:
+    """Make an untrained "q-learning", "hedge", "policy-gradient" or "ppo" policy for `env`.
 
-    `policy.learn(env, steps)` trains it, and `policy(observation)` gives its bid.
+    `policy.learn(env, steps)` trains it, and `policy(observation)` gives its bid. All four take
+    the settings `learning_rate` and `episodes_at_once`. Q-learning adds `discount`, `exploration`
+    and `exploration_decay`; the policy gradient `entropy`; and PPO `discount`, `entropy`,
+    `clip_range` and `epochs`. `policy.settings` shows those in force.
     """
-    return learner_named(name)(getattr(env.unwrapped, "interface"))  # noqa: B009
+    bare = getattr(env, "unwrapped", None)
+    interface = getattr(bare, "interface", None)
+    if not isinstance(interface, Interface):
+        raise InputError(f"a learner needs one of layerbid's environments, not {env!r:.60}")
+    learner = learner_named(name)(interface, **settings)
+    warning = learner.blind_spot()
+    if not isinstance(bare, AuctionEnv | AuctionVectorEnv):
+        warning = (
+            f"{name} learns in one seat, so give `learn` an AuctionEnv with the same options; "
+            "`layerbid train --together` and `play_repeatedly` let all agents learn"
+        )
+    if warning:
+        warnings.warn(warning, AssumptionWarning, stacklevel=2)
+    return learner

@@ -1,5 +1,7 @@
-"""A game as a Stable-Baselines3 vector environment, and PPO trained on it."""
+"""Trains one Stable-Baselines3 PPO model for each player, all in the same episodes."""
 
+from collections.abc import Mapping
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -7,85 +9,91 @@ import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv
 
+from layerbid.agents.learning.base import Learner, Updates
 from layerbid.agents.learning.perceptron import HIDDEN, LOG_STD, centred
-from layerbid.arrays import Array, Floats
 from layerbid.envs.game import Game
-from layerbid.envs.interface import Observations
 
-LEARNING_RATE = 5e-3
+AUCTIONS_AN_UPDATE, MINIBATCH = 8_192, 2_048
 # The rate falls with experience, so that the noise of the rewards averages out.
 HALVING_STEPS = 600_000
 
 
-class GameVecEnv(VecEnv):  # type: ignore[misc]
-    """Rewards are utilities, scaled down to about 1."""
+def ppo_updates(game: Game, learners: Mapping[int, Learner], rng: np.random.Generator) -> Updates:
+    """Play and update without end, and pause after each update.
 
-    def __init__(self, game: Game, rng: np.random.Generator) -> None:
-        self.game, self.rng, self.agent = game, rng, game.players[0]
-        self.scale = max(1, game.interface.max_value)
-        observations = spaces.Box(-6, 2, (game.interface.width,), np.float32)
-        super().__init__(game.size, observations, game.interface.action_space("box"))
-
-    def reset(self) -> Observations:
-        self.game.reset(self.rng)
-        return centred(self.game.observe(self.agent))
-
-    def step_async(self, actions: Array) -> None:
-        self.game.submit({self.agent: self.game.interface.bids(actions, "box", self.game.size)})
-
-    def step_wait(self) -> tuple[Observations, Floats, Array, list[dict[str, Any]]]:
-        game = self.game
-        rewards = game.settle()[self.agent].utility.astype(float) / self.scale
-        ended = np.full(game.size, game.over)
-        seen = self.reset() if game.over else centred(game.observe(self.agent))
-        return seen, rewards, ended, [{}] * game.size
-
-    def get_attr(self, attr_name: str, indices: object = None) -> list[None]:
-        """Stable-Baselines3 asks only for the render mode, and there is none."""
-        return [None] * self.game.size
-
-    def env_is_wrapped(self, wrapper_class: object, indices: object = None) -> list[bool]:
-        return [False] * self.game.size
-
-    def set_attr(self, *arguments: object, **keywords: object) -> None:
-        raise TypeError("the episodes of a batch are not separate environments")
-
-    env_method = set_attr
-
-    def close(self) -> None:
-        """Nothing is held open."""
-
-
-def train_ppo(
-    game: Game, parameters: dict[str, Floats], seen: int, steps: int, rng: np.random.Generator
-) -> tuple[dict[str, Floats], int]:
-    """Go on from a policy that has seen this many auctions; start afresh if it has seen none."""
-
-    def learning_rate(remaining: float) -> float:
-        return LEARNING_RATE / (1 + ((seen + (1 - remaining) * steps) / HALVING_STEPS) ** 2)
-
+    A model's own `learn` steps an environment by itself, so several could not share one.
+    """
     threads = torch.get_num_threads()
     # One thread, so that the result is the same in this process and on a worker.
     torch.set_num_threads(1)
     try:
-        model = PPO(
-            "MlpPolicy",
-            GameVecEnv(game, rng),
-            n_steps=8,
-            batch_size=2 * game.size,
-            n_epochs=5,
-            learning_rate=learning_rate,
-            policy_kwargs={"log_std_init": LOG_STD, "net_arch": list(HIDDEN)},
-            seed=int(rng.integers(2**31)),
-            device="cpu",
-        )
-        model.set_logger(Logger(folder=None, output_formats=[]))
-        if seen:
-            model.policy.load_state_dict({key: torch.tensor(x) for key, x in parameters.items()})
-        model.learn(steps)
+        turns = ceil(AUCTIONS_AN_UPDATE / game.size)
+        models = {agent: _model(x, game.size, turns, rng) for agent, x in learners.items()}
+        game.reset(rng)
+        while True:
+            with torch.no_grad():
+                _fill_buffers(game, models, turns, rng)
+            for agent, learner in learners.items():
+                learner.steps += turns * game.size
+                models[agent].train()
+                weights = models[agent].policy.state_dict().items()
+                learner.parameters = {key: x.numpy().astype(np.float64) for key, x in weights}
+            yield
     finally:
         torch.set_num_threads(threads)
-    trained = {key: x.numpy().astype(np.float64) for key, x in model.policy.state_dict().items()}
-    return trained, model.num_timesteps
+
+
+def _model(learner: Learner, episodes: int, turns: int, rng: np.random.Generator) -> Any:
+    """Make a model with the learner's weights or, if it has not been trained, with fresh ones."""
+    settings, interface = learner.settings, learner.interface
+    model = PPO(
+        "MlpPolicy",
+        None,
+        n_steps=turns,
+        batch_size=ceil(turns * episodes / (AUCTIONS_AN_UPDATE // MINIBATCH)),
+        n_epochs=settings["epochs"],
+        gamma=settings["discount"],
+        ent_coef=settings["entropy"],
+        clip_range=settings["clip_range"],
+        learning_rate=lambda _: (
+            settings["learning_rate"] / (1 + (learner.steps / HALVING_STEPS) ** 2)
+        ),
+        policy_kwargs={"log_std_init": LOG_STD, "net_arch": list(HIDDEN)},
+        seed=int(rng.integers(2**31)),
+        device="cpu",
+        _init_setup_model=False,
+    )
+    model.observation_space = spaces.Box(-6, 2, (interface.width,), np.float32)
+    model.action_space, model.n_envs = interface.action_space("box"), episodes
+    model._setup_model()
+    model.set_logger(Logger(folder=None, output_formats=[]))
+    if learner.steps:
+        model.policy.load_state_dict({k: torch.tensor(x) for k, x in learner.parameters.items()})
+    return model
+
+
+def _fill_buffers(
+    game: Game, models: Mapping[int, Any], turns: int, rng: np.random.Generator
+) -> None:
+    """Play so many rounds. The rewards are the utilities, scaled down to about 1."""
+    interface = game.interface
+    for model in models.values():
+        model.rollout_buffer.reset()
+    for _ in range(turns):
+        starts = np.full(game.size, game.round == 0)
+        seen = {agent: centred(game.observe(agent)) for agent in models}
+        chosen = {agent: x.policy(torch.as_tensor(seen[agent])) for agent, x in models.items()}
+        game.submit({agent: interface.bids(x[0], "box", game.size) for agent, x in chosen.items()})
+        payoffs = game.settle()
+        for agent, (actions, *estimates) in chosen.items():
+            rewards = payoffs[agent].utility.astype(float) / max(1, interface.max_value)
+            models[agent].rollout_buffer.add(
+                seen[agent], actions.numpy(), rewards, starts, *estimates
+            )
+        if game.over:
+            game.reset(rng)
+    for agent, model in models.items():
+        ahead = model.policy.predict_values(torch.as_tensor(centred(game.observe(agent))))
+        ended = np.full(game.size, game.round == 0)
+        model.rollout_buffer.compute_returns_and_advantage(ahead, ended)

@@ -12,7 +12,6 @@ from layerbid import limits
 from layerbid.agents.learning.policy_file import load_policy
 from layerbid.agents.learning.ppo import Ppo, require_stable_baselines
 from layerbid.agents.learning.registry import learner_named
-from layerbid.agents.learning.tabular import Tabular
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules, seat_of
@@ -73,9 +72,6 @@ class Training(Experiment[TrainResults]):
         for name in [*self.alone, *self.together]:
             if isinstance(learner_named(name)(interface), Ppo):
                 require_stable_baselines()
-        for name in self.together:
-            if not issubclass(learner_named(name), Tabular):
-                raise InputError(f"--together takes the built-in learners, not {name}")
         sweep = settings.episodes * (interface.max_bid + 1)
         limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
 

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
-from layerbid.agents.learning.base import Learner
+from layerbid.agents.learning.base import Learner, learn_together
 from layerbid.agents.learning.evaluation import Yardstick, has_coins
 from layerbid.agents.learning.policy_file import policy_bytes
 from layerbid.agents.learning.registry import learner_named
-from layerbid.agents.learning.tabular import Tabular, learn_together
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
@@ -86,7 +85,7 @@ class Arena:
         assert trial.agent is not None
         kind = learner_named(trial.learner)
         spec = self.specs[trial.mechanism]
-        game = Game(spec, self.market, self.rules, kind.episodes_at_once, [trial.agent])
+        game = Game(spec, self.market, self.rules, players=[trial.agent])
         yardstick = Yardstick(
             self._fresh(game, self.episodes, "evaluation", trial.seed), trial.agent
         )
@@ -94,7 +93,7 @@ class Arena:
         steps, curve = [], []
         for share in CHECKPOINTS:
             if (missing := max(1, int(share * self._steps(game, kind))) - learner.steps) > 0:
-                learner.train(game, missing, rng)
+                learn_together(game, {trial.agent: learner}, missing, rng)
                 steps.append(learner.steps)
                 curve.append(float(yardstick.gains(learner).mean()))
         return AloneTrial(
@@ -110,16 +109,15 @@ class Arena:
 
     def together(self, trial: Trial) -> TogetherTrial:
         kind = learner_named(trial.learner)
-        assert issubclass(kind, Tabular)
         rules = replace(self.rules, rivals=None, observe="own")
-        game = Game(self.specs[trial.mechanism], self.market, rules, kind.episodes_at_once)
+        game = Game(self.specs[trial.mechanism], self.market, rules)
         learners = {agent: kind(game.interface) for agent in game.players}
         learn_together(
             game, learners, self._steps(game, kind), stream(self.seed, "together", trial.seed)
         )
 
         market, interface = self.market, game.interface
-        played = np.stack([x.strategy(market.reach[agent]) for agent, x in learners.items()])
+        played = np.stack([x.strategy(game, agent) for agent, x in learners.items()])
         priors = game.priors.table(market, interface.max_value)
         bayesian = BayesianGame(game.auction, priors, interface.max_bid)
         game = self._fresh(game, self.episodes, "evaluation", trial.seed)

@@ -1,0 +1,26 @@
+"""The public facts of a market that decide whether a lie can pay, as part of an observation."""
+
+import numpy as np
+
+from layerbid.arrays import Floats
+from layerbid.mechanisms.plan import Plan
+from layerbid.network.routing.network import Network
+
+FACTS_A_LAYER = 3
+
+
+def market_facts(network: Network) -> Floats:
+    """Return a row for each agent, with three shares for each number of layers k.
+
+    W(k) is the set of agents whose reach is at least k. The row holds whether the agent is in each
+    W(k); then the share of its rivals who are; then the share of all layers that it could still
+    get if Algorithm 1 served W(k) first.
+    """
+    plan, reach = Plan(network), np.array(network.reach)
+    members = reach[:, None] > np.arange(plan.layers)
+    rivals = (members.sum(axis=0) - members) / max(1, plan.agents - 1)
+    still_possible = np.tile(reach[:, None], plan.layers)
+    for k in plan.candidates(0):
+        state = plan.after(0, k)
+        still_possible[:, k - 1] = plan.spans[state].max(axis=1)
+    return np.hstack([members, rivals, still_possible / plan.layers])
