@@ -43,11 +43,36 @@ def test_examples_run_and_links_lead_somewhere(cli, page):
                     assert ran.code == 0, (line, ran.err)
 
 
-def test_the_documented_limits_are_the_real_ones():
-    text = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
-    for name, limit in vars(limits).items():
-        if name.isupper() and name != "FILE_BYTES":
-            assert re.search(rf"\| ({limit:,}|10\^{len(str(limit)) - 1}) \|", text), name
+LIMIT_ROWS = {
+    "FILE_BYTES": "An input file",
+    "NESTING": "Levels of nesting",
+    "DIGITS": "Digits in a number",
+    "NODES": "Nodes",
+    "LINKS": "Links",
+    "AGENTS": "Agents |",
+    "LAYERS": "Layers",
+    "VCG_APPROX_WORK": "Agents squared times links",
+    "SEARCHED_BID": "The largest bid in a search",
+    "SWEPT_BID": "The largest bid in an exhaustive search",
+    "SEARCHED_AUCTIONS": "Auctions in a search",
+    "DRAWN_VALUES": "Profiles times agents, in one market",
+    "ENUMERATED_BIDS": "Profiles times agents in an enumeration",
+    "ENUMERATED_AGENTS": "Agents in an enumeration",
+    "ENUMERATED_AUCTIONS": "Auctions in an enumeration",
+    "ENUMERATED_PYTHON_AUCTIONS": "The same, for a user's mechanism",
+    "TRAINED_BID": "The largest bid or value of a learner",
+    "TABLE_CELLS": "Cells in a learner's table",
+    "EVALUATED_BIDS": "Episodes times bids",
+}
+
+
+@pytest.mark.parametrize("name", [name for name in vars(limits) if name.isupper()])
+def test_each_limit_has_its_own_row_with_its_exact_value(name):
+    text = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8").split("## Limits")[1]
+    [row] = [line for line in text.splitlines() if line.startswith(f"| {LIMIT_ROWS[name]}")]
+    number, power, unit = re.search(r"([\d,]+)(?:\^(\d+))?( MiB)? \|$", row).groups()
+    stated = int(number.replace(",", "")) ** int(power or 1) * (2**20 if unit else 1)
+    assert stated == getattr(limits, name)
 
 
 @pytest.mark.parametrize("package", [layerbid, layerbid.envs, layerbid.agents])

@@ -1,13 +1,16 @@
 """What a program may rely on, as plain data.
 
-At a release, `python -m tests.released.record` writes it to `tests/data/released.json`. Between
-releases that file is never rewritten: later code may add to what it records, and nothing else.
+At a release, `python -m tests.released.record COMMIT` writes it to `COMMIT.json` in this folder,
+and keeps what each command stored in the folder `COMMIT`. Neither is ever rewritten: later code may
+add to what they record, and nothing else.
 """
 
 import hashlib
 import inspect
 import io
 import json
+import shutil
+import sys
 import tempfile
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from importlib import import_module
@@ -21,9 +24,9 @@ from layerbid.cli import app, main
 from layerbid.envs.rules import Rules
 from layerbid.mechanisms.names import BUILT_IN
 from layerbid.network.generators import FAMILIES
-from tests.support import DATA, QUICK
+from tests.support import QUICK
 
-RECORD = DATA / "released.json"
+HERE = Path(__file__).resolve().parent
 PACKAGES = ("layerbid", "layerbid.envs", "layerbid.agents")
 MODULES = (
     "layerbid.errors",
@@ -32,6 +35,7 @@ MODULES = (
     *(f"layerbid.mechanisms.algorithm{number}" for number in range(1, 7)),
 )
 AUDIT = "audit --workers 1 --market example:two-receivers --max-bid 4 --no-ablation"
+ONE = "--workers 1 --market example:chain --max-bid 4"
 COMMAND_LINES = (
     f"{AUDIT} --mechanism alg6-printed --out audited",
     f"audit {QUICK} --market example:chain --max-bid 4 --mechanism pay-as-bid --fail-on-violation",
@@ -44,7 +48,16 @@ COMMAND_LINES = (
     "search example:chain --mechanism vcg-approx --fail-on-violation",
     "topology topohub:sndlib/polska",
     "train --workers 1 --mechanism pay-as-bid --learner hedge --steps 99 --seeds 2 --episodes 100",
+    f"audit {ONE} --mechanism example:second_price.py:auction --require all --out audit",
+    f"prove {ONE} --mechanism alg2-repaired --mechanism vcg-approx --smtlib --out prove",
+    f"prove {ONE} --mechanism pay-as-bid --fail-on-violation",
+    f"prove {ONE} --mechanism vcg-exact --paths 1",
+    f"repair {ONE} --mechanism pay-as-bid --no-coalitions --out repair",
+    f"equilibrium {ONE} --mechanism pay-as-bid --max-value 3 --starts 2 --out equilibrium",
+    "report prove",
+    "replay repair",
 )
+STORED = ("audit", "prove", "repair", "equilibrium")
 
 
 def signature(function):
@@ -71,6 +84,8 @@ def public_objects():
     market = layerbid.load_market("example:chain")
     for name in BUILT_IN:
         yield f"make_mechanism({name})", type(layerbid.make_mechanism(name, market))
+    yield "prove()", type(layerbid.prove("pay-as-bid", market))
+    yield "solve_equilibrium()", type(layerbid.solve_equilibrium("pay-as-bid", market, 1))
     yield "parallel_env()", type(layerbid.envs.parallel_env("pay-as-bid", market))
     env = layerbid.envs.AuctionEnv("pay-as-bid", market)
     for name in ("q-learning", "hedge", "policy-gradient", "ppo"):
@@ -80,6 +95,11 @@ def public_objects():
 # Objects that users are handed, and never build, with what the manual says of them.
 HANDED_OUT = {
     "make_mechanism(": ("run", "run_batch", "market", "randomised"),
+    "prove(": ("verdict", "reason", "witness", "smtlib"),
+    "solve_equilibrium(": (
+        *("strategies", "revenue", "welfare", "remaining_gain", "relative_loss", "converged"),
+        "details",
+    ),
     "make_learner(": ("learn", "__call__"),
     "parallel_env(": ("reset", "step", "what_if", "render", "observation_space", "action_space"),
 }
@@ -126,7 +146,7 @@ def key_paths(data, path=""):
     return {*named, *(found for key, item in named.items() for found in key_paths(item, key))}
 
 
-def outputs():
+def outputs(keep_in=None):
     """Each command line's exit code, and the keys and verdicts in its JSON."""
     found = []
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -138,6 +158,9 @@ def outputs():
                     found.append(f"{line}: exit {stopped.code or 0}")
             keys = key_paths(json.loads(out.getvalue() or "{}"))
             found += [f"{line.split()[0]}: {key}" for key in sorted(keys)]
+        for name in STORED if keep_in else ():
+            made_again = shutil.ignore_patterns("chunks", "figures", "tables", "*.html", ".*")
+            shutil.copytree(name, keep_in / name, ignore=made_again)
     return list(dict.fromkeys(found))
 
 
@@ -173,6 +196,7 @@ def draws():
 
 
 if __name__ == "__main__":
-    parts = {"command line": command_line(), "outputs": outputs(), "draws": draws()}
+    commit = sys.argv[1]
+    parts = {"command line": command_line(), "outputs": outputs(HERE / commit), "draws": draws()}
     lines = json.dumps(python_interface() | parts, indent=0)
-    Path(RECORD).write_text(lines + "\n", encoding="utf-8")
+    (HERE / f"{commit}.json").write_text(lines + "\n", encoding="utf-8")

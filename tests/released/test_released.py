@@ -1,13 +1,26 @@
 """Nothing that was released is removed or narrowed. Additions pass."""
 
 import json
+import shutil
+from functools import cache
+from pathlib import Path
 
 import pytest
 
+import layerbid
 from tests.released import record
 
-RELEASED = json.loads(record.RECORD.read_text(encoding="utf-8"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=["8fa9581", "901dc47"])
+def release(request):
+    return json.loads((record.HERE / f"{request.param}.json").read_text(encoding="utf-8"))
+
+
+@cache
+def today(recorder):
+    return recorder()
 
 
 def narrowings(released, now):
@@ -30,12 +43,12 @@ def narrowings(released, now):
             yield f"{name} is new and required"
 
 
-def test_python_names_and_signatures():
-    now = record.python_interface()
-    assert set(RELEASED["names"]) - set(now["names"]) == set()
+def test_python_names_and_signatures(release):
+    now = today(record.python_interface)
+    assert set(release["names"]) - set(now["names"]) == set()
     faults = [
         f"{name}: {fault}"
-        for name, released in RELEASED["signatures"].items()
+        for name, released in release["signatures"].items()
         for fault in narrowings(released, now["signatures"][name])
     ]
     assert faults == []
@@ -56,17 +69,45 @@ def test_the_guard_tells_narrowing_from_widening(changed, faults):
     assert list(narrowings(released, record.signature(changed))) == faults
 
 
-def test_commands_and_flags():
-    released, now = set(RELEASED["command line"]), set(record.command_line())
+def test_commands_and_flags(release):
+    released, now = set(release["command line"]), set(record.command_line())
     assert not [x for x in released - now if x.removesuffix(" required") not in now]
     commands = {line.split()[0] for line in released}
     assert not [x for x in now - released if x.split()[0] in commands and x.endswith("required")]
 
 
-def test_exit_codes_and_json_keys():
-    assert set(RELEASED["outputs"]) - set(record.outputs()) == set()
+def test_exit_codes_and_json_keys(release):
+    assert set(release["outputs"]) - set(today(record.outputs)) == set()
 
 
-def test_what_seeds_draw():
-    now = record.draws()
-    assert {name: now[name] for name in RELEASED["draws"]} == RELEASED["draws"]
+def test_what_seeds_draw(release):
+    now = today(record.draws)
+    assert {name: now[name] for name in release["draws"]} == release["draws"]
+
+
+def is_within(stored, opened):
+    """Whether all that was stored is still there. More may have been added."""
+    if isinstance(stored, dict):
+        return all(key in opened and is_within(item, opened[key]) for key, item in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(opened) and all(map(is_within, stored, opened))
+    return stored == opened
+
+
+@pytest.mark.parametrize("kind", record.STORED)
+def test_stored_folders_open_whole(cli, kind):
+    shutil.copytree(record.HERE / "901dc47" / kind, "run")
+    stored = json.loads(Path("run", f"{kind}.json").read_text(encoding="utf-8"))
+    assert is_within(stored, cli("report run --json").json)
+    assert Path("run/report.html").exists()
+    assert cli("replay run").code == 0
+
+
+def test_a_stored_repair_and_a_stored_equilibrium_still_work():
+    folder, market = record.HERE / "901dc47", layerbid.load_market("example:chain")
+    repaired = layerbid.make_mechanism(f"{folder / 'repair' / 'repaired.py'}:auction", market)
+    ours = layerbid.make_mechanism("alg2-repaired", market)
+    assert repaired.run([2, 9]).payments == ours.run([2, 9]).payments
+    saved = layerbid.agents.load_policy(folder / "equilibrium/policies/pay-as-bid/market0.npz")
+    assert saved.strategies.shape == (2, 4, 5)
+    assert saved.strategies.sum(axis=2) == pytest.approx(1)
