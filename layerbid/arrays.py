@@ -13,6 +13,6 @@ Array = NDArray[Any]
 
 
 def stream(seed: int, purpose: str, *index: int) -> np.random.Generator:
-    """An independent generator for one piece of work, the same on whichever worker runs it."""
+    """Return a generator for one piece of work, which draws the same on whichever worker."""
     key = (crc32(purpose.encode()), *index)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

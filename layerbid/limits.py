@@ -32,7 +32,7 @@ def check(count: int, limit: int, what: str) -> None:
 
 
 def exceeded(limit: int, what: str) -> InputError:
-    """For counting that stops at the limit, and so never learns the total."""
+    """Make the error for a count that stopped at the limit, and so never learned its total."""
     return InputError(f"there are more than {limit:,} {what}, which is past the limit")
 
 

@@ -17,7 +17,7 @@ from layerbid.cli.topics import with_flags
 from layerbid.errors import InputError
 from layerbid.files.notes import gathered_notes, note
 from layerbid.files.numbers import show
-from layerbid.mechanisms.names import BUILT_IN
+from layerbid.mechanisms.names import BUILT_IN, built_in_name
 
 if TYPE_CHECKING:
     from layerbid.experiments.audit.settings import AuditSettings
@@ -115,7 +115,9 @@ def search(context: typer.Context) -> None:
 
     given = context.params
     with redirect_stdout(sys.stderr):
-        shared, market, specs = _one_market(context, given["mechanisms"] or BUILT_IN)
+        shared, market, specs = _one_market(
+            context, given["mechanisms"] or [*map(built_in_name, BUILT_IN)]
+        )
         values, split = (
             profile_of(market, _items(given["values"]), "--values"),
             _split(given["split"]),

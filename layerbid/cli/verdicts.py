@@ -24,11 +24,17 @@ def _has_no_variants(run: Run) -> bool:
     from layerbid.experiments.audit.ablation import VARIANTS
 
     names = {spec.name for spec in run.specs}
-    return run.command == "repair" or not any(x.mechanism in names for x in VARIANTS)
+    return run.command == "repair" or not any(x.name.rpartition(":")[0] in names for x in VARIANTS)
 
 
 def _has_no_coins(run: Run) -> bool:
     return not any(x.randomised or x.takes_seed for x in run.auctions)
+
+
+def _traces_nothing(run: Run) -> bool:
+    from layerbid.experiments.proof.every_market import settle_every_market
+
+    return all(settle_every_market(x, run.population.first, run.settings) for x in run.specs)
 
 
 class Searching:
@@ -81,7 +87,12 @@ class Judging:
         float | None,
         option("The largest gain that is no lie (default: only rounding).", metavar="AMOUNT"),
     ]
-    paths: Annotated[int | None, option("The prover's budget of paths.", metavar="N"), NO_PROOFS]
+    paths: Annotated[
+        int | None,
+        option("The prover's budget of paths.", metavar="N"),
+        NO_PROOFS,
+        Idle("the proof for every market follows no paths; add --trace", _traces_nothing),
+    ]
     trace: Annotated[
         bool | None,
         option(

@@ -110,13 +110,19 @@ class Runner(ExitStack):
     def _run(
         self, work: Callable[[Chunk], BaseModel], chunks: list[tuple[int, Chunk]]
     ) -> Iterator[tuple[int, str]]:
-        if chunks and (self.workers != 1 or self.address) and self._pool:
+        if self._wants_workers(len(chunks)) and self._pool:
             yield from self._pool.run(work, self.guard, chunks)
             return
         for index, chunk in chunks:
             with self.guard(lambda status: None):
                 text = work(chunk).model_dump_json()
             yield index, text
+
+    def _wants_workers(self, chunks: int) -> bool:
+        """Starting Ray for one chunk only costs time, unless users' code must be kept apart."""
+        if self.address or self.workers or self.has_workers or self.guard is not unguarded:
+            return bool(chunks and (self.workers != 1 or self.address))
+        return chunks > 1
 
     @cached_property
     def _pool(self) -> RayPool | None:

@@ -91,7 +91,7 @@ class Population:
         return self.market(0)
 
     def count(self, asked: int | None, usual: int) -> int:
-        """How many markets to cover."""
+        """Return how many markets to cover."""
         return 1 if self.only else asked or usual
 
     def idle_warning(self, markets: int) -> str | None:
@@ -141,7 +141,7 @@ def of_one_market(market: Market | str | PathLike[str], seed: int) -> Population
 
 
 def population_of(settings: MarketSettings, market: Market | None = None) -> Population:
-    """`market` takes the place of those that the settings name."""
+    """Return the markets that the settings name, or just `market` if one is given."""
     with gathered_notes() as notes:
         population = of_one_market(market, settings.seed) if market else _described_by(settings)
         if settings.distribution:

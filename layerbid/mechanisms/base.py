@@ -36,14 +36,14 @@ def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
 
 
 def with_seeds(splits: Ints, seeds: ArrayLike) -> Ints:
-    """The splits with a seed at the end of each, for a mechanism that `takes_seed`."""
+    """Pack a seed onto the end of each split, for a mechanism that `takes_seed`."""
     coins = np.empty((len(splits), splits.shape[1] + 1), np.int64)
     coins[:, :-1], coins[:, -1] = splits, seeds
     return coins
 
 
 def by_column(outcomes: Iterable[tuple[int, Amount]]) -> tuple[list[int], list[Amount]]:
-    """Each agent's layers and payment, as the layers and the payments."""
+    """Turn a pair of layers and payment for each agent into a list of each."""
     layers, payments = zip(*outcomes, strict=True)
     return list(layers), list(payments)
 
@@ -84,7 +84,7 @@ class Mechanism(ABC):
     runs_alike: ClassVar[bool] = True
     """Whether it takes the same steps on symbolic bids as on plain ones, which a proof checks."""
     takes_seed: ClassVar[bool] = False
-    """Whether a split may have one more entry, the seed of any coins that the mechanism draws."""
+    """Whether it is handed packed coins: the split, and then the seed of its own coins."""
     draws = False
     """Whether it is known to draw coins of its own. Some do so only on rare bids."""
 
@@ -94,24 +94,24 @@ class Mechanism(ABC):
         return False
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
-        """The largest gain that is no lie: what the user asked for, or else what rounding adds."""
+        """Return the largest gain that is no lie: the one asked for, or what rounding can add."""
         return max(asked or 0, TOLERANCE)
 
     @abstractmethod
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
-        """Layers and payments, in plain exact arithmetic. This is the mechanism's definition."""
+        """Return the layers and payments in plain exact arithmetic. This defines the mechanism."""
 
     def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
-        """One agent's layers and payment. Where `decide` is made of these, it is `separable`."""
+        """Return one agent's layers and payment. A `separable` mechanism does this faster."""
         layers, payments = self.decide(bids, split)
         return layers[agent], payments[agent]
 
     def answer(self, bids: Profile, split: Profile) -> tuple[Sequence[Any], Sequence[Any]]:
-        """`decide` without its checks, which would look at symbolic bids."""
+        """Do what `decide` does without checking the result, so that a proof can follow it."""
         return self.decide(bids, split)
 
     def users_code(self) -> object:
-        """The object from which all code that we did not write, and its state, can be reached."""
+        """Return the object from which all of a user's code and its state can be reached."""
         return self
 
     def prepare(self) -> None:
@@ -119,7 +119,7 @@ class Mechanism(ABC):
         return
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
-        """Transmissions that carry at least these layers."""
+        """Return transmissions that carry at least these layers."""
         if not all(isinstance(own, int) for own in layers):
             raise InputError("a fractional allocation has no flows")
         routing = self.market.remember(Feasibility).routing(layers)
@@ -130,7 +130,7 @@ class Mechanism(ABC):
     def run(
         self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
     ) -> Outcome:
-        """One auction, exactly. A randomised mechanism takes its split, or draws from `seed`."""
+        """Run one auction exactly. A randomised one takes its split, or draws it from `seed`."""
         profile = tuple(checked_bids(bids, self.market, dimensions=1).tolist())
         coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
         layers, payments = self.decide(profile, coins)
@@ -156,7 +156,7 @@ class Mechanism(ABC):
     def run_batch(
         self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
     ) -> Batch:
-        """Layers and payments for each row of bids. `split` is one for all rows, or one for each.
+        """Run an auction for each row of bids. `split` is one for all rows, or one for each.
 
         Payments are int64 if the mechanism charges whole numbers and float64 otherwise. Amounts
         too large for those come as exact Python numbers in an object array.
@@ -167,7 +167,7 @@ class Mechanism(ABC):
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
     ) -> Batch:
-        """`run_batch` without its checks, and only for these agents' columns.
+        """Do what `run_batch` does without its checks, and return only these agents' columns.
 
         The payments are precise enough to be set against values up to `largest_value`.
         """
@@ -177,7 +177,7 @@ class Mechanism(ABC):
         return self._evaluate_plainly(bids, splits, agents)
 
     def evaluate_deviations(self, deviations: Deviations, largest_value: int = 0) -> Batch:
-        """The layers and payments of those who deviate: (groups, profiles, bids, members)."""
+        """Return the outcomes of those who deviate, as (groups, profiles, bids, members)."""
         parts = []
         for members, bids, splits in deviations.written_out():
             span = range(min(members), max(members) + 1)
@@ -192,7 +192,7 @@ class Mechanism(ABC):
         return largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
-        """`evaluate` on bids for which machine numbers are safe: the place for a fast path."""
+        """Evaluate bids for which machine numbers are safe. Override this to add a fast path."""
         layers, payments = self._evaluate_plainly(bids, splits, agents)
         if np.abs(payments).max(initial=0) >= FLOAT_AMOUNTS:
             return layers, payments
@@ -213,7 +213,7 @@ class Mechanism(ABC):
         return np.array(layers, np.int64).reshape(shape), np.array(payments, object).reshape(shape)
 
     def named_coins(self, coins: Ints | Profile) -> dict[str, Any]:
-        """One row of splits as the `split` and the `seed` that `run` takes."""
+        """Unpack one row of coins into the `split` and the `seed` that `run` takes."""
         count = len(self.market.agents)
         return {
             "split": [int(coin) for coin in coins[:count]] if self.randomised else None,
@@ -234,13 +234,13 @@ class Mechanism(ABC):
 
 
 def draw_coins(auction: Mechanism, rng: np.random.Generator, count: int) -> Ints:
-    """So many rows of splits, as this mechanism takes them."""
+    """Draw coins for so many auctions, packed as this mechanism's `evaluate` takes them."""
     splits = rng.integers(1 + auction.randomised, size=(count, len(auction.market.agents)))
     return with_seeds(splits, rng.integers(SEEDS, size=count)) if auction.takes_seed else splits
 
 
 def is_ours(kind: type) -> bool:
-    """A user's subclass may have changed a method and left its shortcut as it was."""
+    """Say whether we wrote this class. In a user's subclass, our shortcuts may be out of date."""
     return kind.__module__.startswith("layerbid.")
 
 

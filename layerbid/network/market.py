@@ -110,7 +110,7 @@ class Market:
         return None if x is None or routing is None else layer_flows(self.network, routing, x)
 
     def _allocation(self, layers: Sequence[int]) -> tuple[int, ...] | None:
-        """The counts as ints, or None if one is beyond its agent's reach."""
+        """Return the counts as ints, or None if one is beyond its agent's reach."""
         with located("layers"):
             x = tuple(whole(own + 0 if isinstance(own, bool | np.bool_) else own) for own in layers)
             if len(x) != len(self.agents):
@@ -118,11 +118,11 @@ class Market:
         return x if all(map(le, x, self.reach)) else None
 
     def plain(self) -> "Market":
-        """The same market with nothing remembered, on which no compiled flow code is used."""
+        """Copy the market, so that it remembers nothing and uses no compiled flow code."""
         return replace(self, _compiled=False)
 
     def remember(self, build: Callable[[Network], T]) -> T:
-        """`build(self.network)`, made once and shared by every mechanism on this market."""
+        """Return `build(self.network)`, which is made once and shared by all mechanisms here."""
         memory = self.__dict__.setdefault("_memory", {})
         if build not in memory:
             original = vars(self).get("_originals", {}).get(build)
@@ -141,7 +141,7 @@ def sharing_only(market: Market, build: Callable[[Network], Any]) -> Market:
 
 
 def with_agents(market: Market, agents: tuple[Agent, ...]) -> Market:
-    """The market with other agents, keeping what was worked out about its links if it can."""
+    """Copy a market with other agents, keeping what is known about its links if possible."""
     changed, known = replace(market, agents=agents), vars(market).get("network")
     if shared := known and known.for_receivers([agent.node for agent in agents]):
         vars(changed)["network"] = shared

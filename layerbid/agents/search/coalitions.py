@@ -107,7 +107,7 @@ def search_jointly(
 
 
 def _with_alias(game: Game, agent: int, sides: int, bids: Ints) -> tuple[Mechanism, Batch]:
-    """The auction with a second name for the agent, and what both get on each side it can be on."""
+    """Give the agent a second name. Return that auction, and what both names get on each side."""
     auction, count = game.spec.build(with_alias(game.market, agent)), game.values.shape[1]
     values = game.values.repeat(sides, axis=0)
     coins = game.coins.repeated(sides).with_agent(np.arange(len(values)) % sides)

@@ -61,7 +61,7 @@ class Lie(Document):
     """The market's number in its population."""
 
     def plays(self) -> tuple[Play, Play]:
-        """The truth, and the lie."""
+        """Return the truthful play and the lying play."""
         count = len(self.values)
         if self.draws:
             coins = drawn_coins(self.seed or 0, self.draws, count)
@@ -79,7 +79,7 @@ class Lie(Document):
         )
 
     def gains(self, truthful: Batch, lying: Batch) -> list[Any]:
-        """Each member's total over the coins, from every agent's outcome in the two plays."""
+        """Return each member's gain, summed over the coins, from the outcomes of the two plays."""
 
         def utility(outcome: Batch, member: int) -> Any:
             layers, paid = (sum(array[:, member].tolist()) for array in outcome)
@@ -89,7 +89,7 @@ class Lie(Document):
         return [utility(lying, member) - utility(truthful, member) for member in self.members]
 
     def by_person(self, outcome: Batch) -> Batch:
-        """The lying play's outcome, with an alias's part given to its owner."""
+        """Give an alias's part of the lying play's outcome to its owner."""
         if self.alias is None:
             return outcome
         [owner], (layers, payments) = self.members, (array.copy() for array in outcome)
@@ -99,7 +99,7 @@ class Lie(Document):
 
 
 def as_one(layers: Array, payments: Array) -> Batch:
-    """One person behind two names (the last axis) enjoys the most layers, and pays for both."""
+    """Join two names (the last axis) into one person, who enjoys the most layers and pays both."""
     return np.maximum(layers[..., 0], layers[..., 1]), payments[..., 0] + payments[..., 1]
 
 
@@ -117,13 +117,13 @@ def drawn_coins(seed: int, count: int, agents: int) -> Coins:
 
 
 def stronger(first: Lie | None, second: Lie | None) -> Lie | None:
-    """A lie at a drawn value comes first, then the larger gain, then the earlier find."""
+    """Pick the better lie: one at a drawn value, or else the larger gain, or else the first."""
     lies = [lie for lie in (first, second) if lie]
     return max(lies, key=lambda lie: (lie.drawn, lie.gain), default=None)
 
 
 def pays(kind: Kind, gains: Sequence[Any], tolerance: float) -> Any:
-    """Whether members with these gains, a number or an array for each, would agree to the lie.
+    """Say whether members with these gains, a number or an array for each, would agree to lie.
 
     With side payments the total must rise. Without, someone must gain and nobody lose.
     """

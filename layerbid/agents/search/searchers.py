@@ -37,12 +37,12 @@ class Searcher(ABC):
 
 
 class Exhaustive(Searcher):
-    """Every integer bid from 0 to the maximum."""
+    """Tries every integer bid from 0 to the maximum."""
 
     exhaustive = True
 
     def agents_at_once(self, probe: Probe) -> int:
-        """One, unless the mechanism is compiled: if it gives up, the lies so far must stand."""
+        """Only compiled code takes several agents at once, since a solver may give up midway."""
         if probe.game.auction.effort != "compiled":
             return 1
         return max(1, POINTS_AT_ONCE // (probe.game.size * (probe.max_bid + 1)))
@@ -52,7 +52,7 @@ class Exhaustive(Searcher):
 
 
 class Random(Searcher):
-    """Uniform draws, a few at a time."""
+    """Tries bids that are drawn uniformly, a few at a time."""
 
     def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
         curves = None

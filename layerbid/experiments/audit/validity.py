@@ -173,7 +173,7 @@ class Inspection:
 
 
 def _fits(market: Market, layers: list[float]) -> bool | None:
-    """Shares of a layer fit if whole layers would. If those do not, it is left open."""
+    """Say whether layers fit. Shares of a layer fit if whole ones would, and else it is unknown."""
     with suppress(SolverLimitError):
         whole = [math.ceil(own) for own in layers]
         return market.fits(whole) or (False if whole == layers else None)

@@ -34,7 +34,7 @@ class Ruling(Document):
 
 
 def confirm_all(suspects: Sequence[Suspect], runner: Runner) -> list[Ruling]:
-    """A ruling on each suspect. Each witness is also saved as a market file."""
+    """Rule on each suspect, and save each witness as a market file."""
     rulings = list(runner.map("Witnesses", rule_on, suspects, Ruling))
     for witness in filter(None, (ruling.witness for ruling in rulings)):
         runner.save(witness.file, dump_json(witness.as_market_data()))

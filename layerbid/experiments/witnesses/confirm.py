@@ -20,7 +20,7 @@ REPEATS = 20
 
 
 class Means(NamedTuple):
-    """For each agent, over the lie's coins. There is just one, unless it is in expectation."""
+    """Each agent's mean outcome over a lie's coins, of which only a lie in expectation has many."""
 
     layers: list[Number]
     payments: list[Number]
@@ -29,7 +29,7 @@ class Means(NamedTuple):
 
 class Check(NamedTuple):
     auctions: list[Mechanism]
-    """Those of the truth and of the lie."""
+    """The auction that the truth was run on, and the one that the lie was run on."""
     truthful: Means
     lying: Means
     gain: Number
@@ -37,7 +37,7 @@ class Check(NamedTuple):
 
 
 def plainly(spec: MechanismSpec, market: Market) -> Mechanism:
-    """The definition, with no fast path and no compiled routing."""
+    """Build the mechanism as it is defined, with no fast path and no compiled routing."""
     return spec.as_defined(market.plain())
 
 
@@ -56,7 +56,7 @@ def run_each(auction: Mechanism, profiles: list[list[int]], coins: Coins) -> Bat
 def check(
     build: Callable[[Market], Mechanism], lie: Lie, max_bid: int = 0, tolerance: float | None = 0
 ) -> Check:
-    """By default any gain holds. With `tolerance=None`, it must be more than rounding."""
+    """Run the truth and the lie. Any gain holds, or with `tolerance=None` any beyond rounding."""
     plays = lie.plays()
     auctions = [build(plays[0].market)]
     auctions.append(build(plays[1].market) if lie.alias else auctions[0])

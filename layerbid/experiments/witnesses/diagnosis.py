@@ -68,7 +68,7 @@ def _plotted(number: Number) -> int | float:
 
 
 def _sample(auction: Mechanism, lie: Lie, top: int) -> dict[int, tuple[int, Number]]:
-    """Every bid or, in a wide range, a grid refined until each change of layers is pinned down."""
+    """Run every bid or, in a wide range, a grid that is refined wherever the layers change."""
     [agent] = lie.members
     truth, _ = lie.plays()
     outcomes: dict[int, tuple[int, Number]] = {}

@@ -10,7 +10,7 @@ from layerbid.network.market_file import market_to_data
 
 
 class Side(Document):
-    """The outcome under one of the two bid profiles; a mean, if it is over all splits."""
+    """The outcome of the truth or of the lie. For a lie in expectation, it is the mean."""
 
     layers: list[str]
     payments: list[str]
@@ -63,7 +63,7 @@ class Witness(Claim):
     diagnosis: Diagnosis | None
 
     def bid_text(self, agent: int) -> str:
-        """The agent's bid in the lie, and that of its second name."""
+        """Write the agent's bid in the lie, with that of its second name if it has one."""
         liar = self.market.agents[agent].name in self.members
         return f"{self.bids[agent]}" + (f" and {self.alias.bid}" if self.alias and liar else "")
 
@@ -78,7 +78,7 @@ class Witness(Claim):
 
 
 def slug(name: str) -> str:
-    """A file name for a mechanism. A user's path is cut short, and a digest keeps it distinct."""
+    """Make a file name for a mechanism. A path is cut short, and a digest keeps it distinct."""
     if re.fullmatch(r"[a-z0-9-]{1,60}", name):
         return name
     tail = re.sub(r"[^a-z0-9]+", "-", re.split(r"[/\\]", name.lower())[-1]).strip("-")

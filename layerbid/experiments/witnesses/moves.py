@@ -32,7 +32,7 @@ def _lower(number: Number, least: int) -> list[int]:
 
 
 def _in_market(lie: Lie, **changes: Any) -> Iterator[Lie]:
-    """The lie in a changed market, if that is a market at all."""
+    """Yield the lie in a changed market, unless the changes leave no valid market."""
     market = lie.market
     links, agents = changes.get("links", market.links), changes.get("agents", market.agents)
     needed = {changes.get("source", market.source), *(agent.node for agent in agents)}
@@ -59,7 +59,7 @@ def fewer_agents(lie: Lie) -> Iterator[Lie]:
 
 
 def star_network(lie: Lie) -> Iterator[Lie]:
-    """Unit layers and a link for each agent, from the source or behind a shared one.
+    """Replace the network by a star: a link for each agent, from the source or from one hub.
 
     Each agent keeps its reach or, failing that, only its rank by reach.
     """

@@ -28,7 +28,7 @@ def amounts(lie: Lie) -> list[int]:
 
 
 def size(lie: Lie) -> tuple[Number, ...]:
-    """Bids of 0 and an empty side count against a lie: they make it look like a corner case."""
+    """Measure a lie. Bids of 0 and an empty side add to it, since they look like a corner case."""
     market = lie.market
     zeros = amounts(lie).count(0)
     sides = {coin for agent, coin in enumerate(lie.split or ()) if market.reach[agent]}
@@ -48,7 +48,7 @@ class Shrinker:
         self._build_once = lru_cache(self.spec.build)
 
     def shrink(self, lie: Lie) -> Lie:
-        """Searching afresh is dearer than replaying the lie, so it waits until replaying stalls."""
+        """Replay the lie in smaller markets and, only when that stalls, search them for a new lie."""
         searched = moves.WORTH_A_SEARCH if lie.kind == "single" else ()
         # Huge bids are slow to run, so they come down first.
         while max(amounts(lie)) > SWEPT_BIDS and (
