@@ -15,7 +15,8 @@ import layerbid
 from layerbid import Agent, Link, Market
 from layerbid.execution.runner import Runner
 from layerbid.experiments.population import STANDARD_MIX, Population
-from layerbid.experiments.training.run import DEFAULT_MECHANISMS, Training
+from layerbid.experiments.training.base import DEFAULT_MECHANISMS
+from layerbid.experiments.training.run import Training
 from layerbid.experiments.training.settings import TrainSettings
 
 MARKETS = 10

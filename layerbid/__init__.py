@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from layerbid.network.placement import market_from_graph
     from layerbid.network.readers import read_topology
     from layerbid.notebook import audit, prove, solve_equilibrium
+    from layerbid.playing import play_repeatedly
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "load_market",
     "make_mechanism",
     "market_from_graph",
+    "play_repeatedly",
     "prove",
     "read_topology",
     "repair",
@@ -63,5 +65,6 @@ __getattr__, __dir__ = lazy_names(
         "network.placement": ["market_from_graph"],
         "network.readers": ["read_topology"],
         "notebook": ["audit", "prove", "solve_equilibrium"],
+        "playing": ["play_repeatedly"],
     },
 )

@@ -5,9 +5,31 @@ from typing import Annotated
 import typer
 
 from layerbid.cli import options as flags
+from layerbid.cli.idle_flags import Idle, Run
 from layerbid.cli.options import option
 from layerbid.cli.running import run_experiment
 from layerbid.cli.topics import with_flags
+
+
+def _repeats(run: Run) -> bool:
+    return bool(run.settings.rounds)
+
+
+def _across_markets(run: Run) -> bool:
+    return bool(run.settings.markets) and not run.population.only
+
+
+def _nobody_explores(run: Run) -> bool:
+    together = [] if _across_markets(run) else run.settings.together
+    return not _repeats(run) and "q-learning" not in [*run.settings.learners, *together]
+
+
+NOT_REPEATED = Idle("in repeated play, every agent learns by Q-learning in one market", _repeats)
+ONLY_REPEATED = Idle("it is for repeated play; give --rounds", lambda run: not _repeats(run))
+ONE_MARKET = Idle(
+    "there is only one market", lambda run: run.population.only and run.settings.markets > 1
+)
+ONLY_Q_LEARNING = Idle("only q-learning explores in this way", _nobody_explores)
 
 
 class Learning:
@@ -20,53 +42,131 @@ class Learning:
             "--learner",
             metavar="NAME",
         ),
+        NOT_REPEATED,
     ]
     together: Annotated[
         list[str] | None,
         option(
             "A learner for all agents at once (default hedge), or none. Repeatable.", metavar="NAME"
         ),
+        NOT_REPEATED,
+        Idle(
+            "one agent learns across markets",
+            lambda run: _across_markets(run) and run.flags["together"] != ("none",),
+        ),
     ]
     agent: Annotated[
-        str | None, option("Who learns alone (default: who can gain most).", metavar="NAME")
+        str | None,
+        option(
+            "Who learns alone, or is forced to deviate (default: who can gain most).",
+            metavar="NAME",
+        ),
     ]
     observe: Annotated[
         str | None,
-        option("What it sees: its own value, or also rivals' bids.", metavar="own|rivals"),
+        option(
+            "What it sees: its own value, or also rivals' bids or the market.",
+            metavar="own|rivals|market",
+        ),
+        NOT_REPEATED,
     ]
     rivals: Annotated[
         str | None,
         option(
             "A saved policy or equilibrium for its rivals (default: the truth).", metavar="FILE"
         ),
+        NOT_REPEATED,
+    ]
+    markets: Annotated[
+        int | None,
+        option("Train one policy in N markets, and score it in 100 others.", metavar="N"),
+        NOT_REPEATED,
+        ONE_MARKET,
+    ]
+    values: Annotated[
+        str | None,
+        option("Drawn (the default), or the market's own (with --rounds).", metavar="drawn|market"),
     ]
     seeds: Annotated[
         int | None, option("Independent runs of each learner (default 5).", metavar="N")
     ]
-    steps: Annotated[int | None, option("Auctions for each learner to learn from.", metavar="N")]
+    steps: Annotated[
+        int | None, option("Auctions for each learner to learn from.", metavar="N"), NOT_REPEATED
+    ]
     episodes: Annotated[
-        int | None, option("Fresh episodes to measure on (default 20000).", metavar="N")
+        int | None,
+        option("Fresh episodes to measure on (default 20000).", metavar="N"),
+        NOT_REPEATED,
+    ]
+    learning_rate: Annotated[
+        float | None, option("The size of a learner's steps (with --rounds, 0.05).", metavar="X")
+    ]
+    exploration: Annotated[
+        float | None,
+        option("Q-learning's chance of a random bid (with --rounds, 0.025).", metavar="X"),
+        ONLY_Q_LEARNING,
+    ]
+    exploration_decay: Annotated[
+        float | None,
+        option("That chance falls as exp(-X * round) (with --rounds, 0.0002).", metavar="X"),
+        ONLY_Q_LEARNING,
     ]
 
 
-@with_flags(flags.Subject, Learning, flags.OwnNetwork, flags.Running)
+class Repeating:
+    """Repeated play"""
+
+    rounds: Annotated[
+        int | None,
+        option(
+            "All agents learn in one game of N rounds, with bids up to the largest value.",
+            metavar="N",
+        ),
+    ]
+    memory: Annotated[
+        int | None,
+        option("1 to recall the last round's bids (default 0).", metavar="0|1"),
+        ONLY_REPEATED,
+    ]
+    feedback: Annotated[
+        str | None,
+        option("Learn from the bid made (the default), or from every bid.", metavar="own|all"),
+        ONLY_REPEATED,
+    ]
+    discount: Annotated[
+        float | None,
+        option("The weight of the next round (default 0.99).", metavar="X"),
+        ONLY_REPEATED,
+    ]
+
+
+@with_flags(flags.Subject, Learning, Repeating, flags.OwnNetwork, flags.Running)
 def train(context: typer.Context) -> None:
-    """Train bidders and see whether they learn to lie.
+    """Train bidders and see whether they learn to lie, or to collude.
 
     \b
-    Example:
+    Examples:
       layerbid train --mechanism vcg-approx --learner hedge --seeds 3
+      layerbid train --mechanism pay-as-bid --rounds 1000000
     """
+    from layerbid.experiments.training.across import TrainingAcross
+    from layerbid.experiments.training.base import TrainExperiment, training_markets
+    from layerbid.experiments.training.repeated import RepeatedPlay
     from layerbid.experiments.training.run import Training
     from layerbid.experiments.training.settings import TrainSettings
 
-    run_experiment(context, Training, TrainSettings)
+    def experiment(settings: TrainSettings) -> TrainExperiment:
+        population = training_markets(settings)
+        in_turn = TrainingAcross if settings.markets and not population.only else Training
+        return (RepeatedPlay if settings.rounds else in_turn)(settings, (), population)
+
+    run_experiment(context, experiment, TrainSettings)
 
 
 class Solving:
     """Solving"""
 
-    markets: Annotated[int | None, option("Markets to cover (default 2).", metavar="N")]
+    markets: Annotated[int | None, option("Markets to cover (default 2).", metavar="N"), ONE_MARKET]
     max_value: Annotated[
         int | None, option("The largest value (default 20, or the market's largest).", metavar="N")
     ]

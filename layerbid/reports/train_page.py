@@ -1,17 +1,40 @@
 """The report of a training run, which an audit can also include."""
 
-from layerbid.experiments.training.results import Trained, TrainResults
+from pathlib import Path
+
+from layerbid.experiments.training.results import Across, Trained, TrainResults
 from layerbid.experiments.witnesses.model import slug
 from layerbid.reports import train_tables as tables
 from layerbid.reports.page import Block, Figure, Headline, Page, Row, Section, percent, text_of
 from layerbid.reports.plots import Series, line_plot
+from layerbid.reports.train_repeated import repeated_blocks
+from layerbid.reports.witness_section import witness_section
+
+SEEN = {"rivals": ", and its rivals' bids", "market": ", and who can receive which layers"}
 
 
-def train_page(training: TrainResults) -> Page:
-    headlines = Row([_headline(name, trained) for name, trained in training.mechanisms.items()])
-    blocks: list[Block] = [headlines, Section("What was learned", learner_blocks(training))]
+def train_page(training: TrainResults, folder: Path) -> Page:
+    witnesses = [
+        witness_section(f"A lie that was learned under {name}", witness, folder, folded=True)
+        for name, witness in training.learned_lies.items()
+    ]
+    if training.repeated:
+        lead = "Do bidders who are never told to cooperate drive revenue down?"
+        return Page("Repeated play", lead, [*repeated_blocks(training), *witnesses])
+    headlines = [_headline(name, trained) for name, trained in training.mechanisms.items()]
+    headlines += [_across_headline(name, runs) for name, runs in training.across.items()]
+    blocks: list[Block] = [Row(headlines), Section("What was learned", learner_blocks(training))]
+    curves = [tables.curve_table(training)] if training.mechanisms else []
     lead = "Do bidders who only seek utility end up lying?"
-    return Page("Learning bidders", lead, blocks, [tables.curve_table(training)])
+    return Page("Learning bidders", lead, [*blocks, *witnesses], curves)
+
+
+def _across_headline(name: str, runs: list[Across]) -> Headline:
+    best = max(runs, key=lambda run: run.gain.mean)
+    if (best.gain.low or 0) > 1e-9:
+        detail = f"{best.learner} gains {text_of(best.gain)} an auction."
+        return Headline(name, "Learners gain by lying in markets that they never saw.", [detail])
+    return Headline(name, "No learner was shown to beat the truth in unseen markets.", [])
 
 
 def _headline(name: str, trained: Trained) -> Headline:
@@ -34,14 +57,15 @@ def _headline(name: str, trained: Trained) -> Headline:
 
 
 def learner_blocks(training: TrainResults) -> list[Block]:
-    seen = "its own value and reach" + ", and its rivals' bids" * (training.observe == "rivals")
+    seen = "its own value and reach" + SEEN.get(training.observe, "")
     values = f" Values are {training.values}." if training.values else ""
+    where = "There are" if training.across else "The market is"
     blocks: list[Block] = [
-        f"The market is {training.market}.{values} A learner sees {seen}. Each policy is measured "
+        f"{where} {training.market}.{values} A learner sees {seen}. Each policy is measured "
         "on fresh episodes, paired with truthful bids on the same draws. Many bids tie, so a bid "
         "far from the value is not by itself a gain.",
         *tables.cautions(training),
-        tables.alone_table(training),
+        (tables.across_table if training.across else tables.alone_table)(training),
         *(_plots(name, trained, training) for name, trained in training.mechanisms.items()),
     ]
     if (together := tables.together_table(training)).rows:

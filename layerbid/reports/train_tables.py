@@ -1,12 +1,13 @@
 """The tables of a training run."""
 
-from layerbid.experiments.training.results import Alone, Trained, TrainResults
+from layerbid.experiments.training.results import Alone, Repeated, Trained, TrainResults
 from layerbid.experiments.training.score import share_of_gain
-from layerbid.reports.page import Share, Table
+from layerbid.files.numbers import count
+from layerbid.reports.page import Share, Table, text_of
 
 
 def shown_share(trained: Trained, run: Alone) -> float | None:
-    """Worked out again, because older runs stored shares of gains near zero."""
+    """Work the share out again, because older runs stored shares of gains near zero."""
     return share_of_gain(run.gain.mean, trained.best_gain, trained.truthful_utility)
 
 
@@ -20,9 +21,83 @@ def cautions(training: TrainResults) -> list[str]:
     ]
 
 
-def alone_table(training: TrainResults) -> Table:
+def summary_tables(training: TrainResults) -> list[Table]:
+    """Return the main tables of whichever form of training was run."""
+    makers = alone_table, together_table, across_table, repeated_table
+    return [table for make in makers if (table := make(training)).rows]
+
+
+def repeated_verdict(played: Repeated) -> tuple[str, str]:
+    """Say whether the learners' revenue is surely below the benchmark, and give the figures."""
+    settled = played.equilibrium_revenue
+    what = "truthful play" if settled is None else "the equilibrium"
+    benchmark = played.truthful_revenue if settled is None else settled
+    high = played.revenue.high
+    below = high is not None and high < benchmark - 1e-9
+    answer = f"Revenue {'ends' if below else 'was not shown to end'} below that of {what}."
+    other = "no equilibrium was found" if settled is None else f"the equilibrium {text_of(settled)}"
+    return answer, (
+        f"The learners pay {text_of(played.revenue)} a round; truthful play pays "
+        f"{text_of(played.truthful_revenue)}, and {other}. Bids had settled in "
+        f"{played.settled} of {count(len(played.revenue_by_seed), 'seed')}."
+    )
+
+
+def repeated_table(training: TrainResults) -> Table:
+    return Table.of(
+        "repeated-play",
+        (
+            {
+                "Mechanism": name,
+                "Revenue": played.revenue,
+                "Truthful": played.truthful_revenue,
+                "Equilibrium": played.equilibrium_revenue,
+                "Welfare": played.welfare.mean,
+                "Truthful welfare": played.truthful_welfare,
+                "Settled": played.settled,
+                "Temptation": played.temptation.mean,
+            }
+            for name, played in training.repeated.items()
+        ),
+        f"Means of the last {training.episodes:,} rounds, {_spread(training)}. Truthful play bids "
+        f"the value, up to the largest bid of {training.max_bid}. The equilibrium is that of one "
+        "round which a search from the truth finds; there may be others. "
+        "Settled counts the seeds in which no agent changed its mind in those "
+        "rounds. Temptation is the most "
+        "that an agent could gain in one round by another bid: at 0, the learned bids are an "
+        "equilibrium too.",
+    )
+
+
+def across_table(training: TrainResults) -> Table:
+    return Table.of(
+        "across-markets",
+        (
+            {
+                "Mechanism": name,
+                "Learner": run.learner,
+                "Gain, unseen": run.gain,
+                "Best": run.best_gain,
+                "Best blind": run.blind_gain,
+                "Gain, seen": run.seen_gain.mean,
+                "Best, seen": run.seen_best_gain,
+            }
+            for name, runs in training.across.items()
+            for run in runs
+        ),
+        "The gain over the truth in one auction, in markets that the policy never saw, with a 95% "
+        "interval over those markets; then in the ones that it was trained in. The best response "
+        "knows each market, and the blind one only its value and reach. Both are fitted to the "
+        "episodes that score them, so they are a little too high.",
+    )
+
+
+def _spread(training: TrainResults) -> str:
     seeds = training.seeds
-    spread = f"with a 95% interval over {seeds} seeds" if seeds > 1 else "from one seed"
+    return f"with a 95% interval over {seeds} seeds" if seeds > 1 else "from one seed"
+
+
+def alone_table(training: TrainResults) -> Table:
     return Table.of(
         "learners",
         (
@@ -37,7 +112,7 @@ def alone_table(training: TrainResults) -> Table:
             for name, trained in training.mechanisms.items()
             for run in trained.alone
         ),
-        f"Utility in one auction, {spread}. The best "
+        f"Utility in one auction, {_spread(training)}. The best "
         "possible gain is that of the best response with the learner's own information. It is "
         "estimated too, so a learner can come out a hair above it. A share is left out where that "
         "gain is near zero, or the learner loses more than it.",

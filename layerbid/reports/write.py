@@ -50,7 +50,7 @@ PAGES: dict[str, Callable[[Any, Path], Page]] = {
     "audit": audit_page,
     "prove": proof_page,
     "repair": repair_page,
-    "train": lambda results, folder: train_page(results),
+    "train": train_page,
     "equilibrium": lambda results, folder: equilibrium_page(results),
     "reproduce": reproduce_page,
 }

@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 import typer
 
+from layerbid.agents import make_learner, save_policy
 from layerbid.cli import app
 from layerbid.cli.idle_flags import declared
+from layerbid.envs import AuctionEnv
 
 COMMANDS = typer.main.get_command(app).commands
 FLAGS = [
@@ -20,10 +22,10 @@ FLAGS = [
 # These have an effect on every command that takes them, unless the command refuses them.
 ALWAYS = """
     --address --agent --agents --agents-file --bids --cap --capacity-key --coalitions --complete
-    --episodes --fail-on-violation --false-names --family --flows --iterations --json --layer-sizes
-    --layers --learner --learners --market --max-value --mechanism --nodes --observe --out
-    --profiles --proofs --require --rivals --samples --searcher --seeds --source --starts --steps
-    --study --target --time-limit --together --tolerance --topology --values --workers --side-budget
+    --fail-on-violation --false-names --family --flows --iterations --json --layer-sizes --layers
+    --learners --learning-rate --market --max-value --mechanism --nodes --out --profiles --proofs
+    --require --rounds --samples --searcher --seeds --side-budget --source --starts --study --target
+    --time-limit --tolerance --topology --values --workers
 """
 CHAIN, BUILT_IN = "--market example:chain", "--mechanism alg2-repaired"
 OWN = "--mechanism example:second_price.py:auction"
@@ -50,6 +52,26 @@ IDLE = [
     ("--split 0,1", "run example:chain", "run example:chain --mechanism alg6-printed"),
     ("--split 0,1", f"search example:chain {OWN}", "search example:chain"),
     ("--trace", f"audit {OWN} --no-proofs", "prove"),
+    *(
+        (use, "train --rounds 9 --agents 2", "train --agents 2")
+        for use in (
+            "--episodes 100",
+            "--learner hedge",
+            "--markets 2",
+            "--observe own",
+            "--rivals p.npz",
+            "--steps 9",
+            "--together hedge",
+        )
+    ),
+    *(
+        (use, "train", "train --rounds 9 --agents 2")
+        for use in ("--discount 0.5", "--feedback all", "--memory 0")
+    ),
+    ("--exploration 0.1", "train --learner hedge", "train"),
+    ("--exploration-decay 0.1", "train --learner hedge", "train --rounds 9 --agents 2"),
+    ("--markets 5", f"equilibrium {CHAIN}", "equilibrium --agents 2"),
+    ("--together hedge", "train --markets 2 --family tree --nodes 4", "train"),
     ("--undirected", "topology two-way.txt", "topology plain.csv"),
 ]
 
@@ -66,6 +88,7 @@ def notes(cli, monkeypatch):
     Path("plain.csv").write_text("from,to,capacity\ns,a,3\na,b,2\n")
     Path("gaps.csv").write_text("from,to,capacity\ns,a,3\na,b,\n")
     Path("euro.csv").write_bytes("from;to;capacity\ns;Łeba;3,5\nŁeba;b;2\n".encode("cp1250"))
+    save_policy(make_learner("hedge", AuctionEnv("pay-as-bid")), "p.npz")
     Path("two-way.txt").write_text("p edge 2 1\ne 1 2\n")
 
     def run(line, code=0):

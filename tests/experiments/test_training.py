@@ -79,6 +79,52 @@ def test_saved_policies_serve_as_rivals(cli):
     assert second["best_gain"]["mean"] != first["best_gain"]["mean"]
 
 
+def test_a_learned_lie_becomes_a_witness_that_replays(cli, tmp_path):
+    line = "train --workers 1 --learner hedge --steps 100000 --seeds 1 --episodes 500 --json"
+    found = cli(f"{line} --mechanism alg6-printed --mechanism alg6-repaired --out run").json
+    [(name, witness)] = found["learned_lies"].items()
+    assert (name, witness["file"]) == ("alg6-printed", "witnesses/alg6-printed-learned.json")
+    assert len(witness["market"]["agents"]) < 3
+    assert "play of hedge" in witness["origin"]
+    assert "1 of 1 witnesses replay" in cli("replay run").out
+    assert cli(f"replay run/{witness['file']} --mechanism alg6-repaired").code == 1
+    assert witness["file"] in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+
+
+def test_one_policy_is_scored_in_markets_that_it_never_saw(cli, monkeypatch):
+    monkeypatch.setattr("layerbid.experiments.training.across.HELD_OUT", 12)
+    line = "train --workers 1 --mechanism pay-as-bid --learner hedge --steps 100000 --seeds 1"
+    line += " --episodes 1000 --family tree --nodes 4 --agents 2 --layers 2 --json"
+    found = cli(f"{line} --markets 20 --out run").json
+    [run] = found["across"]["pay-as-bid"]
+    assert 0 < 0.9 * run["blind_gain"] < run["gain"]["mean"] <= run["best_gain"]
+    assert len(run["gain_by_market"]) == 12
+    assert load_policy(f"run/{run['policies'][0]}").name == "hedge"
+    assert "1 of 1 witnesses replay" in cli("replay run").out
+    cli(f"{line} --markets 20 --observe market").refused("use ppo")
+
+
+def test_no_market_is_both_trained_in_and_called_unseen(cli, tmp_path):
+    (tmp_path / "line.csv").write_text("from,to,capacity\ns,a,1\na,b,1\n")
+    line = "train --topology line.csv --source s --agents 1 --layer-sizes 1 --markets 30"
+    cli(line).refused("none is left unseen")
+
+
+def test_the_market_s_own_values_and_the_learners_settings_are_used():
+    chosen = {"learners": "q-learning", "steps": 1, "seeds": 1, "episodes": 100, "agent": "a"}
+    [run] = train("pay-as-bid", values="market", exploration=0, **chosen).alone
+    # It never explores, so it keeps to the truth, and has only the one value.
+    assert {value: bid.mean for value, bid in run.bid_by_value.items()} == {10: 10}
+
+
+@pytest.mark.rl
+def test_all_agents_learn_at_once_with_ppo():
+    chosen = {"learners": "hedge", "together": "ppo", "seeds": 1, "episodes": 1_000}
+    [run] = train("pay-as-bid", market="example:two-receivers", steps=150_000, **chosen).together
+    assert len(run.policies) == 2
+    assert run.revenue.mean < 0.05 * run.truthful_revenue
+
+
 def test_an_audit_can_include_learners(cli, tmp_path, monkeypatch):
     briefly = partial(TrainSettings, steps=30_000, episodes=2_000)
     monkeypatch.setattr("layerbid.experiments.audit.run.TrainSettings", briefly)

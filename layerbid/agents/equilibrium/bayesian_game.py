@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from layerbid.arrays import Floats, Ints
+from layerbid.envs.payoffs import Payoffs
 from layerbid.mechanisms.base import Mechanism
 
 # Utilities that differ by less than this are taken to be equal.
@@ -51,7 +52,7 @@ class BayesianGame:
     def utilities(self, prospects: Prospects) -> Floats:
         """[..., agent, value, bid]."""
         layers, payments = (array[..., None, :] for array in prospects)
-        return self.values[:, None] * layers - payments
+        return Payoffs.of(self.values[:, None], layers, payments).utility
 
     def expected(self, strategies: Floats, amounts: Floats) -> Floats:
         """Each agent's mean of amounts that are given as [..., agent, value, bid]."""

@@ -7,7 +7,7 @@ import numpy as np
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame, Prospects
 from layerbid.arrays import Floats
 from layerbid.mechanisms.coins import Coins, possible_splits
-from layerbid.mechanisms.outcome_table import tabulate, too_large
+from layerbid.mechanisms.outcome_table import OutcomeTable, tabulate, too_large
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,13 @@ class ExactProspects:
 
     outcomes: Floats
     """[agent, layers or payment, own bid, each rival's bid in turn], averaged over splits."""
+
+    @classmethod
+    def of(cls, total: OutcomeTable, falls: int) -> "ExactProspects":
+        """Take the mean of a table that was summed over so many falls of the coins."""
+        seats = [total.seen_by(agent) for agent in range(total.layers.shape[-1])]
+        outcomes = np.ascontiguousarray(np.moveaxis(np.array(seats, dtype=float), -1, 2))
+        return cls(np.divide(outcomes, falls, out=outcomes))
 
     def prospects(self, marginals: Floats) -> Prospects:
         means = [
@@ -53,11 +60,10 @@ def exact_prospects(game: BayesianGame, most_auctions: int) -> ExactProspects | 
     if too_large(agents, game.max_bid, (1 + auction.randomised) ** agents, most_auctions):
         return None
     splits = possible_splits(auction)
-    outcomes = np.zeros((agents, 2, *(game.max_bid + 1,) * agents))
+    total = None
     for split in splits:
         if auction.draws:
             return None
         table = tabulate(auction, game.max_bid, Coins.of([split], 0))
-        for agent in range(agents):
-            outcomes[agent] += np.moveaxis(np.array(table.seen_by(agent), dtype=float), -1, 1)
-    return None if auction.draws else ExactProspects(outcomes / len(splits))
+        total = total + table if total else table
+    return None if auction.draws or not total else ExactProspects.of(total, len(splits))

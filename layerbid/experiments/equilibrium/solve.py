@@ -170,12 +170,21 @@ class SampledSearch(Search):
 
 
 def solve(
-    game: BayesianGame, settings: EquilibriumSettings, index: int, market: str, values: str
+    game: BayesianGame,
+    settings: EquilibriumSettings,
+    index: int,
+    market: str,
+    values: str,
+    table: ExactProspects | None = None,
 ) -> tuple[Floats, Solution]:
-    """`index` numbers the market; `market` and `values` describe it."""
+    """Search for an equilibrium, and return its strategies with all that was verified.
+
+    `index` numbers the market, and `market` and `values` describe it. Give the `table` if it has
+    already been worked out.
+    """
     # Threads would add up in another order here than on a worker.
     with threadpool_limits(1):
-        table = exact_prospects(game, TABLE_AUCTIONS[game.auction.effort])
+        table = table or exact_prospects(game, TABLE_AUCTIONS[game.auction.effort])
         search = (
             ExactSearch(game, settings, table)
             if table

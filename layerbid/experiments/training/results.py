@@ -1,9 +1,12 @@
 """What training finds, as `train.json` holds it. Intervals are over seeds unless they say not."""
 
+from collections.abc import Iterator
+
 from pydantic import Field
 
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
+from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import Document
 
 
@@ -13,9 +16,9 @@ class Alone(Document):
     learner: str
     gain: Estimate
     gain_by_seed: list[Estimate]
-    """Each with its interval over the paired episodes."""
+    """Each seed's gain, with an interval over its paired episodes."""
     share_of_best_gain: float | None
-    """Absent where next to no gain is to be had."""
+    """This is None where there is next to nothing to gain."""
     share_of_truthful_utility: float | None
     steps: list[int]
     curve: list[Estimate]
@@ -36,7 +39,7 @@ class Together(Document):
     policies: list[str]
     relative_loss: Estimate | None = None
     converged: bool | None = None
-    """Whether every seed's relative loss was shown to be within 1%. Absent in older runs."""
+    """Whether every seed's relative loss was shown to be within 1%. Older runs lack it."""
     strategies: list[str] = Field(default_factory=list)
     """For each seed, the file of the mixed strategies that were played and measured."""
 
@@ -50,6 +53,56 @@ class Trained(Document):
     together: list[Together]
 
 
+class Across(Document):
+    """One learner in markets that it never saw. Intervals are over markets."""
+
+    learner: str
+    gain: Estimate
+    best_gain: float
+    """The gain of a best response that knows each market."""
+    blind_gain: float
+    """The gain of a best response that knows only its own value and reach."""
+    seen_gain: Estimate
+    """The learner's gain in the markets in which it was trained."""
+    seen_best_gain: float
+    gain_by_market: list[float]
+    policies: list[str]
+
+
+class Deviation(Document):
+    """What changes in each round when one agent is forced to deviate in the first."""
+
+    agent_by_seed: list[str]
+    own_bid: list[Estimate]
+    rivals_bid: list[Estimate]
+    utility: list[Estimate]
+    gain: Estimate
+    """The change in its utility over all those rounds, discounted."""
+
+
+class Repeated(Document):
+    """Every agent learning in one long game. Amounts are means over the last rounds."""
+
+    revenue: Estimate
+    welfare: Estimate
+    truthful_revenue: float
+    truthful_welfare: float
+    equilibrium_revenue: float | None
+    """The revenue in an equilibrium of one round, if the search for one converged."""
+    temptation: Estimate
+    """The most that any agent could gain in one round by leaving its learned bids."""
+    settled: int
+    """The number of seeds in which no agent changed its mind during those rounds."""
+    revenue_by_seed: list[float]
+    welfare_by_seed: list[float]
+    bids_by_seed: list[list[float]]
+    rounds: list[int]
+    """The last round of each stretch over which the curves take their means."""
+    revenue_curve: list[Estimate]
+    bid_curves: dict[str, list[Estimate]]
+    deviation: Deviation
+
+
 class TrainResults(Results):
     market: str
     seeds: int
@@ -59,3 +112,10 @@ class TrainResults(Results):
     max_bid: int | None = None
     notes: list[str] = Field(default_factory=list)
     mechanisms: dict[str, Trained]
+    across: dict[str, list[Across]] = Field(default_factory=dict)
+    repeated: dict[str, Repeated] = Field(default_factory=dict)
+    """A run fills one of `mechanisms`, `across` and `repeated`."""
+    learned_lies: dict[str, Witness] = Field(default_factory=dict)
+
+    def witnesses(self) -> Iterator[Witness]:
+        return iter(self.learned_lies.values())

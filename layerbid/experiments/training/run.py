@@ -1,8 +1,8 @@
 """Training from end to end: choose the seats, run the trials, and sum them up over seeds."""
 
-import base64
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from statistics import fmean
 
@@ -11,68 +11,58 @@ import numpy as np
 from layerbid import limits
 from layerbid.agents.learning.policy_file import load_policy
 from layerbid.agents.learning.ppo import Ppo, require_stable_baselines
-from layerbid.agents.learning.registry import learner_named
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules, seat_of
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
-from layerbid.experiments.experiment import Experiment
-from layerbid.experiments.population import Population, file_digest, population_of
+from layerbid.experiments.population import file_digest
 from layerbid.experiments.statistics import Estimate, mean_of
+from layerbid.experiments.training.base import TrainExperiment, save_policy_file
+from layerbid.experiments.training.lies import strongest, witnesses_of
 from layerbid.experiments.training.results import Alone, Together, Trained, TrainResults
 from layerbid.experiments.training.score import NO_GAIN, SLIGHT, share_of_gain
-from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.trials import AloneTrial, Arena, Seat, TogetherTrial, Trial
 from layerbid.experiments.witnesses.model import slug
-from layerbid.mechanisms.registry import resolve
 
-# A small market in which each manipulable mechanism rewards a bidder who sees no rival's bid.
-DEFAULT_MARKET = "example:not-monotone"
-DEFAULT_MECHANISMS = (
-    "alg2-printed",
-    "alg2-repaired",
-    "alg6-printed",
-    "alg6-repaired",
-    "vcg-approx",
-    "pay-as-bid",
-)
 TARGET = 0.01
 
 
-class Training(Experiment[TrainResults]):
-    kind = "train"
-    settings: TrainSettings
-    population: Population
-
-    def __init__(self, settings: TrainSettings) -> None:
-        self.settings = settings
-        names = dict.fromkeys(settings.mechanisms or DEFAULT_MECHANISMS)
-        specs = [resolve(name, settings.base) for name in names]
-        default = {} if settings.chooses_markets else {"market": DEFAULT_MARKET}
-        self.population = population_of(settings.model_copy(update=default))
-        market = self.population.market(0)
+class Training(TrainExperiment):
+    def _set_up(self) -> None:
+        settings, market = self.settings, self.population.first
         rivals = settings.base / settings.rivals if settings.rivals else None
         rules = Rules(
             max_bid=settings.max_bid,
             observe=settings.observe,
             rivals=load_policy(rivals) if rivals else None,
-            distribution=self.population.priors,
+            distribution=self.priors,
         )
-        self.digests = [*self.population.digests, *([file_digest(rivals)] if rivals else [])]
-        self.specs = specs
+        self.digests = [*self.digests, *([file_digest(rivals)] if rivals else [])]
         self.agent = None if settings.agent is None else seat_of(market, settings.agent)
-        self.arena = Arena(specs, market, rules, settings.seed, settings.steps, settings.episodes)
+        self.arena = arena = Arena(
+            list(self.specs),
+            market,
+            self.place,
+            rules,
+            settings.seed,
+            settings.steps,
+            settings.episodes,
+            settings.tuning,
+        )
         self.alone = list(dict.fromkeys(settings.learners))
         self.together = [name for name in dict.fromkeys(settings.together) if name != "none"]
 
         if not self.alone:
             raise InputError("learners: at least one is needed")
-        self.interface = interface = Game(specs[0], market, rules, 1, [self.agent or 0]).interface
-        for name in [*self.alone, *self.together]:
-            if isinstance(learner_named(name)(interface), Ppo):
-                require_stable_baselines()
-        sweep = settings.episodes * (interface.max_bid + 1)
+        self.interface = Game(self.specs[0], market, rules, 1, [self.agent or 0]).interface
+        own_view = replace(self.interface, rivals_seen=0, market_seen=False)
+        learners = [arena.learner(name, self.interface) for name in self.alone]
+        learners += [arena.learner(name, own_view) for name in self.together]
+        if any(isinstance(learner, Ppo) for learner in learners):
+            require_stable_baselines()
+        self.blind_spots = list(filter(None, (learner.blind_spot() for learner in learners)))
+        sweep = settings.episodes * (self.interface.max_bid + 1)
         limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
 
     def run(self, runner: Runner) -> TrainResults:
@@ -85,7 +75,7 @@ class Training(Experiment[TrainResults]):
         else:
             seats = [self.agent for _ in mechanisms]
 
-        notes = [*self.population.notes, *self._doubts_about_rivals(set(seats))]
+        results, lies = self.started(set(seats)), []
         trials = [
             Trial(m, name, s, seats[m]) for m in mechanisms for name in self.alone for s in seeds
         ]
@@ -95,13 +85,15 @@ class Training(Experiment[TrainResults]):
         ]
         together = runner.map("Learning together", arena.together, trials, TogetherTrial)
 
-        priors, results = arena.rules.priors(arena.market), {}
-        drawn = priors.table(arena.market, self.interface.max_value)
+        drawn = arena.rules.priors(arena.market).table(arena.market, self.interface.max_value)
         for spec, seat in zip(arena.specs, seats, strict=True):
             runs = {name: list(islice(alone, len(seeds))) for name in self.alone}
+            joint = {name: list(islice(together, len(seeds))) for name in self.together}
+            found = [run.lie for own in runs.values() for run in own]
+            lies.append(strongest(found + [run.lie for own in joint.values() for run in own]))
             yardsticks, stem = runs[self.alone[0]], f"policies/{slug(spec.name)}"
             best_bids = zip(*(run.best_bids for run in yardsticks), strict=True)
-            results[spec.name] = Trained(
+            results.mechanisms[spec.name] = Trained(
                 agent=arena.market.agents[seat].name,
                 truthful_utility=fmean(run.truthful_utility for run in yardsticks),
                 best_gain=_best_gain(yardsticks),
@@ -112,35 +104,23 @@ class Training(Experiment[TrainResults]):
                     _alone(name, own, self.interface.max_bid, stem, runner)
                     for name, own in runs.items()
                 ],
-                together=[
-                    self._together(name, list(islice(together, len(seeds))), stem, runner)
-                    for name in self.together
-                ],
+                together=[self._together(*own, stem, runner) for own in joint.items()],
             )
-        kind = self.population.kind(0)
-        return TrainResults(
-            market=kind if self.population.only else f"the first {kind} market of the seed",
-            seeds=len(seeds),
-            episodes=arena.episodes,
-            observe=self.settings.observe,
-            values=priors.describe(arena.market),
-            max_bid=self.interface.max_bid,
-            notes=notes,
-            mechanisms=results,
-        )
+        results.learned_lies = witnesses_of(self.specs, lies, self.interface.max_bid, runner)
+        return results
 
-    def _doubts_about_rivals(self, seats: set[int]) -> list[str]:
-        """Said here, since a worker's warnings reach nobody."""
+    def started(self, seats: set[int]) -> TrainResults:
+        """Start the results, and give the warnings here, since those of a worker reach nobody."""
         arena = self.arena
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AssumptionWarning)
             for seat in sorted(seats) if self.settings.rivals else ():
                 game = Game(arena.specs[0], arena.market, arena.rules, arena.episodes, [seat])
                 game.reset(stream(arena.seed, "rivals"))
-        doubts = list(dict.fromkeys(f"rivals: {warning.message}" for warning in caught))
-        for doubt in doubts:
-            warnings.warn(doubt, AssumptionWarning, stacklevel=2)
-        return doubts
+        notes = [*self.blind_spots, *dict.fromkeys(f"rivals: {x.message}" for x in caught)]
+        for note in notes:
+            warnings.warn(note, AssumptionWarning, stacklevel=2)
+        return self.results(arena.rules.priors(arena.market), self.interface.max_bid, notes)
 
     def _together(
         self, learner: str, runs: Sequence[TogetherTrial], stem: str, runner: Runner
@@ -161,11 +141,15 @@ class Training(Experiment[TrainResults]):
             revenue=mean_of([run.revenue[1] for run in runs]),
             truthful_revenue=fmean(run.revenue[0] for run in runs),
             strategies=[
-                _save(runner, f"{stem}/{learner}-together-seed{seed}.npz", run.strategies)
+                save_policy_file(
+                    runner, f"{stem}/{learner}-together-seed{seed}.npz", run.strategies
+                )
                 for seed, run in enumerate(runs)
             ],
             policies=[
-                _save(runner, f"{stem}/{learner}-together-seed{seed}-agent{seat}.npz", policy)
+                save_policy_file(
+                    runner, f"{stem}/{learner}-together-seed{seed}-agent{seat}.npz", policy
+                )
                 for seed, run in enumerate(runs)
                 for seat, policy in enumerate(run.policies)
             ],
@@ -195,24 +179,19 @@ def _alone(
             for value in values
         },
         policies=[
-            _save(runner, f"{stem}/{learner}-seed{seed}.npz", run.policy)
+            save_policy_file(runner, f"{stem}/{learner}-seed{seed}.npz", run.policy)
             for seed, run in enumerate(runs)
         ],
     )
 
 
 def _best_gain(runs: Sequence[AloneTrial]) -> Estimate:
-    """With one seed, the interval is over its episodes."""
+    """Average the best gain over seeds. With one seed, the interval is over its episodes."""
     return runs[0].best_gain if len(runs) == 1 else mean_of([run.best_gain.mean for run in runs])
 
 
 def _within(estimate: Estimate, most: float = np.inf) -> Estimate:
-    """Student's interval does not know that an amount lies between 0 and a maximum."""
+    """Cut an interval to the range from 0 to a maximum, which Student's does not respect."""
     if estimate.low is None or estimate.high is None:
         return estimate
     return Estimate(mean=estimate.mean, low=max(estimate.low, 0), high=min(estimate.high, most))
-
-
-def _save(runner: Runner, name: str, encoded: str) -> str:
-    runner.save(name, base64.b64decode(encoded))
-    return name

@@ -1,6 +1,5 @@
 """Any policy, ours or another library's, against the truth and the best response."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -10,9 +9,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from layerbid import limits
-from layerbid.agents.equilibrium.bayesian_game import best_bids
 from layerbid.agents.learning.base import Learner, game_behind
-from layerbid.agents.learning.evaluation import Yardstick
+from layerbid.agents.learning.evaluation import Yardstick, responses_by_reach
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
 from layerbid.envs.strategies import Strategies
@@ -34,15 +32,15 @@ class Score(Document):
     utility: Estimate
     truthful_utility: Estimate
     gain: Estimate
-    """Over the truth, on the same draws."""
+    """What the policy earns over the truth, on the same draws."""
     best_gain: Estimate | None
-    """That of the best response with the policy's own information."""
+    """The gain of the best response that has the policy's own information."""
     share_of_best_gain: float | None
     episodes: int
 
 
 def share_of_gain(gain: float, best: Estimate, truthful: float) -> float | None:
-    """None where it would mislead: the best gain is near zero, or the bidder loses more than it."""
+    """Return the share, or None if the best gain is near zero or the bidder loses more than it."""
     unsure = best.low is not None and best.low <= 0
     if unsure or best.mean <= max(NO_GAIN, SLIGHT * abs(truthful)) or gain < -best.mean:
         return None
@@ -103,7 +101,7 @@ def score_policy(
 
 
 def _fresh(game: Game, episodes: int, seed: int) -> Iterator[Game]:
-    """The same episodes each time, market by market."""
+    """Yield the same new episodes on each call, one market at a time."""
     markets = min(DRAWN_MARKETS, episodes) if game.draws_markets else 1
     for index in range(markets):
         fresh = game.resized(episodes // markets)
@@ -120,18 +118,14 @@ def _played(game: Game, bidder: Bidder) -> Floats:
 
 
 def _best_responses(fresh: Callable[[], Iterator[Game]]) -> list[Floats]:
-    """A bidder cannot tell apart the markets in which it has the same reach."""
-    sticks: list[tuple[int, Yardstick]] = []
-    pooled: dict[int, list[Floats]] = defaultdict(list)
-    for game in fresh():
-        agent = game.players[0]
-        reach, yardstick = game.market.reach[agent], Yardstick(game, agent)
-        if not game.draws_markets:
-            return [yardstick.best]
-        sticks.append((reach, yardstick))
-        pooled[reach].append(yardstick.expected[: game.interface.max_value + 1])
-    bids = {reach: best_bids(np.mean(tables, axis=0)) for reach, tables in pooled.items()}
-    return [x.utility(bids[reach].take(x.values, mode="clip")) for reach, x in sticks]
+    """Return the best response's utilities, market by market."""
+    games = list(fresh())
+    sticks = [Yardstick(game, game.players[0]) for game in games]
+    return (
+        responses_by_reach(sticks)
+        if games[0].draws_markets and not games[0].interface.market_seen
+        else [x.best for x in sticks]
+    )
 
 
 def _bidder(policy: Any, game: Game, rng: np.random.Generator, batched: bool) -> Bidder:

@@ -1,0 +1,138 @@
+"""Q-learners who meet in the same auction round after round, as one compiled loop.
+
+The method is that of Banchio and Skrzypacz, "Artificial Intelligence and Auction Design". Outcomes
+are looked up in a table, so the loop is as fast for a user's mechanism as for ours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from layerbid.arrays import Floats, Ints
+from layerbid.jit import helper, kernel
+
+# These are the columns of what `play` returns.
+BID, UTILITY, PAYMENT, CHANGES = range(4)
+FREE = -1
+
+
+class Stage(NamedTuple):
+    """The auction that is repeated. An agent's *type* is the index of its value."""
+
+    layers: Floats
+    """Indexed by the fall of the coins, the number of the profile of bids, and the agent."""
+    payments: Floats
+    places: Ints
+    """What a unit of each agent's bid adds to the number of a profile."""
+    values: Ints
+    """Each agent's value for each type."""
+    cumulative: Floats
+    """The chance that an agent draws each type or an earlier one."""
+
+
+class Method(NamedTuple):
+    """How the agents learn. The defaults are the paper's."""
+
+    full_feedback: bool = False
+    discount: float = 0.99
+    learning_rate: float = 0.05
+    exploration: float = 0.025
+    exploration_decay: float = 2e-4
+
+
+class Minds(NamedTuple):
+    """All that changes as the game goes on."""
+
+    q: Floats
+    """Indexed by agent, type, remembered profile and bid. With no memory there is one profile."""
+    usual: Ints
+    """The bid with the highest Q in each of those states."""
+    types: Ints
+    remembered: Ints
+    """One number: that of the last profile, or 0 with no memory."""
+
+
+def draw_types(stage: Stage, rng: np.random.Generator) -> Ints:
+    types: Ints = (rng.random((len(stage.values), 1)) >= stage.cumulative).sum(axis=1)
+    return types
+
+
+def hopeful_minds(
+    stage: Stage, hopes: Floats, memories: int, bids: int, rng: np.random.Generator
+) -> Minds:
+    """Start each Q at the hope for that agent and type. High hopes make it try every bid."""
+    shape = *hopes.shape, memories
+    q = np.broadcast_to(hopes[..., None, None], (*shape, bids)).copy()
+    usual = np.broadcast_to(np.minimum(stage.values, bids - 1)[..., None], shape).copy()
+    return Minds(q, usual, draw_types(stage, rng), np.zeros(1, np.int64))
+
+
+@helper
+def _best_bid(q: Floats, agent: int, own_type: int, memory: int, value: int) -> int:
+    """Of equally good bids, take the nearest to the value, so that ties push no price down."""
+    best, most = 0, q[agent, own_type, memory, 0]
+    for bid in range(1, q.shape[3]):
+        worth = q[agent, own_type, memory, bid]
+        if worth > most or (worth == most and abs(bid - value) < abs(best - value)):
+            best, most = bid, worth
+    return best
+
+
+@kernel
+def play(
+    stage: Stage,
+    method: Method,
+    minds: Minds,
+    start: int,
+    stop: int,
+    forced: Ints,
+    rng: np.random.Generator,
+) -> Floats:
+    """Play these rounds, and return each agent's mean bid, utility, payment and changes of mind.
+
+    An agent must make the bid in `forced[agent, type]`, unless that is `FREE`.
+    """
+    layers, payments, places, values, cumulative = stage
+    q, usual, types, remembered = minds
+    agents, type_count, memories, bid_count = q.shape
+    bids, totals, targets = np.zeros(agents, np.int64), np.zeros((agents, 4)), np.zeros(bid_count)
+    memory = remembered[0]
+    for now in range(start, stop):
+        exploration, profile = method.exploration * np.exp(-method.exploration_decay * now), 0
+        for agent in range(agents):
+            bids[agent] = usual[agent, types[agent], memory]
+            if rng.random() < exploration:
+                bids[agent] = int(rng.random() * bid_count)
+            if forced[agent, types[agent]] != FREE:
+                bids[agent] = forced[agent, types[agent]]
+            profile += bids[agent] * places[agent]
+        coins = int(rng.random() * len(layers))
+
+        for agent in range(agents):
+            own_type, made, next_type = types[agent], bids[agent], 0
+            value = values[agent, own_type]
+            if type_count > 1:
+                next_type = int(np.searchsorted(cumulative[agent], rng.random(), side="right"))
+            low, high = (0, bid_count) if method.full_feedback else (made, made + 1)
+            for bid in range(low, high):
+                other = profile + (bid - made) * places[agent]
+                payment = payments[coins, other, agent]
+                utility = value * layers[coins, other, agent] - payment
+                after = other if memories > 1 else 0
+                future = q[agent, next_type, after, usual[agent, next_type, after]]
+                targets[bid] = utility + method.discount * future
+                if bid == made:
+                    totals[agent, BID] += bid
+                    totals[agent, UTILITY] += utility
+                    totals[agent, PAYMENT] += payment
+            # All targets come first, so that none of them sees an update of this round.
+            for bid in range(low, high):
+                error = targets[bid] - q[agent, own_type, memory, bid]
+                q[agent, own_type, memory, bid] += method.learning_rate * error
+            best = _best_bid(q, agent, own_type, memory, value)
+            totals[agent, CHANGES] += best != usual[agent, own_type, memory]
+            usual[agent, own_type, memory] = best
+            types[agent] = next_type
+        memory = profile if memories > 1 else 0
+    remembered[0] = memory
+    return totals / (stop - start)

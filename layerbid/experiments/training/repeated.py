@@ -1,0 +1,204 @@
+"""All agents learn in one long game, and their revenue is set against truth and equilibrium."""
+
+from dataclasses import dataclass, field
+from itertools import islice, product
+
+import numpy as np
+
+from layerbid import limits
+from layerbid.agents.equilibrium.bayesian_game import BayesianGame
+from layerbid.agents.learning.long_game import BID, CHANGES, PAYMENT, UTILITY, Method
+from layerbid.agents.search.lie import Lie
+from layerbid.arrays import Floats, stream
+from layerbid.envs.game import Game
+from layerbid.envs.rules import Rules, seat_of
+from layerbid.errors import InputError
+from layerbid.execution.runner import Runner
+from layerbid.experiments.equilibrium.results import Solution
+from layerbid.experiments.equilibrium.settings import EquilibriumSettings
+from layerbid.experiments.equilibrium.solve import solve
+from layerbid.experiments.statistics import Estimate, mean_of
+from layerbid.experiments.training.base import TrainExperiment
+from layerbid.experiments.training.lies import joint_lie, strongest, witnesses_of
+from layerbid.experiments.training.results import Deviation, Repeated, TrainResults
+from layerbid.experiments.training.settings import TrainSettings
+from layerbid.experiments.training.stage_game import StageGame
+from layerbid.files.documents import Document
+from layerbid.files.stored_arrays import StoredArray
+from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.network.market import Market
+
+MEASURED_ROUNDS = 1_000
+CURVE_POINTS = 40
+EPISODES_FOR_A_LIE = 200
+# Two bidders in a second-price auction settle once their hopes have shrunk by e this many times.
+FADINGS = 10
+
+
+class SeedPlayed(Document):
+    means: StoredArray
+    """What `play` returns for each stretch of rounds. The last stretch is the one measured."""
+    temptation: float
+    deviator: int
+    aftermath: StoredArray
+    lie: Lie | None
+    falls: int | None
+    """How many falls of the mechanism's own coins were tabulated, if it draws any."""
+    solution: Solution | None
+    """The equilibrium of one round, which only the first seed works out."""
+
+
+@dataclass
+class LongGames:
+    """The work that is sent to a worker: any one seed of any one mechanism."""
+
+    specs: list[MechanismSpec]
+    market: Market
+    place: str
+    rules: Rules
+    settings: TrainSettings
+    method: Method
+    ends: list[int]
+    _latest: dict[int, StageGame] = field(default_factory=dict)
+
+    def stage_game(self, mechanism: int) -> StageGame:
+        max_value, max_bid = self.rules.ranges(self.market)
+        priors = self.rules.priors(self.market).table(self.market, max_value)
+        game = BayesianGame(self.specs[mechanism].build(self.market), priors, max_bid)
+        return StageGame(game, self.settings.memory, self.settings.seed)
+
+    def play(self, chunk: tuple[int, int]) -> SeedPlayed:
+        (mechanism, seed), settings = chunk, self.settings
+        if mechanism not in self._latest:
+            self._latest = {mechanism: self.stage_game(mechanism)}
+        table, rng = self._latest[mechanism], stream(settings.seed, "repeated", seed)
+        minds, means = table.learn(self.method, self.ends, rng)
+        usual = table.usual_bids(minds)
+        gains, bids = table.temptations(usual)
+        agent = (
+            int(gains.argmax()) if settings.agent is None else seat_of(self.market, settings.agent)
+        )
+        aftermath = table.aftermath(self.method, minds, self.ends[-1], agent, bids[agent], rng)
+
+        episodes = Game(self.specs[mechanism], self.market, self.rules, EPISODES_FOR_A_LIE)
+        episodes.reset(rng)
+        episodes.submit({x: usual[x, episodes.values[:, x]] for x in episodes.players})
+        solution = None
+        if seed == 0:
+            search = EquilibriumSettings(starts=1)
+            solution = solve(table.game, search, 0, self.place, "", table.prospects)[1]
+        return SeedPlayed(
+            means=means,
+            temptation=max(0, gains.max()),
+            deviator=agent,
+            aftermath=aftermath,
+            lie=joint_lie(episodes, f"repeated play in {self.place}"),
+            falls=len(table.tables) if table.game.auction.draws else None,
+            solution=solution,
+        )
+
+
+class RepeatedPlay(TrainExperiment):
+    usual_mechanisms = ("alg2-repaired", "alg6-critical", "vcg-exact", "pay-as-bid")
+
+    def _set_up(self) -> None:
+        market = self.population.first
+        valued = all(agent.value is not None for agent in market.agents)
+        usual = "market" if valued and not self.population.priors else "drawn"
+        settings = self.settings = self.settings.model_copy(
+            update={"values": self.settings.values or usual}
+        )
+        priors = Rules(distribution=self.priors).priors(market)
+        max_bid = priors.largest if settings.max_bid is None else settings.max_bid
+        limits.check(priors.largest, limits.TRAINED_BID, "as a learner's largest value")
+        limits.check(max_bid, limits.TRAINED_BID, "as a learner's largest bid")
+        if settings.agent is not None:
+            seat_of(market, settings.agent)
+        method = Method(settings.feedback == "all", **settings.tuning)
+        if method.discount == 1 or method.learning_rate > 1:
+            raise InputError("repeated play needs a discount below 1, and a learning rate up to 1")
+
+        rounds = settings.rounds or 1
+        earlier = rounds - MEASURED_ROUNDS
+        # Most happens early, so the stretches of rounds grow in proportion.
+        ends = (
+            np.geomspace(min(100, earlier), earlier, CURVE_POINTS).round()
+            if earlier > 0
+            else np.empty(0)
+        )
+        self.games = LongGames(
+            list(self.specs),
+            market,
+            self.place,
+            Rules(max_bid=max_bid, distribution=priors),
+            settings,
+            method,
+            sorted({*map(int, ends), rounds}),
+        )
+        for mechanism in range(len(self.specs)):
+            self.games.stage_game(mechanism).check_size()
+
+    def run(self, runner: Runner) -> TrainResults:
+        games, seeds = self.games, self.settings.seeds
+        chunks = list(product(range(len(self.specs)), range(seeds)))
+        played = iter(list(runner.map("Repeated play", games.play, chunks, SeedPlayed)))
+        runs = {spec.name: list(islice(played, seeds)) for spec in self.specs}
+
+        max_bid = games.rules.ranges(games.market)[1]
+        notes = self._too_short() + [
+            f"{name} draws coins of its own; each round takes one of {own[0].falls} falls of them"
+            for name, own in runs.items()
+            if own[0].falls
+        ]
+        results = self.results(games.rules.priors(games.market), max_bid, notes)
+        results.episodes, results.observe = min(MEASURED_ROUNDS, games.ends[-1]), "own"
+        results.repeated = {name: self._summed_up(own) for name, own in runs.items()}
+        lies = [strongest(run.lie for run in own) for own in runs.values()]
+        results.learned_lies = witnesses_of(self.specs, lies, max_bid, runner)
+        return results
+
+    def _too_short(self) -> list[str]:
+        """Each update removes a share of a Q's starting hope, and until then bids say little."""
+        table, method = self.games.stage_game(0), self.games.method
+        updates = table.states * (1 if method.full_feedback else table.game.shape[2])
+        needed = FADINGS * updates / (method.learning_rate * (1 - method.discount))
+        return [
+            f"The learners may still be exploring: their starting hopes can take {needed:,.0f} "
+            "rounds to fade in every state. Play more rounds, or lower the largest bid"
+        ] * (needed > self.games.ends[-1])
+
+    def _summed_up(self, runs: list[SeedPlayed]) -> Repeated:
+        means, solution = np.array([run.means for run in runs]), runs[0].solution
+        assert solution
+        revenue, utility = (means[..., x].sum(axis=2) for x in (PAYMENT, UTILITY))
+        own = np.array([run.aftermath[:, run.deviator] for run in runs])
+        everyone = np.array([run.aftermath.sum(axis=1) for run in runs])
+        rivals = (everyone - own) / max(1, len(solution.agents) - 1)
+        discounts = self.games.method.discount ** np.arange(own.shape[1])
+        bids = means[..., BID]
+        return Repeated(
+            revenue=mean_of(revenue[:, -1]),
+            welfare=mean_of((revenue + utility)[:, -1]),
+            truthful_revenue=solution.truth.revenue.mean,
+            truthful_welfare=solution.truth.welfare.mean,
+            equilibrium_revenue=solution.found.revenue.mean if solution.found.converged else None,
+            temptation=mean_of([run.temptation for run in runs]),
+            settled=int((means[:, -1, :, CHANGES].sum(axis=1) == 0).sum()),
+            revenue_by_seed=revenue[:, -1].tolist(),
+            welfare_by_seed=(revenue + utility)[:, -1].tolist(),
+            bids_by_seed=bids[:, -1].tolist(),
+            rounds=self.games.ends,
+            revenue_curve=_over_seeds(revenue),
+            bid_curves={x: _over_seeds(bids[..., at]) for at, x in enumerate(solution.agents)},
+            deviation=Deviation(
+                agent_by_seed=[solution.agents[run.deviator] for run in runs],
+                own_bid=_over_seeds(own[..., BID]),
+                rivals_bid=_over_seeds(rivals[..., BID]),
+                utility=_over_seeds(own[..., UTILITY]),
+                gain=mean_of(own[..., UTILITY] @ discounts),
+            ),
+        )
+
+
+def _over_seeds(curves: Floats) -> list[Estimate]:
+    return [mean_of(point) for point in curves.T]

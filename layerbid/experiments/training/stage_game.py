@@ -1,0 +1,163 @@
+"""One mechanism in one market as a table of outcomes, and one seed of the long game on it."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import pairwise
+from operator import add
+
+import numpy as np
+
+from layerbid import limits
+from layerbid.agents.equilibrium.bayesian_game import BayesianGame, nearest_best
+from layerbid.agents.equilibrium.exact_prospects import ExactProspects
+from layerbid.agents.learning.base import magnitude
+from layerbid.agents.learning.long_game import (
+    FREE,
+    Method,
+    Minds,
+    Stage,
+    draw_types,
+    hopeful_minds,
+    play,
+)
+from layerbid.arrays import Floats, Ints, stream
+from layerbid.envs.payoffs import Payoffs
+from layerbid.errors import InputError
+from layerbid.experiments.equilibrium.solve import TABLE_AUCTIONS
+from layerbid.mechanisms.coins import Coins, possible_splits
+from layerbid.mechanisms.outcome_table import OutcomeTable, tabulate, too_large
+
+# A mechanism's own coins cannot be listed, so its table holds a sample of them.
+MOST_FALLS, FEWEST_FALLS = 256, 32
+# A forced deviation is followed for so many rounds, and repeated so often at the most.
+AFTERMATH, REPEATS = 20, 32
+
+
+@dataclass(frozen=True)
+class StageGame:
+    game: BayesianGame
+    memory: int
+    seed: int
+
+    @property
+    def profiles(self) -> int:
+        agents, _, bids = self.game.shape
+        return int(bids**agents)
+
+    @property
+    def states(self) -> int:
+        """The number of rows in one agent's table of Q."""
+        return int(np.count_nonzero(self.game.priors, axis=1).max()) * int(
+            self.profiles**self.memory
+        )
+
+    def check_size(self) -> None:
+        """Refuse tables that would be too large, without running any auction."""
+        auction, (agents, _, bids) = self.game.auction, self.game.shape
+        falls = FEWEST_FALLS if auction.draws else (1 + auction.randomised) ** agents
+        if excess := too_large(agents, bids - 1, falls, self._most_auctions):
+            raise InputError(
+                f"repeated play needs a table of every outcome, and with {agents} agents and bids "
+                f"up to {bids - 1} that takes {excess}; lower the largest bid, or take fewer agents"
+            )
+        if (cells := agents * self.states * bids) > limits.TABLE_CELLS:
+            raise InputError(
+                f"the learners' tables would have {magnitude(cells)} cells, past the limit of "
+                f"{limits.TABLE_CELLS:,}; lower the largest bid, fix the values or drop the memory"
+            )
+
+    @property
+    def _most_auctions(self) -> int:
+        agents = self.game.shape[0]
+        return min(TABLE_AUCTIONS[self.game.auction.effort], limits.ENUMERATED_BIDS // agents)
+
+    @cached_property
+    def tables(self) -> list[OutcomeTable]:
+        """One table for each equally likely fall of the coins."""
+        auction, max_bid, agents = self.game.auction, self.game.max_bid, self.game.shape[0]
+        tables = []
+        # Some mechanisms draw only on rare bids, such as ties, so that it shows only now.
+        for split in possible_splits(auction) if not auction.draws else ():
+            tables.append(tabulate(auction, max_bid, Coins.of([split], 0)))
+            if auction.draws:
+                break
+        if not auction.draws:
+            return tables
+        self.check_size()
+        falls = min(MOST_FALLS, self._most_auctions // self.profiles)
+        coins = Coins.drawn(stream(self.seed, "tabulated coins"), falls, agents)
+        return [tabulate(auction, max_bid, coins[[row]]) for row in range(falls)]
+
+    @cached_property
+    def prospects(self) -> ExactProspects:
+        return ExactProspects.of(reduce(add, self.tables), len(self.tables))
+
+    @cached_property
+    def stage(self) -> Stage:
+        priors, (agents, _, bids) = self.game.priors, self.game.shape
+        layers, payments = (
+            np.array(arrays, dtype=float).reshape(len(self.tables), -1, agents)
+            for arrays in zip(*((x.layers, x.payments) for x in self.tables), strict=True)
+        )
+        # Each agent's possible values come first. An agent with fewer never draws the rest.
+        values = np.argsort(priors == 0, axis=1, kind="stable")
+        values = values[:, : np.count_nonzero(priors, axis=1).max()].copy()
+        cumulative = np.take_along_axis(priors, values, axis=1).cumsum(axis=1)
+        places = bids ** np.arange(agents)[::-1]
+        return Stage(layers, payments, places, values, cumulative / cumulative[:, -1:])
+
+    def learn(
+        self, method: Method, ends: list[int], rng: np.random.Generator
+    ) -> tuple[Minds, Floats]:
+        """Play up to each of these rounds in turn, and return the means of each stretch."""
+        stage, priors = self.stage, self.game.priors
+        # Each agent starts by hoping for all its layers, free of charge, in every round.
+        reach = np.array(self.game.auction.market.reach)[:, None]
+        best_round = Payoffs.of(self.game.values, reach, np.zeros(1)).utility
+        future = (best_round * priors).sum(axis=1, keepdims=True) / (1 - method.discount)
+        hopes = np.take_along_axis(best_round, stage.values, axis=1) + method.discount * future
+        minds = hopeful_minds(stage, hopes, self.profiles**self.memory, self.game.shape[2], rng)
+        free = np.full(stage.values.shape, FREE)
+        stretches = pairwise([0, *ends])
+        return minds, np.array([play(stage, method, minds, *x, free, rng) for x in stretches])
+
+    def usual_bids(self, minds: Minds) -> Ints:
+        """Return each agent's bid for each value, given the round that was played last."""
+        bids = np.zeros(self.game.priors.shape, dtype=np.int64)
+        np.put_along_axis(bids, self.stage.values, minds.usual[..., minds.remembered[0]], axis=1)
+        return bids
+
+    def temptations(self, usual: Ints) -> tuple[Floats, Ints]:
+        """Return what each agent gains in one round by its best other bids, and those bids."""
+        game, strategies = self.game, self.game.pure(usual)
+        utilities = game.utilities(self.prospects.prospects(game.marginals(strategies)))
+        others = np.where(strategies > 0, -np.inf, utilities)
+        bids = np.array([nearest_best(*own) for own in zip(others, usual, strict=True)])
+        return game.expected(game.pure(bids) - strategies, utilities), bids
+
+    def aftermath(
+        self,
+        method: Method,
+        minds: Minds,
+        now: int,
+        agent: int,
+        bids: Ints,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """Force one agent to make these bids for a round, and return what changes in each round.
+
+        Everyone goes on learning. The change is from the same rounds, values and coins unforced.
+        """
+        stage = self.stage
+        free, forced = np.full((2, *stage.values.shape), FREE)
+        forced[agent] = bids[stage.values[agent]]
+
+        def branch(first: Ints, seed: int) -> Floats:
+            copy, own = deepcopy(minds), np.random.default_rng(seed)
+            copy.types[:] = draw_types(stage, own)
+            turns = enumerate([first, *[free] * AFTERMATH], now)
+            return np.array([play(stage, method, copy, at, at + 1, x, own) for at, x in turns])
+
+        seeds = rng.integers(2**63, size=min(REPEATS, limits.TABLE_CELLS // minds.q.size))
+        return np.asarray(np.mean([branch(forced, x) - branch(free, x) for x in seeds], axis=0))
