@@ -1,6 +1,7 @@
 """The reproduction from end to end."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -125,7 +126,8 @@ def _time(audit: Audit, mechanism: int) -> Timing:
     seconds = []
     for index in range(min(scope.markets, TIMED_MARKETS) + 1):
         # The first pass is over market 0 too, and only loads the compiled code and the solver.
-        auction = scope.spec.build(scope.population.market(max(0, index - 1)))
+        # Each market is copied, since the audit has left a plan with it.
+        auction = scope.spec.build(replace(scope.population.market(max(0, index - 1))))
         bids = rng.integers(1, MAX_VALUE + 1, (TIMED_AUCTIONS + 1, len(auction.market.agents)))
         marks = [time.perf_counter()]
         for rows in (bids[:1], bids[1:]):
