@@ -24,7 +24,7 @@ from layerbid.mechanisms.welfare_auctions import Alg2Repaired
 # offer. These classes keep none. A subclass might, so it is traced like any other code.
 PURE_OFFERS = (Alg2Repaired, Alg6Critical, SampledPrices, FlatPrice)
 # Python writes these members of a dataclass itself, and no auction runs them.
-GENERATED = ("__init__", "__repr__", "__replace__", "__dict__", "__weakref__")
+GENERATED = ("__init__", "__repr__", "__replace__", "__annotate_func__", "__dict__", "__weakref__")
 # Z3's steps for each question, which is far more than `choose` needs.
 EFFORT = 2_000_000
 HEADER = """\

@@ -25,7 +25,7 @@ def _most(bids: Ints, allies: Ints, k: int, own: int) -> int:
 def _try(
     bids: Ints, allies: Ints, target: int, top: int, k: int, own: int, asked: Ints
 ) -> tuple[int, int]:
-    """Return the least bid that covers what layer k needs under the bid `own`, and own's gap."""
+    """Return the least bid that covers what layer k needs under `own`, and `own`'s shortfall."""
     layers = len(asked) - 1
     for j in range(layers + 1):
         asked[j] = 0
@@ -77,6 +77,7 @@ def alg6_critical(
     order, ranked = np.arange(count), np.empty(count, np.int64)
     allies, sample = np.empty(count, np.int64), np.empty(count, np.int64)
     asked, critical = np.empty(width, np.int64), np.empty((len(agents), width), np.int64)
+    # In a pair, this is the partner's bid for which each member's offer was worked out.
     last_rivals = np.empty(len(agents), np.int64)
     profile = 0
     for row in range(auctions.start, len(layers)):
