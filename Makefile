@@ -33,6 +33,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.optimum
 	$(BIN)/python -m benchmarks.proofs
 	$(BIN)/python -m benchmarks.equilibria
+	$(BIN)/python -m benchmarks.repeated
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,154 @@
+"""How fast repeated play is, whether learners collude, and how far one policy carries.
+
+python -m benchmarks.repeated [speed] [collusion] [across]
+
+`across` needs the rl extra.
+"""
+
+import random
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+import layerbid
+from layerbid import Agent, Link, Market
+from layerbid.execution.runner import Runner
+from layerbid.experiments.statistics import mean_of
+from layerbid.experiments.training.across import TrainingAcross
+from layerbid.experiments.training.repeated import RepeatedPlay
+from layerbid.experiments.training.settings import TrainSettings
+from layerbid.jit import kernel
+from layerbid.reports.page import Share, text_of
+
+ROUNDS, SEEDS, MARKETS = 1_000_000, 20, 10
+PAIR = Market("s", (1,), (Link("s", "n", 1),), (Agent("a", "n", 20), Agent("b", "n", 20)))
+Decision = tuple[list[int], list[int]]
+
+
+def first_price(market: Market, bids: list[int], split: list[int]) -> Decision:
+    """The first agent's coin breaks a tie."""
+    winner = split[0] if bids[0] == bids[1] else bids.index(max(bids))
+    return [1 - winner, winner], [bids[0] * (1 - winner), bids[1] * winner]
+
+
+def second_price(market: Market, bids: list[int], split: list[int]) -> Decision:
+    layers, _ = first_price(market, bids, split)
+    return layers, [min(bids) * won for won in layers]
+
+
+def first_price_with_own_coins(market: Market, bids: list[int]) -> Decision:
+    return first_price(market, bids, [random.randrange(2)])
+
+
+@kernel
+def bare_loop(rounds: int, rng: np.random.Generator) -> float:
+    """Play the first-price auction with everything written in, and return the last revenue."""
+    q, bids, revenue = np.full((2, 20), 20 / (1 - 0.99)), np.zeros(2, np.int64), 0.0
+    for now in range(rounds):
+        exploration = 0.025 * np.exp(-2e-4 * now)
+        for agent in range(2):
+            explores = rng.random() < exploration
+            bids[agent] = int(rng.random() * 20) if explores else q[agent].argmax()
+        winner = int(rng.random() * 2) if bids[0] == bids[1] else bids.argmax()
+        for agent in range(2):
+            target = (20 - bids[agent]) * (agent == winner) + 0.99 * q[agent].max()
+            q[agent, bids[agent]] += 0.05 * (target - q[agent, bids[agent]])
+        revenue += bids[winner] * (now >= rounds - 1_000)
+    return revenue / 1_000
+
+
+def speed() -> None:
+    """Time whole calls: the table, the equilibrium, the deviations and the witness count too."""
+
+    def timed(name: str, play: Callable[[], Any]) -> float:
+        started = time.process_time()
+        played = play()
+        revenue = text_of(mean_of(getattr(played, "revenue", played)))
+        rate = ROUNDS * SEEDS / (time.process_time() - started)
+        print(f"{name}: revenue {revenue}; {rate / 1e6:.1f} million rounds a second", end="")
+        return rate
+
+    bare_loop(1, np.random.default_rng(0))
+    layerbid.play_repeatedly(first_price, PAIR, 1, 2)
+    rngs = map(np.random.default_rng, range(SEEDS))
+    bare = timed("bare loop", lambda: [bare_loop(ROUNDS, rng) for rng in rngs])
+    print()
+    cases: list[tuple[Any, Any]] = [
+        (first_price, "own"),
+        (first_price_with_own_coins, "own"),
+        (second_price, "own"),
+        (first_price, "all"),
+    ]
+    for auction, feedback in cases:
+        play = partial(layerbid.play_repeatedly, auction, PAIR, ROUNDS, SEEDS, 19, feedback)
+        rate = timed(f"{auction.__name__}, {feedback}", play)
+        print(f", {rate / bare:.2f} of the bare loop's", flush=True)
+
+
+def contested_markets() -> list[Market]:
+    """Take the first seeds' contested markets of three agents whose reaches do not all fit."""
+    drawn = (layerbid.generate_market("contested", seed=seed, agents=3) for seed in count())
+    return list(islice((market for market in drawn if not market.fits(market.reach)), MARKETS))
+
+
+def collusion() -> None:
+    """Play with every default. Amounts are summed over the markets, as shares of the truthful."""
+    markets = contested_markets()
+    feedback: Any
+    for feedback in ("own", "all"):
+        for name in RepeatedPlay.usual_mechanisms:
+            runs = [layerbid.play_repeatedly(name, x, feedback=feedback).details for x in markets]
+            truthful = sum(run.truthful_revenue for run in runs)
+            revenue = mean_of(np.sum([run.revenue_by_seed for run in runs], axis=0) / truthful)
+            welfare = sum(x.welfare.mean for x in runs) / sum(x.truthful_welfare for x in runs)
+            solved = [
+                (x.revenue, x.equilibrium_revenue)
+                for x in runs
+                if x.equilibrium_revenue is not None
+            ]
+            below = sum((own.high or 0) < other - 1e-9 for own, other in solved)
+            above = sum((own.low or 0) > other + 1e-9 for own, other in solved)
+            print(
+                f"{name}, feedback {feedback}: revenue {text_of(Share(revenue))} of {truthful / MARKETS:.3g}, "
+                f"equilibrium {sum(other for _, other in solved) / truthful:.1%} ({len(solved)} found); "
+                f"below it in {below} markets and above in {above}; welfare {welfare:.1%}; "
+                f"settled {np.mean([x.settled for x in runs]) / SEEDS:.0%}; "
+                f"temptation {np.mean([x.temptation.mean for x in runs]):.3g}; "
+                f"a deviation gains {np.mean([x.deviation.utility[0].mean for x in runs]):.3g} at "
+                f"once and {np.mean([x.deviation.gain.mean for x in runs]):.3g} in all"
+            )
+            by_market = [(x.revenue.mean, x.truthful_revenue, x.equilibrium_revenue) for x in runs]
+            print(
+                "  learned/truthful/equilibrium:",
+                *("/".join(map(text_of, x)) for x in by_market),
+                flush=True,
+            )
+
+
+def across() -> None:
+    """Do as `layerbid train --markets 1000 --seeds 3`, with and without the market's facts."""
+    for mechanism in ("alg2-printed", "alg6-printed"):
+        gains = {}
+        for name, observe in (("hedge", "own"), ("ppo", "own"), ("ppo", "market")):
+            chosen = {"mechanisms": mechanism, "learners": name, "observe": observe}
+            settings = TrainSettings.model_validate(chosen | {"markets": 1_000, "seeds": 3})
+            [run] = TrainingAcross(settings).run(Runner()).across[mechanism]
+            gains[observe] = np.array(run.gain_by_market)
+            print(
+                f"{mechanism}, {name}, {observe}: unseen {text_of(run.gain)} of {run.best_gain:.3g}"
+                f", or {run.blind_gain:.3g} blind; seen {run.seen_gain.mean:.3g} of {run.seen_best_gain:.3g}",
+                flush=True,
+            )
+        print(f"  the facts add {text_of(mean_of(gains['market'] - gains['own']))}", flush=True)
+
+
+PARTS = {"speed": speed, "collusion": collusion, "across": across}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["speed", "collusion"]:
+        PARTS[part]()
