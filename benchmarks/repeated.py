@@ -21,6 +21,7 @@ from layerbid.execution.runner import Runner
 from layerbid.experiments.statistics import mean_of
 from layerbid.experiments.training.across import TrainingAcross
 from layerbid.experiments.training.repeated import RepeatedPlay
+from layerbid.experiments.training.results import Repeated
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.jit import kernel
 from layerbid.reports.page import Share, text_of
@@ -103,31 +104,28 @@ def collusion() -> None:
     for feedback in ("own", "all"):
         for name in RepeatedPlay.usual_mechanisms:
             runs = [layerbid.play_repeatedly(name, x, feedback=feedback).details for x in markets]
-            truthful = sum(run.truthful_revenue for run in runs)
-            revenue = mean_of(np.sum([run.revenue_by_seed for run in runs], axis=0) / truthful)
-            welfare = sum(x.welfare.mean for x in runs) / sum(x.truthful_welfare for x in runs)
-            solved = [
-                (x.revenue, x.equilibrium_revenue)
-                for x in runs
-                if x.equilibrium_revenue is not None
-            ]
-            below = sum((own.high or 0) < other - 1e-9 for own, other in solved)
-            above = sum((own.low or 0) > other + 1e-9 for own, other in solved)
-            print(
-                f"{name}, feedback {feedback}: revenue {text_of(Share(revenue))} of {truthful / MARKETS:.3g}, "
-                f"equilibrium {sum(other for _, other in solved) / truthful:.1%} ({len(solved)} found); "
-                f"below it in {below} markets and above in {above}; welfare {welfare:.1%}; "
-                f"settled {np.mean([x.settled for x in runs]) / SEEDS:.0%}; "
-                f"temptation {np.mean([x.temptation.mean for x in runs]):.3g}; "
-                f"a deviation gains {np.mean([x.deviation.utility[0].mean for x in runs]):.3g} at "
-                f"once and {np.mean([x.deviation.gain.mean for x in runs]):.3g} in all"
-            )
-            by_market = [(x.revenue.mean, x.truthful_revenue, x.equilibrium_revenue) for x in runs]
-            print(
-                "  learned/truthful/equilibrium:",
-                *("/".join(map(text_of, x)) for x in by_market),
-                flush=True,
-            )
+            print(f"{name}, feedback {feedback}:", *_findings(runs), sep="\n  ", flush=True)
+
+
+def _findings(runs: list[Repeated]) -> list[str]:
+    truthful = sum(run.truthful_revenue for run in runs)
+    revenue = mean_of(np.sum([run.revenue_by_seed for run in runs], axis=0) / truthful)
+    welfare = sum(run.welfare.mean for run in runs) / sum(run.truthful_welfare for run in runs)
+    solved = [run.equilibrium_revenue for run in runs if run.equilibrium_revenue is not None]
+    by_market = [(x.revenue.mean, x.truthful_revenue, x.equilibrium_revenue) for x in runs]
+    means = {
+        "share settled": [run.settled / SEEDS for run in runs],
+        "temptation": [run.temptation.mean for run in runs],
+        "a deviation's gain at once": [run.deviation.utility[0].mean for run in runs],
+        "and in all": [run.deviation.gain.mean for run in runs],
+    }
+    return [
+        f"revenue {text_of(Share(revenue))} of {truthful / len(runs):.3g}; welfare {welfare:.1%}",
+        f"equilibrium {sum(solved) / truthful:.1%}, found in {len(solved)} markets",
+        f"below it in {sum(run.ends_below for run in runs)} markets",
+        "; ".join(f"{what} {np.mean(own):.3g}" for what, own in means.items()),
+        "learned/truthful/equilibrium: " + " ".join("/".join(map(text_of, x)) for x in by_market),
+    ]
 
 
 def across() -> None:
@@ -141,7 +139,8 @@ def across() -> None:
             gains[observe] = np.array(run.gain_by_market)
             print(
                 f"{mechanism}, {name}, {observe}: unseen {text_of(run.gain)} of {run.best_gain:.3g}"
-                f", or {run.blind_gain:.3g} blind; seen {run.seen_gain.mean:.3g} of {run.seen_best_gain:.3g}",
+                f", or {run.blind_gain:.3g} blind; "
+                f"seen {run.seen_gain.mean:.3g} of {run.seen_best_gain:.3g}",
                 flush=True,
             )
         print(f"  the facts add {text_of(mean_of(gains['market'] - gains['own']))}", flush=True)

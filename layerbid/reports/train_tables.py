@@ -29,13 +29,12 @@ def summary_tables(training: TrainResults) -> list[Table]:
 
 def repeated_verdict(played: Repeated) -> tuple[str, str]:
     """Say whether the learners' revenue is surely below the benchmark, and give the figures."""
-    settled = played.equilibrium_revenue
-    what = "truthful play" if settled is None else "the equilibrium"
-    benchmark = played.truthful_revenue if settled is None else settled
-    high = played.revenue.high
-    below = high is not None and high < benchmark - 1e-9
-    answer = f"Revenue {'ends' if below else 'was not shown to end'} below that of {what}."
-    other = "no equilibrium was found" if settled is None else f"the equilibrium {text_of(settled)}"
+    found = played.equilibrium_revenue
+    what = "truthful play" if found is None else "the equilibrium"
+    answer = (
+        f"Revenue {'ends' if played.ends_below else 'was not shown to end'} below that of {what}."
+    )
+    other = "no equilibrium was found" if found is None else f"the equilibrium {text_of(found)}"
     return answer, (
         f"The learners pay {text_of(played.revenue)} a round; truthful play pays "
         f"{text_of(played.truthful_revenue)}, and {other}. Bids had settled in "

@@ -102,6 +102,15 @@ class Repeated(Document):
     bid_curves: dict[str, list[Estimate]]
     deviation: Deviation
 
+    @property
+    def ends_below(self) -> bool:
+        """Whether the revenue is surely over 1% below the equilibrium's, or else the truth's."""
+        found = self.equilibrium_revenue
+        benchmark = self.truthful_revenue if found is None else found
+        # An equilibrium is not exact, so one near 0 is given a margin by the welfare.
+        margin = 0.01 * max(abs(benchmark), self.truthful_welfare / 10)
+        return self.revenue.high is not None and self.revenue.high < benchmark - margin
+
 
 class TrainResults(Results):
     market: str
