@@ -19,7 +19,7 @@ BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
 
 
 def layout(market: Market) -> dict[str, tuple[float, float]]:
-    """Columns by distance from the source, with unreachable nodes last, if links are few."""
+    """Place the nodes. With few links, they stand in columns by distance from the source."""
     graph: nx.DiGraph[str] = nx.DiGraph(market.network.arc_names)
     graph.add_nodes_from([market.source, *(agent.node for agent in market.agents)])
     if len(market.links) > DRAWN_LINKS and len(graph) <= SPRUNG_NODES:
@@ -47,7 +47,7 @@ def draw_network(
     loads: Mapping[tuple[str, str], str] | None,
     escaped: Callable[[str], str] = str,
 ) -> None:
-    """Each agent's lines stand under its node. In a large network, links have no labels."""
+    """Draw the network, with each agent's caption under its node and labels on few links."""
     from matplotlib.collections import LineCollection
 
     places, network, used_arcs = layout(market), market.network, loads or {}

@@ -45,7 +45,7 @@ def _comparison(results: EquilibriumResults) -> Row:
 
 
 def _mechanism(name: str, own: Equilibria) -> Section:
-    """Failures are drawn first, and then the markets in which the truth is furthest from stable."""
+    """Plot the searches that failed first, and then those in which the truth is least stable."""
     ranked = sorted(
         enumerate(own.markets), key=lambda x: (x[1].found.converged, -x[1].truth.relative_loss.mean)
     )

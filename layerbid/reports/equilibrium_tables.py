@@ -34,12 +34,12 @@ def comparison_table(results: EquilibriumResults) -> Table:
 
 
 def _rounded(amount: Estimate) -> Estimate:
-    """What is left of bids that were all but given up is no revenue."""
+    """Round off the trace of revenue that comes from bids that were all but given up."""
     return Estimate(**{key: x and round(x, 3) for key, x in amount})
 
 
 def cautions(results: EquilibriumResults) -> list[str]:
-    """What must not be missed: no convergence, and revenues that depend on the start."""
+    """Warn of searches that did not converge, and of revenues that depend on the start."""
     lines = []
     for name, own in results.mechanisms.items():
         total, differing = len(own.markets), sum(x.starts_disagree for x in own.markets)

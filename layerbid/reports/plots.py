@@ -44,7 +44,7 @@ class Series:
     y: Sequence[float]
     band: tuple[Sequence[float], Sequence[float]] | None = None
     style: int | None = None
-    """Which colour, dash and marker; None is a thin grey reference line."""
+    """The number of its colour, dash and marker, or None for a thin grey reference line."""
     faint: bool = False
 
     @classmethod
@@ -64,7 +64,7 @@ class Series:
 def drawing(
     width: float, height: float, *, framed: bool = True
 ) -> Iterator[tuple["Axes", io.StringIO]]:
-    """Axes to draw on; on leaving, the buffer holds the SVG."""
+    """Yield axes to draw on, and a buffer that holds their SVG once the block is left."""
     # Imported here, since a process that hands its figures to workers never needs it.
     import matplotlib as mpl
     from matplotlib.figure import Figure as Canvas
@@ -91,7 +91,7 @@ def line_plot(
     log_x: bool = False,
     log_y: bool | float = False,
 ) -> str:
-    """`log_y` may be the level below which the axis is linear."""
+    """Draw the series as SVG. `log_y` may be the level below which that axis is linear."""
     from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
 
     with drawing(3.7, 2.9) as (axes, svg):
@@ -110,7 +110,7 @@ def line_plot(
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         if log_y:
             linear = 1e-4 if log_y is True else log_y
-            # Linear near 0, so that a chance that was never observed still has a place.
+            # It is linear near 0, so that a chance that was never observed still has a place.
             axes.set_yscale("symlog", linthresh=linear)
             axes.set_ylim(-linear / 5, 1.5)
             axes.yaxis.set(major_formatter="{x:g}", minor_locator=NullLocator())
@@ -124,7 +124,7 @@ def line_plot(
 
 
 def bar_plot(names: Sequence[str], groups: Mapping[str, Sequence[float]], x_label: str) -> str:
-    """Two bars for each name: the first group's filled, and the second's hollow."""
+    """Draw two bars for each name, the first group's filled and the second's hollow."""
     looks = {"color": COLOURS[0]}, {"color": "white", "edgecolor": MUTED}
     with drawing(3.7, 1.1 + 0.36 * len(names)) as (axes, svg):
         for shift, look, (label, sizes) in zip((-0.19, 0.19), looks, groups.items(), strict=True):

@@ -85,7 +85,7 @@ class Drawn(Document):
 
 
 def _draw(figures: list[Figure], runner: Runner | None) -> None:
-    """Workers that are already running take many figures; a few are not worth their imports."""
+    """Draw the figures, on the workers if there are many and the workers are already running."""
     if runner is None or not runner.has_workers or len(figures) < MANY_FIGURES:
         runner = Runner()
     for figure, drawn in zip(
@@ -111,7 +111,7 @@ def as_html(page: Page) -> str:
 
 
 def as_fragment(blocks: Sequence[Block]) -> str:
-    """For a notebook, which has styles of its own."""
+    """Return the blocks as bare HTML for a notebook, which has styles of its own."""
     macros: Any = _templates().get_template("blocks.html").module
     return str(macros.show(blocks, 3))
 

@@ -24,7 +24,7 @@ class Prospects(NamedTuple):
 
 @dataclass(frozen=True)
 class BayesianGame:
-    """Strategies are probabilities, as [agent, value, bid]."""
+    """An auction with private values. Its strategies are probabilities, as [agent, value, bid]."""
 
     auction: Mechanism
     priors: Floats
@@ -40,22 +40,22 @@ class BayesianGame:
         return np.arange(self.priors.shape[1])
 
     def pure(self, bids: Ints) -> Floats:
-        """The strategies that always make these bids, given by value or by agent and value."""
+        """Return the strategies that always make these bids, given by value or agent and value."""
         chosen = np.minimum(bids, self.max_bid)[..., None] == np.arange(self.max_bid + 1)
         return np.broadcast_to(chosen, self.shape).astype(float)
 
     def marginals(self, strategies: Floats) -> Floats:
-        """How often each agent makes each bid, which is all that matters to its rivals."""
+        """Return how often each agent makes each bid, which is all that matters to its rivals."""
         shares: Floats = (self.priors[:, None, :] @ strategies)[:, 0]
         return shares
 
     def utilities(self, prospects: Prospects) -> Floats:
-        """[..., agent, value, bid]."""
+        """Return the utility of each bid at each value, as [..., agent, value, bid]."""
         layers, payments = (array[..., None, :] for array in prospects)
         return Payoffs.of(self.values[:, None], layers, payments).utility
 
     def expected(self, strategies: Floats, amounts: Floats) -> Floats:
-        """Each agent's mean of amounts that are given as [..., agent, value, bid]."""
+        """Return each agent's mean of amounts that are given as [..., agent, value, bid]."""
         means: Floats = ((strategies * amounts).sum(axis=-1) * self.priors).sum(axis=-1)
         return means
 
@@ -63,7 +63,7 @@ class BayesianGame:
         return self.pure(best_bids(utilities))
 
     def completed(self, strategies: Floats, prospects: Prospects) -> Floats:
-        """With a best response at each value that is never drawn, which changes nothing else."""
+        """Fill in a best response at each value that is never drawn. No outcome changes by it."""
         responses = self.best_responses(self.utilities(prospects))
         return np.where(self.priors[..., None] > 0, strategies, responses)
 
@@ -73,7 +73,7 @@ class BayesianGame:
 
 
 def nearest_best(utilities: Floats, values: Ints) -> Ints:
-    """From [..., row, bid] and each row's value: of equally good bids, the nearest to the value."""
+    """Pick each row's best bid from [..., row, bid]. A tie goes to the bid nearest its value."""
     tied = utilities >= utilities.max(axis=-1, keepdims=True) - ROUNDING
     distance = np.abs(np.arange(utilities.shape[-1]) - values[:, None])
     nearest: Ints = np.where(tied, distance, np.inf).argmin(axis=-1)
@@ -81,18 +81,18 @@ def nearest_best(utilities: Floats, values: Ints) -> Ints:
 
 
 def best_bids(utilities: Floats) -> Ints:
-    """From [..., value, bid]."""
+    """Pick the best bid at each value, from utilities given as [..., value, bid]."""
     return nearest_best(utilities, np.arange(utilities.shape[-2]))
 
 
 def relative(gains: Floats, best: Floats) -> Floats:
-    """Gains as shares of the best response's utility. Where that is 0, any gain counts as 1."""
+    """Divide gains by the best response's utility. Where that is 0, any gain counts as 1."""
     scale = np.where(np.abs(best) > ROUNDING, np.abs(best), np.maximum(gains, ROUNDING))
     return np.where(gains > ROUNDING, gains / scale, 0.0)
 
 
 def without_traces(strategies: Floats, least: float) -> Floats:
-    """Exponential weights never quite give a bid up; this does, below the least probability."""
+    """Drop the bids that are less than `least` times as likely as the likeliest one."""
     kept = np.where(strategies >= least * strategies.max(axis=-1, keepdims=True), strategies, 0)
     shares: Floats = kept / kept.sum(axis=-1, keepdims=True)
     return shares

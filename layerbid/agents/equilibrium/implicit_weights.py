@@ -44,7 +44,7 @@ class ImplicitStep:
         return np.append(self.game.marginals(np.exp(self.logits)), np.log(length))
 
     def solve(self, point: Floats, across: Floats) -> Solved | None:
-        """Newton's method, moving only at right angles to `across`. None if it fails."""
+        """Run Newton's method at right angles to `across`, and return None if it fails."""
         for _ in range(NEWTON_STEPS):
             logits = log_softmax(self.logits + self._rewards(point), axis=-1)
             error = self.game.marginals(np.exp(logits)).ravel() - point[:-1]
@@ -89,7 +89,7 @@ class ImplicitStep:
 
 
 def implicit_steps(game: BayesianGame, table: ExactProspects, start: Floats) -> Iterator[Floats]:
-    """The strategies after each attempt at a step, without end."""
+    """Yield the strategies after each attempt at a step, without end."""
     scale = float(np.abs(game.utilities(table.prospects(game.marginals(start)))).max()) or 1.0
     step = ImplicitStep(game, table, np.log(start), scale)
     while True:

@@ -12,7 +12,7 @@ from layerbid.arrays import Floats, Ints
 
 STAGE = 40
 FEWEST_DRAWS, MOST_DRAWS = 16, 256
-# In units of the agent's own utility, since its loss is measured against that.
+# The rate is in units of the agent's own utility, since its loss is measured against that.
 RATE = 30.0
 # With less regret than this share of its utility, an agent's steps grow. Its rare mistakes cost it
 # little, but may be all that a rival lives on, and so decide that rival's relative loss.
@@ -22,14 +22,14 @@ TRACE = 1e-3
 
 
 def draws_in(stage: int) -> int:
-    """For each iteration. Rough steps come first, and precise ones only if they are needed."""
+    """Return the draws for one iteration. Rough steps come first, and precise ones if needed."""
     return min(FEWEST_DRAWS << stage, MOST_DRAWS)
 
 
 def sampled_stages(
     game: BayesianGame, start: Floats, iterations: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, list[Floats], Ints]]:
-    """After each stage: the iterations so far, candidates, and each agent's multiple of the draws.
+    """After each stage, yield the iterations so far, candidates, and the multiples of the draws.
 
     The candidates are the last strategies and, for when play circles, their average.
     """

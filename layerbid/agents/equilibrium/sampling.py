@@ -11,7 +11,7 @@ MOST_DOUBLINGS = 3
 
 
 def multiples_for(utilities: Floats) -> Ints:
-    """An agent who seldom wins needs more draws to know its utility to the same share of it."""
+    """Return each agent's multiple of the usual draws. One who seldom wins needs more of them."""
     ratios = np.maximum(utilities.max(), ROUNDING) / np.maximum(utilities, ROUNDING)
     doublings: Ints = np.minimum(np.log2(ratios) // 2, MOST_DOUBLINGS).astype(np.int64)
     return 2**doublings
@@ -20,7 +20,7 @@ def multiples_for(utilities: Floats) -> Ints:
 def sampled_prospects(
     game: BayesianGame, strategies: Floats, draws: int | Ints, rng: np.random.Generator
 ) -> Prospects:
-    """An unbiased estimate, from a number of draws for all agents or for each.
+    """Estimate the prospects without bias, from one number of draws or one for each agent.
 
     All of an agent's bids meet the same rivals and the same coins.
     """
@@ -38,7 +38,7 @@ def sampled_prospects(
 def _draw(
     game: BayesianGame, strategies: Floats, draws: int, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
-    """Profiles of bids, and their coins."""
+    """Draw profiles of bids from the strategies, and coins for each."""
     auction, agents = game.auction, len(strategies)
     # A Latin hypercube: each agent's bids come in very nearly their true proportions.
     strata = rng.permuted(np.tile(np.arange(draws), (agents, 1)), axis=1)

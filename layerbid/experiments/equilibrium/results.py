@@ -10,7 +10,7 @@ class Measured(Document):
 
     relative_loss: Estimate
     remaining_gain: list[Estimate]
-    """For each agent: what a best response would add to its utility."""
+    """What a best response would add to each agent's utility."""
     utility: list[float]
     revenue: Estimate
     welfare: Estimate
@@ -40,16 +40,16 @@ class Solution(Document):
     max_bid: int
     exact: bool
     draws: int
-    """On which each agent was measured at the least, if the figures are not exact."""
+    """The fewest draws on which any agent was measured, if the figures are not exact."""
     target: float
     truth: Measured
     attempts: list[Attempt]
     """The first is from truthful play, and is the one that is reported."""
     starts_disagree: bool
     bid_by_value: list[dict[int, Estimate]]
-    """For each agent: its mean bid, and the range that holds 90% of its bids."""
+    """Each agent's mean bid at each value, with the range that holds 90% of its bids."""
     strategies: str | None = None
-    """Their file in the run folder."""
+    """The file in the run folder that holds the strategies."""
 
     @property
     def found(self) -> Attempt:
@@ -82,7 +82,7 @@ class Equilibria(Document):
     """One mechanism in every market. Intervals are over markets, if there are several."""
 
     converged: int
-    """In how many markets. The means cover the others too."""
+    """The number of markets in which the search converged. The means cover the others too."""
     revenue: Estimate
     welfare: Estimate
     truthful_revenue: float

@@ -60,7 +60,7 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
         )
 
     def solve_alone(self) -> Solved:
-        """The first mechanism in the first market, in this process and with no folder."""
+        """Solve the first mechanism in the first market, in this process and with no folder."""
         with self.guarded(Runner()) as runner:
             return runner.once(self._solve, [(0, 0)], Solved)[0]
 

@@ -66,11 +66,11 @@ class Search(ABC):
 
     @abstractmethod
     def measure(self, strategies: Floats) -> Measured:
-        """Never on draws that had a part in choosing the strategies."""
+        """Measure the strategies, never on draws that had a part in choosing them."""
 
     @abstractmethod
     def improve(self, start: Floats, first: bool) -> tuple[Floats, dict[int, float]]:
-        """The best strategies that it met, and the loss by iteration."""
+        """Search from this start, and return the best strategies met and the loss by iteration."""
 
     def attempt(self, name: str, first: bool) -> tuple[Floats, Attempt]:
         start = (1 - DOUBT) * STARTS[name](self.game) + DOUBT / (self.game.max_bid + 1)
@@ -120,13 +120,13 @@ class ExactSearch(Search):
 class SampledSearch(Search):
     rng: np.random.Generator
     multiples: Ints | int = 1
-    """Of the usual draws, for each agent, as the latest stage found them to be needed."""
+    """How many times the usual draws each agent needs, as the latest stage found."""
 
     usual_target = 0.01
 
     @property
     def budget(self) -> int:
-        """In draws. Each costs an auction for every bid of every agent."""
+        """The number of draws allowed. Each costs an auction for every bid of every agent."""
         agents, _, bids = self.game.shape
         return min(SAMPLED_BIDS[self.game.auction.effort] // (agents * agents * bids), MOST_DRAWS)
 
@@ -154,7 +154,7 @@ class SampledSearch(Search):
                 # Later checks are larger, so they win a near tie with an earlier one.
                 if check.loss_bound <= 1.25 * least:
                     best, least = strategies, check.loss_bound
-            # With a margin, since the verdict comes from other draws.
+            # The goal leaves a margin, since the verdict comes from other draws.
             goal = self.target * (1 / 3 if done < usual else 3 / 4)
             # A small check can miss a rare outcome, so one of full size must agree.
             if least <= goal and (not first or (least := self.measure(best).loss_bound) <= goal):
@@ -219,7 +219,10 @@ def solve(
 
 
 def _disagree(one: Attempt, other: Attempt) -> bool:
-    """By more than 1% and than their intervals. Revenues near 0 are set against the welfare."""
+    """Tell whether two revenues differ by more than their intervals, and by more than 1%.
+
+    Where both are near 0, that 1% is of a tenth of the welfare.
+    """
     revenues = one.revenue, other.revenue
     size = max(*(abs(x.mean) for x in revenues), abs(one.welfare.mean) / 10)
     noise = sum(x.high - x.mean for x in revenues if x.high is not None)

@@ -30,7 +30,7 @@ def measure_exactly(game: BayesianGame, table: ExactProspects, strategies: Float
 def measure_on_draws(
     game: BayesianGame, strategies: Floats, draws: int | Ints, rng: np.random.Generator
 ) -> Measured:
-    """Intervals are over independent batches, and allow for not knowing the best response.
+    """Measure on independent batches, with intervals that allow for an unknown best response.
 
     One that is chosen on the draws that also score it looks too good: that gives the estimate and
     the upper end. One that is chosen on the other batches can only be too poor: the lower end.
@@ -68,7 +68,7 @@ def measure_on_draws(
 
 
 def _intervals(samples: Floats) -> Floats:
-    """From [batch, agent] to [mean or low or high, agent]."""
+    """Turn samples given as [batch, agent] into a row each of means, low ends and high ends."""
     return np.array([[x.mean, x.low, x.high] for x in map(mean_of, samples.T)], dtype=float).T
 
 

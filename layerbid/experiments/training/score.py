@@ -82,7 +82,7 @@ def score_policy(
     truth = [_played(x, lambda x: x.values[:, agent].clip(0, interface.max_bid)) for x in fresh()]
 
     def estimate(by_market: list[Floats], less_the_truth: bool = False) -> Estimate:
-        """Episodes in one drawn market are not independent, so there a market is the unit."""
+        """Take the mean. Where markets are drawn, its interval is over them and not episodes."""
         sample = np.array(by_market) - np.array(truth) * less_the_truth
         return mean_of(sample.mean(axis=1) if game.draws_markets else sample[0])
 
