@@ -85,7 +85,9 @@ class Learning:
     ]
     values: Annotated[
         str | None,
-        option("Drawn (the default), or the market's own (with --rounds).", metavar="drawn|market"),
+        option(
+            "Drawn, or the market's own (the default only with --rounds).", metavar="drawn|market"
+        ),
     ]
     seeds: Annotated[
         int | None, option("Independent runs of each learner (default 5).", metavar="N")

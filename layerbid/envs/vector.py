@@ -115,7 +115,9 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
             for group in self._groups:
                 if group.game.over:
                     group.game.reset(group.rng or self.np_random)
-            info = {key: np.where(ended, new, played[key]) for key, new in self._infos().items()}
+            info = self._infos()
+            if not ended.all():
+                info = {key: np.where(ended, new, played[key]) for key, new in info.items()}
         info = _masked(everywhere, info) | final
         if self.render_mode == "human":
             self.render()

@@ -75,7 +75,7 @@ def save_policy(policy: Any, path: str | PathLike[str]) -> None:
     if not isinstance(policy, Learner | Strategies):
         raise InputError(
             f"only a learner, an equilibrium or a Stable-Baselines3 model can be saved, not "
-            f"{policy!r:.40}: a policy file holds numbers and no code"
+            f"a {type(policy).__name__}: a policy file holds numbers and no code"
         )
     Path(path).write_bytes(policy_bytes(policy))
 

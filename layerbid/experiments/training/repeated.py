@@ -170,6 +170,7 @@ class RepeatedPlay(TrainExperiment):
     def _summed_up(self, runs: list[SeedPlayed]) -> Repeated:
         means, solution = np.array([run.means for run in runs]), runs[0].solution
         assert solution
+        found = solution.found
         revenue, utility = (means[..., x].sum(axis=2) for x in (PAYMENT, UTILITY))
         own = np.array([run.aftermath[:, run.deviator] for run in runs])
         everyone = np.array([run.aftermath.sum(axis=1) for run in runs])
@@ -181,7 +182,7 @@ class RepeatedPlay(TrainExperiment):
             welfare=mean_of((revenue + utility)[:, -1]),
             truthful_revenue=solution.truth.revenue.mean,
             truthful_welfare=solution.truth.welfare.mean,
-            equilibrium_revenue=solution.found.revenue.mean if solution.found.converged else None,
+            equilibrium_revenue=round(found.revenue.mean, 4) if found.converged else None,
             temptation=mean_of([run.temptation for run in runs]),
             settled=int((means[:, -1, :, CHANGES].sum(axis=1) == 0).sum()),
             revenue_by_seed=revenue[:, -1].tolist(),

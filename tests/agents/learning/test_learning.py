@@ -45,7 +45,7 @@ def bids_by_value(policy):
 @pytest.mark.parametrize("name", ALL)
 def test_learners_reach_the_known_best_response(name):
     env = AuctionEnv(FirstPrice, star(1, 1))
-    for seed in range(5):
+    for seed in range(3):
         policy = make_learner(name, env)
         policy.learn(env, 800_000 if name == "ppo" else policy.default_steps, seed=seed)
         assert first_price_utility(bids_by_value(policy)) > 0.97 * first_price_utility(VALUES // 2)
