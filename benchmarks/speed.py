@@ -138,7 +138,7 @@ def whole_audit() -> Iterator[Line]:
 
     def plain_auctions() -> None:
         for market in markets:
-            values = [agent.value or 0 for agent in market.agents]
+            values = [int(agent.value or 0) for agent in market.agents]
             layerbid.make_mechanism(name, market.plain()).run(values)
 
     yield faster(

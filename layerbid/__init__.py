@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from layerbid.network.market import Agent, Link, Market
     from layerbid.network.market_file import load_market, save_market
     from layerbid.network.placement import market_from_graph
+    from layerbid.network.plain import plain_market
     from layerbid.network.readers import read_topology
     from layerbid.notebook import audit, prove, solve_equilibrium
     from layerbid.playing import play_repeatedly
@@ -42,6 +43,7 @@ __all__ = [
     "load_market",
     "make_mechanism",
     "market_from_graph",
+    "plain_market",
     "play_repeatedly",
     "prove",
     "read_topology",
@@ -63,6 +65,7 @@ __getattr__, __dir__ = lazy_names(
         "network.market": ["Agent", "Link", "Market"],
         "network.market_file": ["load_market", "save_market"],
         "network.placement": ["market_from_graph"],
+        "network.plain": ["plain_market"],
         "network.readers": ["read_topology"],
         "notebook": ["audit", "prove", "solve_equilibrium"],
         "playing": ["play_repeatedly"],

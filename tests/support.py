@@ -83,6 +83,6 @@ def enumerated(mechanism, market, max_bid):
     """The tally of every profile of bids under every split."""
     auction, tally = layerbid.make_mechanism(mechanism, market), Tally()
     for split in possible_splits(auction):
-        table = tabulate(auction, max_bid, Coins.of([split], 0))
+        table = tabulate(auction, max_bid, Coins.of([split], 0)).in_quantities(market)
         tally.add(check_table(market, table, auction.tolerance(max_bid), split=split.tolist())[0])
     return tally

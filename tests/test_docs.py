@@ -51,6 +51,7 @@ LIMIT_ROWS = {
     "LINKS": "Links",
     "AGENTS": "Agents |",
     "LAYERS": "Layers",
+    "WEIGHT": "A layer's weight",
     "VCG_APPROX_WORK": "Agents squared times links",
     "SEARCHED_BID": "The largest bid in a search",
     "SWEPT_BID": "The largest bid in an exhaustive search",

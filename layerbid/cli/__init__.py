@@ -34,6 +34,7 @@ for _command in (
     verdicts.repair,
     tools.run,
     tools.search,
+    tools.compare,
     tools.replay,
     learning.train,
     learning.equilibrium,

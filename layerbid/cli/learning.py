@@ -142,7 +142,7 @@ class Repeating:
     ]
 
 
-@with_flags(flags.Subject, Learning, Repeating, flags.OwnNetwork, flags.Running)
+@with_flags(flags.Subject, Learning, Repeating, *flags.OWN_MARKET, flags.Running)
 def train(context: typer.Context) -> None:
     """Train bidders and see whether they learn to lie, or to collude.
 
@@ -187,7 +187,7 @@ class Solving:
     ]
 
 
-@with_flags(flags.Subject, Solving, flags.OwnNetwork, flags.Running)
+@with_flags(flags.Subject, Solving, *flags.OWN_MARKET, flags.Running)
 def equilibrium(context: typer.Context) -> None:
     """Find what mechanisms earn when bidders do lie.
 

@@ -15,15 +15,15 @@ def option(help_: str, *names: str, metavar: str | None = None) -> Any:
 
 def _draws_nothing(run: Run) -> bool:
     """Tell whether a command on one market has no use for a seed. The others always draw."""
-    if run.command not in ("run", "search", "prove") or not run.population.only:
+    if run.command not in ("run", "search", "prove", "compare") or not run.population.only:
         return False
     if has_taken_effect("--capacity"):
         return False
     if run.command == "prove":
         return True
-    splits = run.flags["split"] is None
+    splits = run.flags.get("split") is None
     coins = any(x.takes_seed or (x.randomised and splits) for x in run.auctions)
-    return not coins and (run.command == "run" or _tries_every_bid(run))
+    return not coins and (run.command != "search" or _tries_every_bid(run))
 
 
 def _tries_every_bid(run: Run) -> bool:
@@ -45,8 +45,8 @@ Seed = Annotated[
     Idle("nothing is drawn at random here", _draws_nothing),
 ]
 MaxBid = Annotated[
-    int | None,
-    option("The largest bid (default 40, or twice the largest value).", metavar="N"),
+    str | None,
+    option("The largest bid (default 40, or twice the largest value).", metavar="AMOUNT"),
     Idle(*PROOFS_COVER_ALL[:2], lacks="effect on the verdict"),
 ]
 Mechanisms = Annotated[
@@ -131,6 +131,30 @@ class Subject:
     ]
 
 
+class Trading:
+    """A market with no network"""
+
+    buyers: Annotated[int | None, option("The number of buyers.", metavar="N")]
+    sellers: Annotated[int | None, option("The number of sellers.", metavar="N")]
+    supply: Annotated[
+        int | None,
+        option("The auctioneer's units (default: no limit, or none with sellers).", metavar="N"),
+    ]
+    units: Annotated[int | None, option("The most that an agent trades (default 1).", metavar="N")]
+
+
+class Worth:
+    """Money and worth"""
+
+    tick: Annotated[
+        str | None,
+        option("The smallest amount (default 1, or as the values need).", metavar="AMOUNT"),
+    ]
+    layer_weights: Annotated[
+        str | None, option("What each layer is worth, in multiples of a value.", metavar="4,2,1")
+    ]
+
+
 class OwnNetwork:
     """Markets on your own network"""
 
@@ -152,6 +176,10 @@ class OwnNetwork:
     undirected: Undirected
     encoding: Encoding
     decimal: Decimal
+
+
+# These topics describe a market, in place of a file or a family or on top of one.
+OWN_MARKET = Trading, OwnNetwork, Worth
 
 
 class Running:

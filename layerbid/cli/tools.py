@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Iterable
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from layerbid.experiments.audit.settings import AuditSettings
     from layerbid.mechanisms.registry import MechanismSpec
     from layerbid.network.market import Market
+
+Values = Annotated[
+    str | None, option("One for each agent (default: the file's).", metavar="3,2,...")
+]
 
 
 class Auction:
@@ -52,7 +56,7 @@ class Placing:
     layers: flags.Layers
 
 
-@with_flags(Auction, flags.OwnNetwork, Placing)
+@with_flags(Auction, *flags.OWN_MARKET, Placing)
 def run(context: typer.Context) -> None:
     """Run one auction.
 
@@ -82,9 +86,7 @@ class Search:
 
     file: flags.MarketFile
     mechanisms: flags.Mechanisms
-    values: Annotated[
-        str | None, option("One for each agent (default: the file's).", metavar="3,2,...")
-    ]
+    values: Values
     searchers: Annotated[
         list[str] | None,
         option(
@@ -101,7 +103,7 @@ class Search:
     as_json: flags.Json = False
 
 
-@with_flags(Search, flags.OwnNetwork, Placing)
+@with_flags(Search, *flags.OWN_MARKET, Placing)
 def search(context: typer.Context) -> None:
     """Find each agent's best misreport in one market.
 
@@ -115,9 +117,7 @@ def search(context: typer.Context) -> None:
 
     given = context.params
     with redirect_stdout(sys.stderr):
-        shared, market, specs = _one_market(
-            context, given["mechanisms"] or [*map(built_in_name, BUILT_IN)]
-        )
+        shared, market, specs = _one_market(context, given["mechanisms"] or _all_built_in())
         values, split = (
             profile_of(market, _items(given["values"]), "--values"),
             _split(given["split"]),
@@ -141,6 +141,47 @@ def search(context: typer.Context) -> None:
         raise ViolationError
 
 
+class Comparing:
+    """The comparison"""
+
+    file: flags.MarketFile
+    mechanisms: flags.Mechanisms
+    values: Values
+    seed: flags.Seed
+    as_json: flags.Json = False
+
+
+@with_flags(Comparing, *flags.OWN_MARKET, Placing)
+def compare(context: typer.Context) -> None:
+    """Show what each mechanism earns from one market's agents.
+
+    \b
+    Example:
+      layerbid compare example:diamond --layer-weights 3,1
+    """
+    from layerbid.experiments import earnings
+    from layerbid.experiments.one_market import profile_of
+    from layerbid.mechanisms.registry import resolve
+    from layerbid.reports.summaries import show_comparison
+
+    given = context.params
+    with redirect_stdout(sys.stderr):
+        settings, market, specs = _one_market(context, given["mechanisms"] or _all_built_in())
+        baseline = resolve(built_in_name("flat-price"))
+        if market.has_network and all(spec.target != baseline.target for spec in specs):
+            specs.append(baseline)
+        values = profile_of(market, _items(given["values"]), "--values")
+        comparison = earnings.compare(specs, market, values, settings.seed)
+    if given["as_json"]:
+        print_json(comparison.model_dump(mode="json"))
+    else:
+        show_comparison(comparison)
+
+
+def _all_built_in() -> list[str]:
+    return list(map(built_in_name, BUILT_IN))
+
+
 def _one_market(
     context: typer.Context, mechanisms: Iterable[str]
 ) -> "tuple[AuditSettings, Market, list[MechanismSpec]]":
@@ -148,16 +189,26 @@ def _one_market(
     from layerbid.experiments.audit.settings import AuditSettings
     from layerbid.experiments.population import population_of
     from layerbid.experiments.study import load_settings
+    from layerbid.files.money import money, tick_of
     from layerbid.mechanisms.registry import resolve
 
     given = context.params
-    if bool(given["file"]) == bool(given["topology"]):
-        raise InputError("give either a market file, such as example:chain, or --topology")
+    plain = given["buyers"] is not None or given["sellers"] is not None
+    if bool(given["file"]) + bool(given["topology"]) + plain != 1:
+        raise InputError(
+            "give either a market file, such as example:chain, or --topology, or --buyers"
+        )
     chosen = {name: x for name, x in given.items() if name in AuditSettings.model_fields}
     for name in ("agents", "layers", *inspect.get_annotations(flags.OwnNetwork)):
         if given["file"] and given[name] and name not in ("encoding", "decimal"):
             raise InputError(f"--{name.replace('_', '-')} needs --topology, not a market file")
     settings = load_settings(AuditSettings, "", None, chosen | {"market": given["file"]})
+    # Amounts such as 4.99 on the command line make the tick smaller, as they do in a file.
+    with suppress(InputError):
+        typed = tick_of(map(money, _items(given.get("bids") or given.get("values")) or ()))
+        if typed < 1 and settings.tick is None:
+            tick = tick_of([typed, population_of(settings).first.tick])
+            settings = settings.model_copy(update={"tick": tick})
     with gathered_notes() as said:
         population = population_of(settings)
     market, specs = population.first, list(map(resolve, mechanisms))

@@ -111,14 +111,14 @@ class Requiring:
     require: Annotated[
         list[str] | None,
         option(
-            "Exit with 1 unless this check holds: feasible, no-loss, no-payout, repeatable, "
-            "ignores-values or all. Repeatable.",
+            "Exit with 1 unless this check holds: feasible, no-loss, no-payout, no-deficit, "
+            "repeatable, ignores-values or all. Repeatable.",
             metavar="CHECK",
         ),
     ]
 
 
-AUDITING = flags.Subject, Searching, Judging, Requiring, flags.OwnNetwork, flags.Running
+AUDITING = flags.Subject, Searching, Judging, Requiring, *flags.OWN_MARKET, flags.Running
 
 
 @with_flags(*AUDITING)
@@ -142,7 +142,7 @@ class Covering:
     markets: Markets
 
 
-@with_flags(flags.Subject, Covering, Judging, flags.OwnNetwork, flags.Running)
+@with_flags(flags.Subject, Covering, Judging, *flags.OWN_MARKET, flags.Running)
 def prove(context: typer.Context) -> None:
     """Prove truthfulness for all bids, market by market.
 

@@ -27,6 +27,7 @@ from layerbid.network.distributions import Priors
 from layerbid.network.generators import family_named
 from layerbid.network.market import Market
 from layerbid.network.market_file import load_market
+from layerbid.network.quantities import quantities
 
 MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
 RESET_OPTIONS = ["market", "values", "split", "seed"]
@@ -188,7 +189,8 @@ class Game:
         agents = agents or range(self.bids.shape[1])
         coins = self.coins.packed(self.auction)
         layers, payments = self.auction.evaluate(self.bids, coins, agents, self._top_value)
-        return Payoffs.of(self.values[:, agents.start : agents.stop], layers, payments)
+        won = quantities(self.market, layers, agents)
+        return Payoffs.of(self.values[:, agents.start : agents.stop], layers, payments, won)
 
     def what_if(self, agent: int, bids: ArrayLike) -> Payoffs:
         """Try other bids for one agent, with all else held fixed. Arrays are (episodes, bids)."""
@@ -197,7 +199,8 @@ class Game:
             raise InputError(f"give one list of bids, or one for each of the {self.size} episodes")
         outcome = self.what_if_groups(np.array([[agent]]), tried[..., None])
         layers, payments = (array[0, ..., 0] for array in outcome)
-        return Payoffs.of(self.values[:, agent, None], layers, payments)
+        won = quantities(self.market, layers, agent)
+        return Payoffs.of(self.values[:, agent, None], layers, payments, won)
 
     def what_if_groups(self, groups: Ints, bids: Array) -> Batch:
         """Try each group's joint bids in turn. Arrays are (groups, episodes, bids, members)."""

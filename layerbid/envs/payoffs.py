@@ -13,6 +13,10 @@ class Payoffs(NamedTuple):
     utility: Array
 
     @classmethod
-    def of(cls, values: Array, layers: Array, payments: Array) -> "Payoffs":
+    def of(
+        cls, values: Array, layers: Array, payments: Array, quantities: Array | None = None
+    ) -> "Payoffs":
         """Work out the utility of these outcomes to bidders with these values."""
-        return cls(layers, payments, values * layers - payments)
+        return cls(
+            layers, payments, values * (layers if quantities is None else quantities) - payments
+        )

@@ -12,9 +12,12 @@ from layerbid.arrays import Floats
 from layerbid.envs.interface import Actions, Observations
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
+from layerbid.files.money import in_money, in_ticks, show_money
+from layerbid.files.numbers import Number
+from layerbid.files.text import located
 from layerbid.network.distributions import DistributionLike, Priors, priors_of
 from layerbid.network.generators import MAX_VALUE
-from layerbid.network.market import Market, with_agents
+from layerbid.network.market import Market, value_ticks
 
 # A policy takes a batch of observations, one row for each episode, and returns a bid for each.
 Policy = Callable[[Observations], ArrayLike]
@@ -36,8 +39,8 @@ class Options(TypedDict, total=False):
     rounds: int
     observe: Observe
     values: Literal["drawn", "market"]
-    max_value: int | None
-    max_bid: int | None
+    max_value: Number | float | None
+    max_bid: Number | float | None
     family: str
     rivals: Rival | Mapping[Seat, Rival] | None
     distribution: DistributionLike | Priors | None
@@ -66,8 +69,8 @@ class Rules:
     rounds: int = 1
     observe: Observe = "own"
     values: Literal["drawn", "market"] = "drawn"
-    max_value: int | None = None
-    max_bid: int | None = None
+    max_value: Number | float | None = None
+    max_bid: Number | float | None = None
     family: str = "waxman"
     rivals: Rival | Mapping[Seat, Rival] | None = None
     distribution: DistributionLike | Priors | None = None
@@ -98,24 +101,44 @@ class Rules:
             raise InputError("give values='market' or a distribution, not both")
         return replace(cls(**options), distribution=priors_of(options["distribution"]))
 
+    @classmethod
+    def of_ticks(cls, market: Market, max_bid: int, max_value: int | None = None) -> "Rules":
+        """Make rules from ranges that are counted in the market's ticks."""
+        top = None if max_value is None else in_money(max_value, market.tick)
+        return cls(max_value=top, max_bid=in_money(max_bid, market.tick))
+
     def priors(self, market: Market) -> Priors:
-        """Return the distributions of values. An open range ends at 20, or the largest value."""
-        usual = max(MAX_VALUE, *(agent.value or 0 for agent in market.agents))
-        if self.max_value is not None:
-            usual = self.max_value
-        elif self.max_bid is not None:
-            usual = min(usual, self.max_bid)
+        """Return the distributions of values, in ticks.
+
+        An open range ends at the market's largest value, or at 20 if it lists none.
+        """
+        listed = [value for value in value_ticks(market) if value is not None]
+        usual = max(MAX_VALUE, *listed or [MAX_VALUE // market.tick])
+        if (max_value := self._ticks("max_value", market)) is not None:
+            usual = max_value
+        elif (max_bid := self._ticks("max_bid", market)) is not None:
+            usual = min(usual, max_bid)
         return priors_of(self.distribution).fitted(market, usual)
 
     def ranges(self, market: Market) -> tuple[int, int]:
-        """Return the largest value that is drawn, and the largest bid."""
-        top = self.priors(market).largest
-        max_value = top if self.max_value is None else self.max_value
-        if top > max_value:
-            raise InputError(f"distribution: it reaches {top:,}, but max_value is {max_value:,}")
-        max_bid = 2 * max_value if self.max_bid is None else self.max_bid
+        """Return the largest value that is drawn and the largest bid, both in ticks."""
+        top, max_value = self.priors(market).largest, self._ticks("max_value", market)
+        if max_value is None:
+            max_value = top
+        elif top > max_value:
+            reached, allowed = (show_money(x, market.tick, grouped=True) for x in (top, max_value))
+            raise InputError(f"distribution: it reaches {reached}, but max_value is {allowed}")
+        max_bid = self._ticks("max_bid", market)
+        max_bid = 2 * max_value if max_bid is None else max_bid
         limits.check(max_bid, limits.SEARCHED_BID, "as the largest bid")
         return max_value, max_bid
+
+    def _ticks(self, name: str, market: Market) -> int | None:
+        amount = getattr(self, name)
+        if amount is None or (type(amount) is int and market.tick == 1):
+            return amount
+        with located(name):
+            return in_ticks(amount, market.tick)
 
 
 def takes_rules(builder: Builder) -> Builder:
@@ -141,12 +164,8 @@ def seat_of(market: Market, agent: Seat) -> int:
 
 
 def listed_values(market: Market) -> Sequence[int]:
+    """Return the agents' values in ticks, and refuse a market that lacks one."""
     for agent in market.agents:
         if agent.value is None:
             raise InputError(f"agent {agent.name!r} has no value in the market")
-    return [agent.value or 0 for agent in market.agents]
-
-
-def with_values(market: Market, values: Sequence[int]) -> Market:
-    agents = zip(market.agents, values, strict=True)
-    return with_agents(market, tuple(agent._replace(value=value) for agent, value in agents))
+    return [value or 0 for value in value_ticks(market)]

@@ -9,7 +9,6 @@ from layerbid.errors import AssumptionWarning, UnrepeatableError
 from layerbid.experiments.audit.answers import in_words
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
-from layerbid.experiments.audit.validity import FAILURES
 from layerbid.experiments.population import of_one_market
 from layerbid.files.documents import validate
 from layerbid.mechanisms.registry import MechanismLike, resolve
@@ -34,7 +33,7 @@ def assert_truthful(
     generated ones. It runs in this process and writes nothing. Gains up to `tolerance` do not
     count, and with `notion="expectation"` only the mean over the coins does. A failed check of
     validity warns, or fails if `require` names it: "feasible", "no-loss", "no-payout",
-    "repeatable", "ignores-values" or "all".
+    "no-deficit", "repeatable", "ignores-values" or "all".
     """
     __tracebackhide__ = True
     chosen = {"max_bid": max_bid, "seed": seed, "tolerance": tolerance, "notion": notion}
@@ -53,7 +52,7 @@ def assert_truthful(
     result = Audit(settings, [spec], population).run_unsaved().mechanisms[spec.name]
 
     failures = {
-        name: f"{spec.name} fails the check {name}: {FAILURES[name]}. {example.text}"
+        name: f"{spec.name} fails the check {name}: {example.fault(name)}. {example.text}"
         for name, example in result.examples.items()
     }
     notes = [f"{spec.name}: {note}." for note in result.notes]

@@ -1,6 +1,7 @@
 """One auction, and the best misreports against one profile of values."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Ints, stream
-from layerbid.envs.rules import listed_values, with_values
+from layerbid.envs.rules import listed_values
 from layerbid.errors import InputError
 from layerbid.experiments.audit.scope import Scope, scope_of
 from layerbid.experiments.audit.settings import AuditSettings
@@ -16,12 +17,13 @@ from layerbid.experiments.population import Population
 from layerbid.experiments.witnesses.confirm import check, plainly
 from layerbid.experiments.witnesses.verdict import Tally, Verdict, verdict
 from layerbid.files.documents import Document
-from layerbid.files.numbers import count, show
+from layerbid.files.money import Money, in_money, show_money
+from layerbid.files.numbers import Number, count, show
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.coins import all_splits
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
+from layerbid.network.market import Market, with_values
 
 # With up to this many links, plain flows finish before compiled ones have been loaded.
 PLAIN_LINKS = 40
@@ -31,8 +33,9 @@ SAMPLED_SPLITS = 64
 class AuctionResult(Document):
     mechanism: str
     agents: list[str]
-    bids: list[int]
+    bids: list[Money]
     split: list[int] | None
+    has_network: bool = True
     layers: list[int | str]
     payments: list[str]
     utilities: list[str | None]
@@ -41,8 +44,8 @@ class AuctionResult(Document):
 
 class Misreport(Document):
     agent: str
-    value: int
-    bid: int
+    value: Money
+    bid: Money
     gain: str
     split: list[int] | None
 
@@ -64,6 +67,7 @@ class SearchResults(Document):
 
 
 def profile_of(market: Market, given: Sequence[str] | None, flag: str) -> list[int]:
+    """Return the amounts that the user gave or else the market's values, in ticks."""
     if given is not None:
         return list(checked_bids(given, market, dimensions=1).tolist())
     try:
@@ -81,9 +85,10 @@ def run_auction(
     *,
     with_flows: bool,
 ) -> AuctionResult:
-    auction = _for_few_auctions(spec, market)
+    auction, tick = _for_few_auctions(spec, market), market.tick
+    amounts = [in_money(bid, tick) for bid in bids]
     outcome = auction.run(
-        bids, split=split, seed=seed if split is None or auction.takes_seed else None
+        amounts, split=split, seed=seed if split is None or auction.takes_seed else None
     )
     flows = None
     if with_flows:
@@ -93,12 +98,15 @@ def run_auction(
     return AuctionResult(
         mechanism=spec.name,
         agents=[agent.name for agent in market.agents],
-        bids=bids,
+        bids=amounts,
+        has_network=market.has_network,
         split=None if outcome.split is None else list(outcome.split),
         layers=[own if isinstance(own, int) else show(own) for own in outcome.layers],
-        payments=list(map(show, outcome.payments)),
+        payments=[show_money(paid / Fraction(tick), tick) for paid in outcome.payments],
         utilities=[
-            None if agent.value is None else show(outcome.utility(index, agent.value))
+            None
+            if agent.value is None
+            else show_money(outcome.utility(index, agent.value) / Fraction(tick), tick)
             for index, agent in enumerate(market.agents)
         ],
         flows=flows,
@@ -132,13 +140,13 @@ def search_market(
             seed=drawn_on["seed"],
             gain=probe.gain[row, agent],
         )
-        best.append(_misreport(lie, show(check(plain, lie).gain) if lie.gain else "0"))
+        best.append(_misreport(lie, check(plain, lie).gain if lie.gain else 0))
 
     confirmed, elsewhere = False, None
     if probe.lie:
         checked = check(partial(plainly, spec), probe.lie, scope.max_bid, None)
         if (confirmed := checked.holds) and not probe.lie.drawn:
-            elsewhere = _misreport(probe.lie, show(checked.gain))
+            elsewhere = _misreport(probe.lie, checked.gain)
     tally = Tally(lie=probe.lie, partial=int(not scope.searcher.exhaustive))
     word, _ = verdict(tally, confirmed=confirmed)
     coins += f", with {count(len(splits), 'seed')} for its own coins" * probe.game.auction.draws
@@ -146,7 +154,7 @@ def search_market(
     return SearchResult(
         searcher=scope.searcher_name,
         verdict=word,
-        domain=f"{some} from 0 to {scope.max_bid:,}, against the others' values{coins}",
+        domain=f"{some} {scope.bid_range}, against the others' values{coins}",
         bids_tried=probe.bids_tried,
         bids_until_witness=probe.bids_until_lie if confirmed else None,
         best=best,
@@ -168,9 +176,9 @@ def _splits(scope: Scope, split: Sequence[int] | None) -> tuple[Ints, str]:
     return drawn, f", on {SAMPLED_SPLITS} drawn splits"
 
 
-def _misreport(lie: Lie, gain: str) -> Misreport:
+def _misreport(lie: Lie, gain: Number) -> Misreport:
     [agent] = lie.members
     name = lie.market.agents[agent].name
-    return Misreport(
-        agent=name, value=lie.values[agent], bid=lie.bids[agent], gain=gain, split=lie.split
-    )
+    tick = lie.market.tick
+    value, bid = (in_money(own[agent], tick) for own in (lie.values, lie.bids))
+    return Misreport(agent=name, value=value, bid=bid, gain=show_money(gain, tick), split=lie.split)

@@ -6,15 +6,17 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
+from math import ceil
 from os import PathLike
 from pathlib import Path
 from uuid import UUID, uuid4
 
 from layerbid.arrays import stream
-from layerbid.errors import AssumptionWarning
+from layerbid.errors import AssumptionWarning, InputError
 from layerbid.experiments.settings import MarketSettings
+from layerbid.files.money import in_ticks, tick_of
 from layerbid.files.notes import gathered_notes
-from layerbid.files.numbers import count, show
+from layerbid.files.numbers import Number, count, show
 from layerbid.files.text import located
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.distributions import Priors, priors_of
@@ -22,6 +24,7 @@ from layerbid.network.generators import FAMILIES, Family, family_named
 from layerbid.network.market import Agent, Market, sharing_only, with_agents
 from layerbid.network.market_file import load_market, market_path
 from layerbid.network.placement import Placement, find_node
+from layerbid.network.plain import describe_traders, plain_market
 from layerbid.network.readers import read_listing, topology_path
 from layerbid.network.readers.agents import read_agents
 
@@ -55,6 +58,9 @@ class Population:
     """Each market is cut to this many agents, first those who can receive a layer."""
     priors: Priors | None = None
     """What values are drawn from, if the user chose that."""
+    tick: Number | None = None
+    weights: tuple[int, ...] = ()
+    """If the user gave a tick or weights, every market has them."""
     identity: UUID = field(default_factory=uuid4, repr=False, compare=False)
     """Copies keep this, so that a worker knows the population again in a later stage."""
 
@@ -83,7 +89,16 @@ class Population:
             return with_agents(whole, tuple(whole.agents[seat] for seat in kept))
         if self.only:
             return replace(self.only)
-        return self.sources[index % len(self.sources)].draw(stream(self.seed, "market", index))
+        source = self.sources[index % len(self.sources)]
+        market = source.draw(stream(self.seed, "market", index))
+        if self.tick and not isinstance(getattr(source, "agents", 0), tuple):
+            # Values were drawn as whole amounts, which a tick above 1 need not divide.
+            agents = (
+                x._replace(value=ceil((x.value or 0) / self.tick) * self.tick)
+                for x in market.agents
+            )
+            market = replace(market, agents=tuple(agents))
+        return _with_terms(market, self.tick, self.weights)
 
     @cached_property
     def first(self) -> Market:
@@ -129,6 +144,19 @@ class Population:
         return f"{count(markets, 'market')} ({kinds})"
 
 
+def _with_terms(market: Market, tick: Number | None, weights: tuple[int, ...]) -> Market:
+    if weights and len(weights) != len(market.layers):
+        layers = count(len(market.layers), "layer" if market.has_network else "unit")
+        raise InputError(f"--layer-weights: there are {len(weights)} for {layers}")
+    if tick is None and not weights:
+        return market
+    for agent in market.agents if tick else ():
+        with located(f"--tick: the value of {agent.name!r}"):
+            in_ticks(agent.value or 0, tick or 1)
+    tick = market.tick if tick is None else tick
+    return replace(market, tick=tick, weights=weights or market.weights)
+
+
 def file_digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
@@ -153,6 +181,12 @@ def population_of(settings: MarketSettings, market: Market | None = None) -> Pop
             )
             digests = (*population.digests, *map(file_digest, priors.files))
             population = replace(population, priors=priors, digests=digests)
+    tick, weights = settings.tick, tuple(settings.layer_weights or ())
+    amounts = population.priors.amounts() if population.priors else []
+    if tick is None and tick_of(amounts) < 1:
+        tick = tick_of([*amounts, population.market(0).tick])
+    only = population.only and _with_terms(population.only, tick, weights)
+    population = replace(population, only=only, tick=tick, weights=weights, identity=uuid4())
     return replace(population, notes=tuple(dict.fromkeys([*population.notes, *notes])))
 
 
@@ -162,14 +196,24 @@ def _described_by(settings: MarketSettings) -> Population:
         shown = settings.market if settings.base == Path.cwd() else path
         market = load_market(shown, encoding=settings.encoding)
         return Population(settings.seed, only=market, name=path.name, digests=(file_digest(path),))
+    if settings.is_plain:
+        units = settings.units or len(settings.layer_weights or [1])
+        market = plain_market(settings.buyers, settings.sellers or 0, settings.supply, units)
+        return Population(
+            settings.seed, only=market, name=f"a market of {describe_traders(market)}"
+        )
     if settings.topology:
         return _on_topology(settings, settings.topology)
     if not settings.chooses_markets:
         return Population(settings.seed, STANDARD_MIX)
     family = family_named(settings.family or "waxman")
     return Population(
-        settings.seed, (family.resized(settings.nodes, settings.agents, settings.layers),)
+        settings.seed, (family.resized(settings.nodes, settings.agents, _layer_count(settings)),)
     )
+
+
+def _layer_count(settings: MarketSettings) -> int | None:
+    return settings.layers or len(settings.layer_weights or ()) or None
 
 
 def _on_topology(settings: MarketSettings, name: str) -> Population:
@@ -200,7 +244,11 @@ def _on_topology(settings: MarketSettings, name: str) -> Population:
     if sizes and (settings.decimal or shown != settings.layer_sizes):
         listing.assume(f"The layers' sizes are {'; '.join(shown)}")
     placement = Placement(
-        graph, source, agents or settings.agents or 10, sizes or settings.layers or 5, files[0].name
+        graph,
+        source,
+        agents or settings.agents or 10,
+        sizes or _layer_count(settings) or 5,
+        files[0].name,
     )
     with located(name):
         first = placement.draw(stream(settings.seed, "market", 0))

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from layerbid import limits
 from layerbid.agents.repair.spec import by_name
-from layerbid.agents.search.lie import Lie
+from layerbid.agents.search.lie import Alias, Lie
 from layerbid.envs.rules import listed_values, seat_of
 from layerbid.errors import InputError
 from layerbid.execution.run_folder import STUDY, RunFolder
@@ -17,7 +19,8 @@ from layerbid.experiments.study import read_study
 from layerbid.experiments.witnesses.confirm import check, plainly
 from layerbid.experiments.witnesses.model import Claim
 from layerbid.files.documents import Document, parse_json, validate
-from layerbid.files.numbers import exact, show
+from layerbid.files.money import in_money, in_ticks, show_money
+from layerbid.files.numbers import exact
 from layerbid.files.text import located, read_text
 from layerbid.mechanisms.base import SEEDS
 from layerbid.mechanisms.checks import checked_bids, checked_splits
@@ -54,14 +57,15 @@ def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
         with located(file):
             spec, lie = by_name(mechanism or claim.mechanism, find), _lie(market, claim)
             checked = check(partial(plainly, spec), lie)
+            gain = in_money(checked.gain, market.tick)
             alone = all(lie.bids[i] == x for i, x in enumerate(lie.values) if i not in lie.members)
-            as_stored = mechanism is not None or checked.gain == exact(claim.gain)
+            as_stored = mechanism is not None or gain == exact(claim.gain)
         replays.append(
             Replay(
                 file=file,
                 mechanism=spec.name,
                 stored_gain=claim.gain,
-                gain=show(checked.gain),
+                gain=show_money(checked.gain, market.tick),
                 replays=checked.holds and alone and as_stored,
             )
         )
@@ -110,10 +114,10 @@ def _lie(market: Market, claim: Claim) -> Lie:
         market=market,
         members=sorted({seat_of(market, name) for name in claim.members}),
         values=list(listed_values(market)),
-        bids=checked_bids(claim.bids, market, dimensions=1).tolist(),
+        bids=checked_bids(np.array(claim.bids, object), market, dimensions=1).tolist(),
         split=claim.split,
         seed=None if claim.seed is None else claim.seed % SEEDS,
         draws=claim.draws,
-        alias=claim.alias,
+        alias=Alias(bid=in_ticks(x.bid, market.tick), side=x.side) if (x := claim.alias) else None,
         gain=0,
     )

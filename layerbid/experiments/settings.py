@@ -1,5 +1,6 @@
 """The settings that experiments share. Flags and study files both end up here."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -8,6 +9,8 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.documents import Document
+from layerbid.files.money import Money
+from layerbid.files.numbers import whole
 from layerbid.files.sizes import size_list
 from layerbid.files.text import located
 from layerbid.network.distributions import entries_of
@@ -21,6 +24,12 @@ CALL_LIMIT = 30.0
 PATHS = ("market", "topology", "agents_file", "mechanisms", "rivals", "distribution")
 _TOPOLOGY_ONLY = ("agents_file", "source", "layer_sizes", "capacity", "capacity_key", "undirected")
 _SIZES = ("family", "nodes", "agents", "layers")
+_PLAIN = ("buyers", "sellers", "supply", "units")
+
+
+def _weights(given: Any) -> Any:
+    items = re.split(r"[,;\s]+", given.strip()) if isinstance(given, str) else given
+    return [whole(item) for item in items] if isinstance(items, list | tuple) else items
 
 
 class Settings(Document):
@@ -30,10 +39,10 @@ class Settings(Document):
 
 
 class MarketSettings(Settings):
-    """Where markets come from: one file, one topology, or a family."""
+    """Where markets come from: one file, one topology, a family, or just buyers and sellers."""
 
     mechanisms: Names = Field(default_factory=list)
-    max_bid: Whole | None = None
+    max_bid: Money | None = None
     distribution: Annotated[
         list[str] | None, BeforeValidator(lambda x: None if x is None else entries_of(x))
     ] = None
@@ -44,6 +53,12 @@ class MarketSettings(Settings):
     nodes: Annotated[int, Field(ge=2, strict=True)] | None = None
     agents: Count | None = None
     layers: Count | None = None
+    buyers: Whole | None = None
+    sellers: Whole | None = None
+    supply: Whole | None = None
+    units: Count | None = None
+    tick: Money | None = None
+    layer_weights: Annotated[list[Count], BeforeValidator(_weights)] | None = None
     agents_file: str | None = None
     source: Text | None = None
     layer_sizes: list[str] | None = None
@@ -67,29 +82,39 @@ class MarketSettings(Settings):
     def _check(self) -> Self:
         limits.check(self.agents or 0, limits.AGENTS, "agents")
         limits.check(self.layers or len(self.layer_sizes or []), limits.LAYERS, "layers")
-        limits.check(self.max_bid or 0, limits.SEARCHED_BID, "as the largest bid")
-        exclusive = {
+        limits.check(int(self.max_bid or 0), limits.SEARCHED_BID, "as the largest bid")
+        exclusive: dict[str, tuple[str, ...]] = {
             "market": ("topology", *_SIZES, *_TOPOLOGY_ONLY),
             "topology": ("family", "nodes"),
             "agents_file": ("agents",),
             "layer_sizes": ("layers",),
         }
+        exclusive |= dict.fromkeys(_PLAIN, ("market", "topology", *_SIZES))
         for name, others in exclusive.items():
             for other in others:
-                if getattr(self, name) and getattr(self, other):
+                if getattr(self, name) not in (None, "", []) and getattr(self, other):
                     raise InputError(f"give {_flag(name)} or {_flag(other)}, not both")
         for name in _TOPOLOGY_ONLY:
             if getattr(self, name) and not self.topology:
                 raise InputError(f"{_flag(name)} needs --topology")
+        for name in ("supply", "units"):
+            if getattr(self, name) is not None and not self.is_plain:
+                raise InputError(f"{_flag(name)} needs --buyers or --sellers")
         return self
 
     @property
+    def is_plain(self) -> bool:
+        """Whether the market is one of buyers and sellers, with no network."""
+        return self.buyers is not None or self.sellers is not None
+
+    @property
     def chooses_markets(self) -> bool:
-        return any(getattr(self, name) for name in ("market", "topology", *_SIZES))
+        chosen = "market", "topology", "layer_weights", "is_plain", *_SIZES
+        return any(getattr(self, name) for name in chosen)
 
     @property
     def chooses_agents(self) -> bool:
-        return bool(self.market or self.agents or self.agents_file)
+        return bool(self.market or self.agents or self.agents_file or self.is_plain)
 
 
 class VerdictSettings(MarketSettings):

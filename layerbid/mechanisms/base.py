@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
-from layerbid.files.numbers import Number, simplify
+from layerbid.files.money import in_money
+from layerbid.files.numbers import Number, exact, simplify
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.deviations import Deviations
 from layerbid.network.market import Market
+from layerbid.network.quantities import largest_quantity, quantity
 from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
 
@@ -59,20 +61,28 @@ class Outcome:
     _flows: Callable[[], Flows] = field(repr=False, compare=False)
     seed: int | None = None
     """The seed of the mechanism's own coins, if it was given one and drew any."""
+    _market: Market | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def flows(self) -> Flows:
         """Each delivered layer's rate on each arc, in the market's units. Worked out on demand."""
         return self._flows()
 
-    def utility(self, agent: int, value: int) -> Number:
-        """What the agent with this index gains if a layer is worth `value` to it."""
-        return value * self.layers[agent] - self.payments[agent]
+    def utility(self, agent: int, value: Number | float) -> Any:
+        """Return what the agent with this index gains, if `value` is its value or its cost."""
+        won, market = self.layers[agent], self._market
+        if market and market.tick != 1:
+            value = exact(value)
+        return value * (quantity(market, agent, won) if market else won) - self.payments[agent]
 
 
 @dataclass(eq=False)
 class Mechanism(ABC):
-    """An auction on one market. The fields that a subclass adds are its options."""
+    """An auction on one market. The fields that a subclass adds are its options.
+
+    `run` and `run_batch` take and give the user's amounts. In our own subclasses, all other
+    methods count money in whole ticks.
+    """
 
     market: Market = field(repr=False)
 
@@ -95,7 +105,7 @@ class Mechanism(ABC):
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
         """Return the largest gain that is no lie: the one asked for, or what rounding can add."""
-        return max(asked or 0, TOLERANCE)
+        return max(float((asked or 0) / self.market.tick), TOLERANCE)
 
     @abstractmethod
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
@@ -133,7 +143,12 @@ class Mechanism(ABC):
         """Run one auction exactly. A randomised one takes its split, or draws it from `seed`."""
         profile = tuple(checked_bids(bids, self.market, dimensions=1).tolist())
         coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
-        layers, payments = self.decide(profile, coins)
+        if counts_in_ticks(self):
+            layers, payments = self.decide(profile, coins)
+            payments = [in_money(paid, self.market.tick) for paid in payments]
+        else:
+            amounts = tuple(in_money(bid, self.market.tick) for bid in profile)
+            layers, payments = self.decide(amounts, coins)
         return self._outcome(profile, coins, seed, layers, list(map(simplify, payments)))
 
     def _outcome(
@@ -151,6 +166,7 @@ class Mechanism(ABC):
             coins[: len(profile)] if self.randomised else None,
             lambda: layer_flows(self.market.network, self.routing(profile, won), won),
             seed if self.takes_seed and self.draws else None,
+            self.market,
         )
 
     def run_batch(
@@ -162,7 +178,12 @@ class Mechanism(ABC):
         too large for those come as exact Python numbers in an object array.
         """
         profiles = checked_bids(bids, self.market, dimensions=2)
-        return self.evaluate(profiles, self._splits(split, seed, len(profiles)))
+        coins, tick = self._splits(split, seed, len(profiles)), self.market.tick
+        if not counts_in_ticks(self):
+            amounts = in_money(profiles.astype(object), tick)
+            return self._evaluate_plainly(amounts, coins, range(profiles.shape[1]))
+        layers, payments = self.evaluate(profiles, coins)
+        return layers, in_money(payments, tick)
 
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
@@ -187,8 +208,8 @@ class Mechanism(ABC):
         return layers.reshape(deviations.shape), payments.reshape(deviations.shape)
 
     def _is_small(self, bids: Array, largest_value: int) -> bool:
-        largest = max(largest_value, int(bids.max(initial=0))) * len(self.market.layers)
-        headroom = 4 * len(self.market.agents) * len(self.market.layers)
+        largest = max(largest_value, int(bids.max(initial=0))) * largest_quantity(self.market)
+        headroom = 4 * len(self.market.agents) * largest_quantity(self.market)
         return largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
@@ -242,6 +263,13 @@ def draw_coins(auction: Mechanism, rng: np.random.Generator, count: int) -> Ints
 def is_ours(kind: type) -> bool:
     """Say whether we wrote this class. In a user's subclass, our shortcuts may be out of date."""
     return kind.__module__.startswith("layerbid.")
+
+
+def counts_in_ticks(auction: Mechanism) -> bool:
+    """Say whether `decide` takes ticks. That of a user's own subclass takes the user's amounts."""
+    if auction.market.tick == 1:
+        return True
+    return any(is_ours(kind) and kind is not Mechanism for kind in type(auction).__mro__)
 
 
 def is_separable(auction: Mechanism) -> bool:

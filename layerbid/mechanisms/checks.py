@@ -5,27 +5,33 @@ from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
-from layerbid.files.numbers import whole
+from layerbid.files.money import in_ticks
+from layerbid.files.numbers import Number, whole
 from layerbid.files.text import located
 from layerbid.network.market import Market
 
 
-def whole_array(given: ArrayLike, what: str) -> Array:
-    """Check for integers from 0 up, and return them as int64, or as Python ints if too large."""
+def whole_array(given: ArrayLike, what: str, tick: Number | None = None) -> Array:
+    """Check for integers from 0 up, and return them as int64, or as Python ints if too large.
+
+    With a `tick`, the numbers are amounts of money, and are returned as counts of ticks.
+    """
     # NumPy would turn a list that mixes small and huge ints into floats.
     array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
-    if array.dtype.kind == "i" and array.min(initial=0) >= 0:
+    as_given = tick in (None, 1)
+    if as_given and array.dtype.kind == "i" and array.min(initial=0) >= 0:
         return array.astype(np.int64, copy=False)
     numbers = array.ravel().tolist()
-    if not all(type(item) is int and 0 <= item < 2**63 for item in numbers):
+    if not (as_given and all(type(item) is int and 0 <= item < 2**63 for item in numbers)):
         with located(what):
-            numbers = list(map(whole, numbers))
+            numbers = [whole(x) if tick is None else in_ticks(x, tick) for x in numbers]
     fits = max(numbers, default=0) < 2**63
     return np.array(numbers, dtype=np.int64 if fits else object).reshape(array.shape)
 
 
 def checked_bids(given: ArrayLike, market: Market, dimensions: int) -> Array:
-    bids, count = whole_array(given, "bids"), len(market.agents)
+    """Check a user's bids for each agent, and return them in ticks."""
+    bids, count = whole_array(given, "bids", market.tick), len(market.agents)
     if dimensions == 2 and bids.shape == (0,):
         return bids.reshape(0, count)
     if bids.ndim != dimensions:

@@ -41,9 +41,9 @@ class Coins:
         """Return these coins with each row repeated."""
         return self[np.arange(len(self)).repeat(times)]
 
-    def with_agent(self, sides: ArrayLike) -> "Coins":
-        """Return these coins with one more agent, on one side in all rows or a side for each."""
-        return Coins(np.column_stack([self.splits, np.full(len(self), sides)]), self.seeds)
+    def with_agent(self, seat: int, sides: ArrayLike) -> "Coins":
+        """Return these coins with a new agent at this seat, on one side or a side for each row."""
+        return Coins(np.insert(self.splits, seat, sides, axis=1), self.seeds)
 
     def packed(self, auction: Mechanism) -> Ints:
         """Return the rows that `evaluate` takes, in which any seed follows the split."""

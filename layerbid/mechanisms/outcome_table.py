@@ -10,6 +10,8 @@ from layerbid import limits
 from layerbid.arrays import Array, Ints
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.mechanisms.coins import Coins
+from layerbid.network.market import Market
+from layerbid.network.quantities import quantities
 
 PROFILES_AT_ONCE = 2**14
 
@@ -34,6 +36,10 @@ class OutcomeTable:
 
     def __add__(self, other: "OutcomeTable") -> "OutcomeTable":
         return OutcomeTable(self.layers + other.layers, self.payments + other.payments)
+
+    def in_quantities(self, market: Market) -> "OutcomeTable":
+        """Replace the layers by what they count for in a utility. Do this before adding tables."""
+        return OutcomeTable(quantities(market, self.layers), self.payments)
 
     def seen_by(self, agent: int) -> Batch:
         """Return one agent's outcomes, indexed by each rival's bid in turn and then by its own."""

@@ -15,7 +15,7 @@ from typing import Any
 
 from layerbid.errors import AssumptionWarning, InputError, nearest, suggest
 from layerbid.files.text import located
-from layerbid.mechanisms.base import Mechanism, hides_a_name, is_ours
+from layerbid.mechanisms.base import Mechanism, counts_in_ticks, hides_a_name, is_ours
 from layerbid.mechanisms.names import TARGETS, built_in_name, known_mechanisms
 from layerbid.mechanisms.plugins.failures import describe_failure
 from layerbid.mechanisms.plugins.memory import Remembered
@@ -68,12 +68,14 @@ class MechanismSpec:
     def build(self, market: Market) -> Mechanism:
         """Build the mechanism for an experiment, with its fast path if that can be relied on."""
         auction = self.as_written(market)
-        unsafe = not is_ours(type(auction)) and hides_a_name(auction)
+        unsafe = not is_ours(type(auction)) and (
+            hides_a_name(auction) or not counts_in_ticks(auction)
+        )
         return self.as_defined(market) if unsafe else auction
 
     def as_written(self, market: Market) -> Mechanism:
         """Build the mechanism, leaving a user's class unwrapped if it has its own fast path."""
-        target = self._load()
+        target = self._target_for(market)
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_written(market)
         # A subclass must not be audited through a fast path that it only inherited.
@@ -84,10 +86,18 @@ class MechanismSpec:
 
     def as_defined(self, market: Market) -> Mechanism:
         """Build the mechanism anew. A user's class is called through `run`, not a fast path."""
-        target = self._load()
+        target = self._target_for(market)
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_defined(market)
         return self._wrapped(target, market)
+
+    def _target_for(self, market: Market) -> "Callable[..., Any] | MechanismSpec":
+        if self.built_in and not market.has_network:
+            raise InputError(
+                f"{self.name} is a multicast mechanism, and this market has no network. Name your "
+                "own auction, or one such as example:second_price.py:auction"
+            )
+        return self._load()
 
     def _wrapped(self, target: Callable[..., Any], market: Market) -> Mechanism:
         if self.built_in:

@@ -15,12 +15,13 @@ import numpy as np
 from layerbid import limits
 from layerbid.arrays import Floats, Ints
 from layerbid.errors import InputError, suggest
+from layerbid.files.money import in_ticks, money, show_money
 from layerbid.files.notes import note
-from layerbid.files.numbers import exact, whole
+from layerbid.files.numbers import Number, exact, show
 from layerbid.files.text import located
 from layerbid.network.market import Market
 
-OneLike = str | PathLike[str] | Iterable[int]
+OneLike = str | PathLike[str] | Iterable[Number | float]
 DistributionLike = OneLike | Iterable[str] | Mapping[str, OneLike]
 EVERYONE = "*"
 
@@ -46,7 +47,7 @@ SHAPES: dict[str, Callable[..., Floats]] = {
     "zipf": _zipf,
 }
 _SHAPE = re.compile(rf"(?i)({'|'.join(SHAPES)})\s*(?::(.*))?")
-_NUMBERS = re.compile(r"[-+\d\s.,]+")
+_NUMBERS = re.compile(r"[-+\d\s.,$€£¥]+")
 
 
 @dataclass(frozen=True)
@@ -54,26 +55,36 @@ class Distribution:
     """One agent's values: a shape, or else the observed values with their weights."""
 
     name: str = "uniform"
-    low: int = 1
-    high: int | None = None
+    low: Any = 1
+    high: Any = None
     """The largest value. If the user gave none, it is None until `up_to` fills it in."""
     options: Mapping[str, float] = field(default_factory=dict)
-    observed: Mapping[int, float] | None = field(default=None, repr=False)
+    observed: Mapping[Any, float] | None = field(default=None, repr=False)
+    tick: Number = 1
+    """The amount of money in which its numbers count. `up_to` makes them whole."""
 
     @classmethod
-    def of_observed(cls, name: str, weights: Mapping[int, float]) -> Self:
+    def of_observed(cls, name: str, weights: Mapping[Number, float]) -> Self:
         kept = {value: weights[value] for value in sorted(weights) if weights[value]}
         return cls(name, min(kept), max(kept), observed=kept)
 
-    def up_to(self, usual: int) -> "Distribution":
-        if self.high is not None:
-            return self
-        return Distribution(self.name, min(1, usual), usual, self.options)
+    def amounts(self) -> list[Number]:
+        """List the amounts that the user gave, each of which must be a whole number of ticks."""
+        given = self.observed or ([] if self.high is None else [self.low, self.high])
+        return [number * self.tick for number in given]
+
+    def up_to(self, usual: int, tick: Number) -> "Distribution":
+        """Count in this tick, and end a range that was left open at `usual` ticks."""
+        scale = float(self.tick / tick)
+        options = {key: x if key == "exponent" else x * scale for key, x in self.options.items()}
+        with located(f"distribution ({self.name})"):
+            ticks = [in_ticks(amount, tick) for amount in self.amounts()] or [min(1, usual), usual]
+        observed = self.observed and dict(zip(ticks, self.observed.values(), strict=True))
+        return Distribution(self.name, ticks[0], ticks[-1], options, observed, tick)
 
     @property
     def top(self) -> int:
-        assert self.high is not None
-        return self.high
+        return int(self.high)
 
     @property
     def uniform(self) -> bool:
@@ -98,8 +109,12 @@ class Distribution:
         return rng.choice(values, size, p=chances)
 
     def __str__(self) -> str:
-        options = ", ".join(f"{key} {number:g}" for key, number in self.options.items())
-        return f"{self.name}{f' ({options})' * bool(options)} from {self.low:,} to {self.top:,}"
+        options = ", ".join(
+            f"{key} {number if key == 'exponent' else float(number * self.tick):g}"
+            for key, number in self.options.items()
+        )
+        low, high = (show_money(end, self.tick, grouped=True) for end in (self.low, self.top))
+        return f"{self.name}{f' ({options})' * bool(options)} from {low} to {high}"
 
 
 @dataclass(frozen=True)
@@ -112,16 +127,19 @@ class Priors:
     largest: int = 0
     """The largest value, once it is `fitted` to a market."""
 
+    def amounts(self) -> list[Number]:
+        return [x for own in (self.others, *self.by_name.values()) for x in own.amounts()]
+
     def of(self, market: Market) -> list[Distribution]:
         return [self.by_name.get(agent.name, self.others) for agent in market.agents]
 
     def fitted(self, market: Market, usual: int) -> "Priors":
-        """Check the agents' names, and make `usual` the top of every range that was left open."""
+        """Check the agents' names, count in the market's ticks, and end open ranges at `usual`."""
         names = [agent.name for agent in market.agents]
         for name in sorted(set(self.by_name) - set(names)):
             raise InputError(f"distribution: unknown agent {name!r}; {suggest(name, names)}")
-        by_name = {name: own.up_to(usual) for name, own in self.by_name.items()}
-        priors = Priors(by_name, self.others.up_to(usual), self.files)
+        by_name = {name: own.up_to(usual, market.tick) for name, own in self.by_name.items()}
+        priors = Priors(by_name, self.others.up_to(usual, market.tick), self.files)
         return replace(priors, largest=max(own.top for own in priors.of(market)))
 
     def draw(self, market: Market, rng: np.random.Generator, count: int) -> Ints:
@@ -160,7 +178,7 @@ def entries_of(given: Any) -> list[str]:
         return list(map(fspath, items))
     if not items:
         raise InputError("the list of values is empty")
-    return [",".join(str(whole(item)) for item in items)]
+    return [",".join(show(money(item)) for item in items)]
 
 
 def file_of(entry: str) -> str | None:
@@ -212,12 +230,13 @@ def _parts(entry: str) -> tuple[str, str]:
 def _written(what: str) -> Distribution:
     shape = _SHAPE.fullmatch(what)
     if not shape and ".." not in what:
-        values = [whole(item) for item in what.split(",")]
-        limits.check(max(values), limits.SEARCHED_BID, "as a value")
+        values = [money(item) for item in what.split(",")]
+        limits.check(int(max(values)), limits.SEARCHED_BID, "as a value")
         return Distribution.of_observed("listed values", Counter(values))
     name, rest = (shape[1].lower(), shape[2] or "") if shape else ("uniform", what)
     known = list(inspect.signature(SHAPES[name]).parameters)[1:]
-    low, high, options = 1, None, {}
+    low: Number = 1
+    high, options = None, {}
     for item in filter(None, map(str.strip, rest.split(","))):
         key, equals, number = map(str.strip, item.partition("="))
         if (key in options) if equals else (high is not None):
@@ -227,8 +246,8 @@ def _written(what: str) -> Distribution:
         if not equals:
             if item.count("..") != 1:
                 raise InputError(f"write a range as LOW..HIGH, not {item!r}")
-            low, high = map(whole, item.split(".."))
-            limits.check(high, limits.SEARCHED_BID, "as a value")
+            low, high = map(money, item.split(".."))
+            limits.check(int(high), limits.SEARCHED_BID, "as a value")
             if low > high:
                 raise InputError("the range is empty")
         elif key not in known:

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 from operator import itemgetter, le
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -11,13 +14,18 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.errors import InputError, nearest
-from layerbid.files.numbers import Number, whole
+from layerbid.files.money import in_money, in_ticks, money, tick_of
+from layerbid.files.numbers import Number, count, whole
 from layerbid.files.text import located
 from layerbid.network.routing.delivery import Flows, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
 from layerbid.network.routing.network import Network
 
 T = TypeVar("T")
+# Where a market has no network, an agent's node says which side it is on.
+BUYER, SELLER = "buyer", "seller"
+# A value of one of these types need not be a whole number.
+_AMOUNTS = (float, np.floating, Fraction, Decimal, str)
 
 
 class Link(NamedTuple):
@@ -33,7 +41,7 @@ class Agent(NamedTuple):
 
     name: str
     node: str
-    value: int | None = None
+    value: Number | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,8 @@ class Market:
 
     For example, `Market("s", (1, 1), (Link("s", "n", 2),), (Agent("a", "n"),))`. Unless it is
     `directed`, each link is two opposite arcs. It is immutable, so that whatever is worked out
-    about it can be kept with it; `dataclasses.replace` makes a changed copy.
+    about it can be kept with it; `dataclasses.replace` makes a changed copy. `plain_market` makes
+    one that has no network.
     """
 
     source: str
@@ -53,6 +62,14 @@ class Market:
     nodes: tuple[str, ...] = ()
     """Nodes that exist even if no link touches them."""
     _compiled: bool = field(default=True, compare=False, repr=False)
+    _: KW_ONLY
+    tick: Number = 1
+    """The smallest amount of money. If it is left at 1, values such as 4.99 make it smaller."""
+    weights: tuple[int, ...] = ()
+    """What each layer is worth, in multiples of an agent's value. By default each counts once."""
+    has_network: bool = True
+    supply: int | None = None
+    """The units that the auctioneer has, in a market with no network. None is no limit."""
 
     def __post_init__(self) -> None:
         # Lists are taken too, but a market must be hashable.
@@ -81,9 +98,53 @@ class Market:
             if agent.name in names:
                 raise InputError(f"agents[{index}].name: {agent.name!r} is repeated")
             names.add(agent.name)
+        if self.has_network and self.supply is not None:
+            raise InputError("supply: where there is a network, its links limit what is sold")
+        self._settle_weights()
+        self._settle_money()
+
+    def _settle_weights(self) -> None:
+        with located("weights"):
+            weights = tuple(map(whole, self.weights))
+            # Weights that say nothing fit any layers, so `replace` can change just the layers.
+            if set(weights) <= {1}:
+                weights = (1,) * len(self.layers)
+            if len(weights) != len(self.layers):
+                layers = count(len(self.layers), "layer" if self.has_network else "unit")
+                raise InputError(f"there are {len(weights)} for {layers}; give one for each")
+            if not min(weights):
+                raise InputError("a weight must be 1 or more")
+            limits.check(max(weights), limits.WEIGHT, "as a weight")
+        vars(self)["weights"] = weights
+
+    def _settle_money(self) -> None:
+        """Make the tick and the values exact, and see that the values are whole ticks."""
+        with located("tick"):
+            if not (tick := money(self.tick)):
+                raise InputError("it must be above 0")
+        agents, amounts = list(self.agents), {}
+        for index, value in enumerate(tuple.__getitem__(agent, 2) for agent in agents):
+            if issubclass(type(value), _AMOUNTS if tick == 1 else (*_AMOUNTS, Integral)):
+                with located(f"agents[{index}].value"):
+                    amounts[index] = money(value)
+                agents[index] = agents[index]._replace(value=amounts[index])
+        tick = tick_of(amounts.values()) if tick == 1 else tick
+        for index, value in amounts.items():
+            with located(f"agents[{index}].value"):
+                in_ticks(value, tick)
+        vars(self).update(tick=tick, agents=tuple(agents))
+
+    @cached_property
+    def sellers(self) -> tuple[int, ...]:
+        """The indices of the agents who sell. Only a market with no network has any."""
+        if self.has_network:
+            return ()
+        return tuple(seat for seat, agent in enumerate(self.agents) if agent.node == SELLER)
 
     @cached_property
     def network(self) -> Network:
+        if not self.has_network:
+            raise InputError("this market has no network, so it has no flows")
         arcs: dict[tuple[str, str], Number] = {}
         for tail, head, capacity in self.links:
             if tail != head:
@@ -96,12 +157,17 @@ class Market:
     @property
     def reach(self) -> tuple[int, ...]:
         """The most layers that each agent could receive with the network to itself."""
-        return self.network.reach
+        return self.network.reach if self.has_network else (len(self.layers),) * len(self.agents)
 
     def fits(self, layers: Sequence[int]) -> bool:
-        """Whether the network can carry these layers, a count for each agent, all at once."""
+        """Say whether the network can carry these layers, a count for each agent, all at once.
+
+        Without a network, say whether the units bought are within the supply plus the units sold.
+        """
         x = self._allocation(layers)
-        return x is not None and self.remember(Feasibility).fits(x)
+        if x is None or self.has_network:
+            return x is not None and self.remember(Feasibility).fits(x)
+        return has_enough_units(self, x)
 
     def route(self, layers: Sequence[int]) -> Flows | None:
         """Flows that deliver these layers, as {layer: {(tail, head): rate}}; None if none do."""
@@ -133,10 +199,29 @@ class Market:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
+def has_enough_units(market: Market, units: Sequence[Any], slack: float = 0) -> bool:
+    """Say whether the auctioneer and the sellers have all the units that the buyers get."""
+    sold = sum(units[seller] for seller in market.sellers)
+    return market.supply is None or bool(sum(units) - sold <= market.supply + sold + slack)
+
+
+def value_ticks(market: Market) -> list[int | None]:
+    """Return each agent's value in ticks, or None if the market lists none for it."""
+    values, tick = [agent.value for agent in market.agents], market.tick
+    return [None if value is None else int(value // tick) for value in values]
+
+
+def with_values(market: Market, ticks: Sequence[int]) -> Market:
+    """Copy a market, and give its agents these values, which are counted in ticks."""
+    values = zip(market.agents, (in_money(own, market.tick) for own in ticks), strict=True)
+    return with_agents(market, tuple(agent._replace(value=value) for agent, value in values))
+
+
 def sharing_only(market: Market, build: Callable[[Network], Any]) -> Market:
     """Copy a market. The copy shares its network and this one remembered thing, and no other."""
     shared = copy(market)
-    vars(shared).update(network=market.network, _originals={build: market})
+    if market.has_network:
+        vars(shared).update(network=market.network, _originals={build: market})
     return shared
 
 

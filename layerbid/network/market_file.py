@@ -9,10 +9,12 @@ from pydantic import Field, PlainValidator, StrictBool
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
+from layerbid.files.money import ONE_VALUE, as_json, in_ticks, money
 from layerbid.files.notes import note_look_alikes
-from layerbid.files.numbers import amount, whole
+from layerbid.files.numbers import Number, amount, whole
 from layerbid.files.text import located, read_text
 from layerbid.network.market import Agent, Link, Market
+from layerbid.network.plain import plain_market
 
 FORMAT = 1
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -25,8 +27,17 @@ def _name(raw: object) -> str:
     return str(raw).encode(errors="replace").decode()
 
 
+def _value(raw: object) -> Number:
+    if isinstance(raw, list | dict):
+        raise InputError(ONE_VALUE)
+    return money(raw)
+
+
 Name = Annotated[str, PlainValidator(_name)]
 Amount = Annotated[Any, PlainValidator(amount)]
+Whole = Annotated[int, PlainValidator(whole)]
+Value = Annotated[Number, PlainValidator(_value)]
+PLAIN_KEYS = ("buyers", "sellers", "supply", "units")
 
 
 class LinkEntry(Document):
@@ -35,21 +46,36 @@ class LinkEntry(Document):
     capacity: Amount
 
 
-class AgentEntry(Document):
+class TraderEntry(Document):
     name: Name
+    value: Value | None = None
+
+
+class AgentEntry(TraderEntry):
     node: Name
-    value: Annotated[int, PlainValidator(whole)] | None = None
 
 
-class MarketDocument(Document):
+class AnyMarketDocument(Document):
     format: int
+    tick: Value | None = None
+    weights: list[Whole] | None = None
+    witness: dict[str, Any] | None = None
+
+
+class MarketDocument(AnyMarketDocument):
     source: Name
     directed: StrictBool = True
     layers: list[Amount]
     nodes: list[Name] = Field(default_factory=list)
     links: list[LinkEntry]
     agents: list[AgentEntry]
-    witness: dict[str, Any] | None = None
+
+
+class PlainMarketDocument(AnyMarketDocument):
+    buyers: list[TraderEntry] = Field(default_factory=list)
+    sellers: list[TraderEntry] = Field(default_factory=list)
+    supply: Any = None
+    units: Whole = 1
 
 
 def market_from_data(data: Any) -> Market:
@@ -57,20 +83,70 @@ def market_from_data(data: Any) -> Market:
     for key, limit in (("links", limits.LINKS), ("agents", limits.AGENTS)):
         if isinstance(data.get(key), list):
             limits.check(len(data[key]), limit, key)
+    plain = [key for key in PLAIN_KEYS if key in data]
+    if plain and (networked := [key for key in ("source", "links", "agents") if key in data]):
+        raise InputError(f"{plain[0]}: a market that has {networked[0]} cannot have this too")
+    document, market = _plain_market(data) if plain else _network_market(data)
+    if document.weights is not None and len(document.weights) != len(market.layers):
+        raise InputError(f"weights: there are {len(document.weights)}; give {len(market.layers)}")
+    for agent in market.agents if document.tick == 1 else ():
+        with located(f"the value of {agent.name!r}"):
+            in_ticks(agent.value or 0, 1)
+    return market
+
+
+def _terms(document: AnyMarketDocument) -> dict[str, Any]:
+    tick = 1 if document.tick is None else document.tick
+    return {"tick": tick, "weights": tuple(document.weights or ())}
+
+
+def _network_market(data: Any) -> tuple[AnyMarketDocument, Market]:
     document = validate(MarketDocument, data)
-    return Market(
+    return document, Market(
         source=document.source,
         layers=tuple(document.layers),
         links=tuple(Link(link.tail, link.head, link.capacity) for link in document.links),
         agents=tuple(Agent(agent.name, agent.node, agent.value) for agent in document.agents),
         directed=document.directed,
         nodes=tuple(document.nodes),
+        **_terms(document),
     )
 
 
+def _plain_market(data: Any) -> tuple[AnyMarketDocument, Market]:
+    """Each side is a list of entries, or else a count or a list of values for `plain_market`."""
+    sides = {key: data.get(key, 0) for key in ("buyers", "sellers")}
+    short = {
+        key: x
+        for key, x in sides.items()
+        if not (isinstance(x, list) and any(isinstance(entry, dict | list) for entry in x))
+    }
+    document = validate(PlainMarketDocument, data | {key: [] for key in short})
+    for key in sides.keys() - short.keys():
+        entries: list[TraderEntry] = getattr(document, key)
+        sides[key] = {entry.name: entry.value for entry in entries}
+        if len(sides[key]) < len(entries):
+            raise InputError(f"{key}: a name is repeated")
+    sizes = {"supply": document.supply, "units": document.units}
+    return document, plain_market(**sides, **sizes, **_terms(document))
+
+
 def market_to_data(market: Market) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
+    def entry(agent: Agent, *keys: str) -> dict[str, Any]:
+        value = {} if agent.value is None else {"value": as_json(agent.value)}
+        return {key: getattr(agent, key) for key in keys} | value
+
+    data: dict[str, Any] = {"format": FORMAT}
+    data |= {"tick": as_json(market.tick)} if market.tick != 1 else {}
+    data |= {"weights": list(market.weights)} if max(market.weights) > 1 else {}
+    if not market.has_network:
+        sides = {
+            f"{side}s": [entry(x, "name") for x in market.agents if x.node == side]
+            for side in market.nodes
+        }
+        supply = "unlimited" if market.supply is None else market.supply
+        return data | sides | {"supply": supply, "units": len(market.layers)}
+    return data | {
         "source": market.source,
         "directed": market.directed,
         "layers": list(market.layers),
@@ -78,10 +154,7 @@ def market_to_data(market: Market) -> dict[str, Any]:
         "links": [
             {"from": tail, "to": head, "capacity": size} for tail, head, size in market.links
         ],
-        "agents": [
-            {key: item for key, item in agent._asdict().items() if item is not None}
-            for agent in market.agents
-        ],
+        "agents": [entry(agent, "name", "node") for agent in market.agents],
     }
 
 

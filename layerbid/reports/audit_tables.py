@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from math import ceil
 
 from layerbid.experiments.audit.results import Ablation, LeftOut, MechanismResult
-from layerbid.experiments.audit.validity import FAILURES
 from layerbid.reports.page import Record, Share, Table
 
 Results = Mapping[str, MechanismResult]
@@ -69,7 +68,7 @@ def checks_table(results: Results) -> Table:
 
 def failed_checks(results: Results) -> list[str]:
     return [
-        f"{name} fails {check}: {FAILURES[check]}. {example.text}"
+        f"{name} fails {check}: {example.fault(check)}. {example.text}"
         for name, result in results.items()
         for check, example in result.examples.items()
     ]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.earnings import Comparison
 from layerbid.experiments.equilibrium.results import EquilibriumResults
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
@@ -110,10 +111,13 @@ def _point_to_repair(manipulable: Sequence[str]) -> None:
 
 
 def _show_training(training: TrainResults) -> None:
-    for table in (train_tables.alone_table(training), train_tables.together_table(training)):
-        if table.rows:
-            show_table(table)
-            say(table.caption, "dim")
+    for table in train_tables.summary_tables(training):
+        show_table(table)
+        say(table.caption, "dim")
+    for name, played in training.repeated.items():
+        say(f"{name}: {train_tables.repeated_verdict(played)[0]}", "bold")
+    for name, witness in training.learned_lies.items():
+        say(f"{name}: a learned lie is saved as {witness.file}. {witness.story}")
     for line in train_tables.cautions(training):
         say(line, "yellow")
 
@@ -135,9 +139,9 @@ def show_auction(result: AuctionResult) -> None:
     say(result.mechanism, "bold")
     columns: dict[str, Sequence[Any] | None] = {
         "Agent": result.agents,
-        "Bid": result.bids,
+        "Bid": list(map(show, result.bids)),
         "Side": result.split,
-        "Layers": result.layers,
+        "Layers" if result.has_network else "Units": result.layers,
         "Payment": result.payments,
         "Utility": result.utilities,
     }
@@ -150,9 +154,34 @@ def show_auction(result: AuctionResult) -> None:
         show_table(Table("", ["Layer", "From", "To", "Rate"], rows))
 
 
+def show_comparison(comparison: Comparison) -> None:
+    records: list[Record] = [
+        {
+            "Mechanism": name,
+            "Revenue": f"{x.revenue:,.2f}",
+            "Welfare": f"{x.welfare:,.2f}",
+            f"Served, of {comparison.agents}": x.served,
+            "Layers" if comparison.has_network else "Units": x.layers,
+            "Mean over": x.coins or None,
+        }
+        for name, x in comparison.mechanisms.items()
+    ]
+    show_table(Table.of("", records))
+    say(
+        "Everyone bids its value here, so a manipulable mechanism may earn far less: "
+        "`layerbid audit` says which those are, and `layerbid equilibrium` what they earn then."
+    )
+
+
 def show_searches(results: SearchResults) -> None:
     def row(x: Misreport) -> list[Any]:
-        return [x.agent, x.value, x.bid, x.gain, ",".join(map(str, x.split)) if x.split else None]
+        return [
+            x.agent,
+            show(x.value),
+            show(x.bid),
+            x.gain,
+            ",".join(map(str, x.split)) if x.split else None,
+        ]
 
     for name, searches in results.mechanisms.items():
         for search in searches:
@@ -166,8 +195,8 @@ def show_searches(results: SearchResults) -> None:
             if lie := search.elsewhere:
                 moved = " and with rivals or capacities moved" * (search.searcher == "adversarial")
                 say(
-                    f"No lie pays here, but at value {lie.value}{moved}, {lie.agent} gains "
-                    f"{lie.gain} by bidding {lie.bid}."
+                    f"No lie pays here, but at value {show(lie.value)}{moved}, {lie.agent} gains "
+                    f"{lie.gain} by bidding {show(lie.bid)}."
                 )
             show_table(
                 Table(

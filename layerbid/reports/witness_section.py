@@ -21,9 +21,9 @@ def witness_section(
     blocks: list[Block] = [witness.story]
     if witness.diagnosis:
         blocks.append(witness.diagnosis.text)
-    if len(market.links) <= DRAWN_LINKS:
+    if market.has_network and len(market.links) <= DRAWN_LINKS:
         sizes = ", ".join(map(show, market.layers))
-        truth = partial(network_plot, witness, witness.truthful, list(map(str, values)))
+        truth = partial(network_plot, witness, witness.truthful, list(map(show, values)))
         lie = partial(
             network_plot, witness, witness.lying, list(map(witness.bid_text, range(len(values))))
         )
@@ -45,8 +45,8 @@ def witness_section(
     rows: list[list[Cell]] = [
         [
             agent.name,
-            values[i],
-            witness.bid_text(i) if witness.alias else witness.bids[i],
+            show(values[i]),
+            witness.bid_text(i),
             *(
                 getattr(side, part)[i]
                 for side in sides
@@ -80,12 +80,13 @@ def _curves(name: str, witness: Witness, curve: Curve) -> Row:
         for bid, a, b in zip(curve.bids[1:], curve.layers, curve.layers[1:], strict=False)
         if a != b
     ]
-    end = 1.5 * max(*bids.values(), *changes) + 3
-    shown = [bid for bid in curve.bids if bid <= end]
+    end = 1.5 * max(*bids.values(), *changes) + 3 * witness.market.tick
+    shown = [float(bid) for bid in curve.bids if bid <= end]
 
     def plot(what: str, ys: Sequence[float], caption: str, *more: Series) -> Figure:
         marks = {
-            f"{side}: bid {bid}": (bid, ys[curve.bids.index(bid)]) for side, bid in bids.items()
+            f"{side}: bid {show(bid)}": (float(bid), ys[curve.bids.index(bid)])
+            for side, bid in bids.items()
         }
         lines = [Series(what, shown, ys[: len(shown)], style=0), *more]
         return Figure(

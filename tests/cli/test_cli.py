@@ -106,7 +106,7 @@ def test_search_refuses_a_mechanism_with_coins_of_its_own(cli):
 def test_help_is_grouped_by_topic_and_has_an_example(cli):
     commands = [command.callback.__name__ for command in app.registered_commands]
     for command in commands:
-        assert f"Example:\n    layerbid {command} " in cli(f"{command} --help").out
+        assert f":\n    layerbid {command} " in cli(f"{command} --help").out
     groups = cli("audit --help").out.split("\n\n")
     assert max(group.count("\n  --") for group in groups) in range(5, 13)
 

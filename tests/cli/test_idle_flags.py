@@ -26,6 +26,7 @@ ALWAYS = """
     --learners --learning-rate --market --max-value --mechanism --nodes --out --profiles --proofs
     --require --rounds --samples --searcher --seeds --side-budget --source --starts --study --target
     --time-limit --tolerance --topology --values --workers
+    --buyers --sellers --supply --units --tick --layer-weights
 """
 CHAIN, BUILT_IN = "--market example:chain", "--mechanism alg2-repaired"
 OWN = "--mechanism example:second_price.py:auction"

@@ -66,7 +66,7 @@ def test_tables(tmp_path, text, means):
         ({"z": "1..3"}, "unknown agent 'z'"),
         (["1..3", "1..4"], "two are given"),
         ([], "empty"),
-        ("value\n3\n2.5\n", r"seen.csv: line 3: 2.5 is not a whole number"),
+        ("value\n3\n2.5\n", r"seen.csv.: 2.5 is not a whole number.*tick of 0.1"),
         ("value,cuont\n3,1\n", "did you mean 'count'"),
         ("value,count\n3,0\n", "every count is 0"),
     ],

@@ -58,7 +58,7 @@ def test_agents_as_a_spreadsheet_saves_them(study):
         ("agents.csv", ",2", ",-2", "line 3: -2 is negative"),
         ("agents.csv", "value", "valeu", "did you mean 'value'"),
         ("study.toml", "max_bid", "max_bd", "max_bd: unknown key; did you mean 'max_bid'"),
-        ("study.toml", "= 9", "= -9", "max_bid: should be greater"),
+        ("study.toml", "= 9", "= -9", "max_bid: -9 is negative"),
         ("study.toml", "= 9", "= ", "line 8"),
         ("study.toml", "= 9", "= " + "[" * 9000, "nesting"),
     ],

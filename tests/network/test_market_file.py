@@ -49,7 +49,7 @@ def test_pickling_leaves_the_plan_behind():
         (', "capacity": 1', "", r"links\[1\].capacity: is missing"),
         ('"node": "n2"', '"node": "n9"', r"agents\[1\].node: unknown node 'n9'"),
         ('"name": "b"', '"name": "a"', r"agents\[1\].name: 'a' is repeated"),
-        ('"value": 1', '"value": 1.5', r"agents\[1\].value: 1.5 is not a whole number"),
+        ('"value": 1', '"value": [1, 2]', r"agents\[1\].value: an agent has one value"),
         ('"value": 1', '"value": 1, "value": 2', "'value' is repeated"),
         ('"source": "s"', '"source": "x"', "source: unknown node 'x'"),
         ('"format": 1', '"format": 2', "reads format 1, not 2"),

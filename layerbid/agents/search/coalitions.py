@@ -12,6 +12,7 @@ from layerbid.agents.search.lie import (
     Alias,
     Kind,
     Lie,
+    alias_seat,
     as_one,
     pays,
     with_alias,
@@ -21,6 +22,7 @@ from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.mechanisms.deviations import Deviations
+from layerbid.network.quantities import quantities
 
 # Where not every bid can be tried, each name tries these.
 GRID = "0, half the value, the value, one less, one more and the maximum"
@@ -82,7 +84,8 @@ def search_jointly(
         else:
             auction, (layers, payments) = _with_alias(game, liars.item(), alias_sides, bids[0])
         gains = [
-            values[agents, None, None] * layers[..., column]
+            values[agents, None, None]
+            * quantities(game.market, layers[..., column], agents[:, None, None])
             - payments[..., column]
             - truthful.T[agents, :, None]
             for column, agents in enumerate(liars.T)
@@ -108,16 +111,17 @@ def search_jointly(
 
 def _with_alias(game: Game, agent: int, sides: int, bids: Ints) -> tuple[Mechanism, Batch]:
     """Give the agent a second name. Return that auction, and what both names get on each side."""
-    auction, count = game.spec.build(with_alias(game.market, agent)), game.values.shape[1]
+    auction, seat = game.spec.build(with_alias(game.market, agent)), alias_seat(game.market, agent)
     values = game.values.repeat(sides, axis=0)
-    coins = game.coins.repeated(sides).with_agent(np.arange(len(values)) % sides)
+    coins = game.coins.repeated(sides).with_agent(seat, np.arange(len(values)) % sides)
     deviations = Deviations(
-        np.hstack([values, values[:, agent, None]]),
+        np.insert(values, seat, values[:, agent], axis=1),
         coins.packed(auction),
-        np.array([[agent, count]]),
+        np.array([[agent, seat]]),
         bids,
     )
-    layers, payments = as_one(*auction.evaluate_deviations(deviations, int(values.max())))
+    outcome = auction.evaluate_deviations(deviations, int(values.max()))
+    layers, payments = as_one(game.market, agent, *outcome)
     return auction, (layers[..., None], payments[..., None])
 
 

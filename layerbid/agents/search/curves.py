@@ -26,8 +26,8 @@ class Reading(NamedTuple):
     marks: Ints
     """For each row and mark, 1 + the first column that shows it, or 0.
 
-    FALLS: a higher bid gets fewer layers. AT_STAKE: two positive bids fare differently. LOSS: the
-    truth loses money. PAYOUT: the agent is paid.
+    FALLS: a higher bid gets a smaller quantity. AT_STAKE: two positive bids fare differently.
+    LOSS: the truth loses money. PAYOUT: the agent is paid.
     """
 
 
@@ -70,12 +70,13 @@ class Curves(NamedTuple):
     """What an agent gets for each of its bids: a row for each episode, with the bids rising."""
 
     bids: Ints
-    layers: Array
+    quantities: Array
+    """What the layers count for in a utility: see `network/quantities.py`."""
     payments: Array
 
     def read(self, tolerance: float) -> Reading:
         """Find the gains and the marks in each row. Amounts within the tolerance count as equal."""
-        kind = np.result_type(self.layers, self.payments)
+        kind = np.result_type(self.quantities, self.payments)
         gains, largest = np.empty(self.bids.shape, kind), np.empty(len(self.bids), kind)
         reading = Reading(gains, largest, np.zeros((len(self.bids), 4), np.int64))
         read: Any = _read
@@ -105,8 +106,8 @@ class Curves(NamedTuple):
 
     def _best_bid(self, row: int, value: int, tolerance: float) -> int:
         """Return the most profitable bid for this value or, of several, the nearest to it."""
-        kind = np.result_type(self.layers, self.payments)
-        utility = value * self.layers[row].astype(kind) - self.payments[row]
+        kind = np.result_type(self.quantities, self.payments)
+        utility = value * self.quantities[row].astype(kind) - self.payments[row]
         best = self.bids[row][utility.max() - utility <= min(tolerance, TOLERANCE) / 2]
         return int(best[np.abs(best - value).argmin()])
 
@@ -119,19 +120,19 @@ class Curves(NamedTuple):
 @kernel
 def _read(
     bids: Array,
-    layers: Array,
+    quantities: Array,
     payments: Array,
     tolerance: float,
     gains: Array,
     largest: Array,
     marks: Ints,
 ) -> None:
-    """Fill in a reading. The best lie at any value is the cheapest way to some number of layers."""
-    offered, cheapest = np.empty_like(layers[0]), np.empty_like(payments[0])
+    """Fill in a reading. The best lie at any value is the cheapest way to some quantity."""
+    offered, cheapest = np.empty_like(quantities[0]), np.empty_like(payments[0])
     for row in range(len(bids)):
         offers = first_positive = 0
         for column in range(bids.shape[1]):
-            won, paid = layers[row, column], payments[row, column]
+            won, paid = quantities[row, column], payments[row, column]
             if not offers or won != offered[offers - 1]:
                 if offers and offered[offers - 1] - won > min(tolerance, 0.5):
                     marks[row, FALLS] = marks[row, FALLS] or column + 1
@@ -141,7 +142,7 @@ def _read(
             first_positive += bids[row, column] == 0
         largest[row] = 0
         for column in range(bids.shape[1]):
-            value, won, paid = bids[row, column], layers[row, column], payments[row, column]
+            value, won, paid = bids[row, column], quantities[row, column], payments[row, column]
             best = truthful = value * won - paid
             for offer in range(offers):
                 best = max(best, value * offered[offer] - cheapest[offer])
@@ -149,7 +150,7 @@ def _read(
             largest[row] = max(largest[row], best - truthful)
             if column > first_positive and not marks[row, AT_STAKE]:
                 moved = abs(paid - payments[row, first_positive]) > tolerance
-                if moved or won != layers[row, first_positive]:
+                if moved or won != quantities[row, first_positive]:
                     marks[row, AT_STAKE] = column + 1
             if truthful < -tolerance:
                 marks[row, LOSS] = marks[row, LOSS] or column + 1

@@ -14,6 +14,7 @@ from layerbid.mechanisms.base import Batch
 from layerbid.mechanisms.coins import Coins, all_splits
 from layerbid.network.market import Market, with_agents
 from layerbid.network.market_file import market_from_data, market_to_data
+from layerbid.network.quantities import quantities
 
 Kind = Literal["single", "expectation", "coalition", "side-payments", "false-name"]
 
@@ -26,7 +27,7 @@ StoredMarket = Annotated[Market, PlainValidator(_market), PlainSerializer(market
 
 
 class Alias(Document):
-    """A second identity at the liar's own node, listed last."""
+    """A second identity at the liar's own node. It is listed last among the buyers or sellers."""
 
     bid: int
     side: int = 0
@@ -41,7 +42,10 @@ class Play(NamedTuple):
 
 
 class Lie(Document):
-    """The members bid `bids` where the truth is `values`. Everyone else bids the same in both."""
+    """The members bid `bids` where the truth is `values`, and everyone else bids the same in both.
+
+    Money is counted in the market's ticks.
+    """
 
     kind: Kind = "single"
     market: StoredMarket
@@ -72,18 +76,19 @@ class Lie(Document):
         truth = Play(self.market, self.values, coins)
         if self.alias is None:
             return truth, truth._replace(bids=self.bids)
+        seat = alias_seat(self.market, self.members[0])
         return truth, Play(
             with_alias(self.market, self.members[0]),
-            [*self.bids, self.alias.bid],
-            coins.with_agent(self.alias.side),
+            [*self.bids[:seat], self.alias.bid, *self.bids[seat:]],
+            coins.with_agent(seat, self.alias.side),
         )
 
     def gains(self, truthful: Batch, lying: Batch) -> list[Any]:
         """Return each member's gain, summed over the coins, from the outcomes of the two plays."""
 
         def utility(outcome: Batch, member: int) -> Any:
-            layers, paid = (sum(array[:, member].tolist()) for array in outcome)
-            return self.values[member] * layers - paid
+            won = quantities(self.market, outcome[0][:, member], member)
+            return self.values[member] * sum(won.tolist()) - sum(outcome[1][:, member].tolist())
 
         lying = self.by_person(lying)
         return [utility(lying, member) - utility(truthful, member) for member in self.members]
@@ -93,14 +98,28 @@ class Lie(Document):
         if self.alias is None:
             return outcome
         [owner], (layers, payments) = self.members, (array.copy() for array in outcome)
-        both = [owner, -1]
-        layers[:, owner], payments[:, owner] = as_one(layers[:, both], payments[:, both])
-        return layers[:, :-1], payments[:, :-1]
+        both = [owner, seat := alias_seat(self.market, owner)]
+        joined = as_one(self.market, owner, layers[:, both], payments[:, both])
+        layers[:, owner], payments[:, owner] = joined
+        return np.delete(layers, seat, axis=1), np.delete(payments, seat, axis=1)
 
 
-def as_one(layers: Array, payments: Array) -> Batch:
-    """Join two names (the last axis) into one person, who enjoys the most layers and pays both."""
-    return np.maximum(layers[..., 0], layers[..., 1]), payments[..., 0] + payments[..., 1]
+def as_one(market: Market, agent: int, layers: Array, payments: Array) -> Batch:
+    """Join an agent's two names (the last axis) into one person, who settles both bills.
+
+    A second copy of a layer is useless, but units add up to the most that an agent can trade. A
+    seller who sells more units than that cannot deliver, and is paid nothing.
+    """
+    paid = payments[..., 0] + payments[..., 1]
+    if market.has_network:
+        return np.maximum(layers[..., 0], layers[..., 1]), paid
+    units, most = layers[..., 0] + layers[..., 1], market.reach[agent]
+    return np.minimum(units, most), paid * (units <= most) if agent in market.sellers else paid
+
+
+def alias_seat(market: Market, agent: int) -> int:
+    """Return where an agent's second name is listed, so that buyers still come before sellers."""
+    return len(market.agents) - len(market.sellers) * (agent not in market.sellers)
 
 
 def with_alias(market: Market, agent: int) -> Market:
@@ -108,7 +127,9 @@ def with_alias(market: Market, agent: int) -> Market:
     name = f"{own.name}'"
     while name in names:
         name += "'"
-    return with_agents(market, (*market.agents, own._replace(name=name)))
+    agents = list(market.agents)
+    agents.insert(alias_seat(market, agent), own._replace(name=name))
+    return with_agents(market, tuple(agents))
 
 
 def drawn_coins(seed: int, count: int, agents: int) -> Coins:

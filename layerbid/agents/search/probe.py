@@ -1,5 +1,7 @@
 """A searcher's view of an environment: it tries bids, and the probe keeps the score."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from layerbid.agents.search.curves import AT_STAKE, Curves, OwnValues
@@ -7,6 +9,7 @@ from layerbid.agents.search.lie import Lie, stronger
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.network.market import Market
+from layerbid.network.quantities import quantities
 
 
 class Probe:
@@ -43,9 +46,10 @@ class Probe:
         rivals_positive = zeros.sum(axis=1, keepdims=True) == zeros
         return bool(self.marks[..., AT_STAKE][rivals_positive.T].any())
 
-    def first_marked(self, mark: int) -> tuple[int, int, int] | None:
+    def first_marked(self, mark: int, ignoring: Sequence[int] = ()) -> tuple[int, int, int] | None:
         """Return the first episode, agent and bid that showed this mark, if any did."""
-        columns = self.marks[..., mark]
+        columns = self.marks[..., mark].copy()
+        columns[list(ignoring)] = 0
         if not columns.any():
             return None
         row, agent = np.argwhere(columns.T)[0].tolist()
@@ -59,15 +63,16 @@ class Probe:
         game, own = self.game, slice(agents.start, agents.stop)
         outcome = game.what_if_groups(np.array(agents)[:, None], bids[..., None])
         layers, payments = (array[..., 0] for array in outcome)
-        tried = np.empty(layers.shape, np.int64)
+        won = quantities(game.market, layers, np.array(agents)[:, None, None])
+        tried = np.empty(won.shape, np.int64)
         tried[:] = bids
-        curves = Curves(*(x.reshape(-1, bids.shape[-1]) for x in (tried, layers, payments)))
+        curves = Curves(*(x.reshape(-1, bids.shape[-1]) for x in (tried, won, payments)))
         curves = earlier.merged(curves) if earlier else curves
-        before, self.bids_tried = self.bids_tried, self.bids_tried + layers.size
+        before, self.bids_tried = self.bids_tried, self.bids_tried + won.size
 
-        tolerance, shape = self.tolerance, layers.shape[:2]
+        tolerance, shape = self.tolerance, won.shape[:2]
         reading = curves.read(tolerance)
-        utility = game.values.T[own, :, None] * layers - payments
+        utility = game.values.T[own, :, None] * won - payments
         gain = (utility.max(axis=2) - self._current.utility.T[own]).astype(float)
         at_any_value = np.maximum(gain, reading.largest.reshape(shape).astype(float))
         if not self._moved:
@@ -78,7 +83,7 @@ class Probe:
             return curves
 
         turns = int(lying.argmax()) // game.size + 1
-        self.bids_until_lie = self.bids_until_lie or before + turns * layers[0].size
+        self.bids_until_lie = self.bids_until_lie or before + turns * won[0].size
         drawn = np.zeros(shape, bool)
         drawn[:, : 0 if self._moved else self.drawn] = True
         at_values = OwnValues(game.values.T[own].ravel(), gain.ravel(), drawn.ravel())

@@ -77,7 +77,7 @@ class Local(Searcher):
         width = max(2, self.budget // (top.bit_length() + 2))
         while (left := min(self.budget, 2 * top) - curves.bids.shape[1]) > 0:
             gaps = np.diff(curves.bids)
-            changes = 2 * (np.diff(curves.layers) != 0) + (np.diff(curves.payments) != 0)
+            changes = 2 * (np.diff(curves.quantities) != 0) + (np.diff(curves.payments) != 0)
             priority = (gaps > 1) * (1 + changes + rng.random(gaps.shape))
             chosen = (-priority).argsort(axis=1)[:, : min(width, left) - 1]
             middles = np.take_along_axis(curves.bids[:, :-1] + gaps // 2, chosen, axis=1)
@@ -108,7 +108,9 @@ class Adversarial(Searcher):
                 return
             parents = values[(-fitness).argsort(kind="stable")[np.arange(len(values)) // 2]]
             children = _mutate_bids(parents, probe.max_bid, rng)
-            moved = _mutate_capacities(market, rng) if generation % 2 else market
+            moved = (
+                _mutate_capacities(market, rng) if generation % 2 and market.has_network else market
+            )
             try:
                 probe.move(moved, children, rng)
                 scores = self._fitness(probe, rng)
@@ -122,7 +124,7 @@ class Adversarial(Searcher):
 
     def _fitness(self, probe: Probe, rng: np.random.Generator) -> Ints:
         curves = [self.explore(probe, range(agent, agent + 1), rng) for agent in probe.agents]
-        fitness: Ints = np.sum([(np.diff(x.layers) != 0).sum(axis=1) for x in curves], axis=0)
+        fitness: Ints = np.sum([(np.diff(x.quantities) != 0).sum(axis=1) for x in curves], axis=0)
         return fitness
 
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
 from layerbid.experiments.audit.searches.sweep import SMALL_SIZES
-from layerbid.experiments.audit.validity import FAILURES
 from layerbid.files.numbers import count
 from layerbid.mechanisms.names import built_in_name
 
@@ -59,7 +58,7 @@ def answer(
 
 def in_words(result: MechanismResult, tolerance: float | None) -> str:
     """Put a result into a few words. An empty or invalid mechanism never gets a yes."""
-    failures = [FAILURES[name] for name in result.examples]
+    failures = [example.fault(name) for name, example in result.examples.items()]
     invalid = f"invalid: {'; '.join(failures)}" if failures else ""
     also = f" (and {invalid})" * bool(failures)
     if result.verdict == "manipulable":
@@ -91,7 +90,7 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
 
 def _also_invalid(result: MechanismResult) -> str:
     """Mention the failed checks of a manipulable mechanism, whose answer is just "no"."""
-    failures = "; ".join(FAILURES[name] for name in result.examples)
+    failures = "; ".join(example.fault(name) for name, example in result.examples.items())
     return f" It is invalid too: {failures}." if failures and result.witness else ""
 
 

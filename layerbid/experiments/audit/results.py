@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from layerbid.agents.search.lie import Kind, StoredMarket
-from layerbid.experiments.audit.settings import CHECKS, CheckName
+from layerbid.experiments.audit.settings import ONE_SIDED_CHECKS, CheckName
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.proof.results import Proofs
 from layerbid.experiments.statistics import Estimate
@@ -14,6 +14,20 @@ from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.experiments.witnesses.verdict import Verdict
 from layerbid.files.documents import Document
+from layerbid.files.money import Money
+
+# What each failed check means. A second text is for a market with no network.
+FAULTS: dict[CheckName, tuple[str, ...]] = {
+    "feasible": (
+        "the network cannot carry its allocation",
+        "it hands out more units than there are",
+    ),
+    "no-loss": ("a truthful bidder can lose money",),
+    "no-payout": ("it pays a bidder", "it pays a buyer"),
+    "no-deficit": ("it pays the sellers more than the buyers pay",),
+    "repeatable": ("the same call gives different answers",),
+    "ignores-values": ("it reads the agents' true values",),
+}
 
 
 class Domain(Document):
@@ -24,8 +38,8 @@ class Domain(Document):
     profiles: int
     """The drawn profiles of all markets. One that is tried under several splits counts for each."""
     stress_profiles: int
-    max_value: int
-    max_bid: int
+    max_value: Money
+    max_bid: Money
     splits: Literal["all", "sampled"] | None
     searcher: str
     unsolved_markets: int
@@ -34,7 +48,9 @@ class Domain(Document):
     """The number of seeds that were drawn for the mechanism's own coins."""
     small_markets: int = 0
     """The number of markets with 1 to 4 agents that the audit added."""
-    wider_max_bid: int | None = None
+    tick: Money = 1
+    has_network: bool = True
+    wider_max_bid: Money | None = None
     """The largest bid of a second search, made because no bid of the first changed anything."""
 
 
@@ -67,11 +83,15 @@ class Example(Document):
 
     text: str
     market: StoredMarket
-    bids: list[int]
+    bids: list[Money]
     split: list[int] | None = None
     seed: int | None = None
     index: int | None = None
     """The market's number in its population."""
+
+    def fault(self, check: CheckName) -> str:
+        """Say in a few words what it means that this check failed."""
+        return FAULTS[check][not self.market.has_network and len(FAULTS[check]) > 1]
 
 
 class Enumeration(Document):
@@ -130,7 +150,10 @@ class MechanismResult(Conclusion):
     nothing_at_stake: str = ""
     """Why no bid mattered, if none did."""
     proofs: Proofs = Field(default_factory=Proofs)
-    checks: dict[CheckName, bool | None] = Field(default_factory=lambda: dict.fromkeys(CHECKS))
+    checks: dict[CheckName, bool | None] = Field(
+        default_factory=lambda: dict.fromkeys(ONE_SIDED_CHECKS)
+    )
+    """`no-deficit` is among them only where there are both buyers and sellers."""
     examples: dict[CheckName, Example] = Field(default_factory=dict)
     """An example for each check that failed."""
     tolerance: float | None = None
@@ -144,7 +167,7 @@ class MechanismResult(Conclusion):
         return iter({witness.file: witness for witness in found}.values())
 
     def unmet(self, required: Iterable[CheckName]) -> list[CheckName]:
-        return [name for name in required if not self.checks[name]]
+        return [name for name in required if not self.checks.get(name, True)]
 
 
 class Ablation(Document):
@@ -173,6 +196,7 @@ class AuditResults(Results):
     def witnesses(self) -> Iterator[Witness]:
         for result in [*self.mechanisms.values(), *(row.result for row in self.ablation)]:
             yield from result.witnesses()
+        yield from self.learners.witnesses() if self.learners else ()
 
     @property
     def violated(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from layerbid.errors import InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.audit import ablation
 from layerbid.experiments.audit.answers import answer
@@ -12,8 +13,9 @@ from layerbid.experiments.audit.loop import run_searches
 from layerbid.experiments.audit.results import AuditResults, MechanismResult
 from layerbid.experiments.audit.scope import Scope, scope_of
 from layerbid.experiments.audit.searches import SEARCHES, enumeration
-from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.experiments.audit.settings import CHECKS, AuditSettings
 from layerbid.experiments.audit.summary import result_of
+from layerbid.experiments.audit.validity import is_two_sided
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.settings import MarketSettings
 from layerbid.experiments.training.run import Training
@@ -32,6 +34,9 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
         self.scopes = [scope_of(spec, self.population, settings) for spec in self.specs]
         for scope in self.scopes:
             enumeration.check_size(scope)
+        named = "no-deficit" in settings.require and len(settings.require) < len(CHECKS)
+        if named and not is_two_sided(self.population.first):
+            raise InputError("--require no-deficit needs a market with both buyers and sellers")
         self.notes = self.population.notes_on(max(scope.markets for scope in self.scopes))
         self.variants = [
             variant

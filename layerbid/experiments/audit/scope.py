@@ -1,7 +1,7 @@
 """The markets, profiles and bids in which one mechanism is searched, and what that costs."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from layerbid.errors import InputError
 from layerbid.experiments.audit.budgets import EXPENSES, MAIN_BUDGET, SIDE_BUDGET
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
+from layerbid.files.money import in_money, show_money
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import SEEDS, Effort
 from layerbid.mechanisms.coins import Coins, all_splits
 from layerbid.mechanisms.registry import MechanismSpec, remembering
 from layerbid.network.distributions import Priors
-from layerbid.network.market import Market
+from layerbid.network.market import Market, value_ticks
 from layerbid.network.placement import Placement
 
 TOPOLOGY_MARKETS = 200
@@ -50,6 +52,7 @@ class Scope:
     randomised: bool
     agents: int
     links: int
+    tick: Number
     markets: int
     profiles: int
     max_value: int
@@ -69,6 +72,19 @@ class Scope:
     @property
     def has_coins(self) -> bool:
         return self.randomised or self.draws
+
+    def money(self, ticks: Any) -> Any:
+        """Turn ticks, in which all searches count, into the user's amounts."""
+        return in_money(ticks, self.tick)
+
+    def show(self, ticks: int) -> str:
+        return show_money(ticks, self.tick, grouped=True)
+
+    @property
+    def bid_range(self) -> str:
+        return f"from 0 to {self.show(self.max_bid)}" + f" in steps of {self.show(1)}" * (
+            self.tick != 1
+        )
 
     @property
     def side_budget(self) -> float:
@@ -111,7 +127,7 @@ class Scope:
     def game(self, market: Market, values: Ints, coins: Coins) -> Game:
         """Begin an episode for each row of the coins, with one profile of values or one each."""
         game = Game(
-            self.spec, market, Rules(max_value=self.max_value, max_bid=self.max_bid), len(coins)
+            self.spec, market, Rules.of_ticks(market, self.max_bid, self.max_value), len(coins)
         )
         split = coins.splits if game.auction.randomised else None
         seed = coins.seeds if game.auction.takes_seed else None
@@ -126,9 +142,9 @@ class Scope:
         if priors is None or self.max_value > priors.largest:
             priors = Priors().fitted(market, self.max_value)
         values = priors.draw(market, rng, count)
-        for column, agent in enumerate(market.agents):
-            if agent.value is not None and (self.population.only or not self.priors):
-                values[0, column] = agent.value
+        for column, value in enumerate(value_ticks(market)):
+            if value is not None and (self.population.only or not self.priors):
+                values[0, column] = value
         return values
 
     def episodes(self, market: Market, index: int) -> Episodes:
@@ -159,8 +175,8 @@ def searcher_for(max_bid: int, asked: str) -> str:
         return "exhaustive" if max_bid <= SWEPT_BY_DEFAULT else "local"
     if asked == "exhaustive" and max_bid > limits.SWEPT_BID:
         raise InputError(
-            f"bids up to {max_bid:,} are past the limit of {limits.SWEPT_BID:,} for a full sweep; "
-            "use --searcher local"
+            f"bids up to {max_bid:,} ticks are past the limit of {limits.SWEPT_BID:,} for a "
+            "full sweep; use --searcher local"
         )
     return asked
 
@@ -168,13 +184,13 @@ def searcher_for(max_bid: int, asked: str) -> str:
 def scope_of(spec: MechanismSpec, population: Population, settings: AuditSettings) -> Scope:
     """Return what the user asked to have searched, sized by the budget where that is left open."""
     first = population.first
-    limits.check(max(agent.value or 0 for agent in first.agents), limits.SEARCHED_BID, "as a value")
+    limits.check(max(value or 0 for value in value_ticks(first)), limits.SEARCHED_BID, "as a value")
     auction = spec.build(first)
     rules = Rules(max_bid=settings.max_bid, distribution=population.priors)
     max_value, max_bid = rules.ranges(first)
     expense = EXPENSES[auction.effort]
     usual = expense.markets
-    if first.network.capacity.dtype == object:
+    if first.has_network and first.network.capacity.dtype == object:
         usual = MARKETS_WITH_PLAIN_FLOWS
     elif population.sources and isinstance(population.sources[0], Placement):
         usual = min(usual, TOPOLOGY_MARKETS)
@@ -189,6 +205,7 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
         randomised=auction.randomised,
         agents=len(first.agents),
         links=len(first.links),
+        tick=first.tick,
         markets=population.count(settings.markets, usual),
         profiles=1,
         max_value=max_value,

@@ -7,8 +7,11 @@ from pydantic import BeforeValidator, Field, StrictBool
 from layerbid.errors import InputError, suggest
 from layerbid.experiments.settings import Count, VerdictSettings
 
-CheckName = Literal["feasible", "no-loss", "no-payout", "repeatable", "ignores-values"]
+CheckName = Literal[
+    "feasible", "no-loss", "no-payout", "no-deficit", "repeatable", "ignores-values"
+]
 CHECKS: tuple[CheckName, ...] = get_args(CheckName)
+ONE_SIDED_CHECKS: tuple[CheckName, ...] = tuple(name for name in CHECKS if name != "no-deficit")
 
 
 def _check_names(given: Any) -> Any:

@@ -9,10 +9,11 @@ from layerbid.experiments.audit.results import Conclusion, Domain, Example, Mech
 from layerbid.experiments.audit.searches import SEARCHES
 from layerbid.experiments.audit.searches.larger_bids import WiderSweep
 from layerbid.experiments.audit.searches.sweep import Sweep, Swept
-from layerbid.experiments.audit.settings import CHECKS
-from layerbid.experiments.audit.validity import Checks, left_out_checks
+from layerbid.experiments.audit.settings import CHECKS, ONE_SIDED_CHECKS
+from layerbid.experiments.audit.validity import Checks, is_two_sided, left_out_checks
 from layerbid.experiments.witnesses.build import Ruling
 from layerbid.experiments.witnesses.verdict import Tally, verdict
+from layerbid.files.money import in_money
 
 # Gains below this are more likely to come from an iteration or from rounding than from the design.
 TINY_GAIN = 1e-3
@@ -39,14 +40,16 @@ def result_of(evidence: Evidence, rulings: Mapping[str, Ruling]) -> MechanismRes
     for search in SEARCHES:
         for name, value in search.report(evidence, concluded).items():
             fields[name] = fields.get(name, []) + value if isinstance(value, list) else value
+    applying = CHECKS if is_two_sided(evidence.scope.population.first) else ONE_SIDED_CHECKS
+    tolerance = max(swept.tally(SINGLE).largest_tolerance, tallies[SINGLE].largest_tolerance)
     return MechanismResult(
         **fields,
         notion=notion,
         every_coin=universal if deciding else None,
         domain=_domain(evidence),
-        checks={name: swept.checks.holds(name) for name in CHECKS},
+        checks={name: swept.checks.holds(name) for name in applying},
         examples={x: swept.checks.examples[x] for x in CHECKS if x in swept.checks.examples},
-        tolerance=max(swept.tally(SINGLE).largest_tolerance, tallies[SINGLE].largest_tolerance),
+        tolerance=evidence.scope.money(tolerance),
         left_out=[*left_out_checks(evidence.scope), *evidence.left_out],
         notes=_notes(evidence, tallies, swept, convicted=bool(conclusion.witness)),
     )
@@ -65,13 +68,15 @@ def _domain(evidence: Evidence) -> Domain:
     return Domain(
         seeds=(tally.profiles + swept.stress_profiles) * scope.draws,
         small_markets=sum(found.markets for _, found in small),
-        wider_max_bid=next((wide.max_bid for wide, _ in evidence.of(WiderSweep.name)), None),
+        wider_max_bid=next((x.money(x.max_bid) for x, _ in evidence.of(WiderSweep.name)), None),
         markets=scope.markets,
         kinds=scope.population.kinds(scope.markets),
         profiles=tally.profiles,
         stress_profiles=swept.stress_profiles,
-        max_value=scope.max_value,
-        max_bid=scope.max_bid,
+        max_value=scope.money(scope.max_value),
+        max_bid=scope.money(scope.max_bid),
+        tick=scope.tick,
+        has_network=scope.population.first.has_network,
         splits=("all" if scope.tries_all_splits else "sampled") if scope.randomised else None,
         searcher=scope.searcher_name,
         unsolved_markets=tally.unsolved,
@@ -84,7 +89,8 @@ def _unrepeatable(tallies: Mapping[str, Tally], rulings: Mapping[str, Ruling]) -
     for question, ruling in rulings.items():
         if ruling.unrepeatable and (lie := tallies[question].lie):
             text = f"In {lie.origin} or a smaller market, {ruling.unrepeatable}."
-            example = Example(text=text, market=lie.market, bids=lie.values)
+            bids = [in_money(value, lie.market.tick) for value in lie.values]
+            example = Example(text=text, market=lie.market, bids=bids)
             return Checks(examples={"repeatable": example})
     return Checks()
 
@@ -97,8 +103,8 @@ def _notes(
     notes = [f"{text}. We added that case, so it is left out" for text in failures if text]
     alone = [tallies[question] for question in (SINGLE, EXPECTATION) if question in tallies]
     gains = [tallies[SINGLE].largest_gain, *(x.lie.gain for x in alone if x.lie)]
-    largest = max(swept.largest_gain_in_any_profile, *gains)
-    if convicted and 0 < largest < TINY_GAIN:
+    largest = evidence.scope.money(max(swept.largest_gain_in_any_profile, *gains))
+    if convicted and 0 < largest < TINY_GAIN * min(1, evidence.scope.tick):
         notes.append(
             f"Every gain found is tiny, at most {largest:.3g}. If that is rounding or the end of "
             f"an iteration, allow it with --tolerance {10.0 ** ceil(log10(largest)):g}"

@@ -12,7 +12,6 @@ from layerbid.agents.search.curves import LOSS, PAYOUT
 from layerbid.agents.search.lie import with_bids
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Array
-from layerbid.envs.rules import with_values
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.experiments.audit.budgets import MAIN_BUDGET, SIDE_BUDGET
 from layerbid.experiments.audit.results import Example, LeftOut
@@ -20,16 +19,11 @@ from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import CheckName
 from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.confirm import run_each
-from layerbid.mechanisms.base import Batch, Mechanism
-from layerbid.network.market import Market
+from layerbid.files.money import show_amounts
+from layerbid.mechanisms.base import TOLERANCE, Batch, Mechanism
+from layerbid.network.market import Market, has_enough_units, with_values
+from layerbid.network.quantities import quantity
 
-FAILURES: dict[CheckName, str] = {
-    "feasible": "the network cannot carry its allocation",
-    "no-loss": "a truthful bidder can lose money",
-    "no-payout": "it pays a bidder",
-    "repeatable": "the same call gives different answers",
-    "ignores-values": "it reads the agents' true values",
-}
 MONEY: dict[CheckName, int] = {"no-loss": LOSS, "no-payout": PAYOUT}
 # The mechanism is called again on so many profiles of a market among many, or of a single market.
 ROWS_AMONG_MANY, ROWS_IN_ONE = 3, 32
@@ -56,6 +50,10 @@ class Checks(Totals):
         if name in self.examples:
             return False
         return True if name in self.passed and name not in self.unsettled else None
+
+
+def is_two_sided(market: Market) -> bool:
+    return 0 < len(market.sellers) < len(market.agents)
 
 
 def _checked_markets(scope: Scope) -> int:
@@ -90,6 +88,8 @@ class Inspection:
         checks = Checks()
         for name, mark in MONEY.items():
             checks.note(name, self._money(mark))
+        if is_two_sided(self.market):
+            checks.note("no-deficit", self._balanced())
         if self.index < _checked_markets(self.scope):
             checks.note("feasible", self._feasible())
             if first:
@@ -108,26 +108,37 @@ class Inspection:
         return slice(ROWS_IN_ONE if self.scope.population.only else ROWS_AMONG_MANY)
 
     def _money(self, mark: int) -> Example | bool:
-        if (found := self.probe.first_marked(mark)) is None:
+        if (found := self.probe.first_marked(mark, self.market.sellers * (mark == PAYOUT))) is None:
             return True
         row, agent, bid = found
         bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])
         coins, alone = self.probe.coins[[row]].packed(self._auction), range(agent, agent + 1)
         won, paid = (float(x[0, 0]) for x in self._auction.evaluate(np.array([bids]), coins, alone))
+        worth = self.scope.money(bid * float(quantity(self.market, agent, won)))
+        paid, goods = self.scope.money(paid), "layers" if self.market.has_network else "units"
         fate = (
-            f"pays {paid:g} for layers worth {bid * won:g}"
-            if mark == LOSS
-            else f"is paid {-paid:g}"
+            f"pays {paid:g} for {goods} worth {worth:g}" if mark == LOSS else f"is paid {-paid:g}"
         )
+        if agent in self.market.sellers:
+            fate = f"is paid {0 - paid:g} for units that cost it {0 - worth:g}"
         return self._example(row, f"agent {self.market.agents[agent].name} {fate}", bids)
+
+    def _balanced(self) -> Example | bool:
+        totals = self.probe.truthful.payments.sum(axis=1).astype(float)
+        for row in np.flatnonzero(totals < -self.probe.tolerance)[:1].tolist():
+            return self._example(row, f"the auctioneer loses {self.scope.money(-totals[row]):g}")
+        return True
 
     def _feasible(self) -> Example | bool:
         allocations, settled = self.probe.truthful.layers, True
+        gives = "it gives the layers" if self.market.has_network else "the agents trade the units"
         for row, layers in enumerate(
             allocations[self._rows if self.scope.spec.built_in else ...].tolist()
         ):
             if (fits := _fits(self.market, layers)) is False:
-                return self._example(row, f"it gives the layers {list(map(int, layers))}")
+                return self._example(
+                    row, f"{gives} [{', '.join(f'{float(own):g}' for own in layers)}]"
+                )
             settled &= bool(fits)
         return settled
 
@@ -137,11 +148,13 @@ class Inspection:
         for values in (
             [rising] if self.scope.spec.built_in else [rising, [1] + [0] * (len(rising) - 1)]
         ):
-            cause = f"the outcome changed when the agents' values became {values}"
+            change = f"when the agents' values became {show_amounts(values, self.market.tick)}"
             try:
-                found = self._same(with_values(self.market, values), cause)
+                found = self._same(
+                    with_values(self.market, values), f"the outcome changed {change}"
+                )
             except MechanismError:
-                found = self._example(0, f"it failed when the agents' values became {values}")
+                found = self._example(0, f"it failed {change}")
             if found is not True:
                 return found
         return True
@@ -168,12 +181,15 @@ class Inspection:
         coins["seed"] = coins["seed"] if self._auction.draws else None
         bids = bids or self.probe.values[row].tolist()
         on = "".join(f", {name} {coin}" for name, coin in coins.items() if coin is not None)
-        text = f"In {self.scope.population.place(self.index)}, on bids {bids}{on}, {fault}."
-        return Example(text=text, market=self.market, bids=bids, **coins)
+        place, shown = self.scope.population.place(self.index), show_amounts(bids, self.market.tick)
+        text, amounts = f"In {place}, on bids {shown}{on}, {fault}.", map(self.scope.money, bids)
+        return Example(text=text, market=self.market, bids=list(amounts), **coins)
 
 
 def _fits(market: Market, layers: list[float]) -> bool | None:
     """Say whether layers fit. Shares of a layer fit if whole ones would, and else it is unknown."""
+    if not market.has_network:
+        return has_enough_units(market, layers, TOLERANCE)
     with suppress(SolverLimitError):
         whole = [math.ceil(own) for own in layers]
         return market.fits(whole) or (False if whole == layers else None)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+from layerbid.envs.rules import Rules
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.population import Population
@@ -16,7 +17,6 @@ from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.experiments.witnesses.model import slug
 from layerbid.experiments.witnesses.verdict import Tally, verdict
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.generators import MAX_VALUE
 
 MARKETS = 10
 PATHS = 10_000
@@ -65,7 +65,7 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
                 for path, text in filed(goal.spec, goal.population, goal.index, settled).items():
                     runner.save(path, text)
         self.smtlib = [market.smtlib for markets in found.values() for market in markets]
-        max_bid = self.settings.max_bid or 2 * MAX_VALUE
+        max_bid = Rules(max_bid=self.settings.max_bid or None).ranges(first)[1]
         suspects = {
             spec.name: Suspect(spec, lie, max_bid, self.settings.tolerance)
             for spec in self.specs

@@ -24,6 +24,7 @@ from layerbid.experiments.training.results import Deviation, Repeated, TrainResu
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.stage_game import StageGame
 from layerbid.files.documents import Document
+from layerbid.files.money import in_ticks
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
@@ -109,7 +110,9 @@ class RepeatedPlay(TrainExperiment):
             update={"values": self.settings.values or usual}
         )
         priors = Rules(distribution=self.priors).priors(market)
-        max_bid = priors.largest if settings.max_bid is None else settings.max_bid
+        max_bid = (
+            priors.largest if settings.max_bid is None else in_ticks(settings.max_bid, market.tick)
+        )
         limits.check(priors.largest, limits.TRAINED_BID, "as a learner's largest value")
         limits.check(max_bid, limits.TRAINED_BID, "as a learner's largest bid")
         if settings.agent is not None:

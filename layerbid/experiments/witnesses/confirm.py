@@ -1,6 +1,7 @@
 """The exact check of a lie: both bid profiles, run on the plain implementation."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -9,12 +10,14 @@ import numpy as np
 from layerbid.agents.search.lie import Lie, Play, pays
 from layerbid.arrays import Array
 from layerbid.errors import UnrepeatableError
+from layerbid.files.money import in_money, show_amounts
 from layerbid.files.numbers import Number, simplify
 from layerbid.mechanisms.base import Batch, Mechanism, Outcome
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
+from layerbid.network.quantities import quantities
 
 REPEATS = 20
 
@@ -42,8 +45,12 @@ def plainly(spec: MechanismSpec, market: Market) -> Mechanism:
 
 
 def run_on(auction: Mechanism, bids: list[int], coins: Coins, row: int = 0) -> Outcome:
-    """Run one auction exactly, on one row of the coins."""
-    return auction.run(bids, split=coins.splits[row], seed=coins.named(row, auction)["seed"])
+    """Run one auction exactly, on one row of the coins. Its bids and payments are in ticks."""
+    tick, seed = auction.market.tick, coins.named(row, auction)["seed"]
+    outcome = auction.run([in_money(x, tick) for x in bids], split=coins.splits[row], seed=seed)
+    if tick == 1:
+        return outcome
+    return replace(outcome, payments=tuple(simplify(Fraction(x, tick)) for x in outcome.payments))
 
 
 def run_each(auction: Mechanism, profiles: list[list[int]], coins: Coins) -> Batch:
@@ -67,7 +74,7 @@ def check(
 
     def means(outcome: Batch) -> Means:
         layers, payments = map(_mean, outcome)
-        terms = zip(lie.values, layers, payments, strict=True)
+        terms = zip(lie.values, _mean(quantities(lie.market, outcome[0])), payments, strict=True)
         return Means(layers, payments, [value * won - paid for value, won, paid in terms])
 
     return Check(auctions, means(truthful), means(lie.by_person(lying)), sum(gains), holds)
@@ -86,8 +93,9 @@ def _outcomes(auction: Mechanism, play: Play) -> Batch:
         again = run_each(auction, [play.bids], play.coins[:1])
         if any((first[:1] != second).any() for first, second in zip(outcomes, again, strict=True)):
             raise UnrepeatableError(
-                f"on bids {play.bids}, the same bids gave different outcomes; keep no state, and "
-                "draw coins from `split`, `rng`, `random` or `numpy.random`"
+                f"on bids {show_amounts(play.bids, play.market.tick)}, the same bids gave "
+                "different outcomes; keep no state, and draw coins from `split`, `rng`, `random` "
+                "or `numpy.random`"
             )
     return outcomes
 

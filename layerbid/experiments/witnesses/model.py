@@ -1,11 +1,13 @@
-"""A witness, as results store it. Exact numbers are text: `3`, `4.5` or `1/3`."""
+"""A witness, as it is stored, in the user's money. Exact numbers are text: `3`, `4.5` or `1/3`."""
 
 import hashlib
 import re
 from typing import Any, Literal
 
-from layerbid.agents.search.lie import Alias, Kind, StoredMarket
+from layerbid.agents.search.lie import Kind, StoredMarket
 from layerbid.files.documents import Document
+from layerbid.files.money import Money
+from layerbid.files.numbers import show
 from layerbid.network.market_file import market_to_data
 
 
@@ -22,7 +24,7 @@ class Side(Document):
 class Curve(Document):
     """The liar's outcome for each of its bids, the others' bids held fixed."""
 
-    bids: list[int]
+    bids: list[Money]
     layers: list[int | float]
     payments: list[float]
     utilities: list[float]
@@ -38,18 +40,23 @@ class Diagnosis(Document):
     text: str
 
 
+class SecondName(Document):
+    bid: Money
+    side: int = 0
+
+
 class Claim(Document):
     """What a witness file adds to its market, whose values are the truthful bids."""
 
     mechanism: str
     kind: Kind
     members: list[str]
-    bids: list[int]
+    bids: list[Money]
     split: list[int] | None
     gain: str
     seed: int | None = None
     draws: int | None = None
-    alias: Alias | None = None
+    alias: SecondName | None = None
 
 
 class Witness(Claim):
@@ -65,7 +72,8 @@ class Witness(Claim):
     def bid_text(self, agent: int) -> str:
         """Write the agent's bid in the lie, with that of its second name if it has one."""
         liar = self.market.agents[agent].name in self.members
-        return f"{self.bids[agent]}" + (f" and {self.alias.bid}" if self.alias and liar else "")
+        bids = [self.bids[agent], *([self.alias.bid] if self.alias and liar else [])]
+        return " and ".join(map(show, bids))
 
     def claim(self) -> Claim:
         return Claim(**{name: getattr(self, name) for name in Claim.model_fields})

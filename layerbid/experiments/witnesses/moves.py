@@ -37,15 +37,15 @@ def _in_market(lie: Lie, **changes: Any) -> Iterator[Lie]:
     links, agents = changes.get("links", market.links), changes.get("agents", market.agents)
     needed = {changes.get("source", market.source), *(agent.node for agent in agents)}
     alone = needed - {end for link in links for end in link[:2]}
+    nodes = tuple(sorted(alone)) if market.has_network else market.nodes
     try:
-        yield lie.model_copy(
-            update={"market": replace(market, nodes=tuple(sorted(alone)), **changes)}
-        )
+        yield lie.model_copy(update={"market": replace(market, nodes=nodes, **changes)})
     except InputError:
         return
 
 
 def fewer_agents(lie: Lie) -> Iterator[Lie]:
+    sides = {x in lie.market.sellers for x in range(len(lie.values))}
     for others in _without_some([i for i in range(len(lie.values)) if i not in lie.members]):
         kept = sorted([*others, *lie.members])
         profile = {
@@ -55,7 +55,9 @@ def fewer_agents(lie: Lie) -> Iterator[Lie]:
             "split": lie.split and [lie.split[i] for i in kept],
         }
         agents = tuple(lie.market.agents[i] for i in kept)
-        yield from _in_market(lie.model_copy(update=profile), agents=agents)
+        # An auction for buyers and sellers need not make sense without one of them.
+        if {x in lie.market.sellers for x in kept} == sides:
+            yield from _in_market(lie.model_copy(update=profile), agents=agents)
 
 
 def star_network(lie: Lie) -> Iterator[Lie]:
@@ -74,13 +76,21 @@ def star_network(lie: Lie) -> Iterator[Lie]:
             links = [Link(centre, x.node, own) for x, own in zip(agents, widths, strict=True)]
             links = links if shared is None else [Link("s", centre, shared), *links]
             yield from _in_market(
-                lie, source="s", layers=(1,) * top, links=tuple(links), agents=agents, directed=True
+                lie,
+                source="s",
+                layers=(1,) * top,
+                weights=lie.market.weights[:top],
+                links=tuple(links),
+                agents=agents,
+                directed=True,
             )
 
 
 def fewer_layers(lie: Lie) -> Iterator[Lie]:
-    for layers in _without_some(lie.market.layers[::-1]):
-        yield from _in_market(lie, layers=tuple(layers[::-1]))
+    market = lie.market
+    for kept in _without_some(range(len(market.layers))[::-1]):
+        layers, weights = ([own[k] for k in kept[::-1]] for own in (market.layers, market.weights))
+        yield from _in_market(lie, layers=tuple(layers), weights=tuple(weights))
 
 
 def fewer_links(lie: Lie) -> Iterator[Lie]:
@@ -159,4 +169,5 @@ def smaller_bids(lie: Lie) -> Iterator[Lie]:
 
 STRUCTURE: tuple[Move, ...] = (star_network, fewer_agents, fewer_layers, fewer_links, merged_nodes)
 WORTH_A_SEARCH: tuple[Move, ...] = (star_network, fewer_agents, fewer_layers, fewer_extremes)
+NEED_A_NETWORK: tuple[Move, ...] = (star_network, fewer_links, merged_nodes, smaller_sizes)
 NUMBERS: tuple[Move, ...] = (smaller_sizes, fewer_extremes, smaller_bids)

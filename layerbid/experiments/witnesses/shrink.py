@@ -14,6 +14,7 @@ from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import FLOAT_AMOUNTS
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.registry import MechanismSpec, remembering
+from layerbid.network.quantities import largest_quantity
 
 # Counted in links handled and auctions run, and not in seconds, so that the result is repeatable.
 WORK = 3_000_000
@@ -48,7 +49,7 @@ class Shrinker:
         self._build_once = lru_cache(self.spec.build)
 
     def shrink(self, lie: Lie) -> Lie:
-        """Replay the lie in smaller markets and, only when that stalls, search them for a new lie."""
+        """Replay the lie in smaller markets and, once that stalls, search them for a new lie."""
         searched = moves.WORTH_A_SEARCH if lie.kind == "single" else ()
         # Huge bids are slow to run, so they come down first.
         while max(amounts(lie)) > SWEPT_BIDS and (
@@ -67,6 +68,8 @@ class Shrinker:
                 lie = smaller
 
     def _first(self, lie: Lie, move: moves.Move, *, afresh: bool) -> Lie | None:
+        if move in moves.NEED_A_NETWORK and not lie.market.has_network:
+            return None
         to_beat = size(lie)
         for candidate in move(lie):
             if self.work <= 0:
@@ -115,10 +118,10 @@ class Shrinker:
         if agents > FEW_AGENTS:
             return None
         top = min(self.max_bid, max(SWEPT_BIDS, *lie.values, *lie.bids))
-        game = Game(self.spec, lie.market, Rules(max_bid=top), FRESH_PROFILES)
+        game = Game(self.spec, lie.market, Rules.of_ticks(lie.market, top), FRESH_PROFILES)
         slow = (
             game.auction.effort not in ("compiled", "solver")
-            or top * len(lie.market.layers) >= FLOAT_AMOUNTS
+            or top * largest_quantity(lie.market) >= FLOAT_AMOUNTS
         )
         game = game.resized(FRESH_PROFILES // 8) if slow else game
         values = self.rng.integers(min(1, top), top + 1, (game.size, agents))

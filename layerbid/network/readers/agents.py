@@ -6,10 +6,10 @@ from pathlib import Path
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.notes import note, note_look_alikes
-from layerbid.files.numbers import whole
+from layerbid.files.numbers import amount
 from layerbid.files.text import located
 from layerbid.network.market import Agent
-from layerbid.network.readers.left_out import account_for
+from layerbid.network.readers.left_out import account_for, refuse_values_by_layer
 from layerbid.network.readers.table import Layout, read_table
 
 COLUMNS = {
@@ -30,17 +30,18 @@ def read_agents(
     with located(path):
         table = read_table(path, AGENTS, encoding, decimal)
         if table.header:
+            refuse_values_by_layer(table)
             account_for(table, AGENTS)
         if table.header is None or not table.rows:
             raise InputError("expected a header such as name,node,value with agents under it")
         agents: dict[str, Agent] = {}
-        for row, value in zip(table.rows, table.numbers("value", decimal), strict=True):
+        for row, value in zip(table.rows, table.amounts("value", decimal), strict=True):
             node = table.node(row, "node")
             name = table.cell(row, "name") or node
             with located(row.place):
                 if name in agents:
                     raise InputError(f"the agent name {name!r} is repeated")
-                agents[name] = Agent(name, find_node(node), whole(value) if value else None)
+                agents[name] = Agent(name, find_node(node), amount(value) if value else None)
     gaps = [name for name, agent in agents.items() if agent.value is None]
     if gaps and "value" in table.positions:
         table.remarks.append(f"Agents that have no value, from {gaps[0]!r} on: {len(gaps)}")

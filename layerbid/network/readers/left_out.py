@@ -5,9 +5,12 @@ from difflib import get_close_matches
 
 from layerbid.errors import InputError
 from layerbid.files.cell_errors import cell_error, is_error
+from layerbid.files.money import ONE_VALUE
 from layerbid.network.readers.table import WHITESPACE, Layout, Row, Table, column_key, is_row
 
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_A_VALUE = re.compile(r".*(value|valuation|wtp).*|(bid|val|v|l|layer|tier)+\d+|(base|enh.*)layer")
+_NAMES_A_LAYER = re.compile(r"(?i)\d|layer|base|enh|low|high|[shu]d(\b|_)")
+_STARTS_AS_NUMBER = re.compile(r"[-+$€£¥]?[.,]?\d")
 
 
 def account_for(table: Table, layout: Layout) -> None:
@@ -18,6 +21,16 @@ def account_for(table: Table, layout: Layout) -> None:
         _check_columns(table, table.header, layout)
     if table.comments:
         _check_comments(table, layout)
+
+
+def refuse_values_by_layer(table: Table) -> None:
+    """Refuse columns such as value1 and value2, since reading just one would change the market."""
+    titles = table.header.cells if table.header else []
+    keys = [re.sub(r"[\W_]", "", title.lower()) for title in titles]
+    values = [title for title, key in zip(titles, keys, strict=True) if _A_VALUE.fullmatch(key)]
+    if table.header and len(values) > 1 and any(map(_NAMES_A_LAYER.search, values)):
+        names = ", ".join(map(repr, values))
+        raise InputError(f"{table.header.place}: the columns {names:.100}: {ONE_VALUE}")
 
 
 def _check_columns(table: Table, header: Row, layout: Layout) -> None:

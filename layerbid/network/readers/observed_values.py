@@ -6,9 +6,9 @@ from pathlib import Path
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.notes import note
-from layerbid.files.numbers import amount, whole
+from layerbid.files.numbers import Number, amount
 from layerbid.files.text import located
-from layerbid.network.readers.left_out import account_for
+from layerbid.network.readers.left_out import account_for, refuse_values_by_layer
 from layerbid.network.readers.table import Layout, read_table
 
 COLUMNS = {
@@ -21,9 +21,9 @@ VALUES = Layout(COLUMNS, ["value"], "observed values", limits.DRAWN_VALUES, ["va
 
 def read_observed_values(
     path: Path, *, encoding: str | None = None, decimal: str | None = None
-) -> dict[str, dict[int, float]]:
+) -> dict[str, dict[Number, float]]:
     """Return the weight of each value, by agent. Rows that name no agent come under ""."""
-    weights: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    weights: dict[str, dict[Number, float]] = defaultdict(lambda: defaultdict(float))
     with located(path):
         table = read_table(path, VALUES, encoding, decimal)
         if table.header is None:
@@ -32,15 +32,16 @@ def read_observed_values(
                     f"{row.place}: expected one value a line, or a header such as agent,value,count"
                 )
             table.positions["value"] = 0
+        refuse_values_by_layer(table)
         account_for(table, VALUES)
-        values, counts = table.numbers("value", decimal), table.numbers("count", decimal)
+        values, counts = table.amounts("value", decimal), table.numbers("count", decimal)
         for row, value, count in zip(table.rows, values, counts, strict=True):
             if not value:
                 continue
             with located(row.place):
                 if "count" in table.positions and not count:
                     raise InputError("the count is missing")
-                limits.check(number := whole(value), limits.SEARCHED_BID, "as a value")
+                limits.check(int(number := amount(value)), limits.SEARCHED_BID, "as a value")
                 agent = table.cell(row, "agent") and table.node(row, "agent")
                 weights[agent][number] += float(amount(count or 1))
         if not weights:

@@ -15,6 +15,7 @@ from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.cell_errors import cell_error, is_error
 from layerbid.files.decimals import plain_numbers
+from layerbid.files.money import split_currency
 from layerbid.files.notes import note
 from layerbid.files.packing import read_bytes
 from layerbid.files.text import decode
@@ -86,7 +87,24 @@ class Table:
 
     def numbers(self, column: str, decimal: str | None) -> list[str]:
         """Return a column's cells in Python's notation."""
-        cells = (_REMARK_AFTER_NUMBER.sub("", self.cell(row, column)).strip() for row in self.rows)
+        return self._plain(column, self._cells(column), decimal)
+
+    def amounts(self, column: str, decimal: str | None) -> list[str]:
+        """Return a column of money in the same way. Its cells may name one currency."""
+        cells = [split_currency(cell) for cell in self._cells(column)]
+        named = [(row, sign) for row, (_, sign) in zip(self.rows, cells, strict=True) if sign]
+        for row, sign in named:
+            if sign != named[0][1]:
+                raise InputError(
+                    f"{row.place}: the {column} is in {sign}, but on {named[0][0].place} it is in "
+                    f"{named[0][1]}; use one currency"
+                )
+        return self._plain(column, [number for number, _ in cells], decimal)
+
+    def _cells(self, column: str) -> list[str]:
+        return [_REMARK_AFTER_NUMBER.sub("", self.cell(row, column)).strip() for row in self.rows]
+
+    def _plain(self, column: str, cells: list[str], decimal: str | None) -> list[str]:
         return plain_numbers(
             ["" if cell in MISSING else cell for cell in cells],
             decimal,

@@ -99,7 +99,7 @@ class EnumerationSearch(Search):
                 splits=_splits(scope, scope.agents),
                 checks=tally.bids_tried * scope.max_bid,
                 profiles_with_lie=tally.profiles_with_lie,
-                largest_gain=tally.largest_gain,
+                largest_gain=scope.money(tally.largest_gain),
             )
             return {"enumeration": enumeration}
         return {}
@@ -109,8 +109,8 @@ def check_size(scope: Scope) -> None:
     """Refuse `--complete` if the enumeration would pass a limit."""
     if scope.settings.complete and (excess := _excess(scope)):
         raise InputError(
-            f"--complete: {scope.spec.name} with {scope.agents} agents and bids from 0 to "
-            f"{scope.max_bid} needs {excess}; lower --max-bid, --agents or --markets"
+            f"--complete: {scope.spec.name} with {scope.agents} agents and bids "
+            f"{scope.bid_range} needs {excess}; lower --max-bid, --agents or --markets"
         )
 
 
@@ -160,6 +160,7 @@ def _take(scope: Scope, market: Market, total: Enumerated, block: Block) -> None
     if not block.ends_table:
         return
     table = OutcomeTable.joined(((x.layers, x.payments) for x in total.blocks), scope.max_bid)
+    table = table.in_quantities(market)
     tolerance, total.blocks = max(x.tolerance for x in total.blocks), []
     agents, splits = len(market.agents), _splits(scope, len(market.agents))
     coins = _coins(scope, agents, block.split)
@@ -184,7 +185,7 @@ def _take(scope: Scope, market: Market, total: Enumerated, block: Block) -> None
 def check_table(
     market: Market, table: OutcomeTable, tolerance: float, splits: int = 1, **facts: Any
 ) -> tuple[Tally, bool]:
-    """Look for lies in outcomes summed over so many splits, and say whether bids matter in them."""
+    """Look for lies in quantities summed over so many splits, and say whether bids matter."""
     *grid, agents = table.layers.shape
     with_lie, at_stake = np.zeros(grid, dtype=bool), False
     tally = Tally(profiles=with_lie.size, bids_tried=table.layers.size * splits)

@@ -26,6 +26,7 @@ from layerbid.files.numbers import count
 from layerbid.mechanisms.base import SEEDS
 from layerbid.mechanisms.coins import all_splits
 from layerbid.network.market import Market
+from layerbid.network.quantities import quantities
 
 MOST_BIDS = 401
 SAMPLED_AGENTS, MEASURING_COINS = 10, 512
@@ -95,6 +96,7 @@ class ExpectationSearch(Search):
         if added := sum(x.tally(EXPECTATION).profiles for each, x in searched if each.added):
             how += f"; also {count(added, 'profile')} in markets of up to 4 agents"
         facts: dict[str, Any] = {**vars(concluded[EXPECTATION]), "method": method}
+        gain = Estimate(**{name: x and scope.money(x) for name, x in gain})
         text = f"{count(tally.profiles, 'profile')}; {how}"
         return {
             "expectation": Expectation(
@@ -143,7 +145,8 @@ def _try_agent(scope: Scope, game: Game, agent: int, *, at_any_value: bool) -> T
     bids = np.union1d(_bids(scope), [values[agent]])
     layers, payments, _ = game.what_if(agent, bids)
     tolerance = game.size * game.auction.tolerance(scope.max_bid, scope.settings.tolerance)
-    curves = Curves(bids[None], layers.sum(axis=0)[None], payments.sum(axis=0)[None])
+    won = quantities(game.market, layers, agent)
+    curves = Curves(bids[None], won.sum(axis=0)[None], payments.sum(axis=0)[None])
     reading = curves.read(tolerance)
     own_gain = reading.gains[0, bids == values[agent]].astype(float)
     own = OwnValues(np.array([values[agent]]), own_gain, np.array([True]))

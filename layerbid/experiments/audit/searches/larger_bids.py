@@ -50,7 +50,7 @@ class ScaleSearch(Search):
 
     def run(self, scope: Scope, market: Market, job: Job) -> Scales:
         for top in (10**power for power in range(len(str(scope.max_bid)), LARGEST_POWER + 1)):
-            with located(f"with bids up to {top:,}"):
+            with located(f"with bids up to {scope.show(top)}"):
                 if _bids_matter(replace(scope, max_value=top, max_bid=top), market, job.market):
                     return Scales(sizes=[top])
         return Scales()
@@ -96,8 +96,8 @@ class WiderSweep(Sweep):
         for scope, swept in evidence.of(self.name):
             some = "every bid" if scope.searcher.exhaustive else "some bids"
             yield (
-                f"and, since none of those bids mattered, {some} up to {scope.max_bid:,} in "
-                f"{count(swept.markets, 'market')}"
+                f"and, since none of those bids mattered, {some} up to "
+                f"{scope.show(scope.max_bid)} in {count(swept.markets, 'market')}"
             )
 
     def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
@@ -115,7 +115,7 @@ def _why_nothing_is_at_stake(evidence: Evidence) -> str:
     if not swept.within_reach:
         return "no agent can receive a layer"
     reason = "its outcome was the same for all positive bids"
-    if not swept.welfare:
+    if not swept.layers_won:
         reason = "it served nobody"
     elif scope.spec.built_in and swept.layers_won == swept.within_reach:
         reason = "the network can serve everyone in full, so nobody competes"

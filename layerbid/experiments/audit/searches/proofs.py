@@ -114,7 +114,9 @@ def _proofs(evidence: Evidence) -> list[MarketProof]:
 def _found(scope: Scope, job: Job, settled: Settled) -> Proved:
     proof, lie, only = settled.proof, settled.lie, bool(scope.population.only)
     # A proof of the only market covers whatever bids the sweep left out.
-    all_bids = proof.verdict == "proved" and (proof.largest_bid or inf) >= scope.max_bid
+    all_bids = proof.verdict == "proved" and (proof.largest_bid or inf) >= scope.money(
+        scope.max_bid
+    )
     covers = only and all_bids and not scope.has_coins
     return Proved(
         tallies={lie.kind: Tally(lie=lie)} if lie else {SINGLE: Tally(complete=covers)},

@@ -146,17 +146,19 @@ class Sweep(Search):
         (scope, swept), *small = evidence.of(self.name)
         population, tally = scope.population, swept.tally(SINGLE)
         yield population.name if population.only else population.describe(scope.markets)
-        values = f"up to {scope.max_value:,}"
+        if max(weights := population.first.weights) > 1:
+            yield f"weights of {', '.join(map(str, weights))}"
+        values = f"up to {scope.show(scope.max_value)}"
         if scope.priors:
             values = f"({scope.priors.describe(population.first)})"
         has_values = population.only and any(x.value is not None for x in population.only.agents)
         yield (
             f"{count(scope.profiles, 'profile')} of values {values} and "
-            f"{scope.stress_profiles:,} up to {scope.max_bid:,}"
+            f"{scope.stress_profiles:,} up to {scope.show(scope.max_bid)}"
             + " in each" * (scope.markets > 1)
             + ", the first being the market's own values, whatever their size" * bool(has_values)
         )
-        bids = f"from 0 to {scope.max_bid:,}"
+        bids = scope.bid_range
         if scope.searcher.exhaustive:
             yield f"every bid {bids} by every agent, each also taken as its true value"
         else:
@@ -174,7 +176,7 @@ class Sweep(Search):
 
     def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
         swept: Swept = evidence.of(self.name)[0].finding
-        tally = swept.tally(SINGLE)
+        tally, money = swept.tally(SINGLE), evidence.scope.money
 
         def share(total: float, squares: float) -> Estimate | None:
             if not swept.markets:
@@ -183,16 +185,17 @@ class Sweep(Search):
 
         counts = "bidders", "not_monotone", "payment_off", "negative_utilities", "negative_payments"
         return {
-            **{name: getattr(swept, name) for name in (*counts, "largest_gain_at_any_value")},
+            **{name: getattr(swept, name) for name in counts},
+            "largest_gain_at_any_value": money(swept.largest_gain_at_any_value),
             "bids_until_witness": tally.bids_until_lie,
             "share_with_lie": share(swept.shares, swept.squared_shares),
             "share_with_lie_at_any_value": share(
                 swept.shares_at_any_value, swept.squared_shares_at_any_value
             ),
-            "mean_gain": swept.total_gain / (swept.gainers or 1),
-            "largest_gain": tally.largest_gain,
-            "welfare": swept.welfare / tally.profiles if tally.profiles else None,
-            "revenue": swept.revenue / tally.profiles if tally.profiles else None,
+            "mean_gain": money(swept.total_gain) / (swept.gainers or 1),
+            "largest_gain": money(tally.largest_gain),
+            "welfare": money(swept.welfare) / tally.profiles if tally.profiles else None,
+            "revenue": money(swept.revenue) / tally.profiles if tally.profiles else None,
         }
 
 
@@ -233,6 +236,7 @@ def _parts(scope: Scope) -> list[range]:
 def _counted(scope: Scope, probe: Probe, index: int) -> Swept:
     """Sum up the episodes that a probe has searched."""
     drawn, tolerance = probe.drawn, probe.tolerance
+    buyers = len(probe.agents) - len(probe.game.market.sellers)
     layers, payments, utility = (array[:drawn].astype(float) for array in probe.truthful)
     tally = Tally(
         bids_tried=probe.bids_tried,
@@ -249,7 +253,7 @@ def _counted(scope: Scope, probe: Probe, index: int) -> Swept:
         within_reach=len(layers) * sum(probe.game.market.reach),
         layers_won=layers.sum(),
         negative_utilities=int(np.count_nonzero(utility < -tolerance)),
-        negative_payments=int(np.count_nonzero(payments < -tolerance)),
+        negative_payments=int(np.count_nonzero(payments[:, :buyers] < -tolerance)),
         welfare=(utility + payments).sum(),
         revenue=payments.sum(),
     )

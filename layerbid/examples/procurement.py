@@ -1,0 +1,16 @@
+"""layerbid audit --mechanism example:procurement.py:auction --sellers 3"""
+
+from layerbid import Market
+
+
+def auction(market: Market, bids: list[int], reserve: int = 20) -> tuple[list[int], list[int]]:
+    """Buy one unit from the cheapest seller, at the next ask or the reserve if that is lower.
+
+    A seller's units are a positive count, and what it is paid is a negative payment.
+    """
+    units, payments = [0] * len(bids), [0] * len(bids)
+    cheapest, *others = sorted(market.sellers, key=lambda seller: bids[seller])
+    price = min([reserve, *(bids[seller] for seller in others)])
+    if bids[cheapest] <= price:
+        units[cheapest], payments[cheapest] = 1, -price
+    return units, payments

@@ -1,0 +1,93 @@
+"""Amounts of money. Users write amounts such as 4.99, and the code counts them in whole ticks."""
+
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from math import lcm
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from layerbid.arrays import Array
+from layerbid.errors import InputError
+from layerbid.files.numbers import Number, amount, exact, show, simplify, whole
+
+ONE_VALUE = (
+    "an agent has one value, not one for each layer. If the layers differ in worth in the same way "
+    "for everyone, give the market weights, as with --layer-weights 4,2,1"
+)
+_CURRENCY = r"[A-Z]{0,2}[$¢-¥₠-⃀]|[A-Z]{3}|kr\.?|zł"
+_WITH_CURRENCY = re.compile(rf"(-?)\s*(?:({_CURRENCY})\s*(.*\d)|(.*\d)\s*({_CURRENCY}))")
+
+
+def split_currency(text: str) -> tuple[str, str]:
+    """Split `$9.99` or `4,99 €` into the number and the currency, which may be empty."""
+    parts = _WITH_CURRENCY.fullmatch(text.strip()) if len(text) < 200 else None
+    return (parts[1] + (parts[3] or parts[4]), parts[2] or parts[5]) if parts else (text, "")
+
+
+def money(raw: object) -> Number:
+    """Read an amount from 0 up, with or without a currency sign."""
+    return amount(split_currency(raw)[0] if isinstance(raw, str) else raw)
+
+
+def tick_of(amounts: Iterable[Number]) -> Number:
+    """Return 1, 0.1, 0.01 and so on: the largest of which each amount is a multiple."""
+    parts = lcm(*(number.denominator for number in amounts))
+    decimal = 10 ** len(show(Fraction(1, parts)).partition(".")[2])
+    return simplify(Fraction(1, max(parts, decimal)))
+
+
+def in_ticks(raw: object, tick: Number) -> int:
+    """Count an amount in ticks, and refuse one that lies between two of them."""
+    number = money(raw)
+    if number % tick and tick != 1:
+        raise InputError(f"{show(number)} is not a multiple of the market's tick, {show(tick)}")
+    if number % tick:
+        hint = f"give the market a tick of {show(tick_of([number]))}"
+        raise InputError(f"{show(number)} is not a whole number; to allow it, {hint}")
+    return whole(number // tick)
+
+
+def in_money(ticks: Any, tick: Number) -> Any:
+    """Turn a number or an array of ticks into the user's amounts. Exact numbers stay exact."""
+    if tick == 1:
+        return ticks
+    if isinstance(ticks, np.ndarray):
+        return _array_in_money(ticks, tick)
+    if isinstance(ticks, float):
+        return ticks * tick.numerator / tick.denominator
+    return simplify(exact(ticks) * tick if isinstance(ticks, np.integer) else ticks * tick)
+
+
+def _array_in_money(ticks: Array, tick: Number) -> Array:
+    if ticks.dtype == object or float(np.abs(ticks).max(initial=0)) * tick.numerator > 2**52:
+        return np.asarray(ticks.astype(object) * tick)
+    scaled = ticks * tick.numerator
+    return scaled if tick.denominator == 1 else scaled / tick.denominator
+
+
+def show_money(ticks: Number, tick: Number, *, grouped: bool = False) -> str:
+    """Write ticks as an amount, with at least as many decimals as a tick has."""
+    text, places = show(in_money(ticks, tick)), len(show(tick).partition(".")[2])
+    if "/" in text:
+        return text
+    units, _, decimals = text.partition(".")
+    units = f"{int(units):,}" if grouped and len(units) > 3 else units
+    return f"{units}.{decimals.ljust(places, '0')}".rstrip(".")
+
+
+def show_amounts(ticks: Iterable[int], tick: Number) -> str:
+    """Write a list of amounts, such as a profile of bids."""
+    return f"[{', '.join(show_money(number, tick) for number in ticks)}]"
+
+
+def as_json(number: Number) -> int | float | str:
+    """Return an amount as JSON holds it: as a number, or as text if a float would round it."""
+    if number.denominator == 1:
+        return int(number)
+    return float(number) if exact(float(number)) == number else show(number)
+
+
+Money = Annotated[Number, PlainValidator(money), PlainSerializer(as_json, return_type=Any)]

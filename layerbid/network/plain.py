@@ -1,0 +1,76 @@
+"""Markets with no network, in which buyers and sellers trade units of one good."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
+from numbers import Integral
+from typing import Any
+
+from layerbid import limits
+from layerbid.errors import InputError
+from layerbid.files.money import money
+from layerbid.files.numbers import Number, count, whole
+from layerbid.files.text import located
+from layerbid.network.market import BUYER, SELLER, Agent, Market
+
+# A number of agents, a list of their values, or their values by name.
+Traders = int | Iterable[Any] | Mapping[str, Any]
+USUAL_BUYERS = 3
+
+
+def plain_market(
+    buyers: Traders | None = None,
+    sellers: Traders = 0,
+    supply: float | None = None,
+    units: int = 1,
+    *,
+    tick: Number | float | str = 1,
+    weights: Sequence[int] = (),
+) -> Market:
+    """Make a market with no network. Its agents are the buyers, and then the sellers.
+
+    `buyers` and `sellers` are each a count, a list of values, or values by name; a seller's value
+    is its cost. With neither, there are three buyers. `units` is the most that one agent can
+    trade. `supply` is what the auctioneer has: by default unlimited (`math.inf`), or nothing if
+    there are sellers. `tick` and `weights` are as for a `Market`.
+    """
+    selling = _traders(sellers, SELLER)
+    buying = _traders(USUAL_BUYERS * (not selling) if buyers is None else buyers, BUYER)
+    if not buying and not selling:
+        raise InputError("a market needs at least one buyer or seller")
+    with located("units"):
+        limits.check(units := whole(units), limits.LAYERS, "units")
+        if not units:
+            raise InputError("an agent must be able to trade at least 1")
+    if supply is None:
+        supply = 0 if selling else inf
+    with located("supply"):
+        limited = None if supply in (inf, "unlimited") else whole(supply)
+    with located("tick"):
+        smallest = money(tick)
+    return Market(
+        source=BUYER,
+        layers=(1,) * units,
+        links=(),
+        agents=(*buying, *selling),
+        nodes=(BUYER, SELLER),
+        tick=smallest,
+        weights=tuple(weights),
+        has_network=False,
+        supply=limited,
+    )
+
+
+def _traders(given: Any, side: str) -> list[Agent]:
+    with located(f"{side}s"):
+        if isinstance(given, Integral | str) or not isinstance(given, Iterable):
+            limits.check(number := whole(given), limits.AGENTS, "agents")
+            given = [None] * number
+        if not isinstance(given, Mapping):
+            given = {f"{side[0]}{seat}": value for seat, value in enumerate(given, 1)}
+        return [Agent(str(name), side, x if x is None else money(x)) for name, x in given.items()]
+
+
+def describe_traders(market: Market) -> str:
+    """Say who trades in a market with no network, as in "2 buyers and 1 seller"."""
+    sides = (len(market.agents) - len(market.sellers), BUYER), (len(market.sellers), SELLER)
+    return " and ".join(count(number, side) for number, side in sides if number)
