@@ -160,8 +160,8 @@ class Capping:
     """What to examine"""
 
     cap: Annotated[
-        int | None,
-        option("Treat higher bids as this (default: none, or 100 if need be).", metavar="N"),
+        str | None,
+        option("Treat higher bids as this (default: none, or 100 if need be).", metavar="AMOUNT"),
     ]
 
 

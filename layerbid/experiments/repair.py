@@ -17,10 +17,13 @@ from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.experiment import Experiment, chosen_mechanisms
 from layerbid.experiments.inputs import INPUTS, copy_of, file_in
-from layerbid.experiments.settings import Count
 from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
+from layerbid.files.money import Money, as_json
+from layerbid.mechanisms.base import TOLERANCE
+from layerbid.network.market import has_enough_units
+from layerbid.network.quantities import quantities
 
 COSTED_MARKETS, COSTED_PROFILES = 100, 400
 PLUGIN = '''"""A truthful mechanism: the rule below, with withholding and critical bids."""
@@ -44,7 +47,7 @@ auction = layerbid.repair(str(file) + {rest!r}{cap})
 
 
 class RepairSettings(AuditSettings):
-    cap: Count | None = None
+    cap: Money | None = None
 
 
 class Cost(Totals):
@@ -52,6 +55,7 @@ class Cost(Totals):
 
     profiles: int = 0
     profiles_withheld: int = 0
+    profiles_unbalanced: int = 0
     welfare_before: float = 0.0
     welfare_after: float = 0.0
     revenue_before: float = 0.0
@@ -63,11 +67,13 @@ class Repair(Document):
     repaired: str
     """The repaired mechanism's name among the results' `mechanisms`."""
     file: str
-    cap: int | None
+    cap: Money | None
     markets: int
     auctions: int
     share_withheld: float
     """The share of auctions in which some agent gets less than the rule would give it."""
+    share_unbalanced: float = 0.0
+    """The share in which, because of that, the buyers get more units than there are."""
     welfare_before: float
     welfare_after: float
     share_of_welfare_lost: float
@@ -119,30 +125,38 @@ class Repairing(Experiment[RepairResults]):
             spec.rule.name: self._repair(spec, cost, count, runner)
             for spec, cost, count in zip(self.repaired, totals, markets, strict=True)
         }
+        for done in (x for x in repairs.values() if x.share_unbalanced):
+            audited.mechanisms[done.repaired].notes.append(
+                f"Withholding breaks the balance in {done.share_unbalanced:.1%} of the auctions: a "
+                "seller keeps units that the buyers still get"
+            )
         return RepairResults(**vars(audited), repairs=repairs)
 
     def _repair(self, spec: RepairedSpec, cost: Cost, markets: int, runner: Runner) -> Repair:
         file = "repaired.py" if len(self.repaired) == 1 else f"repaired-{slug(spec.rule.name)}.py"
         runner.save(file, self._plugin(spec))
+        money = self.audit.scopes[0].money
         return Repair(
             repaired=spec.name,
             file=file,
-            cap=cost.largest_cap or None,
+            cap=money(cost.largest_cap) or None,
             markets=markets,
             auctions=cost.profiles,
             share_withheld=cost.profiles_withheld / cost.profiles,
-            share_of_welfare_lost=1 - cost.welfare_after / cost.welfare_before
+            share_unbalanced=cost.profiles_unbalanced / cost.profiles,
+            share_of_welfare_lost=(cost.welfare_before - cost.welfare_after)
+            / abs(cost.welfare_before)
             if cost.welfare_before
             else 0,
             **{
-                name: total / cost.profiles
+                name: money(total / cost.profiles)
                 for name, total in cost
                 if name.startswith(("welfare", "revenue"))
             },
         )
 
     def _plugin(self, spec: RepairedSpec) -> str:
-        rule, cap = spec.rule.name, f", cap={spec.cap}" * bool(spec.cap)
+        rule, cap = spec.rule.name, f", cap={as_json(spec.cap)!r}" if spec.cap else ""
         if not (file := file_in("mechanisms", rule)):
             return PLUGIN.format(rule=rule, cap=cap)
         original, copy = str((self.settings.base / file).resolve()), f"{INPUTS}/{copy_of(file)}"
@@ -166,8 +180,13 @@ def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:
     return Cost(
         profiles=len(values),
         profiles_withheld=int((after[0] < before[0]).any(axis=1).sum()),
-        welfare_before=(values * before[0]).sum(),
-        welfare_after=(values * after[0]).sum(),
+        profiles_unbalanced=sum(
+            has_enough_units(market, old, TOLERANCE)
+            and not has_enough_units(market, new, TOLERANCE)
+            for old, new in zip(before[0].tolist(), after[0].tolist(), strict=True)
+        ),
+        welfare_before=(values * quantities(market, before[0])).sum(),
+        welfare_after=(values * quantities(market, after[0])).sum(),
         revenue_before=before[1].sum(),
         revenue_after=after[1].sum(),
         largest_cap=(auction.cap or 0) if isinstance(auction, Repaired) else 0,
