@@ -1,15 +1,10 @@
-"""Each speed target as a ratio between two timings taken in the same run."""
+"""How fast each part is, as a ratio between two rates that are taken in the same run."""
 
-import os
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import gymnasium
 import numpy as np
@@ -31,27 +26,18 @@ from layerbid.mechanisms.outcome_table import tabulate
 from layerbid.mechanisms.plan import Plan
 from layerbid.mechanisms.registry import remembering, resolve
 from layerbid.network.market import Market
-from layerbid.reports.page import Table, text_of
+from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 
-Line = tuple[str, str, str, str, str]
-ROOT, RELEASE = Path(__file__).parents[1], "8fa9581"
+Line = list[str]
 MARKETS = [layerbid.generate_market(seed=seed, nodes=50) for seed in range(10)]
 BIDS = np.arange(41)
 EPISODES = 500
-SWEEP_TARGETS = {
-    "alg2-printed": 10,
-    "alg2-repaired": 10,
-    "vcg-approx": 10,
-    "pay-as-bid": 10,
-    "alg6-printed": 40,
-    "alg6-repaired": 40,
-    "sampled-prices": 40,
-}
+SWEPT = ("alg2-printed", "alg2-repaired", "alg6-printed", "alg6-critical", "vcg-approx")
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The best of a few runs, so that the first pays for compiling and for filling caches."""
+    """Time the best of a few runs, so that the first pays for compiling and for filling caches."""
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -61,14 +47,20 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def rate(work: Callable[[], int]) -> float:
-    """The items that the work counts, for each second."""
+    """Return how many items a second the work gets through, by its own count."""
     started = time.perf_counter()
     return work() / (time.perf_counter() - started)
 
 
-def faster(work: str, ours: float, theirs: float, unit: str, target: float) -> Line:
-    ratio = f"{ours / theirs:,.{0 if ours > 10 * theirs else 2}f}× faster"
-    return work, f"{text_of(ours)} {unit}", f"{text_of(theirs)} {unit}", ratio, f"{target:,}×"
+def line(work: str, ours: float, baseline: float, what: str) -> Line:
+    """Set two rates, each in items a second, side by side."""
+
+    def rounded(number: float) -> str:
+        if number >= 10**6:
+            return f"{number / 10**6:.3g} million"
+        return f"{float(f'{number:.3g}'):,g}"
+
+    return [work, rounded(ours), what, rounded(baseline), rounded(ours / baseline)]
 
 
 @kernel
@@ -88,52 +80,26 @@ def sweeps() -> Iterator[Line]:
         bids[:, 0] = np.tile(BIDS, EPISODES)
         tables = Tables(plan.spans, plan.sets, plan.roots_without, False, False)
         bare += seconds(partial(bare_walk, tables, bids, np.empty_like(bids[:, 0])))
-    millions = len(MARKETS) * EPISODES * len(BIDS) / 1e6
-    for name, target in SWEEP_TARGETS.items():
+    count = len(MARKETS) * EPISODES * len(BIDS)
+    for name in SWEPT:
         taken = 0.0
         for market in MARKETS:
             game = Game(name, market, Rules(), EPISODES)
             game.reset(rng)
             taken += sum(seconds(partial(game.what_if, agent, BIDS)) for agent in range(10)) / 10
-        rates = (f"{millions / time:.1f} million/s" for time in (taken, bare))
-        yield (
-            f"bids tried, {name}",
-            next(rates),
-            next(rates),
-            f"{taken / bare:.1f}× slower",
-            f"within {target}×",
-        )
+        yield line(f"Bids, `{name}`", count / taken, count / bare, "A compiled allocation alone")
 
 
 def planning() -> Iterator[Line]:
     ours = seconds(lambda: [Plan(replace(market).network).leaves() for market in MARKETS])
     theirs = seconds(lambda: [Plan(market.plain().network).leaves() for market in MARKETS], 1)
-    yield faster("building the plan", len(MARKETS) / ours, len(MARKETS) / theirs, "plans/s", 100)
+    yield line("Plans built", len(MARKETS) / ours, len(MARKETS) / theirs, "NetworkX's flows")
 
 
 def whole_audit() -> Iterator[Line]:
     name = "alg2-printed"
-    games = [Game(name, market, Rules(), EPISODES) for market in MARKETS]
-    for game in games:
-        game.reset(np.random.default_rng(0))
-
-    def sweep() -> int:
-        return sum(game.what_if(agent, BIDS).layers.size for game in games for agent in range(10))
-
-    def run(audit: Audit) -> int:
-        return audit.run(Runner()).mechanisms[name].bids_tried
-
-    for count in (2_000, 200):
-        audit = Audit(AuditSettings(mechanisms=[name], markets=count, ablation=False))
-        # In turns, so that a slow spell of the machine falls on both.
-        ours, swept = np.max([(rate(partial(run, audit)), rate(sweep)) for _ in range(5)], axis=0)
-        yield (
-            f"whole audit against its sweeps, {count:,} markets",
-            f"{ours / 1e6:.1f} million/s",
-            f"{swept / 1e6:.1f} million/s",
-            f"{swept / ours:.1f}× slower",
-            "within 3×",
-        )
+    audit = Audit(AuditSettings(mechanisms=[name], ablation=False))
+    ours = max(rate(lambda: audit.run(Runner()).mechanisms[name].bids_tried) for _ in range(2))
     markets = [audit.population.market(index) for index in range(30)]
 
     def plain_auctions() -> None:
@@ -141,9 +107,8 @@ def whole_audit() -> Iterator[Line]:
             values = [int(agent.value or 0) for agent in market.agents]
             layerbid.make_mechanism(name, market.plain()).run(values)
 
-    yield faster(
-        "whole audit", round(ours), len(markets) / seconds(plain_auctions, 1), "bids/s", 5_000
-    )
+    plainly = len(markets) / seconds(plain_auctions, 1)
+    yield line(f"Bids in a whole audit of `{name}`", ours, plainly, "A plain auction for each")
 
 
 def enumeration() -> Iterator[Line]:
@@ -156,9 +121,7 @@ def enumeration() -> Iterator[Line]:
 
     checks, ours = enumerate_all(), seconds(enumerate_all)
     theirs = seconds(mechaudit_check(layerbid.make_mechanism("alg2-printed", market), 20), 1)
-    yield faster(
-        "complete enumeration", round(checks / ours), round(checks / theirs), "checks/s", 300
-    )
+    yield line("Lies enumerated", checks / ours, checks / theirs, "`mechaudit`, given the table")
 
 
 def vector_steps() -> Iterator[Line]:
@@ -175,7 +138,7 @@ def vector_steps() -> Iterator[Line]:
         envs.reset(seed=0)
         step = partial(envs.step, envs.action_space.sample())
         rates.append(1024 / np.mean([seconds(step) for _ in range(steps)]))
-    yield faster("vector environment", round(rates[0]), round(rates[1]), "steps/s", 50)
+    yield line("Steps of 1,024 episodes", rates[0], rates[1], "`SyncVectorEnv`")
 
 
 def posted(market: Market, bids: list[int]) -> tuple[list[int], list[int]]:
@@ -197,50 +160,15 @@ def plugin_sweep() -> Iterator[Line]:
         for bids in profiles:
             posted(market, bids)
 
-    ours, bare = seconds(sweep, 9), seconds(calls, 9)
-    rates = [f"{len(profiles) / time / 1e6:.2f} million/s" for time in (ours, bare)]
-    yield (
-        "bids tried, a posted-price plug-in",
-        rates[0],
-        rates[1],
-        f"{ours / bare:.1f}× slower",
-        "within 2×",
-    )
-
-
-def command_line() -> Iterator[Line]:
-    def run(*arguments: str, code: str = str(ROOT)) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "layerbid", *arguments]
-            options: Any = {"cwd": folder, "env": os.environ | {"PYTHONPATH": code}}
-            return seconds(
-                partial(subprocess.run, command, check=True, capture_output=True, **options), 1
-            )
-
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "layerbid"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
-        for code in (released, str(ROOT)):
-            run("audit", "--markets", "3", "--workers", "1", code=code)  # Compiles the kernels.
-        turns = ((released, "2"), (str(ROOT), "2"), (str(ROOT), "1"))
-        rounds = [[run("audit", "--workers", n, code=code) for code, n in turns] for _ in range(3)]
-    before, two, one = np.median(rounds, axis=0)
-    yield (
-        "default audit",
-        f"{two:.0f} s",
-        f"{before:.0f} s",
-        f"{two / before:.2f}× as long",
-        "within 1.25×",
-    )
-    yield "2 workers against 1", f"{two:.0f} s", f"{one:.0f} s", f"{one / two:.2f}× faster", "1.7×"
-    yield "layerbid --help", f"{min(run('--help') for _ in range(3)):.2f} s", "", "", "0.5 s"
+    ours, bare = (len(profiles) / seconds(work, 9) for work in (sweep, calls))
+    yield line("Bids, a posted-price plug-in", ours, bare, "The function in a bare loop")
 
 
 def main() -> None:
-    parts = (sweeps, plugin_sweep, planning, whole_audit, enumeration, vector_steps, command_line)
+    parts = (sweeps, plugin_sweep, planning, whole_audit, enumeration, vector_steps)
     chosen = [part for part in parts if part.__name__ in sys.argv or len(sys.argv) == 1]
-    lines = [line for part in chosen for line in part()]
-    print(as_markdown(Table("", ["Work", "Ours", "Baseline", "Ratio", "Target"], lines)))
+    lines = [row for part in chosen for row in part()]
+    print(as_markdown(Table("", ["Work", "A second", "Baseline", "Its rate", "Ratio"], lines)))
 
 
 if __name__ == "__main__":

@@ -59,6 +59,11 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
         run_searches(others, cases[: len(self.scopes)], runner)
         results = iter(_ruled_on(cases, runner))
         mechanisms = {scope.spec.name: next(results) for scope in self.scopes}
+        learned = self.training.run(runner) if self.training else None
+        # A learner may find a lie that the searches missed, and its witness is just as exact.
+        for witness in learned.witnesses() if learned and settings.notion == "universal" else ():
+            if (result := mechanisms.get(witness.mechanism)) and not result.witness:
+                result.verdict, result.reason, result.witness = "manipulable", "", witness
         chosen = bool(settings.mechanisms) or not all(spec.built_in for spec in self.specs)
         return AuditResults(
             answers=answer(mechanisms, chosen=chosen, tolerance=settings.tolerance),
@@ -66,7 +71,7 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
             ablation=[variant.row(next(results)) for variant in self.variants],
             tolerance=TOLERANCE if settings.tolerance is None else settings.tolerance,
             notes=self.notes,
-            learners=self.training.run(runner) if self.training else None,
+            learners=learned,
         )
 
     def _variant_scope(self, variant: ablation.Variant) -> Scope:

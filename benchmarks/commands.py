@@ -1,6 +1,6 @@
-"""Whole commands, timed side by side with the same commands of an earlier release.
+"""Whole commands, timed side by side with each other and with those of earlier releases.
 
-Name the parts to run, as in `python -m benchmarks.against_release large_audits`. It needs the
+Name the parts to run, as in `python -m benchmarks.commands large_audits`. It needs the
 project's git history, and a machine with nothing else to do.
 """
 
@@ -72,13 +72,25 @@ def large_audits() -> Iterator[Row]:
             yield compared(work, (audit, ROOT), (audit, code), rounds=1)
 
 
+def sweeps() -> Iterator[Row]:
+    line = "audit --no-coalitions --no-ablation --no-proofs --workers 1 --mechanism alg2-repaired"
+    audit = f"{line} --mechanism alg6-repaired --mechanism sampled-prices"
+    with release("901dc47") as code:
+        yield compared("three sweeps: against 901dc47", (audit, ROOT), (audit, code), rounds=3)
+
+
+def workers() -> Iterator[Row]:
+    two, one = (("audit --workers " + number, ROOT) for number in "21")
+    yield compared("default audit: two workers against one", two, one, rounds=1)
+
+
 def default_audit() -> Iterator[Row]:
     with release("901dc47") as code:
         yield compared("default audit: against 901dc47", ("audit", ROOT), ("audit", code), rounds=1)
 
 
 def main() -> None:
-    parts = (audit_against_search, large_audits, default_audit)
+    parts = (audit_against_search, large_audits, sweeps, workers, default_audit)
     chosen = [part for part in parts if part.__name__ in sys.argv or len(sys.argv) == 1]
     rows = [row for part in chosen for row in part()]
     print(as_markdown(Table("", ["Work", "Ours", "Baseline", "Times as long"], rows)))
