@@ -1,0 +1,115 @@
+"""The words of our reports, each in its one sense, and a line about each built-in mechanism."""
+
+import re
+from collections.abc import Container, Mapping
+
+from layerbid.mechanisms.names import TARGETS
+
+# Each term with its explanation. A second explanation is for a market with no network.
+TERMS: dict[str, tuple[str, ...]] = {
+    "layer": ("One level of quality of the stream, which is useless without those below it.",),
+    "agent": ("A bidder, which sits at one node of the network.", "A buyer or a seller."),
+    "value": (
+        "What one layer is truly worth to an agent.",
+        "What one unit is truly worth to a buyer, or costs a seller.",
+    ),
+    "market": (
+        "A network with its capacities, its layers and its agents.",
+        "The buyers, any sellers, and the units that they can trade.",
+    ),
+    "profile": ("One value for each agent of a market.",),
+    "utility": (
+        "What an agent's layers are worth to it, minus what it pays.",
+        "What a buyer's units are worth minus what it pays, or a seller's receipts minus its cost.",
+    ),
+    "gain": ("The utility that a lie adds to that of bidding the true value.",),
+    "loss": ("A utility below zero.",),
+    "manipulable": ("A lie that gains was found, and confirmed in exact arithmetic.",),
+    "no-violation": ("No lie that was tried gains, which says nothing of those not tried.",),
+    "undecided": ("Neither a lie nor its absence was established, for the reason given.",),
+    "proved": ("Shown by logic, not by trial, to leave one agent no lie that gains.",),
+    "at stake": ("Said of a market in which some positive bid changes its bidder's outcome.",),
+    "witness": ("A lie that gains, saved with its market so that anyone can replay it.",),
+    "shrunk": ("Cut down to fewer agents and smaller numbers, for as long as the lie gains.",),
+    "allocation": ("Who gets how many layers.", "Who buys or sells how many units."),
+    "monotone": (
+        "Never giving fewer layers for a higher bid, as every truthful mechanism must be.",
+        "Never trading less for a better offer, as every truthful mechanism must be.",
+    ),
+    "critical bid": (
+        "The least bid that wins a layer; charging it keeps an agent from setting its own price.",
+        "The least bid that wins a unit, or the highest ask that sells it: the truthful price.",
+    ),
+    "withhold": (
+        "To keep back whatever a higher bid would not win too, which makes a rule monotone.",
+    ),
+    "VCG": ("The Vickrey-Clarke-Groves rule: each agent pays what it costs the others.",),
+    "welfare": (
+        "What all the layers that are delivered are worth to their agents.",
+        "What the units traded are worth to the buyers, minus their cost to the sellers.",
+    ),
+    "revenue": ("What the agents pay in all, minus whatever they are paid.",),
+    "weight": (
+        "The number of times that an agent's value counts for one layer.",
+        "The number of times that a buyer's value counts for one unit.",
+    ),
+    "tick": ("The smallest amount of money in a market, of which every bid is a multiple.",),
+    "reach": (
+        "The most layers that an agent could get if it were alone.",
+        "The most units that an agent can trade.",
+    ),
+    "coin": ("A random choice that a mechanism makes.",),
+    "split": ("The division of the agents into two sides, by one coin for each.",),
+    "in expectation": ("On average over the coins, as for an agent that bids before they fall.",),
+    "coalition": ("A group of agents that lie together, so that one gains and none is worse off.",),
+    "side payment": ("Money passed within a coalition, so that only its total gain counts.",),
+    "false name": ("A second identity under which one agent also bids, paying both bills.",),
+    "waxman": ("A kind of random network, in which near nodes are more likely to be linked.",),
+    "contested": ("Said of a market in which the agents cannot all get their reach at once.",),
+    "ablation": ("Changing one part of a mechanism, to see whether its verdict depends on it.",),
+    "path": (
+        "One way through a mechanism's code, which a proof covers for all bids that take it.",
+    ),
+    "seed": ("The number that fixes a run's random draws, so that it can be repeated.",),
+    "learner": ("A program that learns how to bid from what its bids earn.",),
+    "policy": ("What a learner has learned: a bid for each thing that it may see.",),
+    "episode": ("One auction, with values drawn afresh.",),
+    "best response": ("The bids that earn an agent the most, given how the others bid.",),
+    "remaining gain": ("The utility that an agent could still add by a best response.",),
+    "equilibrium": ("A way of bidding for each agent, such that none has any remaining gain.",),
+    "gap": ("The largest remaining gain of any agent, as a share of its best response's utility.",),
+    "converged": ("The gap is within its target, so the bids are close to an equilibrium.",),
+}
+
+MECHANISMS = {
+    "alg2-printed": "Algorithm 2, the paper's auction for welfare, as printed",
+    "alg2-repaired": "Algorithm 2, repaired to charge critical bids",
+    "alg6-printed": "Algorithm 6, the paper's auction for revenue, as printed",
+    "alg6-critical": "Algorithm 6, repaired to charge critical bids",
+    "alg6-repaired": "A simpler Algorithm 6: one price for each side of a split",
+    "vcg-approx": "VCG on the paper's approximation of the best allocation",
+    "vcg-exact": "VCG on the best allocation",
+    "pay-as-bid": "The paper's allocation, and each agent pays its bid",
+    "menu-vcg": "VCG on the best of a fixed menu of allocations",
+    "sampled-prices": "Each side of a split is offered the other's best prices",
+    "flat-price": "One fixed price for every layer",
+}
+
+
+def describe(mechanism: str, stored: Mapping[str, str]) -> str:
+    """Return a mechanism's line. `stored` has those of users' mechanisms, which may be empty."""
+    ours = MECHANISMS | {TARGETS[name]: line for name, line in MECHANISMS.items()}
+    lines = (line for name, line in ours.items() if f"{mechanism}:".startswith(f"{name}:"))
+    return stored.get(mechanism, next(lines, ""))
+
+
+def terms_in(text: str, known: Container[str], *, has_network: bool) -> dict[str, str]:
+    """Explain each term that is not yet known, if the text or one of these explanations uses it."""
+    found = {
+        term: senses[0 if has_network else -1]
+        for term, senses in TERMS.items()
+        if term not in known
+        and re.search(rf"(?<!\w){term}(s|es|ing)?(?![\w-])", text, re.IGNORECASE)
+    }
+    more = " ".join(sense for sense in found.values() if sense not in text)
+    return terms_in(f"{text} {more}", known, has_network=has_network) if more else found
