@@ -55,8 +55,9 @@ class VcgExact(ClarkeAuction):
     """The seconds allowed for each optimum or, in a batch, for each routing."""
 
     def __post_init__(self) -> None:
+        self.time_limit = float(self.time_limit)
         if not self.time_limit >= 0:
-            raise InputError(f"time_limit must be 0 or more, not {self.time_limit}")
+            raise InputError(f"time_limit must be 0 or more, not {self.time_limit:g}")
 
     @cached_property
     def _frontier(self) -> Frontier:

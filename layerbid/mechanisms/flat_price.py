@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
 from layerbid.arrays import Ints
-from layerbid.files.numbers import whole
+from layerbid.files.money import money
+from layerbid.files.numbers import Number, simplify
 from layerbid.files.text import located
 from layerbid.mechanisms.algorithm1 import Algorithm1, Allocation
 from layerbid.mechanisms.base import Profile
@@ -37,11 +40,20 @@ class FlatPrice(OfferAuction):
     agent at any of those nodes changes nothing.
     """
 
-    price: int = 10
+    price: Number = 10
+    """The price in the user's amounts. It is charged exactly, even between two ticks."""
 
     def __post_init__(self) -> None:
         with located("price"):
-            self.price = whole(self.price)
+            self.price = money(self.price)
+
+    @property
+    def _ticks(self) -> Number:
+        return simplify(Fraction(self.price, self.market.tick))
+
+    @property
+    def whole_payments(self) -> bool:  # type: ignore[override]
+        return self._ticks.denominator == 1
 
     @cached_property
     def algorithm1(self) -> Algorithm1:
@@ -65,7 +77,7 @@ class FlatPrice(OfferAuction):
         return [range(len(self.market.agents))]
 
     def offers(self, group: Sequence[int], rivals: Profile, split: Profile) -> list[Offer]:
-        return [[self.price] * self._on_offer[agent] for agent in group]
+        return [[self._ticks] * self._on_offer[agent] for agent in group]
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
         return [
@@ -75,4 +87,6 @@ class FlatPrice(OfferAuction):
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         # No bid that a kernel is given comes near NEVER, so any higher price sells nothing either.
-        return kernels.flat_price, (np.array(self._on_offer), min(self.price, NEVER))
+        price = min(self._ticks, NEVER)
+        charged = price if self.whole_payments else float(price)
+        return kernels.flat_price, (np.array(self._on_offer), ceil(price), charged)

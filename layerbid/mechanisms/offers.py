@@ -12,16 +12,18 @@ from layerbid.mechanisms.base import Profile, by_column
 from layerbid.mechanisms.planned import PlannedMechanism
 
 # For each layer that an agent can have, lowest first, the bid from which it gets that layer.
-Offer = Sequence[int]
+Offer = Sequence[Number]
 
 
-def choose(offer: Offer, bid: int) -> tuple[int, int]:
+def choose(offer: Offer, bid: int) -> tuple[int, Number]:
     """Return the layers that a bid takes from an offer, and the payment for them.
 
     A layer costs the highest threshold up to its own, so it is withheld until the bid also wins
     all those below it. There is no branch here, so that the proof can run this very code on terms.
     """
-    layers = payment = price = 0
+    layers = 0
+    price: Number = 0
+    payment: Number = 0
     for threshold in offer:
         price += (threshold > price) * (threshold - price)
         taken = bid >= price

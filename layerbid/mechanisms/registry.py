@@ -7,9 +7,11 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
+from decimal import Decimal
 from fractions import Fraction
 from functools import partial, reduce
 from importlib import import_module
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -141,7 +143,7 @@ class MechanismSpec:
                     hint = suggest(key, list(defaults)) if defaults else "it has none"
                     raise InputError(f"unknown option {key!r}; {hint}")
                 flag = isinstance(defaults[key], bool)
-                if isinstance(value, bool) != flag or not isinstance(value, int | float):
+                if isinstance(value, bool) != flag or not isinstance(value, Real | Decimal):
                     kind = "true or false" if flag else "a number"
                     raise InputError(f"{key} must be {kind}, not {value!r}")
         return self

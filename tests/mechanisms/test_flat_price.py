@@ -1,10 +1,12 @@
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from layerbid import Agent, InputError, make_mechanism
+from layerbid import Agent, InputError, make_mechanism, prove
 from tests.support import generated, markets, star
 
 
@@ -17,7 +19,18 @@ def test_each_layer_costs_the_price():
     assert dear.run([10**30]).payments == (2 * 10**30,)
 
 
-@pytest.mark.parametrize("price", ["-1", "2.5", "nan", "inf", "true", "ten"])
+@pytest.mark.parametrize("tick", ["0.01", 1, 3])
+@pytest.mark.parametrize("price", [4.99, Fraction("4.99"), Decimal("4.99")])
+def test_the_price_is_in_the_users_amounts_and_is_charged_exactly(tick, price):
+    market = replace(star(2, 1), tick=tick)
+    auction = make_mechanism("flat-price", market, price=price)
+    assert auction.run([6, 3]).payments == (Fraction("9.98"), 0)
+    assert auction.run_batch([[6, 3]])[1].tolist() == [[9.98, 0]]
+    assert make_mechanism("flat-price", market).run([12, 9]).payments == (20, 0)
+    assert prove("flat-price:price=4.99", market).every_market
+
+
+@pytest.mark.parametrize("price", ["-1", "nan", "inf", "true", "ten"])
 def test_a_bad_price_is_refused(price):
     with pytest.raises(InputError, match="price"):
         make_mechanism(f"flat-price:price={price}", star(1))

@@ -6,6 +6,7 @@ So no lie pays in any market if none pays in `choose` on any offer, and that is 
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from fractions import Fraction
 from functools import cache, cached_property, reduce
 from inspect import getfile
 from operator import add
@@ -23,6 +24,8 @@ from layerbid.mechanisms.welfare_auctions import Alg2Repaired
 # Code that makes offers sees each bid as some rival's, and could keep it for that agent's own
 # offer. These classes keep none. A subclass might, so it is traced like any other code.
 PURE_OFFERS = (Alg2Repaired, Alg6Critical, SampledPrices, FlatPrice)
+# An option of any other type could run code of its own.
+NUMBERS = (bool, int, Fraction)
 # Python writes these members of a dataclass itself, and no auction runs them.
 GENERATED = ("__init__", "__repr__", "__replace__", "__annotate_func__", "__dict__", "__weakref__")
 # Z3's steps for each question, which is far more than `choose` needs.
@@ -55,7 +58,7 @@ def _is_built_from_offers(auction: Any) -> bool:
     if not any(kind is pure for pure in PURE_OFFERS):
         return False
     options = {option.name for option in fields(kind)}
-    if any(type(vars(auction)[name]) not in (bool, int) for name in options - {"market"}):
+    if any(type(vars(auction)[name]) not in NUMBERS for name in options - {"market"}):
         return False
     if not all(_is_as_written(owner) for owner in kind.__mro__ if issubclass(owner, Mechanism)):
         return False

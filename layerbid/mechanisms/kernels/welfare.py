@@ -134,12 +134,14 @@ def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[
 
 
 @kernel
-def flat_price(plan: Tables, auctions: Auctions, on_offer: Ints, price: int) -> tuple[int, int]:
+def flat_price(
+    plan: Tables, auctions: Auctions, on_offer: Ints, least_bid: int, price: float
+) -> tuple[int, int]:
     layers, payments = auctions.layers, auctions.payments
     bids, agents, _ = workspace(plan, auctions)
     for row in range(auctions.start, len(layers)):
         load(auctions, row, bids, agents)
         for column in range(len(agents)):
-            won = on_offer[agents[column]] * (bids[agents[column]] >= price)
+            won = on_offer[agents[column]] * (bids[agents[column]] >= least_bid)
             layers[row, column], payments[row, column] = won, won * price
     return len(layers), 0
