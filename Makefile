@@ -34,6 +34,8 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.proofs
 	$(BIN)/python -m benchmarks.equilibria
 	$(BIN)/python -m benchmarks.repeated
+	$(BIN)/python -m benchmarks.twins
+	$(BIN)/python -m benchmarks.commands
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -16,6 +16,7 @@ from layerbid.experiments.training.results import Repeated
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import validate
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.registry import MechanismLike, resolve
 from layerbid.network.distributions import DistributionLike
 from layerbid.network.market import Market
@@ -45,7 +46,7 @@ def play_repeatedly(
     market: Market | str | PathLike[str],
     rounds: int = 1_000_000,
     seeds: int = 20,
-    max_bid: int | None = None,
+    max_bid: Number | float | None = None,
     feedback: Literal["own", "all"] = "own",
     memory: Literal[0, 1] = 0,
     values: Literal["market", "drawn"] | None = None,
@@ -55,6 +56,7 @@ def play_repeatedly(
     exploration_decay: float = 2e-4,
     *,
     distribution: DistributionLike | None = None,
+    grid: Number | float | None = None,
     agent: str | None = None,
     seed: int = 0,
     workers: int | None = 1,
@@ -63,10 +65,12 @@ def play_repeatedly(
 ) -> Played:
     """Let every agent learn by Q-learning in one long game, as `layerbid train --rounds` does.
 
-    Bids run from 0 to `max_bid`, by default the largest value. `values` are the "market"'s own if
-    it has them, or else "drawn" in each round from `distribution`. With `feedback="all"` an agent
-    learns what every bid would have earned, and with `memory=1` it recalls the last round's bids.
-    It tries a random bid with the chance `exploration * exp(-exploration_decay * round)`.
+    Bids run from 0 to `max_bid`: by default the largest value, or twice that if there are sellers.
+    Where that is many ticks they go in coarser steps, which `grid` sets. `values` are the
+    "market"'s own if it has them, or else "drawn" in each round from `distribution`. With
+    `feedback="all"` an agent learns what every bid would have earned, and with `memory=1` it
+    recalls the last round's bids. It tries a random bid with the chance
+    `exploration * exp(-exploration_decay * round)`.
 
     `played.revenue`, `played.welfare` and `played.bids` are each seed's means over the last 1,000
     rounds. Set them against `played.truthful_revenue` and `played.equilibrium_revenue`, which is
@@ -86,6 +90,7 @@ def play_repeatedly(
     given |= {"discount": discount, "learning_rate": learning_rate, "exploration": exploration}
     given |= {"exploration_decay": exploration_decay, "distribution": distribution}
     given |= {"mechanisms": spec.name, "market": GIVEN_MARKET if own else str(market)}
+    given |= {"grid": grid}
     plain = {key: x.item() if isinstance(x, np.generic) else x for key, x in given.items()}
     settings = validate(TrainSettings, plain)
     experiment = RepeatedPlay(settings, [spec], population_of(settings, own))

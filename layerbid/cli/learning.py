@@ -32,6 +32,12 @@ ONE_MARKET = Idle(
 ONLY_Q_LEARNING = Idle("only q-learning explores in this way", _nobody_explores)
 
 
+Grid = Annotated[
+    str | None,
+    option("The step between bids (default: the tick, or coarser if many).", metavar="AMOUNT"),
+]
+
+
 class Learning:
     """Learning"""
 
@@ -89,6 +95,7 @@ class Learning:
             "Drawn, or the market's own (the default only with --rounds).", metavar="drawn|market"
         ),
     ]
+    grid: Grid
     seeds: Annotated[
         int | None, option("Independent runs of each learner (default 5).", metavar="N")
     ]
@@ -170,12 +177,14 @@ class Solving:
 
     markets: Annotated[int | None, option("Markets to cover (default 2).", metavar="N"), ONE_MARKET]
     max_value: Annotated[
-        int | None, option("The largest value (default 20, or the market's largest).", metavar="N")
+        str | None,
+        option("The largest value (default 20, or the market's largest).", metavar="AMOUNT"),
     ]
+    grid: Grid
     target: Annotated[
         float | None,
         option(
-            "The relative loss that counts as converged (default 1e-5 if exact, else 0.01).",
+            "The gap that counts as converged (default 1e-5 if exact, else 0.01).",
             metavar="SHARE",
         ),
     ]

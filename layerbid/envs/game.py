@@ -17,6 +17,7 @@ from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
+from layerbid.files.numbers import show
 from layerbid.files.text import located
 from layerbid.mechanisms.base import SEEDS, Batch
 from layerbid.mechanisms.checks import checked_splits, whole_array
@@ -27,14 +28,14 @@ from layerbid.network.distributions import Priors
 from layerbid.network.generators import family_named
 from layerbid.network.market import Market
 from layerbid.network.market_file import load_market
-from layerbid.network.quantities import quantities
+from layerbid.network.quantities import largest_quantity, quantities
 
 MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
 RESET_OPTIONS = ["market", "values", "split", "seed"]
 
 
 class Game:
-    """Many episodes of one auction, played side by side.
+    """Many episodes of one auction, played side by side. All money counts in ticks.
 
     The caller submits the bids of the `players`. The others bid their values or follow policies.
     """
@@ -75,6 +76,8 @@ class Game:
             repeated=rules.rounds > 1,
             last_bids_seen=(count - 1) * int(rules.memory),
             market_seen=rules.observe == "market",
+            tick=show(self.market.tick),
+            extra_weight=largest_quantity(self.market) - len(self.market.layers),
         )
         self._rivals = {} if rules.rivals is None else self._seat_rivals(rules.rivals)
         self._started = False
@@ -202,6 +205,18 @@ class Game:
         won = quantities(self.market, layers, agent)
         return Payoffs.of(self.values[:, agent, None], layers, payments, won)
 
+    def what_if_amounts(self, agent: int, bids: ArrayLike) -> Payoffs:
+        """Do as `what_if`, but take and give the user's amounts of money, and not ticks."""
+        tick = self.market.tick
+        return self.what_if(agent, whole_array(bids, "bids", tick)).in_money(tick)
+
+    def counted_options(self, options: Mapping[str, Any] | None) -> dict[str, Any]:
+        """Turn the values in a user's options for `reset` into ticks."""
+        counted = dict(options or {})
+        if counted.get("values") is not None:
+            counted["values"] = whole_array(counted["values"], "values", self.market.tick)
+        return counted
+
     def what_if_groups(self, groups: Ints, bids: Array) -> Batch:
         """Try each group's joint bids in turn. Arrays are (groups, episodes, bids, members)."""
         self.require_start()
@@ -212,6 +227,8 @@ class Game:
         home = self._home
         if (len(market.agents), len(market.layers)) != (len(home.agents), len(home.layers)):
             raise InputError("a new market must keep the number of agents and of layers")
+        if market.tick != home.tick:
+            raise InputError(f"a new market must keep the tick, {show(home.tick)}")
 
     def _toss_coins(self) -> Coins:
         if self._fixed_splits is not None:

@@ -10,8 +10,10 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from layerbid.arrays import Array, Ints
+from layerbid.envs.grid import Grid
 from layerbid.envs.market_facts import FACTS_A_LAYER, market_facts
 from layerbid.errors import InputError
+from layerbid.files.money import money
 from layerbid.network.market import Market
 
 Observations = NDArray[np.float32]
@@ -37,6 +39,17 @@ class Interface:
     repeated: bool = False
     last_bids_seen: int = 0
     market_seen: bool = False
+    tick: str = "1"
+    """The amount of money in which values and discrete actions count."""
+    extra_weight: int = 0
+    """How much the layers' weights add up to beyond their number."""
+
+    def grid(self, step: object = None) -> Grid:
+        return Grid.of(self.max_value, self.max_bid, money(self.tick), step)
+
+    @property
+    def largest_quantity(self) -> int:
+        return self.layers + self.extra_weight
 
     @cached_property
     def columns(self) -> dict[str, slice]:
@@ -77,12 +90,12 @@ class Interface:
         if self.rivals_seen:
             seen[:, columns["rivals"]] = np.delete(bids, agent, axis=1) / top_bid
         if self.repeated:
-            largest = np.array([1, top_bid, self.layers, top_bid * self.layers])
+            largest = np.array([1, top_bid, self.layers, top_bid * self.largest_quantity])
             seen[:, columns["history"]] = history[:, agent] / largest
         if self.last_bids_seen:
             seen[:, columns["last bids"]] = np.delete(history[..., LAST_BID], agent, 1) / top_bid
         if self.market_seen:
-            seen[:, columns["market"]] = market.remember(market_facts)[agent]
+            seen[:, columns["market"]] = market_facts(market)[agent]
         return np.clip(seen, -1, 1, out=seen)
 
     def bids(self, action: ArrayLike, actions: Actions, count: int) -> Ints:
@@ -96,7 +109,8 @@ class Interface:
             chosen = np.rint((np.clip(chosen, -1, 1).astype(float) + 1) / 2 * self.max_bid)
         bids = chosen.astype(np.int64)
         if (wrong := (bids != chosen) | (bids < 0) | (bids > self.max_bid)).any():
+            ticks = f"of ticks of {self.tick}, " * (self.tick != "1")
             raise InputError(
-                f"a bid is a whole number from 0 to {self.max_bid}, not {chosen[wrong][0]}"
+                f"a bid is a whole number {ticks}from 0 to {self.max_bid}, not {chosen[wrong][0]}"
             )
         return bids

@@ -14,7 +14,7 @@ from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, seat_of, takes_rules
-from layerbid.envs.single import first_episode, infos
+from layerbid.envs.single import first_episode, infos, reward
 from layerbid.errors import InputError
 from layerbid.mechanisms.registry import MechanismLike
 
@@ -51,7 +51,8 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         if seed is not None:
             self._rng = np.random.default_rng(seed)
         # PettingZoo's API test passes the key "options", and expects it to be ignored.
-        self._game.reset(self._rng, {k: x for k, x in (options or {}).items() if k != "options"})
+        options = self._game.counted_options(options)
+        self._game.reset(self._rng, {k: x for k, x in options.items() if k != "options"})
         self.agents, self._last = list(self.possible_agents), {}
         if self.render_mode == "human":
             self.render()
@@ -71,7 +72,7 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         seats = list(enumerate(names))
         return (
             self._seen(),
-            self._handed_out({name: last[i].utility.astype(float) for i, name in seats}),
+            self._handed_out({name: reward(game, last[i]) for i, name in seats}),
             self._handed_out({name: np.full(game.size, game.over) for name in names}),
             self._handed_out({name: np.full(game.size, False) for name in names}),
             {name: self._handed_out(infos(game, i, bids[i], last[i])) for i, name in seats},
@@ -84,7 +85,7 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
 
     def what_if(self, agent: str, bids: ArrayLike) -> Payoffs:
         """Do as `AuctionEnv.what_if`. Until they bid, the others count as bidding their values."""
-        payoffs = self._game.what_if(seat_of(self._game.market, agent), bids)
+        payoffs = self._game.what_if_amounts(seat_of(self._game.market, agent), bids)
         return Payoffs(**self._handed_out(payoffs._asdict()))
 
     def render(self) -> Any:

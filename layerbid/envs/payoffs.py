@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from layerbid.arrays import Array, Ints
+from layerbid.files.money import in_money
+from layerbid.files.numbers import Number
 
 
 class Payoffs(NamedTuple):
@@ -13,10 +15,16 @@ class Payoffs(NamedTuple):
     utility: Array
 
     @classmethod
-    def of(
-        cls, values: Array, layers: Array, payments: Array, quantities: Array | None = None
-    ) -> "Payoffs":
+    def of(cls, values: Array, layers: Array, payments: Array, quantities: Array) -> "Payoffs":
         """Work out the utility of these outcomes to bidders with these values."""
-        return cls(
-            layers, payments, values * (layers if quantities is None else quantities) - payments
-        )
+        return cls(layers, payments, utility(values, quantities, payments))
+
+    def in_money(self, tick: Number) -> "Payoffs":
+        """Turn the payments and utilities from ticks into the user's amounts."""
+        return Payoffs(self.layers, in_money(self.payments, tick), in_money(self.utility, tick))
+
+
+def utility(values: Array, quantities: Array, payments: Array) -> Array:
+    """A seller's value is its cost, and both its quantity and its payment are negative."""
+    worth: Array = values * quantities - payments
+    return worth

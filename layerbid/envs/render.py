@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from layerbid.envs.game import Game
 from layerbid.envs.payoffs import Payoffs
 from layerbid.errors import InputError, SolverLimitError
+from layerbid.files.money import show_money
 from layerbid.files.numbers import show
+from layerbid.network.quantities import show_layers
 from layerbid.network.routing.delivery import arc_loads
 
 MODES = ["ansi", "human", "rgb_array"]
@@ -50,15 +52,28 @@ def _title(game: Game) -> str:
 
 
 def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, list[str]]:
-    facts = {}
-    for agent, reach in enumerate(game.market.reach):
+    facts, market = {}, game.market
+    for agent, reach in enumerate(market.reach):
+        value, bid = (
+            show_money(int(x[episode, agent]), market.tick) for x in (game.values, game.bids)
+        )
+        sells = agent in market.sellers
         if agent in game.players:
-            facts[agent] = [f"value {game.values[episode, agent]}, reach {reach}"]
+            limit = (
+                f"reach {reach}" if market.has_network else f"up to {show_layers(market, reach)}"
+            )
+            facts[agent] = [f"{'cost' if sells else 'value'} {value}, {limit}"]
             if agent in last:
-                layers, payment, utility = (float(array[episode]) for array in last[agent])
-                facts[agent] += [f"got {layers:g} layers, paid {payment:g}, utility {utility:g}"]
+                layers, paid, utility = (
+                    float(x[episode]) for x in last[agent].in_money(market.tick)
+                )
+                trade = f"was paid {0 - paid:g}" if sells else f"paid {paid:g}"
+                verb = "sold" if sells else "got"
+                facts[agent] += [
+                    f"{verb} {show_layers(market, layers)}, {trade}, utility {utility:g}"
+                ]
         elif game.interface.rivals_seen:
-            facts[agent] = [f"bids {game.bids[episode, agent]}"]
+            facts[agent] = [f"{'asks' if sells else 'bids'} {bid}"]
     return facts
 
 
@@ -89,6 +104,7 @@ def _picture(game: Game, last: Mapping[int, Payoffs], episode: int) -> NDArray[n
         captions.append([shortened(agent.name) + f": {first}" * bool(first), *rest])
     # In a large network only the names fit, and the rest stands beside it.
     beside = len(game.market.links) > DRAWN_LINKS or len(facts) > CAPTIONED_AGENTS
+    beside |= not game.market.has_network
     panel = "\n\n".join("\n".join(captions[at]) for at in facts) * beside
     if beside:
         captions = [[shortened(agent.name)] for agent in game.market.agents]
@@ -98,8 +114,9 @@ def _picture(game: Game, last: Mapping[int, Payoffs], episode: int) -> NDArray[n
         figure = Figure(INCHES, DOTS_AN_INCH, facecolor="white")
         figure.suptitle(_title(game), fontsize=11)
         figure.text(0.01, 0.9, panel, va="top")
-        axes = figure.add_axes((0.25, 0, 0.75, 0.94) if beside else (0.05, 0, 0.85, 0.94))
-        draw_network(axes, game.market, captions, _loads(game, last, episode))
+        if game.market.has_network:
+            axes = figure.add_axes((0.25, 0, 0.75, 0.94) if beside else (0.05, 0, 0.85, 0.94))
+            draw_network(axes, game.market, captions, _loads(game, last, episode))
         canvas: Any = FigureCanvasAgg(figure)
         canvas.draw()
     return np.array(np.asarray(canvas.buffer_rgba())[..., :3])

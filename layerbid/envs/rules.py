@@ -50,7 +50,7 @@ class Options(TypedDict, total=False):
 @dataclass(frozen=True)
 class Rules:
     """Options:
-    actions: "discrete" takes the bid itself; "box" spans the bids from -1 to 1.
+    actions: "discrete" takes the bid itself, counted in ticks; "box" spans the bids from -1 to 1.
     rounds: Above 1, a repeated game with fixed values and fresh coins.
     observe: "own" shows the bidder's value and reach; "rivals" adds the others' bids, and "market"
         adds who can receive which layers.

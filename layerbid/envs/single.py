@@ -7,12 +7,13 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Array, Floats, Ints
 from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, Seat, takes_rules
+from layerbid.files.money import in_money
 from layerbid.mechanisms.registry import MechanismLike
 
 
@@ -20,14 +21,19 @@ def infos(
     game: Game, agent: int, bids: Ints | None = None, payoffs: Payoffs | None = None
 ) -> dict[str, Array]:
     """Return an agent's `info` for each episode. Until it has bid, its outcome is all zeros."""
-    none = np.zeros(game.size, dtype=np.int64)
+    none, tick = np.zeros(game.size, dtype=np.int64), game.market.tick
     return {
-        "value": game.values[:, agent].copy(),
+        "value": in_money(game.values[:, agent].copy(), tick),
         "reach": none + game.market.reach[agent],
-        "bid": none.copy() if bids is None else bids,
+        "bid": in_money(none.copy() if bids is None else bids, tick),
         "layers": none if payoffs is None else payoffs.layers,
-        "payment": (none if payoffs is None else payoffs.payments).astype(float),
+        "payment": in_money(none if payoffs is None else payoffs.payments, tick).astype(float),
     }
+
+
+def reward(game: Game, payoffs: Payoffs) -> Floats:
+    """Return the utility in each episode, in the user's amounts."""
+    return np.array(in_money(payoffs.utility, game.market.tick), dtype=float)
 
 
 def first_episode(arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -71,7 +77,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
-        self._game.reset(self.np_random, options)
+        self._game.reset(self.np_random, self._game.counted_options(options))
         self._last = {}
         if self.render_mode == "human":
             self.render()
@@ -86,14 +92,14 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
             self.render()
         own = self._last[agent]
         info = first_episode(infos(game, agent, bids, own))
-        return game.observe(agent)[0], float(own.utility[0]), game.over, False, info
+        return game.observe(agent)[0], float(reward(game, own)[0]), game.over, False, info
 
     def what_if(self, bids: ArrayLike) -> Payoffs:
         """Return the layers, payment and utility of each bid, with rivals and coins held fixed.
 
         It answers for the round that is open or, once the episode is over, for its last round.
         """
-        return Payoffs(*(array[0] for array in self._game.what_if(self.agent, bids)))
+        return Payoffs(*(array[0] for array in self._game.what_if_amounts(self.agent, bids)))
 
     def render(self) -> Any:
         return render(self.render_mode, self._game, self._last)

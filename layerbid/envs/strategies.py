@@ -1,27 +1,35 @@
 """Mixed strategies for the agents of one market, as an environment seats them."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from layerbid.arrays import Floats, Ints
+from layerbid.envs.grid import nearest_cell
 from layerbid.envs.interface import Interface
 from layerbid.errors import AssumptionWarning, InputError
+from layerbid.files.money import in_money, in_ticks, money
+from layerbid.files.numbers import Number, show
+from layerbid.files.text import located
 from layerbid.network.market import Market
 
 
 @dataclass(frozen=True, eq=False)
 class Strategies:
     strategies: Floats
-    """Probabilities as [agent, value, bid], with values and bids counted from 0."""
+    """Probabilities as [agent, value, bid], with values and bids counted in steps from 0."""
     agents: tuple[str, ...]
     reach: tuple[int, ...]
+    grid: Number = field(default=1, kw_only=True)
+    """The amount of money that one step stands for."""
 
     def __post_init__(self) -> None:
         table = self.strategies
         if table.ndim != 3 or not len(table) == len(self.agents) == len(self.reach):
             raise InputError(f"strategies: expected [agent, value, bid] for {list(self.agents)}")
+        if self.grid <= 0:
+            raise InputError("grid: it must be above 0")
         if (
             table.dtype.kind not in "iuf"
             or not table.size
@@ -31,36 +39,44 @@ class Strategies:
             raise InputError("strategies: each value needs probabilities that add up to 1")
 
     @classmethod
-    def in_market(cls, market: Market, strategies: Floats) -> "Strategies":
-        return Strategies(strategies, tuple(agent.name for agent in market.agents), market.reach)
+    def in_market(cls, market: Market, strategies: Floats, stride: int = 1) -> "Strategies":
+        names = tuple(agent.name for agent in market.agents)
+        return Strategies(strategies, names, market.reach, grid=in_money(stride, market.tick))
 
     def check(self, name: str, interface: Interface) -> None:
         """Refuse a seat whose values it does not cover, or whose bids it would exceed."""
-        table = self._table(name)
-        self._check_value(interface.max_value)
-        if table[: interface.max_value + 1, interface.max_bid + 1 :].any():
+        table, tick = self._table(name), money(interface.tick)
+        top = self._cells(np.array(interface.max_value), tick)
+        if table[: top + 1, interface.max_bid // self._stride(tick) + 1 :].any():
+            highest, allowed = (table.shape[1] - 1) * self.grid, interface.max_bid * tick
             raise InputError(
-                f"the strategies bid up to {table.shape[1] - 1}, but max_bid is {interface.max_bid}"
+                f"the strategies bid up to {show(highest)}, but max_bid is {show(allowed)}"
             )
 
     def draw(self, market: Market, agent: int, values: Ints, rng: np.random.Generator) -> Ints:
-        """Draw a bid for each of this agent's values."""
+        """Draw a bid for each of this agent's values. Both count in ticks."""
         name = market.agents[agent].name
-        table = self._table(name)
-        self._check_value(int(values.max()))
+        table, cells = self._table(name), self._cells(values, market.tick)
         if self.reach[self.agents.index(name)] != market.reach[agent]:
             message = f"the strategy of {name!r} was made for a market in which its reach differs"
             warnings.warn(message, AssumptionWarning, stacklevel=2)
-        return draw_columns(table, values, rng)
+        return draw_columns(table, cells, rng) * self._stride(market.tick)
 
     def _table(self, name: str) -> Floats:
         if name not in self.agents:
             raise InputError(f"the strategies are for {list(self.agents)}, not for {name!r}")
         return np.asarray(self.strategies[self.agents.index(name)])
 
-    def _check_value(self, value: int) -> None:
-        if value >= (values := self.strategies.shape[1]):
-            raise InputError(f"the strategies cover values up to {values - 1}, not {value}")
+    def _stride(self, tick: Number) -> int:
+        with located("the strategies' grid"):
+            return in_ticks(self.grid, tick)
+
+    def _cells(self, values: Ints, tick: Number) -> Ints:
+        cells: Ints = nearest_cell(values, self._stride(tick))
+        if cells.max() >= (count := self.strategies.shape[1]):
+            top, value = show((count - 1) * self.grid), show(int(values.max()) * tick)
+            raise InputError(f"the strategies cover values up to {top}, not {value}")
+        return cells
 
 
 def draw_columns(probabilities: Floats, rows: Ints, rng: np.random.Generator) -> Ints:

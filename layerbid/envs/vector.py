@@ -19,7 +19,7 @@ from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, Seat, takes_rules
-from layerbid.envs.single import infos
+from layerbid.envs.single import infos, reward
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.files.numbers import whole
 from layerbid.mechanisms.registry import MechanismLike
@@ -83,7 +83,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         That is slower than one seed for all. `options={"reset_mask": mask}` resets only some.
         """
         _warn_of_miscounting_wrappers()
-        options = dict(options or {})
+        options = self._game.counted_options(options)
         mask = self._checked_mask(options.pop("reset_mask", None))
         starts = self._streams(seed, mask)
         groups = [
@@ -105,7 +105,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         for group in self._groups:
             group.game.submit({agent: bids[group.rows]})
         settled = [group.game.settle()[agent] for group in self._groups]
-        utility = self._joined([payoffs.utility for payoffs in settled])
+        utility = self._joined([reward(self._game, payoffs) for payoffs in settled])
         ended = self._joined([np.full(x.game.size, x.game.over) for x in self._groups])
         info = played = self._infos(bids, settled)
         final = {}
@@ -121,19 +121,19 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         info = _masked(everywhere, info) | final
         if self.render_mode == "human":
             self.render()
-        return self._observations(), utility.astype(float), ended, np.zeros_like(ended), info
+        return self._observations(), utility, ended, np.zeros_like(ended), info
 
     def what_if(self, bids: ArrayLike) -> Payoffs:
         """Return what other bids would earn in the open round, as (episodes, bids) arrays."""
         if len(self._groups) == 1:
-            return self._groups[0].game.what_if(self.agent, bids)
+            return self._groups[0].game.what_if_amounts(self.agent, bids)
         tried = np.asarray(bids)
         if tried.ndim > 1 and len(tried) != self.num_envs:
             raise InputError(
                 f"give one list of bids, or one for each of the {self.num_envs} episodes"
             )
         parts = [
-            x.game.what_if(self.agent, tried[x.rows] if tried.ndim > 1 else tried)
+            x.game.what_if_amounts(self.agent, tried[x.rows] if tried.ndim > 1 else tried)
             for x in self._groups
         ]
         return Payoffs(*map(self._joined, zip(*parts, strict=True)))

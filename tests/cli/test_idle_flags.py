@@ -21,6 +21,7 @@ FLAGS = [
 ]
 # These have an effect on every command that takes them, unless the command refuses them.
 ALWAYS = """
+    --grid
     --address --agent --agents --agents-file --bids --cap --capacity-key --coalitions --complete
     --fail-on-violation --false-names --family --flows --iterations --json --layer-sizes --layers
     --learners --learning-rate --market --max-value --mechanism --nodes --out --profiles --proofs

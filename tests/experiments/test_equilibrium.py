@@ -37,7 +37,7 @@ def test_a_format_1_run_opens(cli):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--max-value 5000", "past the limit"),
+        ("--max-value 5000 --grid 1", "past the limit"),
         ("--starts 9", "starts"),
         ("--max-value 5 --distribution 1..9", "reaches 9, but max_value is 5"),
     ],

@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from layerbid.agents.equilibrium.on_grid import OnGrid
 from layerbid.arrays import Floats, Ints
-from layerbid.envs.payoffs import Payoffs
+from layerbid.envs.grid import Grid, plain_amount
+from layerbid.envs.payoffs import utility
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import Mechanism
+from layerbid.network.distributions import Priors
 
 # Utilities that differ by less than this are taken to be equal.
 ROUNDING = 1e-10
@@ -18,7 +22,7 @@ LEAST_LOGIT = -40.0
 class Prospects(NamedTuple):
     """What each bid brings on average against the others' strategies: [..., agent, bid]."""
 
-    layers: Floats
+    quantities: Floats
     payments: Floats
 
 
@@ -30,6 +34,17 @@ class BayesianGame:
     priors: Floats
     """The chance of each value, as [agent, value]."""
     max_bid: int
+    step: Number = 1
+    """Values, bids and utilities count in steps of this amount of money."""
+
+    @classmethod
+    def on_grid(cls, auction: Mechanism, priors: Priors, grid: Grid) -> "BayesianGame":
+        counted = OnGrid(auction.market, auction, grid.stride)
+        return cls(counted, grid.chances(priors, auction.market), len(grid.bids) - 1, grid.step)
+
+    def amount(self, steps: int) -> int | float:
+        """Return so many steps as the amount of money that a result shows."""
+        return plain_amount(steps * self.step)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -51,8 +66,8 @@ class BayesianGame:
 
     def utilities(self, prospects: Prospects) -> Floats:
         """Return the utility of each bid at each value, as [..., agent, value, bid]."""
-        layers, payments = (array[..., None, :] for array in prospects)
-        return Payoffs.of(self.values[:, None], layers, payments).utility
+        quantities, payments = (array[..., None, :] for array in prospects)
+        return utility(self.values[:, None], quantities, payments)
 
     def expected(self, strategies: Floats, amounts: Floats) -> Floats:
         """Return each agent's mean of amounts that are given as [..., agent, value, bid]."""

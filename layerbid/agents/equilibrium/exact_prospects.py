@@ -15,7 +15,7 @@ class ExactProspects:
     """What each bid brings each agent, against any mixture of its rivals' bids."""
 
     outcomes: Floats
-    """The mean over coins, as [agent, layers or payment, own bid, each rival's bid in turn]."""
+    """The mean over coins, as [agent, quantity or payment, own bid, each rival's bid in turn]."""
 
     @classmethod
     def of(cls, total: OutcomeTable, falls: int) -> "ExactProspects":
@@ -32,7 +32,7 @@ class ExactProspects:
         return Prospects(*np.stack(means, axis=1))
 
     def slopes(self, marginals: Floats) -> Floats:
-        """Fix one rival's bid at a time, giving [layers or payment, agent, bid, rival, its bid]."""
+        """Fix each rival's bid in turn: [quantity or payment, agent, bid, rival, its bid]."""
         agents, bids = marginals.shape
         slopes = np.zeros((2, agents, bids, agents, bids))
         for agent, table in enumerate(self.outcomes):

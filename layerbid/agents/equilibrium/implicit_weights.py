@@ -71,8 +71,8 @@ class ImplicitStep:
             return np.asarray(diagonal - weighted.swapaxes(1, 2) @ strategies)
 
         slopes = self.table.slopes(at.point[:-1].reshape(agents, bids)) * self._rate(at.point)
-        layers, payments = slopes.reshape(2, agents, bids, -1)
-        by_rivals = covariance(game.priors * game.values) @ layers
+        quantities, payments = slopes.reshape(2, agents, bids, -1)
+        by_rivals = covariance(game.priors * game.values) @ quantities
         by_rivals -= covariance(game.priors) @ payments
         rewards = at.logits - self.logits
         rewards -= (strategies * rewards).sum(axis=-1, keepdims=True)

@@ -11,7 +11,6 @@ import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from pydantic import Field, PositiveInt
 
-from layerbid import limits
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.interface import Interface, Observations
@@ -51,9 +50,8 @@ class Learner(ABC):
     defaults: ClassVar[Mapping[str, Any]] = {}
     """The settings that it takes. Where the default is None, it follows a schedule of its own."""
 
-    def __init__(self, interface: Interface, **settings: Any) -> None:
-        limits.check(interface.max_bid, limits.TRAINED_BID, "as a learner's largest bid")
-        limits.check(interface.max_value, limits.TRAINED_BID, "as a learner's largest value")
+    def __init__(self, interface: Interface, grid: object = None, **settings: Any) -> None:
+        self.grid = interface.grid(grid)
         for key in sorted(settings.keys() - self.defaults.keys()):
             hint = suggest(key, list(self.defaults))
             raise InputError(f"{self.name} has no setting {key!r}; {hint}")
@@ -76,10 +74,11 @@ class Learner(ABC):
         """Let learners of this kind play in these seats without end, pausing after each update."""
 
     def strategy(self, game: Game, agent: int) -> Floats:
-        """Return how it plays one auction in this seat, as probabilities by value and bid."""
-        values, nothing = np.arange(self.interface.max_value + 1), np.empty(0)
-        seen = self.interface.observe(game.market, agent, values, nothing, nothing)
-        return np.eye(self.interface.max_bid + 1)[self.bids(seen)]
+        """Return how it plays one auction in this seat, as probabilities on the grid."""
+        grid, nothing = self.grid, np.empty(0)
+        seen = self.interface.observe(game.market, agent, grid.values, nothing, nothing)
+        cells: Ints = grid.cell(self.bids(seen))
+        return np.eye(len(grid.bids)).take(cells, axis=0, mode="clip")
 
     def blind_spot(self) -> str | None:
         """Say what its observations hold that it cannot make use of, if anything."""

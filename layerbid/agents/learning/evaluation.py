@@ -8,40 +8,59 @@ from layerbid.agents.equilibrium.bayesian_game import best_bids, nearest_best
 from layerbid.agents.learning.base import Learner
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
-from layerbid.envs.payoffs import Payoffs
+from layerbid.envs.grid import Grid
+from layerbid.envs.payoffs import utility
+from layerbid.files.money import in_money
 from layerbid.mechanisms.coins import Coins, all_splits
+from layerbid.network.quantities import quantities
 
 COIN_DRAWS = 64
 
 
 class Yardstick:
-    """The utility of every bid in each open episode of a game in one fixed market."""
+    """The utility of each bid of a grid, in each open episode of a game in one fixed market.
 
-    def __init__(self, game: Game, agent: int) -> None:
-        interface = game.interface
+    Bids and values count in ticks, and utilities in the user's amounts.
+    """
+
+    def __init__(self, game: Game, agent: int, grid: Grid | None = None) -> None:
+        self._game, self._agent = game, agent
+        self.grid = grid = grid or game.interface.grid()
         self.observations, self.values = game.observe(agent), game.values[:, agent]
-        self.reach, self.max_value = game.market.reach[agent], interface.max_value
-        layers, payments, utility = game.what_if(agent, np.arange(interface.max_bid + 1))
-        self._utility: Floats = utility.astype(float)
-        self.truthful = self.utility(np.minimum(self.values, interface.max_bid))
+        self.reach, self.cells = game.market.reach[agent], grid.cell(self.values)
+        layers, payments, self._utility = game.what_if(agent, grid.bids)
+        self.truthful = self.utility(np.minimum(self.values, grid.max_bid))
 
         # Rivals do not see the bidder's value, so every episode speaks for every value.
-        each_value = np.arange(max(interface.max_value, self.values.max()) + 1)[:, None]
-        layers, payments = (array.astype(float).mean(axis=0) for array in (layers, payments))
-        self.expected: Floats = Payoffs.of(each_value, layers, payments).utility
-        """The mean utility, as [value, bid]."""
+        each_value = np.arange(max(len(grid.values), self.cells.max() + 1))[:, None] * grid.stride
+        won = quantities(game.market, layers, agent)
+        self.expected = utility(
+            each_value, *(x.astype(float).mean(axis=0) for x in (won, payments))
+        )
+        """The mean utility in ticks, by the cells of the value and of the bid."""
         self.stake = float((self.expected.max(axis=1) - self.expected.mean(axis=1)).mean())
         """What the best bid earns over a random one."""
-        self.best_bids = best_bids(self.expected)
-        """The best bid at each value, for a bidder who sees no rival."""
-        bids = self.best_bids[self.values]
-        if interface.rivals_seen:
-            known = _over_coins(game, agent) if has_coins(game) else self._utility
-            bids = nearest_best(known, self.values)
-        self.best = self.utility(bids)
+        self.best_bids = grid.bids[best_bids(self.expected)]
+        """The best bid in each cell of values, for a bidder who sees no rival."""
+        bids = self.best_bids[self.cells]
+        if game.interface.rivals_seen:
+            known = _over_coins(game, agent, grid) if has_coins(game) else self._utility
+            bids = grid.bids[nearest_best(known.astype(float), self.cells)]
+        self.best = self.or_the_truth(self.utility(bids))
 
     def utility(self, bids: Ints) -> Floats:
-        return self._utility[np.arange(len(bids)), bids]
+        if self.grid.stride == 1:
+            ticks = self._utility[np.arange(len(bids)), bids]
+        else:
+            ticks = self._game.what_if(self._agent, bids[:, None]).utility[:, 0]
+        return np.asarray(in_money(ticks.astype(float), self.grid.tick))
+
+    def or_the_truth(self, utilities: Floats) -> Floats:
+        """Take the truth at the values where it does better, as it may when it is off the grid."""
+        if self.grid.stride == 1:
+            return utilities
+        gains = np.bincount(self.cells, utilities - self.truthful)
+        return np.where(gains[self.cells] > 0, utilities, self.truthful)
 
     def gains(self, policy: Learner) -> Floats:
         """Return what the policy earns over the truth in each episode."""
@@ -51,10 +70,12 @@ class Yardstick:
     def best_gain(self) -> float:
         return float((self.best - self.truthful).mean())
 
-    def bids_by_value(self, policy: Learner) -> dict[int, float]:
-        bids = policy.bids(self.observations)
+    def bids_by_value(self, policy: Learner) -> dict[int | float, float]:
+        """Return the policy's mean bid at each point of the grid, both in the user's amounts."""
+        grid, bids = self.grid, in_money(policy.bids(self.observations), self.grid.tick)
         return {
-            int(value): float(bids[self.values == value].mean()) for value in np.unique(self.values)
+            grid.amount(cell * grid.stride): float(bids[self.cells == cell].mean())
+            for cell in np.unique(self.cells)
         }
 
 
@@ -62,16 +83,20 @@ def responses_by_reach(sticks: Sequence[Yardstick]) -> list[Floats]:
     """Return the utilities of the best bidder who can tell markets apart only by its reach."""
     pooled: dict[int, list[Floats]] = {}
     for stick in sticks:
-        pooled.setdefault(stick.reach, []).append(stick.expected[: stick.max_value + 1])
-    bids = {reach: best_bids(np.mean(tables, axis=0)) for reach, tables in pooled.items()}
-    return [x.utility(bids[x.reach].take(x.values, mode="clip")) for x in sticks]
+        pooled.setdefault(stick.reach, []).append(stick.expected[: len(stick.grid.values)])
+    points = sticks[0].grid.bids
+    bids = {reach: points[best_bids(np.mean(tables, axis=0))] for reach, tables in pooled.items()}
+    found = [x.utility(bids[x.reach].take(x.cells, mode="clip")) for x in sticks]
+    truth = [x.truthful for x in sticks]
+    # The truth may lie off a coarse grid, and so beat every bid on it.
+    return max(found, truth, key=lambda utilities: np.concatenate(utilities).sum())
 
 
 def has_coins(game: Game) -> bool:
     return game.auction.randomised or game.auction.draws
 
 
-def _over_coins(game: Game, agent: int) -> Floats:
+def _over_coins(game: Game, agent: int, grid: Grid) -> Floats:
     """Return what a bidder who sees the rivals' bids but no coin can expect, as [episode, bid].
 
     If there are few splits, all are tried. Otherwise new coins are drawn.
@@ -83,10 +108,11 @@ def _over_coins(game: Game, agent: int) -> Floats:
         coins = Coins.drawn(stream(0, "unseen coins"), COIN_DRAWS, agents)
     rivals = np.delete(game.bids, agent, axis=1)
     _, firsts, alike = np.unique(rivals, axis=0, return_index=True, return_inverse=True)
-    distinct, every_bid = game.only(firsts), np.arange(game.interface.max_bid + 1)
+    distinct, every_bid = game.only(firsts), grid.bids
     totals = np.zeros((2, len(firsts), len(every_bid)))
     for row in range(len(coins)):
         distinct.coins = coins[[row] * len(firsts)]
-        totals += np.array(distinct.what_if(agent, every_bid)[:2], dtype=float)
-    layers, payments = totals[:, alike.ravel()] / len(coins)
-    return Payoffs.of(game.values[:, agent, None], layers, payments).utility
+        layers, payments, _ = distinct.what_if(agent, every_bid)
+        totals += np.array([quantities(game.market, layers, agent), payments], dtype=float)
+    won, paid = totals[:, alike.ravel()] / len(coins)
+    return utility(game.values[:, agent, None], won, paid)

@@ -17,11 +17,13 @@ class Hedge(Tabular):
     def probabilities(self) -> Floats:
         earned, visits = self.parameters["earned"], self.parameters["visits"]
         # This is the usual rate for an unknown horizon, scaled by the most that can be won.
-        spread = max(1, self.interface.max_value * self.interface.layers)
+        spread = max(1, self.interface.max_value * self.interface.largest_quantity)
         rate = np.sqrt(8 * np.log(earned.shape[1]) / np.maximum(visits, 1)) / spread
-        return softmax((self.settings["learning_rate"] or rate) * earned)
+        if chosen := self.settings["learning_rate"]:
+            return softmax(chosen * float(self.grid.tick) * earned)
+        return softmax(rate * earned)
 
     def update(self, experience: Experience) -> None:
-        states, every_bid = experience.states[:, None], np.arange(self.interface.max_bid + 1)
+        states, every_bid = experience.states[:, None], np.arange(len(self.grid.bids))
         self.parameters["earned"] += self.totals(states, every_bid, experience.rewards)
         self.parameters["visits"] += self.totals(states, every_bid)

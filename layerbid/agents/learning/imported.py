@@ -6,8 +6,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from layerbid import limits
 from layerbid.agents.learning.base import Learner, Updates
-from layerbid.agents.learning.perceptron import ACTOR, blank_network, outputs
+from layerbid.agents.learning.perceptron import ACTOR, HIDDEN, blank_network, outputs
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.interface import Interface, Observations
@@ -20,6 +21,7 @@ class Imported(Learner):
     name = "stable-baselines3"
 
     def initial_parameters(self) -> dict[str, Floats]:
+        limits.check(self.interface.max_bid * HIDDEN[-1], limits.TABLE_CELLS, "weights in a policy")
         return blank_network(ACTOR, self.interface.width, self.interface.max_bid + 1)
 
     def bids(self, observations: Observations) -> Ints:

@@ -19,7 +19,7 @@ FREE = -1
 class Stage(NamedTuple):
     """The auction that is repeated. An agent's *type* is the index of its value."""
 
-    layers: Floats
+    quantities: Floats
     """Indexed by the fall of the coins, the number of the profile of bids, and the agent."""
     payments: Floats
     places: Ints
@@ -92,7 +92,7 @@ def play(
 
     An agent must make the bid in `forced[agent, type]`, unless that is `FREE`.
     """
-    layers, payments, places, values, cumulative = stage
+    quantities, payments, places, values, cumulative = stage
     q, usual, types, remembered = minds
     agents, type_count, memories, bid_count = q.shape
     bids, totals, targets = np.zeros(agents, np.int64), np.zeros((agents, 4)), np.zeros(bid_count)
@@ -106,7 +106,7 @@ def play(
             if forced[agent, types[agent]] != FREE:
                 bids[agent] = forced[agent, types[agent]]
             profile += bids[agent] * places[agent]
-        coins = int(rng.random() * len(layers))
+        coins = int(rng.random() * len(quantities))
 
         for agent in range(agents):
             own_type, made, next_type = types[agent], bids[agent], 0
@@ -117,7 +117,7 @@ def play(
             for bid in range(low, high):
                 other = profile + (bid - made) * places[agent]
                 payment = payments[coins, other, agent]
-                utility = value * layers[coins, other, agent] - payment
+                utility = value * quantities[coins, other, agent] - payment
                 after = other if memories > 1 else 0
                 future = q[agent, next_type, after, usual[agent, next_type, after]]
                 targets[bid] = utility + method.discount * future

@@ -23,6 +23,7 @@ from layerbid.envs.interface import Interface
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, parse_json, validate
+from layerbid.files.money import Money, money
 from layerbid.files.text import located
 
 FORMAT = 1
@@ -35,6 +36,7 @@ class Header(Document):
     interface: Interface
     steps: NonNegativeInt
     settings: LearnerSettings = LearnerSettings()
+    grid: Money = 1
 
 
 class StrategiesHeader(Document):
@@ -42,12 +44,15 @@ class StrategiesHeader(Document):
     kind: Literal["strategies"] = "strategies"
     agents: tuple[str, ...]
     reach: tuple[NonNegativeInt, ...]
+    grid: Money = 1
 
 
 def policy_bytes(policy: Learner | Strategies) -> bytes:
     header: Document
     if isinstance(policy, Strategies):
-        header = StrategiesHeader(format=FORMAT, agents=policy.agents, reach=policy.reach)
+        header = StrategiesHeader(
+            format=FORMAT, agents=policy.agents, reach=policy.reach, grid=policy.grid
+        )
         parameters = {"strategies": policy.strategies}
     else:
         header = Header(
@@ -55,6 +60,7 @@ def policy_bytes(policy: Learner | Strategies) -> bytes:
             learner=policy.name,
             interface=policy.interface,
             steps=policy.steps,
+            grid=policy.grid.step,
             settings=LearnerSettings(**policy.settings),
         )
         parameters = policy.parameters
@@ -92,18 +98,21 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
         check_format(data, FORMAT)
         if "kind" in data:
             seats = validate(StrategiesHeader, data)
-            return Strategies(arrays.get("strategies", np.empty(0)), seats.agents, seats.reach)
+            return Strategies(
+                arrays.get("strategies", np.empty(0)), seats.agents, seats.reach, grid=seats.grid
+            )
         header = validate(Header, data)
         interface = header.interface
         if (
-            min(interface.max_bid, interface.max_value) < 0
+            min(interface.max_bid, interface.max_value, interface.extra_weight) < 0
+            or not money(interface.tick)
             or not 1 <= interface.layers <= limits.LAYERS
             or not 0 <= interface.rivals_seen < limits.AGENTS
             or not 0 <= interface.last_bids_seen < limits.AGENTS
         ):
             raise InputError(f"interface: {interface} describes no environment")
         kind = Imported if header.learner == Imported.name else learner_named(header.learner)
-        policy = kind(interface, **header.settings.model_dump(exclude_none=True))
+        policy = kind(interface, header.grid, **header.settings.model_dump(exclude_none=True))
         for name, blank in policy.parameters.items():
             array = arrays.get(name, np.empty(0))
             if (

@@ -32,8 +32,8 @@ class QLearning(Tabular):
         }
     )
 
-    def __init__(self, interface: Interface, **settings: Any) -> None:
-        super().__init__(interface, **settings)
+    def __init__(self, interface: Interface, grid: object = None, **settings: Any) -> None:
+        super().__init__(interface, grid, **settings)
         if (self.settings["learning_rate"] or 0) > 1:
             raise InputError("learning_rate: that of q-learning is a share, so at most 1")
 

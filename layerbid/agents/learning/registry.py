@@ -8,6 +8,7 @@ from layerbid.agents.learning.hedge import Hedge
 from layerbid.agents.learning.policy_gradient import PolicyGradient
 from layerbid.agents.learning.ppo import Ppo
 from layerbid.agents.learning.q_learning import QLearning
+from layerbid.agents.learning.tabular import Tabular
 from layerbid.envs.interface import Interface
 from layerbid.envs.single import AuctionEnv
 from layerbid.envs.vector import AuctionVectorEnv
@@ -34,6 +35,9 @@ def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv, **settings: Any)
     the settings `learning_rate` and `episodes_at_once`. Q-learning adds `discount`, `exploration`
     and `exploration_decay`; the policy gradient `entropy`; and PPO `discount`, `entropy`,
     `clip_range` and `epochs`. `policy.settings` shows those in force.
+
+    Where the range of bids is large, the first three learn on a coarser grid, and warn of it.
+    `grid=0.25` chooses the step.
     """
     bare = getattr(env, "unwrapped", None)
     interface = getattr(bare, "interface", None)
@@ -46,6 +50,7 @@ def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv, **settings: Any)
             f"{name} learns in one seat, so give `learn` an AuctionEnv with the same options; "
             "`layerbid train --together` and `play_repeatedly` let all agents learn"
         )
-    if warning:
-        warnings.warn(warning, AssumptionWarning, stacklevel=2)
+    coarse = isinstance(learner, Tabular) and settings.get("grid") is None
+    for text in filter(None, [warning, *learner.grid.notes() * coarse]):
+        warnings.warn(text, AssumptionWarning, stacklevel=2)
     return learner

@@ -12,6 +12,7 @@ from layerbid.agents.equilibrium.bayesian_game import nearest_best
 from layerbid.agents.learning.base import Learner, Updates, magnitude
 from layerbid.arrays import Array, Floats, Ints
 from layerbid.envs.game import Game
+from layerbid.envs.grid import nearest_cell
 from layerbid.envs.interface import LAST_LAYERS, REACH, VALUE, Observations
 from layerbid.envs.strategies import draw_columns
 from layerbid.errors import InputError
@@ -20,6 +21,7 @@ from layerbid.errors import InputError
 class Experience(NamedTuple):
     states: Ints
     bids: Ints
+    """The bids that were made, as cells of the grid."""
     rewards: Floats
     """Each episode's utility from the bid made or, with full feedback, from every bid."""
     next_states: Ints | None
@@ -42,26 +44,29 @@ class Tabular(Learner):
                 f"{self.name} keeps a table, which cannot hold the facts of a market; use ppo, or "
                 "observe only its own value"
             )
-        shape = prod(top + 1 for top in self._keys().values()), self.interface.max_bid + 1
+        shape = prod(nearest_cell(*key) + 1 for key in self._keys().values()), len(self.grid.bids)
         if prod(shape) > limits.TABLE_CELLS:
             raise InputError(
                 f"{magnitude(prod(shape))} cells in a learner's table is past the limit of "
-                f"{limits.TABLE_CELLS:,}; lower the largest bid or value, show it less, or use ppo"
+                f"{limits.TABLE_CELLS:,}; lower the largest bid, take a coarser grid, show it "
+                "less, or use ppo"
             )
         return {name: np.zeros(shape) for name in self.tables}
 
-    def _keys(self) -> dict[int, int]:
-        """Return the columns of an observation that make up a state, each with its maximum."""
-        interface, columns = self.interface, self.interface.columns
-        keys = {VALUE: interface.max_value, REACH: interface.layers}
+    def _keys(self) -> dict[int, tuple[int, int]]:
+        """Return the columns of an observation that make a state, with their maxima and strides."""
+        interface, columns, stride = self.interface, self.interface.columns, self.grid.stride
+        keys = {VALUE: (interface.max_value, stride), REACH: (interface.layers, 1)}
         if interface.repeated:
-            keys[columns["history"].start + LAST_LAYERS] = interface.layers
-        return keys | dict.fromkeys(range(interface.width)[columns["last bids"]], interface.max_bid)
+            keys[columns["history"].start + LAST_LAYERS] = interface.layers, 1
+        last_bids = range(interface.width)[columns["last bids"]]
+        return keys | dict.fromkeys(last_bids, (interface.max_bid, stride))
 
     def states(self, observations: Observations) -> Ints:
         states = np.zeros(len(observations), dtype=np.int64)
-        for column, top in self._keys().items():
-            states = states * (top + 1) + np.rint(observations[:, column] * top).astype(np.int64)
+        for column, (top, stride) in self._keys().items():
+            counts = np.rint(observations[:, column].astype(float) * top).astype(np.int64)
+            states = states * (nearest_cell(top, stride) + 1) + nearest_cell(counts, stride)
         return states
 
     def blind_spot(self) -> str | None:
@@ -70,12 +75,12 @@ class Tabular(Learner):
         return f"{self.name} ignores the rivals' bids in its observations; only ppo can use them"
 
     def bids(self, observations: Observations) -> Ints:
-        return self.best_known()[self._stand_ins()[self.states(observations)]]
+        return self.grid.bids[self.best_known()[self._stand_ins()[self.states(observations)]]]
 
     def best_known(self) -> Ints:
         """Return the best bid in each state. A tie goes to the bid that is nearest the value."""
         table = self.parameters[self.tables[0]]
-        values = np.arange(len(table)) // (len(table) // (self.interface.max_value + 1))
+        values = np.arange(len(table)) // (len(table) // len(self.grid.values))
         return nearest_best(table, values)
 
     def untrained_at(self, observations: Observations) -> str | None:
@@ -97,7 +102,7 @@ class Tabular(Learner):
     def _learned(self) -> Array:
         """Mark the states in which it has learned anything, as [value, reach, the rest]."""
         learned = np.any([table.any(axis=1) for table in self.parameters.values()], axis=0)
-        return np.reshape(learned, (self.interface.max_value + 1, self.interface.layers + 1, -1))
+        return np.reshape(learned, (len(self.grid.values), self.interface.layers + 1, -1))
 
     def _nearest_reaches(self) -> Ints:
         """For each reach, find the nearest one at which it has learned."""
@@ -146,7 +151,7 @@ def softmax(logits: Floats) -> Floats:
 
 def _play_episodes(game: Game, learners: Mapping[int, Tabular], rng: np.random.Generator) -> None:
     """Play one batch of episodes to its end, and update the learners after each round."""
-    every_bid = np.arange(game.interface.max_bid + 1)
+    every_bid = next(iter(learners.values())).grid.bids
 
     def states() -> dict[int, Ints]:
         return {agent: learner.states(game.observe(agent)) for agent, learner in learners.items()}
@@ -155,7 +160,7 @@ def _play_episodes(game: Game, learners: Mapping[int, Tabular], rng: np.random.G
     now: dict[int, Ints] | None = states()
     while now:
         bids = {agent: learner.explore(now[agent], rng) for agent, learner in learners.items()}
-        game.submit(bids)
+        game.submit({agent: every_bid[cells] for agent, cells in bids.items()})
         sweeps = {
             agent: game.what_if(agent, every_bid)
             for agent, learner in learners.items()

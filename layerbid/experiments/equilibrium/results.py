@@ -37,7 +37,9 @@ class Solution(Document):
     market: str
     agents: list[str]
     values: str
-    max_bid: int
+    max_bid: int | float
+    grid: int | float | None = None
+    """The step between bids and between values, if it is coarser than the market's tick."""
     exact: bool
     draws: int
     """The fewest draws on which any agent was measured, if the figures are not exact."""
@@ -46,7 +48,7 @@ class Solution(Document):
     attempts: list[Attempt]
     """The first is from truthful play, and is the one that is reported."""
     starts_disagree: bool
-    bid_by_value: list[dict[int, Estimate]]
+    bid_by_value: list[dict[int | float, Estimate]]
     """Each agent's mean bid at each value, with the range that holds 90% of its bids."""
     strategies: str | None = None
     """The file in the run folder that holds the strategies."""
@@ -62,7 +64,7 @@ class Solution(Document):
     def verdict(self) -> str:
         found, loss = self.found, self.found.relative_loss
         how = "exact" if self.exact else f"at most {loss.high:.2g}, on {self.draws:,}+ fresh draws"
-        figures = f"the relative loss is {loss.mean:.2g} ({how})"
+        figures = f"the gap is {loss.mean:.2g} ({how})"
         if self.truthful:
             text = f"Truthful play is an equilibrium: {figures}."
         elif found.converged:
@@ -72,6 +74,8 @@ class Solution(Document):
                 f"Did not converge: {figures}, against a target of {self.target:g}, so these "
                 "strategies are not shown to be an equilibrium."
             )
+        if self.grid:
+            text += f" That is with values and bids in steps of {self.grid}."
         if self.starts_disagree:
             reached = (f"{x.revenue.mean:.3g} from {x.start}" for x in self.attempts if x.converged)
             text += f" Different starts reach different revenues: {', '.join(reached)}."

@@ -6,6 +6,7 @@ from statistics import fmean
 from layerbid import limits
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.agents.learning.policy_file import policy_bytes
+from layerbid.envs.grid import Grid
 from layerbid.envs.rules import Rules
 from layerbid.envs.strategies import Strategies
 from layerbid.execution.runner import Runner
@@ -16,8 +17,10 @@ from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
+from layerbid.files.money import Money
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.network.market import Market
 
 USUAL_MARKETS = 2
 
@@ -25,6 +28,7 @@ USUAL_MARKETS = 2
 class Solved(Document):
     strategies: StoredArray
     solution: Solution
+    grid: Money
 
 
 class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
@@ -38,7 +42,7 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
         )
         for spec in self.specs:
             self._game(spec, 0)
-        self.notes = population.notes_on(self.markets)
+        self.notes = population.notes_on(self.markets) + self._grid(population.first).notes()
 
     def run(self, runner: Runner) -> EquilibriumResults:
         cases = list(product(range(len(self.specs)), range(self.markets)))
@@ -49,7 +53,8 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
                 self.specs[at].name,
                 f"policies/{slug(self.specs[at].name)}/market{index}.npz",
             )
-            strategies = Strategies.in_market(self.population.market(index), each.strategies)
+            market = self.population.market(index)
+            strategies = Strategies.in_market(market, each.strategies, self._grid(market).stride)
             runner.save(file, policy_bytes(strategies))
             solutions[name].append(each.solution.model_copy(update={"strategies": file}))
         several = f"the seed's first {self.population.describe(self.markets)}"
@@ -72,17 +77,17 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
         strategies, solution = solve(
             game, self.settings, index, self.population.place(index), values
         )
-        return Solved(strategies=strategies, solution=solution)
+        return Solved(strategies=strategies, solution=solution, grid=game.step)
+
+    def _grid(self, market: Market) -> Grid:
+        return Grid.of(*self.rules.ranges(market), market.tick, self.settings.grid)
 
     def _game(self, spec: MechanismSpec, index: int) -> BayesianGame:
         market = self.population.market(index)
-        max_value, max_bid = self.rules.ranges(market)
-        limits.check(max_value, limits.TRAINED_BID, "as the largest value in an equilibrium")
-        limits.check(max_bid, limits.TRAINED_BID, "as the largest bid in an equilibrium")
-        cells = len(market.agents) * (max_value + 1) * (max_bid + 1)
+        grid = self._grid(market)
+        cells = len(market.agents) * len(grid.values) * len(grid.bids)
         limits.check(cells, limits.TABLE_CELLS, "cells in the strategies")
-        priors = self.rules.priors(market).table(market, max_value)
-        return BayesianGame(spec.build(market), priors, max_bid)
+        return BayesianGame.on_grid(spec.build(market), self.rules.priors(market), grid)
 
 
 def _summed_up(solutions: list[Solution]) -> Equilibria:

@@ -205,7 +205,8 @@ def solve(
         market=market,
         agents=[agent.name for agent in game.auction.market.agents],
         values=values,
-        max_bid=game.max_bid,
+        max_bid=game.amount(game.max_bid),
+        grid=None if game.step == game.auction.market.tick else game.amount(1),
         exact=bool(table),
         draws=search.draws,
         target=search.target,
@@ -214,7 +215,7 @@ def solve(
         starts_disagree=any(
             _disagree(*pair) for pair in combinations([x for x in attempts if x.converged], 2)
         ),
-        bid_by_value=[_bids(*own) for own in zip(strategies, game.priors, strict=True)],
+        bid_by_value=[_bids(game, *own) for own in zip(strategies, game.priors, strict=True)],
     )
 
 
@@ -229,10 +230,14 @@ def _disagree(one: Attempt, other: Attempt) -> bool:
     return abs(one.revenue.mean - other.revenue.mean) > max(DISAGREEMENT * size, noise)
 
 
-def _bids(strategy: Floats, prior: Floats) -> dict[int, Estimate]:
+def _bids(game: BayesianGame, strategy: Floats, prior: Floats) -> dict[int | float, Estimate]:
     means, cumulative = strategy @ np.arange(strategy.shape[1]), strategy.cumsum(axis=1)
     lows, highs = ((cumulative < share).sum(axis=1) for share in (0.05, 0.95))
     return {
-        value: Estimate(mean=means[value], low=lows[value], high=highs[value])
+        game.amount(value): Estimate(
+            mean=means[value] * float(game.step),
+            low=game.amount(int(lows[value])),
+            high=game.amount(int(highs[value])),
+        )
         for value in np.flatnonzero(prior).tolist()
     }

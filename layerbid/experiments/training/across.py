@@ -67,7 +67,7 @@ class Tour:
         for place, market in markets.items():
             game = Game(arena.specs[trial.mechanism], market, arena.rules, 1, [agent])
             game = arena.fresh(game, episodes, f"evaluation in {place}", trial.seed)
-            sticks.append(Yardstick(game, agent))
+            sticks.append(Yardstick(game, agent, arena.grid))
             bids = learner.bids(sticks[-1].observations)
             lies.append(learned_lie(game, agent, bids, f"the play of {learner.name} in {place}"))
         blind = responses_by_reach(sticks)
@@ -94,7 +94,7 @@ class TrainingAcross(Training):
                 "there are so few different markets that none is left unseen; lower --markets"
             )
         # Each market would otherwise set its own range of values.
-        rules = replace(self.arena.rules, max_value=self.interface.max_value)
+        rules = replace(self.arena.rules, max_value=self.interface.max_value * self.arena.grid.tick)
         self.tour = Tour(replace(self.arena, rules=rules), seen, unseen)
 
     def run(self, runner: Runner) -> TrainResults:

@@ -4,11 +4,16 @@ import base64
 from collections.abc import Sequence
 from typing import ClassVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerbid.envs.grid import Grid
 from layerbid.envs.rules import listed_values
 from layerbid.errors import InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.population import Population, population_of
+from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.files.text import located
@@ -57,7 +62,8 @@ class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
         if self.population.priors:
             raise InputError("give the market's own values or a distribution, not both")
         with located("values"):
-            own = zip(market.agents, listed_values(market), strict=True)
+            amounts = [ticks * market.tick for ticks in listed_values(market)]
+        own = zip(market.agents, amounts, strict=True)
         return Priors({x.name: Distribution.of_observed("its own", {at: 1}) for x, at in own})
 
     @property
@@ -65,7 +71,7 @@ class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
         kind = self.population.kind(0)
         return kind if self.population.only else f"the first {kind} market of the seed"
 
-    def results(self, priors: Priors, max_bid: int, notes: Sequence[str]) -> TrainResults:
+    def results(self, priors: Priors, grid: Grid, notes: Sequence[str]) -> TrainResults:
         """Start the results with what is known before any learning."""
         settings, market = self.settings, self.population.first
         return TrainResults(
@@ -74,10 +80,16 @@ class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
             episodes=settings.episodes,
             observe=settings.observe,
             values="the market's own" if settings.values == "market" else priors.describe(market),
-            max_bid=max_bid,
-            notes=[*self.population.notes, *notes],
+            max_bid=grid.amount(grid.max_bid),
+            grid=grid.amount(grid.stride) if grid.stride > 1 else None,
+            notes=[*self.population.notes, *grid.notes(), *notes],
             mechanisms={},
         )
+
+
+def over_seeds(curves: ArrayLike) -> list[Estimate]:
+    """Turn one curve for each seed into a curve of means with intervals."""
+    return [mean_of(point) for point in np.transpose(curves)]
 
 
 def save_policy_file(runner: Runner, name: str, encoded: str) -> str:

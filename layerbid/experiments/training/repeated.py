@@ -1,30 +1,29 @@
 """All agents learn in one long game, and their revenue is set against truth and equilibrium."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
 import numpy as np
 
-from layerbid import limits
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.agents.learning.long_game import BID, CHANGES, PAYMENT, UTILITY, Method
 from layerbid.agents.search.lie import Lie
-from layerbid.arrays import Floats, stream
+from layerbid.arrays import stream
 from layerbid.envs.game import Game
+from layerbid.envs.grid import Grid
 from layerbid.envs.rules import Rules, seat_of
 from layerbid.errors import InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.equilibrium.results import Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
 from layerbid.experiments.equilibrium.solve import solve
-from layerbid.experiments.statistics import Estimate, mean_of
-from layerbid.experiments.training.base import TrainExperiment
+from layerbid.experiments.statistics import mean_of
+from layerbid.experiments.training.base import TrainExperiment, over_seeds
 from layerbid.experiments.training.lies import joint_lie, strongest, witnesses_of
 from layerbid.experiments.training.results import Deviation, Repeated, TrainResults
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.stage_game import StageGame
 from layerbid.files.documents import Document
-from layerbid.files.money import in_ticks
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
@@ -38,7 +37,7 @@ FADINGS = 10
 
 class SeedPlayed(Document):
     means: StoredArray
-    """What `play` returns for each stretch of rounds. The last stretch is the one measured."""
+    """What `play` returns for each stretch of rounds, in money. The last one is measured."""
     temptation: float
     deviator: int
     aftermath: StoredArray
@@ -57,15 +56,15 @@ class LongGames:
     market: Market
     place: str
     rules: Rules
+    grid: Grid
     settings: TrainSettings
     method: Method
     ends: list[int]
     _latest: dict[int, StageGame] = field(default_factory=dict)
 
     def stage_game(self, mechanism: int) -> StageGame:
-        max_value, max_bid = self.rules.ranges(self.market)
-        priors = self.rules.priors(self.market).table(self.market, max_value)
-        game = BayesianGame(self.specs[mechanism].build(self.market), priors, max_bid)
+        auction = self.specs[mechanism].build(self.market)
+        game = BayesianGame.on_grid(auction, self.rules.priors(self.market), self.grid)
         return StageGame(game, self.settings.memory, self.settings.seed)
 
     def play(self, chunk: tuple[int, int]) -> SeedPlayed:
@@ -83,16 +82,17 @@ class LongGames:
 
         episodes = Game(self.specs[mechanism], self.market, self.rules, EPISODES_FOR_A_LIE)
         episodes.reset(rng)
-        episodes.submit({x: usual[x, episodes.values[:, x]] for x in episodes.players})
+        cells, step = self.grid.cell(episodes.values), float(self.grid.step)
+        episodes.submit({x: self.grid.bids[usual[x, cells[:, x]]] for x in episodes.players})
         solution = None
         if seed == 0:
             search = EquilibriumSettings(starts=1)
             solution = solve(table.game, search, 0, self.place, "", table.prospects)[1]
         return SeedPlayed(
-            means=means,
-            temptation=max(0, gains.max()),
+            means=step * means,
+            temptation=step * max(0, gains.max()),
             deviator=agent,
-            aftermath=aftermath,
+            aftermath=step * aftermath,
             lie=joint_lie(episodes, f"repeated play in {self.place}"),
             falls=len(table.tables) if table.game.auction.draws else None,
             solution=solution,
@@ -109,12 +109,14 @@ class RepeatedPlay(TrainExperiment):
         settings = self.settings = self.settings.model_copy(
             update={"values": self.settings.values or usual}
         )
-        priors = Rules(distribution=self.priors).priors(market)
-        max_bid = (
-            priors.largest if settings.max_bid is None else in_ticks(settings.max_bid, market.tick)
+        rules = Rules(
+            max_bid=settings.max_bid, distribution=Rules(distribution=self.priors).priors(market)
         )
-        limits.check(priors.largest, limits.TRAINED_BID, "as a learner's largest value")
-        limits.check(max_bid, limits.TRAINED_BID, "as a learner's largest bid")
+        grid = Grid.of(*rules.ranges(market), market.tick, settings.grid)
+        if settings.max_bid is None and not market.sellers:
+            # A buyer has no use for bids above every value, but a seller has for asks.
+            grid = replace(grid, max_bid=int(grid.values[-1]))
+            rules = replace(rules, max_bid=grid.max_bid * market.tick)
         if settings.agent is not None:
             seat_of(market, settings.agent)
         method = Method(settings.feedback == "all", **settings.tuning)
@@ -133,7 +135,8 @@ class RepeatedPlay(TrainExperiment):
             list(self.specs),
             market,
             self.place,
-            Rules(max_bid=max_bid, distribution=priors),
+            rules,
+            grid,
             settings,
             method,
             sorted({*map(int, ends), rounds}),
@@ -147,17 +150,16 @@ class RepeatedPlay(TrainExperiment):
         played = iter(list(runner.map("Repeated play", games.play, chunks, SeedPlayed)))
         runs = {spec.name: list(islice(played, seeds)) for spec in self.specs}
 
-        max_bid = games.rules.ranges(games.market)[1]
         notes = self._too_short() + [
             f"{name} draws coins of its own; each round takes one of {own[0].falls} falls of them"
             for name, own in runs.items()
             if own[0].falls
         ]
-        results = self.results(games.rules.priors(games.market), max_bid, notes)
+        results = self.results(games.rules.priors(games.market), games.grid, notes)
         results.episodes, results.observe = min(MEASURED_ROUNDS, games.ends[-1]), "own"
         results.repeated = {name: self._summed_up(own) for name, own in runs.items()}
         lies = [strongest(run.lie for run in own) for own in runs.values()]
-        results.learned_lies = witnesses_of(self.specs, lies, max_bid, runner)
+        results.learned_lies = witnesses_of(self.specs, lies, games.grid.max_bid, runner)
         return results
 
     def _too_short(self) -> list[str]:
@@ -192,17 +194,13 @@ class RepeatedPlay(TrainExperiment):
             welfare_by_seed=(revenue + utility)[:, -1].tolist(),
             bids_by_seed=bids[:, -1].tolist(),
             rounds=self.games.ends,
-            revenue_curve=_over_seeds(revenue),
-            bid_curves={x: _over_seeds(bids[..., at]) for at, x in enumerate(solution.agents)},
+            revenue_curve=over_seeds(revenue),
+            bid_curves={x: over_seeds(bids[..., at]) for at, x in enumerate(solution.agents)},
             deviation=Deviation(
                 agent_by_seed=[solution.agents[run.deviator] for run in runs],
-                own_bid=_over_seeds(own[..., BID]),
-                rivals_bid=_over_seeds(rivals[..., BID]),
-                utility=_over_seeds(own[..., UTILITY]),
+                own_bid=over_seeds(own[..., BID]),
+                rivals_bid=over_seeds(rivals[..., BID]),
+                utility=over_seeds(own[..., UTILITY]),
                 gain=mean_of(own[..., UTILITY] @ discounts),
             ),
         )
-
-
-def _over_seeds(curves: Floats) -> list[Estimate]:
-    return [mean_of(point) for point in curves.T]

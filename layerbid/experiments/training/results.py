@@ -22,7 +22,7 @@ class Alone(Document):
     share_of_truthful_utility: float | None
     steps: list[int]
     curve: list[Estimate]
-    bid_by_value: dict[int, Estimate]
+    bid_by_value: dict[int | float, Estimate]
     policies: list[str]
 
 
@@ -42,13 +42,17 @@ class Together(Document):
     """Whether every seed's relative loss was shown to be within 1%. Older runs lack it."""
     strategies: list[str] = Field(default_factory=list)
     """For each seed, the file of the mixed strategies that were played and measured."""
+    steps: list[int] = Field(default_factory=list)
+    """The auctions that each agent had seen at each point of the two curves."""
+    revenue_curve: list[Estimate] = Field(default_factory=list)
+    welfare_curve: list[Estimate] = Field(default_factory=list)
 
 
 class Trained(Document):
     agent: str
     truthful_utility: float
     best_gain: Estimate
-    best_bid_by_value: dict[int, float]
+    best_bid_by_value: dict[int | float, float]
     alone: list[Alone]
     together: list[Together]
 
@@ -108,7 +112,7 @@ class Repeated(Document):
         found = self.equilibrium_revenue
         benchmark = self.truthful_revenue if found is None else found
         # An equilibrium is not exact, so one near 0 is given a margin by the welfare.
-        margin = 0.01 * max(abs(benchmark), self.truthful_welfare / 10)
+        margin = 0.01 * max(abs(benchmark), abs(self.truthful_welfare) / 10)
         return self.revenue.high is not None and self.revenue.high < benchmark - margin
 
 
@@ -118,7 +122,9 @@ class TrainResults(Results):
     episodes: int
     observe: str
     values: str | None = None
-    max_bid: int | None = None
+    max_bid: int | float | None = None
+    grid: int | float | None = None
+    """The step between the bids in a table, if it is coarser than the market's tick."""
     notes: list[str] = Field(default_factory=list)
     mechanisms: dict[str, Trained]
     across: dict[str, list[Across]] = Field(default_factory=dict)

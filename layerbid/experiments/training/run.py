@@ -18,12 +18,13 @@ from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.population import file_digest
 from layerbid.experiments.statistics import Estimate, mean_of
-from layerbid.experiments.training.base import TrainExperiment, save_policy_file
+from layerbid.experiments.training.base import TrainExperiment, over_seeds, save_policy_file
 from layerbid.experiments.training.lies import strongest, witnesses_of
 from layerbid.experiments.training.results import Alone, Together, Trained, TrainResults
 from layerbid.experiments.training.score import NO_GAIN, SLIGHT, share_of_gain
 from layerbid.experiments.training.trials import AloneTrial, Arena, Seat, TogetherTrial, Trial
 from layerbid.experiments.witnesses.model import slug
+from layerbid.files.money import in_money
 
 TARGET = 0.01
 
@@ -40,11 +41,14 @@ class Training(TrainExperiment):
         )
         self.digests = [*self.digests, *([file_digest(rivals)] if rivals else [])]
         self.agent = None if settings.agent is None else seat_of(market, settings.agent)
+        self.interface = Game(self.specs[0], market, rules, 1, [self.agent or 0]).interface
+        grid = self.interface.grid(settings.grid)
         self.arena = arena = Arena(
             list(self.specs),
             market,
             self.place,
             rules,
+            grid,
             settings.seed,
             settings.steps,
             settings.episodes,
@@ -55,14 +59,13 @@ class Training(TrainExperiment):
 
         if not self.alone:
             raise InputError("learners: at least one is needed")
-        self.interface = Game(self.specs[0], market, rules, 1, [self.agent or 0]).interface
         own_view = replace(self.interface, rivals_seen=0, market_seen=False)
         learners = [arena.learner(name, self.interface) for name in self.alone]
         learners += [arena.learner(name, own_view) for name in self.together]
         if any(isinstance(learner, Ppo) for learner in learners):
             require_stable_baselines()
         self.blind_spots = list(filter(None, (learner.blind_spot() for learner in learners)))
-        sweep = settings.episodes * (self.interface.max_bid + 1)
+        sweep = settings.episodes * len(grid.bids)
         limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
 
     def run(self, runner: Runner) -> TrainResults:
@@ -85,7 +88,8 @@ class Training(TrainExperiment):
         ]
         together = runner.map("Learning together", arena.together, trials, TogetherTrial)
 
-        drawn = arena.rules.priors(arena.market).table(arena.market, self.interface.max_value)
+        grid = arena.grid
+        drawn = grid.chances(arena.rules.priors(arena.market), arena.market)
         for spec, seat in zip(arena.specs, seats, strict=True):
             runs = {name: list(islice(alone, len(seeds))) for name in self.alone}
             joint = {name: list(islice(together, len(seeds))) for name in self.together}
@@ -98,10 +102,12 @@ class Training(TrainExperiment):
                 truthful_utility=fmean(run.truthful_utility for run in yardsticks),
                 best_gain=_best_gain(yardsticks),
                 best_bid_by_value={
-                    value: fmean(bids) for value, bids in enumerate(best_bids) if drawn[seat, value]
+                    grid.amount(grid.values[cell]): in_money(fmean(bids), grid.tick)
+                    for cell, bids in enumerate(best_bids)
+                    if drawn[seat, cell]
                 },
                 alone=[
-                    _alone(name, own, self.interface.max_bid, stem, runner)
+                    _alone(name, own, grid.amount(grid.max_bid), stem, runner)
                     for name, own in runs.items()
                 ],
                 together=[self._together(*own, stem, runner) for own in joint.items()],
@@ -120,7 +126,7 @@ class Training(TrainExperiment):
         notes = [*self.blind_spots, *dict.fromkeys(f"rivals: {x.message}" for x in caught)]
         for note in notes:
             warnings.warn(note, AssumptionWarning, stacklevel=2)
-        return self.results(arena.rules.priors(arena.market), self.interface.max_bid, notes)
+        return self.results(arena.rules.priors(arena.market), arena.grid, notes)
 
     def _together(
         self, learner: str, runs: Sequence[TogetherTrial], stem: str, runner: Runner
@@ -136,10 +142,13 @@ class Training(TrainExperiment):
             nash_conv=_within(mean_of(gains.sum(axis=1))),
             relative_loss=_within(mean_of([x.relative_loss.mean for x in played])),
             converged=all(x.loss_bound <= TARGET for x in played),
-            welfare=_within(mean_of([run.welfare[1] for run in runs])),
+            welfare=mean_of([run.welfare[-1] for run in runs]),
             truthful_welfare=fmean(run.welfare[0] for run in runs),
-            revenue=mean_of([run.revenue[1] for run in runs]),
+            revenue=mean_of([run.revenue[-1] for run in runs]),
             truthful_revenue=fmean(run.revenue[0] for run in runs),
+            steps=runs[0].steps,
+            revenue_curve=over_seeds([run.revenue[1:] for run in runs]),
+            welfare_curve=over_seeds([run.welfare[1:] for run in runs]),
             strategies=[
                 save_policy_file(
                     runner, f"{stem}/{learner}-together-seed{seed}.npz", run.strategies
@@ -157,7 +166,7 @@ class Training(TrainExperiment):
 
 
 def _alone(
-    learner: str, runs: Sequence[AloneTrial], max_bid: int, stem: str, runner: Runner
+    learner: str, runs: Sequence[AloneTrial], max_bid: float, stem: str, runner: Runner
 ) -> Alone:
     gain = mean_of([run.gain.mean for run in runs])
     truthful = fmean(x.truthful_utility for x in runs)
@@ -171,7 +180,7 @@ def _alone(
         if truthful > max(NO_GAIN, SLIGHT * abs(gain.mean))
         else None,
         steps=runs[0].steps,
-        curve=[mean_of(point) for point in zip(*(run.curve for run in runs), strict=True)],
+        curve=over_seeds([run.curve for run in runs]),
         bid_by_value={
             value: _within(
                 mean_of([x.bid_by_value[value] for x in runs if value in x.bid_by_value]), max_bid

@@ -13,6 +13,8 @@ from layerbid.agents.learning.base import Learner, game_behind
 from layerbid.agents.learning.evaluation import Yardstick, responses_by_reach
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
+from layerbid.envs.grid import Grid
+from layerbid.envs.single import reward
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
 from layerbid.experiments.statistics import Estimate, mean_of
@@ -37,6 +39,8 @@ class Score(Document):
     """The gain of the best response that has the policy's own information."""
     share_of_best_gain: float | None
     episodes: int
+    grid: int | float
+    """The step between the bids that the best response tried."""
 
 
 def share_of_gain(gain: float, best: Estimate, truthful: float) -> float | None:
@@ -71,9 +75,8 @@ def score_policy(
     if episodes < 2 or seed < 0:
         raise InputError("a score needs at least 2 episodes, and a seed from 0 up")
     interface, agent = game.interface, game.players[0]
-    limits.check(interface.max_value, limits.TRAINED_BID, "as the largest value in a score")
-    limits.check(interface.max_bid, limits.TRAINED_BID, "as the largest bid in a score")
-    sweep = episodes * (interface.max_bid + 1)
+    grid = policy.grid if isinstance(policy, Learner) else interface.grid()
+    sweep = episodes * len(grid.bids)
     limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
 
     bidder = _bidder(policy, game, stream(seed, "score", 0), batched)
@@ -88,7 +91,7 @@ def score_policy(
 
     best = None
     if not interface.repeated and not (game.draws_markets and interface.rivals_seen):
-        best = estimate(_best_responses(fresh), less_the_truth=True)
+        best = estimate(_best_responses(fresh, grid), less_the_truth=True)
     gain, truthful = estimate(own, less_the_truth=True), estimate(truth)
     return Score(
         utility=estimate(own),
@@ -97,6 +100,7 @@ def score_policy(
         best_gain=best,
         share_of_best_gain=share_of_gain(gain.mean, best, truthful.mean) if best else None,
         episodes=sum(map(len, own)),
+        grid=grid.amount(grid.stride),
     )
 
 
@@ -113,14 +117,14 @@ def _played(game: Game, bidder: Bidder) -> Floats:
     agent, total = game.players[0], np.zeros(game.size)
     while not game.over:
         game.submit({agent: bidder(game)})
-        total += game.settle()[agent].utility.astype(float)
+        total += reward(game, game.settle()[agent])
     return total
 
 
-def _best_responses(fresh: Callable[[], Iterator[Game]]) -> list[Floats]:
+def _best_responses(fresh: Callable[[], Iterator[Game]], grid: Grid) -> list[Floats]:
     """Return the best response's utilities, market by market."""
     games = list(fresh())
-    sticks = [Yardstick(game, game.players[0]) for game in games]
+    sticks = [Yardstick(game, game.players[0], grid) for game in games]
     return (
         responses_by_reach(sticks)
         if games[0].draws_markets and not games[0].interface.market_seen

@@ -7,6 +7,7 @@ from pydantic import Field
 from layerbid.agents.learning.base import Tuning
 from layerbid.envs.rules import Observe
 from layerbid.experiments.settings import Count, MarketSettings, Names, Text
+from layerbid.files.money import Money
 
 
 class TrainSettings(MarketSettings, Tuning):
@@ -19,6 +20,7 @@ class TrainSettings(MarketSettings, Tuning):
     steps: Count | None = None
     episodes: Annotated[int, Field(ge=100, le=10**6, strict=True)] = 20_000
     values: Literal["market", "drawn"] | None = None
+    grid: Money | None = None
     markets: Annotated[int, Field(ge=1, le=10_000, strict=True)] | None = None
     rounds: Annotated[int, Field(ge=1, le=10**12, strict=True)] | None = None
     memory: Literal[0, 1] = 0

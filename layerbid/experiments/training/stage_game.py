@@ -22,11 +22,12 @@ from layerbid.agents.learning.long_game import (
     play,
 )
 from layerbid.arrays import Floats, Ints, stream
-from layerbid.envs.payoffs import Payoffs
+from layerbid.envs.payoffs import utility
 from layerbid.errors import InputError
 from layerbid.experiments.equilibrium.solve import TABLE_AUCTIONS
 from layerbid.mechanisms.coins import Coins, possible_splits
 from layerbid.mechanisms.outcome_table import OutcomeTable, tabulate, too_large
+from layerbid.network.quantities import quantities
 
 # A mechanism's own coins cannot be listed, so its table holds a sample of them.
 MOST_FALLS, FEWEST_FALLS = 256, 32
@@ -36,6 +37,8 @@ AFTERMATH, REPEATS = 20, 32
 
 @dataclass(frozen=True)
 class StageGame:
+    """Values and bids count in the steps of the game's grid, and so do utilities."""
+
     game: BayesianGame
     memory: int
     seed: int
@@ -58,8 +61,9 @@ class StageGame:
         falls = FEWEST_FALLS if auction.draws else (1 + auction.randomised) ** agents
         if excess := too_large(agents, bids - 1, falls, self._most_auctions):
             raise InputError(
-                f"repeated play needs a table of every outcome, and with {agents} agents and bids "
-                f"up to {bids - 1} that takes {excess}; lower the largest bid, or take fewer agents"
+                f"repeated play needs a table of every outcome, and with {agents} agents and "
+                f"{bids} bids that takes {excess}; lower the largest bid, or take fewer agents or "
+                "a coarser grid"
             )
         if (cells := agents * self.states * bids) > limits.TABLE_CELLS:
             raise InputError(
@@ -96,7 +100,7 @@ class StageGame:
     @cached_property
     def stage(self) -> Stage:
         priors, (agents, _, bids) = self.game.priors, self.game.shape
-        layers, payments = (
+        won, payments = (
             np.array(arrays, dtype=float).reshape(len(self.tables), -1, agents)
             for arrays in zip(*((x.layers, x.payments) for x in self.tables), strict=True)
         )
@@ -105,16 +109,18 @@ class StageGame:
         values = values[:, : np.count_nonzero(priors, axis=1).max()].copy()
         cumulative = np.take_along_axis(priors, values, axis=1).cumsum(axis=1)
         places = bids ** np.arange(agents)[::-1]
-        return Stage(layers, payments, places, values, cumulative / cumulative[:, -1:])
+        return Stage(won, payments, places, values, cumulative / cumulative[:, -1:])
 
     def learn(
         self, method: Method, ends: list[int], rng: np.random.Generator
     ) -> tuple[Minds, Floats]:
         """Play up to each of these rounds in turn, and return the means of each stretch."""
         stage, priors = self.stage, self.game.priors
-        # Each agent starts by hoping for all its layers, free of charge, in every round.
-        reach = np.array(self.game.auction.market.reach)[:, None]
-        best_round = Payoffs.of(self.game.values, reach, np.zeros(1)).utility
+        # Each agent starts by hoping for all its layers and the largest payout, in every round.
+        market = self.game.auction.market
+        bought = quantities(market, np.array(market.reach)).clip(0)[:, None]
+        payouts = stage.payments.min(axis=(0, 1), initial=0)[:, None]
+        best_round = utility(self.game.values, bought, payouts)
         future = (best_round * priors).sum(axis=1, keepdims=True) / (1 - method.discount)
         hopes = np.take_along_axis(best_round, stage.values, axis=1) + method.discount * future
         minds = hopeful_minds(stage, hopes, self.profiles**self.memory, self.game.shape[2], rng)

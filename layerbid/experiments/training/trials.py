@@ -14,6 +14,7 @@ from layerbid.agents.learning.registry import learner_named
 from layerbid.agents.search.lie import Lie
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
+from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface
 from layerbid.envs.rules import Rules
 from layerbid.envs.strategies import Strategies
@@ -50,7 +51,7 @@ class AloneTrial(Document):
     truthful_utility: float
     steps: list[int]
     curve: list[float]
-    bid_by_value: dict[int, float]
+    bid_by_value: dict[int | float, float]
     best_bids: list[int]
     policy: str
     lie: Lie | None
@@ -58,9 +59,10 @@ class AloneTrial(Document):
 
 class TogetherTrial(Document):
     played: Measured
+    steps: list[int]
     welfare: tuple[float, ...]
     revenue: tuple[float, ...]
-    """Both are given for truthful play and then for the learned policies, on the same draws."""
+    """Both are given for truthful play and then after each of the steps, on the same draws."""
     policies: list[str]
     strategies: str
     lie: Lie | None
@@ -74,6 +76,7 @@ class Arena:
     market: Market
     place: str
     rules: Rules
+    grid: Grid
     seed: int
     steps: int | None
     episodes: int
@@ -82,7 +85,11 @@ class Arena:
     def learner(self, name: str, interface: Interface) -> Learner:
         """Make a learner, with those of the given settings that it takes."""
         kind = learner_named(name)
-        return kind(interface, **{key: x for key, x in self.tuning.items() if key in kind.defaults})
+        return kind(
+            interface,
+            self.grid.step,
+            **{key: x for key, x in self.tuning.items() if key in kind.defaults},
+        )
 
     def best_seat(self, mechanism: int) -> Seat:
         """Find the agent with most to gain by a best response, on draws used for nothing else."""
@@ -90,7 +97,7 @@ class Arena:
         for agent in range(len(self.market.agents)):
             game = Game(self.specs[mechanism], self.market, self.rules, players=[agent])
             game = self.fresh(game, self.episodes // 5, "seat", 0)
-            yardstick = Yardstick(game, agent)
+            yardstick = Yardstick(game, agent, self.grid)
             # Where nobody can gain, take the agent whose bid matters most.
             gains.append((round(yardstick.best_gain, 6), yardstick.stake))
         return Seat(agent=gains.index(max(gains)))
@@ -100,10 +107,8 @@ class Arena:
         spec = self.specs[trial.mechanism]
         game = Game(spec, self.market, self.rules, players=[trial.agent])
         measured = self.fresh(game, self.episodes, "evaluation", trial.seed)
-        yardstick, origin = (
-            Yardstick(measured, trial.agent),
-            f"the play of {trial.learner} in {self.place}",
-        )
+        yardstick = Yardstick(measured, trial.agent, self.grid)
+        origin = f"the play of {trial.learner} in {self.place}"
         learner = self.learner(trial.learner, game.interface)
         rng = stream(self.seed, "training", trial.seed)
         steps, curve = [], []
@@ -128,29 +133,40 @@ class Arena:
         rules = replace(self.rules, rivals=None, observe="own")
         game = Game(self.specs[trial.mechanism], self.market, rules)
         learners = {agent: self.learner(trial.learner, game.interface) for agent in game.players}
-        learn_together(
-            game,
-            learners,
-            self.steps_for(game, learners[0]),
-            stream(self.seed, "together", trial.seed),
-        )
+        total, market = self.steps_for(game, learners[0]), self.market
+        measured = self.fresh(game, self.episodes, "evaluation", trial.seed)
+        course = {0: _welfare_and_revenue(measured)}
 
-        market, interface = self.market, game.interface
-        played = np.stack([x.strategy(game, agent) for agent, x in learners.items()])
-        priors = game.priors.table(market, interface.max_value)
-        bayesian = BayesianGame(game.auction, priors, interface.max_bid)
-        game = self.fresh(game, self.episodes, "evaluation", trial.seed)
-        truthful, rng = game.outcome(), stream(self.seed, "verification", trial.seed)
-        strategies = Strategies.in_market(market, played)
-        game.submit({x: strategies.draw(market, x, game.values[:, x], rng) for x in learners})
-        plays = truthful, game.outcome()
+        def play() -> Strategies:
+            """Put in the bids of the strategies so far, and note what they bring."""
+            tables = np.stack([x.strategy(game, agent) for agent, x in learners.items()])
+            played = Strategies.in_market(market, tables, self.grid.stride)
+            rng = stream(self.seed, "joint play", trial.seed)
+            measured.submit(
+                {x: played.draw(market, x, measured.values[:, x], rng) for x in learners}
+            )
+            course[learners[0].steps] = _welfare_and_revenue(measured)
+            return played
+
+        def at_checkpoints(learner: Learner) -> None:
+            if any(max(course) < share * total <= learner.steps for share in CHECKPOINTS[:-1]):
+                play()
+
+        rng = stream(self.seed, "together", trial.seed)
+        learn_together(game, learners, total, rng, at_checkpoints)
+        strategies, rng = play(), stream(self.seed, "verification", trial.seed)
+        bayesian = BayesianGame.on_grid(game.auction, game.priors, self.grid)
+        welfare, revenue = zip(*course.values(), strict=True)
         return TogetherTrial(
-            played=measure_on_draws(bayesian, played, max(game.size, BATCHES), rng),
-            welfare=tuple(float((x.utility + x.payments).sum() / game.size) for x in plays),
-            revenue=tuple(float(x.payments.sum() / game.size) for x in plays),
+            played=measure_on_draws(
+                bayesian, strategies.strategies, max(measured.size, BATCHES), rng
+            ),
+            steps=list(course)[1:],
+            welfare=welfare,
+            revenue=revenue,
             policies=[encoded(learner) for learner in learners.values()],
             strategies=encoded(strategies),
-            lie=joint_lie(game, f"the joint play of {trial.learner} in {self.place}"),
+            lie=joint_lie(measured, f"the joint play of {trial.learner} in {self.place}"),
         )
 
     def steps_for(self, game: Game, learner: Learner) -> int:
@@ -163,6 +179,11 @@ class Arena:
         fresh = game.resized(max(20, episodes // _discount(game)))
         fresh.reset(stream(self.seed, purpose, seed))
         return fresh
+
+
+def _welfare_and_revenue(game: Game) -> tuple[float, float]:
+    _, payments, utility = game.outcome().in_money(game.market.tick)
+    return float((utility + payments).sum() / game.size), float(payments.sum() / game.size)
 
 
 def _discount(game: Game) -> int:

@@ -1,0 +1,48 @@
+"""An auction as a table of strategies sees it, whatever the market's money, sides and weights."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from layerbid.arrays import Array, Ints
+from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.deviations import Deviations
+from layerbid.network.quantities import quantities
+
+
+@dataclass(eq=False)
+class OnGrid(Mechanism):
+    """Bids and payments count in steps of `stride` ticks, and quantities take the place of layers.
+
+    So utility is always value × quantity − payment, and outcomes can be averaged as they are.
+    """
+
+    auction: Mechanism
+    stride: int
+
+    def __post_init__(self) -> None:
+        auction = self.auction
+        vars(self).update(effort=auction.effort, takes_seed=auction.takes_seed, draws=auction.draws)
+
+    @property
+    def randomised(self) -> bool:
+        return self.auction.randomised
+
+    def decide(self, bids: Profile, split: Profile) -> Any:
+        raise NotImplementedError("a grid serves batches of auctions only")
+
+    def evaluate(
+        self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
+    ) -> Batch:
+        return self._counted(self.auction.evaluate(bids * self.stride, splits, agents), agents)
+
+    def evaluate_deviations(self, deviations: Deviations, largest_value: int = 0) -> Batch:
+        profiles, coins, groups, bids = deviations
+        in_ticks = Deviations(profiles * self.stride, coins, groups, bids * self.stride)
+        return self._counted(self.auction.evaluate_deviations(in_ticks), groups[:, None, None])
+
+    def _counted(self, outcome: Batch, agents: ArrayLike | None) -> Batch:
+        layers, payments = outcome
+        self.draws = self.auction.draws
+        return quantities(self.market, layers, agents), payments / self.stride
