@@ -77,8 +77,10 @@ class Distribution:
         """Count in this tick, and end a range that was left open at `usual` ticks."""
         scale = float(self.tick / tick)
         options = {key: x if key == "exponent" else x * scale for key, x in self.options.items()}
+        if self.high is None:
+            return Distribution(self.name, min(1, usual), usual, options, None, tick)
         with located(f"distribution ({self.name})"):
-            ticks = [in_ticks(amount, tick) for amount in self.amounts()] or [min(1, usual), usual]
+            ticks = [in_ticks(amount, tick) for amount in self.amounts()]
         observed = self.observed and dict(zip(ticks, self.observed.values(), strict=True))
         return Distribution(self.name, ticks[0], ticks[-1], options, observed, tick)
 

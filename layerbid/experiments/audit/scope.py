@@ -1,6 +1,8 @@
 """The markets, profiles and bids in which one mechanism is searched, and what that costs."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +41,11 @@ class Episodes(NamedTuple):
     coins: Coins
     drawn: int
     """The number of rows that come before the stress profiles."""
+
+
+@lru_cache(maxsize=2)
+def _episodes_in(market: Hashable) -> dict[Hashable, Episodes]:
+    return {}
 
 
 @dataclass(frozen=True)
@@ -148,6 +155,14 @@ class Scope:
         return values
 
     def episodes(self, market: Market, index: int) -> Episodes:
+        """Return the episodes to sweep. Mechanisms that are swept alike draw them only once."""
+        drawn = _episodes_in(self.population.key(index))
+        alike = self.profiles, self.max_value, self.max_bid, self.randomised, self.spec.built_in
+        if alike not in drawn:
+            drawn[alike] = self._draw_episodes(market, index)
+        return drawn[alike]
+
+    def _draw_episodes(self, market: Market, index: int) -> Episodes:
         seed, agents = self.population.seed, len(market.agents)
         stress = stream(seed, "stress", index).integers(
             self.max_bid + 1, size=(self.stress_profiles, agents)
