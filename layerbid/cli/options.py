@@ -39,6 +39,11 @@ def _tries_every_bid(run: Run) -> bool:
 PROOFS_COVER_ALL = Idle("a proof covers all values and bids", lambda run: run.command == "prove")
 
 Json = Annotated[bool, option("Print the result as JSON.", "--json")]
+Verbose = Annotated[
+    bool,
+    option("Print the report's other tables and remarks too.", "--verbose"),
+    Idle("--json prints all of the results", lambda run: run.flags["as_json"]),
+]
 Seed = Annotated[
     int | None,
     option("The seed of every random draw (default 0).", metavar="N"),
@@ -198,3 +203,4 @@ class Running:
         Path | None, option("The run folder (default: a folder under runs/).", metavar="DIR")
     ]
     as_json: Json = False
+    verbose: Verbose = False

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from pydantic import Field
 
 from layerbid import __version__
+from layerbid.agents.search.lie import StoredMarket
 from layerbid.execution.run_folder import CHUNKS, FORMAT, STUDY, RunFolder
 from layerbid.execution.runner import Progress, Runner
 from layerbid.experiments.inputs import GIVEN_MARKET, INPUTS, copy_of, file_in, files_in
@@ -34,6 +35,9 @@ OUTPUTS = (
     *("report.html", "figures", "tables", "witnesses", "policies", "repaired.py"),
 )
 LIBRARIES = ("numpy", "networkx", "numba", "highspy", "gymnasium", "ray", "z3-solver")
+# A report cannot draw a market with more links and agents than this.
+PICTURED_SIZE = 1_000
+PICTURED_KINDS = ("train", "equilibrium")
 
 
 class Results(Document):
@@ -43,6 +47,11 @@ class Results(Document):
     settings: dict[str, Any] = Field(default_factory=dict)
     timings: dict[str, float] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=dict)
+    descriptions: dict[str, str] = Field(default_factory=dict)
+    """The first line of the docstring of each user's mechanism."""
+    has_network: bool = True
+    first_market: StoredMarket | None = None
+    """The first market of `train` or `equilibrium`, if it is small enough to draw."""
 
     def witnesses(self) -> Iterator[Any]:
         return iter(())
@@ -83,6 +92,12 @@ class Experiment(ABC, Generic[ResultsT]):
         results.timings["seconds"] = round(time.perf_counter() - started, 1)
         results.versions = {"layerbid": __version__, "python": platform.python_version()}
         results.versions |= {name: version(name) for name in LIBRARIES}
+        results.descriptions = {spec.name: spec.description() for spec in self._users_code()}
+        if self.population:
+            market = self.population.first
+            small = len(market.links) + len(market.agents) <= PICTURED_SIZE
+            results.has_network = market.has_network
+            results.first_market = market if small and self.kind in PICTURED_KINDS else None
         return results
 
     def _chosen(self) -> dict[str, Any]:

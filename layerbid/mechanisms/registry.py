@@ -47,6 +47,15 @@ class MechanismSpec:
     def built_in(self) -> bool:
         return isinstance(self.target, str) and self.target in TARGETS.values()
 
+    def description(self) -> str:
+        """Return the first line of the mechanism's own docstring, if it has one."""
+        target = self._load() if self.target else None
+        if isinstance(target, MechanismSpec):
+            return target.description()
+        own = target.func if isinstance(target, partial) else target
+        text = own.__doc__ if own is not None else None
+        return text.strip().partition("\n")[0][:200] if isinstance(text, str) else ""
+
     def source_digest(self) -> str:
         """Return a hash that changes when the source of a user's mechanism does."""
         if self.file:

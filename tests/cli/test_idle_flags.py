@@ -74,6 +74,7 @@ IDLE = [
     ("--exploration-decay 0.1", "train --learner hedge", "train --rounds 9 --agents 2"),
     ("--markets 5", f"equilibrium {CHAIN}", "equilibrium --agents 2"),
     ("--together hedge", "train --markets 2 --family tree --nodes 4", "train"),
+    ("--verbose", "prove --json", "prove"),
     ("--undirected", "topology two-way.txt", "topology plain.csv"),
 ]
 
@@ -116,7 +117,7 @@ def test_every_flag_of_an_experiment_reaches_a_setting(cli, monkeypatch):
     reached = {}
 
     def record(model, command, study, flags):
-        reached[command] = {*flags, "study", "out", "workers", "address", "as_json"}
+        reached[command] = {*flags, "study", "out", "workers", "address", "as_json", "verbose"}
         raise typer.Exit
 
     monkeypatch.setattr("layerbid.experiments.study.load_settings", record)
