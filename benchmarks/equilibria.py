@@ -68,7 +68,7 @@ def classic() -> None:
 
 
 def large() -> None:
-    """The first default markets of seed 0 with 10 agents in which the truth is no equilibrium."""
+    """Solve seed 0's first default markets of 10 agents in which the truth is no equilibrium."""
     for name in ("pay-as-bid", "vcg-approx", "alg2-printed"):
         solved = (_timed(name, Population(0, STANDARD_MIX).market(index)) for index in count())
         rows = list(islice(filter(None, solved), MARKETS))
@@ -90,10 +90,12 @@ def _timed(name: str, market: Market) -> tuple[bool, float, float] | None:
     return found.converged, found.details.found.loss_bound, time.process_time() - started
 
 
-def learners(names: Sequence[str] = ("q-learning", "hedge", "policy-gradient")) -> None:
-    """As `layerbid train --family waxman --seed S --seeds 1`, summed over the first seeds."""
+def learners(
+    names: Sequence[str] = ("q-learning", "hedge", "policy-gradient"), steps: int | None = None
+) -> None:
+    """Do as `layerbid train --family waxman --seed S --seeds 1`, summed over the first seeds."""
     for mechanism in DEFAULT_MECHANISMS:
-        chosen = {"mechanisms": [mechanism], "learners": list(names), "together": ["none"]}
+        chosen = {"mechanisms": mechanism, "learners": names, "together": "none", "steps": steps}
         settings = (
             TrainSettings.model_validate(chosen | {"family": "waxman", "seed": seed, "seeds": 1})
             for seed in LEARNING_SEEDS
@@ -116,7 +118,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "classic": classic,
     "large": large,
     "learners": learners,
-    "ppo": partial(learners, ["ppo"]),
+    "ppo": partial(learners, ["ppo"], 750_000),
 }
 
 if __name__ == "__main__":
