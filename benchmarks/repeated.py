@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from itertools import count, islice, product
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -130,14 +130,12 @@ def _findings(runs: list[Repeated]) -> list[str]:
 
 def across() -> None:
     """Do as `layerbid train --markets 1000 --seeds 2`, with and without the market's facts."""
-    for family, mechanism in product(("waxman", "contested"), ("alg2-printed", "alg6-printed")):
-        print(f"{mechanism} in {family} markets:")
+    for mechanism in ("alg2-printed", "alg6-printed"):
+        print(f"{mechanism}:")
         gains = {}
         for name, observe in (("hedge", "own"), ("ppo", "own"), ("ppo", "market")):
             chosen = {"mechanisms": mechanism, "learners": name, "observe": observe}
-            settings = TrainSettings.model_validate(
-                chosen | {"family": family, "markets": 1_000, "seeds": 2}
-            )
+            settings = TrainSettings.model_validate(chosen | {"markets": 1_000, "seeds": 2})
             [run] = TrainingAcross(settings).run(Runner()).across[mechanism]
             gains[observe] = np.array(run.gain_by_market)
             print(

@@ -15,7 +15,7 @@ from layerbid.files.text import located
 from layerbid.network.distributions import Priors
 from layerbid.network.market import Market
 
-# A grid is chosen so that the values span about this many steps.
+# A grid is chosen so that the values span at most this many steps.
 VALUE_STEPS = 25
 
 
