@@ -78,7 +78,8 @@ def sweeps() -> Iterator[Line]:
         plan.leaves()
         bids = np.repeat(rng.integers(1, 21, (EPISODES, 10)), len(BIDS), axis=0)
         bids[:, 0] = np.tile(BIDS, EPISODES)
-        tables = Tables(plan.spans, plan.sets, plan.roots_without, False, False)
+        worth = np.arange(len(market.layers) + 1)
+        tables = Tables(plan.spans, plan.sets, plan.roots_without, False, False, worth)
         bare += seconds(partial(bare_walk, tables, bids, np.empty_like(bids[:, 0])))
     count = len(MARKETS) * EPISODES * len(BIDS)
     for name in SWEPT:

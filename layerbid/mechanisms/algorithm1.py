@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from layerbid.mechanisms.plan import Plan
+from layerbid.mechanisms.weights import Weights
 
 
 class Round(NamedTuple):
@@ -28,6 +29,7 @@ class Algorithm1:
     plan: Plan
     score_gain: bool = False
     one_round: bool = False
+    weights: Weights = ()
 
     def allocate(self, bids: Sequence[int], root: int = 0, until: int | None = None) -> Allocation:
         """Run the rounds. If `until` names an agent, stop once its layers are certain."""
@@ -57,4 +59,6 @@ class Algorithm1:
         return self.weight(state, k) * sum(bids[i] for i in members)
 
     def weight(self, state: int, k: int) -> int:
-        return k - self.plan.base(state, k) if self.score_gain else k
+        """Return what a bid in W(k) is multiplied by: the worth of k layers, or of those added."""
+        held = self.plan.base(state, k) if self.score_gain else 0
+        return sum(self.weights[held:k]) if self.weights else k - held

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from layerbid.mechanisms.algorithm1 import Algorithm1, Round
+from layerbid.mechanisms.weights import worth
 
 
 def printed_payment(
@@ -29,10 +30,11 @@ def printed_payment(
             continue
         k, other_k = played.pick, alternative.pick
         chosen, other = set(played.sets[k]), set(alternative.sets[other_k])
+        served, forgone = worth(k, algorithm1.weights), worth(other_k, algorithm1.weights)
         if other_k < k:
-            total += other_k * sum(bids[j] for j in other - chosen)
+            total += forgone * sum(bids[j] for j in other - chosen)
         elif other_k > k:
-            total += (other_k - k) * sum(bids[j] for j in chosen & other)
+            total += (forgone - served) * sum(bids[j] for j in chosen & other)
     return total
 
 

@@ -4,11 +4,15 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
+from layerbid.mechanisms.weights import Weights, weight_of, worth
+
 # Takes the most layers that each agent may still get, and returns an allocation within them.
 Allocator = Callable[[Sequence[int]], Sequence[int]]
 
 
 class Pricing(NamedTuple):
+    """The price of a unit of weight in each layer, and what those prices earn."""
+
     prices: tuple[int, ...]
     revenue: int
 
@@ -28,9 +32,13 @@ def best_single_price(bids: Sequence[int], units: Sequence[int]) -> tuple[int, i
 
 
 def greedy_prices(
-    bids: Sequence[int], x: Sequence[int], layers: int, allocator: Allocator | None = None
+    bids: Sequence[int],
+    x: Sequence[int],
+    layers: int,
+    allocator: Allocator | None = None,
+    weights: Weights = (),
 ) -> Pricing:
-    """Price each layer as if every layer above it will cost the same.
+    """Price each layer as if every layer above it will cost the same for a unit of weight.
 
     With an allocator, x is solved again after each layer, with those who left held to what they
     bought.
@@ -38,13 +46,17 @@ def greedy_prices(
     limits = [layers if own else 0 for own in x]
     prices, revenue = [], 0
     for k in range(1, layers + 1):
-        units = [max(0, min(own, limit) - k + 1) for own, limit in zip(x, limits, strict=True)]
+        below = worth(k - 1, weights)
+        units = [
+            max(0, worth(min(own, limit), weights) - below)
+            for own, limit in zip(x, limits, strict=True)
+        ]
         if not any(units):
             break
         price, _ = best_single_price(bids, units)
         for i, bid in enumerate(bids):
             if units[i] and bid >= price:
-                revenue += price
+                revenue += price * weight_of(k, weights)
             else:
                 limits[i] = min(limits[i], k - 1)
         prices.append(price)

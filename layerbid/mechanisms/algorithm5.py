@@ -5,13 +5,20 @@ from collections.abc import Sequence
 from layerbid.files.numbers import Number
 from layerbid.mechanisms.algorithm3 import best_single_price
 from layerbid.mechanisms.algorithm4 import Sale, profit_extract
+from layerbid.mechanisms.weights import Weights, weight_of
 
 # The printed loops move one unit of money at a time, so larger targets are moved in bulk.
 UNIT_BY_UNIT = 40
 
 
+def _bids_for(k: int, bids: Sequence[int], x: Sequence[int], weights: Weights) -> dict[int, int]:
+    """Return the bid for layer k of each agent who can get that layer."""
+    weight = weight_of(k, weights)
+    return {i: weight * bid for i, bid in enumerate(bids) if x[i] >= k}
+
+
 def sales_as_printed(
-    target: int, bids: Sequence[int], x: Sequence[int], layers: int
+    target: int, bids: Sequence[int], x: Sequence[int], layers: int, weights: Weights = ()
 ) -> dict[int, Sale]:
     """Follow the printed algorithm line by line, and return the sale of each layer that sold."""
     r = dict.fromkeys(range(1, layers + 1), 0)
@@ -23,7 +30,7 @@ def sales_as_printed(
     sales = {}
     for k in range(layers, 0, -1):
         next_layer = 1
-        w = {i: bid for i, bid in enumerate(bids) if x[i] >= k}
+        w = _bids_for(k, bids, x, weights)
         while (sale := profit_extract(r[k], w)) is None:
             r[k] -= 1
             # Line 12 leaves before passing this unit on, so it is dropped.
@@ -55,10 +62,10 @@ def amounts_asked(target: int, most: Sequence[int]) -> list[int]:
 
 
 def sales_in_bulk(
-    target: int, bids: Sequence[int], x: Sequence[int], layers: int
+    target: int, bids: Sequence[int], x: Sequence[int], layers: int, weights: Weights = ()
 ) -> dict[int, Sale]:
     """Return the same sales: Algorithm 4 succeeds exactly up to the best single-price revenue."""
-    bidders = [{i: bid for i, bid in enumerate(bids) if x[i] > k} for k in range(layers)]
+    bidders = [_bids_for(k, bids, x, weights) for k in range(1, layers + 1)]
     most = [best_single_price(list(w.values()), [1] * len(w))[1] for w in bidders]
     sales = {}
     for k, asked in enumerate(amounts_asked(target, most)):
@@ -68,11 +75,11 @@ def sales_in_bulk(
 
 
 def extract_layers(
-    target: int, bids: Sequence[int], x: Sequence[int], layers: int
+    target: int, bids: Sequence[int], x: Sequence[int], layers: int, weights: Weights = ()
 ) -> tuple[list[int], list[Number]]:
     """Return layers and payments. A layer won above a lost one is neither delivered nor charged."""
     sell = sales_as_printed if target <= UNIT_BY_UNIT else sales_in_bulk
-    sales = sell(target, bids, x, layers)
+    sales = sell(target, bids, x, layers, weights)
     won = [0] * len(bids)
     payments: list[Number] = [0] * len(bids)
     for k, sale in sorted(sales.items()):

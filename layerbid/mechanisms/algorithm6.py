@@ -7,6 +7,7 @@ from layerbid.mechanisms.algorithm3 import Allocator, best_single_price, greedy_
 from layerbid.mechanisms.algorithm4 import profit_extract
 from layerbid.mechanisms.algorithm5 import extract_layers
 from layerbid.mechanisms.best_prices import best_prices
+from layerbid.mechanisms.weights import Weights, weight_of, worth
 
 Sold = tuple[list[int], list[Number]]
 # Takes the bids, the allocations of the buying and of the sampled side, and the number of layers.
@@ -47,27 +48,37 @@ def sell_by_layer(
     sample: Sequence[int],
     layers: int,
     allocator: Allocator | None = None,
+    weights: Weights = (),
 ) -> Sold:
     """Sell as printed, by letting Algorithm 5 extract the sample's Algorithm 3 revenue."""
-    target = greedy_prices(bids, sample, layers, allocator).revenue
-    return extract_layers(target, bids, buyers, layers)
+    target = greedy_prices(bids, sample, layers, allocator, weights).revenue
+    return extract_layers(target, bids, buyers, layers, weights)
 
 
 def sell_at_one_price(
-    bids: Sequence[int], buyers: Sequence[int], sample: Sequence[int], layers: int
+    bids: Sequence[int],
+    buyers: Sequence[int],
+    sample: Sequence[int],
+    layers: int,
+    weights: Weights = (),
 ) -> Sold:
     """Sell all layers or none, with Algorithm 4 extracting the sample's best one-price revenue."""
-    _, target = best_single_price(bids, sample)
-    copies = {i: own for i, own in enumerate(buyers) if own}
+    _, target = best_single_price(bids, [worth(own, weights) for own in sample])
+    copies = {i: worth(own, weights) for i, own in enumerate(buyers) if own}
     sale = profit_extract(target, {i: bids[i] for i in copies}, copies)
     won = [own if sale and i in sale.winners else 0 for i, own in enumerate(buyers)]
-    return won, [own * sale.price if sale else 0 for own in won]
+    return won, [worth(own, weights) * sale.price if sale else 0 for own in won]
 
 
 def sell_at_sampled_prices(
-    bids: Sequence[int], buyers: Sequence[int], sample: Sequence[int], layers: int
+    bids: Sequence[int],
+    buyers: Sequence[int],
+    sample: Sequence[int],
+    layers: int,
+    weights: Weights = (),
 ) -> Sold:
     """Post the sample's best prices, and sell each agent layers while its bid covers them."""
-    prices = best_prices(bids, sample, layers).prices
+    prices = best_prices(bids, sample, layers, weights).prices
     taken = [[p for p in prices[:own] if p <= bid] for bid, own in zip(bids, buyers, strict=True)]
-    return [len(own) for own in taken], [sum(own) for own in taken]
+    paid = [sum(p * weight_of(k, weights) for k, p in enumerate(own, 1)) for own in taken]
+    return [len(own) for own in taken], list(paid)

@@ -14,6 +14,9 @@ comes from the other side's bids. There a higher z never loses a layer:
    latter is the same as covering min(r(k), max(B(k), 1)).
 4. A(k) does not fall as z rises, B(k) is fixed, and r(k) does not rise.
 
+Weights multiply M(k), A(k) and B(k) by a positive constant for each layer. No step compares one
+layer's bids with another's, so the argument holds for weights in any order.
+
 So each layer has one least winning bid in a stretch, which a search between two bounds finds.
 """
 
@@ -25,6 +28,7 @@ from layerbid.mechanisms.algorithm3 import greedy_prices
 from layerbid.mechanisms.algorithm5 import amounts_asked
 from layerbid.mechanisms.algorithm6 import sides_of
 from layerbid.mechanisms.critical_bids import Step, stretches
+from layerbid.mechanisms.weights import Weights
 
 
 def printed_steps(
@@ -32,6 +36,7 @@ def printed_steps(
 ) -> list[Step]:
     """Return the agent's layers for every bid from 0 up. Its entry in `bids` is not read."""
     steps, layers = [], algorithm1.plan.layers
+    weights = algorithm1.weights or (1,) * layers
     for x, same in groupby(stretches(algorithm1, bids, agent), lambda stretch: stretch.x):
         joined = list(same)
         start, end = joined[0].start, joined[-1].end
@@ -39,8 +44,8 @@ def printed_steps(
         if x[agent]:
             buyers, sample = sides_of(split[agent], x, split)
             buyers[agent] = 0
-            target = greedy_prices(bids, sample, layers).revenue
-            extraction = _Extraction(target, bids, buyers, x[agent], layers)
+            target = greedy_prices(bids, sample, layers, None, weights).revenue
+            extraction = _Extraction(target, bids, buyers, x[agent], weights)
             for step in extraction.steps(start, end):
                 if step.bid == steps[-1].bid:
                     steps.pop()
@@ -52,11 +57,13 @@ class _Extraction:
     """Algorithm 5 as it is seen by an agent who bids for `top` layers beside the other `buyers`."""
 
     def __init__(
-        self, target: int, bids: Sequence[int], buyers: Sequence[int], top: int, layers: int
+        self, target: int, bids: Sequence[int], buyers: Sequence[int], top: int, weights: Weights
     ) -> None:
-        self.target, self.top = target, top
+        self.target, self.top, self.weights = target, top, weights
         ranked = sorted((i for i, x in enumerate(buyers) if x), key=lambda i: -bids[i])
-        self.allies = [[bids[i] for i in ranked if buyers[i] > k] for k in range(layers)]
+        self.allies = [
+            [weight * bids[i] for i in ranked if buyers[i] > k] for k, weight in enumerate(weights)
+        ]
         self.most_without = [
             max((bid * count for count, bid in enumerate(allies, 1)), default=0)
             for allies in self.allies
@@ -108,8 +115,10 @@ class _Extraction:
         if k:
             amount = min(amount, max(most[k], 1))
         able = (count for count, ally in enumerate(self.allies[k], 2) if ally * count >= amount)
-        return -(-amount // max(able, default=1)), amount - self._most_with(k, bid)
+        units = max(able, default=1) * self.weights[k]
+        return -(-amount // units), amount - self._most_with(k, bid)
 
     def _most_with(self, k: int, bid: int) -> int:
         """Return the most that one price earns for layer k + 1 from a set with the agent in it."""
-        return max([bid, *(min(bid, ally) * n for n, ally in enumerate(self.allies[k], 2))])
+        own = self.weights[k] * bid
+        return max([own, *(min(own, ally) * n for n, ally in enumerate(self.allies[k], 2))])

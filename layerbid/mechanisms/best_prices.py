@@ -1,12 +1,15 @@
-"""The revenue yardstick: the best non-decreasing price for each layer."""
+"""The revenue yardstick: the best non-decreasing price for a unit of weight in each layer."""
 
 from collections.abc import Sequence
 from operator import itemgetter
 
 from layerbid.mechanisms.algorithm3 import Pricing
+from layerbid.mechanisms.weights import Weights, weight_of
 
 
-def best_prices(bids: Sequence[int], x: Sequence[int], layers: int) -> Pricing:
+def best_prices(
+    bids: Sequence[int], x: Sequence[int], layers: int, weights: Weights = ()
+) -> Pricing:
     """Find the prices that earn most, the lowest on a tie, by dynamic programming.
 
     While prices do not fall, whoever can pay for layer k can pay for those below, so each layer's
@@ -20,9 +23,9 @@ def best_prices(bids: Sequence[int], x: Sequence[int], layers: int) -> Pricing:
     # best[i] is the best pricing of the layers from k up that starts at buyer i's bid or above.
     best = [Pricing((), 0)] * len(buyers)
     for k in range(layers, 0, -1):
-        sold, leader = 0, Pricing((), -1)
+        sold, leader, weight = 0, Pricing((), -1), weight_of(k, weights)
         for i, (price, own) in enumerate(buyers):
-            sold += own >= k
+            sold += weight * (own >= k)
             revenue = price * sold + best[i].revenue
             if revenue >= leader.revenue:
                 leader = Pricing((price, *best[i].prices), revenue)

@@ -8,18 +8,15 @@ from functools import cached_property, partial
 
 from layerbid.arrays import Ints
 from layerbid.errors import InputError, SolverLimitError
-from layerbid.mechanisms.base import Batch, Mechanism, Profile, welfare
+from layerbid.mechanisms.base import Batch, Mechanism, Profile
 from layerbid.mechanisms.optimum.frontier import CrowdedFrontierError, Frontier
 from layerbid.mechanisms.optimum.lines import outcomes_by_lines
 from layerbid.mechanisms.optimum.menu import build_menu
 from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.plan import Plan
+from layerbid.mechanisms.weights import weighted_welfare, worth_table
 from layerbid.network.routing.deadline import TIME_LIMIT
 from layerbid.network.routing.feasibility import Feasibility
-
-
-def best_of(menu: Ints, bids: Profile) -> Profile:
-    return max(map(tuple, menu.tolist()), key=lambda x: (welfare(bids, x), x))
 
 
 @dataclass(eq=False)
@@ -44,7 +41,13 @@ class ClarkeAuction(Mechanism):
     def _payment(self, agent: int, bids: Profile, layers: Profile) -> int:
         others = (*bids[:agent], 0, *bids[agent + 1 :])
         without = self.optimum(others, break_ties=False) if layers[agent] else layers
-        return welfare(others, without) - welfare(others, layers)
+        return self._welfare(others, without) - self._welfare(others, layers)
+
+    def _welfare(self, bids: Profile, layers: Profile) -> int:
+        return weighted_welfare(bids, layers, self.market.weights)
+
+    def _best_of(self, menu: Ints, bids: Profile) -> Profile:
+        return max(map(tuple, menu.tolist()), key=lambda x: (self._welfare(bids, x), x))
 
 
 @dataclass(eq=False)
@@ -61,17 +64,21 @@ class VcgExact(ClarkeAuction):
 
     @cached_property
     def _frontier(self) -> Frontier:
-        return Frontier(self.market.remember(Feasibility), self.time_limit)
+        return Frontier(self.market.remember(Feasibility), self.time_limit, self.market.weights)
 
     def prepare(self) -> None:
         self._frontier.complete()
 
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
         if self._frontier.proven.all():
-            return best_of(self._frontier.candidates, bids)
+            return self._best_of(self._frontier.candidates, bids)
         feasibility = self.market.remember(Feasibility)
         best = maximise_welfare(
-            feasibility, bids, time_limit=self.time_limit, break_ties=break_ties
+            feasibility,
+            bids,
+            time_limit=self.time_limit,
+            break_ties=break_ties,
+            weights=self.market.weights,
         )
         if best.stopped:
             raise SolverLimitError(
@@ -95,13 +102,15 @@ class MenuVcg(ClarkeAuction):
 
     @cached_property
     def menu(self) -> Ints:
-        return build_menu(self.market.remember(Plan), self.market.remember(Feasibility))
+        market = self.market
+        return build_menu(market.remember(Plan), market.remember(Feasibility), market.weights)
 
     def optimum(self, bids: Profile, *, break_ties: bool) -> Profile:
-        return best_of(self.menu, bids)
+        return self._best_of(self.menu, bids)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
         from layerbid.mechanisms.optimum.clarke_kernel import clarke
 
-        rows, payments = clarke(self.menu, bids, agents.start, agents.stop)
+        quantities = worth_table(self.market.weights)[self.menu]
+        rows, payments = clarke(quantities, bids, agents.start, agents.stop)
         return self.menu[rows[:, -1], agents.start : agents.stop], payments

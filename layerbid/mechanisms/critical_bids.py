@@ -15,6 +15,7 @@ from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.base import Batch, Profile, by_column
 from layerbid.mechanisms.offers import Offer, OfferAuction, rivals_of
 from layerbid.mechanisms.planned import PlannedMechanism
+from layerbid.mechanisms.weights import Weights, worth
 
 
 class Step(NamedTuple):
@@ -79,14 +80,14 @@ def critical_offer(steps: Sequence[Step]) -> Offer:
     return thresholds
 
 
-def layers_and_payment(steps: Sequence[Step], bid: int) -> tuple[int, int]:
-    """Charge for each layer the bid at which it is won: b x(b), less x(z) for each z below b."""
+def layers_and_payment(steps: Sequence[Step], bid: int, weights: Weights = ()) -> tuple[int, int]:
+    """Return a bid's layers, and charge each one's weight times the bid at which it is won."""
     layers = payment = 0
     for step in steps:
         if step.layers != layers:
             if step.bid > bid:
                 break
-            payment += (step.layers - layers) * step.bid
+            payment += (worth(step.layers, weights) - worth(layers, weights)) * step.bid
             layers = step.layers
     return layers, payment
 
@@ -126,7 +127,8 @@ class CriticalBidAuction(OfferAuction):
         if self.by_offers:
             return super().decide_for(agent, bids, split)
         steps = self.steps(agent, rivals_of([agent], bids), split)
-        won, paid = layers_and_payment(withhold(steps) if self.withholding else steps, bids[agent])
+        steps = withhold(steps) if self.withholding else steps
+        won, paid = layers_and_payment(steps, bids[agent], self.market.weights)
         return won, paid if self.critical_bids else self.printed().decide_for(agent, bids, split)[1]
 
     def run_kernel(

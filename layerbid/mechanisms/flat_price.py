@@ -34,7 +34,7 @@ def _plan_by_node(network: Network) -> Plan:
 
 @dataclass(eq=False)
 class FlatPrice(OfferAuction):
-    """Each agent is offered the layers of its node, all at one posted price.
+    """Each agent is offered the layers of its node, at one posted price for a unit of weight.
 
     Algorithm 1 allocates them as if each occupied node held one agent who bids 1, so a further
     agent at any of those nodes changes nothing.
@@ -57,7 +57,8 @@ class FlatPrice(OfferAuction):
 
     @cached_property
     def algorithm1(self) -> Algorithm1:
-        return Algorithm1(self.market.remember(_plan_by_node), self.score_gain, self.one_round)
+        plan = self.market.remember(_plan_by_node)
+        return Algorithm1(plan, self.score_gain, self.one_round, self.market.weights)
 
     @cached_property
     def _places(self) -> Profile:

@@ -10,25 +10,27 @@ from dataclasses import dataclass
 from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import Profile, by_column
 from layerbid.mechanisms.planned import PlannedMechanism
+from layerbid.mechanisms.weights import Weights
 
 # For each layer that an agent can have, lowest first, the bid from which it gets that layer.
 Offer = Sequence[Number]
 
 
-def choose(offer: Offer, bid: int) -> tuple[int, Number]:
+def choose(offer: Offer, weights: Weights, bid: int) -> tuple[int, Number]:
     """Return the layers that a bid takes from an offer, and the payment for them.
 
-    A layer costs the highest threshold up to its own, so it is withheld until the bid also wins
-    all those below it. There is no branch here, so that the proof can run this very code on terms.
+    A layer costs its weight times the highest threshold up to its own, so it is withheld until the
+    bid also wins all those below it. There is no branch here, so that the proof can run this very
+    code on terms.
     """
     layers = 0
     price: Number = 0
     payment: Number = 0
-    for threshold in offer:
+    for threshold, weight in zip(offer, weights, strict=True):
         price += (threshold > price) * (threshold - price)
         taken = bid >= price
         layers += taken
-        payment += taken * price
+        payment += taken * (weight * price)
     return layers, payment
 
 
@@ -63,11 +65,14 @@ class OfferAuction(PlannedMechanism):
         offers: dict[int, Offer] = {}
         for group in self.groups(split):
             offers |= self._blind_offers(group, bids, split)
-        return by_column(choose(offers[agent], bid) for agent, bid in enumerate(bids))
+        return by_column(self._choose(offers[agent], bid) for agent, bid in enumerate(bids))
 
     def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
         [group] = (group for group in self.groups(split) if agent in group)
-        return choose(self._blind_offers(group, bids, split)[agent], bids[agent])
+        return self._choose(self._blind_offers(group, bids, split)[agent], bids[agent])
+
+    def _choose(self, offer: Offer, bid: int) -> tuple[int, Number]:
+        return choose(offer, self.market.weights[: len(offer)], bid)
 
     def _blind_offers(
         self, group: Sequence[int], bids: Profile, split: Profile

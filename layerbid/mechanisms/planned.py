@@ -14,6 +14,7 @@ from layerbid.mechanisms.deviations import Deviations
 from layerbid.mechanisms.kernels.auctions import Auctions
 from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.plan import Plan
+from layerbid.mechanisms.weights import worth_table
 from layerbid.network.routing.delivery import Transmission
 
 # The plan can have K! leaves, so it is built whole only up to this many layers, and only if
@@ -25,14 +26,15 @@ Kernel = Callable[..., tuple[int, int]]
 @dataclass(eq=False)
 class PlannedMechanism(Mechanism):
     score_gain: bool = False
-    """Score W(k) by the layers that it adds, in place of k."""
+    """Score W(k) by the layers that it adds, in place of all k."""
     one_round: bool = False
 
     effort = "compiled"
 
     @cached_property
     def algorithm1(self) -> Algorithm1:
-        return Algorithm1(self.market.remember(Plan), self.score_gain, self.one_round)
+        plan = self.market.remember(Plan)
+        return Algorithm1(plan, self.score_gain, self.one_round, self.market.weights)
 
     def allocate(self, bids: Profile) -> Allocation:
         """Run Algorithm 1, as each auction does first."""
@@ -80,7 +82,7 @@ class PlannedMechanism(Mechanism):
         kernel, options = self.kernel(splits)
         layers = np.empty((len(tried), groups.shape[1]), dtype=np.int64)
         payments = np.empty(layers.shape, dtype=np.int64 if self.whole_payments else np.float64)
-        reading = bool(self.score_gain), bool(self.one_round)
+        reading = bool(self.score_gain), bool(self.one_round), worth_table(self.market.weights)
         row, stopped_at = 0, -1
         while True:
             tables = Tables(plan.spans, plan.sets, plan.roots_without, *reading)

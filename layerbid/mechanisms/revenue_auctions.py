@@ -69,15 +69,15 @@ class Alg6Printed(PlannedMechanism):
         return max(price, printed_payment(self.algorithm1, rounds, bids, agent))
 
     def seller(self, bids: Profile) -> Seller:
+        algorithm1, weights = self.algorithm1, self.market.weights
         if self.single_price:
-            return algorithm6.sell_at_one_price
-        if not self.resolve:
-            return algorithm6.sell_by_layer
-        algorithm1 = self.algorithm1
-        return partial(
-            algorithm6.sell_by_layer,
-            allocator=lambda limits: algorithm1.allocate(bids, algorithm1.plan.root(limits)).layers,
-        )
+            return partial(algorithm6.sell_at_one_price, weights=weights)
+
+        def within(limits: Sequence[int]) -> Sequence[int]:
+            return algorithm1.allocate(bids, algorithm1.plan.root(limits)).layers
+
+        allocator = within if self.resolve else None
+        return partial(algorithm6.sell_by_layer, allocator=allocator, weights=weights)
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         seller = kernels.ONE_PRICE if self.single_price else kernels.BY_LAYER
@@ -139,7 +139,7 @@ class SampledPrices(OfferAuction):
 
     def offers(self, group: Sequence[int], rivals: Profile, split: Profile) -> list[Offer]:
         buyers, sample = algorithm6.sides_of(split[group[0]], self.allocate(rivals).layers, split)
-        prices = best_prices(rivals, sample, len(self.market.layers)).prices
+        prices = best_prices(rivals, sample, len(self.market.layers), self.market.weights).prices
         return [prices[: buyers[agent]] for agent in group]
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from layerbid import limits
 from layerbid.arrays import Ints
 from layerbid.mechanisms.algorithm2 import printed_payment
-from layerbid.mechanisms.base import Profile, welfare
+from layerbid.mechanisms.base import Profile
 from layerbid.mechanisms.critical_bids import CriticalBidAuction, Step, allocation_steps
 from layerbid.mechanisms.kernels import welfare as kernels
 from layerbid.mechanisms.planned import Kernel, PlannedMechanism
+from layerbid.mechanisms.weights import weighted_welfare, worth
 
 Decision = tuple[Sequence[int], Sequence[int]]
 
@@ -74,7 +75,10 @@ class VcgApprox(PlannedMechanism):
     def _payment(self, agent: int, bids: Profile, layers: Sequence[int]) -> int:
         others = (*bids[:agent], 0, *bids[agent + 1 :])
         without = self.algorithm1.allocate_without(agent, bids).layers
-        return welfare(others, without) - welfare(others, layers)
+        weights = self.market.weights
+        return weighted_welfare(others, without, weights) - weighted_welfare(
+            others, layers, weights
+        )
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.vcg_approx, ()
@@ -87,8 +91,8 @@ class PayAsBid(PlannedMechanism):
     whole_payments = True
 
     def decide(self, bids: Profile, split: Profile) -> Decision:
-        layers = self.allocate(bids).layers
-        return layers, [bid * own for bid, own in zip(bids, layers, strict=True)]
+        layers, weights = self.allocate(bids).layers, self.market.weights
+        return layers, [bid * worth(own, weights) for bid, own in zip(bids, layers, strict=True)]
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:
         return kernels.pay_as_bid, ()

@@ -10,9 +10,10 @@ from layerbid import make_mechanism
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.routing import flows
+from tests.mechanisms.weighted import weighted, worth
 from tests.support import generated, markets, max_flow, profiles
 
-some_markets = markets() | generated("mesh", "contested", "tree", nodes=9, agents=5)
+some_markets = weighted(markets() | generated("mesh", "contested", "tree", nodes=9, agents=5))
 
 
 def unplanned(market, bids, score_gain=False, one_round=False):
@@ -29,7 +30,7 @@ def unplanned(market, bids, score_gain=False, one_round=False):
             for k in range(1, len(network.sizes) + 1)
         }
         scores = [
-            (sum((k - score_gain * held[i]) * bids[i] for i in members), k)
+            (sum(sum(market.weights[score_gain * held[i] : k]) * bids[i] for i in members), k)
             for k, members in sets.items()
             if members
         ]
@@ -54,27 +55,31 @@ def test_planned_equals_unplanned(market, score_gain, one_round, data):
         bids = data.draw(profiles(market, 6))
         expected = unplanned(market, bids, score_gain, one_round)
         for plan in plans:
-            assert Algorithm1(plan, score_gain, one_round).allocate(bids).layers == expected
+            algorithm1 = Algorithm1(plan, score_gain, one_round, market.weights)
+            assert algorithm1.allocate(bids).layers == expected
 
 
 @given(some_markets.filter(lambda market: len(market.agents) > 1), st.data())
 def test_a_run_without_an_agent_is_a_run_on_the_smaller_market(market, data):
     bids = data.draw(profiles(market, 9))
-    without = Algorithm1(Plan(market.network)).allocate_without(0, bids).layers
+    without = (
+        Algorithm1(Plan(market.network), weights=market.weights).allocate_without(0, bids).layers
+    )
     assert without == (0, *unplanned(replace(market, agents=market.agents[1:]), bids[1:]))
 
 
 @given(some_markets, st.booleans(), st.data())
 def test_critical_bids_follow_their_definition(market, withholding, data):
     bids = data.draw(profiles(market, 5))
-    algorithm1 = Algorithm1(Plan(market.network))
+    algorithm1 = Algorithm1(Plan(market.network), weights=market.weights)
     # No score can be overtaken later than this.
-    top = len(market.layers) * sum(bids) + 2
+    top = sum(market.weights) * sum(bids) + 2
     x = [algorithm1.allocate([z, *bids[1:]]).layers[0] for z in range(top + 1)]
     y = [min(x[z:]) for z in range(top + 1)] if withholding else x
     outcome = make_mechanism("alg2-repaired", market, withholding=withholding).run(bids)
+    got = worth(market, y)
     assert outcome.layers[0] == y[bids[0]]
-    assert outcome.payments[0] == bids[0] * y[bids[0]] - sum(y[: bids[0]])
+    assert outcome.payments[0] == bids[0] * got[bids[0]] - sum(got[: bids[0]])
 
 
 def test_a_bounded_cache_changes_nothing():

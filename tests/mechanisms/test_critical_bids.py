@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from layerbid import generate_market, make_mechanism
 from layerbid.mechanisms import algorithm6_steps
+from tests.mechanisms.weighted import weighted, worth
 from tests.support import generated, markets, profiles, star
 
 READINGS = st.fixed_dictionaries({"score_gain": st.booleans(), "one_round": st.booleans()})
-MARKETS = (
+MARKETS = weighted(
     markets()
     | generated("contested")
     | st.lists(st.integers(1, 6), min_size=2, max_size=6).map(lambda reaches: star(*reaches))
@@ -25,12 +26,13 @@ def printed_layers(printed, bids, split, agent, own_bids):
 
 
 def by_brute_force(printed, bids, split, agent, withholding):
-    # Above the layers times all bids, the agent decides every pick and can pay any target alone.
+    # Above all weights times all bids, the agent decides every pick and can pay any target alone.
     x = printed_layers(
-        printed, bids, split, agent, range(len(printed.market.layers) * sum(bids) + 2)
+        printed, bids, split, agent, range(sum(printed.market.weights) * sum(bids) + 2)
     )
     y = np.minimum.accumulate(x[::-1])[::-1] if withholding else x
-    return y[bids[agent]], bids[agent] * y[bids[agent]] - y[: bids[agent]].sum()
+    got = worth(printed.market, y)
+    return y[bids[agent]], bids[agent] * got[bids[agent]] - got[: bids[agent]].sum()
 
 
 @settings(max_examples=60)

@@ -12,16 +12,22 @@ from layerbid.experiments.audit.ablation import VARIANTS
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.deviations import Deviations
 from layerbid.mechanisms.names import BUILT_IN
+from tests.mechanisms.weighted import weighted
 from tests.support import capacities, generated, markets, max_flow, profiles
 
 EVERY_FORM = [*BUILT_IN, *(variant.name for variant in VARIANTS)]
+WEIGHTS = (1, 2, 3, 5, 1000)
 # Ties, usual bids, and both sides of the limits of float64 and int64.
 LARGEST_BIDS = st.sampled_from([1, 3, 40, 40, 10**6, 10**15, 2**63 - 1, 10**30])
 
 
 @pytest.mark.parametrize("name", EVERY_FORM)
 @settings(max_examples=40)
-@given(market=markets() | generated("mesh", "tree"), top=LARGEST_BIDS, seed=st.integers(0, 999))
+@given(
+    market=weighted(markets() | generated("mesh", "tree"), WEIGHTS),
+    top=LARGEST_BIDS,
+    seed=st.integers(0, 999),
+)
 def test_batches_equal_the_plain_form(name, market, top, seed):
     rng = np.random.default_rng(seed)
     shape = 4, len(market.agents)
@@ -48,7 +54,11 @@ def test_batches_equal_the_plain_form(name, market, top, seed):
 
 @pytest.mark.parametrize("name", EVERY_FORM)
 @settings(max_examples=12)
-@given(market=markets() | generated("contested"), top=LARGEST_BIDS, seed=st.integers(0, 999))
+@given(
+    market=weighted(markets() | generated("contested"), WEIGHTS),
+    top=LARGEST_BIDS,
+    seed=st.integers(0, 999),
+)
 def test_deviations_equal_their_auctions_one_by_one(name, market, top, seed):
     rng, count = np.random.default_rng(seed), len(market.agents)
     groups = np.array([rng.permutation(count)[: 1 + seed % 3] for _ in range(2)])
@@ -100,7 +110,7 @@ def test_capacities_beyond_64_bits(market):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 @settings(max_examples=15)
-@given(market=markets() | generated("contested"), data=st.data())
+@given(market=weighted(markets() | generated("contested"), WEIGHTS), data=st.data())
 def test_one_agents_outcome_is_its_part_of_the_whole(name, market, data):
     bids, split = (tuple(data.draw(profiles(market, top))) for top in (6, 1))
     auction, prepared = make_mechanism(name, market), make_mechanism(name, market)

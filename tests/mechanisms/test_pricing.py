@@ -1,4 +1,6 @@
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import combinations_with_replacement
 
 from hypothesis import given, settings
@@ -12,6 +14,7 @@ from layerbid.mechanisms.algorithm6 import competitive_auction, sell_at_sampled_
 from layerbid.mechanisms.best_prices import best_prices
 from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.network.routing.feasibility import Feasibility
+from tests.mechanisms.weighted import weights_for
 from tests.support import example, star
 
 LAYERS = 4
@@ -54,19 +57,23 @@ def test_algorithm4_succeeds_up_to_the_best_single_price(case, target):
 
 
 @settings(max_examples=500)
-@given(buyers, st.integers(0, 80))
-def test_bulk_extraction_equals_the_printed_loops(case, target):
-    assert sales_in_bulk(target, *case, LAYERS) == sales_as_printed(target, *case, LAYERS)
+@given(buyers, st.integers(0, 80), weights_for(LAYERS))
+def test_bulk_extraction_equals_the_printed_loops(case, target, weights):
+    given = target, *case, LAYERS, weights
+    assert sales_in_bulk(*given) == sales_as_printed(*given)
 
 
-@given(buyers)
-def test_best_prices_match_enumeration(case):
+@given(buyers, weights_for(LAYERS))
+def test_best_prices_match_enumeration(case, weights):
     def revenue(prices):
-        return sum(p for bid, own in zip(*case, strict=True) for p in prices[:own] if p <= bid)
+        sold = (k for bid, own in zip(*case, strict=True) for k in range(own) if prices[k] <= bid)
+        return sum(prices[k] * weights[k] for k in sold)
 
-    best = best_prices(*case, LAYERS)
+    best = best_prices(*case, LAYERS, weights)
     assert best.revenue == max(map(revenue, combinations_with_replacement(range(8), LAYERS)))
-    assert best.revenue == revenue(best.prices) >= greedy_prices(*case, LAYERS).revenue
+    assert (
+        best.revenue == revenue(best.prices) >= greedy_prices(*case, LAYERS, None, weights).revenue
+    )
     assert list(best.prices) == sorted(best.prices)
 
 
@@ -87,5 +94,7 @@ def test_algorithm3_with_the_integer_program_as_its_allocator():
 def test_offers_of_sampled_prices_equal_selling_to_each_side(case, data):
     bids, x = case
     split = data.draw(st.tuples(*[st.integers(0, 1)] * len(x)))
-    expected = competitive_auction(bids, x, split, max(x), sell_at_sampled_prices)
-    assert make_mechanism("sampled-prices", star(*x)).decide(bids, split) == expected
+    market = replace(star(*x), weights=data.draw(weights_for(max(x))))
+    sell = partial(sell_at_sampled_prices, weights=market.weights)
+    expected = competitive_auction(bids, x, split, max(x), sell)
+    assert make_mechanism("sampled-prices", market).decide(bids, split) == expected

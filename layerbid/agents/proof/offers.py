@@ -1,11 +1,12 @@
 """A proof for every market, for the auctions that are built from offers.
 
 `OfferAuction` hides an agent's bid from the code that makes its offer, and then calls `choose`.
-So no lie pays in any market if none pays in `choose` on any offer, and that is what Z3 is asked.
+So no lie pays in any market if none pays in `choose` on any offer and with any weights, and
+that is what Z3 is asked.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cache, cached_property, reduce
 from inspect import getfile
@@ -31,10 +32,11 @@ GENERATED = ("__init__", "__repr__", "__replace__", "__annotate_func__", "__dict
 # Z3's steps for each question, which is far more than `choose` needs.
 EFFORT = 2_000_000
 HEADER = """\
-; No lie pays in layerbid.mechanisms.offers.choose, whatever the thresholds t1, t2, ... are.
-; There is a check for each number of layers, and every one must be unsat. Each x is a number that
-; the code works out. A check states the new ones, and of the earlier ones it knows only what the
-; earlier checks have shown. Real numbers include the whole ones.
+; No lie pays in layerbid.mechanisms.offers.choose, whatever the thresholds t1, t2, ... and the
+; positive weights are. There is a check for each number of layers, and every one must be unsat.
+; Each x is a number that the code works out, and w1_x stands for the first weight times x. Of such
+; products it is assumed only that they keep the order of the numbers. A check states the numbers of
+; its last two layers, and what the check before it has shown. Real numbers include the whole ones.
 (set-logic QF_LRA)"""
 
 
@@ -92,13 +94,24 @@ def prove_choice(choose: Callable[..., Any], most_layers: int) -> Certificate | 
     value, lie = script.declared("value"), script.declared("lie")
     thresholds = tuple(script.declared(f"t{k + 1}") for k in range(most_layers))
     script.lines.append("(assert (and (>= value 0) (>= lie 0)))")
+    weights = tuple(_Weight(script, f"w{k + 1}") for k in range(most_layers))
+    # For each of the two bids, these are its layers so far and what they are worth to the agent.
+    held, gains = ["0", "0"], list[Any]([0, 0])
     for count in range(most_layers + 1):
-        try:
-            outcomes = (choose(thresholds[:count], bid) for bid in (value, lie))
-            truthful, lying = (f"(- {(value * won).name} {_name(paid)})" for won, paid in outcomes)
-        except TypeError:
-            return None
-        script.rule_out(f"(> {lying} {truthful})")
+        utilities, faults = [], []
+        for at, bid in enumerate((value, lie)):
+            try:
+                won, paid = choose(thresholds[:count], weights[:count], bid)
+                if count:
+                    gains[at] += (won >= count) * (weights[count - 1] * value)
+                utilities.append(f"(- {_name(gains[at])} {_name(paid)})")
+                before, held[at] = held[at], _name(won)
+            except TypeError:
+                return None
+            # The gain is right only if a longer offer adds its last layer to all others, or none.
+            adds_last = f"(and (= {before} (- {count} 1)) (= {held[at]} {count}))"
+            faults += [f"(not (or (= {held[at]} {before}) {adds_last}))", f"(> {held[at]} {count})"]
+        script.rule_out(f"(or (> {utilities[1]} {utilities[0]}) {' '.join(faults)})")
     smtlib, context = "\n".join([*script.lines, ""]), z3.Context()
     limit = f"(set-option :reproducible-resource-limit {EFFORT})"
     answers = z3.Z3_eval_smtlib2_string(context.ref(), limit + smtlib).split()
@@ -112,6 +125,7 @@ class _Script:
         self.lines = [HEADER]
         self._names: dict[str, str] = {}
         self._equations: list[str] = []
+        self._last_check: list[str] = []
 
     def declared(self, name: str) -> "_Term":
         self.lines.append(f"(declare-const {name} Real)")
@@ -120,17 +134,21 @@ class _Script:
     def term(self, text: str, tests: tuple[str, ...] = ()) -> "_Term":
         if text not in self._names:
             self._names[text] = name = self.declared(f"x{len(self._names)}").name
-            self._equations.append(f"(assert (= {name} {text}))")
+            self.assume(f"(= {name} {text})")
         return _Term(self, self._names[text], tests)
 
-    def rule_out(self, fact: str) -> None:
-        """Add a check that the fact is impossible, on which later checks can then build.
+    def assume(self, fact: str) -> None:
+        self._equations.append(f"(assert {fact})")
 
-        They go without this one's equations. That can only make them fail, and keeps them small.
+    def rule_out(self, fact: str) -> None:
+        """Add a check that the fact is impossible, on which the next check can then build.
+
+        Later ones go without it and its equations. That can only make them fail, and keeps them
+        small.
         """
-        self.lines += ["(push 1)", *self._equations, f"(assert {fact})", "(check-sat)", "(pop 1)"]
-        self.lines.append(f"(assert (not {fact}))")
-        self._equations = []
+        known = *self._last_check, *self._equations
+        self.lines += ["(push 1)", *known, f"(assert {fact})", "(check-sat)", "(pop 1)"]
+        self._last_check, self._equations = [*self._equations, f"(assert (not {fact}))"], []
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +194,26 @@ class _Term:
 
     def _compared(self, test: str) -> "_Term":
         return self.script.term(f"(ite {test} 1 0)", (test,))
+
+
+@dataclass(frozen=True, eq=False)
+class _Weight:
+    """Any positive weight. A product with it is a new unknown, so the script stays linear."""
+
+    script: _Script
+    name: str
+    products: dict[str, _Term] = field(default_factory=dict)
+
+    def __mul__(self, amount: _Term | int) -> _Term:
+        if (x := _name(amount)) not in self.products:
+            wx = self.script.declared(f"{self.name}_{x}")
+            for y, wy in self.products.items():
+                for order in ("<", ">"):
+                    self.script.assume(f"(= ({order} {x} {y}) ({order} {wx.name} {wy.name}))")
+            self.products[x] = wx
+        return self.products[x]
+
+    __eq__, __bool__ = _Term.__eq__, _Term.__bool__
 
 
 def _name(number: _Term | int) -> str:

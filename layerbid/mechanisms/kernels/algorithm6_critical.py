@@ -7,23 +7,23 @@ from layerbid.jit import helper, kernel
 from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
 from layerbid.mechanisms.kernels.revenue import deal, greedy_revenue, sort_by_bid
 from layerbid.mechanisms.kernels.tables import HELD, Tables
-from layerbid.mechanisms.kernels.walk import NEVER, stretch, walk
+from layerbid.mechanisms.kernels.walk import NEVER, layer_weight, stretch, walk
 
 
 @helper
-def _most(bids: Ints, allies: Ints, k: int, own: int) -> int:
+def _most(bids: Ints, allies: Ints, worth: Ints, k: int, own: int) -> int:
     """Return the most that one price earns for layer k, with the agent unless `own` is negative."""
     count = most = 0
     for i in range(len(bids)):
         if allies[i] >= k:
             count += 1
             most = max(most, bids[i] * count, min(bids[i], own) * (count + 1))
-    return max(most, own)
+    return max(most, own) * layer_weight(worth, k)
 
 
 @helper
 def _try(
-    bids: Ints, allies: Ints, target: int, top: int, k: int, own: int, asked: Ints
+    bids: Ints, allies: Ints, worth: Ints, target: int, top: int, k: int, own: int, asked: Ints
 ) -> tuple[int, int]:
     """Return the least bid that covers what layer k needs under `own`, and `own`'s shortfall."""
     layers = len(asked) - 1
@@ -31,29 +31,30 @@ def _try(
         asked[j] = 0
     deal(asked, target, layers)
     for j in range(layers, k, -1):
-        unpaid = asked[j] - max(_most(bids, allies, j, own if j <= top else -1), 1)
+        unpaid = asked[j] - max(_most(bids, allies, worth, j, own if j <= top else -1), 1)
         if unpaid > 0:
             deal(asked, unpaid, j - 1)
-    amount = asked[k] if k == 1 else min(asked[k], max(_most(bids, allies, k, -1), 1))
-    count, payers, covered = 1, 1, 0
+    amount = asked[k] if k == 1 else min(asked[k], max(_most(bids, allies, worth, k, -1), 1))
+    count, payers, covered, weight = 1, 1, 0, layer_weight(worth, k)
     for i in range(len(bids)):
         if allies[i] >= k:
             count += 1
-            payers = count if bids[i] * count >= amount else payers
+            payers = count if weight * bids[i] * count >= amount else payers
             covered = max(covered, min(bids[i], own) * count)
-    return (amount + payers - 1) // payers, amount - max(covered, own)
+    units = payers * weight
+    return (amount + units - 1) // units, amount - weight * max(covered, own)
 
 
 @helper
 def _least_bid(
-    bids: Ints, allies: Ints, target: int, top: int, k: int, low: int, asked: Ints
+    bids: Ints, allies: Ints, worth: Ints, target: int, top: int, k: int, low: int, asked: Ints
 ) -> int:
     """Return the least bid from `low` up that wins layer k."""
-    needed, last_gap = _try(bids, allies, target, top, k, low, asked)
+    needed, last_gap = _try(bids, allies, worth, target, top, k, low, asked)
     last, turn = low, 0
     trial = high = max(low, needed)
     while low < high:
-        needed, gap = _try(bids, allies, target, top, k, trial, asked)
+        needed, gap = _try(bids, allies, worth, target, top, k, trial, asked)
         if needed <= trial:
             low, high = max(low, needed), trial
         else:
@@ -71,7 +72,7 @@ def _least_bid(
 def alg6_critical(
     plan: Tables, auctions: Auctions, splits: Array, withholding: bool
 ) -> tuple[int, int]:
-    spans, layers, payments = plan.spans, auctions.layers, auctions.payments
+    spans, worth, layers, payments = plan.spans, plan.worth, auctions.layers, auctions.payments
     bids, agents, sums = workspace(plan, auctions)
     count, width = len(bids), len(sums)
     order, ranked = np.arange(count), np.empty(count, np.int64)
@@ -106,22 +107,22 @@ def alg6_critical(
                         same = splits[profile, other] == splits[profile, agent]
                         ranked[i], allies[i], sample[i] = bids[other], x * same, x * (not same)
                     top, low = spans[state, agent, HELD], z
-                    target = greedy_revenue(ranked, sample, width - 1) if top else 0
-                    won, payment = 0, payment - won * z
+                    target = greedy_revenue(ranked, sample, worth) if top else 0
+                    won, payment = 0, payment - worth[won] * z
                     for k in range(1, width):
                         if k <= top and low < end:
-                            low = _least_bid(ranked, allies, target, top, k, low, asked)
+                            low = _least_bid(ranked, allies, worth, target, top, k, low, asked)
                         else:
                             low = end
                         if low > z:
                             offer[k] = min(low, end)
                         if low < end and low <= own:
-                            won, payment = k, payment + low
+                            won, payment = k, payment + layer_weight(worth, k) * low
                     z = end
             if withholding:
                 won = payment = 0
                 while won + 1 < width and offer[won + 1] <= own:
                     won += 1
-                    payment += offer[won]
+                    payment += layer_weight(worth, won) * offer[won]
             layers[row, column], payments[row, column] = won, payment
     return len(layers), 0

@@ -2,7 +2,7 @@
 
 Sellers see the agents from the highest bid down: `bids`, and `buyers` and `sample`, the allocations
 of the two sides with 0 for the other side's agents. Each fills in an offer: for layer k, the bid
-that wins it (`needed[k]`) and its price.
+that wins it (`needed[k]`) and its price. `worth` is the table of weights in `Tables`.
 """
 
 import numpy as np
@@ -11,26 +11,26 @@ from layerbid.arrays import Array, Floats, Ints
 from layerbid.jit import helper, kernel
 from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
 from layerbid.mechanisms.kernels.tables import HELD, Tables
-from layerbid.mechanisms.kernels.walk import printed_payments, walk
+from layerbid.mechanisms.kernels.walk import layer_weight, printed_payments, walk
 
 BY_LAYER, ONE_PRICE, SAMPLED = 0, 1, 2
 UNSOLD = 2**62
 
 
 @helper
-def greedy_revenue(bids: Ints, x: Ints, layers: int) -> int:
+def greedy_revenue(bids: Ints, x: Ints, worth: Ints) -> int:
     """Return the revenue of Algorithm 3, for agents in order from the highest bid down."""
     revenue, still_in = 0, len(bids)
-    for k in range(1, layers + 1):
+    for k in range(1, len(worth)):
         best = units = buyers = sold = last = 0
         for i in range(still_in):
-            units += max(0, x[i] - k + 1)
+            units += max(0, worth[x[i]] - worth[k - 1])
             buyers += x[i] >= k
             if (x[i] >= k) & (bids[i] * units >= best):
                 best, sold, last = bids[i] * units, buyers, i
         if not sold:
             break
-        revenue += bids[last] * sold
+        revenue += bids[last] * sold * layer_weight(worth, k)
         still_in = last + 1
     return revenue
 
@@ -43,47 +43,53 @@ def deal(shares: Ints, units: int, top: int) -> None:
 
 
 @helper
-def _sell_by_layer(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, price: Floats) -> None:
+def _sell_by_layer(
+    bids: Ints, buyers: Ints, sample: Ints, worth: Ints, needed: Ints, price: Floats
+) -> None:
     """Run Algorithm 5. Until layer k is sold, `needed[k]` holds its share of the target."""
     layers = len(needed) - 1
     for k in range(layers + 1):
         needed[k] = 0
-    deal(needed, greedy_revenue(bids, sample, layers), layers)
+    deal(needed, greedy_revenue(bids, sample, worth), layers)
     for k in range(layers, 0, -1):
         count = most = 0
         for i in range(len(bids)):
             count += buyers[i] >= k
             most = max(most, bids[i] * count)
-        share = needed[k]
+        share, weight = needed[k], layer_weight(worth, k)
+        most *= weight
         if k > 1 and share > most:
             deal(needed, share - max(most, 1), k - 1)
             share = max(most, 1)
         needed[k], count, winners = UNSOLD, 0, 1
         for i in range(len(bids)):
             count += buyers[i] >= k
-            if (buyers[i] >= k) & (bids[i] * count >= share):
+            if (buyers[i] >= k) & (weight * bids[i] * count >= share):
                 needed[k], winners = bids[i], count
         price[k] = share / winners
 
 
 @helper
-def _sell_at_one_price(bids: Ints, buyers: Ints, sample: Ints, needed: Ints, price: Floats) -> None:
+def _sell_at_one_price(
+    bids: Ints, buyers: Ints, sample: Ints, worth: Ints, needed: Ints, price: Floats
+) -> None:
     target = units = 0
     for i in range(len(bids)):
-        units += sample[i]
+        units += worth[sample[i]]
         target = max(target, bids[i] * units)
     lowest, units, sold = UNSOLD, 0, 1
     for i in range(len(bids)):
-        units += buyers[i]
+        units += worth[buyers[i]]
         if (buyers[i] > 0) & (bids[i] * units >= target):
             lowest, sold = bids[i], units
-    for k in range(len(needed)):
-        needed[k], price[k] = lowest, target / sold
+    each = target / sold
+    for k in range(1, len(needed)):
+        needed[k], price[k] = lowest, each * layer_weight(worth, k)
 
 
 @helper
 def _sell_at_sampled_prices(
-    bids: Ints, sample: Ints, needed: Ints, price: Floats, best: Ints, choice: Ints
+    bids: Ints, sample: Ints, worth: Ints, needed: Ints, price: Floats, best: Ints, choice: Ints
 ) -> None:
     """Run the dynamic program of `best_prices`, with the sampled agents moved to the front."""
     count = 0
@@ -91,9 +97,9 @@ def _sell_at_sampled_prices(
         choice[0, count], sample[count], best[count] = bids[i], sample[i], 0
         count += sample[count] > 0
     for k in range(len(needed) - 1, 0, -1):
-        sold, leader, leading = 0, 0, -1
+        sold, leader, leading, weight = 0, 0, -1, layer_weight(worth, k)
         for i in range(count):
-            sold += sample[i] >= k
+            sold += weight * (sample[i] >= k)
             revenue = choice[0, i] * sold + best[i]
             if revenue >= leading:
                 leader, leading = i, revenue
@@ -101,7 +107,8 @@ def _sell_at_sampled_prices(
     at = count - 1
     for k in range(1, len(needed)):
         at = choice[k, at] if count else at
-        price[k] = needed[k] = choice[0, at] if count else 0
+        needed[k] = choice[0, at] if count else 0
+        price[k] = needed[k] * layer_weight(worth, k)
 
 
 @helper
@@ -158,11 +165,11 @@ def split_auction(
                 x, buys = spans[state, order[i], HELD], splits[profile, order[i]] == side
                 ranked[i], buyers[i], sample[i] = bids[order[i]], x * buys, x * (not buys)
             if seller == BY_LAYER:
-                _sell_by_layer(ranked, buyers, sample, needed, price)
+                _sell_by_layer(ranked, buyers, sample, plan.worth, needed, price)
             elif seller == ONE_PRICE:
-                _sell_at_one_price(ranked, buyers, sample, needed, price)
+                _sell_at_one_price(ranked, buyers, sample, plan.worth, needed, price)
             else:
-                _sell_at_sampled_prices(ranked, sample, needed, price, best, choice)
+                _sell_at_sampled_prices(ranked, sample, plan.worth, needed, price, best, choice)
             for column in range(wanted):
                 agent = agents[column]
                 if splits[profile, agent] == side:

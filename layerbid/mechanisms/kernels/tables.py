@@ -19,3 +19,5 @@ class Tables(NamedTuple):
     roots_without: Ints
     score_gain: bool
     one_round: bool
+    worth: Ints
+    """The total weight of each number of layers, from 0 up."""

@@ -21,16 +21,24 @@ def sum_bids(spans: Array, state: int, bids: Ints, sums: Ints) -> None:
 
 
 @helper
-def weight(sets: Array, state: int, k: int, score_gain: bool) -> int:
-    return k - int(sets[state, k, BASE]) if score_gain else k
+def layer_weight(worth: Ints, k: int) -> int:
+    return int(worth[k] - worth[k - 1])
 
 
 @helper
-def pick(sets: Array, state: int, sums: Ints, score_gain: bool) -> int:
+def weight(plan: Tables, state: int, k: int) -> int:
+    """Return what a bid in W(k) is multiplied by, as `Algorithm1.weight` does."""
+    if plan.score_gain:
+        return int(plan.worth[k] - plan.worth[plan.sets[state, k, BASE]])
+    return int(plan.worth[k])
+
+
+@helper
+def pick(plan: Tables, state: int, sums: Ints) -> int:
     chosen, best = 0, 0
     for k in range(1, len(sums)):
-        score = weight(sets, state, k, score_gain) * sums[k - 1]
-        if sets[state, k, SIZE] and score >= best:
+        score = weight(plan, state, k) * sums[k - 1]
+        if plan.sets[state, k, SIZE] and score >= best:
             chosen, best = k, score
     return chosen
 
@@ -43,11 +51,11 @@ def is_member(spans: Array, state: int, agent: int, k: int) -> bool:
 @helper
 def walk(plan: Tables, state: int, bids: Ints, sums: Ints) -> int:
     """Run Algorithm 1 from this state, and return the state in which it ends."""
-    spans, sets, _, score_gain, one_round = plan
+    spans, sets = plan.spans, plan.sets
     while state >= 0 and sets[state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
-        state = sets[state, pick(sets, state, sums, score_gain), CHILD]
-        if one_round:
+        state = sets[state, pick(plan, state, sums), CHILD]
+        if plan.one_round:
             break
     return state
 
@@ -58,51 +66,51 @@ def stretch(plan: Tables, bids: Ints, agent: int, z: int, sums: Ints) -> tuple[i
 
     Returns the state that is reached, and the next bid at which a pick on the way changes.
     """
-    spans, sets, _, score_gain, one_round = plan
+    spans, sets = plan.spans, plan.sets
     state, end = 0, NEVER
     while state >= 0 and spans[state, agent, HELD] < spans[state, agent, TOP]:
         sum_bids(spans, state, bids, sums)
         held, top = spans[state, agent, HELD], spans[state, agent, TOP]
         for k in range(held, top):
             sums[k] += z - bids[agent]
-        chosen = pick(sets, state, sums, score_gain)
-        chosen_weight = weight(sets, state, chosen, score_gain)
+        chosen = pick(plan, state, sums)
+        chosen_weight = weight(plan, state, chosen)
         slope = chosen_weight * is_member(spans, state, agent, chosen)
         for k in range(held + 1, top + 1):
-            rival_weight = weight(sets, state, k, score_gain)
+            rival_weight = weight(plan, state, k)
             if rival_weight > slope:
                 lead = chosen_weight * sums[chosen - 1] - rival_weight * sums[k - 1] - (k > chosen)
                 end = min(end, z + lead // (rival_weight - slope) + 1)
         state = sets[state, chosen, CHILD]
-        if one_round:
+        if plan.one_round:
             break
     return state, end
 
 
 @helper
 def round_payment(
-    spans: Array, state: int, k: int, other_state: int, other_k: int, bids: Ints, agent: int
+    plan: Tables, state: int, k: int, other_state: int, other_k: int, bids: Ints, agent: int
 ) -> int:
     """Apply lines 3 to 10 of Algorithm 2. `other_k` is the pick without the agent, or 0."""
     if other_k == k or other_k == 0:
         return 0
-    total = 0
+    spans, worth, total = plan.spans, plan.worth, 0
     for j in range(len(bids)):
         in_other = (j != agent) & is_member(spans, other_state, j, other_k)
         total += bids[j] * (in_other & (is_member(spans, state, j, k) == (other_k > k)))
-    return total * (other_k if other_k < k else other_k - k)
+    return total * int(worth[other_k] if other_k < k else worth[other_k] - worth[k])
 
 
 @helper
 def printed_payments(plan: Tables, bids: Ints, agents: Ints, sums: Ints, payments: Ints) -> int:
     """Fill in these agents' payments by Algorithm 2, and return the run's last state."""
-    spans, sets, _, score_gain, one_round = plan
+    spans, sets = plan.spans, plan.sets
     for column in range(len(payments)):
         payments[column] = 0
     state = 0
     while state >= 0 and sets[state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
-        k = pick(sets, state, sums, score_gain)
+        k = pick(plan, state, sums)
         for column in range(len(payments)):
             agent = agents[column]
             # Leaving out an agent who is not in W(k) only weakens the other sets.
@@ -110,13 +118,11 @@ def printed_payments(plan: Tables, bids: Ints, agents: Ints, sums: Ints, payment
                 other_k, best = 0, 0
                 for j in range(1, len(sums)):
                     inside = is_member(spans, state, agent, j)
-                    score = weight(sets, state, j, score_gain) * (
-                        sums[j - 1] - inside * bids[agent]
-                    )
+                    score = weight(plan, state, j) * (sums[j - 1] - inside * bids[agent])
                     if sets[state, j, SIZE] > inside and score >= best:
                         other_k, best = j, score
-                payments[column] += round_payment(spans, state, k, state, other_k, bids, agent)
+                payments[column] += round_payment(plan, state, k, state, other_k, bids, agent)
         state = sets[state, k, CHILD]
-        if one_round:
+        if plan.one_round:
             break
     return state

@@ -8,6 +8,7 @@ from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
 from layerbid.mechanisms.kernels.tables import CHILD, HELD, SIZE, Tables
 from layerbid.mechanisms.kernels.walk import (
     NEVER,
+    layer_weight,
     pick,
     printed_payments,
     round_payment,
@@ -28,7 +29,7 @@ def pay_as_bid(plan: Tables, auctions: Auctions) -> tuple[int, int]:
             return row, state
         for column in range(len(agents)):
             layers[row, column] = plan.spans[state, agents[column], HELD]
-            payments[row, column] = layers[row, column] * bids[agents[column]]
+            payments[row, column] = plan.worth[layers[row, column]] * bids[agents[column]]
     return len(layers), 0
 
 
@@ -36,7 +37,7 @@ def pay_as_bid(plan: Tables, auctions: Auctions) -> tuple[int, int]:
 def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
     layers, payments = auctions.layers, auctions.payments
     bids, agents, sums = workspace(plan, auctions)
-    without = 0
+    spans, worth, without = plan.spans, plan.worth, 0
     for row in range(auctions.start, len(layers)):
         fresh = load(auctions, row, bids, agents)
         state = walk(plan, 0, bids, sums)
@@ -48,26 +49,26 @@ def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
                 without = walk(plan, plan.roots_without[agent], bids, sums)
             if without < 0:
                 return row, without
-            payment = bids[agent] * plan.spans[state, agent, HELD]
+            payment = bids[agent] * worth[spans[state, agent, HELD]]
             for j in range(len(bids)):
-                displaced = plan.spans[without, j, HELD] - plan.spans[state, j, HELD]
+                displaced = worth[spans[without, j, HELD]] - worth[spans[state, j, HELD]]
                 payment += bids[j] * displaced
-            layers[row, column], payments[row, column] = plan.spans[state, agent, HELD], payment
+            layers[row, column], payments[row, column] = spans[state, agent, HELD], payment
     return len(layers), 0
 
 
 @helper
 def _fresh_run_payment(plan: Tables, other_state: int, bids: Ints, agent: int, sums: Ints) -> int:
     """Return Algorithm 2's payment with k' from a fresh run. The real run must be built."""
-    spans, sets, _, score_gain, one_round = plan
+    spans, sets = plan.spans, plan.sets
     state = total = 0
     while other_state >= 0 and sets[state, 0, SIZE] and sets[other_state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
-        k = pick(sets, state, sums, score_gain)
+        k = pick(plan, state, sums)
         sum_bids(spans, other_state, bids, sums)
-        other_k = pick(sets, other_state, sums, score_gain)
-        total += round_payment(spans, state, k, other_state, other_k, bids, agent)
-        if one_round:
+        other_k = pick(plan, other_state, sums)
+        total += round_payment(plan, state, k, other_state, other_k, bids, agent)
+        if plan.one_round:
             break
         state, other_state = sets[state, k, CHILD], sets[other_state, other_k, CHILD]
     return total if other_state >= 0 else other_state
@@ -119,7 +120,7 @@ def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[
                     return row, state
                 x = plan.spans[state, agent, HELD]
                 if z <= bids[agent]:
-                    won, payment = x, payment + (x - won) * z
+                    won, payment = x, payment + (plan.worth[x] - plan.worth[won]) * z
                     step_start, step_end = z, end
                 for k in range(x + 1, len(critical)):
                     critical[k] = end
@@ -128,7 +129,7 @@ def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[
                 won = payment = 0
                 for k in range(1, len(critical)):
                     if critical[k] <= bids[agent]:
-                        won, payment = k, payment + critical[k]
+                        won, payment = k, payment + layer_weight(plan.worth, k) * critical[k]
             layers[row, column], paid[column] = won, payment
     return len(layers), 0
 
@@ -143,5 +144,5 @@ def flat_price(
         load(auctions, row, bids, agents)
         for column in range(len(agents)):
             won = on_offer[agents[column]] * (bids[agents[column]] >= least_bid)
-            layers[row, column], payments[row, column] = won, won * price
+            layers[row, column], payments[row, column] = won, plan.worth[won] * price
     return len(layers), 0

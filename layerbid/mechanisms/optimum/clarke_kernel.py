@@ -10,8 +10,9 @@ from layerbid.jit import kernel
 def clarke(menu: Ints, bids: Ints, first: int, stop: int) -> tuple[Ints, Ints]:
     """Return each profile's best rows of the menu, and the payments of agents `first` to `stop`.
 
-    A best row is the first with the largest reported welfare. There is one without each of those
-    agents' bids in turn, and last one with every bid.
+    A row holds the total weight of each agent's layers. A best row is the first with the largest
+    reported welfare. There is one without each of those agents' bids in turn, and last one with
+    every bid.
     """
     columns = np.ascontiguousarray(menu.T)
     rows = np.empty((len(bids), stop - first + 1), np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import SolverLimitError
+from layerbid.mechanisms.weights import Weights, worth_table
 from layerbid.network.routing.deadline import Deadline
 from layerbid.network.routing.feasibility import Feasibility
 
@@ -32,8 +33,9 @@ def maximal(allocations: Ints) -> Ints:
 
 
 class Frontier:
-    def __init__(self, feasibility: Feasibility, time_limit: float) -> None:
+    def __init__(self, feasibility: Feasibility, time_limit: float, weights: Weights) -> None:
         self.feasibility, self.time_limit = feasibility, time_limit
+        self.worth = worth_table(weights)
         self.candidates = np.array([feasibility.network.reach], dtype=np.int64)
         self.proven = np.zeros(1, dtype=bool)
         self.crowded = False
@@ -48,7 +50,8 @@ class Frontier:
         layers, payments = np.empty((2, len(bids), len(agents)), dtype=np.int64)
         unsettled = np.arange(len(bids))
         while len(unsettled):
-            rows, paid = clarke(self.candidates, bids[unsettled], agents.start, agents.stop)
+            quantities = self.worth[self.candidates]
+            rows, paid = clarke(quantities, bids[unsettled], agents.start, agents.stop)
             layers[unsettled] = self.candidates[rows[:, -1], agents.start : agents.stop]
             payments[unsettled] = paid
             unsettled = unsettled[~self._test(rows).all(axis=1)]

@@ -9,6 +9,7 @@ from layerbid.arrays import Ints, stream
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.optimum.frontier import maximal
 from layerbid.mechanisms.plan import Plan
+from layerbid.mechanisms.weights import Weights
 from layerbid.network.routing.cut import Layers
 from layerbid.network.routing.feasibility import Feasibility
 
@@ -20,7 +21,7 @@ FILLS = 48
 Conflicts = defaultdict[tuple[int, int], list[Layers]]
 
 
-def build_menu(plan: Plan, feasibility: Feasibility) -> Ints:
+def build_menu(plan: Plan, feasibility: Feasibility, weights: Weights) -> Ints:
     """List everyone's reach if that fits, and else Algorithm 1's outcomes and greedy fills."""
     reach = plan.network.reach
     if feasibility.fits(reach):
@@ -32,7 +33,8 @@ def build_menu(plan: Plan, feasibility: Feasibility) -> Ints:
         leaves = plan.leaves()
     else:
         probes = 2 ** rng.integers(0, 16, size=(SAMPLED_LEAVES, plan.agents))
-        leaves = {Algorithm1(plan).allocate(bids).layers for bids in probes.tolist()}
+        algorithm1 = Algorithm1(plan, weights=weights)
+        leaves = {algorithm1.allocate(bids).layers for bids in probes.tolist()}
     conflicts: Conflicts = defaultdict(list)
     orders = (_turns(reach, rng, deepest_first=fill % 2 == 0) for fill in range(FILLS))
     fills = {_fill(feasibility, turns, conflicts) for turns in orders}

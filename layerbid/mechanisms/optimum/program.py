@@ -11,7 +11,7 @@ from operator import neg
 from typing import TYPE_CHECKING, NamedTuple
 
 from layerbid.errors import SolverLimitError
-from layerbid.mechanisms.base import welfare
+from layerbid.mechanisms.weights import Weights, weighted_welfare
 from layerbid.network.routing.cut import Layers
 from layerbid.network.routing.deadline import TIME_LIMIT, Deadline
 from layerbid.network.routing.feasibility import Feasibility
@@ -42,11 +42,14 @@ def maximise_welfare(
     limits: Sequence[int] | None = None,
     time_limit: float = TIME_LIMIT,
     break_ties: bool = False,
+    weights: Weights = (),
 ) -> Solution:
     """Find an optimum. With `break_ties`, it gives most to agent 0, then to agent 1, and so on."""
     reach = feasibility.network.reach
     most = reach if limits is None else tuple(map(min, limits, reach))
-    return _Search(feasibility, bids, most, Deadline(time_limit), break_ties=break_ties).run()
+    weights = weights or (1,) * len(feasibility.network.sizes)
+    deadline = Deadline(time_limit)
+    return _Search(feasibility, bids, weights, most, deadline, break_ties=break_ties).run()
 
 
 class _Box(NamedTuple):
@@ -62,19 +65,20 @@ class _Search:
         self,
         feasibility: Feasibility,
         bids: Sequence[int],
+        weights: Weights,
         most: Layers,
         deadline: Deadline,
         *,
         break_ties: bool,
     ) -> None:
         self.feasibility, self.bids, self.most = feasibility, bids, most
-        self.deadline, self.break_ties = deadline, break_ties
+        self.weights, self.deadline, self.break_ties = weights, deadline, break_ties
         known = (tuple(map(min, x, most)) for x in feasibility.feasible.tolist())
-        self.welfare, self.best = max((welfare(bids, x), x) for x in known)
+        self.welfare, self.best = max((self._welfare_of(x), x) for x in known)
         self.boxes: list[tuple[int, Layers, _Box]] = []
 
     def run(self) -> Solution:
-        box = _Box(welfare(self.bids, self.most), (0,) * len(self.most), self.most)
+        box = _Box(self._welfare_of(self.most), (0,) * len(self.most), self.most)
         try:
             if not self._try(self.most):
                 self._keep(box)
@@ -91,7 +95,10 @@ class _Search:
     def relaxation(self) -> "Relaxation":
         from layerbid.mechanisms.optimum.relaxation import Relaxation
 
-        return Relaxation(self.feasibility.cuts, self.bids, self.most)
+        return Relaxation(self.feasibility.cuts, self.bids, self.weights, self.most)
+
+    def _welfare_of(self, x: Layers) -> int:
+        return weighted_welfare(self.bids, x, self.weights)
 
     def _beats_best(self, amount: int, x: Layers) -> bool:
         return amount > self.welfare or (
@@ -99,13 +106,13 @@ class _Search:
         )
 
     def _keep(self, box: _Box) -> None:
-        bound = min(box.bound, welfare(self.bids, box.high))
+        bound = min(box.bound, self._welfare_of(box.high))
         if self._beats_best(bound, box.high):
             heappush(self.boxes, (-bound, tuple(map(neg, box.high)), box._replace(bound=bound)))
 
     def _try(self, x: Layers) -> bool:
         """Keep x if it is the best so far. Return False, and learn a cut, if it does not fit."""
-        if self._beats_best(amount := welfare(self.bids, x), x):
+        if self._beats_best(amount := self._welfare_of(x), x):
             if not self.feasibility.fits(x, self.deadline):
                 self.feasibility.conflict(x)
                 return False
@@ -153,7 +160,7 @@ class _Search:
             agent, k = pair
             distance = min(hint[agent][k - 1], 1 - hint[agent][k - 1])
             steps = int(distance / NEARLY_WHOLE) if distance > 0 else 0
-            return steps * (self.bids[agent] + 1), k > x[agent]
+            return steps * (self.bids[agent] * self.weights[k - 1] + 1), k > x[agent]
 
         return max(open_layers, key=doubt)
 

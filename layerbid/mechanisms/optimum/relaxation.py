@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from layerbid.mechanisms.weights import Weights
 from layerbid.network.routing.cut import Cut, Layers
 from layerbid.network.routing.deadline import Deadline
 from layerbid.network.routing.highs import FloatProgram
@@ -29,8 +30,10 @@ class Bound(NamedTuple):
 class Relaxation:
     """The linear program, with a variable from 0 to 1 for each agent and layer. `cuts` may grow."""
 
-    def __init__(self, cuts: list[Cut], bids: Sequence[int], most: Layers) -> None:
-        self._cuts, self._bids, self._most = cuts, bids, most
+    def __init__(
+        self, cuts: list[Cut], bids: Sequence[int], weights: Weights, most: Layers
+    ) -> None:
+        self._cuts, self._bids, self._weights, self._most = cuts, bids, weights, most
         self._first = [0, *accumulate(most)]
         self._owner = np.repeat(np.arange(len(most)), most)
         self._layer = np.array([k for top in most for k in range(1, top + 1)])
@@ -48,10 +51,11 @@ class Relaxation:
         """
         # Scaled by the bids still open, or one huge bid would hide the rest for the whole search.
         open_bids = [bid * (a < b) for bid, a, b in zip(self._bids, low, high, strict=True)]
-        top_bid = max(1, *open_bids)
-        values, duals = self._solve([-bid / top_bid for bid in open_bids], low, high, deadline)
+        top_bid = max(1, *open_bids) * max(self._weights)
+        costs = [-amount / top_bid for own in self._by_layer(open_bids) for amount in own]
+        values, duals = self._solve(costs, low, high, deadline)
         scale = max(self._divisors, default=1) << PRICE_BITS
-        gains = [[bid * scale] * top for bid, top in zip(self._bids, self._most, strict=True)]
+        gains = self._by_layer([bid * scale for bid in self._bids])
         total = 0
         for cut, divisor, dual in zip(self._cuts, self._divisors, duals, strict=True):
             if 0 < dual < np.inf:
@@ -68,6 +72,11 @@ class Relaxation:
         hint = [values[first : first + top] for first, top in zip(self._first, high, strict=False)]
         return Bound(total, scale, losses, hint)
 
+    def _by_layer(self, bids: Sequence[int]) -> list[list[int]]:
+        """Return each agent's bid for each layer that it could get."""
+        tops = zip(bids, self._most, strict=True)
+        return [[bid * weight for weight in self._weights[:top]] for bid, top in tops]
+
     def _solve(
         self, costs: list[float], low: Layers, high: Layers, deadline: Deadline
     ) -> tuple[list[float], list[float]]:
@@ -76,7 +85,7 @@ class Relaxation:
         lower, upper = (
             np.where(np.array(x)[self._owner] >= self._layer, 1.0, 0.0) for x in (low, high)
         )
-        self._program.set_costs([costs[agent] for agent in self._owner.tolist()])
+        self._program.set_costs(costs)
         self._program.set_bounds(lower, upper)
         if not self._program.solve(deadline):
             return upper.tolist(), [0] * len(self._cuts)

@@ -12,6 +12,7 @@ import layerbid
 from layerbid import SolverLimitError, make_mechanism
 from layerbid.mechanisms.optimum import program as welfare_program
 from layerbid.network.routing.feasibility import Feasibility
+from tests.mechanisms.weighted import weighted, worth
 from tests.support import capacities, example, generated, markets, profiles
 
 
@@ -31,21 +32,36 @@ def fits_by_cuts(market, x):
 
 
 @settings(max_examples=30)
-@given(markets(agents=3, layers=3) | generated("contested", nodes=5, agents=4), st.data())
+@given(weighted(markets(agents=3, layers=3) | generated("contested", nodes=5, agents=4)), st.data())
 def test_vcg_exact_is_optimal_by_enumeration(market, data):
     bids = data.draw(profiles(market, 9))
     fits = cache(lambda x: fits_by_cuts(market, x))
     everything = list(product(range(len(market.layers) + 1), repeat=len(bids)))
 
+    def welfare(bids, x):
+        return np.dot(bids, worth(market, x))
+
     def best(bids):
-        ranked = sorted(everything, key=lambda x: (np.dot(bids, x), x), reverse=True)
+        ranked = sorted(everything, key=lambda x: (welfare(bids, x), x), reverse=True)
         return next(x for x in ranked if max(np.subtract(x, market.reach)) <= 0 and fits(x))
 
     outcome = make_mechanism("vcg-exact", market).run(bids)
     assert outcome.layers == best(bids)
     for agent, payment in enumerate(outcome.payments):
         others = [*bids[:agent], 0, *bids[agent + 1 :]]
-        assert payment == np.dot(others, best(others)) - np.dot(others, outcome.layers)
+        assert payment == welfare(others, best(others)) - welfare(others, outcome.layers)
+
+
+@pytest.mark.parametrize("weights", [(9, 3, 1), (1, 2, 1000), (2, 7, 1)])
+def test_search_frontier_and_lines_agree_with_weights(weights):
+    market = replace(layerbid.generate_market("contested", seed=3, layers=3), weights=weights)
+    bids = np.random.default_rng(0).integers(9, size=(4, len(market.agents)))
+    searched, listed, by_lines = (make_mechanism("vcg-exact", market.plain()) for _ in range(3))
+    by_lines._frontier.crowded = True
+    expected = np.array([(x.layers, x.payments) for x in map(searched.run, bids)]).swapaxes(0, 1)
+    assert expected[1].any()
+    assert np.array_equal(listed.run_batch(bids), expected)
+    assert np.array_equal(by_lines.run_batch(bids), expected)
 
 
 @pytest.mark.parametrize("seed", range(4))
