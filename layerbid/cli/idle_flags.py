@@ -18,6 +18,7 @@ from typer.core import TyperCommand
 
 from layerbid.files.flags import has_taken_effect, offering
 from layerbid.files.notes import note
+from layerbid.files.numbers import show
 
 if TYPE_CHECKING:
     from layerbid.mechanisms.base import Mechanism
@@ -101,11 +102,12 @@ def _note_unused_values(run: Run) -> None:
     named = run.population.priors.by_name if run.population.priors else {}
     agents = [x for x in run.population.first.agents if x.value is not None and x.name not in named]
     if agents and getattr(settings, "values", None) != "market":
-        flags = [f"--distribution {shlex.quote(f'{x.name}={x.value}')}" for x in agents[:3]]
+        pairs = (shlex.quote(f"{x.name}={show(x.value or 0)}") for x in agents[:3])
+        advice = " ".join(f"--distribution {pair}" for pair in pairs)
+        if len(agents) > 3:
+            advice += " and so on, or a table of name and value as --distribution FILE"
         note(
             None,
             f"the agents' values in {settings.market or settings.agents_file} are not used, since "
-            f"`{run.command}` draws values at random. To use theirs, give {' '.join(flags)}"
-            + " and so on, or a table of name and value as --distribution FILE"
-            * (len(agents) > 3),
+            f"`{run.command}` draws values at random. To use theirs, give {advice}",
         )
