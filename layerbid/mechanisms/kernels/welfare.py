@@ -33,11 +33,19 @@ def pay_as_bid(plan: Tables, auctions: Auctions) -> tuple[int, int]:
     return len(layers), 0
 
 
+@helper
+def _others_welfare(plan: Tables, state: int, bids: Ints, agent: int) -> int:
+    total = -bids[agent] * plan.worth[plan.spans[state, agent, HELD]]
+    for j in range(len(bids)):
+        total += bids[j] * plan.worth[plan.spans[state, j, HELD]]
+    return int(total)
+
+
 @kernel
 def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
     layers, payments = auctions.layers, auctions.payments
     bids, agents, sums = workspace(plan, auctions)
-    spans, worth, without = plan.spans, plan.worth, 0
+    welfare_without = 0
     for row in range(auctions.start, len(layers)):
         fresh = load(auctions, row, bids, agents)
         state = walk(plan, 0, bids, sums)
@@ -47,13 +55,11 @@ def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
             agent = agents[column]
             if fresh or len(agents) > 1:
                 without = walk(plan, plan.roots_without[agent], bids, sums)
-            if without < 0:
-                return row, without
-            payment = bids[agent] * worth[spans[state, agent, HELD]]
-            for j in range(len(bids)):
-                displaced = worth[spans[without, j, HELD]] - worth[spans[state, j, HELD]]
-                payment += bids[j] * displaced
-            layers[row, column], payments[row, column] = spans[state, agent, HELD], payment
+                if without < 0:
+                    return row, without
+                welfare_without = _others_welfare(plan, without, bids, agent)
+            layers[row, column] = plan.spans[state, agent, HELD]
+            payments[row, column] = welfare_without - _others_welfare(plan, state, bids, agent)
     return len(layers), 0
 
 
