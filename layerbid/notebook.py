@@ -121,20 +121,22 @@ def prove(
     notion: Literal["universal", "expectation"] = "universal",
     paths: int | None = None,
     trace: bool = False,
+    real: bool = False,
     workers: int | None = 1,
 ) -> Proof:
-    """Prove that no agent gains by lying in this market, for all whole values and bids.
+    """Prove that no agent gains by lying in this market, whatever the values and bids are.
 
     `proof.verdict` is "proved", "manipulable" (with `proof.witness`) or "undecided", and
     `proof.reason` says more. `proof.smtlib` is a proof for another solver to check. `paths` is the
     budget for each agent and split, 10,000 by default. `tolerance` and `notion` are as for
     `assert_truthful`. `trace=True` follows the code in this market, even if the mechanism has a
-    proof for every market.
+    proof for every market. Bids are multiples of the market's tick or, with `real=True`, any
+    numbers from 0 up. `proof.largest_bid` is None, or the largest bid that the proof covers.
     """
     if market is None:
         raise InputError("a proof is about one market; give a Market, a file or example:NAME")
     chosen = {"tolerance": tolerance, "notion": notion, "paths": paths, "smtlib": True}
-    chosen |= {"trace": True} if trace else {}
+    chosen |= {"trace": trace, "real": real}
     experiment = Proving(*_prepared(VerdictSettings, [mechanism], market, chosen))
     [result] = experiment.run_unsaved(workers=workers).mechanisms.values()
     return Proof(
@@ -167,9 +169,10 @@ class Equilibrium(Strategies):
 def solve_equilibrium(
     mechanism: MechanismLike,
     market: MarketLike,
-    max_value: int | None = None,
-    max_bid: int | None = None,
+    max_value: float | None = None,
+    max_bid: float | None = None,
     *,
+    grid: float | None = None,
     distribution: DistributionLike | None = None,
     target: float | None = None,
     iterations: int | None = None,
@@ -185,6 +188,9 @@ def solve_equilibrium(
     largest share of a best response's utility. Both are exact if every profile of bids can be
     tried, and else measured on fresh draws.
 
+    Values and bids count in steps of `found.grid`: the market's tick, or a coarser step if there
+    would be too many. `grid` chooses it.
+
     Check `found.converged`: it says that the loss is within `target` (1e-5 if exact, else 0.01).
     `iterations` caps the search from each of up to 4 `starts`; `print(found)` says if they reach
     different revenues. The result can be seated as `rivals`, and saved by `agents.save_policy`.
@@ -196,7 +202,7 @@ def solve_equilibrium(
     chosen: dict[str, Any] = {
         key: x.item() if isinstance(x, np.integer) else x for key, x in numbers.items()
     }
-    chosen |= {"distribution": distribution, "target": target}
+    chosen |= {"distribution": distribution, "target": target, "grid": grid}
     experiment = Equilibrating(*_prepared(EquilibriumSettings, [mechanism], market, chosen))
     solved, seats = experiment.solve_alone(), experiment.population.first
     found, names = solved.solution.found, solved.solution.agents
@@ -204,6 +210,7 @@ def solve_equilibrium(
         strategies=solved.strategies.copy(),
         agents=tuple(names),
         reach=seats.reach,
+        grid=solved.grid,
         relative_loss=found.relative_loss.mean,
         converged=found.converged,
         revenue=found.revenue.mean,

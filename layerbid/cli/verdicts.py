@@ -93,6 +93,11 @@ class Judging:
         NO_PROOFS,
         Idle("the proof for every market follows no paths; add --trace", _traces_nothing),
     ]
+    real: Annotated[
+        bool | None,
+        option("Prove for all real bids, and not only for multiples of the tick.", "--real"),
+        NO_PROOFS,
+    ]
     trace: Annotated[
         bool | None,
         option(

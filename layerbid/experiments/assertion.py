@@ -11,6 +11,7 @@ from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import of_one_market
 from layerbid.files.documents import validate
+from layerbid.files.numbers import Number
 from layerbid.mechanisms.registry import MechanismLike, resolve
 from layerbid.network.market import Market
 
@@ -21,7 +22,7 @@ def assert_truthful(
     mechanism: MechanismLike,
     market: Market | str | PathLike[str] | None = None,
     *,
-    max_bid: int | None = None,
+    max_bid: Number | float | None = None,
     seed: int = 0,
     tolerance: float | None = None,
     notion: Literal["universal", "expectation"] = "universal",

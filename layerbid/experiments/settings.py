@@ -127,6 +127,8 @@ class VerdictSettings(MarketSettings):
     smtlib: StrictBool = False
     trace: StrictBool = False
     """Whether to trace the code in each market even if there is a proof for every market."""
+    real: StrictBool = False
+    """Whether a proof is to cover all real bids, and not only whole ticks."""
 
 
 def _flag(name: str) -> str:

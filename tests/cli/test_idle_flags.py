@@ -53,6 +53,7 @@ IDLE = [
     ("--smtlib", f"audit {OWN} --no-proofs", "prove"),
     ("--split 0,1", "run example:chain", "run example:chain --mechanism alg6-printed"),
     ("--split 0,1", f"search example:chain {OWN}", "search example:chain"),
+    ("--real", f"audit {OWN} --no-proofs", "prove"),
     ("--trace", f"audit {OWN} --no-proofs", "prove"),
     *(
         (use, "train --rounds 9 --agents 2", "train --agents 2")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
+from layerbid.agents.proof.interpreter.models import DRAWS
 from layerbid.agents.proof.paths import Budget
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.solver import UndecidedError
@@ -11,10 +12,11 @@ from layerbid.agents.search.lie import Lie
 from layerbid.mechanisms.base import Profile, is_separable
 
 MOST_SPLIT_AGENTS = 12
-UNKNOWN_MEAN = "a lie pays on some of its own coins, and a proof cannot take their mean"
 
 
-class Found(NamedTuple):
+class ShareResult(NamedTuple):
+    """How far the proof of one share of a market's agents and splits came."""
+
     paths: int
     lie: Lie | None = None
     reason: str = ""
@@ -22,7 +24,7 @@ class Found(NamedTuple):
 
 
 def quick_lie(prover: Prover, *, in_expectation: bool) -> Lie | None:
-    """A lie on one coin says nothing of the mean over all."""
+    """Look for a lie along a few curves, unless it is the mean over all coins that counts."""
     auction = prover.auction
     lie = None if in_expectation and auction.randomised else prover.along_curves()
     return None if in_expectation and auction.draws else lie
@@ -30,19 +32,21 @@ def quick_lie(prover: Prover, *, in_expectation: bool) -> Lie | None:
 
 def prove_share(
     prover: Prover, share: slice, paths: int, *, pooled: bool, in_expectation: bool
-) -> Found:
+) -> ShareResult:
     """`paths` is the budget for each agent and split or, if `pooled`, for all of them."""
     budget = Budget(paths, end=paths)
     try:
+        if prover.auction.draws:
+            raise UndecidedError(DRAWS)
         for agents, splits in islice(_jobs(prover, in_expectation), share.start, None, share.step):
             if lie := prover.settle(agents, splits, budget):
                 if in_expectation and prover.auction.draws:
-                    raise UndecidedError(UNKNOWN_MEAN)
-                return Found(budget.used, lie)
+                    raise UndecidedError(DRAWS)
+                return ShareResult(budget.used, lie)
             budget.end = paths if pooled else budget.used + paths
     except UndecidedError as error:
-        return Found(budget.used, None, str(error) or "it gave up without saying why")
-    return Found(budget.used, proved=True)
+        return ShareResult(budget.used, None, str(error) or "it gave up without saying why")
+    return ShareResult(budget.used, proved=True)
 
 
 def _jobs(prover: Prover, in_expectation: bool) -> Iterator[tuple[range, list[Profile]]]:

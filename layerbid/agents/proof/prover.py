@@ -1,41 +1,46 @@
 """Proves that some agents cannot gain in one market, finds a lie, or says why it can do neither."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from itertools import product
-
-import numpy as np
+from itertools import islice, product
+from math import ceil
+from typing import Any
 
 from layerbid import limits
-from layerbid.agents.proof.paths import Budget, Node, explore
-from layerbid.agents.proof.query import Margin, Query, bid_name
-from layerbid.agents.proof.solver import Solver, UndecidedError
-from layerbid.agents.proof.subject import PARTED, Subject
+from layerbid.agents.proof.past_the_bound import lies_to_try
+from layerbid.agents.proof.paths import SOLVER_STEPS_IN_A_PATH, Budget, Node, explore
+from layerbid.agents.proof.query import LIE, Margin, Query
+from layerbid.agents.proof.solver import OutOfBudgetError, Solver, UndecidedError
+from layerbid.agents.proof.symbolic.terms import Point
+from layerbid.agents.proof.symbolic.trace import Bound
+from layerbid.agents.proof.traced_mechanism import (
+    COARSE,
+    LARGEST_ROUNDING,
+    DoubtedError,
+    TracedMechanism,
+)
 from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
+from layerbid.files.money import tick_of
 from layerbid.files.numbers import exact
 from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
-from layerbid.mechanisms.plugins.answers import rounding
 from layerbid.network.generators import MAX_VALUE
+from layerbid.network.market import value_ticks
+from layerbid.network.quantities import quantity
 
-# Further bids on which a user's code must follow its tree: more if floats make that less sure.
-SPOT_CHECKS, FLOAT_SPOT_CHECKS = 24, 96
-# So many paths of a user's code are run a second time, on other bids.
-RECHECKED = 100
+# As a last defence, a user's code must agree with its paths on this many drawn profiles, and
+# on two more for each further split.
+SPOT_CHECKS = 24
 SPOT_SIZES = (3, 40, 1_000, 10**6, 10**15, 10**30)
 # First, each own bid is followed to infinity: against so many profiles, for so many agents.
 CURVES, CURVE_AGENTS, CURVE_PATHS = 3, 10, 100
-# A gain above this is not rounding, so such a lie is asked for first.
-CLEAR_GAIN = Fraction(1, 100)
-NARROW = "its floats are too coarse to tell a small lie from rounding; use float64"
-DRAWS = (
-    "it draws coins of its own, and a proof cannot cover them all; take them from `split`, or "
-    "return the probabilities"
-)
+# So many of the solver's lies may turn out not to pay on this machine before it is asked no more.
+CANDIDATES = 8
+UNCONFIRMED = "a lie that the solver found did not hold up when run on plain numbers"
 
 
 @dataclass
@@ -48,169 +53,269 @@ class Prover:
     effort: int
     """Z3's steps for each question."""
     keep_certificates: bool
+    real: bool = False
+    """Whether bids and values are any numbers from 0 up, and not only whole ticks."""
     certificates: list[str] = field(default_factory=list, init=False)
     at_stake: bool = field(default=False, init=False)
     """Whether some positive bid changes an outcome that was proved."""
     rounded: bool = field(default=False, init=False)
-    """Whether some proof had to allow gains that are within the rounding of floats."""
+    """Whether some outcome was in floats that may be a little off the exact amount."""
 
     def __post_init__(self) -> None:
-        self.subject = Subject(self.auction, built_in=self.built_in)
+        self.traced = TracedMechanism(self.auction, built_in=self.built_in, real=self.real)
         self._z3 = Solver()
         self._count = len(self.auction.market.agents)
-        self._variables = [bid_name(agent) for agent in range(self._count)]
+        self._variables = self.traced.variables
+        self._merging = not self.built_in and self.auction.runs_alike
+        self._spot_checks = 0
+        self._looked_for_loops: set[bool] = set()
+
+    @property
+    def largest_bid(self) -> int | None:
+        """The largest bid, in ticks, that the proofs so far cover, or None if they cover all."""
+        bound = self.traced.bound
+        return bound.largest_bid if bound and bound.largest_bid < 10**limits.DIGITS else None
 
     def readings(self) -> list[str]:
-        """How a proof differs from the code as a machine runs it."""
+        """List the gains that a proof does not count."""
         readings = {
-            "floats are read as exact numbers": self.subject.floats,
-            "NumPy's integers are read as unbounded": self.subject.machine_integers,
             "gains within the rounding of floats do not count": self.rounded,
             f"gains up to {self.tolerance or 0:g} do not count": self.tolerance,
         }
         return [reading for reading, applies in readings.items() if applies]
 
-    def _solver(self) -> Solver:
-        return self._z3.afresh(self.effort)
+    def settle(self, agents: range, coins: Sequence[Profile], budget: Budget) -> Lie | None:
+        """Return a lie, or None for a proof, of the mean over these coins. Raises UndecidedError.
 
-    def _margins(self) -> list[Margin]:
-        """The gain to ask about first and, if floats were returned, one beyond their rounding."""
-        asked, subject = Margin(exact(self.tolerance or 0)), self.subject
-        if not subject.precision:
-            return [asked]
-        share = Fraction(1, round(1 / rounding(self.auction.market, subject.precision)))
-        if self.tolerance is not None:
-            return [asked, asked._replace(of_bids=share * subject.rounds_bids)]
-        return [asked, Margin(exact(TOLERANCE), share * subject.rounds_bids, share)]
-
-    def settle(self, agents: range, splits: Sequence[Profile], budget: Budget) -> Lie | None:
-        """None is a proof, for the mean over these splits. Raises UndecidedError."""
-        trees = [Node() for _ in splits]
+        Merging branches into terms makes for few paths but a harder question. It is tried first,
+        on half as much again as the budget, and if it fails each branch gets its own path.
+        """
+        bound, first = self.traced.bound, None
+        if self._merging:
+            half = replace(budget, end=budget.used + max(1, budget.left // 2))
+            try:
+                return self._settle(agents, coins, half)
+            except DoubtedError:
+                raise
+            except UndecidedError as error:
+                self._merging, self.traced.bound, first = False, bound, error
+                budget.end += half.used - budget.used
+            finally:
+                budget.used = half.used
         try:
-            self._explore(trees, agents, splits, budget)
-        except UndecidedError:
-            with suppress(UndecidedError):
-                if lie := self._lie(trees, agents, splits, self._variables):
-                    return lie
-            raise
-        if lie := self._lie(trees, agents, splits, self._variables):
-            return lie
-        if doubt := DRAWS if self.auction.draws else self.subject.doubt:
-            raise UndecidedError(doubt)
+            return self._settle(agents, coins, budget)
+        except UndecidedError as error:
+            if lie := self._past_the_bound(agents, coins, budget):
+                return lie
+            # A line to change is more help than a budget to raise.
+            is_less_help = type(error) is OutOfBudgetError and type(first) is UndecidedError
+            raise first if first and is_less_help else error from None
+
+    def _settle(self, agents: range, coins: Sequence[Profile], budget: Budget) -> Lie | None:
+        trees, failure = [Node() for _ in coins], None
+        try:
+            self._explore(trees, agents, coins, budget)
+        except UndecidedError as error:
+            # A lie on the paths that were found is a lie all the same.
+            failure = error
+            budget = replace(budget, end=budget.used + min(budget.paths, CURVE_PATHS))
+        certificates, at_stake = [], self.at_stake
         for agent in agents:
-            query = Query(trees, agent, self._variables)
-            self.at_stake = self.at_stake or query.is_at_stake(self._solver())
-            if self.keep_certificates:
-                split = self.auction.named_coins(splits[0])["split"] if len(splits) == 1 else None
+            query = Query(trees, agent, self._variables[agent], self._variables)
+            try:
+                lie, margin, facts = self._lie(query, agent, coins, budget)
+            except UndecidedError as error:
+                failure = failure or error
+                if isinstance(error, OutOfBudgetError):
+                    break
+                continue
+            if lie:
+                return lie
+            if not failure:
+                at_stake = at_stake or query.is_at_stake(self._z3.afresh(self.effort))
+            if self.keep_certificates and not failure:
+                split = self.auction.named_coins(coins[0])["split"] if len(coins) == 1 else None
                 title = f"; agent {agent}" + f", split {split}" * bool(split)
-                margin = self._margins()[-1 if self.rounded else 0]
-                self.certificates.append(f"{title}\n{query.certificate(margin)}")
+                certificates.append(f"{title}\n{query.certificate(margin, facts)}")
+        if failure:
+            raise failure
+        self.certificates += certificates
+        self.at_stake = at_stake
         return None
 
     def along_curves(self) -> Lie | None:
-        """A lie at any value and bid, against a few drawn profiles. It works at any size."""
+        """Look for a lie at any value and bid, against a few profiles. It works at any size."""
         try:
             self.auction.prepare()
         except SolverLimitError:
             return None
         rng = stream(0, "curves")
-        listed = [agent.value or 1 for agent in self.twin.market.agents]
+        listed = [value or 1 for value in value_ticks(self.twin.market)]
         drawn = rng.integers(1, MAX_VALUE + 1, (CURVES - 1, self._count)).tolist()
         for seed, (rivals, agent) in enumerate(
             product([listed, *drawn], range(self._count)[:CURVE_AGENTS])
         ):
             split = rng.integers(1 + self.auction.randomised, size=self._count).tolist()
             coins, tree = (*split, *[seed] * self.auction.takes_seed), Node()
-            alone, own = range(agent, agent + 1), [bid_name(agent)]
-            run = partial(self.subject.run, alone, coins, tuple(rivals))
+            alone, own = range(agent, agent + 1), [self._variables[agent]]
+            fixed = [*rivals[:agent], None, *rivals[agent + 1 :]]
+            run = partial(self.traced.run, alone, coins, fixed, strict=False)
             try:
                 explore(tree, run, self._z3, own, Budget(CURVE_PATHS, CURVE_PATHS))
                 followed = True
             except (UndecidedError, SolverLimitError):
                 followed = False
             with suppress(UndecidedError):
-                if lie := self._lie([tree], alone, [coins], own, rivals):
+                if lie := self._lie(
+                    Query([tree], agent, own[0], own), agent, [coins], None, rivals
+                )[0]:
                     return lie
             if not followed:
                 break
         return None
 
     def _explore(
-        self, trees: list[Node], agents: range, splits: Sequence[Profile], budget: Budget
+        self, trees: list[Node], agents: range, all_coins: Sequence[Profile], budget: Budget
     ) -> None:
-        subject, nobody = self.subject, (0,) * self._count
+        traced, all_open = self.traced, [None] * self._count
         try:
             self.auction.prepare()
-            for tree, coins in zip(trees, splits, strict=True):
-                run = partial(subject.run, agents, coins, nobody)
-                explore(
-                    tree, run, self._z3, self._variables, budget, RECHECKED * (not self.built_in)
-                )
-                for at, point in enumerate(self._spot_checks()):
-                    if at < len(SPOT_SIZES):
-                        subject.empty_caches()
-                    if not tree.holds(run(point)):
-                        raise UndecidedError(f"on bids {list(point.values())}, {PARTED}")
-                subject.check_state()
-                subject.check_twin(self.twin, agents)
+            for tree, coins in zip(trees, all_coins, strict=True):
+                if not self.built_in and self._merging not in self._looked_for_loops:
+                    self._looked_for_loops.add(self._merging)
+                    traced.look_for_endless_loops(agents, coins, merging=self._merging)
+                run = partial(traced.run, agents, coins, all_open, merging=self._merging)
+                explore(tree, run, self._z3, self._variables, budget)
+                self._spot_check(tree, agents, coins)
+                traced.check_twin(self.twin, agents)
         except SolverLimitError as error:
-            raise UndecidedError(str(error)) from None
+            raise DoubtedError(str(error)) from None
 
-    def _spot_checks(self) -> Iterator[dict[str, int]]:
-        subject, rng = self.subject, stream(0, "spot checks")
-        # NumPy has no integer for the largest size.
-        sizes = SPOT_SIZES[:-1] if subject.machine_integers else SPOT_SIZES
-        for at in range(
-            0 if self.built_in else FLOAT_SPOT_CHECKS if subject.floats else SPOT_CHECKS
-        ):
-            size = sizes[at % len(sizes)]
-            yield {name: int.from_bytes(rng.bytes(16)) % (size + 1) for name in self._variables}
+    def _spot_check(self, tree: Node, agents: range, coins: Profile) -> None:
+        rng, top = stream(self._spot_checks, "spot checks"), self.largest_bid or max(SPOT_SIZES)
+        for _ in range(0 if self.built_in else max(SPOT_CHECKS - self._spot_checks, 2)):
+            self._spot_checks += 1
+            size = min(top, SPOT_SIZES[self._spot_checks % len(SPOT_SIZES)])
+            bids = tuple(int.from_bytes(rng.bytes(16)) % (size + 1) for _ in self._variables)
+            path = tree.path_at(point := Point(zip(self._variables, bids, strict=True)))
+            assert path, "Z3 has shown that the paths cover all bids"
+            self.traced.check(path, point, agents, bids, coins)
 
     def _lie(
         self,
-        trees: Sequence[Node],
-        agents: range,
-        splits: Sequence[Profile],
-        variables: Sequence[str],
+        query: Query,
+        agent: int,
+        coins: Sequence[Profile],
+        budget: Budget | None,
         fixed: Sequence[int] = (),
-    ) -> Lie | None:
-        for agent in agents:
-            query, (asked, *beyond_rounding) = Query(trees, agent, variables), self._margins()
-            found = query.lie(asked, self._solver())
-            for margin in beyond_rounding if found else ():
-                clear = margin._replace(amount=max(margin.amount, CLEAR_GAIN))
-                found = query.lie(clear, self._solver()) or query.lie(margin, self._solver())
-                self.rounded |= not found
-                if not found and self.subject.precision > np.finfo(float).eps:
-                    raise UndecidedError(NARROW)
-            if not found:
+    ) -> tuple[Lie | None, Margin, list[str]]:
+        """Return a lie that pays or else None, with the margin and the bounds that rule one out."""
+        paths = [node.path for tree in query.trees for node in tree.below() if node.path]
+        is_rounded = any(path.outcomes[agent].is_rounded for path in paths)
+        margin, facts, failures = (
+            Margin(Fraction(exact(self.tolerance or 0)) / self.auction.market.tick),
+            list[str](),
+            0,
+        )
+        ask = partial(self._ask, query, budget if self._merging else None)
+        if is_rounded and not fixed:
+            self.rounded, top = True, int(LARGEST_ROUNDING / self.traced.rounding)
+            self.traced.limit(Bound(top, COARSE))
+        found = ask(margin, facts)
+        if found and is_rounded:
+            margin = Margin(max(margin.amount, exact(TOLERANCE)), self.traced.rounding)
+            clear = margin._replace(amount=max(margin.amount, LARGEST_ROUNDING))
+            found = ask(clear, facts) or ask(margin, facts)
+        while found:
+            values = [found[x] if x in found else fixed[i] for i, x in enumerate(self._variables)]
+            largest = max(*values, found[LIE])
+            # A verdict must not hang on the order that a set happens to have in this process.
+            if self.traced.unordered and not query.always_pays(
+                found, margin, self._z3.afresh(self.effort)
+            ):
+                raise UndecidedError(self.traced.unordered)
+            if largest < 10**limits.DIGITS and (
+                lie := self._tried(agent, values, found[LIE], coins)
+            ):
+                return lie, margin, facts
+            names = [*query.variables, LIE]
+            if self.largest_bid is not None and largest > self.largest_bid and not facts:
+                facts = [f"(<= {name} {self.largest_bid})" for name in names]
+                found = ask(margin, facts)
                 continue
-            point, bid = found
-            values = [
-                point[name] if name in point else fixed[i] for i, name in enumerate(self._variables)
-            ]
-            bids = with_bids(values, [agent], [bid])
-            if max(*values, bid) >= 10**limits.DIGITS:
+            if largest >= 10**limits.DIGITS:
                 raise UndecidedError(f"a lie pays at bids past the limit of {limits.DIGITS} digits")
-            coins = self.auction.named_coins(splits[0])
-            return Lie(
-                kind="single" if len(splits) == 1 else "expectation",
-                market=self.twin.market,
-                members=[agent],
-                values=values,
-                bids=bids,
-                split=coins["split"] if len(splits) == 1 else None,
-                seed=coins["seed"],
-                gain=self._gain(agent, values, bids, splits),
-                drawn=False,
-            )
+            ties = [cause for path in paths for _, cause in path.ties]
+            # A tie may round the other way at larger bids.
+            beyond = f"(> (+ {' '.join(names)}) {ceil(sum(found[name] for name in names))})"
+            if (failures := failures + 1) > CANDIDATES * bool(ties) or not (
+                found := ask(margin, [*facts, beyond])
+            ):
+                raise UndecidedError(ties[0] if ties else UNCONFIRMED)
+        return None, margin, facts
+
+    def _ask(
+        self, query: Query, budget: Budget | None, margin: Margin, facts: list[str]
+    ) -> Mapping[str, Any] | None:
+        """With a budget, the question's effort is paid for in paths."""
+        if not budget:
+            return query.lie(margin, self._z3.afresh(self.effort), facts)
+        effort, steps = (
+            min(self.effort, max(1, budget.end - budget.used) * SOLVER_STEPS_IN_A_PATH),
+            self._z3.steps,
+        )
+        try:
+            return query.lie(margin, self._z3.afresh(effort, merged=True), facts)
+        finally:
+            budget.used += (self._z3.steps - steps) // SOLVER_STEPS_IN_A_PATH
+
+    def _past_the_bound(
+        self, agents: range, coins: Sequence[Profile], budget: Budget
+    ) -> Lie | None:
+        bound, latest = self.traced.bound, self.traced.latest
+        if not bound or bound.largest_bid >= self.traced.enough_bids or self.traced.unordered:
+            return None
+        tries = lies_to_try(
+            bound.largest_bid, latest.conditions, agents[:CURVE_AGENTS], self._count
+        )
+        for agent, values, bid in islice(tries, budget.paths // len(coins) // 2):
+            if lie := self._tried(agent, values, bid, coins):
+                return lie
         return None
 
-    def _gain(
-        self, agent: int, values: list[int], bids: list[int], splits: Sequence[Profile]
-    ) -> float:
-        def utility(profile: list[int]) -> Fraction:
-            outcomes = (self.auction.decide_for(agent, tuple(profile), coins) for coins in splits)
-            return Fraction(sum(values[agent] * won - paid for won, paid in outcomes), len(splits))
+    def _tried(
+        self, agent: int, values: list[int], bid: int, coins: Sequence[Profile]
+    ) -> Lie | None:
+        """Run a lie on plain numbers, and return it if it pays."""
 
-        return float(utility(bids) - utility(values))
+        market = self.twin.market
+
+        def utility(bids: list[int]) -> Fraction:
+            alone = range(agent, agent + 1)
+            outcomes = (self.traced.plainly(alone, tuple(bids), x)[agent] for x in coins)
+            gains = (values[agent] * quantity(market, agent, won) - paid for won, paid in outcomes)
+            return Fraction(sum(gains), len(coins))
+
+        bids = with_bids(values, [agent], [bid])
+        try:
+            gain = utility(bids) - utility(values)
+        except DoubtedError:
+            return None
+        if gain <= self.auction.tolerance(0, self.tolerance):
+            return None
+        # A lie at real bids is shown in a market whose tick is fine enough for it.
+        parts = int(1 / Fraction(tick_of([*values, bid])))
+        market = market if parts == 1 else replace(market, tick=Fraction(market.tick) / parts)
+        values, bids = ([int(x * parts) for x in profile] for profile in (values, bids))
+        named = self.auction.named_coins(coins[0])
+        return Lie(
+            kind="single" if len(coins) == 1 else "expectation",
+            market=market,
+            members=[agent],
+            values=values,
+            bids=bids,
+            split=named["split"] if len(coins) == 1 else None,
+            seed=named["seed"],
+            gain=float(gain * parts),
+            drawn=False,
+        )

@@ -1,140 +1,148 @@
 """The question put to the solver: can this agent raise its utility by replacing its bid?"""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from math import lcm
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
-from layerbid.agents.proof.paths import Node, text_of
+from layerbid.agents.proof.paths import Leaf, Node
 from layerbid.agents.proof.solver import Solver, declarations
-from layerbid.agents.proof.symbolic import forms
-from layerbid.agents.proof.symbolic.forms import ONE, Form
+from layerbid.agents.proof.symbolic import terms
+from layerbid.agents.proof.symbolic.terms import ANY_BID, Condition, Form, Term
 from layerbid.files.numbers import Number
 
-LIE, VALUE = "lie", "value"
+LIE = "lie"
 
 
 class Margin(NamedTuple):
-    """A gain counts if it is above this amount and, if it was rounded, above these shares."""
+    """A gain counts if it is above this amount, and above this share of the agent's value."""
 
     amount: Number = 0
-    of_bids: Number = 0
-    of_constants: Number = 0
-    """In the two payments that are compared."""
+    share: Number = 0
 
 
-def bid_name(agent: int) -> str:
-    return f"b{agent}"
+def utility(value: Term, outcome: Leaf) -> Form:
+    worth = terms.product({value: 1}, outcome.quantity)
+    assert worth is not None, "a quantity has only a few values"
+    return terms.combined(worth, outcome.payment, -1)
 
 
-@dataclass
+def _over_paths(
+    tree: Node,
+    leaf: Callable[[Node], Any],
+    join: Callable[..., Any],
+    elsewhere: Any,
+    trusting: bool,
+) -> Any:
+    """Merge all paths into one term. With `trusting`, a covered node's last branch has no test."""
+    found: dict[Node, Any] = {}
+    for node in tree.below():
+        branches = [(test, found.pop(child)) for test, child in node.branches.items()]
+        rest = leaf(node) if node.path else elsewhere
+        if branches and trusting and node.covered:
+            rest = branches.pop()[1]
+        found[node] = reduce(lambda later, x: join(*x, later), reversed(branches), rest)
+    return found[tree]
+
+
 class Query:
-    trees: Sequence[Node]
-    """One tree, or one for each split if the mean over them is what counts."""
-    agent: int
-    variables: Sequence[str]
+    def __init__(
+        self, trees: Sequence[Node], agent: int, own: Term, variables: Sequence[Term]
+    ) -> None:
+        """There is one tree, or one for each split if the mean over them is what counts."""
+        self.trees, self.own, self.variables = trees, own, variables
+        self._value, self._lie = (terms.variable(x, is_real=own.is_real) for x in ("value", LIE))
 
-    def lie(self, margin: Margin, solver: Solver) -> tuple[dict[str, int], int] | None:
-        """Values at which a lie on known paths gains more than the margin, and that lie."""
-        known = self._define("known", "Bool", lambda node: "true", "false", trusting=True)
-        both = [*self._calls("known", bid_name(self.agent)), *self._calls("known", LIE)]
-        found = self._solve(solver, known + self._constants(margin), [self._gains(margin), *both])
-        return None if found is None else (found, found.pop(LIE))
+        def leaf(node: Node) -> Form:
+            assert node.path
+            return utility(self._value, node.path.outcomes[agent])
+
+        total = reduce(
+            terms.combined, (_over_paths(x, leaf, terms.either, {}, True) for x in trees)
+        )
+        self._utility, scale = terms.in_integers(total)
+        self._unit = scale * len(trees)
+        tests = [test for tree in trees for node in tree.below() for test in node.branches]
+        parts = terms.within([*self._utility, *tests], set())
+        self._unknowns = [term for term in parts if term.operator == "unknown"]
+        # The machine's choices may differ in the run with the lie, if the agent's bid has a say.
+        self._lying = [f"{x}_lie" if x.bids & {self.own, ANY_BID} else x for x in self._unknowns]
+        self._all_unknowns = list(dict.fromkeys([*self._unknowns, *self._lying]))
+        body = terms.written(self._utility)
+        body = f"(to_real {body})" if own.is_real else body
+        self._utility_text = self._define("utility", own.sort, self._utility, body)
+
+    def lie(
+        self, margin: Margin, solver: Solver, facts: Sequence[str] = ()
+    ) -> dict[str, Any] | None:
+        """Return values, and under LIE a bid, at which a lie on known paths gains enough."""
+        return self._solve(solver, [self._pays(margin), *facts])
+
+    def always_pays(self, found: Mapping[str, Any], margin: Margin, solver: Solver) -> bool:
+        """Whether this lie gains whatever the machine chooses."""
+        fixed = [
+            f"(= (* {found[name].denominator} {name}) {found[name].numerator})"
+            for name in (*self.variables, LIE)
+        ]
+        return self._solve(solver, [f"(not {self._pays(margin)})", *fixed]) is None
 
     def is_at_stake(self, solver: Solver) -> bool:
         """Whether, among positive bids, the agent's own changes its outcome."""
         positive = [f"(> {name} 0)" for name in (*self.variables, LIE)]
-        return self._solve(solver, "", [f"(distinct {self._gain} 0)", *positive]) is not None
+        pairs = zip(self._unknowns, self._lying, strict=True)
+        alike = [f"(= {one} {other})" for one, other in pairs]
+        return self._solve(solver, [f"(distinct {self._gain} 0)", *positive, *alike]) is not None
 
-    def _solve(self, solver: Solver, definitions: str, facts: list[str]) -> dict[str, int] | None:
-        solver.declare([*self.variables, LIE])
-        # After a push, Z3 leaves out preprocessing that only slows these queries.
-        solver.add(f"(push 1){self._utilities}{definitions}")
-        solver.add(f"(assert {forms.applied('and', facts, 'true')})")
-        return solver.solution()
-
-    def certificate(self, margin: Margin) -> str:
-        """Unsatisfiable if the paths cover all bids and no lie pays on them."""
-        known = self._define("known", "Bool", lambda node: "true", "false", trusting=False)
-        covered = forms.applied("and", self._calls("known", bid_name(self.agent)), "true")
+    def certificate(self, margin: Margin, facts: Sequence[str]) -> str:
+        """Write a check that is unsatisfiable if the paths cover all bids and no lie pays."""
+        unknowns = "".join(f"(declare-const {name} Int)\n" for name in self._all_unknowns)
+        pays = terms.applied("and", [self._gains(margin), *facts], "true")
         return (
-            f"(push 1)\n{declarations([*self.variables, LIE])}{self._utilities}{known}"
-            f"{self._constants(margin)}"
-            f"(assert (or (not {covered}) {self._gains(margin)}))\n(check-sat)\n(pop 1)\n"
+            f"(push 1)\n{declarations([*self.variables, self._lie])}{unknowns}{self._utility_text}"
+            f"{self._known(trusting=False)}"
+            f"(assert (or (not {self._call('known', lying=False)}) {pays}))\n(check-sat)\n(pop 1)\n"
         )
 
-    def _utility(self, node: Node) -> Form:
-        assert node.outcomes is not None
-        layers, payment, *_ = node.outcomes[self.agent]
-        return forms.combined(forms.scaled({VALUE: 1}, layers), payment, -1)
+    def _solve(self, solver: Solver, facts: list[str]) -> dict[str, Any] | None:
+        solver.declare([*self.variables, self._lie])
+        solver.declare_unknowns(self._all_unknowns)
+        # After a push, Z3 leaves out preprocessing that only slows these queries.
+        solver.add(f"(push 1){self._utility_text}{self._known(trusting=True)}")
+        solver.add(f"(assert {terms.applied('and', facts, 'true')})")
+        return solver.solution()
 
-    @cached_property
-    def _scale(self) -> int:
-        leaves = (node for tree in self.trees for node in tree.below() if node.outcomes)
-        return lcm(*{forms.in_integers(self._utility(node))[1] for node in leaves})
-
-    @cached_property
-    def _utilities(self) -> str:
-        def leaf(node: Node) -> str:
-            whole, _ = forms.in_integers(forms.scaled(self._utility(node), self._scale))
-            return forms.term(whole)
-
-        return self._define("utility", "Int", leaf, "0", trusting=True)
+    def _known(self, *, trusting: bool) -> str:
+        known: Condition = terms.all_of(
+            _over_paths(tree, lambda _: True, terms.holds_either, False, trusting)
+            for tree in self.trees
+        )
+        return self._define(
+            "known", "Bool", [known], str(known).lower() if isinstance(known, bool) else known
+        )
 
     @property
     def _gain(self) -> str:
-        truthful, lying = (
-            forms.applied("+", self._calls("utility", bid), "0")
-            for bid in (bid_name(self.agent), LIE)
-        )
-        return f"(- {lying} {truthful})"
-
-    def _constants(self, margin: Margin) -> str:
-        """Above the size of a float payment's constant, and 0 where nothing was rounded."""
-
-        def leaf(node: Node) -> str:
-            assert node.outcomes is not None
-            _, payment, precision, paid_in_floats = node.outcomes[self.agent]
-            return str(paid_in_floats * abs(int(payment.get(ONE, 0))) + 1 if precision else 0)
-
-        needed = margin.of_bids or margin.of_constants
-        return self._define("constant", "Int", leaf, "0", trusting=True) if needed else ""
+        return f"(- {self._call('utility', lying=True)} {self._call('utility', lying=False)})"
 
     def _gains(self, margin: Margin) -> str:
-        def above(share: Number, size: str) -> str:
-            return f"(> (* {share.denominator} gain) (* {share.numerator} {size}))"
+        def above(factor: Number, size: str) -> str:
+            return f"(> (* {factor.denominator} {self._gain}) (* {factor.numerator} {size}))"
 
-        unit, both = self._scale * len(self.trees), (bid_name(self.agent), LIE)
-        constants = [forms.applied("+", self._calls("constant", bid), "0") for bid in both]
-        tests = [f"(> gain {int(margin.amount * unit)})"]
-        if margin.of_constants:
-            tests += [above(margin.of_constants * self._scale, size) for size in constants]
-        if margin.of_bids:
-            beyond = " ".join(above(margin.of_bids * unit, x) for x in (*self.variables, LIE))
-            tests.append(f"(or (= 0 {' '.join(constants)}) (and {beyond}))")
-        return f"(let ((gain {self._gain})) {forms.applied('and', tests, 'true')})"
+        tests = [above(margin.amount * self._unit, "1")]
+        tests += [above(margin.share * self._unit, self.own)] * bool(margin.share)
+        return terms.applied("and", tests, "true")
 
-    def _calls(self, function: str, bid: str) -> list[str]:
-        own = bid_name(self.agent)
-        bids = " ".join(bid if name == own else name for name in self.variables)
-        return [f"({function}{at} {own} {bids})" for at in range(len(self.trees))]
+    def _pays(self, margin: Margin) -> str:
+        known = (self._call("known", lying=lying) for lying in (False, True))
+        return f"(and {self._gains(margin)} {' '.join(known)})"
 
-    def _define(
-        self, function: str, sort: str, leaf: Callable[[Node], str], unknown: str, *, trusting: bool
-    ) -> str:
-        """With `trusting`, the last branch of a covered node needs no test of its own."""
-        parameters = " ".join(f"({name} Int)" for name in (VALUE, *self.variables))
-        definitions = []
-        for at, tree in enumerate(self.trees):
-            terms: dict[Node, str] = {}
-            for node in tree.below():
-                branches = [(test, terms.pop(child)) for test, child in node.branches.items()]
-                rest = leaf(node) if node.outcomes else unknown
-                if branches and trusting and node.covered:
-                    rest = branches.pop()[1]
-                # Branches exclude each other, so one that agrees with the last can be left out.
-                tests = [f"(ite {text_of(test)} {then} " for test, then in branches if then != rest]
-                terms[node] = "".join(tests) + rest + ")" * len(tests)
-            definitions.append(f"(define-fun {function}{at} ({parameters}) {sort} {terms[tree]})\n")
-        return "".join(definitions)
+    def _call(self, function: str, *, lying: bool) -> str:
+        bids = [LIE if lying and name == self.own else name for name in self.variables]
+        unknowns = self._lying if lying else self._unknowns
+        return f"({function} {' '.join([self.own, *bids, *unknowns])})"
+
+    def _define(self, function: str, sort: str, roots: Any, body: str) -> str:
+        names = (self._value, *self.variables, *self._unknowns)
+        parameters = " ".join(f"({name} {name.sort})" for name in names)
+        lets = [f"(let (({x} {x.text}))\n" for x in terms.within(roots, set()) if x != x.text]
+        body = "".join(lets) + body + ")" * len(lets)
+        return f"(define-fun {function} ({parameters}) {sort}\n{body})\n"

@@ -3,18 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from layerbid.agents.proof.symbolic import forms
-from layerbid.agents.proof.symbolic.choices import best_index
-from layerbid.agents.proof.symbolic.symbol import (
-    Symbol,
-    form_of,
-    is_live,
-    pinned,
-    plain,
-    trace_of,
-    whole_number,
-)
-from layerbid.agents.proof.symbolic.trace import Trace
+from layerbid.agents.proof.interpreter.boundary import closed
+from layerbid.agents.proof.symbolic import ordering, terms
+from layerbid.agents.proof.symbolic.trace import Trace, Unfollowed
+from layerbid.agents.proof.symbolic.values import Symbol, exact_number, form_of
 from layerbid.mechanisms.critical_bids import Step
 from layerbid.mechanisms.plugins.answers import exactly
 
@@ -23,48 +15,50 @@ Rule = Callable[[Any], Any]
 MOST_STEPS = 300
 
 
-class UnfollowedError(Exception):
-    """The rule cannot be traced to infinity."""
-
-
-class EndlessError(UnfollowedError):
-    """It can be traced, but its decisions keep changing as the bid grows."""
-
-
-def trace_for(bids: Sequence[Any]) -> Trace:
-    """A proof's own trace if these are its symbolic bids, and otherwise a new one."""
-    return next((trace_of(bid) for bid in bids if is_live(bid)), None) or Trace({})
+class EndlessError(Unfollowed):
+    """The rule can be traced, but its decisions keep changing as the bid grows."""
 
 
 def traced_steps(rule: Rule, trace: Trace, cap: int | None = None) -> list[Step]:
-    """Each run shows the next bid at which one of its decisions changes.
+    """Find the steps one by one: each run shows the next bid at which a decision changes.
 
     That is `allocation_steps` for any code, so the cost does not grow with the size of the bids.
     """
-    slide, steps, bid = f"t{len(trace.slides)}", [], 0
-    trace.point[slide] = 0
+    slide, steps, bid = terms.variable(f"t{len(trace.slides)}"), [], 0
     for _ in range(MOST_STEPS if cap is None else cap + 1):
         ends = trace.slides.setdefault(slide, [])
         try:
-            own = Symbol(trace, forms.combined(form_of(bid) or {}, {slide: 1}), plain(bid))
-            layers: Any = exactly(pinned(rule(own), "an allocation moves with a bid"))
-        except Exception as error:
-            raise UnfollowedError from error
+            own = Symbol(int, terms.combined(form_of(bid), {slide: 1}))
+            layers: Any = exactly(closed(rule(own), "an allocation moves with a bid"))
         finally:
             del trace.slides[slide]
-        if not trace.live or layers is None:
-            raise UnfollowedError
+        if layers is None:
+            raise trace.stop("its rule's layers are not a number")
         steps.append(Step(bid, layers))
         if not ends:
             return steps
-        last_bids = [whole_number(trace, trace.floor(end)) for end in ends]
-        bid += last_bids[best_index(last_bids, -1)] + 1
+        last_bids = [exact_number(int, trace.floor(end)) for end in ends]
+        bid += ordering.best(last_bids, last_bids, -1) + 1
         if cap is not None and bid > cap:
             return steps
-    raise UnfollowedError if trace.looked else EndlessError
+    how = "its rule's decisions keep changing as a bid grows; give the repair a cap"
+    raise Unfollowed(how) if trace.has_pinned else EndlessError(how)
+
+
+def units_and_payment(steps: Sequence[Step], ask: int) -> tuple[int, int]:
+    """Return the fewest units that a seller sells at this or any lower ask, and its payment.
+
+    Each unit is paid the highest ask that still sells it. Some step must sell nothing.
+    """
+    sold = left = min(step.layers for step in steps if step.bid <= ask)
+    payment = 0
+    for step in steps:
+        if step.layers < left:
+            payment, left = payment - (left - step.layers) * (step.bid - 1), step.layers
+    return sold, payment
 
 
 def as_floats_round(steps: Sequence[Step], rule: Rule) -> list[Step]:
-    """A trace reads floats as exact, so the rule itself is asked on both sides of each step."""
+    """Ask the rule itself on both sides of each step, since a trace reads floats as exact."""
     bids = sorted({max(0, step.bid + offset) for step in steps for offset in (-1, 0, 1)})
     return [Step(bid, rule(bid)) for bid in bids]

@@ -2,25 +2,28 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from layerbid.agents.proof.symbolic.reach import Reach
-from layerbid.agents.proof.symbolic.stand_ins import StandIns
-from layerbid.agents.proof.symbolic.symbol import is_live
+from layerbid import limits
+from layerbid.agents.proof.interpreter.auctions import AuctionMachine, stands_in_for
+from layerbid.agents.proof.symbolic.trace import Trace, Unfollowed, running
 from layerbid.agents.repair import curve
-from layerbid.agents.repair.curve import EndlessError, UnfollowedError
+from layerbid.agents.repair.curve import EndlessError
 from layerbid.arrays import Array, Ints, stream
-from layerbid.errors import AssumptionWarning, MechanismError, SolverLimitError
+from layerbid.errors import AssumptionWarning, InputError, MechanismError, SolverLimitError
+from layerbid.files.money import show_amounts
 from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import SEEDS, Batch, Mechanism, Profile, by_column
 from layerbid.mechanisms.critical_bids import Step, allocation_steps, layers_and_payment, withhold
 from layerbid.mechanisms.plugins.answers import as_array, exact_array
 from layerbid.mechanisms.welfare_auctions import Alg2Printed, PayAsBid, VcgApprox
 from layerbid.network.generators import MAX_VALUE
+from layerbid.network.quantities import quantity
 from layerbid.network.routing.delivery import Transmission
 
 CAP = 100
@@ -31,12 +34,16 @@ BY_ALGORITHM_1 = (PayAsBid, Alg2Printed, VcgApprox)
 
 @dataclass(eq=False)
 class Repaired(Mechanism):
-    """An agent gets the least that the rule gives it for its own or any higher bid."""
+    """A buyer gets the least that the rule gives it for its own or any higher bid.
+
+    A seller sells the least that the rule takes from it for its own or any lower ask.
+    """
 
     rule: Mechanism
     name: str
     built_in: bool
     asked_cap: int | None
+    """In ticks."""
 
     effort = "traced"
     takes_seed = separable = True
@@ -55,11 +62,12 @@ class Repaired(Mechanism):
 
     @property
     def cap(self) -> int | None:
-        """Every bid above it counts as the cap."""
-        return self.asked_cap or (None if self._traceable == "to infinity" else CAP)
+        """The cap in ticks. A bid above it counts as the cap, and an ask above it sells nothing."""
+        usual = max(1, min(int(CAP / self.market.tick), limits.SWEPT_BID))
+        return self.asked_cap or (None if self._traceable == "to infinity" else usual)
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
-        return asked or 0.0
+        return float((asked or 0) / self.market.tick)
 
     def users_code(self) -> object:
         return None if self.built_in else self.rule.users_code()
@@ -80,19 +88,20 @@ class Repaired(Mechanism):
         allowed, _ = self.rule.decide(self._capped(bids), coins)
         if any(own > most for own, most in zip(layers, allowed, strict=True)):
             raise MechanismError(
-                f"mechanism {self.name}, on bids {list(bids)}: the rule gives less than its trace "
-                "foretold. If it is repeatable, give the repair a cap, which traces nothing"
+                f"mechanism {self.name}, on bids {show_amounts(bids, self.market.tick)}: the rule "
+                "gives less than its trace foretold. If it is repeatable, give the repair a cap, "
+                "which traces nothing"
             )
         return layers, payments
 
     def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
         bids = self._capped(bids)
-        return layers_and_payment(self._curve(agent, bids, self._coins(split)), bids[agent])
+        return self._outcome_of(agent, self._curve(agent, bids, self._coins(split)), bids[agent])
 
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
     ) -> Batch:
-        """One curve answers for all of an agent's bids."""
+        """Remember each curve, since it answers for all of an agent's bids."""
         agents, outcomes = agents or range(bids.shape[1]), []
         if len(self._curves) > REMEMBERED_CURVES:
             self._curves.clear()
@@ -102,13 +111,33 @@ class Repaired(Mechanism):
                 key = agent, profile[:agent], profile[agent + 1 :], coins
                 if key not in self._curves:
                     self._curves[key] = self._curve(agent, profile, coins)
-                outcomes.append(layers_and_payment(self._curves[key], profile[agent]))
+                outcomes.append(self._outcome_of(agent, self._curves[key], profile[agent]))
         layers, payments = ([outcome[part] for outcome in outcomes] for part in (0, 1))
         shape = len(bids), len(agents)
         return as_array(layers)[0].reshape(shape), as_array(payments)[0].reshape(shape)
 
+    def _outcome_of(self, agent: int, steps: list[Step], bid: int) -> tuple[int, Number]:
+        market = self.market
+        if agent in market.sellers:
+            return curve.units_and_payment(self._of_a_seller(agent, steps), bid)
+        won, paid = layers_and_payment(steps := withhold(steps), bid)
+        if max(market.weights) > 1:
+            weighted = [Step(start, quantity(market, agent, layers)) for start, layers in steps]
+            _, paid = layers_and_payment(weighted, bid)
+        return won, paid
+
+    def _of_a_seller(self, agent: int, steps: list[Step]) -> list[Step]:
+        if self.cap is not None:
+            return [*(step for step in steps if step.bid <= self.cap), Step(self.cap + 1, 0)]
+        if all(step.layers for step in steps):
+            raise InputError(
+                f"{self.name}: the rule buys from {self.market.agents[agent].name} at any ask, so "
+                "there is no threshold to pay; give the repair a cap, the most that a unit may cost"
+            )
+        return steps
+
     def _coins(self, split: Profile) -> Profile:
-        """As the rule takes them. All of its runs for one auction must meet the same ones."""
+        """Return the coins as the rule takes them. All its runs for one auction need the same."""
         count = len(self.market.agents)
         if not self.rule.takes_seed:
             return split[:count]
@@ -117,12 +146,12 @@ class Repaired(Mechanism):
         )
 
     def _capped(self, bids: Profile) -> Profile:
-        cap = self.cap
-        return bids if cap is None else tuple(min(bid, cap) for bid in bids)
+        cap, buyers = self.cap, len(bids) - len(self.market.sellers)
+        return bids if cap is None else (*(min(bid, cap) for bid in bids[:buyers]), *bids[buyers:])
 
     @cached_property
     def _traceable(self) -> Literal["to infinity", "to a cap", "not at all"]:
-        """Settled before any bid is seen, since all agents must be under the same cap."""
+        """Settle how far the rule can be traced before any bid is seen, so one cap serves all."""
         count = len(self.market.agents)
         if type(self.rule) in BY_ALGORITHM_1:
             return "to infinity"
@@ -139,30 +168,26 @@ class Repaired(Mechanism):
                     self._traced(agent, tuple(bids), coins, None)
         except EndlessError:
             return "to a cap"
-        except (UnfollowedError, SolverLimitError):
+        except (Unfollowed, SolverLimitError):
             return "not at all"
         return "to infinity"
 
-    @cached_property
-    def _stand_ins(self) -> StandIns:
-        return StandIns(None if self.built_in else Reach(self.users_code()))
-
     def _curve(self, agent: int, bids: Profile, coins: Profile) -> list[Step]:
-        cap, symbolic = self.cap, any(map(is_live, bids))
-        if cap is not None and not symbolic:
+        cap, proof = self.cap, running()
+        if cap is not None and not proof:
             trials = np.tile(bids, (cap + 1, 1))
             trials[:, agent] = range(cap + 1)
             column, _ = self.rule.evaluate(
                 trials, np.tile(coins, (cap + 1, 1)), range(agent, agent + 1)
             )
-            return withhold(list(map(Step, range(cap + 1), exact_array(column[:, 0].tolist()))))
-        if self._traceable == "not at all":
-            raise UnfollowedError("its rule looks at bids in a way that cannot be traced")
-        try:
-            return withhold(self._traced(agent, bids, coins, cap))
-        except UnfollowedError:
-            if symbolic:
-                raise
+            found = exact_array(column[:, 0].tolist())
+            return [Step(z, found[z]) for z in range(cap + 1) if not z or found[z] != found[z - 1]]
+        if proof:
+            if self._traceable == "not at all" or proof.merging:
+                raise proof.stop("its rule looks at bids in a way that cannot be traced")
+            return self._steps(proof, agent, bids, coins, cap)
+        with suppress(Unfollowed):
+            return self._traced(agent, bids, coins, cap)
         # Any curve that ignores the agent's own bid is truthful, and only this one is sure to fit.
         warnings.warn(
             f"{self.name} met bids on which its rule cannot be traced, and gave that agent "
@@ -173,23 +198,37 @@ class Repaired(Mechanism):
         return [Step(0, 0)]
 
     def _traced(self, agent: int, bids: Profile, coins: Profile, cap: int | None) -> list[Step]:
-        rule = self.rule
-        if isinstance(rule, BY_ALGORITHM_1) and self.built_in:
-            rule.algorithm1.plan.trim()
-            steps = allocation_steps(rule.algorithm1, bids, agent)
+        """Trace the rule in a sandbox of its own, so that threads share nothing."""
+        if isinstance(self.rule, BY_ALGORITHM_1) and self.built_in:
+            return allocation_steps(self.rule.algorithm1, bids, agent)
+
+        def plainly(own: int) -> Any:
+            return self.rule.decide_for(agent, (*bids[:agent], own, *bids[agent + 1 :]), coins)[0]
+
+        trace = Trace({}, strict=False)
+        try:
+            with AuctionMachine().serving(trace):
+                steps = self._steps(trace, agent, bids, coins, cap)
+        except Exception as error:
+            raise Unfollowed from error
+        return curve.as_floats_round(steps, plainly) if trace.floats else steps
+
+    def _steps(
+        self, trace: Trace, agent: int, bids: Profile, coins: Profile, cap: int | None
+    ) -> list[Step]:
+        if isinstance(self.rule, BY_ALGORITHM_1) and self.built_in:
+            steps = trace.machine.call(allocation_steps, [self.rule.algorithm1, bids, agent], {})
             return [step for step in steps if cap is None or step.bid <= cap]
 
-        def layers(decide: Any, own: Any) -> Any:
-            trial = (*bids[:agent], own, *bids[agent + 1 :])
-            return (
-                rule.decide_for(agent, trial, coins)[0]
-                if self.built_in
-                else decide(trial, coins)[0][agent]
-            )
+        def layers(own: Any) -> Any:
+            trial, alone = (*bids[:agent], own, *bids[agent + 1 :]), range(agent, agent + 1)
+            found = trace.machine.outcomes(self.rule, alone, trial, coins)[agent][0]
+            trace.machine.check_state()
+            return found
 
-        trace = curve.trace_for(bids)
-        with self._stand_ins.in_place():
-            steps = curve.traced_steps(partial(layers, rule.answer), trace, cap)
-        if trace.floats and not any(map(is_live, bids)):
-            return curve.as_floats_round(steps, partial(layers, rule.decide))
-        return steps
+        return curve.traced_steps(layers, trace, cap)
+
+
+# These are written for open bids, so a proof runs them as they are.
+stands_in_for(Repaired.decide)(Repaired.answer)
+stands_in_for(Repaired.decide_for)(Repaired.decide_for)

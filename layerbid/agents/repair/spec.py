@@ -9,18 +9,21 @@ from numpy.typing import ArrayLike
 from layerbid import limits
 from layerbid.agents.repair.mechanism import Repaired
 from layerbid.errors import InputError
-from layerbid.files.numbers import Number
+from layerbid.files.money import in_ticks, money
+from layerbid.files.numbers import Number, show
+from layerbid.files.text import located
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
+from layerbid.mechanisms.revenue_auctions import with_critical_bids
 from layerbid.network.market import Market
 
-NAME = re.compile(r"repair\((?P<rule>.*?)(, cap=(?P<cap>\d+))?\)")
+NAME = re.compile(r"repair\((?P<rule>.*?)(, cap=(?P<cap>[\d./]+))?\)")
 
 
 @dataclass(frozen=True)
 class RepairedSpec(MechanismSpec):
     rule: MechanismSpec = field(kw_only=True)
-    cap: int | None = field(kw_only=True)
+    cap: Number | None = field(kw_only=True)
 
     def __call__(
         self,
@@ -48,28 +51,33 @@ class RepairedSpec(MechanismSpec):
         return self.as_defined(market)
 
     def as_defined(self, market: Market) -> Mechanism:
-        return Repaired(
-            market, self._with_options().as_defined(market), self.name, self.rule.built_in, self.cap
-        )
+        rule = self._with_options().as_defined(market)
+        built_in = None if self.cap else with_critical_bids(rule)
+        with located("cap"):
+            cap = in_ticks(self.cap, market.tick) if self.cap else None
+            limits.check(cap or 0, limits.SWEPT_BID, "ticks")
+        return built_in or Repaired(market, rule, self.name, self.rule.built_in, cap)
 
 
-def repair(mechanism: MechanismLike, *, cap: int | None = None) -> RepairedSpec:
-    """A truthful mechanism with the same allocation, accepted wherever a mechanism is.
+def repair(mechanism: MechanismLike, *, cap: Number | float | str | None = None) -> RepairedSpec:
+    """Return a truthful mechanism with the same allocation, accepted wherever a mechanism is.
 
     It withholds what a higher bid would lose, and charges critical bids. The mechanism's own
     payments are ignored, so a function may return the layers alone. A randomised one is repaired
-    for each draw of its coins. Every bid above `cap` counts as the cap: by default there is none,
-    or 100 for code that cannot be traced to infinity.
+    for each draw of its coins. Every bid above `cap` counts as the cap, and an ask above it sells
+    nothing. By default there is none, or it is 100 for code that cannot be traced to infinity.
     """
-    if cap is not None and (type(cap) is not int or not 1 <= cap <= limits.SWEPT_BID):
-        raise InputError(f"cap must be a whole number from 1 to {limits.SWEPT_BID:,}, not {cap!r}")
+    with located("cap"):
+        top = None if cap is None else money(cap)
+    if top == 0:
+        raise InputError("cap must be above 0")
     rule = replace(resolve(mechanism), payments_optional=True)
-    name = f"repair({rule.name}{f', cap={cap}' * bool(cap)})"
-    return RepairedSpec(name, "", rule=rule, cap=cap)
+    name = f"repair({rule.name}{f', cap={show(top)}' if top else ''})"
+    return RepairedSpec(name, "", rule=rule, cap=top)
 
 
 def by_name(name: str, find: Callable[[str], MechanismSpec]) -> MechanismSpec:
-    """The mechanism that results call by this name, be it a repaired one or not."""
+    """Return the mechanism that results call by this name, whether or not it is repaired."""
     if not (match := NAME.fullmatch(name)):
         return replace(find(name), payments_optional=True)
-    return repair(by_name(match["rule"], find), cap=int(match["cap"]) if match["cap"] else None)
+    return repair(by_name(match["rule"], find), cap=match["cap"])

@@ -1,23 +1,25 @@
 """Attempts at a proof, cut into shares of a market's agents and splits for the workers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pydantic import Field
 
 from layerbid.agents.search.lie import Lie
-from layerbid.errors import InputError
+from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.population import Population
 from layerbid.experiments.proof.results import MarketProof
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.files.documents import Document
+from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import Market
 
+WHOLE_TICKS = "it takes bids in whole ticks; prove it without --real, with as fine a tick as needed"
 SMTLIB_HEADER = """; {name} in {place}.
 ; Each check asks for bids that no path covers, or for a lie that pays: all are unsat.
-; b0, b1, ... are the agents' values, and utilities are scaled to whole numbers.
+; b0, b1, ... are the agents' values in ticks, and utilities are scaled to whole coefficients.
 (set-logic ALL)
 """
 
@@ -44,6 +46,7 @@ class Attempt(Document):
     lie: Lie | None = None
     proved: bool = False
     at_stake: bool = False
+    largest_bid: int | None = None
     readings: list[str] = Field(default_factory=list)
     certificates: list[str] = Field(default_factory=list)
 
@@ -62,6 +65,7 @@ def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> 
     reason = "" if lie else next((share.reason for share in shares if share.reason), "")
     proved = all(share.proved for share in shares)
     readings = dict.fromkeys(reading for share in shares for reading in share.readings)
+    bounds = [share.largest_bid for share in shares if share.largest_bid is not None]
     proof = MarketProof(
         market=place,
         agents=shares[0].agents,
@@ -69,6 +73,9 @@ def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> 
         reason="; ".join(readings) if proved else reason,
         at_stake=any(share.at_stake for share in shares),
         paths=sum(share.paths for share in shares),
+        real=settings.real and proved,
+        tick=goal.population.market(goal.index).tick,
+        largest_bid=min(bounds, default=None) if proved else None,
     )
     if lie:
         lie.origin = f"the attempt at a proof in {place}"
@@ -80,53 +87,56 @@ def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> 
 
 
 def attempt_share(goal: Goal, settings: VerdictSettings, share: int | None) -> Attempt:
-    """Try to prove one share of a market or, for None, only look for a quick lie in it."""
-    from layerbid.agents.proof.true_values import READ, Tripwire
+    """Try to prove one share of a market or, for None, only look for a quick lie in it.
 
-    tripwire = Tripwire()
+    A fault inside the prover leaves the attempt undecided, so that an audit keeps its report.
+    """
     market = goal.population.market(goal.index)
-    for shown in tripwire.markets(market):
-        attempt = _attempt(goal, settings, share, market, shown)
-        if attempt.proved and tripwire.tripped:
-            return attempt.model_copy(update={"proved": False, "reason": READ})
-        if not attempt.proved:
-            break
-    return attempt
+    try:
+        return _attempt(goal, settings, share, market)
+    except (InputError, SolverLimitError) as error:
+        reason = str(error)
+    except Exception as error:
+        reason = f"the prover itself failed, with {type(error).__name__}: {error}"
+    return Attempt(agents=len(market.agents), reason=reason)
 
 
-def _attempt(
-    goal: Goal, settings: VerdictSettings, share: int | None, market: Market, shown: Market
-) -> Attempt:
-    """`shown` is the market as the traced mechanism sees it."""
+def _unused(spec: MechanismSpec) -> MechanismSpec:
+    """Load a user's file once more, in case an earlier search has left its module in some state."""
+    if not spec.file:
+        return spec
+    (name, text), *others = spec.file.sources
+    return replace(spec, file=replace(spec.file, sources=((name, text + "\n"), *others)))
+
+
+def _attempt(goal: Goal, settings: VerdictSettings, share: int | None, market: Market) -> Attempt:
     # Z3 is loaded only where it is used.
-    from layerbid.agents.proof.doubts import Steps
     from layerbid.agents.proof.market_proof import prove_share, quick_lie
     from layerbid.agents.proof.prover import Prover
 
-    spec, set_up = goal.spec, Steps(coins_only=True)
-    try:
-        auction, twin = spec.as_defined(shown), spec.build(market)
-        prover = Prover(
-            auction, twin, spec.built_in, settings.tolerance, goal.effort, settings.smtlib
-        )
-        # Built once more under watch, since `__init__` may draw coins or change shared state.
-        prover.subject.empty_caches()
-        with set_up.recorded():
-            spec.as_defined(market)
-    except InputError as error:
-        return Attempt(agents=len(market.agents), reason=str(error))
-    averaged = settings.notion == "expectation"
+    spec, averaged = goal.spec, settings.notion == "expectation"
+    auction, twin = _unused(spec).as_defined(market), spec.build(market)
+    if settings.real and not isinstance(auction, Plugin):
+        return Attempt(agents=len(market.agents), reason=WHOLE_TICKS)
+    prover = Prover(
+        auction,
+        twin,
+        spec.built_in,
+        settings.tolerance,
+        goal.effort,
+        settings.smtlib,
+        settings.real,
+    )
     lie = quick_lie(prover, in_expectation=averaged) if share is None or goal.shares == 1 else None
     if lie or share is None:
         return Attempt(agents=len(market.agents), lie=lie)
     jobs = slice(share, None, goal.shares)
-    found = prove_share(prover, jobs, goal.paths, pooled=goal.pooled, in_expectation=averaged)
-    if found.proved and set_up.coins:
-        found = found._replace(proved=False, reason=set_up.coins)
+    result = prove_share(prover, jobs, goal.paths, pooled=goal.pooled, in_expectation=averaged)
     return Attempt(
         agents=len(market.agents),
-        **found._asdict(),
+        **result._asdict(),
         at_stake=prover.at_stake,
+        largest_bid=prover.largest_bid and int(prover.largest_bid * market.tick),
         readings=prover.readings(),
         certificates=prover.certificates,
     )

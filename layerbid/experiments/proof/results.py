@@ -8,7 +8,8 @@ from pydantic import Field
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import Document
-from layerbid.files.numbers import count
+from layerbid.files.money import Money
+from layerbid.files.numbers import count, show
 
 ProofVerdict = Literal["proved", "manipulable", "undecided"]
 
@@ -28,6 +29,9 @@ class MarketProof(Document):
     """Whether the proof does not depend on the market, and so holds in all of them."""
     largest_bid: int | None = None
     """The largest bid and value that the proof covers, or None if it covers all."""
+    real: bool = False
+    """Whether it covers all real bids, and not only the multiples of `tick`."""
+    tick: Money = 1
 
 
 class Proofs(Document):
@@ -60,14 +64,18 @@ class Proofs(Document):
 
     @property
     def text(self) -> str:
-        """What was proved, and the first reason why more was not."""
+        """Say what was proved, and give the first reason why more was not."""
         if self.every_market:
             return "proved for all bids in every market"
         proved = [market for market in self.markets if market.verdict == "proved"]
         text = f"not proved in {count(self.attempted, 'market')} tried"
         if proved:
             least, most = (end(market.agents for market in proved) for end in (min, max))
-            bids = "all bids" if self.largest_bid is None else f"bids up to {self.largest_bid:,}"
+            bids = "real bids" if proved[0].real else "bids"
+            bids += f" in steps of {show(proved[0].tick)}" * (
+                proved[0].tick != 1 and not proved[0].real
+            )
+            bids = f"{bids} up to {self.largest_bid:,}" if self.largest_bid else f"all {bids}"
             text = (
                 f"proved for {bids} in {self.proved} of {count(self.attempted, 'market')} tried, "
                 f"with {f'{least} to ' * (least < most)}{count(most, 'agent')}"

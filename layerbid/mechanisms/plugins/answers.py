@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from layerbid.arrays import Array
-from layerbid.files.numbers import Number
+from layerbid.files.numbers import Number, show
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, Outcome
 from layerbid.network.market import Market
+from layerbid.network.quantities import largest_quantity
 
 # A payment is taken to have met this many roundings for each agent and layer.
 ROUNDINGS = 4
@@ -58,7 +59,7 @@ def _as_list(items: Any) -> list[Any]:
 
 
 def exactly(number: Any) -> Number | None:
-    """A float means the digits that it prints, so 0.1 is one tenth. None if it is no number."""
+    """Read a number exactly, or return None. A float means its digits, so 0.1 is one tenth."""
     if type(number) is int:
         return number
     if isinstance(number, np.float32 | np.float16):
@@ -75,13 +76,13 @@ def exactly(number: Any) -> Number | None:
 
 
 def precision_of_kinds(kinds: set[Any]) -> float:
-    """The relative error of the coarsest float among these types; 0 if all are exact."""
+    """Return the relative error of the coarsest float among these types, or 0 if all are exact."""
     floats = (kind for kind in kinds if issubclass(kind, float | np.floating))
     return max((float(np.finfo(kind).eps) for kind in floats), default=0.0)
 
 
 def precision_of(items: list[Any]) -> float:
-    """Whole float64s are taken to be exact, while they can be."""
+    """Return the relative error of these numbers. Whole floats count as exact, unless huge."""
     coarsest = precision_of_kinds(set(map(type, items)))
     doubles = (x for x in items if isinstance(x, float))
     whole = all(x.is_integer() and abs(x) < MACHINE_AMOUNTS for x in doubles)
@@ -89,12 +90,12 @@ def precision_of(items: list[Any]) -> float:
 
 
 def rounding(market: Market, precision: float) -> float:
-    """How far rounding may move a utility, for each unit of the largest bid."""
-    return ROUNDINGS * len(market.agents) * len(market.layers) * precision
+    """Return how far rounding may move a utility, for each unit of the largest bid."""
+    return ROUNDINGS * len(market.agents) * largest_quantity(market) * precision
 
 
 def as_array(items: list[Any]) -> tuple[Array, float]:
-    """Whole numbers as int64 and small floats as float64, the rest exactly; and their precision.
+    """Return the items as int64, as float64 if small, or else exactly, and their precision.
 
     An item that is no finite number is None in an object array.
     """
@@ -118,12 +119,27 @@ def exact_array(items: Any) -> Array:
     return np.array([exactly(item) for item in items], dtype=object)
 
 
-def fault_in(name: str, reach: int, won: Any, paid: Any) -> str | None:
-    layers, payment = exactly(won), exactly(paid)
+def in_ticks(payments: list[Any], tick: Number) -> Array:
+    """Count payments in ticks, exactly: as int64 if all are whole and small, or else as objects."""
+    ticks = [exactly(Fraction(exactly(paid) or 0) / tick) for paid in payments]
+    is_small = all(type(own) is int and abs(own) < MACHINE_AMOUNTS for own in ticks)
+    return np.array(ticks, dtype=np.int64 if is_small else object)
+
+
+def shown(amounts: list[Any]) -> str:
+    """Write a list of bids as a user would."""
+    return f"[{', '.join(show(bid) if type(bid) is Fraction else repr(bid) for bid in amounts)}]"
+
+
+def fault_in(market: Market, agent: int, won: Any, paid: Any) -> str | None:
+    """Say what is wrong with one agent's outcome, if anything is."""
+    layers, payment, name = exactly(won), exactly(paid), market.agents[agent].name
+    noun, verb = ("layers", "receive") if market.has_network else ("units", "trade")
     if layers is None or layers < 0:
-        return f"it gave agent {name!r} {won!r:.40} layers, not a count or a share"
-    if layers > reach:
-        return f"it gave agent {name!r} {won} layers, but it can receive {reach}"
+        hint = "; a seller's units count up from 0 too" * (agent in market.sellers)
+        return f"it gave agent {name!r} {won!r:.40} {noun}, not a count or a share{hint}"
+    if layers > (reach := market.reach[agent]):
+        return f"it gave agent {name!r} {won} {noun}, but it can {verb} {reach}"
     if payment is None:
         return f"it charged agent {name!r} {paid!r:.40}, not a finite number"
     if not -LARGEST_PAYMENT < payment < LARGEST_PAYMENT:

@@ -12,6 +12,7 @@ from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, Batch, Mechanism, Profile
 from layerbid.mechanisms.plugins.answers import MACHINE_AMOUNTS, exact_where_floats
 from layerbid.mechanisms.plugins.plugin import Plugin
+from layerbid.network.quantities import largest_quantity
 
 REMEMBERED_CELLS = 2**22
 
@@ -56,7 +57,7 @@ class Remembered(Mechanism):
         else:
             rows = self._look_up(bids, splits)
             layers, payments = (table[rows, columns] for table in self._tables)
-        largest = max(largest_value, int(bids.max(initial=0))) * len(self.market.layers)
+        largest = max(largest_value, int(bids.max(initial=0))) * largest_quantity(self.market)
         if layers.dtype == payments.dtype == np.int64 and largest < MACHINE_AMOUNTS:
             return layers, payments
         if self.plugin.precision and max(largest, np.abs(payments).max(initial=0)) < FLOAT_AMOUNTS:

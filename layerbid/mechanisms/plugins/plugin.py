@@ -1,11 +1,12 @@
 """A user's function or class as a mechanism, with its coins controlled and its answers checked."""
 
 import inspect
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,18 +18,27 @@ from layerbid.mechanisms.plugins import answers
 from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exact_where_floats
 from layerbid.mechanisms.plugins.coins import borrowed_coins, set_coins
 from layerbid.mechanisms.plugins.failures import CallTooLong, describe_failure, place_of
+from layerbid.network.quantities import largest_quantity
 
 # Answers are held as Python objects for only this many calls, which keeps them in the cache.
 CALLS_AT_ONCE = 256
+Answer = TypeVar("Answer")
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:
     return set(inspect.signature(function).parameters)
 
 
-def _run_of(mechanism: Mechanism, *given: Any, **keywords: Any) -> Any:
-    """Looks `run` up on each call, because a proof puts a stand-in in its place."""
-    return mechanism.run(*given, **keywords)
+def entry_point(
+    target: Callable[..., Any], market: Any, options: dict[str, Any], build: Callable[..., Any]
+) -> tuple[Any, list[Any], dict[str, Any]]:
+    """Return what runs an auction, and its arguments but for the bids. `build` calls a class."""
+    if not isinstance(target, type):
+        return target, [market], options
+    takes_market = bool(_parameters(target))
+    instance = build(target, market, **options) if takes_market else build(target)
+    run = getattr(instance, "run", instance)
+    return (run, [], {}) if takes_market else (run, [market], options)
 
 
 @dataclass(eq=False)
@@ -58,24 +68,14 @@ class Plugin(Mechanism):
 
     def _bind(self, rng: np.random.Generator) -> None:
         target, options = self.target, self.options
-        self._built_with_rng = False
         try:
-            if not isinstance(target, type):
-                run, leading = target, [self.market]
-            elif wanted := _parameters(target):
-                self._built_with_rng = "rng" in wanted - set(options)
-                instance = target(
-                    self.market, **options | ({"rng": rng} if self._built_with_rng else {})
-                )
-                run, leading, options = getattr(instance, "run", instance), [], {}
-            else:
-                instance = target()
-                run, leading = getattr(instance, "run", instance), [self.market]
+            wanted = _parameters(target) if isinstance(target, type) else set()
+            self._built_with_rng = "rng" in wanted - set(options)
+            options = options | ({"rng": rng} if self._built_with_rng else {})
+            run, leading, options = entry_point(target, self.market, options, operator.call)
             if not callable(run):
                 raise TypeError("its class needs a run(bids) method")
             self.call = partial(run, *leading, **options)
-            if isinstance(owner := getattr(run, "__self__", None), Mechanism) and run == owner.run:
-                self.call = partial(_run_of, owner, *leading, **options)
             self._takes_split = "split" in _parameters(run)
             self._takes_rng = "rng" in _parameters(run) - set(options)
         except (Exception, SystemExit) as error:
@@ -87,23 +87,34 @@ class Plugin(Mechanism):
         return self._takes_split
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
+        asked, most = asked and float(asked / self.market.tick), largest_quantity(self.market)
         if not self.precision:
             return asked or 0.0
-        size = max(largest_bid, self._largest_payment / len(self.market.layers))
+        size = max(largest_bid, self._largest_payment / most)
         if asked is not None:
             # Gains themselves are worked out in float64.
-            return max(
-                asked, float(np.spacing(4.0 * min(size * len(self.market.layers), FLOAT_AMOUNTS)))
-            )
+            return max(asked, float(np.spacing(4.0 * min(size * most, FLOAT_AMOUNTS))))
         return max(TOLERANCE, answers.rounding(self.market, self.precision) * size)
 
     def users_code(self) -> object:
         return self.call
 
+    def amounts(self, ticks: Sequence[Any]) -> list[Any]:
+        """Return bids as the user's code gets them: all Fractions, if the tick is a fraction."""
+        tick = self.market.tick
+        return list(ticks) if tick == 1 else [bid * tick for bid in ticks]
+
     def answer(self, bids: Profile, split: Profile) -> tuple[list[Any], list[Any]]:
-        with self._watching_coins([split]) as must_repeat:
-            found = self.call_each([list(bids)], [split])
-            return self.call_each([list(bids)], [split]) if must_repeat() else found
+        with self._watching_coins([split]):
+            layers, payments = self.call_each([self.amounts(bids)], [split])
+        tick = self.market.tick
+        return layers, payments if tick == 1 else [paid / tick for paid in payments]
+
+    def with_coins(self, coins: Profile, ask: Callable[[dict[str, Any]], Answer]) -> Answer:
+        """Let a proof make one call itself, given the keywords, while the coins are set."""
+        with self._watching_coins([coins]) as must_repeat:
+            found = ask(self._set_coins(list(coins)))
+            return ask(self._set_coins(list(coins))) if must_repeat() else found
 
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
         layers, payments = self.table(np.array([bids], dtype=object), np.array([split]))
@@ -114,14 +125,14 @@ class Plugin(Mechanism):
     ) -> Batch:
         columns = slice(None) if agents is None else slice(agents.start, agents.stop)
         layers, payments = (array[:, columns] for array in self.table(bids, splits))
-        largest = max(largest_value, int(bids.max(initial=0))) * len(self.market.layers)
+        largest = max(largest_value, int(bids.max(initial=0))) * largest_quantity(self.market)
         if max(largest, np.abs(payments).max(initial=0)) >= FLOAT_AMOUNTS:
             return exact_where_floats(layers), exact_where_floats(payments).astype(object)
         whole = layers.dtype == np.int64
         return layers if whole else layers.astype(np.float64), payments.astype(np.float64)
 
     def table(self, bids: Array, splits: Ints) -> Batch:
-        """Every agent's layers and payment: as int64, as float64 if so given, or else exactly."""
+        """Return all layers and payments: as int64, as float64 if so given, or else exactly."""
         starts = range(0, max(1, len(bids)), CALLS_AT_ONCE)
         blocks = [slice(start, start + CALLS_AT_ONCE) for start in starts]
         with self._watching_coins(splits) as must_repeat:
@@ -132,7 +143,8 @@ class Plugin(Mechanism):
         return np.concatenate(layers), np.concatenate(payments)
 
     def _table(self, bids: Array, splits: Ints) -> Batch:
-        asked = bids.tolist()
+        tick = self.market.tick
+        asked = bids.tolist() if tick == 1 else list(map(self.amounts, bids.tolist()))
         rows = list(map(list.copy, asked))
         won, paid = self.call_each(rows, splits)
         if rows != asked:
@@ -146,21 +158,22 @@ class Plugin(Mechanism):
             self._check(asked, splits, won, paid)
         if layers.dtype == object and all(type(own) is int for own in layers.flat):
             layers = layers.astype(np.int64)
+        if tick != 1:
+            payments = answers.in_ticks(paid, tick).reshape(bids.shape)
         if coarse or coarser:
             self.precision = max(self.precision, coarse, coarser)
             self._largest_payment = max(self._largest_payment, float(np.abs(payments).max()))
         return layers, payments
 
     def _check(self, rows: list[list[int]], splits: Ints, won: list[Any], paid: list[Any]) -> None:
-        agents, reach = self.market.agents, self.market.reach
         for cell, outcome in enumerate(zip(won, paid, strict=True)):
-            at, agent = divmod(cell, len(agents))
-            if fault := answers.fault_in(agents[agent].name, reach[agent], *outcome):
+            at, agent = divmod(cell, len(self.market.agents))
+            if fault := answers.fault_in(self.market, agent, *outcome):
                 raise self._broken(rows[at], splits[at], fault)
 
     @contextmanager
     def _watching_coins(self, splits: Any) -> Iterator[Callable[[], bool]]:
-        """Setting the coins costs more than many a call, so it waits until some are drawn.
+        """Watch for coins being drawn. Seeding costs more than many a call, so it waits for that.
 
         Yields a test of whether that has just happened, so that the calls must be made again.
         """
@@ -177,7 +190,7 @@ class Plugin(Mechanism):
             yield must_repeat
 
     def call_each(self, rows: list[list[int]], splits: Any) -> tuple[list[Any], list[Any]]:
-        """All the layers, and all the payments. The watchdog reads `bids` from this frame."""
+        """Return all the layers and all the payments. The watchdog reads `bids` in this frame."""
         count, layers, payments = len(self.market.agents), [], []
         call = self.call
         if self._takes_split or self.draws:
@@ -205,9 +218,10 @@ class Plugin(Mechanism):
             raise self._broken(bids, split, cause) from error
         return layers, payments
 
-    def _call_with_coins(self, splits: Iterator[list[int]], bids: list[int]) -> Any:
-        coins, keywords = next(splits), dict[str, Any]()
-        split, seed = coins[: len(bids)], coins[-1] if len(coins) > len(bids) else None
+    def _set_coins(self, coins: list[int]) -> dict[str, Any]:
+        """Seed what the next call may draw from, and return the keywords that it takes."""
+        count, keywords = len(self.market.agents), dict[str, Any]()
+        seed = coins[-1] if len(coins) > count else None
         if self.draws and seed is not None:
             if self._rebuilds and seed != self._built_for:
                 set_coins((seed + 1) % SEEDS)
@@ -217,14 +231,18 @@ class Plugin(Mechanism):
         if self._takes_rng:
             keywords["rng"] = np.random.default_rng() if seed is None else stream(seed, "coins")
         if self._takes_split:
-            keywords["split"] = split
+            keywords["split"] = coins[:count]
+        return keywords
+
+    def _call_with_coins(self, all_coins: Iterator[list[int]], bids: list[int]) -> Any:
+        keywords = self._set_coins(coins := next(all_coins))
         answer = self.call(bids, **keywords)
-        if split != coins[: len(bids)]:
+        if self._takes_split and keywords["split"] != coins[: len(bids)]:
             raise BrokenAnswerError("it changed its input; work on a copy")
         return answer
 
     def _broken(self, bids: list[int], coins: Sequence[int], cause: str) -> MechanismError:
-        count, on = len(self.market.agents), f"bids {bids}"
+        count, on = len(self.market.agents), f"bids {answers.shown(bids)}"
         if self._takes_split:
             on += f" and split {[int(coin) for coin in coins[:count]]}"
         if self.draws and len(coins) > count:

@@ -11,7 +11,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from traceback import walk_stack
 from types import FrameType
+from typing import Any
 
+from layerbid.mechanisms.plugins.answers import shown
 from layerbid.mechanisms.plugins.failures import OURS, CallTooLong
 from layerbid.mechanisms.plugins.plugin import Plugin
 
@@ -20,27 +22,26 @@ TICK = 0.25
 
 @contextmanager
 def call_limit(seconds: float, announce: Callable[[str], None]) -> Iterator[None]:
-    """`announce` is told of any call that lasts a tick, in case the run is ended from outside."""
+    """Limit each call. `announce` is told of a slow one, in case the run is ended from outside."""
     if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
         yield
         return
-    watched: object = None
+    watched: Any = None
     since = 0.0
 
     def look(_: int, top: FrameType | None) -> None:
         nonlocal watched, since
         stack = [frame for frame, _ in walk_stack(top)]
         calls = [frame for frame in stack if frame.f_code is Plugin.call_each.__code__]
-        bids = calls[-1].f_locals.get("bids") if calls else None
+        bids: Any = calls[-1].f_locals.get("bids") if calls else None
         if bids is None or bids is not watched:
             watched, since = bids, time.monotonic()
             return
         inside = reversed(stack[: stack.index(calls[-1])])
         theirs = [x for x in inside if not str(x.f_globals.get("__name__")).startswith(OURS)]
         place = f" ({theirs[0].f_code.co_filename}, line {theirs[0].f_lineno})" if theirs else ""
-        announce(
-            f"mechanism {calls[-1].f_locals['self'].name}, on bids {bids}: it was running{place}"
-        )
+        name = calls[-1].f_locals["self"].name
+        announce(f"mechanism {name}, on bids {shown(bids)}: it was running{place}")
         if seconds and time.monotonic() - since > seconds:
             raise CallTooLong(f"it passed the limit of {seconds:g} seconds a call, --call-limit")
 

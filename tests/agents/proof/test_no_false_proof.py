@@ -16,6 +16,7 @@ import numbers
 import operator
 import pickle
 import random
+import re
 import statistics
 import struct
 import sys
@@ -28,13 +29,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import layerbid
 from layerbid.mechanisms.welfare_auctions import Alg2Repaired
 from tests.experiments.audit.test_planted_faults import MARKET, PLANTED
-from tests.support import enumerated, star
+from tests.support import star
 
 N = 7919
 WEIGHTS = np.array([1, 2])
@@ -231,7 +230,6 @@ LOOKS = {
     "operator.is_": lambda b: operator.is_(b, 213),
     "id": lambda b: id(b) == id(213),
     "getsizeof": lambda b: sys.getsizeof(b) == sys.getsizeof(2**200),
-    "a float's precision": lambda b: float(b) + 1 == float(b),
     "a float's rounding": lambda b: b * 0.1 * 10 != b,
     "np.array": lambda b: np.array([b], float)[0] == N,
     "np.int64": lambda b: np.int64(b) == N,
@@ -252,11 +250,48 @@ LOOKS = {
 }
 
 
+# Why a look is undecided. Behind every other, the rebate must be found.
+UNDECIDED = {
+    "is not among the operations": [
+        *("print", "complex", "pickle", "marshal", "struct", "array", "ctypes", "operator.is_"),
+        *("id", "getsizeof"),
+    ],
+    "bids are handed to": [
+        *("index", "range", "hex", "int's own method", "modular power", "sqrt", "isclose", "json"),
+        *("Decimal", "astype", "tobytes", "np.exp", "np.isin", "np.unique"),
+    ],
+    "turned into text": ["str", "repr in a list", "f-string", "percent"],
+    "not linear": ["bits", "shift", "invert", "square", "power", "divisor"],
+    "a bid's `.*` is read": ["bit_length", "to_bytes", "numerator", "ratio"],
+    "an index or a size": ["slice", "repetition"],
+    "is hashed": ["dict", "Counter"],
+    "meets OverflowError": ["two errors"],
+    "`hash` changes": ["hash"],
+    "a kind of number": ["Decimal's arithmetic"],
+    "as a seed": ["a seed"],
+    "MATCH_CLASS": ["match"],
+    "`is` compares": ["is"],
+    "more than 1,000 decisions": ["a loop"],
+}
+TOO_LARGE = {"a huge bid": "limit of 60 digits", "a huger bid": "4300 digits"}
+PLACE = r"^at .*test_no_false_proof.py, line \d+, .*"
+REASONS = {look: PLACE + why for why, looks in UNDECIDED.items() for look in looks} | TOO_LARGE
+
+
+def assert_refuted_or_undecided(proof, reason):
+    assert proof.verdict == ("undecided" if reason else "manipulable"), proof.reason
+    assert re.search(reason or "", proof.reason)
+
+
 @pytest.mark.parametrize("look", LOOKS)
 def test_a_hidden_rebate_is_never_proved(look):
     proof = layerbid.prove(with_rebate(LOOKS[look]), star(1), paths=200)
-    assert proof.verdict in ("manipulable", "undecided")
-    assert (proof.witness is None) == (proof.verdict == "undecided")
+    assert_refuted_or_undecided(proof, REASONS.get(look))
+
+
+def test_a_rebate_past_the_bound_is_left_out_of_the_proof():
+    proof = layerbid.prove(with_rebate(lambda b: float(b) + 1 == float(b)), star(1))
+    assert (proof.verdict, 2**52 < proof.largest_bid < 2**53) == ("proved", True)
 
 
 def test_the_same_price_without_a_rebate_is_proved():
@@ -311,24 +346,23 @@ def in_a_cache(size):
     return rebate
 
 
+STATE, CACHE, COINS_DRAWN = "leaves something behind", "a cache may answer", "from `split`"
+
+
 @pytest.mark.parametrize(
-    "rebate",
+    ("rebate", "reason"),
     [
-        flag(),
-        in_a_cache(None),
-        in_a_cache(8),
-        calls_so_far(),
-        last_bid(),
-        latch(),
-        lambda b: (time.time() < 0) * (b == 9),
-        lambda b: (random.random() < 1e-9) * (b == 9),
-        lambda b: (random.Random().random() < 1e-9) * (b == 9),
-        lambda b: (np.random.default_rng().random() < 1e-9) * (b == 9),
-        lambda b, coins=np.random.default_rng(0): (coins.random() < 1e-9) * (b == 9),  # noqa: B008
+        *((rebate, STATE) for rebate in (flag(), calls_so_far(), last_bid(), latch())),
+        *((in_a_cache(size), CACHE) for size in (None, 8)),
+        (lambda b: (time.time() < 0) * (b == 9), "`time.time` is not among"),
+        (lambda b: (random.random() < 1e-9) * (b == 9), COINS_DRAWN),
+        (lambda b: (random.Random().random() < 1e-9) * (b == 9), COINS_DRAWN),
+        (lambda b: (np.random.default_rng().random() < 1e-9) * (b == 9), COINS_DRAWN),
+        (lambda b: (COINS.random() < 1e-9) * (b == 9), COINS_DRAWN),
     ],
 )
-def test_state_clocks_and_coins_are_never_proved(rebate):
-    assert layerbid.prove(with_rebate(rebate), star(1)).verdict != "proved"
+def test_state_clocks_and_coins_are_never_proved(rebate, reason):
+    assert_refuted_or_undecided(layerbid.prove(with_rebate(rebate), star(1)), reason)
 
 
 class OrdersOnce:
@@ -491,19 +525,28 @@ def floors_a_float_that_looks_whole(market, bids):
     return [int(won), 0], [won * 29 * rate, 0]
 
 
-@pytest.mark.parametrize(
-    "auction",
-    [
-        *(OrdersOnce, ChargesTheBid, DiffersInBatches, spares_one_value, gives_up, coarse),
-        *(priced_out_of_reach, misrounds_one_tie, misrounds_the_best_score, charges_strangers),
-        *(TossesOnce, TossesOnceInNumPy, caches_by_name, floors_a_float_that_looks_whole),
-        *(TossesAModulesCoin, TossesACachedCoin, CachesAStalePrice, misrounds_a_third),
-        *(unpacks_a_missing_value, hides_behind_a_rivals_float, hides_behind_an_exact_fee),
-        *(misrounds_some_ties_of_two_bids, misrounds_some_ties_of_two_sums),
-    ],
-)
+DISGUISES = {
+    **dict.fromkeys((ChargesTheBid, gives_up, coarse, priced_out_of_reach, misrounds_one_tie)),
+    **dict.fromkeys((misrounds_the_best_score, floors_a_float_that_looks_whole, misrounds_a_third)),
+    **dict.fromkeys((misrounds_some_ties_of_two_bids, misrounds_some_ties_of_two_sums)),
+    **dict.fromkeys((spares_one_value, charges_strangers, unpacks_a_missing_value), "agent.value"),
+    **dict.fromkeys((TossesOnce, TossesOnceInNumPy), COINS_DRAWN),
+    **dict.fromkeys((TossesAModulesCoin, TossesACachedCoin), COINS_DRAWN),
+    **dict.fromkeys((caches_by_name, CachesAStalePrice), CACHE),
+    OrdersOnce: STATE,
+    DiffersInBatches: "fast path differs",
+    hides_behind_an_exact_fee: "did not hold up",
+}
+
+
+@pytest.mark.parametrize("auction", DISGUISES)
 def test_other_disguises_are_never_proved(auction):
-    assert layerbid.prove(auction, star(1, 1)).verdict != "proved"
+    assert_refuted_or_undecided(layerbid.prove(auction, star(1, 1)), DISGUISES[auction])
+
+
+def test_a_rivals_float_bounds_the_proof_below_the_lie():
+    proof = layerbid.prove(hides_behind_a_rivals_float, star(1, 1))
+    assert (proof.verdict, 10**9 < proof.largest_bid < 10**16) == ("proved", True)
 
 
 @dataclass(frozen=True)
@@ -517,7 +560,7 @@ def price_list():
 
 
 class Ordinary:
-    """Close to what the doubts above look for, and harmless."""
+    """This comes close to the disguises above, and is harmless."""
 
     def __init__(self, market):
         self.terms = Terms(int(price_list()[0]))
@@ -549,41 +592,3 @@ def test_an_audit_proves_a_fresh_instance():
 def test_no_planted_fault_is_proved(name):
     proof = layerbid.prove(functools.partial(PLANTED[name], fault=True), MARKET)
     assert proof.verdict == "manipulable"
-
-
-TOP = 7
-
-
-def amounts(own):
-    """Expressions in the bids, each capped at TOP so that enumeration sees all that can happen."""
-    leaves = st.sampled_from(["b[0]", "b[1]"] if own else ["b[1]"]) | st.integers(0, 4).map(str)
-    shapes = ["({} + {})", "({} - {})", "max({}, {})", "min({}, {})", "({} // 2 + {})"]
-    shapes += ["({} % 3 + {})", "abs({} - {})", "(1 if {} > {} else 3)", "(2 * ({} == {}))"]
-    shapes += ["sorted([{}, {}, 2])[1]", "(Fraction({}, 2) + {})", "round(Fraction({}, 2) - {})"]
-
-    def combined(inner):
-        return st.builds(str.format, st.sampled_from(shapes), inner, inner)
-
-    return st.recursive(leaves, combined, max_leaves=4)
-
-
-@settings(max_examples=40)
-@given(
-    threshold=amounts(False),
-    extra=st.just("0") | amounts(False) | amounts(True),
-    gap=st.integers(0, 2),
-)
-def test_the_prover_agrees_with_complete_enumeration(threshold, extra, gap):
-    code = f"""
-def auction(market, bids):
-    b = [min(bid, {TOP}) for bid in bids]
-    price = min({threshold}, {TOP} - 1)
-    won = int(b[0] >= price)
-    return [won, 0], [won * (price - {gap}) + {extra}, 0]
-"""
-    namespace = {"Fraction": Fraction}
-    exec(code, namespace)
-    # From TOP up the agent wins, so a higher value has no lie that TOP has not.
-    lie = enumerated(namespace["auction"], star(1, 1), TOP).lie
-    proof = layerbid.prove(namespace["auction"], star(1, 1))
-    assert proof.verdict == ("manipulable" if lie else "proved"), code

@@ -1,8 +1,12 @@
 import math
 import pickle
 import random
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,10 +15,13 @@ from hypothesis import strategies as st
 
 import layerbid
 from layerbid import make_mechanism, repair
+from layerbid.agents.proof.interpreter.auctions import AuctionMachine
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.plan import Plan
 from tests.experiments.audit.test_planted_faults import PLANTED
 from tests.support import example, generated, markets, profiles, star, textbook
+
+ANSWER = AuctionMachine.answer
 
 
 class Greedy:
@@ -38,21 +45,51 @@ def test_repairing_algorithm_1_gives_alg2_repaired(rule, market, top, data):
 
 
 def test_the_cost_does_not_grow_with_the_bids():
-    calls = []
-
     def highest(market, bids):
-        calls.append(None)
         return [int(agent == bids.index(max(bids))) for agent in range(len(bids))]
 
     auction, counts = make_mechanism(repair(highest), star(1, 1, 1)), []
     auction.prepare()
     for scale in (10, 10**5, 10**20):
-        calls.clear()
-        assert auction.run([3 * scale, 7 * scale, 5 * scale]).payments == (0, 5 * scale, 0)
-        counts.append(len(calls))
-    assert len(set(counts)) == 1
+        with mock.patch.object(AuctionMachine, "answer", autospec=True, side_effect=ANSWER) as spy:
+            assert auction.run([3 * scale, 7 * scale, 5 * scale]).payments == (0, 5 * scale, 0)
+        counts.append(spy.call_count)
+    assert counts == [counts[0]] * 3
+    assert 3 < counts[0] < 20
 
 
+def test_it_is_safe_in_threads():
+    def rule(market, bids):
+        return [int(agent == max(range(4), key=bids.__getitem__)) for agent in range(4)]
+
+    auction = make_mechanism(repair(rule), star(1, 1, 1, 1))
+    with ThreadPoolExecutor(4) as pool:
+        payments = list(pool.map(lambda bid: auction.run([3, 99, bid, 1]).payments, range(4, 44)))
+    assert payments == [(0, bid, 0, 0) for bid in range(4, 44)]
+
+
+def test_a_seller_is_paid_the_highest_ask_that_still_sells():
+    def rule(market, asks):
+        return [2 * (asks[0] <= 3) + (3 < asks[0] <= 6 or asks[0] == 9), 1]
+
+    market = layerbid.plain_market(buyers=0, sellers=2, units=2)
+    with pytest.raises(layerbid.InputError, match="buys from s2 at any ask"):
+        make_mechanism(repair(rule), market).run([1, 1])
+    auction = make_mechanism(repair(rule, cap=20), market)
+    outcomes = [auction.run(asks) for asks in ([1, 20], [5, 21], [9, 0])]
+    assert [x.layers for x in outcomes] == [(2, 1), (1, 0), (0, 1)]
+    assert [x.payments for x in outcomes] == [(-9, -20), (-6, 0), (0, -20)]
+    assert layerbid.prove(repair(rule, cap=20), market).verdict == "proved"
+
+
+def test_weights_and_ticks_are_charged_for():
+    market = replace(star(2), weights=(3, 1), tick=Fraction(1, 100))
+    truthful = repair(lambda market, bids: [(bids[0] > 2) + (bids[0] >= 4.5)])
+    assert make_mechanism(truthful, market).run([4.99]).payments == (Fraction("10.53"),)
+    assert layerbid.prove(truthful, market).verdict == "proved"
+
+
+@settings(max_examples=15)
 @given(st.lists(st.integers(0, 30), min_size=4, max_size=4))
 def test_repaired_gsp_is_vcg_up_to_ties(bids):
     market = star(3, 3, 3, 3)

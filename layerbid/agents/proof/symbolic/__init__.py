@@ -1,1 +1,1 @@
-"""Running ordinary Python on bids that are linear forms, and noting each decision it takes."""
+"""Values that depend on open bids, and the operations on them that a proof can follow."""

@@ -1,144 +1,270 @@
-"""The record of one run: what its decisions say about the bids, and whether any went unseen."""
+"""The record of one run: what its decisions say about the bids, and what limits a proof of it."""
 
-import sys
-import sysconfig
-from collections.abc import Iterable, Mapping
-from functools import cache
-from traceback import walk_stack
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from fractions import Fraction
+from math import floor
+from typing import Any, NamedTuple, TypeVar
 
-from layerbid.agents.proof.symbolic import forms
-from layerbid.agents.proof.symbolic.forms import ONE, Form, Inequality, Point
-from layerbid.files.numbers import Number
+from layerbid.agents.proof.symbolic import terms
+from layerbid.agents.proof.symbolic.terms import Condition, Form, Point, Size, Term
 
-# What one decision found to hold.
-Condition = tuple[Inequality, ...]
-# The terms of two inexact floats that were found equal, their constants left out.
-Tie = frozenset[tuple[str, Number]]
 LONGEST_PATH = 1_000
-LARGEST_NUMBER = 10**200
-LIBRARIES = {"layerbid", "numpy", "scipy", "networkx", "numba", "_pytest"}
-STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+MOST_STEPS = 10_000_000
+# A proof that covers fewer bids than this is not called one.
+ENOUGH_BIDS = 10**9
+TOO_MANY_DECISIONS = (
+    f"one run took more than {LONGEST_PATH:,} decisions; if a loop steps through prices or "
+    "bisects them, work out where it ends instead"
+)
+KEEPS_STATE = (
+    "a call leaves something behind for the next; keep what depends on bids in local variables, "
+    "and work the rest out in __init__ or in a functools.cache"
+)
+Made = TypeVar("Made")
 
 
-def is_library(namespace: Mapping[str, Any]) -> bool:
-    """Whether these are the globals of code that a proof trusts, and not of a user's."""
-    return _is_library(str(namespace.get("__name__")), str(namespace.get("__file__") or ""))
+class Unfollowed(BaseException):
+    """Why a run cannot be followed. A mechanism's `except Exception` must not swallow it."""
 
 
-@cache
-def _is_library(module: str, file: str) -> bool:
-    package = module.partition(".")[0]
-    if package in sys.stdlib_module_names:
-        return not file.endswith(".py") or file.startswith(STANDARD_LIBRARY)
-    if module.startswith("namedtuple_"):
-        return not file
-    return package in LIBRARIES and not module.startswith("layerbid.examples")
+class SideEffect(BaseException):
+    """Code that was run on trial did something that could not be taken back."""
 
 
-def current_line() -> str:
-    """The innermost line of the user's code or, failing that, of a built-in mechanism."""
-    lines = []
-    for frame, line in walk_stack(sys._getframe()):
-        module = str(frame.f_globals.get("__name__"))
-        if module == "layerbid.agents.proof.subject":
-            break
-        if not is_library(frame.f_globals):
-            return f"{frame.f_code.co_filename}, line {line}"
-        if module.startswith("layerbid.mechanisms."):
-            lines.append(f"{module}, line {line}")
-    return lines[0] if lines else "its answer"
+class Bound(NamedTuple):
+    """The largest bid for which machine numbers act as exact ones, and what sets that limit."""
+
+    largest_bid: int
+    cause: str
+
+
+@dataclass
+class Trial:
+    """A stretch of code that may change only what it has made itself, and make no decision."""
+
+    may_decide: bool = False
+    made: dict[int, object] = field(default_factory=dict)
+    writes: list[tuple[Any, Any, Any]] | None = None
+    """If writes may be taken back: each container and key, with the item that was there."""
 
 
 class Trace:
-    """Once it is closed, or a bid has escaped, its symbols act as their plain values."""
-
-    def __init__(self, point: Mapping[str, int]) -> None:
+    def __init__(
+        self,
+        point: Mapping[Any, Any],
+        *,
+        merging: bool = False,
+        strict: bool = True,
+        name: str = "",
+    ) -> None:
+        self.name = name
+        """Runs of different names share none of the machine's choices."""
         self.point = Point(point)
-        self.conditions: list[Condition] = []
+        self.merging = merging
+        """Whether comparisons stay open, so that branches can be merged into terms."""
+        self.strict = strict
+        """If not, the run only guides a search: floats count as exact and doubts do not stop it."""
+        self.conditions: list[Term] = []
         self.pins: dict[int, str] = {}
         """The conditions that fixed a number because it was looked at, with how and where."""
-        self.ties: list[Tie] = []
-        """Those that other bids can meet too, and may round otherwise."""
-        self.comparisons = 0
-        self.escape = ""
-        self.live = True
-        self.floats = self.machine_integers = False
-        self.inside_numpy = self.looked = False
-        self.slides: dict[str, list[Form]] = {}
+        self.ties: list[tuple[Condition, str]] = []
+        """The conditions under which the machine may go either way, with how and where."""
+        self.bound: Bound | None = None
+        self.doubted = self.stopped = ""
+        self.left_state = self.floats = self.has_pinned = self.may_not_pin = (
+            self.machine_fractions
+        ) = False
+        self.unordered = ""
+        """Where it went through a set whose order may change from one process to the next."""
+        self.steps = self.unknowns = 0
+        self.most_steps = MOST_STEPS
+        self.slides: dict[Term, list[Form]] = {}
         """Variables held at 0, with the values at which raising one would change a decision."""
-        self._bounds: dict[tuple[tuple[str, int], ...], int] = {}
+        self.trial: Trial | None = None
+        self.machine: Any = None
+        self.formatted: list[object] | None = None
+        """While text is being made, the open values that went into it."""
+        self._facts: dict[Any, int] = {}
 
-    def escaped(self, how: str) -> None:
-        """Noted here and not raised, because a mechanism could swallow an exception."""
-        if self.live:
-            self.live, self.escape = False, f"at {current_line()}, {how}"
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        token = _CURRENT.set(self)
+        try:
+            yield
+        finally:
+            _CURRENT.reset(token)
 
-    def require(self, held: Iterable[Form]) -> None:
-        """Note one decision, which found each of these whole forms to be 0 or more."""
-        condition = []
-        self.comparisons += 1
-        for form in held:
-            form = self._slid(form) if self.slides else form
-            if forms.is_constant(form):
-                continue
-            found = terms, bound = forms.inequality(form)
-            if abs(bound) > LARGEST_NUMBER:
-                return self.escaped("a bid is compared with a number past the limit of 10^200")
-            # No variable is ever negative, so some inequalities always hold.
-            always = bound <= 0 and all(factor > 0 for _, factor in terms)
-            if not always and self._bounds.get(terms, bound - 1) < bound:
-                self._bounds[terms] = bound
-                condition.append(found)
-        if condition:
-            self.conditions.append(tuple(condition))
-        if len(self.conditions) > LONGEST_PATH:
-            self.escaped(
-                f"one run took more than {LONGEST_PATH:,} decisions; if a loop steps through "
-                "prices, work out where it ends instead"
+    def at_line(self, how: str) -> str:
+        place = self.machine and not how.startswith("at ") and self.machine.place()
+        return f"at {place}, {how}" if place else how
+
+    def stop(self, how: str) -> Unfollowed:
+        """Return the error that ends the run. It is noted too, in case a library swallows it."""
+        reason = self.at_line(how)
+        if not self.trial:
+            self.stopped = self.stopped or reason
+        return Unfollowed(reason)
+
+    def doubt(self, how: str) -> None:
+        """Note something that rules out a proof, though a search for a lie could go on."""
+        if self.trial and not self.trial.may_decide:
+            raise SideEffect
+        self.doubted = self.doubted or self.at_line(how)
+        if self.strict:
+            raise self.stop(how)
+
+    def spend(self, steps: int) -> None:
+        self.steps += steps
+        if self.steps > self.most_steps:
+            raise self.stop(
+                f"one run passed its budget of {self.most_steps:,} steps; if it is not stuck in a "
+                "loop, raise --paths or try a market with fewer agents"
             )
-        return None
 
-    def is_at_least_zero(self, form: Form, *, strictly: bool = False) -> bool:
-        value = self.point.value(form)
-        holds = value > 0 if strictly else value >= 0
-        side = form if holds else forms.scaled(form, -1)
-        self.require([forms.at_least_zero(side, strictly=strictly == holds)])
+    def made(self, item: Made) -> Made:
+        if self.trial:
+            self.trial.made[id(item)] = item
+        return item
+
+    def changing(self, item: object = SideEffect) -> None:
+        """Announce a change to this object, or else to something that is not known."""
+        if self.trial and id(item) not in self.trial.made:
+            raise SideEffect
+
+    def on_trial(self, work: Callable[[], Made], trial: Trial) -> Made:
+        """Do some work, or raise SideEffect. Any failure counts as one, as it may be avoidable."""
+        outer, self.trial = self.trial, trial
+        trial.may_decide &= not outer or outer.may_decide
+        try:
+            return work()
+        except (Exception, Unfollowed):
+            if trial.may_decide:
+                raise
+            raise SideEffect from None
+        finally:
+            self.trial = outer
+            if outer:
+                outer.made |= trial.made
+
+    @contextmanager
+    def off_trial(self) -> Iterator[None]:
+        """Do work of our own, which is no side effect of the code that is on trial."""
+        trial, self.trial = self.trial, None
+        try:
+            yield
+        finally:
+            self.trial = trial
+
+    @property
+    def exact_floats(self) -> bool:
+        """A repair asks its rule again on both sides of each step, so it can ignore rounding."""
+        return bool(self.slides) or not self.strict
+
+    def keep_below(self, size: Size, limit: float, how: str) -> None:
+        """Bound the bids so that an amount of this size stays below the limit."""
+        room = limit * (1 - 1e-9) - size.constant
+        if self.exact_floats or (room > 0 and not size.slope):
+            return
+        largest = floor(min(room / size.slope, 1e300)) if room > 0 else -1
+        if not self.bound or largest < self.bound.largest_bid:
+            self.bound = Bound(largest, self.at_line(how))
+
+    def known(self, condition: Condition) -> Condition:
+        """Return True or False if earlier decisions plainly settle the condition."""
+        if isinstance(condition, bool) or not self._facts:
+            return condition
+        for side, verdict in ((condition, True), (terms.negated(condition), False)):
+            key, bound = _as_fact(side)
+            if self._facts.get(key, bound - 1) >= bound:
+                return verdict
+        return condition
+
+    def decide(self, condition: Condition) -> bool:
+        """Follow this run's bids, and note which way they went."""
+        if isinstance(condition, bool):
+            return condition
+        if self.trial and isinstance(known := self.known(condition), bool):
+            return known
+        holds = self.point.holds(condition)
+        self.require(condition if holds else terms.negated(condition))
         return holds
 
-    def is_zero(self, form: Form) -> bool:
-        value = self.point.value(form)
-        self.require(order(form, value))
-        return value == 0
+    def require(self, condition: Condition, pinned_by: str = "") -> None:
+        """Note one decision, which found this condition to hold."""
+        if self.trial and not self.trial.may_decide:
+            raise SideEffect
+        self.spend(10)
+        self.has_pinned |= bool(pinned_by)
+        news = []
+        for part in self._conjuncts(condition):
+            key, bound = _as_fact(part)
+            if self._facts.get(key, bound - 1) < bound:
+                self._facts[key] = bound
+                news.append(part)
+        if news and pinned_by:
+            if self.may_not_pin:
+                raise self.stop(pinned_by)
+            self.pins[len(self.conditions)] = self.at_line(pinned_by)
+        if isinstance(joint := terms.all_of(news), Term):
+            self.conditions.append(joint)
+        if len(self.conditions) > LONGEST_PATH:
+            raise self.stop(TOO_MANY_DECISIONS)
 
-    def pin(self, form: Form, how: str) -> None:
-        """Hold a number to its present value, so that anything may be done with it."""
-        at, self.looked = len(self.conditions), True
-        self.require(order(forms.combined(form, {ONE: self.point.value(form)}, -1), 0))
-        if len(self.conditions) > at:
-            self.pins[at] = f"at {current_line()}, {how}"
+    def _conjuncts(self, condition: Condition) -> Iterator[Term]:
+        if isinstance(condition, bool):
+            assert condition, "only what holds is required"
+        elif condition.operator == "and":
+            for part in condition.parts:
+                yield from self._conjuncts(part)
+        elif not self.slides or condition.bids.isdisjoint(self.slides):
+            yield condition
+        elif condition.operator == ">=":
+            if isinstance(rest := self._slid(*condition.operands), Term):
+                yield rest
+        else:
+            # A sliding bid needs plain inequalities, so each part is held as it stands now.
+            for part in condition.parts if condition.operator == "if" else condition.parts[0].parts:
+                yield from self._conjuncts(part if self.point[part] else terms.negated(part))
 
-    def floor(self, form: Form) -> Form:
-        sliding = {name: form[name] for name in self.slides if name in form}
-        whole = forms.floored(forms.combined(form, sliding, -1))
-        if all(slope.denominator == 1 for slope in sliding.values()):
-            return forms.combined(whole, sliding)
-        excess = forms.combined(form, whole, -1)
-        room = forms.combined({ONE: 1}, excess, -1)
-        self.require([forms.at_least_zero(excess), forms.at_least_zero(room, strictly=True)])
-        return whole
-
-    def _slid(self, form: Form) -> Form:
-        """The form with the sliding variables at 0. Each learns where it would turn negative."""
+    def _slid(self, products: tuple[tuple[Term, int], ...], bound: int) -> Condition:
+        """Put the sliding variables at 0. Each learns where the inequality would stop holding."""
+        form = terms.combined(dict(products), terms.constant(-bound))
         for name, ends in reversed(self.slides.items()):
             if slope := form.get(name):
-                form = {other: factor for other, factor in form.items() if other != name}
+                form = terms.combined(form, {name: slope}, -1)
                 if slope < 0:
-                    ends.append(forms.scaled(form, forms.reciprocal(-slope)))
-        return form
+                    ends.append(terms.scaled(form, Fraction(-1, slope)))
+        return terms.at_least_zero(form)
+
+    def floor(self, form: Form) -> Form:
+        """No term may hold a sliding variable, so a floor is fixed until that would change it."""
+        sliding = {name: form[name] for name in self.slides if name in form}
+        whole = terms.floored(terms.combined(form, sliding, -1))
+        if all(slope.denominator == 1 for slope in sliding.values()):
+            return terms.combined(whole, sliding)
+        excess = terms.combined(form, whole, -1)
+        room = terms.at_least_zero(terms.combined(terms.constant(1), excess, -1), strictly=True)
+        self.require(terms.all_of([terms.at_least_zero(excess), room]))
+        return whole
 
 
-def order(difference: Form, value: Any) -> list[Form]:
-    """Whole forms that are all 0 or more exactly where the difference has this value's sign."""
-    sides = [difference] * (value >= 0) + [forms.scaled(difference, -1)] * (value <= 0)
-    return [forms.at_least_zero(side, strictly=value != 0) for side in sides]
+def _as_fact(condition: Any) -> tuple[Any, int]:
+    """Facts are kept as lower bounds, so that a stronger inequality implies a weaker one."""
+    return condition.operands if condition.operator == ">=" else (condition, 0)
+
+
+_CURRENT = ContextVar[Trace]("trace")
+
+
+def running() -> Trace | None:
+    return _CURRENT.get(None)
+
+
+def current() -> Trace:
+    """Return this thread's trace. No other thread can do anything with its open values."""
+    if trace := _CURRENT.get(None):
+        return trace
+    raise Unfollowed("an open bid reached another thread; keep the mechanism to one")

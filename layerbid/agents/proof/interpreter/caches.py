@@ -1,0 +1,63 @@
+"""Cached functions. A cache changes nothing if its function sees fixed arguments and state."""
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from layerbid.agents.proof.interpreter.boundary import needs_care
+from layerbid.agents.proof.interpreter.objects import Cached, is_generated
+from layerbid.agents.proof.interpreter.sandbox import SCALARS
+from layerbid.agents.proof.symbolic.sets import TracedSet
+from layerbid.agents.proof.symbolic.trace import current
+from layerbid.agents.proof.symbolic.values import NUMBERS, Choice, is_open, resolved
+
+STALE = "a cache may answer for other arguments or an earlier state; key it by plain values"
+
+
+def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    """An answer is admitted, and so watched, because the real cache hands it out again."""
+    trace = current()
+    machine, sandbox = trace.machine, trace.machine.sandbox
+    if cached.real and not (trace.strict or needs_care([*given, *keywords.values()])):
+        return sandbox.admit(cached.real(*given, **keywords))
+    key = _key((tuple(given), tuple(keywords.items())))
+    if sandbox.has_changed():
+        trace.doubt(STALE)
+    if key is None:
+        trace.changing()
+        return sandbox.admit(machine.call(cached.function, given, keywords))
+    if key not in cached.answers:
+        with trace.off_trial():
+            unknowns = trace.unknowns
+            answer = sandbox.admit(machine.call(cached.function, given, keywords))
+            if trace.unknowns != unknowns or sandbox.has_changed():
+                raise trace.stop(STALE)
+        cached.answers[key] = repr(key), answer
+    written, answer = cached.answers[key]
+    # A cache takes 1 and 1.0 for the same argument.
+    if written != repr(key):
+        trace.doubt(STALE)
+    return answer
+
+
+def _key(value: Any) -> Any:
+    """Return a key that tells these arguments from all others, or None if a number is open."""
+    if type(value) is Choice and not value.kinds <= NUMBERS:
+        value = resolved(value)
+    if is_open(value):
+        return None
+    if type(value) in SCALARS:
+        return (value,)
+    if type(value) is TracedSet and type(value.plain) is frozenset:
+        value = tuple(value.members())
+    kind: Any = type(value)
+    equality = getattr(kind.__eq__, "code", None)
+    is_record = is_dataclass(value) and equality and is_generated(equality)
+    if is_record and kind.__dataclass_params__.frozen and all(x.compare for x in fields(kind)):
+        value, equality = (id(kind), *(getattr(value, x.name) for x in fields(kind))), None
+    if isinstance(value, tuple) and not equality:
+        parts = tuple(map(_key, value))
+        return None if None in parts else parts
+    if equality or not current().machine.sandbox.is_old(value):
+        current().doubt(STALE)
+    return f"#{id(value)}"

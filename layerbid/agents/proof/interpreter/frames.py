@@ -1,0 +1,179 @@
+"""Running a function's instructions, and merging both sides of a branch on an open value."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any
+
+from layerbid.agents.proof.interpreter.bytecode import RETURNED, Program
+from layerbid.agents.proof.interpreter.objects import NULL, Function
+from layerbid.agents.proof.symbolic.terms import Condition, Term
+from layerbid.agents.proof.symbolic.trace import SideEffect, Trace, Trial
+from layerbid.agents.proof.symbolic.values import select
+
+SUSPENDED = -2
+# Compiled code may raise these at an open value where it would not at a plain one.
+NOT_GENUINE = (TypeError, AttributeError, NameError, OverflowError, RuntimeError, MemoryError)
+NOT_GENUINE += (AssertionError, SystemError)  # type: ignore[assignment]
+
+
+class Frame:
+    __slots__ = (
+        *("at", "function", "handled", "keywords", "machine", "names", "program", "resume_at"),
+        *("stack", "trace", "variables"),
+    )
+
+    def __init__(
+        self,
+        trace: Trace,
+        function: Function,
+        program: Program,
+        arguments: Sequence[Any],
+        names: Any,
+    ) -> None:
+        self.trace, self.machine, self.function, self.program = (
+            trace,
+            trace.machine,
+            function,
+            program,
+        )
+        unbound = [NULL] * (len(program.variables) - len(arguments) - len(function.cells))
+        self.variables: list[Any] = [*arguments, *unbound, *function.cells]
+        self.stack: list[Any] = []
+        self.at = self.resume_at = 0
+        self.keywords: tuple[str, ...] = ()
+        self.handled: Any = None
+        """The exception that it is handling."""
+        self.names = names
+        """The namespace, if it is the body of a class."""
+
+    def run(self, until: int = RETURNED) -> None:
+        """Go on until it returns, yields, or comes to this instruction."""
+        steps, frames = self.program.steps, self.machine.frames
+        frames.append(self)
+        try:
+            while (at := self.at) >= 0 and at != until:
+                try:
+                    while (at := self.at) >= 0 and at != until:
+                        perform, instruction = steps[at]
+                        self.at = at + 1
+                        perform(self, instruction)
+                except Exception as error:
+                    self._handle(error, at)
+        finally:
+            frames.pop()
+
+    def _handle(self, error: Exception, at: int) -> None:
+        is_raised = self.program.instructions[at].name == "RAISE_VARARGS"
+        if isinstance(error, NOT_GENUINE) and not is_raised and error is not self.machine.raised:
+            detail = f" ({error})" if all(type(x) is str for x in error.args) else ""
+            self.trace.doubt(
+                f"it meets {type(error).__name__}{detail}, which a proof does not follow; keep "
+                "to the operations in docs/proofs.md, and catch no such error"
+            )
+        self.machine.raised = error
+        if not (handler := self.program.handlers.get(at)):
+            raise error
+        self.stack[handler.depth :] = [*[at] * handler.wants_place, error]
+        self.at = handler.target
+
+    def take(self, count: int) -> list[Any]:
+        start = len(self.stack) - count
+        taken = self.stack[start:]
+        del self.stack[start:]
+        return taken
+
+    def branch(self, jumps: Condition, target: int, kept: Any = NULL) -> None:
+        """Jump where the condition holds, leaving `kept` on the stack if one is given."""
+        trace = self.trace
+        if jumps is False:
+            return None
+        if trace.merging and isinstance(jumps := trace.known(jumps), Term):
+            try:
+                return self._merge(jumps, target, kept)
+            except SideEffect:
+                pass
+        if trace.decide(jumps):
+            trace.spend(max(0, self.at - target))
+            self.at = target
+            self.stack += [kept] * (kept is not NULL)
+        return None
+
+    def _merge(self, jumps: Term, target: int, kept: Any) -> None:
+        """Run both sides on trial up to where they meet, and keep each difference as a choice."""
+        site, merging = (self.program, self.at), self.machine.merging_at
+        if site in merging:
+            raise SideEffect
+        join = self.program.joins[self.at - 1]
+        merging.add(site)
+        try:
+            yes, written = self._side(target, [kept] * (kept is not NULL), join)
+            no, otherwise = self._side(self.at, [], join)
+        finally:
+            merging.remove(site)
+
+        def merged(first: list[Any], second: list[Any]) -> list[Any]:
+            return [
+                a if a is b else select(jumps, a, b) for a, b in zip(first, second, strict=True)
+            ]
+
+        for container, key, item in written:
+            self.machine.write(container, key, select(jumps, item, container[key]))
+        for container, key, item in otherwise:
+            self.machine.write(container, key, select(jumps, container[key], item))
+        self.stack, self.at = merged(yes.stack, no.stack), join
+        if join != RETURNED:
+            self.variables = merged(yes.variables, no.variables)
+
+    def _side(self, start: int, pushed: list[Any], join: int) -> tuple["Frame", list[Any]]:
+        side, writes = copy(self), list[tuple[Any, Any, Any]]()
+        side.at, side.stack, side.variables = start, self.stack + pushed, list(self.variables)
+        self.trace.spend(20)
+        try:
+            self.trace.on_trial(lambda: side.run(join), Trial(writes=writes))
+            if side.at != join or side.handled is not self.handled:
+                raise SideEffect
+            return side, [(container, key, container[key]) for container, key, _ in writes]
+        finally:
+            with self.trace.off_trial():
+                for container, key, before in reversed(writes):
+                    container[key] = before
+
+
+class Generator:
+    __slots__ = ("frame",)
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        frame.trace.made(self)
+        if "PUSH_EXC_INFO" in frame.program.names:
+            frame.machine.guarded.append(frame)
+
+    def __iter__(self) -> "Generator":
+        return self
+
+    def __next__(self) -> Any:
+        return self._resumed(lambda frame: frame.stack.append(None))
+
+    def throw(self, error: Any, *_: Any) -> Any:
+        return self._resumed(lambda frame: frame._handle(error, frame.at - 1))
+
+    def _resumed(self, enter: Callable[[Frame], None]) -> Any:
+        frame = self.frame
+        frame.trace.changing(self)
+        if frame.at == RETURNED:
+            raise StopIteration
+        frame.at, sealed, frame.machine.sealed = frame.resume_at, frame.machine.sealed, False
+        formatted, frame.trace.formatted = frame.trace.formatted, None
+        try:
+            enter(frame)
+            frame.run()
+        except BaseException as error:
+            frame.at = RETURNED
+            if isinstance(error, StopIteration):
+                raise RuntimeError("generator raised StopIteration") from None
+            raise
+        finally:
+            frame.machine.sealed, frame.trace.formatted = sealed, formatted
+        if frame.at == RETURNED:
+            raise StopIteration(frame.stack.pop())
+        return frame.stack.pop()

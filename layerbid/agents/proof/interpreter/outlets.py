@@ -1,0 +1,78 @@
+"""Printing and logging. What goes out that way cannot come back, so it need not be pinned."""
+
+import logging
+import sys
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+from layerbid.agents.proof.interpreter.objects import Foreign, is_library_class, words
+from layerbid.agents.proof.symbolic import terms
+from layerbid.agents.proof.symbolic.machine_numbers import fresh_unknown
+from layerbid.agents.proof.symbolic.text import as_text
+from layerbid.agents.proof.symbolic.trace import current
+from layerbid.agents.proof.symbolic.values import boolean, pinned
+
+LEVELS = {x: getattr(logging, x.upper()) for x in words("debug info warning error critical")}
+OVERHEARD = "what it prints or logs goes to code that could read it; log to a file or a terminal"
+
+
+def silent(*given: Any, **keywords: Any) -> None:
+    return None
+
+
+def _check_listeners(listeners: list[Any]) -> None:
+    for listener in listeners:
+        module = sys.modules.get(str(type(listener).__module__))
+        is_installed = "-packages" in str(getattr(module, "__file__", ""))
+        is_inert = is_library_class(type(listener)) or is_installed
+        if not is_inert or callable(listener):
+            current().doubt(OVERHEARD)
+
+
+def printing(*given: Any, file: Any = None, **how: Any) -> None:
+    texts = [as_text(str, item) for item in given]
+    stream = file.real if type(file) is Foreign else sys.stdout if file is None else file
+    if stream is sys.stdout or stream is sys.stderr:
+        _check_listeners([stream])
+    else:
+        current().machine.on_plain_values(print, texts, {"file": file, **how})
+
+
+def logger(name: Any = None) -> Foreign:
+    return Foreign(logging.getLogger(pinned(name)))
+
+
+def _log(logger: Any, level: Any, /, *given: Any, **how: Any) -> None:
+    if not logger.isEnabledFor(pinned(level)):
+        return
+    while logger:
+        for handler in logger.handlers:
+            # One that keeps its records, as a queue does, has no stream.
+            is_kept = type(handler).__module__ == "logging.handlers" and not hasattr(
+                handler, "stream"
+            )
+            stream = silent if is_kept else getattr(handler, "stream", None)
+            _check_listeners([handler, stream, handler.formatter, *handler.filters])
+        _check_listeners(logger.filters)
+        logger = logger.propagate and logger.parent
+    for item in given:
+        as_text(str, item)
+
+
+def logger_method(method: Any) -> Any:
+    """Return the model of a logger's method, or None. Its settings may not be read or changed."""
+    name, log = method.__name__, partial(_log, method.__self__)
+    if name == "isEnabledFor":
+        return lambda level: boolean(terms.at_least_zero({fresh_unknown(): 1}))
+    return partial(log, LEVELS[name]) if name in LEVELS else log if name == "log" else None
+
+
+def numpy_warnings(**settings: Any) -> Any:
+    """Do `np.errstate`, as long as it only turns warnings on or off."""
+    if not all(pinned(setting) in ("ignore", "warn") for setting in settings.values()):
+        raise current().stop("NumPy is told to raise its warnings, which is not followed")
+    return nullcontext()
+
+
+ROOT_LOGGER = {name: partial(_log, logging.root, level) for name, level in LEVELS.items()}

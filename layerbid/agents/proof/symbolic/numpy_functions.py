@@ -1,0 +1,378 @@
+"""NumPy's functions on open values.
+
+The real function first runs on samples, which gives the shape, the type and any error. A model
+then works out the items, with the arithmetic of single numbers.
+"""
+
+import inspect
+import operator as op
+from collections.abc import Callable
+from functools import cache, partial, reduce
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from layerbid.agents.proof.symbolic import arithmetic, ordering, terms
+from layerbid.agents.proof.symbolic.arithmetic import Operation, converted, truth
+from layerbid.agents.proof.symbolic.arrays import (
+    TracedArray,
+    as_objects,
+    each,
+    objects,
+    plain_index,
+    samples,
+)
+from layerbid.agents.proof.symbolic.machine_numbers import as_symbol, float_sum
+from layerbid.agents.proof.symbolic.trace import current
+from layerbid.agents.proof.symbolic.values import (
+    FLOATS,
+    NUMBERS,
+    boolean,
+    is_finite,
+    is_open,
+    kinds_of,
+    select,
+)
+from layerbid.arrays import Array
+
+# A model's parameters of these names take numbers. The others, such as an axis, are pinned.
+NUMERIC = {"a", "b", "c", "arr", "values", "arrays", "object", "fill_value", "initial", "v"}
+NUMERIC |= {"a_min", "a_max"}
+UNSTABLE = (
+    'NumPy may order equal items either way, and the outcome hangs on that; use kind="stable"'
+)
+
+
+def followed(function: Operation, model: Operation, given: Any, keywords: Any) -> Any:
+    """Return NotImplemented if the model does not cover this call."""
+    try:
+        call = _signature(model)(None, *given, **keywords)
+    except TypeError:
+        return NotImplemented
+    numeric = {name: x for name, x in call.arguments.items() if name in NUMERIC}
+    if not all(map(_is_numeric, numeric.values())) or not any(map(_has_open, numeric.values())):
+        return NotImplemented
+    names = list(call.arguments)[1:]
+    given = [x if k in NUMERIC else plain_index(x) for k, x in zip(names, given, strict=False)]
+    named = {k: x if k in NUMERIC else plain_index(x) for k, x in keywords.items()}
+    with np.errstate(all="ignore"):
+        real = function(*map(samples, given), **{k: samples(x) for k, x in named.items()})
+        for array in numeric.values():
+            if type(array) is TracedArray and (view := array.view(real)) is not None:
+                return array if real is array.data else view
+        kind = real.dtype.type if isinstance(real, np.ndarray) else type(real)
+        if kind not in NUMBERS and kind is not np.object_:
+            return NotImplemented
+        has_objects = any(np.asarray(samples(x)).dtype == object for x in numeric.values())
+        items = model(_Result(function, real, has_objects or kind is np.object_), *given, **named)
+    if items is NotImplemented:
+        return items
+    items = items if type(items) is np.ndarray else objects([items]).reshape(())
+    if type(real) is np.ndarray:
+        return TracedArray.filled(real, items)
+    return items[()] if has_objects else converted(kind, items[()])
+
+
+@cache
+def _signature(model: Operation) -> Callable[..., inspect.BoundArguments]:
+    return inspect.signature(model).bind
+
+
+def _is_numeric(value: Any) -> bool:
+    if isinstance(value, list | tuple | range):
+        return all(map(_is_numeric, value))
+    if type(value) in (TracedArray, np.ndarray):
+        dtype = samples(value).dtype
+        items = as_objects(value).flat if dtype.kind == "O" else ()
+        return dtype.type in NUMBERS | {np.object_} and all(map(_is_numeric, items))
+    return value is None or kinds_of(value) <= NUMBERS | {list, tuple}
+
+
+def _has_open(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_has_open, value))
+    return bool(value.memory.open) if type(value) is TracedArray else is_open(value)
+
+
+class _Result:
+    """What the real function returned for samples."""
+
+    def __init__(self, function: Operation, real: Any, has_objects: bool) -> None:
+        self.function, self.real, self.has_objects = function, real, has_objects
+
+    def items(self, value: Any, dtype: Any = None) -> Array:
+        """Return an operand's items in the type in which NumPy works, by default its own."""
+        items = as_objects(value, in_python=self.has_objects)
+        if self.has_objects:
+            return items
+        kind = np.dtype(dtype or np.asarray(samples(value)).dtype).type
+        return each(lambda item: converted(kind, item), items)
+
+    def cast(self, value: Any) -> Array:
+        """Return an operand's items in the type of the result."""
+        return self.items(value, np.asarray(self.real).dtype)
+
+
+def _logical(join: Callable[..., Any]) -> Operation:
+    return lambda *items: boolean(join([truth(item) for item in items]), np.bool_)
+
+
+def _extreme(sign: int) -> Operation:
+    def choose(*items: Any) -> Any:
+        if any(not is_open(item) and item != item for item in items):
+            raise current().stop("NaN is compared with a bid; use an infinity")
+        return ordering.best(items, items, sign)
+
+    return choose
+
+
+def elementwise(scalar: Operation) -> Operation:
+    def model(result: _Result, a: Any, b: Any = None, /) -> Any:
+        operands = [a] if b is None else [a, b]
+        if result.has_objects and scalar not in (*arithmetic.OPERATORS, *arithmetic.COMPARISONS):
+            return NotImplemented
+        if len(operands) != getattr(result.function, "nin", len(operands)) or (
+            result.function is np.round and b is not None
+        ):
+            return NotImplemented
+        dtype = np.asarray(result.real).dtype
+        if dtype.kind == "b" and not result.has_objects:
+            shown = [samples(x) for x in operands]
+            dtype = np.result_type(*(np.asarray(x) if np.ndim(x) else x for x in shown))
+        return each(scalar, *(result.items(x, dtype) for x in operands))
+
+    return model
+
+
+def _sum(items: list[Any]) -> Any:
+    items = [arithmetic.of_one_kind(x) if kinds_of(x) <= FLOATS else x for x in items]
+    kinds = frozenset().union(*map(kinds_of, items))
+    if len(items) < 3 or not (len(kinds) == 1 and kinds <= FLOATS and all(map(is_finite, items))):
+        return reduce(op.add, items) if items else 0
+    return float_sum(next(iter(kinds)), list(map(as_symbol, items)))
+
+
+def _along(function: Callable[[list[Any]], Any], items: Array, axis: int | None) -> Array:
+    """Apply a function to each line of an array. If it returns a list, that is the new line."""
+    lines = items.reshape(-1) if axis is None else np.moveaxis(items, axis, -1)
+    found = [function(list(line)) for line in lines.reshape(-1, lines.shape[-1])]
+    if type(found[0]) is not list:
+        return objects(found).reshape(lines.shape[:-1])
+    made = np.stack([objects(line) for line in found]).reshape(*lines.shape[:-1], -1)
+    return np.moveaxis(made, -1, axis or 0)
+
+
+def reduction(function: Callable[[list[Any]], Any], *, casts: bool = True) -> Operation:
+    def model(result: _Result, a: Any, axis: Any = None) -> Any:
+        return _along(function, result.cast(a) if casts else result.items(a), axis)
+
+    return model
+
+
+def _greatest(sign: int) -> Operation:
+    def model(result: _Result, a: Any, axis: Any = None, *, initial: Any = None) -> Any:
+        start = [] if initial is None else [result.cast(initial)[()]]
+        return _along(lambda line: _extreme(sign)(*start, *line), result.cast(a), axis)
+
+    return model
+
+
+def _place_of_greatest(sign: int) -> Operation:
+    def place(line: list[Any]) -> Any:
+        _extreme(sign)(*(item for item in line if not is_open(item)), 0)
+        return ordering.best(range(len(line)), line, sign)
+
+    return reduction(place, casts=False)
+
+
+def _sorted(line: list[Any], items: Any = None, keys: Any = None) -> list[Any]:
+    _extreme(1)(*(item for item in line if not is_open(item)), 0)
+    return ordering.in_order(line if items is None else items, keys or line)
+
+
+def _sort(result: _Result, a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    return _along(_sorted, result.items(a), axis)
+
+
+def _as_numpy_ranks(result: _Result, line: list[Any], **options: Any) -> list[int]:
+    """Decide how the items rank, ties included, and ask NumPy to arrange numbers that rank so."""
+    order = _sorted(line, range(len(line)))
+    ranks: Array = np.zeros(
+        len(line), object if result.has_objects else next(iter(kinds_of(line[0])))
+    )
+    for lower, higher in pairwise(order):
+        is_tie = current().decide(ordering.equal(line[lower], line[higher]))
+        ranks[higher] = ranks[lower] + (not is_tie)
+    return list(result.function(ranks, **options).tolist())
+
+
+def _free_ties(line: list[Any]) -> list[Any]:
+    return list(zip(line, ordering.any_order(len(line)), strict=True))
+
+
+def _argsort(
+    result: _Result, a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None
+) -> Any:
+    def places(line: list[Any]) -> list[Any]:
+        if stable or kind in ("stable", "mergesort"):
+            return _sorted(line, range(len(line)))
+        if not current().merging:
+            return _as_numpy_ranks(result, line, kind=kind)
+        # NumPy's way with ties differs between processors, so the proof must hold for any.
+        current().ties.append((True, current().at_line(UNSTABLE)))
+        return _sorted(line, range(len(line)), _free_ties(line))
+
+    return _along(places, result.items(a), axis)
+
+
+def _partition(result: _Result, a: Any, kth: Any, axis: Any = -1) -> Any:
+    gives_places = result.function is np.argpartition
+
+    def arranged(line: list[Any]) -> list[Any]:
+        if not current().merging:
+            order = _as_numpy_ranks(result, line, kth=kth)
+            if gives_places:
+                return order
+            ascending = _sorted(line)
+            distinct = [x for at, x in enumerate(ascending) if not at or x != ascending[at - 1]]
+            return [distinct[int(rank)] for rank in order]
+        current().ties.append((True, current().at_line(UNSTABLE)))
+        items = _sorted(line, range(len(line)), _free_ties(line)) if gives_places else _sorted(line)
+        at = kth % len(line)
+        sides = [
+            ordering.in_order(x, ordering.any_order(len(x))) for x in (items[:at], items[at + 1 :])
+        ]
+        return [*sides[0], items[at], *sides[1]]
+
+    return NotImplemented if type(kth) is not int else _along(arranged, result.items(a), axis)
+
+
+def _searchsorted(result: _Result, a: Any, v: Any, side: str = "left") -> Any:
+    dtype = np.result_type(np.asarray(samples(a)), np.asarray(samples(v)))
+    line, below = list(result.items(a, dtype)), op.lt if side == "left" else op.le
+    if not all(one <= other for one, other in pairwise(line)):
+        return NotImplemented
+    return each(
+        lambda x: arithmetic.total(converted(int, below(y, x)) for y in line),
+        result.items(v, dtype),
+    )
+
+
+def _median(line: list[Any]) -> Any:
+    middle = _sorted(line)[(len(line) - 1) // 2 : len(line) // 2 + 1]
+    return _sum(middle) / len(middle)
+
+
+def _dot(result: _Result, a: Any, b: Any, /) -> Any:
+    left, right = result.cast(a), result.cast(b)
+    if not (0 < left.ndim < 3 and 0 < right.ndim < 3):
+        return NotImplemented
+
+    def times(one: Any, other: Any) -> Any:
+        is_float = type(one) in FLOATS and is_finite(one)
+        return (as_symbol(one) if is_float else one) * other
+
+    def total(products: list[Any]) -> Any:
+        # A processor may fuse a product with the sum, so even two floats add in an unknown way.
+        zero = converted(next(iter(kinds_of(products[0]))), 0)
+        return _sum([*products, zero, zero])
+
+    return _along(
+        total, each(times, left[..., None] if right.ndim == 2 else left, right), left.ndim - 1
+    )
+
+
+def _where(result: _Result, c: Any, a: Any, b: Any, /) -> Any:
+    return each(
+        lambda test, *pair: select(truth(test), *pair), as_objects(c), *map(result.cast, (a, b))
+    )
+
+
+def _clip(result: _Result, a: Any, a_min: Any, a_max: Any) -> Any:
+    items = result.cast(a)
+    for limit, sign in ((a_min, 1), (a_max, -1)):
+        items = items if limit is None else each(_extreme(sign), items, result.cast(limit))
+    return items
+
+
+def _convert(result: _Result, object: Any, dtype: Any = None, *, copy: Any = True) -> Any:
+    return as_objects(object, in_python=result.has_objects)
+
+
+def _full(result: _Result, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+    return as_objects(fill_value, in_python=result.has_objects)
+
+
+def _rearrange(result: _Result, a: Any, how: Any = ..., /, axis: Any = ...) -> Any:
+    if type(how) is str or type(axis) is str:
+        # An order of the memory, which an array of objects does not share.
+        return NotImplemented
+    named = {} if axis is ... else {"axis": axis}
+    return result.function(result.cast(a), *[how] * (how is not ...), **named)
+
+
+def _join(result: _Result, arrays: Any, axis: Any = ...) -> Any:
+    return result.function([result.cast(x) for x in arrays], *[axis] * (axis is not ...))
+
+
+def _append(result: _Result, arr: Any, values: Any, axis: Any = None) -> Any:
+    return np.append(result.cast(arr), result.cast(values), axis)
+
+
+def _insert(result: _Result, arr: Any, obj: Any, values: Any, axis: Any = None) -> Any:
+    return np.insert(result.cast(arr), obj, result.cast(values), axis)
+
+
+def _diff(result: _Result, a: Any) -> Any:
+    return _along(lambda line: list(map(op.sub, line[1:], line)), result.cast(a), -1)
+
+
+def _outer(result: _Result, a: Any, b: Any) -> Any:
+    return each(op.mul, result.cast(a).reshape(-1, 1), result.cast(b).reshape(1, -1))
+
+
+def _rounding(function: Operation) -> Operation:
+    return lambda item: function(item) if kinds_of(item) <= FLOATS else item
+
+
+_OPERATORS = (
+    "add:add subtract:sub multiply:mul divide:truediv floor_divide:floordiv remainder:mod "
+    "negative:neg absolute:abs less:lt less_equal:le greater:gt greater_equal:ge equal:eq "
+    "not_equal:ne invert:invert bitwise_and:and_ bitwise_or:or_ bitwise_xor:xor"
+)
+# By NumPy's name for it, the operator that does the same to an array.
+OPERATORS = {x.split(":")[0]: getattr(op, x.split(":")[1]) for x in _OPERATORS.split()}
+SCALAR: dict[str, Operation] = {
+    **OPERATORS,
+    **{"maximum": _extreme(1), "minimum": _extreme(-1)},
+    **{"logical_and": _logical(terms.all_of), "logical_or": _logical(terms.any_of)},
+    "logical_not": _logical(lambda tests: terms.negated(tests[0])),
+    **{"floor": _rounding(arithmetic.floor), "ceil": _rounding(arithmetic.ceil)},
+    **dict.fromkeys(("rint", "round"), _rounding(arithmetic.nearest)),
+    **{x: partial(arithmetic.is_special, getattr(np, x)) for x in ("isfinite", "isinf", "isnan")},
+}
+_REARRANGING = "delete take flip roll tile repeat reshape ravel transpose squeeze copy"
+MODELS: dict[str, Operation] = {
+    **dict.fromkeys(("array", "asarray", "astype"), _convert),
+    **{name: elementwise(scalar) for name, scalar in SCALAR.items()},
+    **{"where": _where, "clip": _clip, "full": _full, "diff": _diff, "outer": _outer},
+    **dict.fromkeys(("dot", "matmul"), _dot),
+    "sum": reduction(_sum),
+    "cumsum": reduction(lambda line: list(accumulate(line))),
+    **dict.fromkeys(("mean", "average"), reduction(lambda line: _sum(line) / len(line))),
+    "median": reduction(_median),
+    "any": reduction(lambda line: _logical(terms.any_of)(*line), casts=False),
+    "all": reduction(lambda line: _logical(terms.all_of)(*line), casts=False),
+    "count_nonzero": reduction(
+        lambda x: arithmetic.total(boolean(truth(y)) for y in x), casts=False
+    ),
+    **dict.fromkeys(("max", "amax"), _greatest(1)),
+    **dict.fromkeys(("min", "amin"), _greatest(-1)),
+    **{"argmax": _place_of_greatest(1), "argmin": _place_of_greatest(-1)},
+    **{"sort": _sort, "argsort": _argsort, "searchsorted": _searchsorted},
+    **dict.fromkeys(("partition", "argpartition"), _partition),
+    **dict.fromkeys(_REARRANGING.split(), _rearrange),
+    **dict.fromkeys(("concatenate", "stack", "hstack", "vstack", "column_stack"), _join),
+    **{"append": _append, "insert": _insert},
+}

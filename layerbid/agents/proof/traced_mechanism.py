@@ -1,0 +1,275 @@
+"""One mechanism under proof: each run on open bids is held to a run on plain ones."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from layerbid.agents.proof.interpreter.auctions import AuctionMachine
+from layerbid.agents.proof.interpreter.boundary import closed
+from layerbid.agents.proof.interpreter.models import DRAWS
+from layerbid.agents.proof.paths import STEPS_IN_A_PATH, Leaf, Path
+from layerbid.agents.proof.solver import UndecidedError
+from layerbid.agents.proof.symbolic import terms
+from layerbid.agents.proof.symbolic.machine_numbers import as_symbol
+from layerbid.agents.proof.symbolic.terms import Form, Point, Size
+from layerbid.agents.proof.symbolic.trace import (
+    ENOUGH_BIDS,
+    KEEPS_STATE,
+    MOST_STEPS,
+    TOO_MANY_DECISIONS,
+    Bound,
+    Trace,
+    Unfollowed,
+    current,
+)
+from layerbid.agents.proof.symbolic.values import EXACT, Symbol, exact_number, folded, is_finite
+from layerbid.errors import MechanismError, SolverLimitError
+from layerbid.files.money import show_amounts, show_money
+from layerbid.files.numbers import Number
+from layerbid.mechanisms.base import FLOAT_AMOUNTS, TOLERANCE, Mechanism, Profile, is_separable
+from layerbid.mechanisms.checks import whole_array
+from layerbid.mechanisms.plugins.answers import exactly, rounding
+from layerbid.mechanisms.plugins.plugin import Plugin
+from layerbid.network.quantities import counts_layers, largest_quantity, quantity
+
+Outcomes = dict[int, tuple[Number, Number]]
+# Within the bids that a proof covers, rounding moves no amount by as much as this.
+LARGEST_ROUNDING = Fraction(1, 100)
+# The limits on errors are cautious, so they may be this many times an audit's allowance.
+CAUTION = 16
+LEAST_STEPS = 200_000
+SHARES = "an allocation moves with a bid; a proof needs one with finitely many values"
+COARSE = "its floats are too coarse to tell a small lie from rounding; use int or Fraction"
+PARTED = (
+    "open and plain bids gave different results, as if it kept state or drew coins; make it a "
+    "function of the market, the bids and `split`"
+)
+# By a user's function or class, the options with which it was seen to keep state.
+_KEEPING_STATE = WeakKeyDictionary[Any, set[str]]()
+
+
+class DoubtedError(UndecidedError):
+    """The mechanism does something that rules out a proof, however it is traced."""
+
+
+class TracedMechanism:
+    def __init__(self, auction: Mechanism, *, built_in: bool, real: bool = False) -> None:
+        """With `real`, a bid is any number of ticks, and is handed over as a Fraction."""
+        self.auction, self.built_in, self.kind = auction, built_in, Fraction if real else int
+        seats = range(len(auction.market.agents))
+        self.variables = [terms.variable(f"b{agent}", is_real=real) for agent in seats]
+        self.enough_bids = int(ENOUGH_BIDS / min(auction.market.tick, 1))
+        self.rounding = Fraction(rounding(auction.market, float(np.finfo(float).eps)))
+        """How far rounding may move a utility, for each unit of the largest bid."""
+        self.bound: Bound | None = None
+        self.latest = Trace({})
+        self.unordered, self._options = "", repr(getattr(auction, "options", ""))
+        self._machines: dict[bool, AuctionMachine] = {}
+        self._asked: list[tuple[Profile, Profile, Outcomes]] = []
+
+    def run(
+        self,
+        agents: range,
+        coins: Profile,
+        fixed: Sequence[int | None],
+        point: Mapping[str, Any],
+        paths_left: int,
+        *,
+        merging: bool = False,
+        strict: bool = True,
+    ) -> Path:
+        """Return the path of these bids. Those that are not `fixed` are open, and in the point."""
+        trace = Trace(point, merging=merging, strict=strict, name=str(coins))
+        trace.most_steps = min(MOST_STEPS, max(LEAST_STEPS, paths_left * STEPS_IN_A_PATH))
+        bids = tuple(
+            point[x] if bid is None else bid for x, bid in zip(self.variables, fixed, strict=True)
+        )
+        try:
+            # The traced run comes first, since a plain one could leave state that would then hide.
+            path = self.follow(trace, agents, coins, fixed)
+        except Unfollowed as stop:
+            raise (DoubtedError if trace.doubted and strict else UndecidedError)(
+                str(stop)
+            ) from None
+        except SolverLimitError:
+            raise
+        except Exception as error:
+            if not (trace.bound and max(bids) > trace.bound.largest_bid):
+                self.plainly(agents, bids, coins)
+            raise UndecidedError(
+                next((cause for _, cause in trace.ties), "")
+                or f"on open bids it raised {type(error).__name__}: {error}; keep to the "
+                "operations in docs/proofs.md"
+            ) from None
+        finally:
+            self.latest, self.unordered = trace, self.unordered or trace.unordered
+            if trace.left_state:
+                self._known_to_keep_state().add(self._options)
+        if strict:
+            if self._options in self._known_to_keep_state():
+                raise DoubtedError(KEEPS_STATE)
+            self.limit(trace.bound)
+            self.check(path, trace.point, agents, bids, coins)
+        return path
+
+    def _known_to_keep_state(self) -> set[str]:
+        """Checking a lie runs the real code, after which its state may stay put and go unseen."""
+        try:
+            return _KEEPING_STATE.setdefault(getattr(self.auction, "target", self.auction), set())
+        except TypeError:
+            return _KEEPING_STATE.setdefault(self.auction, set())
+
+    def follow(
+        self, trace: Trace, agents: range, coins: Profile, fixed: Sequence[int | None]
+    ) -> Path:
+        machine = self._machines.pop(trace.strict, None)
+        machine = machine or AuctionMachine(None if self.built_in else self.auction.market)
+        bids = [
+            Symbol(self.kind, {name: 1}) if bid is None else self.kind(bid)
+            for name, bid in zip(self.variables, fixed, strict=True)
+        ]
+        with machine.serving(trace):
+            found = machine.outcomes(self.auction, agents, bids, coins)
+            outcomes = {agent: self._leaf(agent, *outcome) for agent, outcome in found.items()}
+            if self.auction.draws:
+                trace.doubt(DRAWS)
+        if machine.is_reusable:
+            self._machines[trace.strict] = machine
+        return Path(trace.conditions, trace.pins, trace.ties, outcomes, trace.steps)
+
+    def look_for_endless_loops(self, agents: range, coins: Profile, *, merging: bool) -> None:
+        """Run once on huge bids. Small ones would use up the budget before such a loop showed."""
+        count = len(self.auction.market.agents)
+        point = {name: (7 + agent) * 3**700 for agent, name in enumerate(self.variables)}
+        trace = Trace(point, merging=merging)
+        trace.may_not_pin, trace.most_steps = True, 10 * LEAST_STEPS if count < 10 else LEAST_STEPS
+        try:
+            self.follow(trace, agents, coins, [None] * count)
+        except (Exception, Unfollowed):
+            if trace.stopped.endswith(TOO_MANY_DECISIONS):
+                raise UndecidedError(trace.stopped) from None
+
+    def limit(self, bound: Bound | None) -> None:
+        """Lower the largest bid that is covered. Raises UndecidedError if too few are left."""
+        self.bound = bound = min(filter(None, (self.bound, bound)), default=None)
+        if bound and bound.largest_bid < self.enough_bids:
+            top = show_money(bound.largest_bid, self.auction.market.tick, grouped=True)
+            reach = f"only up to bids of {top}" if bound.largest_bid > 0 else "for no bid"
+            raise UndecidedError(f"its numbers act as exact ones {reach}: {bound.cause}")
+
+    def _leaf(self, agent: int, layers: Any, payment: Any) -> Leaf:
+        trace, market = current(), self.auction.market
+        won, slip = _amount(layers)
+        if not terms.has_few_values(won):
+            won, slip = _amount(closed(layers, SHARES))
+        paid, error = _amount(payment)
+        if isinstance(self.auction, Plugin):
+            unit = Fraction(1) / market.tick
+            paid, error = terms.scaled(paid, unit), error.times(float(unit))
+        share = CAUTION * float(self.rounding)
+        for form, own in ((won, slip), (paid, error)):
+            size = terms.size_of(form)
+            fine = own.slope <= share * max(1, size.slope)
+            if trace.strict and not (fine and own.constant <= max(1e-9, share * size.constant)):
+                raise trace.stop(COARSE)
+        trace.keep_below(
+            error.plus(Size(slip.constant * max(market.weights), 0)),
+            float(LARGEST_ROUNDING),
+            COARSE,
+        )
+        # Layers that an agent cannot receive get a path of their own, on which the plain run fails.
+        spare = terms.combined(terms.constant(market.reach[agent]), won, -1)
+        size = terms.size_of(won)
+        if not (terms.is_never_negative(won) and size.constant <= market.reach[agent]):
+            trace.decide(terms.all_of([terms.at_least_zero(won), terms.at_least_zero(spare)]))
+        amount = won
+        if not counts_layers(market):
+            share_of_layers = exact_number(Fraction, won)
+            amount, _ = _amount(trace.machine.call(quantity, [market, agent, share_of_layers], {}))
+        return Leaf(won, amount, paid, (slip, error) != (EXACT, EXACT))
+
+    def check(self, path: Path, point: Point, agents: range, bids: Profile, coins: Profile) -> None:
+        """Hold a path to the plain run on these bids, unless the machine has a choice there."""
+        if self.bound and max(bids) > self.bound.largest_bid:
+            return
+        expected = self.plainly(agents, bids, coins)
+        if self.auction.draws:
+            raise DoubtedError(DRAWS)
+        self._asked.append((bids, coins, expected))
+        if not (agrees(path, point, expected) or any(point.holds(tie) for tie, _ in path.ties)):
+            raise UndecidedError(
+                f"on bids {show_amounts(bids, self.auction.market.tick)}, {PARTED}"
+            )
+
+    def check_twin(self, twin: Mechanism, agents: range) -> None:
+        """Hold the fast path to the plain form, on the bids of every path since the last check."""
+        asked, self._asked = self._asked, []
+        # One huge bid would send the whole batch to the plain form.
+        top = FLOAT_AMOUNTS // largest_quantity(twin.market)
+        asked = [x for x in asked if list(x[2]) == list(agents) and max(x[0]) < top]
+        if not asked or twin.takes_seed or self.kind is Fraction:
+            return
+        bids, coins, expected = zip(*asked, strict=True)
+        splits = np.array(coins)[:, : len(bids[0])]
+        batch = twin.evaluate(whole_array(bids, "bids"), splits, agents)
+        for profile, outcomes, layers, payments in zip(bids, expected, *batch, strict=True):
+            for (won, paid), fast_won, fast_paid in zip(
+                outcomes.values(), layers, payments, strict=True
+            ):
+                if won != fast_won or abs(paid - fast_paid) > TOLERANCE:
+                    shown = show_amounts(profile, twin.market.tick)
+                    raise DoubtedError(
+                        f"on bids {shown}, its fast path differs from its plain form"
+                    )
+
+    def plainly(self, agents: range, bids: Profile, coins: Profile) -> Outcomes:
+        bids = tuple(map(self.kind, bids))  # type: ignore[arg-type]
+        try:
+            if is_separable(self.auction):
+                return {agent: self.auction.decide_for(agent, bids, coins) for agent in agents}
+            layers, payments = self.auction.decide(bids, coins)
+        except MechanismError as error:
+            raise DoubtedError(str(error)) from None
+        return {agent: (layers[agent], payments[agent]) for agent in agents}
+
+
+def agrees(path: Path, point: Point, expected: Outcomes) -> bool:
+    """Whether a path gives these outcomes at this point, but for rounding."""
+    for agent, (layers, _, payment, is_rounded) in path.outcomes.items():
+        for form, amount in zip((layers, payment), expected[agent], strict=True):
+            scale = (
+                1
+                + max(amount, -amount)
+                + max(abs(x) for name, x in point.items() if name[0] == "b")
+            )
+            if abs(Fraction(point.value(form) - amount)) * 10**12 > is_rounded * scale:
+                return False
+    return True
+
+
+def _amount(value: Any) -> tuple[Form, Size]:
+    """Return a number that the mechanism answered with as a form, and how far off that may be."""
+
+    def read(number: Any) -> tuple[Form, Size]:
+        if not is_finite(number) or type(number) in (np.float32, np.float16):
+            if (exact := exactly(closed(number, "its answer is not a plain number"))) is None:
+                raise TypeError("its answer is not a finite number")
+            return terms.constant(exact), EXACT
+        symbol = as_symbol(number)
+        # An audit reads a float as the digits that it prints, which may differ from its value.
+        has_digits = issubclass(symbol.kind, float) and terms.in_integers(symbol.form)[1] not in (
+            1,
+            2,
+            4,
+            8,
+        )
+        return symbol.form, symbol.error.plus(Size(0, 1e-300 * has_digits))
+
+    def join(test: terms.Term, yes: Any, no: Any) -> tuple[Form, Size]:
+        return terms.either(test, yes[0], no[0]), yes[1].or_else(no[1])
+
+    found: tuple[Form, Size] = folded(value, read, join)
+    return found
