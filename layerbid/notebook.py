@@ -60,10 +60,9 @@ class Audited(AuditResults):
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from layerbid.reports.audit_page import summary_blocks
         from layerbid.reports.write import as_fragment
 
-        return as_fragment(summary_blocks(self))
+        return as_fragment(self)
 
 
 def audit(

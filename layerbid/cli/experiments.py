@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from layerbid.cli import options as flags
-from layerbid.cli.idle_flags import Idle
+from layerbid.cli.idle_flags import Idle, note_idle_flags
 from layerbid.cli.options import option
 from layerbid.cli.running import run_experiment, show_run
 from layerbid.cli.topics import with_flags
@@ -41,8 +41,10 @@ def reproduce(context: typer.Context) -> None:
 
 
 def report(
+    context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A finished run folder.")],
     as_json: flags.Json = False,
+    verbose: flags.Verbose = False,
 ) -> None:
     """Redraw a report from the stored results.
 
@@ -54,6 +56,7 @@ def report(
     from layerbid.experiments.stored import load_results
     from layerbid.reports.write import write_report
 
+    note_idle_flags(context)
     results = load_results(RunFolder(folder))
     write_report(RunFolder(folder), results)
-    show_run(RunFolder(folder), results, as_json)
+    show_run(RunFolder(folder), results, as_json, verbose)

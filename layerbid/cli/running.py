@@ -44,11 +44,11 @@ def run_experiment(
             say(note, error=True)
         say("Interrupted. Finished work is kept, and the same command resumes.", error=True)
         raise typer.Exit(INTERRUPTED) from None
-    show_run(folder, results, given["as_json"])
+    show_run(folder, results, given["as_json"], given["verbose"])
     return results
 
 
-def show_run(folder: "RunFolder", results: "Results", as_json: bool) -> None:
+def show_run(folder: "RunFolder", results: "Results", as_json: bool, verbose: bool) -> None:
     from layerbid.reports.summaries import show_results
     from layerbid.reports.terminal import say
     from layerbid.reports.write import REPORT
@@ -56,7 +56,7 @@ def show_run(folder: "RunFolder", results: "Results", as_json: bool) -> None:
     if as_json:
         print_json(results.model_dump(mode="json"))
     else:
-        show_results(results)
+        show_results(results, folder.path, verbose=verbose)
     for repair in getattr(results, "repairs", {}).values():
         say(f"Repaired mechanism: {folder.path / repair.file}:auction", "bold", error=as_json)
     say(f"Report: {folder.path / REPORT}", "bold", error=as_json)

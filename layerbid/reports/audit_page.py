@@ -1,91 +1,67 @@
-"""The audit's report: the answer, then the verdicts, then the evidence."""
+"""The audit's report: the answers and the verdicts, the strongest lie, and then the evidence."""
 
 from pathlib import Path
 
 from layerbid.agents.search.coalitions import GRID
 from layerbid.experiments.audit.results import AuditResults
 from layerbid.reports import audit_tables as tables
-from layerbid.reports.page import Block, Headline, Page, Row, Section
+from layerbid.reports.page import FEW_MECHANISMS, Block, Headline, Page, Section
 from layerbid.reports.proof_page import TRUSTED
-from layerbid.reports.train_page import learner_blocks
-from layerbid.reports.witness_section import witness_section
+from layerbid.reports.train_page import train_page
+from layerbid.reports.witness_section import lie_sections, repair_command, witness_section
 
-LEAD = (
-    "Can anyone gain by lying? Algorithms are numbered as in Gopinathan and Li, “Strategyproof "
-    "Mechanisms for Content Delivery via Layered Multicast” (2011)."
+LEAD = "It is truthful if no agent can ever gain by lying about its value."
+PAPER = (
+    "Gopinathan and Li, “Strategyproof Mechanisms for Content Delivery via Layered Multicast” "
+    "(2011)"
 )
 GAINERS = {
     "coalition": "Without side payments, a coalition",
     "side-payments": "With side payments, a coalition",
     "false-name": "A false name",
 }
-VERDICTS = (
-    "Manipulable: a lie was found and confirmed in exact arithmetic. No-violation: every deviation "
-    "in the domain below was tried and none pays; outside the proved markets, that says nothing "
-    "of other bids. Undecided: the search was incomplete."
-)
-
-
-def summary_blocks(audit: AuditResults) -> list[Block]:
-    """The answers and the verdicts, with whatever qualifies them."""
-    results = audit.mechanisms
-    answers = [
-        Headline(x.question, x.answer.replace(". ", ".\n"), x.evidence) for x in audit.answers
-    ]
-    return [Row(answers), *audit.unmet, tables.verdict_table(results), *tables.remarks(results)]
 
 
 def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) -> Page:
-    results = audit.mechanisms
-    answers, *verdicts = summary_blocks(audit)
-    verdicts.append(VERDICTS)
-    if (others := tables.other_lies_table(results)).rows:
-        verdicts.append(Section("Coins, coalitions and false names", [others]))
-    if proofs := tables.proofs(results):
-        verdicts.append(Section("Proved", [*proofs, TRUSTED]))
-    blocks: list[Block] = [
-        answers,
-        Section("Verdicts", [*verdicts, Section("Searched", _domain(audit))]),
-    ]
-    if (checks := tables.checks_table(results)).rows:
-        blocks.append(Section("Validity", [checks, *tables.failed_checks(results)]))
-    witnesses: list[Block] = [
-        witness_section(name, x.witness, folder, offer_repair=offer_repair)
-        for name, x in results.items()
-        if x.witness
-    ]
-    if witnesses:
-        blocks.append(Section("Witnesses", witnesses))
-    blocks += [
-        Section("Welfare, revenue and losses", [tables.outcome_table(results)]),
-        Section(
-            "All values at once",
-            [
-                "One sweep of an agent's bids shows what it would gain at every true value. By "
-                "Myerson's lemma, a gain means that the allocation falls somewhere, which no "
-                "payment can fix, or that the payment is off the critical bids.",
-                tables.diagnosis_table(results),
-            ],
-        ),
-    ]
-    if (enumerated := tables.enumeration_table(results)).rows:
-        text = (
-            "Every profile of bids under every split. Where none has a lie, that is a proof on "
-            "this domain."
-        )
-        blocks.append(Section("Complete enumeration", [text, enumerated]))
-    blocks += [*_expectation(audit, folder), *_coalitions(audit, folder), *_ablation(audit, folder)]
-    if audit.learners:
-        blocks.append(Section("Learners", learner_blocks(audit.learners)))
-    return Page("Truthfulness audit", LEAD, blocks)
+    results, summary = audit.mechanisms, tables.summary_table(audit)
+    ranked = sorted(results.items(), key=lambda own: -own[1].largest_gain)
+    lies = {name: x.witness for name, x in ranked if x.witness}
+    evidence: dict[str, list[Block]] = {
+        "What was searched and proved": _domain(audit),
+        "Checks": _checks(audit),
+        "Welfare and revenue": [tables.outcome_table(results)],
+        "Why lies gain": _diagnosis(audit),
+        "Every profile": _enumeration(audit),
+        "Coins": _expectation(audit, folder),
+        "Coalitions and false names": _coalitions(audit, folder),
+        "Ablation": _ablation(audit, folder),
+        "Learners": _learners(audit, folder),
+    }
+    advice = [f"{name}: {x.story}" for name, x in lies.items() if len(results) <= FEW_MECHANISMS]
+    if lies and offer_repair:
+        advice.append(f"To make an allocation truthful: {repair_command(next(iter(lies)))}")
+    from_paper = any(name.startswith(("alg", "vcg-approx", "pay-as-bid")) for name in results)
+    return Page(
+        "Truthfulness audit",
+        LEAD
+        + f" The paper is {PAPER}."
+        * (from_paper and not results.keys() <= audit.descriptions.keys()),
+        [Headline(x.question, x.answer, x.evidence) for x in audit.answers],
+        summary,
+        [*audit.unmet, *tables.cautions(results), *(f"{note}." for note in audit.notes)],
+        [
+            *lie_sections(lies, folder, offer_repair=offer_repair),
+            *(Section(title, blocks) for title, blocks in evidence.items() if blocks),
+        ],
+        [summary.caption, *advice],
+    )
 
 
 def _domain(audit: AuditResults) -> list[Block]:
-    blocks: list[Block] = [*tables.domains(audit.mechanisms)]
-    if audit.notes:
-        blocks.append(f"About the input. {'. '.join(audit.notes)}.")
+    results = audit.mechanisms
+    blocks: list[Block] = [tables.verdict_table(results), *tables.domains(results)]
     allowed: dict[float, list[str]] = {}
-    for name, result in audit.mechanisms.items():
+    for name, result in results.items():
         allowed.setdefault(
             audit.tolerance if result.tolerance is None else result.tolerance, []
         ).append(name)
@@ -93,13 +69,48 @@ def _domain(audit: AuditResults) -> list[Block]:
         whose = f" under {', '.join(names)}" * (len(allowed) > 1)
         counted = f"Gains up to {tolerance:.3g} do not count" if tolerance else "Any gain counts"
         blocks.append(f"{counted}{whose}.")
-    return blocks
+    proofs = tables.proofs(results)
+    return [*blocks, *proofs, *[TRUSTED] * bool(proofs)]
+
+
+def _checks(audit: AuditResults) -> list[Block]:
+    table = tables.checks_table(audit.mechanisms)
+    examples = [
+        f"{name} fails {check}: {example.fault(check)}. {example.text}"
+        for name, result in audit.mechanisms.items()
+        for check, example in result.examples.items()
+    ]
+    return [table, *examples] if table.rows else []
+
+
+def _diagnosis(audit: AuditResults) -> list[Block]:
+    text = (
+        "Trying all of an agent's bids shows what it would gain at every true value. By Myerson's "
+        "lemma, a gain means that the allocation is not monotone, which no payment can fix, or "
+        "that the payment is off the critical bids."
+    )
+    return [text, tables.diagnosis_table(audit.mechanisms)]
+
+
+def _enumeration(audit: AuditResults) -> list[Block]:
+    table = tables.enumeration_table(audit.mechanisms)
+    text = (
+        "Every profile was tried under every split. If none has a lie, none exists at these bids."
+    )
+    return [text, table] if table.rows else []
+
+
+def _learners(audit: AuditResults, folder: Path) -> list[Block]:
+    if not audit.learners:
+        return []
+    page = train_page(audit.learners, folder)
+    return [page.table, *page.cautions, *page.sections]
 
 
 def _expectation(audit: AuditResults, folder: Path) -> list[Block]:
     table = tables.expectation_table(audit.mechanisms)
     witnesses = [
-        witness_section(f"{name}, {notion}", other.witness, folder, folded=True)
+        witness_section(f"{name}, {notion}", other.witness, folder)
         for name, x in audit.mechanisms.items()
         for notion, other in (("on one coin", x.every_coin), ("in expectation", x.expectation))
         if other and other.witness and other.witness != x.witness
@@ -108,7 +119,7 @@ def _expectation(audit: AuditResults, folder: Path) -> list[Block]:
         "Split by split, the truth and the lie meet the same coins, as if the agent knew them. In "
         "expectation it must bid before they fall, which is the weaker demand on a mechanism."
     )
-    return [Section("Randomised mechanisms", [text, table, *witnesses])] if table.rows else []
+    return [text, table, *witnesses] if table.rows else []
 
 
 def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
@@ -119,20 +130,16 @@ def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
         # Where one agent can gain alone, a coalition's gain is no news.
         if first and first.witness and result.verdict != "manipulable":
             title = f"{name}: {tables.GROUPS[first.size].lower()}, {tables.SHARING[first.kind]}"
-            witnesses.append(witness_section(title, first.witness, folder, folded=True))
+            witnesses.append(witness_section(title, first.witness, folder))
         if result.false_names and result.false_names.witness and result.verdict != "manipulable":
             title = f"{name}: a false name"
-            witnesses.append(
-                witness_section(title, result.false_names.witness, folder, folded=True)
-            )
+            witnesses.append(witness_section(title, result.false_names.witness, folder))
     text = (
         "These results are apart from the verdicts: a truthful mechanism need not withstand "
-        "collusion. Without side payments, some member must gain and none may lose; with them, the "
-        "total must rise. Under a false name, one agent bids twice from its own node, enjoys the "
-        "larger allocation and pays both bills. A member may bid its value. Where not all is "
+        "a coalition or a false name. A member may bid its value. Where only some bids are "
         f"tried, each member bids {GRID}, or a randomised mechanism meets one drawn split."
     )
-    details = Section("Results by mechanism and coalition", [table], folded=len(table.rows) > 8)
+    details = Section("Results by mechanism and coalition", [table])
     found = [
         (
             title,
@@ -145,8 +152,10 @@ def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
         for kind, title in GAINERS.items()
     ]
     summary = [f"{title} gains under: {', '.join(names)}." for title, names in found if names]
-    blocks: list[Block] = [text, *(summary or ["None was found to gain."]), details, *witnesses]
-    return [Section("Coalitions and false names", blocks)] if table.rows else []
+    others = tables.other_lies_table(audit.mechanisms)
+    if not table.rows:
+        return [others] if others.rows else []
+    return [text, *(summary or ["None was found to gain."]), others, details, *witnesses]
 
 
 def _ablation(audit: AuditResults, folder: Path) -> list[Block]:
@@ -158,8 +167,8 @@ def _ablation(audit: AuditResults, folder: Path) -> list[Block]:
         if (table := tables.ablation_table(audit.ablation, undoes_repair=undoes_repair)).rows:
             blocks += [text, table]
     blocks += [
-        witness_section(row.mechanism, row.result.witness, folder, folded=True)
+        witness_section(row.mechanism, row.result.witness, folder)
         for row in audit.ablation
         if row.undoes_repair and row.result.witness
     ]
-    return [Section("Ablation", blocks)] if blocks else []
+    return blocks

@@ -1,15 +1,26 @@
 """The audit's tables."""
 
-import shlex
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from math import ceil
 
-from layerbid.experiments.audit.results import Ablation, LeftOut, MechanismResult
-from layerbid.reports.page import Record, Share, Table
+from layerbid.experiments.audit.results import Ablation, AuditResults, LeftOut, MechanismResult
+from layerbid.files.money import show_money
+from layerbid.files.numbers import count
+from layerbid.reports.page import Amount, Record, Share, Table, text_of
 
 Results = Mapping[str, MechanismResult]
 GROUPS = {2: "Pairs", 3: "Triples"}
 SHARING = {"coalition": "no side payments", "side-payments": "side payments"}
+OTHER_KINDS = (*SHARING, "false-name")
+CHECKS = {
+    "feasible": "its allocation can be delivered",
+    "no-loss": "no truthful agent makes a loss",
+    "no-payout": "nobody is paid for buying",
+    "no-deficit": "the buyers pay at least what the sellers are paid",
+    "repeatable": "the same bids and coins give the same outcome",
+    "ignores-values": "it sees the bids and not the true values",
+}
 
 
 def _verdict(result: MechanismResult) -> Record:
@@ -22,7 +33,7 @@ def _verdict(result: MechanismResult) -> Record:
     }
 
 
-def proved(result: MechanismResult) -> str | None:
+def _proved(result: MechanismResult) -> str | None:
     proofs = result.proofs
     if proofs.every_market:
         return "every market"
@@ -37,7 +48,7 @@ def _group_verdict(result: MechanismResult, kind: str) -> str | None:
 
 
 def other_lies_table(results: Results) -> Table:
-    """Each notion and each kind of lie apart. Columns that would be empty are left out."""
+    """Give each kind of lie a column of its own, unless that would be empty."""
     records = [
         {
             "Mechanism": name,
@@ -58,33 +69,27 @@ def other_lies_table(results: Results) -> Table:
 
 def checks_table(results: Results) -> Table:
     words = {True: "holds", False: "fails", None: "not settled"}
+    applying = {check for x in results.values() for check in x.checks}
+    caption = " ".join(f"{check}: {asks}." for check, asks in CHECKS.items() if check in applying)
     records = (
         {"Mechanism": name, **{check: words[passed] for check, passed in x.checks.items()}}
         for name, x in results.items()
         if any(passed is not None for passed in x.checks.values())
     )
-    return Table.of("checks", records, as_cards=True)
+    return Table.of("checks", records, caption, as_cards=True)
 
 
-def failed_checks(results: Results) -> list[str]:
-    return [
-        f"{name} fails {check}: {example.fault(check)}. {example.text}"
-        for name, result in results.items()
-        for check, example in result.examples.items()
-    ]
-
-
-def remarks(results: Results) -> list[str]:
-    """What a reader must know beside the verdicts."""
-    return [
-        *(
-            f"{name}: nothing was at stake: {x.nothing_at_stake}."
-            for name, x in results.items()
-            if x.nothing_at_stake
-        ),
-        *(f"{name}: {note}." for name, x in results.items() for note in x.notes),
-        *(_left_out(name, x.left_out) for name, x in results.items() if x.left_out),
-    ]
+def cautions(results: Results) -> list[str]:
+    """Return a line for each thing that a reader must know beside the verdicts, or may act on."""
+    lines = []
+    for name, x in results.items():
+        failed = [f"{check}: {example.fault(check)}" for check, example in x.examples.items()]
+        lines += [f"{name} fails {'; and '.join(failed)}."] * bool(failed)
+        lines += [f"{name} is undecided: {x.reason}."] * bool(x.reason)
+        lines += [f"{name}: nothing was at stake: {x.nothing_at_stake}."] * bool(x.nothing_at_stake)
+        lines += [f"{name}: {note}." for note in x.notes]
+        lines += [_left_out(name, x.left_out)] if x.left_out else []
+    return lines
 
 
 def _left_out(name: str, searches: Sequence[LeftOut]) -> str:
@@ -98,8 +103,54 @@ def proofs(results: Results) -> list[str]:
     return [f"{name}: {x.proofs.text}." for name, x in results.items() if x.proofs.attempted]
 
 
-def repair_command(name: str) -> str:
-    return f"layerbid repair --mechanism {shlex.quote(name)}"
+def _how_sure(result: MechanismResult) -> str:
+    proofs, markets = result.proofs, result.domain.markets
+    if result.witness:
+        return "lie confirmed exactly"
+    if result.nothing_at_stake:
+        return "nothing was at stake"
+    if result.verdict == "undecided" or not (proofs.every_market or proofs.proved_at_stake):
+        return f"searched in {count(markets, 'market')}"
+    if proofs.every_market:
+        return "proved for every market"
+    bound = "" if proofs.largest_bid is None else f" for bids up to {text_of(proofs.largest_bid)}"
+    others = f", searched {markets:,}" * (markets > 1 or proofs.attempted > 1)
+    return f"proved{bound} in {count(proofs.proved_at_stake, 'market')}{others}"
+
+
+def _scope(audit: AuditResults) -> str:
+    """Say in a sentence what the verdicts are about."""
+    results, tolerance = audit.mechanisms.values(), audit.settings.get("tolerance")
+    domains = [x.domain for x in results]
+    tops = dict.fromkeys(
+        show_money(Fraction(x.wider_max_bid or x.max_bid, x.tick), x.tick, grouped=True)
+        for x in domains
+    )
+    notion = " in expectation" * any(x.every_coin for x in results)
+    return (
+        f"Verdicts are about one agent lying{notion}; "
+        f"searches tried bids up to {' or '.join(tops)}"
+        + (f", and gains up to {tolerance:g} do not count." if tolerance else ".")
+    )
+
+
+def summary_table(audit: AuditResults) -> Table:
+    results = audit.mechanisms
+    records: list[Record] = [
+        {
+            "Mechanism": name,
+            "Verdict": x.verdict,
+            "How sure": _how_sure(x),
+            "Profiles with a lie": Share(x.share_with_lie.mean if x.share_with_lie else None),
+            "Largest gain": Amount(x.largest_gain, x.domain.tick),
+        }
+        for name, x in results.items()
+    ]
+    clean = [x for x in results.values() if x.verdict == "no-violation"]
+    grouped = sum(any(lie.kind in OTHER_KINDS for lie in x.witnesses()) for x in clean)
+    some = f"{grouped} of the {len(clean)} mechanisms" if len(clean) > 1 else "the mechanism"
+    others = f" A coalition or a false name can still gain under {some} with no violation."
+    return Table.of("", records, _scope(audit) + others * bool(grouped), as_cards=True)
 
 
 def verdict_table(results: Results) -> Table:
@@ -107,16 +158,15 @@ def verdict_table(results: Results) -> Table:
         {
             "Mechanism": name,
             **_verdict(x),
-            "Mean gain": x.mean_gain,
-            "Largest gain": x.largest_gain,
-            "Proved in": proved(x),
+            "Mean gain": Amount(x.mean_gain, x.domain.tick),
+            "Largest gain": Amount(x.largest_gain, x.domain.tick),
+            "Proved in": _proved(x),
         }
         for name, x in results.items()
     ]
     caption = (
-        "At stake: the markets in which some positive bid changed its bidder's outcome. Proved in: "
-        "markets with a proof for all bids, of those tried. Shares and gains are at the drawn "
-        "values, and the mean is over the bidders who can gain. Intervals are 95%, by market."
+        "“Proved in” counts the markets with a proof, of those tried. Shares and gains are at the "
+        "drawn values, and the mean is over the agents who can gain. Intervals are 95%, by market."
     )
     return Table.of("verdicts", records, caption, as_cards=True)
 
@@ -125,8 +175,7 @@ def domains(results: Results) -> list[str]:
     sharing: dict[str, list[str]] = {}
     for name, result in results.items():
         sharing.setdefault(result.domain.text, []).append(name)
-    undecided = [f"{name} is undecided: {x.reason}." for name, x in results.items() if x.reason]
-    return [*(f"{', '.join(names)}: {text}." for text, names in sharing.items()), *undecided]
+    return [f"{', '.join(names)}: {text}." for text, names in sharing.items()]
 
 
 def outcome_table(results: Results) -> Table:
@@ -135,8 +184,8 @@ def outcome_table(results: Results) -> Table:
         (
             {
                 "Mechanism": name,
-                "Welfare": x.welfare,
-                "Revenue": x.revenue,
+                "Welfare": Amount(x.welfare, x.domain.tick),
+                "Revenue": Amount(x.revenue, x.domain.tick),
                 "Bidders": x.bidders,
                 "With negative utility": x.negative_utilities,
                 "With negative payment": x.negative_payments,
@@ -155,7 +204,7 @@ def diagnosis_table(results: Results) -> Table:
             {
                 "Mechanism": name,
                 "Profiles with a lie at some value": Share(x.share_with_lie_at_any_value),
-                "Largest gain": x.largest_gain_at_any_value,
+                "Largest gain": Amount(x.largest_gain_at_any_value, x.domain.tick),
                 "Bidders: allocation falls": x.not_monotone,
                 "Bidders: payment is off": x.payment_off,
             }
@@ -175,7 +224,7 @@ def enumeration_table(results: Results) -> Table:
                 "Profiles and splits": x.profiles,
                 "With a lie": x.profiles_with_lie,
                 "Deviations checked": x.checks,
-                "Largest gain": x.largest_gain,
+                "Largest gain": Amount(x.largest_gain, result.domain.tick),
             }
             for name, result in results.items()
             if (x := result.enumeration)
@@ -212,7 +261,7 @@ def coalition_table(results: Results) -> Table:
                 "Verdict": x.verdict,
                 "Profiles": x.profiles,
                 "With a gain": x.profiles_with_lie,
-                "Largest joint gain": x.largest_gain,
+                "Largest joint gain": Amount(x.largest_gain, result.domain.tick),
                 "Joint bids": x.bids_tried,
                 "Bids and splits": "all" if x.exhaustive else "some",
             }
@@ -230,5 +279,7 @@ def ablation_table(ablation: Sequence[Ablation], *, undoes_repair: bool) -> Tabl
         for row in ablation
         if row.undoes_repair == undoes_repair
     ]
-    notes = [f"{x.mechanism}: {x.note}." for x in ablation if x.note and x.undoes_repair]
-    return Table.of(f"ablation-{name}", records, " ".join(notes) * undoes_repair)
+    rows = [x for x in ablation if x.note and x.undoes_repair == undoes_repair]
+    return Table.of(
+        f"ablation-{name}", records, " ".join(f"{x.mechanism}: {x.note}." for x in rows)
+    )

@@ -1,25 +1,66 @@
 """The report of a search for equilibria."""
 
+from functools import partial
+
 from layerbid.experiments.equilibrium.results import Equilibria, EquilibriumResults, Solution
 from layerbid.experiments.witnesses.model import slug
 from layerbid.reports import equilibrium_tables as tables
-from layerbid.reports.page import Block, Figure, Page, Row, Section
-from layerbid.reports.plots import COLOURS, Series, bar_plot, line_plot
+from layerbid.reports.drawings import market_figures
+from layerbid.reports.page import Figure, Page, Row, Section, headlines, text_of
+from layerbid.reports.plots import COLOURS, Series, bar_plot, figure_section, line_figure
 
 PLOTTED_MARKETS = 3
 
 
 def equilibrium_page(results: EquilibriumResults) -> Page:
-    blocks: list[Block] = [
-        " ".join([tables.scope(results), *(f"{note}." for note in results.notes)]),
-        tables.comparison_table(results),
-        *tables.cautions(results),
-        _comparison(results),
-        *(_mechanism(name, own) for name, own in results.mechanisms.items()),
-        Section("Every market and start", [tables.starts_table(results)], folded=True),
-        Section("Remaining gain of each agent", [tables.gains_table(results)], folded=True),
+    found = results.mechanisms
+    several = any(len(own.markets) > 1 for own in found.values())
+    plots = [
+        _plots(f"{slug(name)}-{index}", name + f", {solution.market}" * several, solution)
+        for name, own in found.items()
+        for index, solution in _plotted(own)
     ]
-    return Page("Equilibria", "What does a mechanism earn when bidders do lie?", blocks)
+    bids = "The mean bid against the value. Bands hold 90% of the bids." + several * (
+        " Drawn are the markets that did not converge, and then those in which a lie gains most, "
+        f"up to {PLOTTED_MARKETS}."
+    )
+    course = (
+        "The gap during the search, which keeps the best bids that it meets. Nothing is drawn "
+        "where the search could stop at its start."
+    )
+    network = market_figures(
+        results.first_market, "The first market." if several else "The market."
+    )
+    saved = "The bids of each equilibrium are saved in the folder policies."
+    return Page(
+        "Equilibria",
+        "What does it earn when the agents lie as well as they can?",
+        headlines({name: _answer(own) for name, own in found.items()}),
+        tables.comparison_table(results),
+        [*tables.cautions(results), *(f"{note}." for note in results.notes)],
+        [
+            Section("The setting", [tables.scope(results), *network], folded=False),
+            Section("Revenue and welfare", [_comparison(results)], folded=False),
+            *figure_section("How the agents bid", bids, [own[0] for own in plots]),
+            *figure_section("The course of the search", course, [own[1] for own in plots]),
+            Section("Every market and start", [tables.starts_table(results), saved]),
+            Section("Remaining gain of each agent", [tables.gains_table(results)]),
+        ],
+        [tables.scope(results)],
+    )
+
+
+def _answer(own: Equilibria) -> tuple[str, str]:
+    revenue = f"Revenue is {text_of(round(own.revenue.mean, 3))}"
+    if own.converged < len(own.markets):
+        where = " in every market" * (len(own.markets) > 1)
+        return f"The search did not converge{where}.", f"{revenue} where the search stopped."
+    if all(solution.truthful for solution in own.markets):
+        return "Truthful bids are an equilibrium.", f"{revenue}."
+    gaps = [(x.truth.relative_loss, x.target) for x in own.markets]
+    lie = any((gap.mean if gap.low is None else gap.low) > target for gap, target in gaps)
+    answer = "Agents lie in equilibrium." if lie else "An equilibrium was found."
+    return answer, f"{revenue}, against {text_of(own.truthful_revenue)} with truthful bids."
 
 
 def _comparison(results: EquilibriumResults) -> Row:
@@ -36,7 +77,9 @@ def _comparison(results: EquilibriumResults) -> Row:
         [
             Figure(
                 f"equilibrium-{what}",
-                bar_plot(names, {"in equilibrium": reached, "if truthful": truthful}, what),
+                partial(
+                    bar_plot, names, {"in equilibrium": reached, "if truthful": truthful}, what
+                ),
                 f"Mean {what} in one auction.",
             )
             for what, (reached, truthful) in amounts.items()
@@ -44,53 +87,31 @@ def _comparison(results: EquilibriumResults) -> Row:
     )
 
 
-def _mechanism(name: str, own: Equilibria) -> Section:
-    """Plot the searches that failed first, and then those in which the truth is least stable."""
+def _plotted(own: Equilibria) -> list[tuple[int, Solution]]:
+    """Pick the searches that failed first, and then those in which the truth is least stable."""
     ranked = sorted(
         enumerate(own.markets), key=lambda x: (x[1].found.converged, -x[1].truth.relative_loss.mean)
     )
-    shown = [x for x in ranked[:PLOTTED_MARKETS] if not x[1].truthful] or ranked[:1]
-    blocks: list[Block] = []
-    if len(own.markets) > 1:
-        blocks.append(
-            f"Truthful play is an equilibrium in {sum(x.truthful for x in own.markets)} of "
-            f"{len(own.markets)} markets. Drawn here: any that did not converge, and then those "
-            f"in which a lie pays most, up to {PLOTTED_MARKETS}."
-        )
-    for index, solution in shown:
-        blocks += [
-            f"In {solution.market}. {solution.verdict()} Saved as {solution.strategies}.",
-            _plots(f"{slug(name)}-{index}", solution),
-        ]
-    return Section(name, blocks)
+    return [x for x in ranked[:PLOTTED_MARKETS] if not x[1].truthful] or ranked[:1]
 
 
-def _plots(stem: str, solution: Solution) -> Row:
+def _plots(stem: str, caption: str, solution: Solution) -> tuple[Figure, Figure]:
     by_agent = solution.bid_by_value
     lies = [max(abs(bid.mean - value) for value, bid in own.items()) for own in by_agent]
     seats = sorted(sorted(range(len(lies)), key=lambda seat: -lies[seat])[: len(COLOURS)])
     values = sorted({value for seat in seats for value in by_agent[seat]})
     bids = [Series.estimated(solution.agents[x], by_agent[x], at) for at, x in enumerate(seats)]
     bids.append(Series("truth", values, values, faint=True))
-    some = f" These {len(seats)} agents stray furthest." * (len(seats) < len(lies))
+    some = f": the {len(seats)} agents that stray furthest" * (len(seats) < len(lies))
 
-    losses = [
+    gaps = [
         Series(f"from {x.start}", list(x.losses), list(x.losses.values()), style=at)
         for at, x in enumerate(solution.attempts)
     ]
     last = max(1, *(x.iterations for x in solution.attempts))
-    losses.append(Series("target", [0, last], [solution.target] * 2))
-    return Row(
-        [
-            Figure(
-                f"equilibrium-bids-{stem}",
-                line_plot(bids, "value", "bid"),
-                f"The mean bid against the value. Bands hold 90% of the bids.{some}",
-            ),
-            Figure(
-                f"equilibrium-loss-{stem}",
-                line_plot(losses, "iterations", "relative loss", log_y=solution.target / 10),
-                "The relative loss during the search, which keeps the best that it meets.",
-            ),
-        ]
+    gaps.append(Series("target", [0, last], [solution.target] * 2))
+    linear = solution.target / 10
+    return (
+        line_figure(f"equilibrium-bids-{stem}", caption + some, bids, "value", "bid"),
+        line_figure(f"equilibrium-loss-{stem}", caption, gaps, "iterations", "gap", log_y=linear),
     )

@@ -3,12 +3,13 @@
 from layerbid.experiments.equilibrium.results import EquilibriumResults
 from layerbid.experiments.statistics import Estimate
 from layerbid.files.numbers import count
-from layerbid.reports.page import Table
+from layerbid.reports.page import Table, text_of
 
 
 def scope(results: EquilibriumResults) -> str:
     first = next(iter(results.mechanisms.values())).markets[0]
-    return f"In {results.markets}. Values are {first.values}; bids go from 0 to {first.max_bid:,}."
+    top = text_of(first.max_bid)
+    return f"In {results.markets}. Values are {first.values}; bids go from 0 to {top}."
 
 
 def comparison_table(results: EquilibriumResults) -> Table:
@@ -29,7 +30,8 @@ def comparison_table(results: EquilibriumResults) -> Table:
         ),
         "Means for one auction, in the equilibrium reached from truthful play"
         + ", with a 95% interval over markets" * several
-        + ". The loss is the share of a best response's utility that the worst-off agent forgoes.",
+        + ".",
+        as_cards=True,
     )
 
 

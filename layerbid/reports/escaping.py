@@ -20,7 +20,7 @@ _DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
 def printable(text: str) -> str:
-    """Control characters spelt out, so that they cannot move a cursor or break an SVG."""
+    """Spell out control characters, so that they cannot move a cursor or break an SVG."""
 
     def is_control(char: str) -> bool:
         return unicodedata.category(char) in ("Cc", "Cs", "Cn") or char in _DIRECTION_MARKS

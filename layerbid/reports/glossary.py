@@ -81,17 +81,27 @@ TERMS: dict[str, tuple[str, ...]] = {
     "converged": ("The gap is within its target, so the bids are close to an equilibrium.",),
 }
 
+# How each report opens, by whether its market has a network. It explains the terms IN_SETTING.
+SETTINGS = {
+    True: "A source streams layers, each a further level of quality, to agents across a network. "
+    "Each agent has a value, which is what one layer is worth to it, and makes a bid. A mechanism "
+    "turns the bids into layers and payments.",
+    False: "Each agent is a buyer or a seller. It has a value, which is what one unit is worth to "
+    "it or costs it, and makes a bid. A mechanism turns the bids into trades and payments.",
+}
+IN_SETTING = ("layer", "agent", "value")
+
 MECHANISMS = {
-    "alg2-printed": "Algorithm 2, the paper's auction for welfare, as printed",
+    "alg2-printed": "Algorithm 2, the paper's auction for welfare",
     "alg2-repaired": "Algorithm 2, repaired to charge critical bids",
-    "alg6-printed": "Algorithm 6, the paper's auction for revenue, as printed",
+    "alg6-printed": "Algorithm 6, the paper's auction for revenue",
     "alg6-critical": "Algorithm 6, repaired to charge critical bids",
-    "alg6-repaired": "A simpler Algorithm 6: one price for each side of a split",
-    "vcg-approx": "VCG on the paper's approximation of the best allocation",
+    "alg6-repaired": "Algorithm 6 with one price for each side of a split",
+    "vcg-approx": "VCG on the paper's approximate allocation",
     "vcg-exact": "VCG on the best allocation",
     "pay-as-bid": "The paper's allocation, and each agent pays its bid",
     "menu-vcg": "VCG on the best of a fixed menu of allocations",
-    "sampled-prices": "Each side of a split is offered the other's best prices",
+    "sampled-prices": "Each side of a split sets the other side's prices",
     "flat-price": "One fixed price for every layer",
 }
 
@@ -100,7 +110,13 @@ def describe(mechanism: str, stored: Mapping[str, str]) -> str:
     """Return a mechanism's line. `stored` has those of users' mechanisms, which may be empty."""
     ours = MECHANISMS | {TARGETS[name]: line for name, line in MECHANISMS.items()}
     lines = (line for name, line in ours.items() if f"{mechanism}:".startswith(f"{name}:"))
-    return stored.get(mechanism, next(lines, ""))
+    repaired = "The same allocation, with withholding and critical bids"
+    fallback = repaired if mechanism.startswith("repair(") else ""
+    return stored.get(mechanism, next(lines, "")) or fallback
+
+
+def use_of(term: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<!\w){term}(s|es|ing)?(?![\w-])", re.IGNORECASE)
 
 
 def terms_in(text: str, known: Container[str], *, has_network: bool) -> dict[str, str]:
@@ -108,8 +124,7 @@ def terms_in(text: str, known: Container[str], *, has_network: bool) -> dict[str
     found = {
         term: senses[0 if has_network else -1]
         for term, senses in TERMS.items()
-        if term not in known
-        and re.search(rf"(?<!\w){term}(s|es|ing)?(?![\w-])", text, re.IGNORECASE)
+        if term not in known and use_of(term).search(text)
     }
     more = " ".join(sense for sense in found.values() if sense not in text)
     return terms_in(f"{text} {more}", known, has_network=has_network) if more else found

@@ -2,28 +2,51 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Self
 
 from layerbid.experiments.statistics import Estimate
+from layerbid.files.numbers import Number, show
 
 NOTHING = "–"
+FEW_MECHANISMS = 2
+# The files keep the titles under which these columns were released.
+SHOWN_TITLES = {
+    "Largest loss": "Largest gap",
+    "Relative loss": "Gap",
+    "NashConv": "Remaining gain",
+    "Welfare lost": "Welfare given up",
+    "With layers withheld": "With withholding",
+    "With negative utility": "With a loss",
+    "Bidders": "Agents in all profiles",
+    "Bidders: allocation falls": "Agents: not monotone",
+    "Bidders: payment is off": "Agents: payment is off",
+}
 
 
 @dataclass
 class Share:
-    """Shown as a percentage, and kept as a fraction of 1 in a CSV."""
+    """A share, which is shown as a percentage and kept as a fraction of 1 in a CSV."""
 
     value: Estimate | float | None
 
 
-Cell = str | int | float | Estimate | Share | None
+@dataclass
+class Amount:
+    """An amount of money, which is shown with at least the decimals of the market's tick."""
+
+    value: float | None
+    tick: Number
+
+
+Cell = str | int | float | Fraction | Estimate | Share | Amount | None
 Record = Mapping[str, Cell]
 
 
 @dataclass
 class Table:
     name: str
-    """Of its file."""
+    """The name of its file. A table without a name is only shown."""
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
@@ -33,25 +56,31 @@ class Table:
     def of(
         cls, name: str, records: Iterable[Record], caption: str = "", *, as_cards: bool = False
     ) -> Self:
-        """From rows that each name their columns, all in the same order."""
+        """Make a table from rows that each name their columns, all in the same order."""
         rows = list(records)
         columns = list(rows[0]) if rows else []
         return cls(name, columns, [list(row.values()) for row in rows], caption, as_cards)
+
+    @property
+    def titles(self) -> list[str]:
+        return [SHOWN_TITLES.get(column, column) for column in self.columns]
 
 
 @dataclass
 class Figure:
     name: str
     svg: "str | Callable[[], str]"
-    """Or how to draw it, so that workers can share out the drawing."""
+    """The picture, or a function that draws it, so that workers can share out the drawing."""
     caption: str
+    shown: bool = True
+    """Whether it is in the page. Every figure is written as a file."""
 
 
 @dataclass
 class Section:
     title: str
     blocks: list["Block"] = field(default_factory=list)
-    folded: bool = False
+    folded: bool = True
 
 
 @dataclass
@@ -73,16 +102,65 @@ class Row:
     blocks: Sequence["Block"]
 
 
-Block = str | Table | Figure | Section | Command | Headline | Row
+@dataclass
+class Frame:
+    """What the reader sees at one of a slider's bids."""
+
+    bid: str
+    utility: str
+    height: float
+    """The utility, as a number to draw."""
+    outcome: Table
+    remark: str
+    network: str
+    """An SVG element, or nothing."""
+
+
+@dataclass
+class Tryout:
+    """A lie for the reader to try. Without a script, it stays at the frame of the lie."""
+
+    label: str
+    caption: str
+    frames: Sequence[Frame]
+    truth: int | None
+    lie: int
+    truthful_height: float
+
+
+Block = str | Table | Figure | Section | Command | Headline | Row | Tryout
 
 
 @dataclass
 class Page:
+    """A report. The terminal shows its answers, its table, its cautions and its advice."""
+
     title: str
     lead: str
-    blocks: list[Block]
+    answers: Sequence[Headline]
+    table: Table
+    cautions: list[str]
+    sections: list[Section]
+    advice: list[str] = field(default_factory=list)
+    """Lines for the terminal alone. The page has the same in its sections."""
     data: list[Table] = field(default_factory=list)
     """Tables that are only written as files."""
+
+
+def headlines(answers: Mapping[str, tuple[str, str]], asked: str = "") -> list[Headline]:
+    """Give each mechanism's answer and its detail or, if there are many, group them by answer.
+
+    `asked` is the property in question, such as "truthful".
+    """
+    groups: dict[str, list[str]] = {}
+    for name, (answer, _) in answers.items():
+        groups.setdefault(name if len(answers) <= FEW_MECHANISMS else answer, []).append(name)
+    cards = []
+    for first, *others in groups.values():
+        names, (answer, detail) = ", ".join([first, *others]), answers[first]
+        question = f"{'Are' if others else 'Is'} {names} {asked}?" if asked else f"{names}:"
+        cards.append(Headline(question, answer, [] if others else [detail]))
+    return cards
 
 
 def every_block(blocks: Sequence[Block]) -> Iterator[Block]:
@@ -95,12 +173,18 @@ def every_block(blocks: Sequence[Block]) -> Iterator[Block]:
 def text_of(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
-    number, show = (cell.value, percent) if isinstance(cell, Share) else (cell, _rounded)
+    if isinstance(cell, Fraction):
+        return show(cell)
+    if isinstance(cell, Amount):
+        places = len(show(cell.tick).partition(".")[2])
+        whole_ticks = places and cell.value and abs(cell.value) >= float(cell.tick)
+        return f"{cell.value:,.{places}f}" if whole_ticks else _rounded(cell.value)
+    number, write = (cell.value, percent) if isinstance(cell, Share) else (cell, _rounded)
     if not isinstance(number, Estimate):
-        return show(number)
+        return write(number)
     if number.low == number.high:
-        return show(number.mean)
-    return f"{show(number.mean)} ({show(number.low)} to {show(number.high)})"
+        return write(number.mean)
+    return f"{write(number.mean)} ({write(number.low)} to {write(number.high)})"
 
 
 def _rounded(number: float | None) -> str:

@@ -5,14 +5,15 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from textwrap import fill
 from typing import TYPE_CHECKING, Any, Self
 
-from layerbid.envs.network_drawing import FLOW, INK, MUTED
+from layerbid.envs.network_drawing import FLOW, MUTED
 from layerbid.experiments.statistics import Estimate
 from layerbid.reports.escaping import printable
-from layerbid.reports.page import text_of
+from layerbid.reports.page import Figure, Row, Section, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,9 +62,7 @@ class Series:
 
 
 @contextmanager
-def drawing(
-    width: float, height: float, *, framed: bool = True
-) -> Iterator[tuple["Axes", io.StringIO]]:
+def drawing(width: float, height: float) -> Iterator[tuple["Axes", io.StringIO]]:
     """Yield axes to draw on, and a buffer that holds their SVG once the block is left."""
     # Imported here, since a process that hands its figures to workers never needs it.
     import matplotlib as mpl
@@ -72,12 +71,25 @@ def drawing(
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         # Text is left as text, so the reader's own fonts supply any glyph that is missing here.
         warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
-        canvas = Canvas(figsize=(width, height), layout="constrained" if framed else None)
+        canvas = Canvas(figsize=(width, height), layout="constrained")
         buffer = io.StringIO()
-        yield canvas.add_subplot() if framed else canvas.add_axes((0, 0, 1, 1)), buffer
+        yield canvas.add_subplot(), buffer
         canvas.savefig(
             buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
+
+
+def line_figure(
+    name: str, caption: str, series: Sequence[Series], *labels: str, **options: Any
+) -> Figure:
+    """Make a figure of `line_plot`. It is left out of the page if each series is one dot."""
+    has_lines = any(len(line.x) > 1 for line in series if line.style is not None)
+    return Figure(name, partial(line_plot, series, *labels, **options), caption, has_lines)
+
+
+def figure_section(title: str, text: str, figures: Sequence[Figure]) -> list[Section]:
+    """Put figures of one kind side by side, so that they are explained once."""
+    return [Section(title, [text, Row(figures)])] * bool(figures)
 
 
 def line_plot(
@@ -85,8 +97,6 @@ def line_plot(
     x_label: str,
     y_label: str,
     *,
-    marks: Mapping[str, tuple[float, float]] | None = None,
-    steps: bool = False,
     shares: bool = False,
     log_x: bool = False,
     log_y: bool | float = False,
@@ -96,18 +106,19 @@ def line_plot(
 
     with drawing(3.7, 2.9) as (axes, svg):
         for line in series:
-            _draw(axes, line, steps=steps)
-        for marker, (label, point) in zip("o*", (marks or {}).items(), strict=False):
-            size, fill = (7, "white") if marker == "o" else (12, COLOURS[1])
-            axes.plot(*point, marker, ms=size, mfc=fill, mec=INK, label=printable(label), zorder=5)
+            _draw(axes, line)
         axes.set(xlabel=printable(x_label), ylabel=printable(y_label))
         axes.grid(axis="y", color="#e3e6ea", linewidth=0.6)
         axes.ticklabel_format(useOffset=False)
-        if log_x:
+        xs = [x for line in series for x in line.x]
+        # Over a shorter range, a logarithmic axis would have too few labels.
+        if log_x and xs and max(xs) >= 100 * min(xs):
             axes.set_xscale("log")
             axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
-        elif all(isinstance(x, int) for line in series for x in line.x):
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        elif all(isinstance(x, int) for x in xs):
+            axes.xaxis.set(
+                major_locator=MaxNLocator(6, integer=True), major_formatter=EngFormatter(sep="")
+            )
         if log_y:
             linear = 1e-4 if log_y is True else log_y
             # It is linear near 0, so that a chance that was never observed still has a place.
@@ -118,7 +129,7 @@ def line_plot(
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         elif all(isinstance(y, int) for line in series for y in line.y):
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        if len(series) + len(marks or ()) > 1:
+        if len(series) > 1:
             axes.figure.legend(loc="outside upper center", ncols=2, columnspacing=1)
     return svg.getvalue()
 
@@ -138,7 +149,7 @@ def bar_plot(names: Sequence[str], groups: Mapping[str, Sequence[float]], x_labe
     return svg.getvalue()
 
 
-def _draw(axes: "Axes", line: Series, *, steps: bool) -> None:
+def _draw(axes: "Axes", line: Series) -> None:
     look: dict[str, Any] = {
         "color": MUTED,
         "linestyle": "-" if line.faint else ":",
@@ -148,13 +159,12 @@ def _draw(axes: "Axes", line: Series, *, steps: bool) -> None:
         look = {
             "color": COLOURS[line.style % 4],
             "linestyle": ":" if line.faint else DASHES[line.style % 4],
-            "marker": None if steps else MARKERS[line.style % 4],
+            "marker": MARKERS[line.style % 4],
             "markerfacecolor": "white" if line.faint else None,
             "markersize": 3.5,
             "markevery": 1 + len(line.x) // MOST_MARKERS,
             "linewidth": 1.1 if line.faint else 1.6,
         }
-    drawstyle = "steps-post" if steps else "default"
-    axes.plot(line.x, line.y, label=printable(line.label), drawstyle=drawstyle, **look)
+    axes.plot(line.x, line.y, label=printable(line.label), **look)
     if line.band:
         axes.fill_between(line.x, *line.band, color=look["color"], alpha=0.15, linewidth=0)

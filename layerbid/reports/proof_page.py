@@ -1,16 +1,19 @@
-"""The report of `layerbid prove`, and its table for the terminal."""
+"""The report of `layerbid prove`."""
 
 from collections.abc import Iterable
+from fractions import Fraction
 from pathlib import Path
 
 from layerbid.experiments.proof.results import MechanismProofs, ProveResults
-from layerbid.reports.page import Block, Headline, Page, Record, Row, Section, Table
-from layerbid.reports.witness_section import witness_section
+from layerbid.reports.page import FEW_MECHANISMS, Page, Record, Section, Table, headlines, text_of
+from layerbid.reports.witness_section import lie_sections, repair_command
 
-LEAD = "Can anyone gain by lying, at any whole value and with any whole bid from 0 up?"
+LEAD = (
+    "It is truthful if no agent can gain by lying, whatever the values and however large the bids."
+)
 TRUSTED = (
-    "A proof covers every agent and split in one market, and says nothing of other markets or of "
-    "coalitions. It trusts Z3 and exact arithmetic."
+    "A proof covers each agent under all coins, but no coalition. Unless it is for every market, "
+    "it says nothing of other markets than its own. It trusts the solver Z3 and exact arithmetic."
 )
 
 
@@ -23,7 +26,7 @@ def answer(result: MechanismProofs) -> str:
         return "Nothing was at stake in the markets that were proved: no positive bid matters."
     everywhere = "this market" if result.attempted == 1 else f"all {result.attempted} markets"
     if result.largest_bid is not None:
-        everywhere += f", for bids up to {result.largest_bid:,}"
+        everywhere += f", for bids up to {text_of(result.largest_bid)}"
     if result.verdict == "proved":
         return f"Proved in {everywhere}."
     return (
@@ -49,7 +52,7 @@ def summary_table(results: ProveResults) -> Table:
         }
         for name, x in results.mechanisms.items()
     )
-    return Table.of("verdicts", records, as_cards=True)
+    return Table.of("verdicts", records, TRUSTED, as_cards=True)
 
 
 def proof_page(results: ProveResults, folder: Path) -> Page:
@@ -69,23 +72,26 @@ def proof_page(results: ProveResults, folder: Path) -> Page:
             for x in result.markets
         ),
     )
-    blocks: list[Block] = [
-        Row([Headline(f"Is {name} truthful?", answer(x), [detail(x)]) for name, x in mechanisms]),
-        Section(
-            "Verdicts",
-            [
-                summary_table(results),
-                TRUSTED,
-                *(f"{note}." for note in results.notes),
-                Section("Market by market", [markets], folded=len(markets.rows) > 10),
-            ],
-        ),
-    ]
-    witnesses: list[Block] = [
-        witness_section(name, x.witness, folder, offer_repair=True)
-        for name, x in mechanisms
-        if x.witness
-    ]
+    found = [(name, x.witness) for name, x in mechanisms if x.witness]
+    lies = dict(sorted(found, key=lambda own: -Fraction(own[1].gain)))
+    few = len(mechanisms) <= FEW_MECHANISMS
+    details = {name: f"{name}: {detail(x)}" for name, x in mechanisms}
+    undecided = [name for name, x in mechanisms if x.verdict == "undecided" and not few]
     return Page(
-        "Truthfulness proofs", LEAD, blocks + [Section("Witnesses", witnesses)] * bool(witnesses)
+        "Truthfulness proofs",
+        LEAD,
+        headlines({name: (answer(x), detail(x)) for name, x in mechanisms}, "truthful"),
+        summary_table(results),
+        [*map(details.__getitem__, undecided), *(f"{note}." for note in results.notes)],
+        [
+            *lie_sections(lies, folder),
+            Section(
+                "Market by market",
+                [*(x for name, x in details.items() if name not in lies), markets],
+            ),
+        ],
+        [
+            *(details.values() if few else ()),
+            *(f"To make an allocation truthful: {repair_command(x)}" for x in list(lies)[:1]),
+        ],
     )

@@ -1,16 +1,16 @@
 """The report of `layerbid repair`: an audit of both forms, with what the repair cost."""
 
 import shlex
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from layerbid.experiments.repair import RepairResults
 from layerbid.reports.audit_page import audit_page
-from layerbid.reports.page import Block, Command, Page, Section, Share, Table
+from layerbid.reports.page import Command, Headline, Page, Section, Share, Table, percent, text_of
 
 LEAD = (
-    "The repair keeps the allocation, withholds what a higher bid would lose, and charges "
-    "critical bids."
+    "The repair makes it truthful: it keeps the allocation, withholds whatever is not monotone, "
+    "and charges critical bids."
 )
 
 
@@ -34,23 +34,31 @@ def cost_table(results: RepairResults) -> Table:
     )
 
 
-def caps(results: RepairResults) -> Iterator[str]:
-    for repair in results.repairs.values():
-        if cap := repair.cap:
-            yield f"{repair.repaired} treats every bid above {cap:,} as that; --cap changes it."
-
-
-def uses(results: RepairResults, folder: Path) -> Iterator[str]:
-    for repair in results.repairs.values():
-        yield f"layerbid audit --mechanism {shlex.quote(f'{folder / repair.file}:auction')}"
-
-
 def repair_page(results: RepairResults, folder: Path) -> Page:
-    answers, *rest = audit_page(results, folder, offer_repair=False).blocks
-    cost: list[Block] = [
-        cost_table(results),
-        *caps(results),
-        "The repaired mechanism is a plug-in file of a few lines, which you can keep:",
-        *map(Command, uses(results, folder)),
+    page, repairs = audit_page(results, folder, offer_repair=False), results.repairs
+    costs = [
+        Headline(
+            f"What does the repair of {name} cost?",
+            f"{percent(x.share_of_welfare_lost)} of the welfare. With truthful bids, revenue goes "
+            f"from {text_of(x.revenue_before)} to {text_of(x.revenue_after)}.",
+            [f"Something is withheld in {percent(x.share_withheld)} of {x.auctions:,} auctions."],
+        )
+        for name, x in repairs.items()
     ]
-    return Page("Repair", LEAD, [answers, Section("What the repair cost", cost), *rest])
+    caps = [
+        f"{x.repaired} is capped at bids of {text_of(x.cap)}; --cap changes that."
+        for x in repairs.values()
+        if x.cap
+    ]
+    files = [shlex.quote(f"{folder / x.file}:auction") for x in repairs.values()]
+    text = "The repaired mechanism is a plug-in file of a few lines, which you can keep:"
+    uses = [Command(f"layerbid audit --mechanism {file}") for file in files]
+    kept = Section("The repair", [cost_table(results), text, *uses])
+    return replace(
+        page,
+        title="Repair",
+        lead=LEAD,
+        answers=[*page.answers, *costs],
+        cautions=[*page.cautions, *caps],
+        sections=sorted([kept, *page.sections], key=lambda section: section.folded),
+    )

@@ -1,20 +1,21 @@
 """The report of the reproduction."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from layerbid.experiments.reproduce import revenue, welfare
 from layerbid.experiments.reproduce.results import ReproduceResults
 from layerbid.mechanisms.optimum.menu import FULL_MENU_LAYERS
 from layerbid.reports import reproduce_tables as tables
+from layerbid.reports.audit_page import PAPER
 from layerbid.reports.audit_tables import domains
-from layerbid.reports.page import Block, Figure, Headline, Page, Row, Section
+from layerbid.reports.page import Block, Figure, Headline, Page, Row, Section, Table
 from layerbid.reports.plots import Series, line_plot
-from layerbid.reports.witness_section import witness_section
+from layerbid.reports.witness_section import lie_sections
 
 LEAD = (
-    "Gopinathan and Li, “Strategyproof Mechanisms for Content Delivery via Layered Multicast” "
-    "(2011), measured again. Bands and intervals are 95%, over markets."
+    f"This report measures again the paper of {PAPER}. Bands and intervals are 95%, over markets."
 )
 
 
@@ -27,41 +28,42 @@ def reproduce_page(results: ReproduceResults, folder: Path) -> Page:
         f"{FULL_MENU_LAYERS} layers, and a fixed sample of them above that. Shares are of "
         "the optimal welfare."
     )
-    witnesses: list[Block] = [
-        witness_section(f"Witness: {name}", x.witness, folder, folded=True)
-        for name, x in results.mechanisms.items()
-        if x.witness
+    ranked = sorted(results.mechanisms.items(), key=lambda own: -own[1].largest_gain)
+    answers = [
+        Headline(
+            f"{len(names)} of {len(results.claims)} claims, as we read them:",
+            f"{finding.capitalize()}.",
+            [", ".join(names)],
+        )
+        for finding, names in findings.items()
     ]
-    blocks: list[Block] = [
-        Row(
-            [
-                Headline(
-                    f"{len(names)} of {len(results.claims)} claims, as we read them",
-                    finding.capitalize(),
-                    [", ".join(names)],
-                )
-                for finding, names in findings.items()
-            ]
-        ),
-        Section("Claims", [tables.claims_table(results), *witnesses]),
-        Section(
-            "Which mechanism?", [tables.comparison_table(results), *domains(results.mechanisms)]
-        ),
-        _figure1(results),
-        _figure2(results),
-        _theorem5(results),
-        Section("Welfare with a menu", [menu, tables.welfare_table("menu", results.menus)]),
-    ]
+    comparison: list[Block] = [tables.comparison_table(results), *domains(results.mechanisms)]
     return Page(
         "The paper, reproduced",
         LEAD,
-        blocks,
-        [tables.sample_table("welfare-samples", results.welfare_samples)],
+        answers,
+        Table(
+            "",
+            ["Claim", "Finding", "The paper says"],
+            [[x.name, x.finding, x.paper] for x in results.claims],
+            as_cards=True,
+        ),
+        [],
+        [
+            *lie_sections({name: x.witness for name, x in ranked if x.witness}, folder),
+            Section("What was measured for each claim", [tables.claims_table(results)]),
+            Section("Which mechanism?", comparison),
+            _figure1(results),
+            _figure2(results),
+            _theorem5(results),
+            Section("Welfare with a menu", [menu, tables.welfare_table("menu", results.menus)]),
+        ],
+        data=[tables.sample_table("welfare-samples", results.welfare_samples)],
     )
 
 
 def _numbers(table: Block) -> Section:
-    return Section("The numbers", [table], folded=True)
+    return Section("The numbers", [table])
 
 
 def _figure1(results: ReproduceResults) -> Section:
@@ -82,7 +84,8 @@ def _figure1(results: ReproduceResults) -> Section:
                     faint=True,
                 )
             )
-        plot = line_plot(
+        plot = partial(
+            line_plot,
             [*lines, Series("90%", xs, [0.9] * len(xs), faint=True)],
             panel,
             "share of the optimal welfare",
@@ -104,7 +107,6 @@ def _figure1(results: ReproduceResults) -> Section:
             Section(
                 "Unsolved markets and their bounds",
                 [tables.sample_table("time-outs", unsolved)],
-                folded=len(unsolved) > 10,
             )
         )
     return Section("Figure 1: welfare", blocks)
@@ -125,7 +127,8 @@ def _figure2(results: ReproduceResults) -> Section:
             ]
             # There are four colours, so the baseline is drawn in grey.
             lines = [replace(x, style=None) if x.label == "flat-price" else x for x in lines]
-            plot = line_plot(
+            plot = partial(
+                line_plot,
                 [*lines, Series("40%", xs, [0.4] * len(xs), faint=True)],
                 panel,
                 "share of the best revenue",
@@ -158,7 +161,9 @@ def _theorem5(results: ReproduceResults) -> Section:
             "observed", list(points), [p.observed.mean for p in points.values()], style=0
         )
         bound = Series("bound", list(points), [p.bound for p in points.values()], style=1)
-        plot = line_plot([observed, bound], "δ", "chance of less than δ × optimum", log_y=True)
+        plot = partial(
+            line_plot, [observed, bound], "δ", "chance of less than δ × optimum", log_y=True
+        )
         values = "equal values" if top == 1 else f"values up to {top}"
         figures.append(Figure(f"theorem5-{top}-{agents}", plot, f"{agents} agents, {values}."))
     text = (

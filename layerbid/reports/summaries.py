@@ -1,138 +1,52 @@
 """What each command prints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
-from layerbid.experiments.audit.results import AuditResults
 from layerbid.experiments.earnings import Comparison
-from layerbid.experiments.equilibrium.results import EquilibriumResults
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
-from layerbid.experiments.proof.results import ProveResults
-from layerbid.experiments.repair import RepairResults
 from layerbid.experiments.replay import Replay
-from layerbid.experiments.reproduce.results import ReproduceResults
-from layerbid.experiments.stored import kind_of
-from layerbid.experiments.training.results import TrainResults
 from layerbid.files.numbers import show
-from layerbid.reports import (
-    audit_tables,
-    equilibrium_tables,
-    proof_page,
-    repair_page,
-    reproduce_tables,
-    train_tables,
-)
-from layerbid.reports.page import Cell, Record, Share, Table
+from layerbid.reports.page import Block, Cell, Record, Section, Table
+from layerbid.reports.pages import page_of
 from layerbid.reports.terminal import say, show_table
 
 
-def show_results(results: Results) -> None:
-    show: dict[str, Callable[[Any], None]] = {
-        "audit": _show_audit,
-        "prove": _show_proofs,
-        "repair": _show_repairs,
-        "train": _show_training,
-        "equilibrium": _show_equilibria,
-        "reproduce": _show_reproduction,
-    }
-    show[kind_of(results)](results)
-
-
-def _show_reproduction(results: ReproduceResults) -> None:
-    claims = [[x.name, x.finding, x.measured] for x in results.claims]
-    show_table(Table("", ["Claim", "Finding", "Measured"], claims))
-    show_table(reproduce_tables.comparison_table(results))
-
-
-def _show_audit(audit: AuditResults) -> None:
-    results, few = audit.mechanisms, len(audit.mechanisms) < 3
+def show_results(results: Results, folder: Path = Path(), *, verbose: bool = False) -> None:
+    """Print the report's first screen or, if `verbose`, its text and tables too."""
+    page = page_of(results, folder)
     say()
-    for answer in audit.answers:
-        say(f"{answer.question} {answer.answer}", "bold")
-    # Narrower than the report's table, to fit 80 columns.
-    records: list[Record] = [
-        {
-            "Mechanism": name,
-            "Verdict": x.verdict,
-            "Markets": x.domain.markets,
-            "At stake": x.markets_at_stake,
-            "Proved in": audit_tables.proved(x),
-            "Bids tried": x.bids_tried,
-            "With a lie": Share(x.share_with_lie.mean if x.share_with_lie else None),
-            "Largest gain": x.largest_gain,
-        }
-        for name, x in results.items()
-    ]
-    show_table(Table.of("", records))
-    if (others := audit_tables.other_lies_table(results)).rows:
-        show_table(others)
-    for line in [*audit_tables.domains(results), *audit_tables.proofs(results)]:
-        say(line, "dim")
-    for note in audit.notes:
-        say(f"{note}.", "dim")
-    for name, result in results.items():
-        if result.witness and few:
-            say(f"{name}: {result.witness.story}")
-    for line in [
-        *audit_tables.failed_checks(results),
-        *audit_tables.remarks(results),
-        *audit.unmet,
-    ]:
+    for headline in page.answers:
+        say(f"{headline.question} {headline.answer}", "bold")
+        for detail in headline.details if verbose else ():
+            say(detail)
+    show_table(page.table)
+    if verbose and page.table.caption not in ("", *page.advice):
+        say(page.table.caption, "dim")
+    for section in page.sections if verbose else ():
+        say()
+        say(section.title, "bold")
+        for block in _printable(section.blocks):
+            if isinstance(block, Table):
+                show_table(block)
+            if text := block.caption if isinstance(block, Table) else block:
+                say(text)
+    for line in page.cautions:
         say(line, "yellow")
-    if not isinstance(audit, RepairResults):
-        _point_to_repair([name for name, result in results.items() if result.witness])
-    if audit.learners:
-        _show_training(audit.learners)
+    for line in page.advice:
+        say(line)
 
 
-def _show_repairs(results: RepairResults) -> None:
-    _show_audit(results)
-    show_table(table := repair_page.cost_table(results))
-    say(table.caption, "dim")
-    for line in repair_page.caps(results):
-        say(line, "yellow")
-
-
-def _show_proofs(results: ProveResults) -> None:
-    say()
-    for name, result in results.mechanisms.items():
-        say(f"Is {name} truthful? {proof_page.answer(result)}", "bold")
-        say(proof_page.detail(result))
-    show_table(proof_page.summary_table(results))
-    for note in results.notes:
-        say(f"{note}.", "dim")
-    _point_to_repair([name for name, result in results.mechanisms.items() if result.witness])
-
-
-def _point_to_repair(manipulable: Sequence[str]) -> None:
-    if manipulable:
-        say(f"To make an allocation truthful: {audit_tables.repair_command(manipulable[0])}")
-
-
-def _show_training(training: TrainResults) -> None:
-    for table in train_tables.summary_tables(training):
-        show_table(table)
-        say(table.caption, "dim")
-    for name, played in training.repeated.items():
-        say(f"{name}: {train_tables.repeated_verdict(played)[0]}", "bold")
-    for name, witness in training.learned_lies.items():
-        say(f"{name}: a learned lie is saved as {witness.file}. {witness.story}")
-    for line in train_tables.cautions(training):
-        say(line, "yellow")
-
-
-def _show_equilibria(results: EquilibriumResults) -> None:
-    show_table(table := equilibrium_tables.comparison_table(results))
-    say(f"{equilibrium_tables.scope(results)} {table.caption}", "dim")
-    for note in results.notes:
-        say(f"{note}.", "dim")
-    if sum(len(own.markets) for own in results.mechanisms.values()) == 1:
-        gains = equilibrium_tables.gains_table(results)
-        show_table(Table("", gains.columns[2:], [row[2:] for row in gains.rows]))
-        say(gains.caption, "dim")
-    for line in equilibrium_tables.cautions(results):
-        say(line, "yellow")
+def _printable(blocks: Sequence[Block]) -> Iterator[str | Table]:
+    """Yield the text and the tables. A fold within them gives only its first block."""
+    for block in blocks:
+        if isinstance(block, Section):
+            for first in _printable(block.blocks[:1]):
+                yield f"{block.title}: {first}" if isinstance(first, str) else first
+        elif isinstance(block, str | Table):
+            yield block
 
 
 def show_auction(result: AuctionResult) -> None:

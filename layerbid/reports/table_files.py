@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 from layerbid.experiments.statistics import Estimate
 from layerbid.reports.escaping import for_latex, for_markdown, for_spreadsheet
-from layerbid.reports.page import Share, Table, text_of
+from layerbid.reports.page import Amount, Share, Table, text_of
 
 
 def as_csv(table: Table) -> str:
-    """Numbers are unrounded, and an interval's ends get columns of their own."""
+    """Write numbers unrounded, and give an interval's ends columns of their own."""
     columns: list[list[object]] = []
     for title, *cells in zip(table.columns, *table.rows, strict=True):
-        values = [cell.value if isinstance(cell, Share) else cell for cell in cells]
+        values = [cell.value if isinstance(cell, Share | Amount) else cell for cell in cells]
         columns.append([title, *(x.mean if isinstance(x, Estimate) else x for x in values)])
         if any(isinstance(value, Estimate) for value in values):
             for end in ("low", "high"):

@@ -40,7 +40,7 @@ def say(text: str = "", style: str = "", *, error: bool = False) -> None:
 def show_table(table: Table) -> None:
     drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     cells = [[printable(text_of(cell)) for cell in row] for row in table.rows]
-    for at, title in enumerate(table.columns):
+    for at, title in enumerate(table.titles):
         numbers = not any(isinstance(row[at], str) for row in table.rows)
         # Names and verdicts are never broken; the wider columns give way.
         short = at < 2 and all(len(row[at]) <= 20 for row in cells)

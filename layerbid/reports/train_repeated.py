@@ -1,30 +1,43 @@
-"""The part of a training report that shows repeated play."""
+"""The report of a training run in which the same agents meet again and again."""
 
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.results import Repeated, TrainResults
 from layerbid.experiments.witnesses.model import slug
 from layerbid.reports import train_tables as tables
-from layerbid.reports.page import Block, Figure, Headline, Row, Section, text_of
-from layerbid.reports.plots import Series, line_plot
+from layerbid.reports.page import Figure, Page, Section, headlines, text_of
+from layerbid.reports.plots import Series, figure_section, line_figure
 
 
-def repeated_blocks(training: TrainResults) -> list[Block]:
+def repeated_page(training: TrainResults) -> Page:
     chosen, runs = training.settings, training.repeated
-    verdicts = {name: tables.repeated_verdict(played) for name, played in runs.items()}
     feedback = "every bid would have" if chosen.get("feedback") == "all" else "its own bid"
     memory = "the last round's bids" if chosen.get("memory") else "nothing of the last round"
-    return [
-        Row([Headline(name, answer, [detail]) for name, (answer, detail) in verdicts.items()]),
+    about = (
         f"The market is {training.market}, and values are {training.values}. Every agent learns by "
         f"Q-learning for {chosen['rounds']:,} rounds, from what {feedback} earned. It recalls "
-        f"{memory}.",
-        *tables.cautions(training),
+        f"{memory}."
+    )
+    plots = [_plots(name, played, training.max_bid or 0) for name, played in runs.items()]
+    course = "Each agent's bids and the revenue of a round, with 95% bands over seeds."
+    forced = (
+        "One agent is forced to make its best other bid once. The change is from the same rounds "
+        "unforced: if its rivals punish it, their bids move and it gains less in all."
+    )
+    return Page(
+        "Repeated play",
+        "Do agents that are never told to cooperate drive the revenue down?",
+        headlines({name: tables.repeated_verdict(played) for name, played in runs.items()}),
         tables.repeated_table(training),
-        *(_plots(name, played, training.max_bid or 0) for name, played in runs.items()),
-    ]
+        tables.cautions(training),
+        [
+            Section("The setting", [about], folded=False),
+            *figure_section("Learning together", course, [x for own in plots for x in own[:2]]),
+            *figure_section("After a deviation", forced, [own[2] for own in plots]),
+        ],
+    )
 
 
-def _plots(name: str, played: Repeated, max_bid: int) -> Section:
+def _plots(name: str, played: Repeated, max_bid: float) -> list[Figure]:
     # The last stretch is far shorter than those before it, and the table already shows it.
     rounds = played.rounds[:-1] or played.rounds
 
@@ -46,17 +59,12 @@ def _plots(name: str, played: Repeated, max_bid: int) -> Section:
         Series.estimated("the deviator", dict(enumerate(deviation.own_bid)), 0),
         Series.estimated("its rivals", dict(enumerate(deviation.rivals_bid)), 1),
     ]
-    plots = {
-        "bids": (
-            line_plot(bids, "round", "mean bid", log_x=True),
-            "Each agent's bids, with 95% bands over seeds.",
+    gains = f"{text_of(deviation.utility[0].mean)} at once and {text_of(deviation.gain)} in all"
+    stem, after = slug(name), "rounds after the deviation"
+    return [
+        line_figure(f"bids-{stem}", f"{name}: bids", bids, "round", "mean bid", log_x=True),
+        line_figure(f"revenue-{stem}", f"{name}: revenue", revenue, "round", "revenue", log_x=True),
+        line_figure(
+            f"deviation-{stem}", f"{name}: it gains {gains}.", changes, after, "change in bid"
         ),
-        "revenue": (line_plot(revenue, "round", "revenue", log_x=True), "The revenue of a round."),
-        "deviation": (
-            line_plot(changes, "rounds after the deviation", "change in bid"),
-            f"One agent is forced to make its best other bid once, which gains it "
-            f"{text_of(deviation.utility[0].mean)}. Over all these rounds it gains "
-            f"{text_of(deviation.gain)}, against the same rounds unforced.",
-        ),
-    }
-    return Section(name, [Row([Figure(f"{x}-{slug(name)}", *own) for x, own in plots.items()])])
+    ]

@@ -12,19 +12,16 @@ def shown_share(trained: Trained, run: Alone) -> float | None:
 
 
 def cautions(training: TrainResults) -> list[str]:
-    return [f"{note}." for note in training.notes] + [
-        f"{name}: {run.learner} did not converge when all learned, so that welfare and revenue are "
-        "not an equilibrium's; `layerbid equilibrium` solves for one."
+    unsettled = [
+        name
         for name, trained in training.mechanisms.items()
-        for run in trained.together
-        if run.converged is False
+        if any(run.converged is False for run in trained.together)
     ]
-
-
-def summary_tables(training: TrainResults) -> list[Table]:
-    """Return the main tables of whichever form of training was run."""
-    makers = alone_table, together_table, across_table, repeated_table
-    return [table for make in makers if (table := make(training)).rows]
+    line = (
+        f"{', '.join(unsettled)}: learning together did not converge, so its welfare and revenue "
+        "are not an equilibrium's; `layerbid equilibrium` solves for one."
+    )
+    return [f"{note}." for note in training.notes] + [line] * bool(unsettled)
 
 
 def repeated_verdict(played: Repeated) -> tuple[str, str]:
@@ -36,7 +33,7 @@ def repeated_verdict(played: Repeated) -> tuple[str, str]:
     )
     other = "no equilibrium was found" if found is None else f"the equilibrium {text_of(found)}"
     return answer, (
-        f"The learners pay {text_of(played.revenue)} a round; truthful play pays "
+        f"Revenue is {text_of(played.revenue)} a round; truthful play gives "
         f"{text_of(played.truthful_revenue)}, and {other}. Bids had settled in "
         f"{played.settled} of {count(len(played.revenue_by_seed), 'seed')}."
     )
@@ -59,12 +56,11 @@ def repeated_table(training: TrainResults) -> Table:
             for name, played in training.repeated.items()
         ),
         f"Means of the last {training.episodes:,} rounds, {_spread(training)}. Truthful play bids "
-        f"the value, up to the largest bid of {training.max_bid}. The equilibrium is that of one "
-        "round which a search from the truth finds; there may be others. "
-        "Settled counts the seeds in which no agent changed its mind in those "
-        "rounds. Temptation is the most "
-        "that an agent could gain in one round by another bid: at 0, the learned bids are an "
-        "equilibrium too.",
+        f"the value, up to the largest bid of {text_of(training.max_bid)}. The equilibrium is that "
+        "of one round which a search from the truth finds; there may be others. Settled counts the "
+        "seeds in which no agent changed its mind in those rounds. Temptation is the most that an "
+        "agent could gain in one round by another bid: at 0, the learned bids are an equilibrium.",
+        as_cards=True,
     )
 
 
@@ -88,6 +84,7 @@ def across_table(training: TrainResults) -> Table:
         "interval over those markets; then in the ones that it was trained in. The best response "
         "knows each market, and the blind one only its value and reach. Both are fitted to the "
         "episodes that score them, so they are a little too high.",
+        as_cards=True,
     )
 
 
@@ -114,7 +111,8 @@ def alone_table(training: TrainResults) -> Table:
         f"Utility in one auction, {_spread(training)}. The best "
         "possible gain is that of the best response with the learner's own information. It is "
         "estimated too, so a learner can come out a hair above it. A share is left out where that "
-        "gain is near zero, or the learner loses more than it.",
+        "gain is near zero, or the learner falls further short of the truth.",
+        as_cards=True,
     )
 
 
@@ -135,8 +133,8 @@ def together_table(training: TrainResults) -> Table:
             for name, trained in training.mechanisms.items()
             for run in trained.together
         ),
-        "All agents learn at once, and their mixed play is measured. NashConv adds up what each "
-        "could still gain by deviating. Converged means that none can gain more than 1%.",
+        "All agents learn at once, and their mixed play is measured. The remaining gain is summed "
+        "over the agents (NashConv), and the target for the gap is 1%.",
     )
 
 

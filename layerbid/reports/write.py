@@ -3,7 +3,8 @@
 import base64
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from functools import cache
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,25 +15,11 @@ from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.stored import kind_of
 from layerbid.files.documents import Document
-from layerbid.reports.audit_page import audit_page
-from layerbid.reports.equilibrium_page import equilibrium_page
 from layerbid.reports.escaping import printable
-from layerbid.reports.page import (
-    Block,
-    Cell,
-    Command,
-    Figure,
-    Page,
-    Section,
-    Table,
-    every_block,
-    text_of,
-)
-from layerbid.reports.proof_page import proof_page
-from layerbid.reports.repair_page import repair_page
-from layerbid.reports.reproduce_page import reproduce_page
+from layerbid.reports.glossary import IN_SETTING, SETTINGS, describe, terms_in, use_of
+from layerbid.reports.page import Cell, Command, Figure, Page, Section, Table, every_block, text_of
+from layerbid.reports.pages import page_of
 from layerbid.reports.table_files import as_csv, as_latex, as_markdown
-from layerbid.reports.train_page import train_page
 
 REPORT = "report.html"
 MANY_FIGURES = 30
@@ -46,38 +33,29 @@ BADGES = {
     "not settled": ("open", "?"),
     "holds on average": ("open", "≈"),
 }
-PAGES: dict[str, Callable[[Any, Path], Page]] = {
-    "audit": audit_page,
-    "prove": proof_page,
-    "repair": repair_page,
-    "train": train_page,
-    "equilibrium": lambda results, folder: equilibrium_page(results),
-    "reproduce": reproduce_page,
-}
 
 
 def write_report(folder: RunFolder, results: Results, runner: Runner | None = None) -> None:
     command = kind_of(results)
-    page = PAGES[command](results, folder.path)
+    page = page_of(results, folder.path)
     versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
     about = f"Seed {results.settings.get('seed')}. {versions}."
     repeat = Command(
         f"layerbid {command} --study {shlex.quote(str(folder.path / STUDY))} --out again"
     )
-    page.blocks.append(Section("Repeating this run", [repeat, about]))
+    page.sections.append(Section("Repeating this run", [repeat, about]))
 
-    _draw(
-        [x for x in every_block(page.blocks) if isinstance(x, Figure) and callable(x.svg)], runner
-    )
-    for block in [*every_block(page.blocks), *page.data]:
+    blocks = [page.table, *every_block(page.sections), *page.data]
+    _draw([x for x in blocks if isinstance(x, Figure) and callable(x.svg)], runner)
+    for block in blocks:
         if isinstance(block, Figure):
             folder.write(f"figures/{_file_name(block.name)}.svg", str(block.svg))
-        elif isinstance(block, Table):
+        elif isinstance(block, Table) and block.name:
             folder.write(f"tables/{_file_name(block.name)}.csv", as_csv(block))
             if block.name == "verdicts":
                 folder.write("tables/verdicts.md", as_markdown(block))
                 folder.write("tables/verdicts.tex", as_latex(block))
-    folder.write(REPORT, as_html(page))
+    folder.write(REPORT, as_html(page, results))
 
 
 class Drawn(Document):
@@ -103,19 +81,53 @@ def _file_name(name: str) -> str:
 
 
 def _is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(re.fullmatch(r"-?[\d./]+", cell))
+    return not isinstance(cell, str) or bool(re.fullmatch(r"-?[\d./]+(e[-+]\d+)?", cell))
 
 
-def as_html(page: Page) -> str:
-    return _templates().get_template(REPORT).render(page=page)
+def as_html(page: Page, results: Results) -> str:
+    """Write the page, and explain each term in the first part that a reader finds it in."""
+    summary = _summary(page, results)
+    parts = [(page.lead + summary, False)]
+    parts += [(_macros().show([section]), section.folded) for section in page.sections]
+    known, explained = set(IN_SETTING), []
+    for html, folded in parts:
+        text = re.sub("<pre>.*?</pre>|<[^>]*>", " ", str(html))
+        explained.append(terms_in(text, known, has_network=results.has_network))
+        # A reader may skip a folded part, so the next one explains the same terms again.
+        known.update(() if folded else explained[-1])
+    for term, sense in explained[0].items():
+        summary = _linked(summary, term, sense)
+    report, setting = _templates().get_template(REPORT), SETTINGS[results.has_network]
+    return report.render(page=page, setting=setting, summary=summary, explained=explained)
 
 
-def as_fragment(blocks: Sequence[Block]) -> str:
-    """Return the blocks as bare HTML for a notebook, which has styles of its own."""
-    macros: Any = _templates().get_template("blocks.html").module
-    return str(macros.show(blocks, 3))
+def _linked(html: str, term: str, sense: str) -> str:
+    """Make the first use of a term a link to its explanation, which a pointer also shows."""
+    pieces = re.split("(<a .*?</a>|<[^>]*>)", html)
+    link = rf'<a class="term" href="#{term.replace(" ", "-")}" title="{escape(sense)}">\g<0></a>'
+    for at in range(0, len(pieces), 2):
+        pieces[at], found = use_of(term).subn(link, pieces[at], count=1)
+        if found:
+            break
+    return "".join(pieces)
 
 
+def as_fragment(results: Results) -> str:
+    """Return the first screen as bare HTML for a notebook, which has styles of its own."""
+    return _summary(page_of(results, Path()), results)
+
+
+def _summary(page: Page, results: Results) -> str:
+    names = (str(row[0]) for row in page.table.rows)
+    lines = {name: line for name in names if (line := describe(name, results.descriptions))}
+    return str(_macros().summary(page, lines))
+
+
+def _macros() -> Any:
+    return _templates().get_template("blocks.html").module
+
+
+@cache
 def _templates() -> Environment:
     templates = Environment(
         loader=PackageLoader("layerbid.reports"),

@@ -106,9 +106,10 @@ def evidence(name: str, result: MechanismResult) -> str:
     if result.verdict == "undecided":
         return f"{name}: no confirmed lie among {searched}; {result.reason}."
     if result.share_with_lie and result.share_with_lie.mean:
+        digits = 4 if result.domain.tick == 1 else 7
         return (
             f"{name}: someone can gain in {100 * result.share_with_lie.mean:.3g}% of the drawn "
-            f"profiles, by up to {result.largest_gain:.4g}."
+            f"profiles, by up to {result.largest_gain:.{digits}g}."
         )
     return (
         f"{name}: no lie pays at the drawn values, but one does at other values, bids or markets."

@@ -1,25 +1,22 @@
 """Turns a lie that a search found into a witness, if it stands up in exact arithmetic."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from layerbid.agents.search.lie import Lie, Play
-from layerbid.errors import InputError, MechanismError, SolverLimitError, UnrepeatableError
+from layerbid.agents.search.lie import Lie
+from layerbid.errors import MechanismError, SolverLimitError, UnrepeatableError
 from layerbid.execution.runner import Runner
-from layerbid.experiments.witnesses.confirm import Check, Means, check, plainly, run_on
+from layerbid.experiments.witnesses.confirm import Check, check, plainly
 from layerbid.experiments.witnesses.diagnosis import diagnose
-from layerbid.experiments.witnesses.model import SecondName, Side, Witness, slug
+from layerbid.experiments.witnesses.model import SecondName, Witness, slug
 from layerbid.experiments.witnesses.shrink import Shrinker
+from layerbid.experiments.witnesses.slider import side, slider
 from layerbid.experiments.witnesses.story import origin, story
 from layerbid.files.documents import Document, dump_json
 from layerbid.files.money import in_money, show_money
-from layerbid.files.numbers import show
-from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.market import with_values
-from layerbid.network.routing.delivery import arc_loads
 
 
 class Suspect(NamedTuple):
@@ -72,7 +69,7 @@ def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
     curve, diagnosis = diagnose(auction, lie, suspect.max_bid) if single else (None, None)
     suffix = "" if single else f"-{lie.kind}" + f"-{len(lie.members)}" * (len(lie.members) > 1)
     means = checked.truthful, checked.lying
-    truthful, lying = map(partial(_side, lie), checked.auctions, lie.plays(), means)
+    truthful, lying = map(partial(side, lie), checked.auctions, lie.plays(), means)
     return Witness(
         mechanism=suspect.spec.name,
         members=[lie.market.agents[member].name for member in lie.members],
@@ -90,17 +87,5 @@ def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
         file=f"witnesses/{slug(suspect.spec.name)}{suffix}.json",
         curve=curve,
         diagnosis=diagnosis,
-    )
-
-
-def _side(lie: Lie, auction: Mechanism, play: Play, means: Means) -> Side:
-    loads = None
-    if lie.kind != "expectation" and lie.market.has_network:
-        # A user's mechanism may allocate more than the network can carry at once.
-        with suppress(InputError, SolverLimitError):
-            total = arc_loads(run_on(auction, play.bids, play.coins).flows)
-            loads = [(*arc, show(rate)) for arc, rate in total.items()]
-    payments, utilities = ([show_money(x, lie.market.tick) for x in own] for own in means[1:])
-    return Side(
-        layers=list(map(show, means.layers)), payments=payments, utilities=utilities, loads=loads
+        slider=slider(checked.auctions[1], lie, truthful, lying, suspect.max_bid),
     )

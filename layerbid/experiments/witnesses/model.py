@@ -4,10 +4,11 @@ import hashlib
 import re
 from typing import Any, Literal
 
+from pydantic import Field
+
 from layerbid.agents.search.lie import Kind, StoredMarket
 from layerbid.files.documents import Document
 from layerbid.files.money import Money
-from layerbid.files.numbers import show
 from layerbid.network.market_file import market_to_data
 
 
@@ -19,6 +20,17 @@ class Side(Document):
     utilities: list[str]
     loads: list[tuple[str, str, str]] | None
     """Each arc in use with its rate, if the allocation can be routed."""
+
+
+class Stop(Side):
+    bid: Money
+
+
+class Slider(Document):
+    """Everyone's outcome at some bids of one liar, while all other bids are those of the lie."""
+
+    agent: str
+    stops: list[Stop]
 
 
 class Curve(Document):
@@ -68,12 +80,7 @@ class Witness(Claim):
     file: str
     curve: Curve | None
     diagnosis: Diagnosis | None
-
-    def bid_text(self, agent: int) -> str:
-        """Write the agent's bid in the lie, with that of its second name if it has one."""
-        liar = self.market.agents[agent].name in self.members
-        bids = [self.bids[agent], *([self.alias.bid] if self.alias and liar else [])]
-        return " and ".join(map(show, bids))
+    slider: Slider | None = Field(default=None, repr=False)
 
     def claim(self) -> Claim:
         return Claim(**{name: getattr(self, name) for name in Claim.model_fields})

@@ -34,7 +34,9 @@ def story(lie: Lie, checked: Check, found: Lie) -> str:
             lying = f"{doing} {bid}, and {amount(lie.alias.bid)} under a second name{side}, it"
         elif len(lie.members) == 1:
             lying = f"{doing} {bid}, it"
-        who = f"Agent {names[i]} values a {_goods(market)[:-1]} at"
+        who = f"Agent {names[i]} values a layer at"
+        if not market.has_network:
+            who = f"Buyer {names[i]} values a unit at"
         if i in market.sellers:
             who = f"A unit costs seller {names[i]}"
         sentences.append(

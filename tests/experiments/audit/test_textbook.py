@@ -13,6 +13,7 @@ import pytest
 import layerbid
 from layerbid import Agent, Link, Market, MechanismError, assert_truthful
 from layerbid.errors import AssumptionWarning
+from layerbid.reports.summaries import show_results
 from tests.support import example, star, textbook
 
 THREE = star(3, 3, 3)
@@ -177,7 +178,9 @@ def test_a_gain_in_expectation_over_drawn_coins_convicts():
     )
 
 
-def test_each_kind_of_coalition_is_reported_apart():
+def test_each_kind_of_coalition_is_reported_apart(
+    capsys,
+):
     market = Market("s", (1,), (Link("s", "n", 8),), (Agent("a", "n", 3), Agent("b", "n", 9)))
     results = layerbid.audit(textbook("costshare.py:ShapleyExact"), market, max_bid=10, profiles=4)
     [result] = results.mechanisms.values()
@@ -185,7 +188,9 @@ def test_each_kind_of_coalition_is_reported_apart():
         "coalition": "no-violation",
         "side-payments": "manipulable",
     }
-    assert "Coalition     With side payments" in str(results)
+    assert "A coalition or a false name can still gain" in str(results)
+    show_results(results, verbose=True)
+    assert "Coalition     With side payments" in capsys.readouterr().out
 
 
 def test_no_bids_are_asked_twice():
