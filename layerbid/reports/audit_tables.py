@@ -106,7 +106,8 @@ def proofs(results: Results) -> list[str]:
 def _how_sure(result: MechanismResult) -> str:
     proofs, markets = result.proofs, result.domain.markets
     if result.witness:
-        return "lie confirmed exactly"
+        # The table's figures are about the drawn values, at which there may be no lie.
+        return "lie confirmed " + ("exactly" if result.largest_gain else "at other values")
     if result.nothing_at_stake:
         return "nothing was at stake"
     if result.verdict == "undecided" or not (proofs.every_market or proofs.proved_at_stake):
@@ -148,8 +149,8 @@ def summary_table(audit: AuditResults) -> Table:
     ]
     clean = [x for x in results.values() if x.verdict == "no-violation"]
     grouped = sum(any(lie.kind in OTHER_KINDS for lie in x.witnesses()) for x in clean)
-    some = f"{grouped} of the {len(clean)} mechanisms" if len(clean) > 1 else "the mechanism"
-    others = f" A coalition or a false name can still gain under {some} with no violation."
+    some = f" under {grouped} of the {len(clean)} with no violation" * (len(results) > 1)
+    others = f" A coalition or a false name can still gain{some}."
     return Table.of("", records, _scope(audit) + others * bool(grouped), as_cards=True)
 
 

@@ -212,9 +212,9 @@ def test_without_script_and_in_print_the_lie_is_a_still_picture(run, browser, ho
 
 @pytest.fixture(scope="module")
 def every_mechanism(tmp_path_factory):
-    """The default audit, but in so few markets that it takes seconds."""
+    """The default audit, but in one market, so that it takes seconds."""
     folder = tmp_path_factory.mktemp("all") / "run"
-    line = "audit --workers 1 --markets 2 --agents 3 --nodes 5 --max-bid 8 --profiles 4"
+    line = "audit --workers 1 --market example:diamond --max-bid 24 --profiles 8"
     with pytest.raises(SystemExit, match="0"):
         main([*line.split(), "--no-ablation", "--out", str(folder)])
     return folder
