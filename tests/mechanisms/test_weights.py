@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from layerbid import generate_market, limits, make_mechanism
+from layerbid import generate_market, limits, make_mechanism, prove
 from layerbid.mechanisms.names import BUILT_IN
 from tests.support import enumerated, example, markets, profiles, star
 
 MANIPULABLE = ["alg2-printed", "alg6-printed", "vcg-approx", "pay-as-bid"]
+TRUTHFUL = [name for name in BUILT_IN if name not in MANIPULABLE]
 
 
 @pytest.mark.parametrize(
@@ -56,6 +57,14 @@ def test_the_truthful_stay_truthful(name, order):
         tally = enumerated(name, replace(market, weights=weights), 11)
         lies += tally.profiles_with_lie
     assert bool(lies) == (name in MANIPULABLE)
+
+
+@pytest.mark.parametrize("name", TRUTHFUL)
+@pytest.mark.parametrize("weights", [(4, 1), (1, 4)])
+def test_the_plain_forms_can_be_traced(name, weights):
+    # Here the search for critical bids interpolates, which a trace cannot follow.
+    trace = (name, weights) != ("alg6-critical", (4, 1))
+    assert prove(name, replace(example("chain"), weights=weights), trace=trace).verdict == "proved"
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
