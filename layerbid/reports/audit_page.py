@@ -15,11 +15,6 @@ PAPER = (
     "Gopinathan and Li, “Strategyproof Mechanisms for Content Delivery via Layered Multicast” "
     "(2011)"
 )
-GAINERS = {
-    "coalition": "Without side payments, a coalition",
-    "side-payments": "With side payments, a coalition",
-    "false-name": "A false name",
-}
 
 
 def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) -> Page:
@@ -140,22 +135,10 @@ def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
         f"tried, each member bids {GRID}, or a randomised mechanism meets one drawn split."
     )
     details = Section("Results by mechanism and coalition", [table])
-    found = [
-        (
-            title,
-            [
-                name
-                for name, x in audit.mechanisms.items()
-                if any(w.kind == kind for w in x.witnesses())
-            ],
-        )
-        for kind, title in GAINERS.items()
-    ]
-    summary = [f"{title} gains under: {', '.join(names)}." for title, names in found if names]
     others = tables.other_lies_table(audit.mechanisms)
     if not table.rows:
         return [others] if others.rows else []
-    return [text, *(summary or ["None was found to gain."]), others, details, *witnesses]
+    return [text, others, details, *witnesses]
 
 
 def _ablation(audit: AuditResults, folder: Path) -> list[Block]:

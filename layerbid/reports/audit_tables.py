@@ -1,4 +1,4 @@
-"""The audit's tables."""
+"""The audit's tables, and the sentences that go with them."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction

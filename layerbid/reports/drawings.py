@@ -28,6 +28,10 @@ def _add(parent: Element, tag: str, text: str = "", **attributes: str | float) -
     return child
 
 
+def _width(text: str) -> float:
+    return LETTER * sum(1 if char.isascii() else 1.8 for char in printable(text))
+
+
 def _canvas(width: float, height: float) -> Element:
     return _add(
         Element(""),
@@ -59,14 +63,14 @@ def network_svg(
     lines[market.source].append(f"{shortened(market.source)} (source)")
     for agent, caption in zip(market.agents, captions, strict=True):
         lines[agent.node] += caption
-    wide = 16 + LETTER * max(len(printable(x)) for own in lines.values() for x in own)
+    wide = 16 + max(_width(x) for own in lines.values() for x in own)
     tall = 24 + LINE * max(map(len, lines.values()))
     grid = layout(market)
     # The links of a short network are drawn longer, so that their labels have room.
     few = max(x for x, _ in grid.values()) < 2
-    across, down = (max(140, wide + 80 * few), tall + 30) if small else (90, 70)
+    across, down = (max(140, wide + 30 + 50 * few), tall + 30) if small else (90, 70)
     left, top = min(x for x, _ in grid.values()), max(y for _, y in grid.values())
-    margin = 8 + LETTER * max(map(len, lines[market.source])) / 2 if small else wide / 2
+    margin = 8 + max(map(_width, lines[market.source])) / 2 if small else wide / 2
     at = {
         node: (margin + (x - left) * across, 18 + (top - y) * down) for node, (x, y) in grid.items()
     }
@@ -86,7 +90,7 @@ def network_svg(
         text = size if loads is None else f"{used.get(arc, 0)} of {size}"
         labels += [(text, 0.45 * x1 + 0.55 * x2, 0.45 * y1 + 0.55 * y2 + 4, colour)] * small
     for text, x, y, colour in labels:
-        width = LETTER * len(text)
+        width = _width(text)
         _add(svg, "rect", x=x - width / 2, y=y - 12, width=width, height=LINE, fill="white")
         _label(svg, text, x, y, colour)
     for node, (x, y) in at.items():

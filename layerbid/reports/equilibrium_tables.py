@@ -55,7 +55,7 @@ def cautions(results: EquilibriumResults) -> list[str]:
             )
         if differing:
             where = count(differing, "market")
-            lines.append(f"{name}: different starts reach different revenues in {where}.")
+            lines.append(f"{name}: different starts lead to different revenues in {where}.")
     return lines
 
 

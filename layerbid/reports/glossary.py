@@ -116,7 +116,7 @@ def describe(mechanism: str, stored: Mapping[str, str]) -> str:
 
 
 def use_of(term: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<!\w){term}(s|es|ing)?(?![\w-])", re.IGNORECASE)
+    return re.compile(rf"(?<!\w){term}(s|(?<=s)es|ing)?(?![\w-])", re.IGNORECASE)
 
 
 def terms_in(text: str, known: Container[str], *, has_network: bool) -> dict[str, str]:

@@ -120,7 +120,9 @@ class Frame:
 class Tryout:
     """A lie for the reader to try. Without a script, it stays at the frame of the lie."""
 
-    label: str
+    liar: str
+    noun: str
+    """Either "bid" or "ask"."""
     caption: str
     frames: Sequence[Frame]
     truth: int | None
@@ -159,7 +161,7 @@ def headlines(answers: Mapping[str, tuple[str, str]], asked: str = "") -> list[H
     for first, *others in groups.values():
         names, (answer, detail) = ", ".join([first, *others]), answers[first]
         question = f"{'Are' if others else 'Is'} {names} {asked}?" if asked else f"{names}:"
-        cards.append(Headline(question, answer, [] if others else [detail]))
+        cards.append(Headline(question, answer, [] if others or detail == answer else [detail]))
     return cards
 
 

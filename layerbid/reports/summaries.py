@@ -9,7 +9,7 @@ from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
 from layerbid.experiments.replay import Replay
 from layerbid.files.numbers import show
-from layerbid.reports.page import Block, Cell, Record, Section, Table
+from layerbid.reports.page import Block, Cell, Command, Record, Section, Table
 from layerbid.reports.pages import page_of
 from layerbid.reports.terminal import say, show_table
 
@@ -45,6 +45,8 @@ def _printable(blocks: Sequence[Block]) -> Iterator[str | Table]:
         if isinstance(block, Section):
             for first in _printable(block.blocks[:1]):
                 yield f"{block.title}: {first}" if isinstance(first, str) else first
+        elif isinstance(block, Command):
+            yield f"  {block.text}"
         elif isinstance(block, str | Table):
             yield block
 

@@ -46,7 +46,7 @@ def witness_section(title: str, witness: Witness, folder: Path) -> Section:
     if witness.curve:
         details.append(Row(list(_curves(name, witness, witness.curve))))
     blocks: list[Block] = [
-        f"{witness.origin} {witness.story}",
+        f"{witness.origin} Here is its witness. {witness.story}",
         _tryout(truth, lie),
         *([f"{_how(truth, lie)} {witness.diagnosis.text}"] if witness.diagnosis else []),
         Section("Every agent's outcome" + ", and the curves" * bool(witness.curve), details),
@@ -95,7 +95,7 @@ class _Scene:
             "Is paid" if sells else "Pays": _short(self.money(-paid if sells else paid)),
             "Utility": _short(side.utilities[seat]),
         }
-        joint = {"Utility of all the liars": _short(self.money(self.utility))}
+        joint = {"Joint utility": _short(self.money(self.utility))}
         return figures | (joint if len(self.members) > 1 else {})
 
     def network(self) -> str:
@@ -143,6 +143,7 @@ def _tryout(truth: _Scene, lie: _Scene) -> Tryout:
             for stop in witness.slider.stops
         ]
     name, frames = market.agents[seat].name, []
+    subject = "Joint utility" if len(lie.members) > 1 else "Utility"
     for scene in scenes:
         figures, gain = scene.figures(seat), scene.utility - truth.utility
         rows = [[title, x, figures[title]] for title, x in truth.figures(seat).items()]
@@ -153,7 +154,7 @@ def _tryout(truth: _Scene, lie: _Scene) -> Tryout:
                 utility=_short(lie.money(scene.utility)),
                 height=float(scene.utility),
                 outcome=Table("", [name, "The truth", "At this bid"], rows),
-                remark=f"Utility is {change if gain else 'the same as'} with the truth.",
+                remark=f"{subject} is {change if gain else 'the same as'} with the truth.",
                 network=scene.network(),
             )
         )
@@ -167,7 +168,8 @@ def _tryout(truth: _Scene, lie: _Scene) -> Tryout:
         caption += about_layers(market)
     bids = [scene.bids[seat] for scene in scenes]
     return Tryout(
-        label=f"Move the {'ask' if seat in market.sellers else 'bid'} of {name}",
+        liar=name,
+        noun="ask" if seat in market.sellers else "bid",
         caption=caption,
         frames=frames,
         truth=bids.index(truth.bids[seat]) if truth.bids[seat] in bids else None,

@@ -74,7 +74,8 @@ class Browser:
     def seen(self, selector):
         """The text of each visible element that matches, with its white space evened out."""
         texts = self.value(
-            f"[...document.querySelectorAll({selector!r})].filter(x => x.checkVisibility())"
+            f"[...document.querySelectorAll({selector!r})]"
+            ".filter(x => x.checkVisibility({visibilityProperty: true}))"
             ".map(x => x.innerText ?? x.textContent)"
         )
         return [" ".join(text.split()) for text in texts]

@@ -178,7 +178,7 @@ def test_the_contents_unfold_a_part(run, browser):
 
 def tried(browser):
     """The liar's bid, layers, payment and utility, and the flows, as the first lie shows them."""
-    flows = [x for x in browser.seen("section .network:not([hidden]) text") if " of " in x]
+    flows = [x for x in browser.seen("section .network text") if " of " in x]
     return browser.seen("section .outcome td:last-child"), flows
 
 
@@ -207,7 +207,7 @@ def test_without_script_and_in_print_the_lie_is_a_still_picture(run, browser, ho
     browser.open(run / "report.html", **how)
     assert browser.seen("input") == []
     assert browser.seen("section .outcome p") == ["Utility is 100 more than with the truth."]
-    assert len(browser.seen("section .network")) == 1
+    assert len(browser.seen("section .network svg")) == 1
 
 
 @pytest.fixture(scope="module")
