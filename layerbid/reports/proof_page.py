@@ -12,8 +12,9 @@ LEAD = (
     "It is truthful if no agent can gain by lying, whatever the values and however large the bids."
 )
 TRUSTED = (
-    "A proof covers each agent under all coins, but no coalition. Unless it is for every market, "
-    "it says nothing of other markets than its own. It trusts the solver Z3 and exact arithmetic."
+    "A proof covers every agent and split, but no coalition. Its bids are whole numbers, unless it "
+    "names a smaller step or real bids. Unless it is for every market, it says nothing of other "
+    "markets than its own. It trusts the solver Z3 and exact arithmetic."
 )
 
 
@@ -27,6 +28,8 @@ def answer(result: MechanismProofs) -> str:
     everywhere = "this market" if result.attempted == 1 else f"all {result.attempted} markets"
     if result.largest_bid is not None:
         everywhere += f", for bids up to {text_of(result.largest_bid)}"
+    elif all(market.real for market in result.markets):
+        everywhere += ", for all real bids"
     if result.verdict == "proved":
         return f"Proved in {everywhere}."
     return (

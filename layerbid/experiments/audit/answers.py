@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
 from layerbid.experiments.audit.searches.sweep import SMALL_SIZES
+from layerbid.files.money import show_money
 from layerbid.files.numbers import count
 from layerbid.mechanisms.names import built_in_name
 
@@ -76,7 +77,8 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
         return (
             f"{claim}, proved for every market, and no lie among {count(result.bids_tried, 'bid')}"
         )
-    bounded = f" for bids up to {proofs.largest_bid:,}" if proofs.largest_bid is not None else ""
+    top = proofs.largest_bid
+    bounded = "" if top is None else f" for bids up to {show_money(top, 1, grouped=True)}"
     if proofs.proved == result.domain.markets == 1 == proofs.attempted:
         return f"{claim}, proved{bounded or ' for all bids'} in this market"
     if proofs.proved_at_stake:
