@@ -42,20 +42,21 @@ def _rounded(amount: Estimate) -> Estimate:
 
 def cautions(results: EquilibriumResults) -> list[str]:
     """Warn of searches that did not converge, and of revenues that depend on the start."""
-    lines = []
+    lines, unsettled, differing = [], [], []
     for name, own in results.mechanisms.items():
-        total, differing = len(own.markets), sum(x.starts_disagree for x in own.markets)
+        total, disagree = len(own.markets), sum(x.starts_disagree for x in own.markets)
         if total == 1:
-            lines += [f"{name}: {own.markets[0].verdict()}"] * (differing or not own.converged)
+            lines += [f"{name}: {own.markets[0].verdict()}"] * (disagree or not own.converged)
             continue
-        if own.converged < total:
-            lines.append(
-                f"{name} did not converge in {total - own.converged} of {total} markets, so its "
-                "means include strategies that are not shown to be an equilibrium."
-            )
-        if differing:
-            where = count(differing, "market")
-            lines.append(f"{name}: different starts lead to different revenues in {where}.")
+        unsettled += [f"{name} in {total - own.converged} of {total}"] * (own.converged < total)
+        differing += [f"{name} in {count(disagree, 'market')}"] * bool(disagree)
+    if unsettled:
+        lines.append(
+            f"The search did not converge for {', '.join(unsettled)} markets, so those means "
+            "include bids that are not shown to be an equilibrium."
+        )
+    if differing:
+        lines.append(f"Different starts lead to different revenues for {', '.join(differing)}.")
     return lines
 
 
