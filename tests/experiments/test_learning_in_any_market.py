@@ -107,6 +107,14 @@ def test_an_equilibrium_in_cents_is_that_of_whole_steps(cli):
     assert bid in (200, 250, 300)
 
 
+def test_an_equilibrium_from_python_keeps_its_grid():
+    found = solve_equilibrium(FIRST_PRICE, CENTS, starts=1, grid=0.5)
+    assert (found.grid, found.strategies.shape) == (0.5, (2, 11, 20))
+    assert "in steps of 0.5" in repr(found)
+    score = layerbid.score_policy(found, AuctionEnv(FIRST_PRICE, CENTS, rivals=found), episodes=500)
+    assert score.gain.low > 0
+
+
 def test_a_learner_takes_a_coarser_grid_and_says_so(tmp_path):
     env = AuctionEnv(FIRST_PRICE, CENTS)
     with pytest.warns(AssumptionWarning, match="steps of 0.20, not 0.01"):
