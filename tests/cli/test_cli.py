@@ -52,7 +52,7 @@ def test_search(cli):
         ("audit --max-bid 9999999 --searcher exhaustive", "--searcher local"),
         ("audit --markets 1000000000", "auctions to search is past the limit"),
         ("train --learner hegde", "did you mean 'hedge'"),
-        ("train --market example:harmonic", "past the limit of 1,000"),
+        ("train --market example:harmonic --grid 1", "past the limit of 1,000"),
         ("replay .", "not a run folder"),
         ("report nowhere", "no such folder"),
         ("topology broken.json", "not valid JSON"),
