@@ -1,5 +1,7 @@
 """How far the prover reaches, and how fast. Name parts to run only those."""
 
+import logging
+import runpy
 import sys
 import time
 from collections.abc import Iterator
@@ -8,13 +10,15 @@ from typing import Any
 
 import layerbid
 from layerbid import Agent, Link, Market
-from layerbid.experiments.proof.run import Proving
-from layerbid.experiments.settings import VerdictSettings
+from layerbid.experiments.population import Population
+from layerbid.network.generators import FAMILIES
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 
 Line = tuple[str, str, str]
-TEXTBOOK = Path(__file__).parents[1] / "tests" / "data" / "textbook"
+DATA = Path(__file__).parents[1] / "tests" / "data"
+NATURAL = DATA / "natural" / "auctions.py"
+SECONDS_EACH = 20
 KNOWN = {
     "vickrey": "single kunit myerson first_price",
     "position": "vcg vcg_real_ctr gsp",
@@ -27,7 +31,7 @@ KNOWN = {
     "ties": "vickrey rare_gift coin_first_price",
     "bks": "auction",
     "lottery": "scaled exponential_expected",
-    "awkward": "posted prints",
+    "awkward": "posted",
 }
 
 
@@ -37,57 +41,52 @@ def star(agents: int) -> Market:
     return Market("s", (1, 1, 1), links, tuple(Agent(name, name) for name in names))
 
 
-def on_two_workers(mechanism: str, what: str, **settings: Any) -> Line:
-    proving = Proving(VerdictSettings(mechanisms=[mechanism], **settings))
-    results = proving.run_unsaved(workers=2)
-    found = results.mechanisms[mechanism]
-    proved = f"proved in {found.proved} of {found.attempted}, {found.proved_at_stake} at stake"
-    return f"{mechanism}, {what}", proved, f"{results.timings['seconds']:.0f} s"
+def timed(mechanism: Any, market: Market) -> tuple[str, float]:
+    """Return the verdict, and the CPU seconds that it took."""
+    started = time.process_time()
+    return layerbid.prove(mechanism, market, trace=True).verdict, time.process_time() - started
 
 
-def default_markets() -> Iterator[Line]:
-    yield on_two_workers("alg2-repaired", "the first 200 default markets", markets=200)
+def sorts() -> Iterator[Line]:
+    for name in ("by_sorted", "by_argsort", "by_a_loop"):
+        verdict, seconds = timed(f"{NATURAL}:{name}", star(20))
+        yield f"Second price, {name}, 20 bidders", verdict, f"{seconds:.1f} s"
 
 
-def contested() -> Iterator[Line]:
-    for mechanism in ("menu-vcg", "vcg-exact"):
-        yield on_two_workers(mechanism, "contested markets", family="contested", markets=24)
+def natural() -> Iterator[Line]:
+    names = runpy.run_path(str(NATURAL))["TRUTHFUL"]
+    for agents in (3, 8):
+        found = {name: timed(f"{NATURAL}:{name}", star(agents)) for name in names}
+        missed = [
+            f"{name} ({verdict} in {seconds:.0f} s)"
+            for name, (verdict, seconds) in found.items()
+            if verdict != "proved" or seconds > SECONDS_EACH
+        ]
+        proved = f"{len(names) - len(missed)} of {len(names)} proved within {SECONDS_EACH} s each"
+        yield f"Natural code, {agents} bidders", proved, "not " + ", ".join(missed)
 
 
-def splits() -> Iterator[Line]:
-    for mechanism in ("alg6-repaired", "sampled-prices"):
-        for agents in (4, 5):
-            yield on_two_workers(mechanism, f"{agents} agents", agents=agents, markets=1)
-
-
-def with_a_needle(market: Market, bids: list[int]) -> tuple[list[int], list[int]]:
-    rebate = bids[0] == 7919 and bids[1] + 2 * bids[2] == 10007
-    return [int(bid >= 5) for bid in bids], [5 * (bid >= 5) - rebate for bid in bids]
-
-
-def plugins() -> Iterator[Line]:
-    layerbid.prove(with_a_needle, star(3))  # Loads Z3 and the compiled code.
-    cases: dict[str, tuple[Any, int]] = {
-        "Second price, 9 bidders": ("example:second_price.py:auction", 9),
-        "A rebate if b0 = 7919 and b1 + 2 b2 = 10007": (with_a_needle, 3),
-    }
-    for what, (mechanism, agents) in cases.items():
-        started = time.perf_counter()
-        verdict = layerbid.prove(mechanism, star(agents)).verdict
-        yield what, verdict, f"{time.perf_counter() - started:.1f} s"
+def built_in() -> Iterator[Line]:
+    for name, family, agents in (("vcg-exact", "contested", 4), ("alg6-repaired", "waxman", 4)):
+        markets = Population(0, (FAMILIES[family],), most_agents=agents)
+        verdicts, seconds = zip(*(timed(name, markets.market(at)) for at in range(5)), strict=True)
+        what = f"{name}, the first 5 {family} markets with {agents} agents"
+        yield what, f"{verdicts.count('proved')} proved", f"{sum(seconds):.0f} s"
 
 
 def textbook() -> Iterator[Line]:
+    folder = DATA / "textbook"
     for file, names in KNOWN.items():
         for name in names.split():
-            proof = layerbid.prove(f"{TEXTBOOK / file}.py:{name}", star(3), paths=1_000)
-            why = proof.reason.replace(f"{TEXTBOOK}/", "") * (proof.verdict == "undecided")
+            proof = layerbid.prove(f"{folder / file}.py:{name}", star(3), paths=1_000)
+            why = proof.reason.replace(f"{folder}/", "") * (proof.verdict == "undecided")
             yield f"{file}.py:{name}", proof.verdict, why
 
 
 def main() -> None:
-    parts = (plugins, contested, splits, default_markets, textbook)
-    for part in parts:
+    logging.getLogger().addHandler(logging.NullHandler())
+    timed(f"{NATURAL}:by_sorted", star(2))  # Loads Z3 and the compiled code.
+    for part in (sorts, built_in, natural, textbook):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             print(as_markdown(Table("", ["Work", "Result", ""], list(part()))), flush=True)
 

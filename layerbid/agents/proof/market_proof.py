@@ -33,8 +33,8 @@ def quick_lie(prover: Prover, *, in_expectation: bool) -> Lie | None:
 def prove_share(
     prover: Prover, share: slice, paths: int, *, pooled: bool, in_expectation: bool
 ) -> ShareResult:
-    """`paths` is the budget for each agent and split or, if `pooled`, for all of them."""
-    budget = Budget(paths, end=paths)
+    """Prove a share of the jobs. `paths` is the budget for each job or, if `pooled`, for all."""
+    budget = Budget(paths, end=paths, is_pooled=pooled)
     try:
         if prover.auction.draws:
             raise UndecidedError(DRAWS)
@@ -50,7 +50,7 @@ def prove_share(
 
 
 def _jobs(prover: Prover, in_expectation: bool) -> Iterator[tuple[range, list[Profile]]]:
-    """Agents who are traced together, and the splits over which their utility is averaged."""
+    """Yield agents who are traced together, and the splits over which to take the mean."""
     auction, count = prover.auction, len(prover.auction.market.agents)
     if auction.randomised and count > MOST_SPLIT_AGENTS:
         raise UndecidedError(f"{count} agents have too many splits; try a market with fewer")

@@ -35,11 +35,6 @@ class Path(NamedTuple):
     outcomes: Mapping[int, Leaf]
     steps: int
 
-    @property
-    def cost(self) -> int:
-        """A long path counts as several. Z3's work grows faster than its decisions."""
-        return 1 + (len(self.conditions) // 80) ** 2 + self.steps // STEPS_IN_A_PATH
-
 
 @dataclass(eq=False)
 class Node:
@@ -69,6 +64,10 @@ class Budget:
     end: int
     """The count of used paths at which to stop."""
     used: int = 0
+    runs: int = 0
+    """The paths that were followed, however long."""
+    is_pooled: bool = False
+    """Whether it is for all agents and splits together, and may not be stretched."""
 
     @property
     def left(self) -> int:
@@ -95,13 +94,17 @@ def explore(
     solver.afresh(min(BRANCH_EFFORT, max(budget.left, 10) * SOLVER_STEPS_IN_A_PATH)).declare(
         variables
     )
-    start, charged = solver.steps, 0
+    start, steps, charged = solver.steps, 0, 0
     nodes, taken = [root], list[Term]()
     point: Mapping[str, Any] | None = dict.fromkeys(variables, 0)
     while point is not None:
         path, depth = run(point, budget.left), len(taken)
-        before, charged = charged, (solver.steps - start) // SOLVER_STEPS_IN_A_PATH
-        budget.used += path.cost + charged - before
+        # A long path counts as several. Z3's work grows faster than a path's decisions.
+        steps += path.steps + STEPS_IN_A_PATH * (1 + (len(path.conditions) // 80) ** 2)
+        before = charged
+        charged = steps // STEPS_IN_A_PATH + (solver.steps - start) // SOLVER_STEPS_IN_A_PATH
+        budget.used += charged - before
+        budget.runs += 1
         fork, rest = nodes[-1], path.conditions[depth:]
         if path.conditions[:depth] != taken or (
             fork.branches and (not rest or rest[0] in fork.branches)

@@ -87,21 +87,20 @@ class Prover:
     def settle(self, agents: range, coins: Sequence[Profile], budget: Budget) -> Lie | None:
         """Return a lie, or None for a proof, of the mean over these coins. Raises UndecidedError.
 
-        Merging branches into terms makes for few paths but a harder question. It is tried first,
-        on half as much again as the budget, and if it fails each branch gets its own path.
+        Merging branches into terms makes for few paths but harder questions. If that fails while
+        the paths are still few, it is tried again with a path for each branch.
         """
-        bound, first = self.traced.bound, None
+        bound, first, used, runs = self.traced.bound, None, budget.used, budget.runs
         if self._merging:
-            half = replace(budget, end=budget.used + max(1, budget.left // 2))
             try:
-                return self._settle(agents, coins, half)
+                return self._settle(agents, coins, budget)
             except DoubtedError:
                 raise
             except UndecidedError as error:
+                if budget.used >= budget.end and 4 * (budget.runs - runs) > budget.end - used:
+                    raise
                 self._merging, self.traced.bound, first = False, bound, error
-                budget.end += half.used - budget.used
-            finally:
-                budget.used = half.used
+                budget.end += 0 if budget.is_pooled else budget.used - used
         try:
             return self._settle(agents, coins, budget)
         except UndecidedError as error:
@@ -257,11 +256,11 @@ class Prover:
     def _ask(
         self, query: Query, budget: Budget | None, margin: Margin, facts: list[str]
     ) -> Mapping[str, Any] | None:
-        """With a budget, the question's effort is paid for in paths."""
+        """Put one question. If there is a budget, it pays, and keeps half of what is left."""
         if not budget:
             return query.lie(margin, self._z3.afresh(self.effort), facts)
         effort, steps = (
-            min(self.effort, max(1, budget.end - budget.used) * SOLVER_STEPS_IN_A_PATH),
+            min(self.effort, max(1, (budget.end - budget.used) // 2) * SOLVER_STEPS_IN_A_PATH),
             self._z3.steps,
         )
         try:

@@ -11,7 +11,7 @@ from layerbid.agents.proof.interpreter.auctions import AuctionMachine
 from layerbid.agents.proof.interpreter.boundary import closed
 from layerbid.agents.proof.interpreter.models import DRAWS
 from layerbid.agents.proof.paths import STEPS_IN_A_PATH, Leaf, Path
-from layerbid.agents.proof.solver import UndecidedError
+from layerbid.agents.proof.solver import OutOfBudgetError, UndecidedError
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.machine_numbers import as_symbol
 from layerbid.agents.proof.symbolic.terms import Form, Point, Size
@@ -91,6 +91,8 @@ class TracedMechanism:
             # The traced run comes first, since a plain one could leave state that would then hide.
             path = self.follow(trace, agents, coins, fixed)
         except Unfollowed as stop:
+            if trace.steps > trace.most_steps:
+                raise OutOfBudgetError(str(stop)) from None
             raise (DoubtedError if trace.doubted and strict else UndecidedError)(
                 str(stop)
             ) from None

@@ -14,6 +14,7 @@ from layerbid.agents.proof.interpreter import numpy_calls
 from layerbid.agents.proof.interpreter.boundary import SHARED, closed
 from layerbid.agents.proof.interpreter.frames import Frame, Generator
 from layerbid.agents.proof.interpreter.objects import (
+    NULL,
     Foreign,
     Function,
     Handle,
@@ -33,6 +34,7 @@ from layerbid.agents.proof.symbolic.values import (
     BOOLS,
     NUMBERS,
     Choice,
+    Deferred,
     Open,
     Symbol,
     boolean,
@@ -88,7 +90,8 @@ class Access:
         if kind in STANDS_FOR or isinstance(value, Handle):
             return STANDS_FOR.get(kind, FunctionType)
         # Our own code may carry a value that a user's may not look at.
-        return type(pinned(value)) if is_open(value) and not self.is_trusted else kind
+        is_looked_at = is_open(value) and (kind is Deferred or not self.is_trusted)
+        return type(pinned(value)) if is_looked_at else kind
 
     @property
     def is_trusted(self) -> bool:
@@ -299,7 +302,9 @@ class Access:
     def _from_a_library(self, owner: Any, found: Any) -> Any:
         """Hand the user's code a library object's attribute, or a copy if it outlives the call."""
         kind = type(owner)
-        if not self.allows(owner if isinstance(owner, type) else kind):
+        home = owner if isinstance(owner, type) else kind
+        # An enumeration of the user's is let in only if it has no code that would run unseen.
+        if not (issubclass(home, Enum) or self.allows(home)):
             self.trace.doubt(unlisted(owner))
         is_kept = self.sandbox.is_old(owner) and is_ours(kind) and not isinstance(owner, tuple)
         if is_kept or isinstance(owner, (*SHARED, Mechanism, Enum, type)):
@@ -353,7 +358,8 @@ class Access:
         has_hook = kind.__setattr__ is not object.__setattr__ or hasattr(
             getattr(kind, name, 0), "__set__"
         )
-        if kind is Function or (is_users and not has_hook and hasattr(owner, "__dict__")):
+        is_plain = is_users and not has_hook and hasattr(owner, "__dict__")
+        if item is not NULL and (kind is Function or is_plain):
             if trace.trial and id(owner) in trace.trial.made:
                 trace.made(vars(owner))
             self.write(vars(owner), name, item)

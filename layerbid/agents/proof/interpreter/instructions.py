@@ -24,6 +24,8 @@ SIGNS |= {"<<": "lshift", ">>": "rshift"}
 OPERATORS = {sign: getattr(op, f"__{name}__") for sign, name in SIGNS.items()}
 IN_PLACE = {f"{sign}=": getattr(op, f"__i{name}__") for sign, name in SIGNS.items()}
 OPERATORS |= {"<": op.lt, "<=": op.le, ">": op.gt, ">=": op.ge, "==": op.eq, "!=": op.ne}
+# The flag of the types that a pattern such as `[a, b]` matches.
+SEQUENCE = 1 << 5
 CONVERSIONS = (None, str, repr, ascii)
 Perform = Callable[[Frame, Instruction], Any]
 PERFORM: dict[str, Perform] = {}
@@ -215,6 +217,18 @@ pops("STORE_SUBSCR", 3, lambda f, step, item, x, key: f.machine.set_item(x, key,
 pops("STORE_SLICE", 4, lambda f, step, item, x, *ends: f.machine.set_item(x, slice(*ends), item))
 pops("DELETE_SUBSCR", 2, lambda f, step, x, key: f.machine.call_method(x, "__delitem__", key))
 pops("STORE_ATTR", 2, lambda f, step, item, x: f.machine.set_attribute(x, step.value, item))
+pops("DELETE_ATTR", 1, lambda f, step, x: f.machine.set_attribute(x, step.value, NULL, _delete))
+
+
+def _delete(owner: Any, name: str, _: object) -> None:
+    delattr(owner, name)
+
+
+@performs("MATCH_SEQUENCE GET_LEN")
+def _look_at_a_subject(frame: Frame, step: Instruction) -> None:
+    subject = frame.stack[-1] = resolved(frame.stack[-1])
+    is_sequence = bool(frame.machine.kind_of(subject).__flags__ & SEQUENCE)
+    frame.stack.append(len(subject) if step.name == "GET_LEN" else is_sequence)
 
 
 # Containers and text

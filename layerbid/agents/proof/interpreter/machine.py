@@ -28,6 +28,7 @@ from layerbid.agents.proof.interpreter.objects import (
     Function,
     Handle,
     Model,
+    is_among,
     is_generated,
     is_library,
     not_followed,
@@ -228,7 +229,7 @@ class Machine(Access):
     def _carry(
         self, entry: Entry, function: Any, given: Sequence[Any], keywords: dict[str, Any]
     ) -> Any:
-        if function in (list, tuple, zip):
+        if is_among(function, list, tuple, zip):
             given = [self.iterator(x) if type(x) is Choice else x for x in given]
         if not entry.is_pure:
             changes_first = function is next or hasattr(function, "__objclass__")
@@ -238,7 +239,7 @@ class Machine(Access):
             given = list(map(self.as_handle, given))
             keywords = {name: self.as_handle(item) for name, item in keywords.items()}
         result = function(*given, **keywords)
-        is_new = isinstance(function, type) or function in (iter, list.copy, dict.copy)
+        is_new = isinstance(function, type) or is_among(function, iter, list.copy, dict.copy)
         if is_new and not any(result is item for item in given):
             self.trace.made(result)
         return as_traced(result)

@@ -29,6 +29,7 @@ BY_FUNCTION |= {operator: MODELS[name] for name, operator in OPERATORS.items()}
 BY_FUNCTION |= {op.matmul: MODELS["matmul"], abs: MODELS["absolute"]}
 BY_FUNCTION |= {np.ndarray.astype: MODELS["astype"], np.ndarray.copy: MODELS["copy"]}
 BY_FUNCTION |= {np.ndarray.flatten: MODELS["ravel"]}
+REDUCTIONS = {np.add.reduce: np.sum, np.maximum.reduce: np.max, np.minimum.reduce: np.min}
 # These read only the shape and the type of their first argument.
 BY_SHAPE = (np.zeros_like, np.ones_like, np.empty_like, np.shape, np.size, np.ndim)
 MAKERS = (np.zeros, np.ones, np.empty, np.arange, *BY_SHAPE)
@@ -53,6 +54,8 @@ def call(function: Any, /, *given: Any, **keywords: Any) -> Any:
     trace = current()
     if "where" in keywords and "out" not in keywords and isinstance(function, np.ufunc):
         trace.doubt("without `out`, NumPy leaves items unset; use np.where")
+    if function in REDUCTIONS and len(given) == 1:
+        return call(REDUCTIONS[function], given[0], **{"axis": 0, **keywords})
     if function in BY_SHAPE and given:
         given = (samples(given[0]), *given[1:])
     if function is np.fromiter and len(given) + len(keywords) == 2:

@@ -22,6 +22,11 @@ def words(text: str, prefix: str = "") -> list[str]:
     return [prefix + word for word in text.split()]
 
 
+def is_among(item: Any, *others: Any) -> bool:
+    """Test by identity, since `in` would call the item's own `==`."""
+    return any(item is other for other in others)
+
+
 def is_generated(code: CodeType) -> bool:
     """Whether `dataclass` wrote this code."""
     return "__create_fn__" in code.co_qualname

@@ -13,13 +13,13 @@ from enum import Enum
 from fractions import Fraction
 from functools import cache, cmp_to_key, partial, reduce
 from importlib import import_module
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerbid.agents.proof.interpreter import models, numpy_calls, outlets
-from layerbid.agents.proof.interpreter.objects import words
+from layerbid.agents.proof.interpreter.objects import is_among, words
 from layerbid.agents.proof.symbolic import ordering
 from layerbid.agents.proof.symbolic.arithmetic import Operation
 from layerbid.agents.proof.symbolic.numpy_functions import MODELS
@@ -174,7 +174,7 @@ def entry_for(function: Any, *, is_shared: bool = False) -> Entry | None:
         return Entry(MODELLED, partial(numpy_calls.call, function))
     if type(function) in (op.itemgetter, op.attrgetter):
         return Entry(MODELLED, partial(models.getter, function))
-    if function in (object.__init__, object.__setattr__):
+    if is_among(function, object.__init__, object.__setattr__):
         return Entry(CARRIES, is_pure=True)
     if function is os.environ or (owner is os.environ and name == "get"):
         return Entry(PLAIN, is_pure=True)
@@ -202,7 +202,7 @@ def _by_home(function: Any, home: Any, name: str) -> Entry | None:
             return Entry(CARRIES, is_pure=True)
         if issubclass(home, PLAIN_OWNERS):
             return Entry(PLAIN, is_pure=True)
-    module = getattr(function, "__globals__", {}).get("__name__")
+    module = function.__globals__.get("__name__") if type(function) is FunctionType else None
     module = str(module or getattr(home, "__module__", None) or type(home).__module__).lstrip("_")
     while module and module not in PACKAGES:
         module = module.rpartition(".")[0]

@@ -21,6 +21,7 @@ from layerbid.agents.proof.symbolic.values import (
     MACHINE_INTS,
     NUMBERS,
     Choice,
+    Deferred,
     Open,
     Symbol,
     boolean,
@@ -156,6 +157,8 @@ def binary(operation: Operation, left: Any, right: Any) -> Any:
         return boolean(LOGIC[operation]([truth(left), truth(right)]), kind)
     if operation in LINEAR and kind in NUMBERS:
         divides = operation in (op.truediv, op.floordiv, op.mod)
+        if operation is op.truediv and kind is float and _is_any_amount(right) and right:
+            return Deferred(kind, NOT_LINEAR, operation, left, right)
         if divides and not (right := pinned(right, NOT_LINEAR)):
             return operation(pinned(left, NOT_LINEAR) if kind.__module__ == "numpy" else 1, right)
         if (result := _linear(operation, kind, left, right)) is not None:
@@ -163,6 +166,11 @@ def binary(operation: Operation, left: Any, right: Any) -> Any:
         if operation is op.mul:
             return binary(operation, left, pinned(right, NOT_LINEAR))
     return operation(pinned(left, NOT_LINEAR), pinned(right, NOT_LINEAR))
+
+
+def _is_any_amount(number: Any) -> bool:
+    """Whether it is an open number that pinning would not soon exhaust."""
+    return type(number) is Symbol and current().merging and not terms.has_few_values(number.form)
 
 
 def _with_other_kinds(operation: Operation, left: Any, right: Any) -> Any:
@@ -356,6 +364,8 @@ def nearest(number: Symbol, digits: Any = None) -> Any:
     if number.kind is float and is_whole and not terms.has_reals(number.form):
         current().keep_below(number.error, float(unit) / 2, machine.ROUNDS)
         return machine.rounded(float, number.form, (number, digits), EXACT, round)
+    if number.kind is float and _is_any_amount(number):
+        return Deferred(float, NOT_LINEAR, round, number, digits)
     return round(pinned(number, NOT_LINEAR), digits)
 
 

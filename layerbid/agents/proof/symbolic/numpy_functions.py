@@ -38,7 +38,7 @@ from layerbid.arrays import Array
 
 # A model's parameters of these names take numbers. The others, such as an axis, are pinned.
 NUMERIC = {"a", "b", "c", "arr", "values", "arrays", "object", "fill_value", "initial", "v"}
-NUMERIC |= {"a_min", "a_max"}
+NUMERIC |= {"a_min", "a_max", "weights"}
 UNSTABLE = (
     'NumPy may order equal items either way, and the outcome hangs on that; use kind="stable"'
 )
@@ -164,8 +164,9 @@ def _along(function: Callable[[list[Any]], Any], items: Array, axis: int | None)
 
 
 def reduction(function: Callable[[list[Any]], Any], *, casts: bool = True) -> Operation:
-    def model(result: _Result, a: Any, axis: Any = None) -> Any:
-        return _along(function, result.cast(a) if casts else result.items(a), axis)
+    def model(result: _Result, a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
+        items = _along(function, result.cast(a) if casts else result.items(a), axis)
+        return items.reshape(np.shape(result.real))
 
     return model
 
@@ -257,6 +258,22 @@ def _searchsorted(result: _Result, a: Any, v: Any, side: str = "left") -> Any:
         lambda x: arithmetic.total(converted(int, below(y, x)) for y in line),
         result.items(v, dtype),
     )
+
+
+def _average(result: _Result, a: Any, *, weights: Any = None) -> Any:
+    items = result.cast(a)
+    if weights is None:
+        return _sum(list(items.flat)) / items.size
+    shares = result.cast(weights)
+    return _sum(list(each(op.mul, items, shares).flat)) / _sum(list(shares.flat))
+
+
+def _lexsort(result: _Result, arrays: Any, /) -> Any:
+    rows = result.items(arrays) if type(arrays) is TracedArray else list(map(result.items, arrays))
+    if any(np.ndim(row) != 1 for row in rows):
+        return NotImplemented
+    keys = list(zip(*rows[::-1], strict=True))
+    return objects(_sorted([x for key in keys for x in key], range(len(keys)), keys))
 
 
 def _median(line: list[Any]) -> Any:
@@ -360,7 +377,7 @@ MODELS: dict[str, Operation] = {
     **dict.fromkeys(("dot", "matmul"), _dot),
     "sum": reduction(_sum),
     "cumsum": reduction(lambda line: list(accumulate(line))),
-    **dict.fromkeys(("mean", "average"), reduction(lambda line: _sum(line) / len(line))),
+    **{"mean": reduction(lambda line: _sum(line) / len(line)), "average": _average},
     "median": reduction(_median),
     "any": reduction(lambda line: _logical(terms.any_of)(*line), casts=False),
     "all": reduction(lambda line: _logical(terms.all_of)(*line), casts=False),
@@ -370,7 +387,7 @@ MODELS: dict[str, Operation] = {
     **dict.fromkeys(("max", "amax"), _greatest(1)),
     **dict.fromkeys(("min", "amin"), _greatest(-1)),
     **{"argmax": _place_of_greatest(1), "argmin": _place_of_greatest(-1)},
-    **{"sort": _sort, "argsort": _argsort, "searchsorted": _searchsorted},
+    **{"sort": _sort, "argsort": _argsort, "lexsort": _lexsort, "searchsorted": _searchsorted},
     **dict.fromkeys(("partition", "argpartition"), _partition),
     **dict.fromkeys(_REARRANGING.split(), _rearrange),
     **dict.fromkeys(("concatenate", "stack", "hstack", "vstack", "column_stack"), _join),

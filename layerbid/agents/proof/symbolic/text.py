@@ -9,6 +9,7 @@ from layerbid.agents.proof.symbolic.trace import current, running
 from layerbid.agents.proof.symbolic.values import (
     NUMBERS,
     Choice,
+    Deferred,
     Open,
     Symbol,
     folded,
@@ -75,7 +76,7 @@ def sample(value: Any) -> Any:
     if type(value) is Choice:
         is_text = value.kinds <= {str, OpenText}
         return "?" if is_text else _inside(of_one_kind(value), sample)
-    return value.kind(1) if type(value) is Symbol else "?"
+    return value.kind(1) if isinstance(value, Symbol | Deferred) else "?"
 
 
 def _shown_by(function: Callable[..., str]) -> Callable[..., str]:

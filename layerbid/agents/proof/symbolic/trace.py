@@ -120,8 +120,8 @@ class Trace:
         self.steps += steps
         if self.steps > self.most_steps:
             raise self.stop(
-                f"one run passed its budget of {self.most_steps:,} steps; if it is not stuck in a "
-                "loop, raise --paths or try a market with fewer agents"
+                "the budget of paths ran out in a long run; if that is no endless loop, raise "
+                "--paths or try a market with fewer agents"
             )
 
     def made(self, item: Made) -> Made:

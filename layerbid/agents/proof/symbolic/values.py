@@ -78,6 +78,19 @@ class Symbol(Open):
         return self.kind(value)
 
 
+class Deferred(Open):
+    """A number that is not linear. It is pinned if it is used, and not if it is just logged."""
+
+    __slots__ = ("how", "kind", "recipe")
+
+    def __init__(self, kind: type, how: str, *recipe: Any) -> None:
+        self.kind, self.how, self.recipe = kind, current().at_line(how), recipe
+
+    def pinned(self, how: str) -> Any:
+        function, *operands = self.recipe
+        return function(*(pinned(operand, self.how) for operand in operands))
+
+
 class Choice(Open):
     """One of two values, which may be choices themselves. Those that are not are its leaves."""
 
