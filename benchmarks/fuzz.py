@@ -108,8 +108,11 @@ def flattened(value: Any) -> list[tuple[object, Any]]:
     value = of_one_kind(value)
     value = value if type(value) is Symbol else pinned(value)
     if isinstance(value, np.ndarray | TracedArray):
-        data, items = (value.data, value.items()) if type(value) is TracedArray else (value, value)
-        return [((str(data.dtype), data.shape), None), *flattened(list(items.flat))]
+        array = value if isinstance(value, TracedArray) else TracedArray(value)
+        return [
+            ((str(array.data.dtype), array.data.shape), None),
+            *flattened([*array.items().flat]),
+        ]
     if isinstance(value, list | tuple):
         return [
             ((type(value).__name__, len(value)), None),
@@ -166,7 +169,8 @@ def compare(function: Any, *, merging: bool, points: int = 60) -> str:
         here = tree.path_at(point)
         if reason and (not here or any(path.ties for path in paths)):
             continue
-        expected = outcome(partial(function, *bids))
+        with Trace({}).running():
+            expected = outcome(partial(function, *bids))
         if here and point.holds(matches(here, expected)):
             continue
         # Then the machine must have had a choice, and one of its choices must give that result.

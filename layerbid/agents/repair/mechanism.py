@@ -109,9 +109,10 @@ class Repaired(Mechanism):
             profile, coins = self._capped(tuple(row)), self._coins(tuple(split))
             for agent in agents:
                 key = agent, profile[:agent], profile[agent + 1 :], coins
-                if key not in self._curves:
-                    self._curves[key] = self._curve(agent, profile, coins)
-                outcomes.append(self._outcome_of(agent, self._curves[key], profile[agent]))
+                steps = self._curves[key] = self._curves.get(key) or self._curve(
+                    agent, profile, coins
+                )
+                outcomes.append(self._outcome_of(agent, steps, profile[agent]))
         layers, payments = ([outcome[part] for outcome in outcomes] for part in (0, 1))
         shape = len(bids), len(agents)
         return as_array(layers)[0].reshape(shape), as_array(payments)[0].reshape(shape)

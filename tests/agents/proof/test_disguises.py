@@ -12,6 +12,7 @@ from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -86,6 +87,25 @@ def order_of_names_in_a_default(market, bids):
 def order_of_bids(market, bids):
     first, *_ = {bids[0], 8}
     return posted(bids, first == N + 1)
+
+
+def order_of_names_in_a_graph(market, bids):
+    graph = nx.Graph()
+    graph.add_nodes_from({"a", "b"})
+    return posted(bids, (next(iter(graph)) == "a") * (bids[0] == N))
+
+
+class Counting:
+    asked = 0
+
+    def __eq__(self, other):
+        self.asked += 1
+        return False
+
+
+def stops_searching_early(market, bids):
+    _ = N in [bids[0], counting := Counting()]
+    return posted(bids, 1 - counting.asked)
 
 
 class OrdersNamesOnce:
@@ -240,6 +260,8 @@ REASONS = {
     order_of_names: "order of a set",
     order_of_names_in_a_default: "order of a set",
     order_of_bids: "order of a set",
+    order_of_names_in_a_graph: "order of a set",
+    stops_searching_early: None,
     OrdersNamesOnce: "order of a set",
     in_a_thread: "`threading.Thread` is not among",
     reads_its_log: "goes to code that could read it",

@@ -156,6 +156,8 @@ class Access:
             return self.operate(operation, left, right)
         if type(left) is not TracedSet:
             self.trace.changing(left)
+        # An open count would make `*=` build a new list.
+        right = pinned(right, AS_INDEX) if isinstance(left, list | deque) else right
         return in_place(left, self.consumed(as_traced(right)))
 
     def consumed(self, value: Any) -> Any:
@@ -293,7 +295,7 @@ class Access:
             self.raised = error
             raise
         if name[:2] == "__" and not trusted and name not in PUBLIC:
-            is_own = isinstance(getattr(found, "__func__", found), Handle)
+            is_own = isinstance(getattr(found, "__func__", found), Handle) and name != "__hash__"
             if not (is_own or (name == "__dict__" and kind in self.sandbox.classes)):
                 self.trace.doubt(INSIDES.format(name))
         is_shared = is_cached and not trusted and isinstance(owner, Mechanism)

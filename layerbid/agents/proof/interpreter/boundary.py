@@ -31,7 +31,7 @@ INSIDERS = (Open, Handle, Generator, AnyOrder)
 def needs_care(values: Iterable[Any], *, wrappers: bool = True) -> bool:
     """Whether any of the interpreter's own objects can be reached from these values.
 
-    Without `wrappers`, its sets and arrays count only if they hold open values.
+    Without `wrappers`, its sets and arrays count only if they hold open values or have no order.
     """
     pending, seen, classes = list(values), set[int](), current().machine.sandbox.classes
     while pending:
@@ -45,7 +45,7 @@ def needs_care(values: Iterable[Any], *, wrappers: bool = True) -> bool:
         elif isinstance(item, INSIDERS) or (wrappers and kind in classes):
             return True
         elif kind is TracedSet or kind is TracedArray:
-            if wrappers or (item.open if kind is TracedSet else item.memory.open):
+            if wrappers or (not item.has_order if kind is TracedSet else item.memory.open):
                 return True
         elif isinstance(item, np.ndarray):
             pending += item.flat if item.dtype == object else ()
@@ -80,7 +80,7 @@ def closed(value: Any, how: str, seen: set[int] | None = None) -> Any:
     if kind is TracedSet:
         if value.open:
             raise trace.stop(how)
-        if not value.has_order and len(value) > 1 and not trace.machine.trusts_order:
+        if not value.has_order and len(value) > 1:
             trace.doubt(UNORDERED)
         value.is_borrowed = True
         return inner(type(value.plain)(value.plain) if value.is_shared else value.plain)

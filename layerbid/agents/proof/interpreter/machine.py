@@ -66,7 +66,7 @@ class Machine(Access):
         self.sandbox = Sandbox(self.allows)
         self.is_reusable = True
         """Whether another run would find it as this one did."""
-        self.sealed = self.trusts_order = False
+        self.sealed = False
         """Whether the code that is running is not followed, and so must be given nothing open."""
         self.raised = None
         self._globals: dict[tuple[int, str], Any] = {}
@@ -275,14 +275,10 @@ class Machine(Access):
         is_code = isinstance(function, type | FunctionType)
         owner = None if is_code else getattr(function, "__self__", function)
         if needs_care([owner, *given, *keywords.values()]):
-            how, module = not_followed(function), str(getattr(function, "__module__", ""))
-            self.trusts_order = module.startswith(("networkx", "layerbid"))
-            try:
-                if closed(owner, how) is not owner:
-                    raise self.trace.stop(how)
-                given, keywords = closed((tuple(given), dict(keywords)), how)
-            finally:
-                self.trusts_order = False
+            how = not_followed(function)
+            if closed(owner, how) is not owner:
+                raise self.trace.stop(how)
+            given, keywords = closed((tuple(given), dict(keywords)), how)
         result = self.natively(function, given, keywords)
         if isinstance(result, type | FunctionType | ModuleType) and not self.is_trusted:
             return self.sandbox.admit(result)
@@ -292,6 +288,8 @@ class Machine(Access):
         before, self.sealed = self.sealed, True
         try:
             return function(*given, **keywords)
+        except SystemExit:
+            raise self.trace.stop("it ends the program; raise an exception instead") from None
         except ValueError as error:
             # An array that outlives the call is read-only here, though it is not in a plain run.
             if "read-only" in str(error.args[:1]):

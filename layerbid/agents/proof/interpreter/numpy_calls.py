@@ -99,6 +99,8 @@ def _on_plain_values(function: Any, given: Sequence[Any], keywords: dict[str, An
     def traced(result: Any) -> Any:
         if type(result) in (list, tuple):
             return type(result)(map(traced, result))
+        if getattr(getattr(result, "dtype", None), "kind", "") == "M":
+            current().doubt("NumPy's dates can tell the time; do without them")
         if type(result) is np.ndarray:
             for array in inputs:
                 if (view := array.view(result)) is not None:

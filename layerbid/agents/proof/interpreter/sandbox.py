@@ -115,7 +115,10 @@ class Sandbox:
         if kind is CACHE:
             return Cached(item, admit(item.__wrapped__))
         if kind is partial:
-            return partial(admit(item.func), *admit(item.args), **admit(item.keywords))
+            copy = partial(admit(item.func), *admit(item.args), **admit(item.keywords))
+            self.watch(copy.keywords)
+            self.watch(vars(copy))
+            return copy
         if kind in (staticmethod, classmethod):
             return kind(admit(item.__func__))
         if kind is property:

@@ -370,14 +370,15 @@ SCALAR: dict[str, Operation] = {
     **{x: partial(arithmetic.is_special, getattr(np, x)) for x in ("isfinite", "isinf", "isnan")},
 }
 _REARRANGING = "delete take flip roll tile repeat reshape ravel transpose squeeze copy"
-MODELS: dict[str, Operation] = {
+MODELS: dict[str, Any] = {
     **dict.fromkeys(("array", "asarray", "astype"), _convert),
     **{name: elementwise(scalar) for name, scalar in SCALAR.items()},
     **{"where": _where, "clip": _clip, "full": _full, "diff": _diff, "outer": _outer},
     **dict.fromkeys(("dot", "matmul"), _dot),
     "sum": reduction(_sum),
     "cumsum": reduction(lambda line: list(accumulate(line))),
-    **{"mean": reduction(lambda line: _sum(line) / len(line)), "average": _average},
+    "mean": reduction(lambda line: _sum(line) / len(line)),
+    "average": _average,
     "median": reduction(_median),
     "any": reduction(lambda line: _logical(terms.any_of)(*line), casts=False),
     "all": reduction(lambda line: _logical(terms.all_of)(*line), casts=False),

@@ -175,26 +175,30 @@ def any_order(count: int) -> list[Any]:
     return [Symbol(int, {fresh_unknown(): 1}) for _ in range(count)]
 
 
+def _matches(items: Iterable[Any], value: Any) -> list[Condition]:
+    """List for each item the condition that it equals the value, until one is known to."""
+    trace, found, is_plain = current(), list[Condition](), shape_of(value) is not None
+    for item in items:
+        # A user's `==` may have side effects, so it must run only if the search gets this far.
+        may_run_code = not trace.merging or not is_plain or shape_of(item) is None
+        if True in found[-1:] or (may_run_code and found and trace.decide(terms.any_of(found))):
+            break
+        found = [False] * len(found) if may_run_code else found
+        found.append(equal(item, value))
+    return found
+
+
 def index(items: Sequence[Any], value: Any, start: Any = 0, stop: Any = None) -> Any:
     """Find the first place of a value, as `list.index` does."""
-    trace, found = current(), list[tuple[Condition, int]]()
-    for at in range(len(items))[start:stop]:
-        matches = equal(items[at], value)
-        found.append((matches if trace.merging else trace.decide(matches), at))
-        if found[-1][0] is True:
-            break
-    if not trace.decide(terms.any_of(matches for matches, _ in found)):
+    places = range(len(items))[start:stop]
+    found = list(zip(_matches((items[at] for at in places), value), places, strict=False))
+    if not current().decide(terms.any_of(matches for matches, _ in found)):
         raise ValueError(OpenText(None))
-    return reduce(lambda later, x: select(x[0], x[1], later), reversed(found), found[-1][1])
+    return reduce(lambda later, x: select(x[0], x[1], later), reversed(found[:-1]), found[-1][1])
 
 
 def contains(items: Iterable[Any], value: Any) -> Condition:
-    found = []
-    for item in items:
-        found.append(equal(item, value))
-        if found[-1] is True:
-            break
-    return terms.any_of(found)
+    return terms.any_of(_matches(items, value))
 
 
 def _swap(heap: list[Ranked], condition: Condition, first: int, second: int) -> None:

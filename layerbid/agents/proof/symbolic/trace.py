@@ -30,7 +30,7 @@ class Unfollowed(BaseException):
     """Why a run cannot be followed. A mechanism's `except Exception` must not swallow it."""
 
 
-class SideEffect(BaseException):
+class SideEffect(Unfollowed):
     """Code that was run on trial did something that could not be taken back."""
 
 
