@@ -68,7 +68,7 @@ LIMIT_ROWS = {
     "ENUMERATED_AGENTS": "Agents in an enumeration",
     "ENUMERATED_AUCTIONS": "Auctions in an enumeration",
     "ENUMERATED_PYTHON_AUCTIONS": "The same, for a user's mechanism",
-    "TRAINED_BID": "The largest bid or value of a learner",
+    "TRAINED_BID": "Steps to the largest bid",
     "TABLE_CELLS": "Cells in a learner's table",
     "EVALUATED_BIDS": "Episodes times bids",
 }

@@ -31,7 +31,8 @@ import os, pathlib, time
 def f(market, bids):
     if os.path.exists(os.environ.get("PAUSE_WHILE", "")):
         if list(pathlib.Path(os.environ["RUN"]).glob("chunks/*/*/*.json")):
-            time.sleep(20)
+            pathlib.Path(os.environ["RUN"]).with_name("paused").touch()
+            time.sleep(60)
     if "KILL_ONCE" in os.environ and not os.path.exists(os.environ["KILL_ONCE"]):
         open(os.environ["KILL_ONCE"], "w").close()
         os.kill(os.getpid(), 9)
@@ -121,7 +122,7 @@ def test_an_interrupted_run_resumes(folder, unbroken):
     line = f"{AUDIT} --workers 2 --out run"
     with started(folder, line, PAUSE_WHILE=str(pause), RUN=str(run)) as process:
         deadline = time.monotonic() + 120
-        while not chunks(run):
+        while not (folder / "paused").exists():
             assert process.poll() is None
             assert time.monotonic() < deadline
             time.sleep(0.05)
