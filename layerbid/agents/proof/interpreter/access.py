@@ -5,8 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from enum import Enum
 from functools import cached_property, partial
-from types import FunctionType, GeneratorType, MethodType, ModuleType
-from typing import Any
+from types import FunctionType, GeneratorType, MethodType, ModuleType, UnionType
+from typing import Any, Union, get_args, get_origin
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from layerbid.agents.proof.interpreter.objects import (
     Handle,
     Model,
     is_library,
+    is_library_class,
     unlisted,
 )
 from layerbid.agents.proof.interpreter.sandbox import SCALARS, Sandbox, is_librarys_cache, is_ours
@@ -51,7 +52,8 @@ from layerbid.mechanisms.base import Mechanism
 
 ARRAYS = frozenset({TracedArray, np.ndarray})
 NUMERIC = NUMBERS | {Symbol}
-STANDS_FOR = {TracedArray: np.ndarray, Generator: GeneratorType, OpenText: str}
+STANDS_FOR: dict[type, type] = {TracedArray: np.ndarray, Generator: GeneratorType, OpenText: str}
+STANDS_FOR |= {Function: FunctionType}
 UNCHANGING = frozenset({*SCALARS, tuple, OpenText})
 # The only names with a leading underscore that a user's code may read from a library's object.
 PUBLIC = {"_replace", "_asdict", "_make", "_fields", "__name__", "__qualname__", "__module__"}
@@ -86,9 +88,11 @@ class Access:
         if kind is Symbol:
             return value.kind
         if kind in (TracedSet, Foreign):
-            return type(value.plain if kind is TracedSet else value.real)
-        if kind in STANDS_FOR or isinstance(value, Handle):
-            return STANDS_FOR.get(kind, FunctionType)
+            return type(value.plain if kind is TracedSet else value.looked_at())
+        if kind in STANDS_FOR:
+            return STANDS_FOR[kind]
+        if isinstance(value, Handle | AnyOrder) and not self.is_trusted:
+            self.trace.doubt(INSIDES.format("type"))
         # Our own code may carry a value that a user's may not look at.
         is_looked_at = is_open(value) and (kind is Deferred or not self.is_trusted)
         return type(pinned(value)) if is_looked_at else kind
@@ -99,19 +103,36 @@ class Access:
         return bool(self.frames) and self.frames[-1].function.trusted
 
     def is_instance(self, value: Any, kinds: Any) -> Any:
-        def real(kind: Any) -> Any:
-            if type(kind := resolved(kind)) is tuple:
-                return tuple(map(real, kind))
-            return kind.real if type(kind) is Foreign else kind
+        def classes(kind: Any) -> list[Any]:
+            if get_origin(kind := resolved(kind)) in (Union, UnionType):
+                return classes(tuple(map(self.sandbox.admit, get_args(kind))))
+            if type(kind) is tuple:
+                return [inner for part in kind for inner in classes(part)]
+            is_library_handle = type(kind) is Foreign and is_library_class(kind.real)
+            return [
+                kind.real
+                if is_library_handle
+                else self.unwrapped(kind)
+                if type(kind) is Foreign
+                else kind
+            ]
 
-        kinds = real(kinds)
-        return boolean(where(self.kind_of(value), lambda kind: issubclass(kind, kinds)))
+        def fits(kind: type) -> bool:
+            # A library's abstract class knows only the real class that was registered with it.
+            real = self.sandbox.original(kind)
+            return any(issubclass(real if is_library_class(x) else kind, x) for x in wanted)
+
+        wanted = classes(kinds)
+        return boolean(where(self.kind_of(value), fits))
 
     def identical(self, first: Any, second: Any) -> Condition:
         if type(first) is Choice or type(second) is Choice:
             first, second = (first, second) if type(first) is Choice else (second, first)
             return where(first, lambda leaf: self.identical(leaf, second))
         first, second = (x if type(x) in (Symbol, OpenText) else pinned(x) for x in (first, second))
+        if first is None or second is None:
+            return first is second
+        first, second = (x.looked_at() if type(x) is Foreign else x for x in (first, second))
         kind = self.kind_of(first)
         if kind is not self.kind_of(second):
             return False
@@ -278,6 +299,8 @@ class Access:
                 return Model(owner.throw)
             own = getattr(owner, "__dict__", {})
             if name not in own and name != "__dict__":
+                if kind is not Function:
+                    self.trace.doubt(INSIDES.format(name))
                 raise AttributeError(f"its {name} is not followed")
             return own.get(name, own)
         found = getattr(owner, name)
@@ -341,7 +364,7 @@ class Access:
             return self.sandbox.admit(found)
         if type(found) in SCALARS or isinstance(found, tuple):
             # A module's constants are trusted, but an object's fields may change unseen.
-            if not (is_module or name in PUBLIC):
+            if not (is_module or (name in PUBLIC and handle.is_code)):
                 self.unwrapped(handle)
             return self.sandbox.admit(found)
         return Foreign(found, is_allowed=self.allows(found, is_shared=True))

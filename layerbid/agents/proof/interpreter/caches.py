@@ -8,8 +8,9 @@ from layerbid.agents.proof.interpreter.boundary import needs_care
 from layerbid.agents.proof.interpreter.objects import Cached, is_generated
 from layerbid.agents.proof.interpreter.sandbox import SCALARS
 from layerbid.agents.proof.symbolic.sets import TracedSet
+from layerbid.agents.proof.symbolic.text import is_fixed
 from layerbid.agents.proof.symbolic.trace import current
-from layerbid.agents.proof.symbolic.values import NUMBERS, Choice, is_open, resolved
+from layerbid.agents.proof.symbolic.values import NUMBERS, Choice, is_open, kinds_of, resolved
 
 STALE = "a cache may answer for other arguments or an earlier state; key it by plain values"
 
@@ -23,9 +24,16 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
     key = _key((tuple(given), tuple(keywords.items())))
     if sandbox.has_changed():
         trace.doubt(STALE)
+    # A cache takes 1 and 1.0 for the same argument, and an open number may equal either.
+    kinds = str(_kinds((*given, *keywords.values())))
+    cached.kinds[kinds] = cached.kinds.get(kinds, False) or key is None
+    if len(cached.kinds) > 1 and any(cached.kinds.values()):
+        trace.doubt(STALE)
     if key is None:
-        trace.changing()
-        return sandbox.admit(machine.call(cached.function, given, keywords))
+        answer = machine.call(cached.function, given, keywords)
+        if not is_fixed(answer):
+            trace.doubt(STALE)
+        return answer
     if key not in cached.answers:
         with trace.off_trial():
             unknowns = trace.unknowns
@@ -34,10 +42,15 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
                 raise trace.stop(STALE)
         cached.answers[key] = repr(key), answer
     written, answer = cached.answers[key]
-    # A cache takes 1 and 1.0 for the same argument.
     if written != repr(key):
         trace.doubt(STALE)
     return answer
+
+
+def _kinds(value: Any) -> list[str]:
+    if isinstance(value, tuple):
+        return list(dict.fromkeys(f"{at}.{x}" for at, y in enumerate(value) for x in _kinds(y)))
+    return sorted(kind.__name__ for kind in kinds_of(value) & NUMBERS)
 
 
 def _key(value: Any) -> Any:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from traceback import walk_tb
 from typing import Any
 
 from layerbid.agents.proof.interpreter.bytecode import RETURNED, Program
-from layerbid.agents.proof.interpreter.objects import NULL, Function
+from layerbid.agents.proof.interpreter.objects import NULL, Function, words
 from layerbid.agents.proof.symbolic.terms import Condition, Term
 from layerbid.agents.proof.symbolic.trace import SideEffect, Trace, Trial
 from layerbid.agents.proof.symbolic.values import select
@@ -14,6 +15,24 @@ SUSPENDED = -2
 # Compiled code may raise these at an open value where it would not at a plain one.
 NOT_GENUINE = (TypeError, AttributeError, NameError, OverflowError, RuntimeError, MemoryError)
 NOT_GENUINE += (AssertionError, SystemError)  # type: ignore[assignment]
+
+# Where one of ours passes on an error of the real operation, or raises the one that it would.
+PASSING_ON = {
+    *words("item write contains operate update", "Access."),
+    *words("natively _carry", "Machine."),
+    *words("method pop", "TracedSet."),
+    *words("_operate _unpack _advance binary converted on_numbers index extreme on_heap"),
+    *words("TracedArray.__getitem__ Generator._resumed AnyOrder.__next__"),
+}
+
+
+def _is_genuine(error: Exception) -> bool:
+    """Whether a plain run raises this too. A fault of the prover's must not reach a handler."""
+    frames = [frame for frame, _ in walk_tb(error.__traceback__)]
+    ours = [
+        x for x in frames if str(x.f_globals.get("__name__")).startswith("layerbid.agents.proof")
+    ]
+    return not isinstance(error, NOT_GENUINE) and ours[-1].f_code.co_qualname in PASSING_ON
 
 
 class Frame:
@@ -63,8 +82,7 @@ class Frame:
             frames.pop()
 
     def _handle(self, error: Exception, at: int) -> None:
-        is_raised = self.program.instructions[at].name == "RAISE_VARARGS"
-        if isinstance(error, NOT_GENUINE) and not is_raised and error is not self.machine.raised:
+        if error is not self.machine.raised and not _is_genuine(error):
             detail = f" ({error})" if all(type(x) is str for x in error.args) else ""
             self.trace.doubt(
                 f"it meets {type(error).__name__}{detail}, which a proof does not follow; keep "
@@ -155,6 +173,7 @@ class Generator:
         return self._resumed(lambda frame: frame.stack.append(None))
 
     def throw(self, error: Any, *_: Any) -> Any:
+        self.frame.machine.raised = error
         return self._resumed(lambda frame: frame._handle(error, frame.at - 1))
 
     def _resumed(self, enter: Callable[[Frame], None]) -> Any:

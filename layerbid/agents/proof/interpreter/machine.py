@@ -153,7 +153,7 @@ class Machine(Access):
             return self.run(function, given, keywords)
         if kind is MethodType and not isinstance(function.__self__, GENERATORS):
             return self.call(function.__func__, [function.__self__, *given], keywords)
-        for item in given if self.trace.trial else ():
+        for item in (*given, *keywords.values()) if self.trace.trial else ():
             self.consumed(item)
         if kind is Model:
             return function.function(*given, **keywords)

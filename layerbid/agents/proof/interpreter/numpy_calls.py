@@ -30,6 +30,7 @@ BY_FUNCTION |= {op.matmul: MODELS["matmul"], abs: MODELS["absolute"]}
 BY_FUNCTION |= {np.ndarray.astype: MODELS["astype"], np.ndarray.copy: MODELS["copy"]}
 BY_FUNCTION |= {np.ndarray.flatten: MODELS["ravel"]}
 REDUCTIONS = {np.add.reduce: np.sum, np.maximum.reduce: np.max, np.minimum.reduce: np.min}
+HARMLESS = set(words("axis dtype kind initial keepdims side weights stable shape"))
 # These read only the shape and the type of their first argument.
 BY_SHAPE = (np.zeros_like, np.ones_like, np.empty_like, np.shape, np.size, np.ndim)
 MAKERS = (np.zeros, np.ones, np.empty, np.arange, *BY_SHAPE)
@@ -57,7 +58,7 @@ def call(function: Any, /, *given: Any, **keywords: Any) -> Any:
     if function in REDUCTIONS and len(given) == 1:
         return call(REDUCTIONS[function], given[0], **{"axis": 0, **keywords})
     if function in BY_SHAPE and given:
-        given = (samples(given[0]), *given[1:])
+        given = (samples(call(np.asarray, given[0])), *given[1:])
     if function is np.fromiter and len(given) + len(keywords) == 2:
         function, given = np.array, (list(trace.machine.iterator(given[0])), *given[1:])
     if function in (np.flatnonzero, np.nonzero, np.where) and len(given) == 1:
@@ -70,7 +71,7 @@ def call(function: Any, /, *given: Any, **keywords: Any) -> Any:
             f"{name_of(function)} fails on open bids ({error}); simplify the call"
         ) from None
     if result is NotImplemented:
-        only_reads = (model or function in MAKERS) and "out" not in keywords
+        only_reads = (model or function in MAKERS) and keywords.keys() <= HARMLESS
         # A further argument may be an array to write to.
         most = getattr(function, "nin", 3 if function in (np.where, np.arange) else 2)
         if not only_reads or len(given) > most:
@@ -99,8 +100,8 @@ def _on_plain_values(function: Any, given: Sequence[Any], keywords: dict[str, An
     def traced(result: Any) -> Any:
         if type(result) in (list, tuple):
             return type(result)(map(traced, result))
-        if getattr(getattr(result, "dtype", None), "kind", "") == "M":
-            current().doubt("NumPy's dates can tell the time; do without them")
+        if getattr(getattr(result, "dtype", None), "kind", "") in ("M", "V"):
+            current().doubt("NumPy's dates and records are not followed; use arrays of numbers")
         if type(result) is np.ndarray:
             for array in inputs:
                 if (view := array.view(result)) is not None:

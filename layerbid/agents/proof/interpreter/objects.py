@@ -5,8 +5,10 @@ import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+
+import numpy as np
 
 from layerbid.agents.proof.interpreter.bytecode import program_of
 from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, current
@@ -113,8 +115,26 @@ class Foreign(Handle):
             raise current().stop(unlisted(self.real))
         return self if instance is None else MethodType(self, instance)
 
+    @property
+    def is_code(self) -> bool:
+        """Whether it is a function, a class or a module, of which only the identity can matter."""
+        real = self.real
+        is_function = inspect.isroutine(real) or isinstance(real, np.ufunc)
+        is_bound = not isinstance(getattr(real, "__self__", None), ModuleType | None)
+        return isinstance(real, type | ModuleType) or (is_function and not is_bound)
+
+    def looked_at(self) -> Any:
+        """Return the real thing, which for an unlisted object rules out a proof."""
+        return self.real if self.is_code else current().machine.unwrapped(self)
+
+    def __eq__(self, other: object) -> Any:
+        return self.looked_at() == (other.looked_at() if isinstance(other, Foreign) else other)
+
+    def __hash__(self) -> int:
+        return hash(self.looked_at())
+
     def __bool__(self) -> bool:
-        return callable(self.real) or bool(current().machine.unwrapped(self))
+        return bool(self.looked_at())
 
     def __iter__(self) -> Any:
         return iter(current().machine.unwrapped(self))
@@ -144,10 +164,12 @@ class Callback(Handle):
 class Cached(Handle):
     """A function under `functools.cache`, whose answers may outlive a call."""
 
-    __slots__ = ("answers", "function", "real")
+    __slots__ = ("answers", "function", "kinds", "real")
 
     def __init__(self, real: Any, function: Any) -> None:
         self.real, self.function, self.answers = real, function, dict[object, Any]()
+        self.kinds: dict[str, bool] = {}
+        """For the types of the numbers in each call so far, whether any was open."""
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self if instance is None else MethodType(self, instance)

@@ -21,6 +21,13 @@ def silent(*given: Any, **keywords: Any) -> None:
     return None
 
 
+def may_raise(*given: Any, **keywords: Any) -> None:
+    """Skip a call whose only effect may be an error, unless the mechanism could catch that."""
+    for frame in current().machine.frames:
+        if "PUSH_EXC_INFO" in frame.program.names and frame.at - 1 in frame.program.handlers:
+            current().doubt("this call may raise an error that is caught; move it out of the block")
+
+
 def _check_listeners(listeners: list[Any]) -> None:
     for listener in listeners:
         module = sys.modules.get(str(type(listener).__module__))

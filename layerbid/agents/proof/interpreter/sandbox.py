@@ -46,8 +46,8 @@ from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import NUMBERS, Open
 
 SCALARS = frozenset({*NUMBERS, str, bytes, complex, range, Decimal, type(None), type(...), Null})
-IMMUTABLE = (Open, Foreign, np.generic, np.dtype, re.Pattern, slice, GenericAlias, UnionType)
-IMMUTABLE += (op.itemgetter, op.attrgetter, type(NotImplemented))  # type: ignore[assignment]
+IMMUTABLE = (Open, Foreign, np.generic, np.dtype, re.Pattern, GenericAlias, UnionType)
+IMMUTABLE += (op.attrgetter, type(NotImplemented))  # type: ignore[assignment]
 CACHE = type(cache(print))
 CONTAINERS = (OrderedDict, defaultdict, dict, deque, list)
 # A copied class makes these anew, or leaves them as they are because they only describe it.
@@ -76,6 +76,9 @@ class Sandbox:
         """Return a number that grows in the order in which things were admitted."""
         return self._copies[id(item)][2] if self.is_old(item) else 0
 
+    def original(self, copy: Any) -> Any:
+        return self._copies[id(copy)][0] if self.is_old(copy) else copy
+
     def is_old(self, item: Any) -> bool:
         """Whether it was there before the call, and will be after."""
         return id(item) in self._copies
@@ -100,6 +103,10 @@ class Sandbox:
 
     def _copy(self, item: Any) -> Any:
         kind, admit = type(item), self.admit
+        if kind is op.itemgetter:
+            return op.itemgetter(*admit(item.__reduce__()[1]))
+        if kind is slice:
+            return slice(*admit((item.start, item.stop, item.step)))
         if isinstance(item, IMMUTABLE) or kind is object or kind.__name__ == "_tuplegetter":
             return item
         if kind in (FunctionType, Function):
@@ -153,12 +160,19 @@ class Sandbox:
             defaults, named = real.__defaults__ or (), real.__kwdefaults__
         copy.defaults, copy.named_defaults = self.admit(defaults), self.admit(named)
         vars(copy).update({name: self.admit(item) for name, item in vars(real).items()})
+        vars(copy).update({x: getattr(real, x) for x in ("__name__", "__qualname__", "__doc__")})
+        vars(copy).update(
+            __module__=real.__module__, __annotations__=self.admit(real.__annotations__)
+        )
         self.watch(vars(copy))
         return copy
 
     def _library_function(self, real: Any) -> Any:
         """A library's decorator must not run the user's function itself."""
         inner = getattr(real, "__wrapped__", None)
+        if not all(map(is_library_class, getattr(real, "registry", ()))):
+            # It would look for the real classes, and not for their copies.
+            return Foreign(real)
         if type(inner) is not FunctionType or is_library(inner.__globals__):
             return Foreign(real, is_allowed=self._allows(real))
         if real.__globals__["__name__"] in ("dataclasses", "reprlib"):
@@ -222,7 +236,8 @@ class Sandbox:
             return self._copies[id(real)][1]
         names = {k: x for k, x in vars(real).items() if k not in MADE_ANEW}
         names = {k: x for k, x in names.items() if type(x) is not MemberDescriptorType}
-        if not can_be_made(type(real), bases, names):
+        has_members = type(real) is abc.ABCMeta and vars(abc)["_get_dump"](real)[0]
+        if has_members or not can_be_made(type(real), bases, names):
             return Foreign(real)
         first = {k: x for k, x in names.items() if k.startswith(DESCRIPTIVE) or k == "__module__"}
         copy = self.replace(real, self.new_class(real.__name__, bases, first))

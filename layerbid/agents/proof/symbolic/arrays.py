@@ -69,6 +69,8 @@ class TracedArray:
     takes_open_values = True
 
     def __init__(self, data: Array, memory: Memory | None = None) -> None:
+        if data.dtype.kind == "V":
+            raise current().stop("NumPy's records are not followed; use arrays of numbers")
         self.data, self.memory = data, memory or Memory(root_of(data))
 
     @classmethod

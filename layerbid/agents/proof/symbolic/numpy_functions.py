@@ -28,6 +28,7 @@ from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import (
     FLOATS,
     NUMBERS,
+    Symbol,
     boolean,
     is_finite,
     is_open,
@@ -71,7 +72,10 @@ def followed(function: Operation, model: Operation, given: Any, keywords: Any) -
     items = items if type(items) is np.ndarray else objects([items]).reshape(())
     if type(real) is np.ndarray:
         return TracedArray.filled(real, items)
-    return items[()] if has_objects else converted(kind, items[()])
+    # Of an array of objects, these give an object. The others give NumPy's own number.
+    keeps_objects = function in (np.max, np.amax, np.min, np.amin, np.sum, np.dot, np.matmul)
+    is_an_object = has_objects and (keeps_objects or not isinstance(real, np.generic))
+    return items[()] if is_an_object else converted(kind, items[()])
 
 
 @cache
@@ -118,13 +122,15 @@ def _logical(join: Callable[..., Any]) -> Operation:
     return lambda *items: boolean(join([truth(item) for item in items]), np.bool_)
 
 
-def _extreme(sign: int) -> Operation:
-    def choose(*items: Any) -> Any:
-        if any(not is_open(item) and item != item for item in items):
-            raise current().stop("NaN is compared with a bid; use an infinity")
-        return ordering.best(items, items, sign)
+def _without_nan(items: Any) -> Any:
+    """NumPy and Python order NaN differently."""
+    if any(ordering.shape_of(item) is None for item in items):
+        raise current().stop("NaN is compared with a bid; use an infinity")
+    return items
 
-    return choose
+
+def _extreme(sign: int) -> Operation:
+    return lambda *items: ordering.best(items, _without_nan(items), sign)
 
 
 def elementwise(scalar: Operation) -> Operation:
@@ -181,14 +187,13 @@ def _greatest(sign: int) -> Operation:
 
 def _place_of_greatest(sign: int) -> Operation:
     def place(line: list[Any]) -> Any:
-        _extreme(sign)(*(item for item in line if not is_open(item)), 0)
-        return ordering.best(range(len(line)), line, sign)
+        return ordering.best(range(len(line)), _without_nan(line), sign)
 
     return reduction(place, casts=False)
 
 
 def _sorted(line: list[Any], items: Any = None, keys: Any = None) -> list[Any]:
-    _extreme(1)(*(item for item in line if not is_open(item)), 0)
+    _without_nan(line)
     return ordering.in_order(line if items is None else items, keys or line)
 
 
@@ -252,6 +257,7 @@ def _partition(result: _Result, a: Any, kth: Any, axis: Any = -1) -> Any:
 def _searchsorted(result: _Result, a: Any, v: Any, side: str = "left") -> Any:
     dtype = np.result_type(np.asarray(samples(a)), np.asarray(samples(v)))
     line, below = list(result.items(a, dtype)), op.lt if side == "left" else op.le
+    _without_nan([*line, *result.items(v, dtype).flat])
     if not all(one <= other for one, other in pairwise(line)):
         return NotImplemented
     return each(
@@ -349,8 +355,16 @@ def _outer(result: _Result, a: Any, b: Any) -> Any:
     return each(op.mul, result.cast(a).reshape(-1, 1), result.cast(b).reshape(1, -1))
 
 
-def _rounding(function: Operation) -> Operation:
-    return lambda item: function(item) if kinds_of(item) <= FLOATS else item
+def _rounding(function: Operation, real: Operation) -> Operation:
+    def scalar(item: Any) -> Any:
+        if type(item) is not Symbol or item.kind not in FLOATS:
+            return item if type(item) is Symbol else real(item)
+        whole = as_symbol(arithmetic.of_one_kind(converted(item.kind, function(item))))
+        # Only the real function knows when a zero is negative.
+        whole.recipe = real, item
+        return whole
+
+    return partial(arithmetic.by_kind, scalar)
 
 
 _OPERATORS = (
@@ -365,8 +379,8 @@ SCALAR: dict[str, Operation] = {
     **{"maximum": _extreme(1), "minimum": _extreme(-1)},
     **{"logical_and": _logical(terms.all_of), "logical_or": _logical(terms.any_of)},
     "logical_not": _logical(lambda tests: terms.negated(tests[0])),
-    **{"floor": _rounding(arithmetic.floor), "ceil": _rounding(arithmetic.ceil)},
-    **dict.fromkeys(("rint", "round"), _rounding(arithmetic.nearest)),
+    **{"floor": _rounding(arithmetic.floor, np.floor), "ceil": _rounding(arithmetic.ceil, np.ceil)},
+    **dict.fromkeys(("rint", "round"), _rounding(arithmetic.nearest, np.round)),
     **{x: partial(arithmetic.is_special, getattr(np, x)) for x in ("isfinite", "isinf", "isnan")},
 }
 _REARRANGING = "delete take flip roll tile repeat reshape ravel transpose squeeze copy"

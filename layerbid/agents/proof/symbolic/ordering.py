@@ -206,17 +206,22 @@ def _swap(heap: list[Ranked], condition: Condition, first: int, second: int) -> 
     heap[first], heap[second] = _picked(condition, other, one), _picked(condition, one, other)
 
 
-def _sink(heap: list[Ranked], at: int, is_here: Condition = True) -> None:
-    """Move an item down as `heapq` does: to the right on a tie, and past its equals."""
+def _ways_down(heap: list[Ranked], at: int) -> list[tuple[int, Condition]]:
+    """List a place's children, each with the condition that `heapq` takes it for the smaller."""
     left, right = 2 * at + 1, 2 * at + 2
-    if left >= len(heap) or is_here is False:
-        return
     goes_left = right >= len(heap) or beats(heap[left], heap[right], -1)
-    sides = [(left, goes_left), (right, terms.negated(goes_left))][: len(heap) - left]
-    moves = [
-        (x, terms.all_of([is_here, side, beats(heap[x], heap[at], -1, on_ties=True)]))
-        for x, side in sides
-    ]
+    return [(left, goes_left), (right, terms.negated(goes_left))][: max(0, len(heap) - left)]
+
+
+def _sinks_to(heap: list[Ranked], at: int, item: Ranked) -> Condition:
+    """`heapq` takes an item down to a leaf, and lets it climb past all that are larger."""
+    lower = (terms.all_of([way, _sinks_to(heap, x, item)]) for x, way in _ways_down(heap, at))
+    return terms.any_of([beats(heap[at], item, -1, on_ties=True), *lower])
+
+
+def _sink(heap: list[Ranked], at: int, is_here: Condition = True) -> None:
+    ways = _ways_down(heap, at) if is_here is not False else []
+    moves = [(x, terms.all_of([is_here, way, _sinks_to(heap, x, heap[at])])) for x, way in ways]
     for child, moved in moves:
         _swap(heap, moved, at, child)
         _sink(heap, child, moved)

@@ -61,7 +61,8 @@ class TracedSet:
         items = list(given)
         if not any(map(_is_open, items)):
             return cls(kind(given))
-        made = cls(set())
+        # The real set may be laid out otherwise than this one, which is built item by item.
+        made = cls(set(), has_order=False)
         for item in items:
             made.add(item)
         made.plain = kind(made.plain)

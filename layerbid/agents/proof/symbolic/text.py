@@ -1,5 +1,6 @@
 """Text made of open values. It can be logged or printed, and any look at it pins those values."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -39,6 +40,9 @@ def as_text(function: Callable[..., Any], /, *given: Any, **keywords: Any) -> An
         apply = lambda leaf: as_text(function, leaf, *given[1:])  # noqa: E731
         return lifted(apply, given[0]) if given[0].plain else by_kind(apply, given[0])
     trace = current()
+    for item in (*given, *keywords.values()):
+        if isinstance(item, defaultdict):
+            trace.changing(item)
     outer, trace.formatted = trace.formatted, []
     try:
         text = function(*_inside(given, sample), **{k: sample(x) for k, x in keywords.items()})
@@ -49,7 +53,7 @@ def as_text(function: Callable[..., Any], /, *given: Any, **keywords: Any) -> An
     if "\x01" in text:
         # A sample was made into a character, which fails for large numbers.
         raise trace.stop(READ)
-    if keywords or not _is_fixed(given):
+    if keywords or not is_fixed(given):
         return OpenText(None)
     return OpenText(lambda: function(*_inside(given, partial(pinned, how=READ))))
 
@@ -58,13 +62,13 @@ def _inside(value: Any, function: Callable[[Any], Any]) -> Any:
     return tuple([_inside(x, function) for x in value]) if type(value) is tuple else function(value)
 
 
-def _is_fixed(value: Any) -> bool:
+def is_fixed(value: Any) -> bool:
     """Whether it cannot change, so that its text can be made later."""
     if type(value) is Choice:
-        return bool(folded(value, _is_fixed, lambda _, yes, no: yes and no))
+        return bool(folded(value, is_fixed, lambda _, yes, no: yes and no))
     if type(value) is tuple:
-        return all(map(_is_fixed, value))
-    return is_open(value) or type(value) in NUMBERS or type(value) is str
+        return all(map(is_fixed, value))
+    return is_open(value) or type(value) in (*NUMBERS, str, type(None))
 
 
 def sample(value: Any) -> Any:
