@@ -58,7 +58,7 @@ GRAMMAR = {
     "K": "2; 3; 0.5; 0.1; 1.1; (1 / 3); 7",
     "S": "x = N; y = N; n = I; x += N; xs[P] = N; v[P] = I; w[P] = N; v += I; xs.sort(); w.sort(); "
     "d['k'] = N; x, y = y, x; heapq.heapify(xs); xs = L; v[v > I] = I; xs.reverse(); "
-    "heapq.heappush(xs, heapq.heappop(xs) + N)",
+    "heapq.heappush(xs, heapq.heappop(xs) + x)",
 }
 RULES = {name: [x.strip() for x in text.split(";")] for name, text in GRAMMAR.items()}
 ENDS = {"I": "a b c n 3", "N": "a b c x y", "C": "(a<b) (c>=5)", "L": "xs", "A": "v w", "P": "0 2"}

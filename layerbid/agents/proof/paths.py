@@ -34,6 +34,7 @@ class Path(NamedTuple):
     ties: Sequence[tuple[Condition, str]]
     outcomes: Mapping[int, Leaf]
     steps: int
+    unbranched: Sequence[Condition] = ()
 
 
 @dataclass(eq=False)

@@ -10,11 +10,11 @@ from math import ceil
 from typing import Any
 
 from layerbid import limits
+from layerbid.agents.proof.cross_checks import CrossChecks
 from layerbid.agents.proof.past_the_bound import lies_to_try
 from layerbid.agents.proof.paths import SOLVER_STEPS_IN_A_PATH, Budget, Node, explore
 from layerbid.agents.proof.query import LIE, Margin, Query
 from layerbid.agents.proof.solver import OutOfBudgetError, Solver, UndecidedError
-from layerbid.agents.proof.symbolic.terms import Point
 from layerbid.agents.proof.symbolic.trace import Bound
 from layerbid.agents.proof.traced_mechanism import (
     COARSE,
@@ -22,7 +22,7 @@ from layerbid.agents.proof.traced_mechanism import (
     DoubtedError,
     TracedMechanism,
 )
-from layerbid.agents.search.lie import Lie, with_bids
+from layerbid.agents.search.lie import Lie
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
 from layerbid.files.money import tick_of
@@ -32,10 +32,6 @@ from layerbid.network.generators import MAX_VALUE
 from layerbid.network.market import value_ticks
 from layerbid.network.quantities import quantity
 
-# As a last defence, a user's code must agree with its paths on this many drawn profiles, and
-# on two more for each further split.
-SPOT_CHECKS = 24
-SPOT_SIZES = (3, 40, 1_000, 10**6, 10**15, 10**30)
 # First, each own bid is followed to infinity: against so many profiles, for so many agents.
 CURVES, CURVE_AGENTS, CURVE_PATHS = 3, 10, 100
 # So many of the solver's lies may turn out not to pay on this machine before it is asked no more.
@@ -67,7 +63,7 @@ class Prover:
         self._count = len(self.auction.market.agents)
         self._variables = self.traced.variables
         self._merging = not self.built_in and self.auction.runs_alike
-        self._spot_checks = 0
+        self._cross_checks = CrossChecks(self.traced, self._z3)
         self._looked_for_loops: set[bool] = set()
 
     @property
@@ -185,20 +181,10 @@ class Prover:
                     traced.look_for_endless_loops(agents, coins, merging=self._merging)
                 run = partial(traced.run, agents, coins, all_open, merging=self._merging)
                 explore(tree, run, self._z3, self._variables, budget)
-                self._spot_check(tree, agents, coins)
+                self._cross_checks.run(tree, agents, coins, budget)
                 traced.check_twin(self.twin, agents)
         except SolverLimitError as error:
             raise DoubtedError(str(error)) from None
-
-    def _spot_check(self, tree: Node, agents: range, coins: Profile) -> None:
-        rng, top = stream(self._spot_checks, "spot checks"), self.largest_bid or max(SPOT_SIZES)
-        for _ in range(0 if self.built_in else max(SPOT_CHECKS - self._spot_checks, 2)):
-            self._spot_checks += 1
-            size = min(top, SPOT_SIZES[self._spot_checks % len(SPOT_SIZES)])
-            bids = tuple(int.from_bytes(rng.bytes(16)) % (size + 1) for _ in self._variables)
-            path = tree.path_at(point := Point(zip(self._variables, bids, strict=True)))
-            assert path, "Z3 has shown that the paths cover all bids"
-            self.traced.check(path, point, agents, bids, coins)
 
     def _lie(
         self,
@@ -295,7 +281,7 @@ class Prover:
             gains = (values[agent] * quantity(market, agent, won) - paid for won, paid in outcomes)
             return Fraction(sum(gains), len(coins))
 
-        bids = with_bids(values, [agent], [bid])
+        bids = [*values[:agent], bid, *values[agent + 1 :]]
         try:
             gain = utility(bids) - utility(values)
         except DoubtedError:

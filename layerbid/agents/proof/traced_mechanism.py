@@ -140,7 +140,9 @@ class TracedMechanism:
                 trace.doubt(DRAWS)
         if machine.is_reusable:
             self._machines[trace.strict] = machine
-        return Path(trace.conditions, trace.pins, trace.ties, outcomes, trace.steps)
+        return Path(
+            trace.conditions, trace.pins, trace.ties, outcomes, trace.steps, [*trace.unbranched]
+        )
 
     def look_for_endless_loops(self, agents: range, coins: Profile, *, merging: bool) -> None:
         """Run once on huge bids. Small ones would use up the budget before such a loop showed."""

@@ -308,6 +308,8 @@ class Access:
 
     def _of_users_object(self, owner: Any, name: str, trusted: bool) -> Any:
         kind = type(owner)
+        if name == "takes_open_values":
+            self.trace.doubt(INSIDES.format(name))
         is_cached = type(getattr(kind, name, None)) is cached_property
         if is_cached and name not in vars(owner):
             self.trace.changing(owner)

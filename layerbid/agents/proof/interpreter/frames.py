@@ -7,7 +7,7 @@ from typing import Any
 
 from layerbid.agents.proof.interpreter.bytecode import RETURNED, Program
 from layerbid.agents.proof.interpreter.objects import NULL, Function, words
-from layerbid.agents.proof.symbolic.terms import Condition, Term
+from layerbid.agents.proof.symbolic.terms import Condition, Term, negated
 from layerbid.agents.proof.symbolic.trace import SideEffect, Trace, Trial
 from layerbid.agents.proof.symbolic.values import select
 
@@ -124,10 +124,12 @@ class Frame:
         join = self.program.joins[self.at - 1]
         merging.add(site)
         try:
-            yes, written = self._side(target, [kept] * (kept is not NULL), join)
-            no, otherwise = self._side(self.at, [], join)
+            yes, written = self._side(jumps, target, [kept] * (kept is not NULL), join)
+            no, otherwise = self._side(negated(jumps), self.at, [], join)
         finally:
             merging.remove(site)
+
+        self.trace.leave_open(jumps)
 
         def merged(first: list[Any], second: list[Any]) -> list[Any]:
             return [
@@ -142,16 +144,20 @@ class Frame:
         if join != RETURNED:
             self.variables = merged(yes.variables, no.variables)
 
-    def _side(self, start: int, pushed: list[Any], join: int) -> tuple["Frame", list[Any]]:
+    def _side(
+        self, guard: Condition, start: int, pushed: list[Any], join: int
+    ) -> tuple["Frame", list[Any]]:
         side, writes = copy(self), list[tuple[Any, Any, Any]]()
         side.at, side.stack, side.variables = start, self.stack + pushed, list(self.variables)
         self.trace.spend(20)
+        self.trace.guards.append(guard)
         try:
             self.trace.on_trial(lambda: side.run(join), Trial(writes=writes))
             if side.at != join or side.handled is not self.handled:
                 raise SideEffect
             return side, [(container, key, container[key]) for container, key, _ in writes]
         finally:
+            self.trace.guards.pop()
             with self.trace.off_trial():
                 for container, key, before in reversed(writes):
                     container[key] = before

@@ -98,8 +98,9 @@ TABLE: Mapping[str, dict[str, Entry]] = {
     | _alike("nlargest nsmallest", heapq, models.leading)
     | _listed("heapreplace heappushpop", CARRIES),
     "bisect": _listed("bisect_left bisect_right insort_left insort_right", CALLS_BACK),
-    "itertools": _listed(f"{_ITERATORS} repeat count cycle compress", CARRIES, is_pure=True)
-    | _listed("zip_longest", CARRIES, is_pure=True)
+    "itertools": _listed(f"{_ITERATORS} compress zip_longest", CARRIES, is_pure=True)
+    # These are not run on trial, where going through one might never end.
+    | _listed("repeat count cycle", CARRIES)
     | _listed("accumulate starmap groupby takewhile dropwhile", CALLS_BACK, is_pure=True),
     "functools": _listed("reduce cmp_to_key cache lru_cache", CALLS_BACK)
     | _listed("partial", CARRIES),

@@ -182,7 +182,7 @@ def _with_other_kinds(operation: Operation, left: Any, right: Any) -> Any:
         is_infinite = type(other) in FLOATS and operation in (*COMPARISONS, op.add, op.sub)
         is_unequal = operation in (op.eq, op.ne) and type(other) in (str, tuple, type(None))
         if is_infinite or (is_unequal and symbol.kind.__module__ != "numpy"):
-            return operation(*(_as_one(symbol) if x is symbol else x for x in (left, right)))
+            return operation(*(as_one(symbol) if x is symbol else x for x in (left, right)))
     how = AS_INDEX if isinstance(other, list | tuple | str) else OTHER_NUMBER
     return operation(pinned(left, how), pinned(right, how))
 
@@ -371,12 +371,11 @@ def nearest(number: Symbol, digits: Any = None) -> Any:
 
 def is_special(test: Operation, number: Any) -> Any:
     """Do `isfinite`, `isinf` or `isnan`. A symbol is finite, once it fits in a float."""
-    return lifted(
-        lambda leaf: test(_as_one(leaf) if type(leaf) is Symbol else pinned(leaf)), number
-    )
+    return lifted(lambda leaf: test(as_one(leaf) if type(leaf) is Symbol else pinned(leaf)), number)
 
 
-def _as_one(symbol: Symbol) -> Any:
+def as_one(symbol: Symbol) -> Any:
+    """Return a sample of its type, for a use in which only a huge number would fare otherwise."""
     current().keep_below(terms.size_of(symbol.form), 1e290, "a bid can overflow a float")
     return symbol.kind(1)
 

@@ -4,7 +4,6 @@ Python's order of a set of numbers is the same in every process. With texts or o
 order is a coin, so a proof must hold whichever way it falls.
 """
 
-import operator as op
 from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
 from typing import Any
@@ -35,7 +34,7 @@ def _is_open(item: Any) -> bool:
 class TracedSet:
     """A set or a frozenset."""
 
-    __slots__ = ("has_order", "is_borrowed", "is_shared", "open", "plain")
+    __slots__ = ("changes", "has_order", "is_borrowed", "is_shared", "open", "plain")
 
     def __init__(self, plain: Any, *, has_order: bool = True, is_shared: bool = False) -> None:
         self.plain = plain
@@ -45,6 +44,7 @@ class TracedSet:
         self.has_order = has_order and all(map(_has_fixed_hash, plain))
         self.is_shared = is_shared
         """Whether the real set outlives the call, and so must not be changed."""
+        self.changes = 0
         self.is_borrowed = False
         """Whether other code may hold the real set, and would miss an open member."""
         current().made(self)
@@ -70,6 +70,7 @@ class TracedSet:
 
     def _changing(self) -> None:
         current().changing(self.plain if self.is_borrowed else self)
+        self.changes += 1
         if self.is_shared:
             current().doubt(KEEPS_STATE)
             self.plain, self.is_shared = set(self.plain), False
@@ -101,7 +102,8 @@ class TracedSet:
         self._changing()
         if type(item) is Choice and (item.plain or not item.kinds <= NUMBERS):
             item = resolved(item)
-        if _is_open(item) and not self.is_borrowed and ordering.ranked([item], [item]):
+        # Of equal members a set keeps the first, so all that follow an open one keep their turn.
+        if (self.open or _is_open(item)) and not self.is_borrowed and ordering.shape_of(item):
             self.open.append(item)
         else:
             self.plain.add(item)
@@ -190,19 +192,19 @@ class TracedSet:
 class AnyOrder:
     """An iterator over a set, in an order that the solver may choose."""
 
-    __slots__ = ("members", "source", "unshuffled")
+    __slots__ = ("changes", "members", "source")
 
     def __init__(self, source: TracedSet) -> None:
-        self.source, self.unshuffled = source, source.members()
+        self.source, self.changes = source, source.changes
         self.members: Iterator[Any] | None = None
 
     def __iter__(self) -> "AnyOrder":
         return self
 
     def __next__(self) -> Any:
+        if self.source.changes != self.changes:
+            raise current().stop("a set changes while it is gone through; go through a copy")
         if self.members is None:
-            if not all(map(op.is_, self.unshuffled, self.source.members())):
-                raise current().stop("a set changes while it is gone through; go through a copy")
             self.members = iter(shuffled(self.source.distinct()))
         return next(self.members)
 
@@ -233,6 +235,8 @@ def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:
         other = as_traced(resolved(other))
         if type(other) is not TracedSet:
             if isinstance(other, Iterable) and hasattr(other, "isdisjoint"):
+                if name in CHANGES or type(self.plain) is frozenset:
+                    raise current().stop("a set meets a dictionary's view; make that a set first")
                 # A dictionary's keys, which make a set in an order that is not modelled here.
                 other = TracedSet(set(other), has_order=False)
             else:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from layerbid.agents.proof.symbolic.arithmetic import by_kind, of_one_kind
+from layerbid.agents.proof.symbolic.arithmetic import as_one, by_kind, of_one_kind
 from layerbid.agents.proof.symbolic.trace import current, running
 from layerbid.agents.proof.symbolic.values import (
     NUMBERS,
@@ -41,11 +41,16 @@ def as_text(function: Callable[..., Any], /, *given: Any, **keywords: Any) -> An
         return lifted(apply, given[0]) if given[0].plain else by_kind(apply, given[0])
     trace = current()
     for item in (*given, *keywords.values()):
-        if isinstance(item, defaultdict):
+        is_users = function is str.format and hasattr(type(item), "takes_open_values")
+        if is_users or isinstance(item, defaultdict):
             trace.changing(item)
     outer, trace.formatted = trace.formatted, []
     try:
         text = function(*_inside(given, sample), **{k: sample(x) for k, x in keywords.items()})
+    except Exception:
+        if trace.formatted:
+            raise trace.stop("text cannot be made of a bid in this way; check the format") from None
+        raise
     finally:
         met, trace.formatted = trace.formatted, outer
     if type(text) is not str or not (met or " at 0x" in text):
@@ -80,7 +85,9 @@ def sample(value: Any) -> Any:
     if type(value) is Choice:
         is_text = value.kinds <= {str, OpenText}
         return "?" if is_text else _inside(of_one_kind(value), sample)
-    return value.kind(1) if isinstance(value, Symbol | Deferred) else "?"
+    if type(value) is Symbol:
+        return as_one(value)
+    return value.kind(1) if type(value) is Deferred else "?"
 
 
 def _shown_by(function: Callable[..., str]) -> Callable[..., str]:

@@ -72,6 +72,10 @@ class Trace:
         """The conditions that fixed a number because it was looked at, with how and where."""
         self.ties: list[tuple[Condition, str]] = []
         """The conditions under which the machine may go either way, with how and where."""
+        self.unbranched: dict[Condition, None] = {}
+        """Where each side of a merged branch or of an open comparison is taken."""
+        self.guards: list[Condition] = []
+        """The conditions of the merged branches that are being run."""
         self.bound: Bound | None = None
         self.doubted = self.stopped = ""
         self.left_state = self.floats = self.has_pinned = self.may_not_pin = (
@@ -171,6 +175,11 @@ class Trace:
         largest = floor(min(room / size.slope, 1e300)) if room > 0 else -1
         if not self.bound or largest < self.bound.largest_bid:
             self.bound = Bound(largest, self.at_line(how))
+
+    def leave_open(self, condition: Term) -> None:
+        """Note a test that gets no path of its own, so that plain runs can try both its sides."""
+        for side in (condition, terms.negated(condition)):
+            self.unbranched[terms.all_of([*self.guards, side])] = None
 
     def known(self, condition: Condition) -> Condition:
         """Return True or False if earlier decisions plainly settle the condition."""

@@ -161,6 +161,8 @@ def boolean(condition: Condition, kind: type = bool) -> Any:
     if isinstance(condition, bool):
         return kind(condition)
     trace.spend(10)
+    if not trace.trial or trace.trial.writes is not None or trace.trial.may_decide:
+        trace.leave_open(condition)
     return Symbol(kind, terms.either(condition, terms.constant(1), {}), condition)
 
 
