@@ -75,7 +75,8 @@ def chunks_of(search: Search, tasks: Sequence[Task]) -> list[Chunk]:
     """Put light jobs in the same market together, since they share its routing."""
     alone, shared = list[Chunk](), Chunk()
     for at, (_, scope, jobs) in enumerate(tasks):
-        if search.shares_markets and len(jobs) > 1 and search.cost(scope) < JOB_WORK:
+        light = search.cost(scope) < max(scope.routing_cost, JOB_WORK * (scope.markets > 1))
+        if search.shares_markets and light and len(jobs) <= scope.markets:
             shared += [(at, job) for job in jobs]
         else:
             alone += [[(at, job)] for job in jobs]

@@ -22,22 +22,27 @@ def flows_and_cuts(
 
     The search starts at the sink, where the bottleneck usually is. If `behind` has rows, that of
     a sink which gets too little marks the nodes behind its nearest minimum cut.
+
+    A node that is known to get enough counts as a source too, which keeps the searches short. That
+    changes no result: a cut that is too small for this sink cannot have such a node behind it.
     """
     nodes = len(first) - 1
     found = np.empty(wanted.shape[1], np.int64)
     room = np.empty(len(ends), np.int64)
     onward = np.empty(nodes, np.int64)
     queue = np.empty(nodes, np.int64)
+    known = np.zeros(nodes, np.int64)
+    known[SOURCE] = np.iinfo(np.int64).max
     for column in range(wanted.shape[1]):
         sink, enough = wanted[0, column], wanted[1, column]
         for arc in range(len(capacity)):
             room[2 * arc], room[2 * arc + 1] = capacity[arc], 0
-        missing = 0 if sink == SOURCE else enough
+        missing = 0 if known[sink] >= enough else enough
         while missing:
             onward[:] = -1
             onward[sink], queue[0] = 0, sink
-            front, back = 0, 1
-            while front < back and onward[SOURCE] < 0:
+            front, back, start = 0, 1, -1
+            while front < back and start < 0:
                 node = queue[front]
                 front += 1
                 for position in range(first[node], first[node + 1]):
@@ -46,22 +51,26 @@ def flows_and_cuts(
                         onward[ends[inbound]] = inbound
                         queue[back] = ends[inbound]
                         back += 1
-            if onward[SOURCE] < 0:
+                        if known[ends[inbound]] >= enough:
+                            start = ends[inbound]
+                            break
+            if start < 0:
                 if len(behind):
                     for position in range(back):
                         behind[column, queue[position]] = True
                 break
-            sent, node = missing, SOURCE
+            sent, node = missing, start
             while node != sink:
                 sent = min(sent, room[onward[node]])
                 node = ends[onward[node] ^ 1]
-            node = SOURCE
+            node = start
             while node != sink:
                 room[onward[node]] -= sent
                 room[onward[node] ^ 1] += sent
                 node = ends[onward[node] ^ 1]
             missing -= sent
         found[column] = enough - missing
+        known[sink] = max(known[sink], found[column])
     return found
 
 

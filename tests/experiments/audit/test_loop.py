@@ -93,6 +93,19 @@ def test_work_is_cut_for_500_cores(search, settings):
     assert len(chunks_of(search, list(plan(search, Evidence(scope))))) >= 500
 
 
+@pytest.mark.parametrize(
+    ("settings", "chunks"),
+    [
+        ({"market": "example:diamond", "profiles": 2_000}, 6),
+        ({"nodes": 2_000, "agents": 20, "markets": 1, "profiles": 1}, 1),
+    ],
+)
+def test_one_market_is_shared_out_unless_routing_it_is_the_larger_part(settings, chunks):
+    scopes = Audit(AuditSettings(mechanisms=["pay-as-bid", "alg2-printed"], **settings)).scopes
+    tasks = [task for scope in scopes for task in plan(SEARCHES[0], Evidence(scope))]
+    assert len(chunks_of(SEARCHES[0], tasks)) == chunks
+
+
 def test_an_ablation_row_in_too_few_markets_does_not_clear_the_variant(cli):
     ran = cli("audit --workers 1 --no-coalitions --markets 1 --mechanism alg2-repaired --json")
     rows = {row["mechanism"]: row for row in ran.json["ablation"]}
