@@ -541,7 +541,10 @@ DISGUISES = {
 
 @pytest.mark.parametrize("auction", DISGUISES)
 def test_other_disguises_are_never_proved(auction):
-    assert_refuted_or_undecided(layerbid.prove(auction, star(1, 1)), DISGUISES[auction])
+    proof = layerbid.prove(auction, star(1, 1))
+    # Whether Z3 comes upon one of the ties that really round wrongly depends on its version.
+    is_a_tie = auction.__name__.startswith(("misrounds_some", "floors")) and not proof.witness
+    assert_refuted_or_undecided(proof, "floats that tie" if is_a_tie else DISGUISES[auction])
 
 
 def test_a_rivals_float_bounds_the_proof_below_the_lie():

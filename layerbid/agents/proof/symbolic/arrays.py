@@ -211,7 +211,7 @@ def guards_of(picks: list[Any], length: int) -> list[Any] | None:
     """Return for each place the condition that one of these indices is it, if all are in range."""
 
     def is_in_range(leaf: Any) -> bool:
-        return type(leaf) in (int, np.int64) and -length <= leaf < length
+        return type(leaf) in (int, np.int64) and bool(-length <= leaf < length)
 
     if any(where(pick, is_in_range) is not True for pick in picks):
         return None
