@@ -149,7 +149,7 @@ class Repeating:
     ]
 
 
-@with_flags(flags.Subject, Learning, Repeating, *flags.OWN_MARKET, flags.Running)
+@with_flags(flags.Examining, Learning, Repeating, *flags.OWN_MARKET, flags.Running)
 def train(context: typer.Context) -> None:
     """Train bidders and see whether they learn to lie, or to collude.
 
@@ -196,7 +196,7 @@ class Solving:
     ]
 
 
-@with_flags(flags.Subject, Solving, *flags.OWN_MARKET, flags.Running)
+@with_flags(flags.Examining, Solving, *flags.OWN_MARKET, flags.Running)
 def equilibrium(context: typer.Context) -> None:
     """Find what mechanisms earn when bidders do lie.
 

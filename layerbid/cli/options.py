@@ -108,7 +108,7 @@ Decimal = Annotated[
 ]
 
 
-class Subject:
+class Examining:
     """What to examine"""
 
     mechanisms: Mechanisms

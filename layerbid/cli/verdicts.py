@@ -123,7 +123,7 @@ class Requiring:
     ]
 
 
-AUDITING = flags.Subject, Searching, Judging, Requiring, *flags.OWN_MARKET, flags.Running
+AUDITING = flags.Examining, Searching, Judging, Requiring, *flags.OWN_MARKET, flags.Running
 
 
 @with_flags(*AUDITING)
@@ -147,7 +147,7 @@ class Covering:
     markets: Markets
 
 
-@with_flags(flags.Subject, Covering, Judging, *flags.OWN_MARKET, flags.Running)
+@with_flags(flags.Examining, Covering, Judging, *flags.OWN_MARKET, flags.Running)
 def prove(context: typer.Context) -> None:
     """Prove truthfulness for all bids, market by market.
 

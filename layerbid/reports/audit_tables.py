@@ -116,7 +116,7 @@ def _how_sure(result: MechanismResult) -> str:
         return "proved for every market"
     bound = "" if proofs.largest_bid is None else f" for bids up to {text_of(proofs.largest_bid)}"
     others = f", searched {markets:,}" * (markets > 1 or proofs.attempted > 1)
-    return f"proved{bound} in {count(proofs.proved_at_stake, 'market')}{others}"
+    return f"proved{bound} in {proofs.markets_at_stake}{others}"
 
 
 def _scope(audit: AuditResults) -> str:

@@ -15,7 +15,7 @@ FEWEST_DRAWS, MOST_DRAWS = 16, 256
 # The rate is in units of the agent's own utility, since its loss is measured against that.
 RATE = 30.0
 # With less regret than this share of its utility, an agent's steps grow. Its rare mistakes cost it
-# little, but may be all that a rival lives on, and so decide that rival's relative loss.
+# little, but may be all that a rival lives on, and so decide that rival's gap.
 SETTLED = 0.01
 FLOOR = 1e-4
 TRACE = 1e-3

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
-from layerbid.experiments.audit.searches.sweep import SMALL_SIZES
 from layerbid.files.money import show_money
 from layerbid.files.numbers import count
 from layerbid.mechanisms.names import built_in_name
@@ -82,10 +81,7 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
     if proofs.proved == result.domain.markets == 1 == proofs.attempted:
         return f"{claim}, proved{bounded or ' for all bids'} in this market"
     if proofs.proved_at_stake:
-        cut = result.domain.small_markets and all(
-            x.agents <= max(SMALL_SIZES) for x in proofs.markets if x.verdict == "proved"
-        )
-        proved = count(proofs.proved_at_stake, "small market" if cut else "market")
+        proved = proofs.markets_at_stake
         return f"{claim}, proved{bounded} in {proved} and searched in {result.domain.markets:,}"
     return f"{claim}, wherever we searched"
 

@@ -28,7 +28,7 @@ class Attempt(Measured):
     converged: bool
     iterations: int
     losses: dict[int, float]
-    """The relative loss by iteration."""
+    """The gap by iteration."""
 
 
 class Solution(Document):

@@ -63,6 +63,14 @@ class Proofs(Document):
         return next((market for market in self.markets if market.verdict == verdict), None)
 
     @property
+    def markets_at_stake(self) -> str:
+        """The proved markets in which bids matter, with those cut to a few agents counted apart."""
+        places = [x.market for x in self.markets if x.verdict == "proved" and x.at_stake]
+        small = sum(", cut to " in place for place in places)
+        kinds = (len(places) - small, "market"), (small, "small market")
+        return " and ".join(count(number, kind) for number, kind in kinds if number)
+
+    @property
     def text(self) -> str:
         """Say what was proved, and give the first reason why more was not."""
         if self.every_market:

@@ -39,7 +39,7 @@ class Together(Document):
     policies: list[str]
     relative_loss: Estimate | None = None
     converged: bool | None = None
-    """Whether every seed's relative loss was shown to be within 1%. Older runs lack it."""
+    """Whether every seed's gap was shown to be within 1%. Older runs lack it."""
     strategies: list[str] = Field(default_factory=list)
     """For each seed, the file of the mixed strategies that were played and measured."""
     steps: list[int] = Field(default_factory=list)
