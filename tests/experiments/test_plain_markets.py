@@ -192,3 +192,18 @@ def test_a_value_between_two_ticks_is_refused(tmp_path):
     (tmp_path / "m.json").write_text(json.dumps({"format": 1, "tick": 1, "buyers": [4.5]}))
     with pytest.raises(InputError, match=r"m.json: the value of 'b1': 4.5 is not a whole"):
         layerbid.load_market(tmp_path / "m.json")
+
+
+def test_a_repair_says_when_withholding_breaks_the_balance(cli):
+    Path("m.py").write_text(
+        "def rule(market, bids):\n"
+        "    trade = int(bids[0] >= 2 and bids[1] in (0, 1, 3))\n"
+        "    return [trade, trade]\n"
+    )
+    line = "repair --workers 1 --buyers 1 --sellers 1 --max-bid 4 --no-coalitions --json"
+    results = cli(f"{line} --mechanism m.py:rule").json
+    [repair] = results["repairs"].values()
+    repaired = results["mechanisms"][repair["repaired"]]
+    assert repair["share_unbalanced"] == repair["share_withheld"] > 0
+    assert repaired["notes"][-1].startswith("Withholding breaks the balance")
+    assert (repaired["verdict"], repaired["checks"]["feasible"]) == ("no-violation", False)
