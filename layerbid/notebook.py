@@ -1,5 +1,6 @@
 """Audits, proofs and equilibria from Python, with results that show themselves in a notebook."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -10,7 +11,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from layerbid.envs.strategies import Strategies
-from layerbid.errors import InputError
+from layerbid.errors import AssumptionWarning, InputError
 from layerbid.experiments.audit.results import AuditResults
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
@@ -86,6 +87,9 @@ def audit(
     one = isinstance(mechanism, str | MechanismSpec) or not isinstance(mechanism, Iterable)
     given: Any = [mechanism] if one else mechanism
     experiment = Audit(*_prepared(AuditSettings, list(given), market, settings))
+    if experiment.population.only and experiment.settings.markets not in (None, 1):
+        message = "there is one market, so `markets` is ignored; `profiles` sets how much is drawn"
+        warnings.warn(message, AssumptionWarning, stacklevel=2)
     if out is None:
         found = experiment.run_unsaved(workers, address)
     else:

@@ -40,3 +40,14 @@ def test_a_subclass_may_have_its_own_use_for_a_newer_name(name):
     assert auction.run([2, 3]).payments == (2, 6)
     with pytest.raises(AssertionError, match="is manipulable"):
         layerbid.assert_truthful(FirstPrice, star(1, 2), max_bid=4)
+
+
+def test_a_proof_takes_a_market_whose_values_are_too_large_to_search():
+    market = Market("s", [1], [Link("s", "n", 1)], [Agent("a", "n", 10**18)])
+    assert layerbid.prove("alg2-repaired", market).verdict == "proved"
+    assert layerbid.prove(first_price, market).verdict == "manipulable"
+
+
+def test_an_audit_from_python_warns_that_one_market_is_not_many():
+    with pytest.warns(UserWarning, match="there is one market"):
+        layerbid.audit("pay-as-bid", star(1), markets=5, max_bid=3, coalitions=False)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from layerbid.envs.rules import Rules
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.population import Population
@@ -16,7 +15,9 @@ from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.experiments.witnesses.model import slug
 from layerbid.experiments.witnesses.verdict import Tally, verdict
+from layerbid.files.money import in_ticks
 from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.network.generators import MAX_VALUE
 
 MARKETS = 10
 PATHS = 10_000
@@ -65,7 +66,8 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
                 for path, text in filed(goal.spec, goal.population, goal.index, settled).items():
                     runner.save(path, text)
         self.smtlib = [market.smtlib for markets in found.values() for market in markets]
-        max_bid = Rules(max_bid=self.settings.max_bid or None).ranges(first)[1]
+        asked = self.settings.max_bid
+        max_bid = in_ticks(asked, first.tick) if asked else 2 * MAX_VALUE
         suspects = {
             spec.name: Suspect(spec, lie, max_bid, self.settings.tolerance)
             for spec in self.specs
