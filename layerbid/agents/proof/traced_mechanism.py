@@ -104,7 +104,7 @@ class TracedMechanism:
             raise UndecidedError(
                 next((cause for _, cause in trace.ties), "")
                 or f"on open bids it raised {type(error).__name__}: {error}; keep to the "
-                "operations in docs/proofs.md"
+                "operations in docs/followed.md"
             ) from None
         finally:
             self.latest, self.unordered = trace, self.unordered or trace.unordered

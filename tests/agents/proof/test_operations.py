@@ -154,7 +154,7 @@ def test_every_entry_in_the_table_is_tried():
 
 
 def test_the_manual_has_the_table():
-    assert table.as_markdown() in (Path(__file__).parents[3] / "docs" / "proofs.md").read_text()
+    assert table.as_markdown() in (Path(__file__).parents[3] / "docs" / "followed.md").read_text()
 
 
 SHARED = ["x", "x[::-1]", "x.copy()", "x[::-1].ravel()", "np.asarray(x)", "np.split(x, 1)[0]"]

@@ -86,7 +86,7 @@ class Frame:
             detail = f" ({error})" if all(type(x) is str for x in error.args) else ""
             self.trace.doubt(
                 f"it meets {type(error).__name__}{detail}, which a proof does not follow; keep "
-                "to the operations in docs/proofs.md, and catch no such error"
+                "to the operations in docs/followed.md, and catch no such error"
             )
         self.machine.raised = error
         if not (handler := self.program.handlers.get(at)):

@@ -173,7 +173,7 @@ def attribute(array: TracedArray, name: str) -> Any:
         )
     if name not in methods:
         getattr(np.ndarray, name)
-        raise current().stop(f"an array's `{name}` is not followed; see docs/proofs.md for what is")
+        raise current().stop(f"an array's `{name}` is not followed; see docs/followed.md")
     return Model(methods[name])
 
 

@@ -193,7 +193,7 @@ def name_of(item: Any) -> str:
 
 
 def not_followed(item: Any) -> str:
-    return f"bids are handed to {name_of(item)}, which is not followed; docs/proofs.md says what is"
+    return f"bids are handed to {name_of(item)}, which is not followed; see docs/followed.md"
 
 
 def unlisted(item: Any) -> str:
@@ -202,6 +202,6 @@ def unlisted(item: Any) -> str:
     owner = getattr(item, "__self__", item)
     is_random = "random" in f"{name_of(item)} {name_of(owner)} {type(owner).__module__}".lower()
     return (
-        f"{name_of(item)} is not among the operations that a proof follows, which docs/proofs.md "
-        "lists; do without it" + ", and take coins from `split`" * is_random
+        f"{name_of(item)} is not among the operations that a proof follows, which "
+        "docs/followed.md lists; do without it" + ", and take coins from `split`" * is_random
     )
