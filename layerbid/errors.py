@@ -2,6 +2,17 @@
 
 from collections.abc import Iterable
 
+__all__ = [
+    "AssumptionWarning",
+    "InputError",
+    "LayerbidError",
+    "MechanismError",
+    "SolverLimitError",
+    "UnrepeatableError",
+    "nearest",
+    "suggest",
+]
+
 
 class LayerbidError(Exception):
     """A failure that the command line reports in one message, without a traceback."""

@@ -7,6 +7,8 @@ from fractions import Fraction
 
 from layerbid import Market
 
+__all__ = ["auction"]
+
 
 def auction(market: Market, bids: list[int]) -> tuple[list[int], list[int | Fraction]]:
     """Pair the keenest buyers with the cheapest sellers, at prices set by agents who stay out."""

@@ -2,6 +2,8 @@
 
 from layerbid import Market
 
+__all__ = ["auction"]
+
 
 def auction(market: Market, bids: list[int], reserve: int = 20) -> tuple[list[int], list[int]]:
     """Buy one unit from the cheapest seller, at the next ask or the reserve if that is lower.

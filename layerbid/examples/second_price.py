@@ -2,6 +2,8 @@
 
 from layerbid import Market
 
+__all__ = ["auction"]
+
 
 def auction(market: Market, bids: list[int]) -> tuple[list[int], list[int]]:
     """The highest bidder gets all the layers it can receive, each at the second-highest bid."""

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from layerbid.mechanisms.plan import Plan
 from layerbid.mechanisms.weights import Weights
 
+__all__ = ["Algorithm1", "Allocation", "Round"]
+
 
 class Round(NamedTuple):
     state: int

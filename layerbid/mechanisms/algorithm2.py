@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from layerbid.mechanisms.algorithm1 import Algorithm1, Round
 from layerbid.mechanisms.weights import worth
 
+__all__ = ["printed_payment"]
+
 
 def printed_payment(
     algorithm1: Algorithm1,

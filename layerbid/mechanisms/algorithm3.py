@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from layerbid.mechanisms.weights import Weights, weight_of, worth
 
+__all__ = ["Pricing", "best_single_price", "greedy_prices"]
+
 # Takes the most layers that each agent may still get, and returns an allocation within them.
 Allocator = Callable[[Sequence[int]], Sequence[int]]
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
+__all__ = ["Sale", "profit_extract"]
+
 
 class Sale(NamedTuple):
     price: Fraction

@@ -7,6 +7,8 @@ from layerbid.mechanisms.algorithm3 import best_single_price
 from layerbid.mechanisms.algorithm4 import Sale, profit_extract
 from layerbid.mechanisms.weights import Weights, weight_of
 
+__all__ = ["amounts_asked", "extract_layers", "sales_as_printed", "sales_in_bulk"]
+
 # The printed loops move one unit of money at a time, so larger targets are moved in bulk.
 UNIT_BY_UNIT = 40
 

@@ -9,6 +9,15 @@ from layerbid.mechanisms.algorithm5 import extract_layers
 from layerbid.mechanisms.best_prices import best_prices
 from layerbid.mechanisms.weights import Weights, weight_of, worth
 
+__all__ = [
+    "competitive_auction",
+    "sell_at_one_price",
+    "sell_at_sampled_prices",
+    "sell_by_layer",
+    "sell_to_side",
+    "sides_of",
+]
+
 Sold = tuple[list[int], list[Number]]
 # Takes the bids, the allocations of the buying and of the sampled side, and the number of layers.
 # In a side's allocation, the agents of the other side have 0.

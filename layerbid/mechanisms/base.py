@@ -20,6 +20,23 @@ from layerbid.network.quantities import largest_quantity, quantity
 from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
 
+__all__ = [
+    "FOR_SUBCLASSES",
+    "Amount",
+    "Batch",
+    "Mechanism",
+    "Outcome",
+    "Profile",
+    "by_column",
+    "counts_in_ticks",
+    "draw_coins",
+    "hides_a_name",
+    "is_ours",
+    "is_separable",
+    "welfare",
+    "with_seeds",
+]
+
 Amount = TypeVar("Amount", bound=Number)
 Effort = Literal["compiled", "solver", "python", "traced"]
 Profile = tuple[int, ...]

@@ -27,6 +27,15 @@ from layerbid.mechanisms.plugins.source_file import PluginFile
 from layerbid.network.market import Market
 from layerbid.network.market_file import EXAMPLE_PREFIX, EXAMPLES
 
+__all__ = [
+    "MechanismLike",
+    "MechanismSpec",
+    "RememberingSpec",
+    "make_mechanism",
+    "remembering",
+    "resolve",
+]
+
 REMEMBERED_MARKETS = 8
 _PYTHON_OBJECT = re.compile(r"(?P<where>.+\.py|[\w.]+):(?P<attribute>[\w.]+)(:(?P<options>.*))?")
 

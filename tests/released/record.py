@@ -1,17 +1,19 @@
 """What a program may rely on, as plain data.
 
 At a release, `python -m tests.released.record COMMIT` writes it to `COMMIT.json` in this folder,
-and keeps what each command stored in the folder `COMMIT`. Neither is ever rewritten: later code may
-add to what they record, and nothing else.
+and keeps what each command stored, and some pickled objects, in the folder `COMMIT`. Neither is
+ever rewritten: later code may add to what they record, and nothing else.
 """
 
 import hashlib
 import inspect
 import io
 import json
+import pickle
 import shutil
 import sys
 import tempfile
+import typing
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from importlib import import_module
 from pathlib import Path
@@ -28,14 +30,19 @@ from tests.support import QUICK
 
 HERE = Path(__file__).resolve().parent
 PACKAGES = ("layerbid", "layerbid.envs", "layerbid.agents")
+EXAMPLES = ("first_price", "mcafee", "procurement", "second_price")
 MODULES = (
     "layerbid.errors",
-    "layerbid.examples.second_price",
+    *(f"layerbid.examples.{name}" for name in EXAMPLES),
     *(f"layerbid.mechanisms.{name}" for name in ("base", "registry")),
     *(f"layerbid.mechanisms.algorithm{number}" for number in range(1, 7)),
 )
 AUDIT = "audit --workers 1 --market example:two-receivers --max-bid 4 --no-ablation"
 ONE = "--workers 1 --market example:chain --max-bid 4"
+FIRST_PRICE = "--workers 1 --buyers 2 --supply 1 --mechanism example:first_price.py:auction"
+CENTS = f"{FIRST_PRICE} --tick 0.01 --max-bid 0.06"
+SELLERS = "--workers 1 --buyers 2 --sellers 2 --mechanism example:mcafee.py:auction"
+WEIGHTS = "--market example:chain --layer-weights 3,1 --mechanism vcg-approx"
 COMMAND_LINES = (
     f"{AUDIT} --mechanism alg6-printed --out audited",
     f"audit {QUICK} --market example:chain --max-bid 4 --mechanism pay-as-bid --fail-on-violation",
@@ -56,16 +63,32 @@ COMMAND_LINES = (
     f"equilibrium {ONE} --mechanism pay-as-bid --max-value 3 --starts 2 --out equilibrium",
     "report prove",
     "replay repair",
+    f"audit {CENTS} --no-coalitions --out audit-cents",
+    f"prove {CENTS} --real --out prove-cents",
+    f"repair {CENTS} --no-coalitions --out repair-cents",
+    f"equilibrium {CENTS} --max-value 0.03 --starts 1 --out equilibrium-cents",
+    f"audit {SELLERS} --max-bid 3 --profiles 4 --out audit-sellers",
+    f"audit {QUICK} {WEIGHTS} --max-bid 4 --out audit-weights",
+    f"train {FIRST_PRICE} --max-bid 3 --rounds 2000 --seeds 2 --out train-repeated",
+    "compare example:chain --mechanism pay-as-bid --mechanism alg6-repaired",
 )
-STORED = ("audit", "prove", "repair", "equilibrium")
+# Each folder's name starts with the command that wrote it.
+STORED = (
+    *("audit", "prove", "repair", "equilibrium"),
+    *("audit-cents", "prove-cents", "repair-cents", "equilibrium-cents"),
+    *("audit-sellers", "audit-weights", "train-repeated"),
+)
 
 
 def signature(function):
     """Each parameter as "KIND name" or "KIND name default"."""
-    return [
-        f"{x.kind.name} {x.name}" + f" {x.default!r}" * (x.default is not x.empty)
-        for x in inspect.signature(function).parameters.values()
-    ]
+    written = []
+    for parameter in inspect.signature(function).parameters.values():
+        words = [parameter.kind.name, parameter.name]
+        if parameter.default is not parameter.empty:
+            words.append(repr(parameter.default))
+        written.append(" ".join(words))
+    return written
 
 
 def members(kind):
@@ -75,18 +98,19 @@ def members(kind):
 
 
 def public_objects():
-    for package in map(import_module, PACKAGES):
-        yield from ((f"{package.__name__}.{x}", getattr(package, x)) for x in package.__all__)
-    for module in map(import_module, MODULES):
-        for name, item in vars(module).items():
-            if not name.startswith("_") and getattr(item, "__module__", "") == module.__name__:
-                yield f"{module.__name__}.{name}", item
+    for module in map(import_module, (*PACKAGES, *MODULES)):
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}", getattr(module, name)
     market = layerbid.load_market("example:chain")
     for name in BUILT_IN:
         yield f"make_mechanism({name})", type(layerbid.make_mechanism(name, market))
     yield "prove()", type(layerbid.prove("pay-as-bid", market))
     yield "solve_equilibrium()", type(layerbid.solve_equilibrium("pay-as-bid", market, 1))
+    yield "audit()", type(layerbid.audit("pay-as-bid", market, max_bid=2, coalitions=False))
+    yield "play_repeatedly()", type(layerbid.play_repeatedly("pay-as-bid", market, 10, 1, 2))
     yield "parallel_env()", type(layerbid.envs.parallel_env("pay-as-bid", market))
+    many = layerbid.envs.parallel_vector_env("pay-as-bid", market, num_envs=2)
+    yield "parallel_vector_env()", type(many)
     env = layerbid.envs.AuctionEnv("pay-as-bid", market)
     for name in ("q-learning", "hedge", "policy-gradient", "ppo"):
         yield f"make_learner({name})", type(layerbid.agents.make_learner(name, env))
@@ -95,13 +119,19 @@ def public_objects():
 # Objects that users are handed, and never build, with what the manual says of them.
 HANDED_OUT = {
     "make_mechanism(": ("run", "run_batch", "market", "randomised"),
-    "prove(": ("verdict", "reason", "witness", "smtlib"),
+    "prove(": ("verdict", "reason", "witness", "smtlib", "every_market", "largest_bid"),
+    "audit(": ("mechanisms", "write_report"),
+    "play_repeatedly(": (
+        *("revenue", "welfare", "bids", "truthful_revenue", "equilibrium_revenue"),
+        *("witness", "notes", "details"),
+    ),
     "solve_equilibrium(": (
         *("strategies", "revenue", "welfare", "remaining_gain", "relative_loss", "converged"),
         "details",
     ),
     "make_learner(": ("learn", "__call__"),
     "parallel_env(": ("reset", "step", "what_if", "render", "observation_space", "action_space"),
+    "parallel_vector_env(": ("reset", "step", "what_if"),
 }
 
 
@@ -112,7 +142,8 @@ def python_interface():
         documented = HANDED_OUT.get(name.partition("(")[0] + "(")
         built_by_users = not documented or name.startswith("make_mechanism(")
         is_error = isinstance(item, type) and issubclass(item, BaseException)
-        if callable(item) and built_by_users and not is_error:
+        is_alias = typing.get_origin(item) is not None
+        if callable(item) and built_by_users and not is_error and not is_alias:
             signatures[name] = signature(item)
         if is_error:
             names += [f"{name} is a {base.__name__}" for base in item.__mro__[1:-1]]
@@ -125,14 +156,22 @@ def python_interface():
     return {"names": [*names, *ids], "signatures": signatures}
 
 
+def traits(option):
+    found = ["switch" if getattr(option, "is_flag", False) else "value"]
+    if option.multiple:
+        found.append("repeatable")
+    if option.required:
+        found.append("required")
+    return found
+
+
 def command_line():
     root = typer.main.get_command(app)
     return [
-        " ".join([name, flag, kind, *["repeatable"] * option.multiple, *["required"] * needed])
+        " ".join([name, flag, *traits(option)])
         for name, command in {"layerbid": root, **root.commands}.items()
         for option in command.params
         for flag in [*option.opts, *option.secondary_opts]
-        for needed, kind in [(option.required, "switch" * getattr(option, "is_flag", 0) or "value")]
     ]
 
 
@@ -195,8 +234,29 @@ def draws():
     return {name: hashlib.sha256(repr(x).encode()).hexdigest()[:12] for name, x in found.items()}
 
 
+def pickled_objects():
+    """Objects that a user may have pickled, by themselves or inside a library's checkpoint."""
+    chain = layerbid.load_market("example:chain")
+    cents = layerbid.plain_market([4.99, 2.5], sellers=[1.25])
+    learner = layerbid.agents.make_learner("hedge", layerbid.envs.AuctionEnv("pay-as-bid", chain))
+    return {
+        "market": chain,
+        "market in cents": cents,
+        "mechanism": layerbid.make_mechanism("alg2-repaired", chain),
+        "environment": layerbid.envs.AuctionEnv("pay-as-bid", chain, distribution="1..5"),
+        "learner": learner,
+        "audit": layerbid.audit("pay-as-bid", chain, max_bid=2, coalitions=False),
+        "proof": layerbid.prove("pay-as-bid", chain),
+        "equilibrium": layerbid.solve_equilibrium("pay-as-bid", chain, 2),
+        "played": layerbid.play_repeatedly("pay-as-bid", chain, 10, 1, 2),
+    }
+
+
 if __name__ == "__main__":
     commit = sys.argv[1]
     parts = {"command line": command_line(), "outputs": outputs(HERE / commit), "draws": draws()}
     lines = json.dumps(python_interface() | parts, indent=0)
     (HERE / f"{commit}.json").write_text(lines + "\n", encoding="utf-8")
+    # An audit remembers the working folder, which should say nothing of this machine.
+    with chdir(HERE.anchor):
+        (HERE / commit / "objects.pickle").write_bytes(pickle.dumps(pickled_objects()))

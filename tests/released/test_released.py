@@ -1,6 +1,7 @@
 """Nothing that was released is removed or narrowed. Additions pass."""
 
 import json
+import pickle
 import shutil
 from functools import cache
 from pathlib import Path
@@ -13,7 +14,7 @@ from tests.released import record
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-@pytest.fixture(params=["8fa9581", "901dc47"])
+@pytest.fixture(params=["8fa9581", "901dc47", "d798806"])
 def release(request):
     return json.loads((record.HERE / f"{request.param}.json").read_text(encoding="utf-8"))
 
@@ -94,20 +95,48 @@ def is_within(stored, opened):
     return stored == opened
 
 
-@pytest.mark.parametrize("kind", record.STORED)
-def test_stored_folders_open_whole(cli, kind):
-    shutil.copytree(record.HERE / "901dc47" / kind, "run")
+STORED = sorted(file.parent for file in record.HERE.glob("*/*/run.json"))
+
+
+def test_the_last_release_left_every_folder():
+    assert {folder.name for folder in STORED} == set(record.STORED)
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda x: f"{x.parent.name}/{x.name}")
+def test_stored_folders_open_whole(cli, folder):
+    shutil.copytree(folder, "run")
+    kind = folder.name.partition("-")[0]
     stored = json.loads(Path("run", f"{kind}.json").read_text(encoding="utf-8"))
     assert is_within(stored, cli("report run --json").json)
     assert Path("run/report.html").exists()
     assert cli("replay run").code == 0
 
 
-def test_a_stored_repair_and_a_stored_equilibrium_still_work():
-    folder, market = record.HERE / "901dc47", layerbid.load_market("example:chain")
+@pytest.mark.parametrize("commit", ["901dc47", "d798806"])
+def test_a_stored_repair_and_a_stored_equilibrium_still_work(commit):
+    folder, market = record.HERE / commit, layerbid.load_market("example:chain")
     repaired = layerbid.make_mechanism(f"{folder / 'repair' / 'repaired.py'}:auction", market)
     ours = layerbid.make_mechanism("alg2-repaired", market)
     assert repaired.run([2, 9]).payments == ours.run([2, 9]).payments
     saved = layerbid.agents.load_policy(folder / "equilibrium/policies/pay-as-bid/market0.npz")
     assert saved.strategies.shape == (2, 4, 5)
     assert saved.strategies.sum(axis=2) == pytest.approx(1)
+
+
+def test_pickled_objects_still_work(tmp_path):
+    old = pickle.loads((record.HERE / "d798806" / "objects.pickle").read_bytes())
+    assert old["market"] == layerbid.load_market("example:chain")
+    assert old["market in cents"] == layerbid.plain_market([4.99, 2.5], sellers=[1.25])
+    today = layerbid.make_mechanism("alg2-repaired", old["market"])
+    assert old["mechanism"].run([2, 9]) == today.run([2, 9])
+
+    env = old["environment"]
+    observation, info = env.reset(seed=0)
+    assert 1 <= info["value"] <= 5
+    assert env.action_space.contains(old["learner"](observation))
+    assert env.step(0)[1] >= 0
+
+    assert old["proof"].verdict == old["audit"].mechanisms["pay-as-bid"].verdict == "manipulable"
+    assert old["audit"].write_report(tmp_path / "run").exists()
+    assert "Revenue is" in repr(old["equilibrium"])
+    assert old["played"].bids.shape == (1, 2)
