@@ -14,8 +14,8 @@ import layerbid
 from layerbid.arrays import Floats, stream
 from layerbid.experiments.population import STANDARD_MIX, Population
 from layerbid.experiments.statistics import mean_of
+from layerbid.markets.generators import MAX_VALUE
 from layerbid.mechanisms.names import BUILT_IN
-from layerbid.network.generators import MAX_VALUE
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from statistics import median
 
 import layerbid
-from layerbid.network.market_file import market_to_data
+from layerbid.markets.market_file import market_to_data
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 

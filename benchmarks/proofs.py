@@ -11,7 +11,7 @@ from typing import Any
 import layerbid
 from layerbid import Agent, Link, Market
 from layerbid.experiments.population import Population
-from layerbid.network.generators import FAMILIES
+from layerbid.markets.generators import FAMILIES
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 

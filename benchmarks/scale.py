@@ -16,7 +16,7 @@ from layerbid.errors import InputError
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import Population
-from layerbid.network.generators import FAMILIES
+from layerbid.markets.generators import FAMILIES
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 

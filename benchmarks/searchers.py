@@ -10,7 +10,7 @@ from layerbid.agents.search.searchers import SEARCHERS
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
-from layerbid.network.generators import FAMILIES
+from layerbid.markets.generators import FAMILIES
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 

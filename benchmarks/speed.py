@@ -19,13 +19,13 @@ from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.searches.enumeration import check_table
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.jit import kernel
+from layerbid.markets.market import Market
 from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.kernels.walk import walk
 from layerbid.mechanisms.outcome_table import tabulate
 from layerbid.mechanisms.plan import Plan
 from layerbid.mechanisms.registry import remembering, resolve
-from layerbid.network.market import Market
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 

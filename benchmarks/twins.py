@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 import layerbid
+from layerbid.markets.market import Market
 from layerbid.mechanisms.deviations import Deviations
-from layerbid.network.market import Market
 from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 

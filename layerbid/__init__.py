@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING
 
 from layerbid import agents, envs
 from layerbid.lazy import lazy_names
+from layerbid.moved import keep_old_names
 
 if TYPE_CHECKING:
     from layerbid.agents.repair.spec import repair
     from layerbid.errors import InputError, LayerbidError, MechanismError, SolverLimitError
     from layerbid.experiments.assertion import assert_truthful
     from layerbid.experiments.training.score import score_policy
+    from layerbid.markets.generators import generate_market
+    from layerbid.markets.market import Agent, Link, Market
+    from layerbid.markets.market_file import load_market, save_market
+    from layerbid.markets.placement import market_from_graph
+    from layerbid.markets.plain import plain_market
     from layerbid.mechanisms.base import Outcome
     from layerbid.mechanisms.registry import make_mechanism
-    from layerbid.network.generators import generate_market
-    from layerbid.network.market import Agent, Link, Market
-    from layerbid.network.market_file import load_market, save_market
-    from layerbid.network.placement import market_from_graph
-    from layerbid.network.plain import plain_market
     from layerbid.network.readers import read_topology
     from layerbid.notebook import audit, prove, solve_equilibrium
     from layerbid.playing import play_repeatedly
@@ -61,13 +62,14 @@ __getattr__, __dir__ = lazy_names(
         "experiments.training.score": ["score_policy"],
         "mechanisms.base": ["Outcome"],
         "mechanisms.registry": ["make_mechanism"],
-        "network.generators": ["generate_market"],
-        "network.market": ["Agent", "Link", "Market"],
-        "network.market_file": ["load_market", "save_market"],
-        "network.placement": ["market_from_graph"],
-        "network.plain": ["plain_market"],
+        "markets.generators": ["generate_market"],
+        "markets.market": ["Agent", "Link", "Market"],
+        "markets.market_file": ["load_market", "save_market"],
+        "markets.placement": ["market_from_graph"],
+        "markets.plain": ["plain_market"],
         "network.readers": ["read_topology"],
         "notebook": ["audit", "prove", "solve_equilibrium"],
         "playing": ["play_repeatedly"],
     },
 )
+keep_old_names()

@@ -27,9 +27,9 @@ from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import dump_json, validate
+from layerbid.markets.distributions import DistributionLike
+from layerbid.markets.market import Market
 from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
-from layerbid.network.distributions import DistributionLike
-from layerbid.network.market import Market
 
 MarketLike = Market | str | PathLike[str]
 

@@ -17,9 +17,9 @@ from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import validate
 from layerbid.files.numbers import Number
+from layerbid.markets.distributions import DistributionLike
+from layerbid.markets.market import Market
 from layerbid.mechanisms.registry import MechanismLike, resolve
-from layerbid.network.distributions import DistributionLike
-from layerbid.network.market import Market
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,8 +21,8 @@ from layerbid.mechanisms.names import BUILT_IN, built_in_name
 
 if TYPE_CHECKING:
     from layerbid.experiments.audit.settings import AuditSettings
+    from layerbid.markets.market import Market
     from layerbid.mechanisms.registry import MechanismSpec
-    from layerbid.network.market import Market
 
 Values = Annotated[
     str | None, option("One for each agent (default: the file's).", metavar="3,2,...")

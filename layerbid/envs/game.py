@@ -19,16 +19,16 @@ from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
 from layerbid.files.numbers import show
 from layerbid.files.text import located
+from layerbid.markets.distributions import Priors
+from layerbid.markets.generators import family_named
+from layerbid.markets.market import Market
+from layerbid.markets.market_file import load_market
+from layerbid.markets.quantities import largest_quantity, quantities
 from layerbid.mechanisms.base import SEEDS, Batch
 from layerbid.mechanisms.checks import checked_splits, whole_array
 from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.deviations import Deviations
 from layerbid.mechanisms.registry import MechanismLike, resolve
-from layerbid.network.distributions import Priors
-from layerbid.network.generators import family_named
-from layerbid.network.market import Market
-from layerbid.network.market_file import load_market
-from layerbid.network.quantities import largest_quantity, quantities
 
 MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
 RESET_OPTIONS = ["market", "values", "split", "seed"]

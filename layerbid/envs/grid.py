@@ -12,8 +12,8 @@ from layerbid.errors import InputError
 from layerbid.files.money import in_money, in_ticks, show_money
 from layerbid.files.numbers import Number
 from layerbid.files.text import located
-from layerbid.network.distributions import Priors
-from layerbid.network.market import Market
+from layerbid.markets.distributions import Priors
+from layerbid.markets.market import Market
 
 # A grid is chosen so that the values span at most this many steps.
 VALUE_STEPS = 25

@@ -14,7 +14,7 @@ from layerbid.envs.grid import Grid
 from layerbid.envs.market_facts import FACTS_A_LAYER, market_facts
 from layerbid.errors import InputError
 from layerbid.files.money import money
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 Observations = NDArray[np.float32]
 Actions = Literal["discrete", "box"]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from layerbid.arrays import Floats
+from layerbid.markets.market import Market
 from layerbid.mechanisms.plan import Plan
-from layerbid.network.market import Market
 from layerbid.network.routing.network import Network
 
 FACTS_A_LAYER = 3

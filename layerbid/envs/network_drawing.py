@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import networkx as nx
 
 from layerbid.files.numbers import exact, show
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ from layerbid.envs.payoffs import Payoffs
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.files.money import show_money
 from layerbid.files.numbers import show
-from layerbid.network.quantities import show_layers
+from layerbid.markets.quantities import show_layers
 from layerbid.network.routing.delivery import arc_loads
 
 MODES = ["ansi", "human", "rgb_array"]

@@ -15,9 +15,9 @@ from layerbid.errors import InputError, suggest
 from layerbid.files.money import in_money, in_ticks, show_money
 from layerbid.files.numbers import Number
 from layerbid.files.text import located
-from layerbid.network.distributions import DistributionLike, Priors, priors_of
-from layerbid.network.generators import MAX_VALUE
-from layerbid.network.market import Market, value_ticks
+from layerbid.markets.distributions import DistributionLike, Priors, priors_of
+from layerbid.markets.generators import MAX_VALUE
+from layerbid.markets.market import Market, value_ticks
 
 # A policy takes a batch of observations, one row for each episode, and returns a bid for each.
 Policy = Callable[[Observations], ArrayLike]

@@ -12,7 +12,7 @@ from layerbid.errors import AssumptionWarning, InputError
 from layerbid.files.money import in_money, in_ticks, money
 from layerbid.files.numbers import Number, show
 from layerbid.files.text import located
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 
 @dataclass(frozen=True, eq=False)

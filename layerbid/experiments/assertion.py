@@ -12,8 +12,8 @@ from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import of_one_market
 from layerbid.files.documents import validate
 from layerbid.files.numbers import Number
+from layerbid.markets.market import Market
 from layerbid.mechanisms.registry import MechanismLike, resolve
-from layerbid.network.market import Market
 
 GENERATED_MARKETS = 50
 

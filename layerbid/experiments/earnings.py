@@ -8,11 +8,11 @@ import numpy as np
 from layerbid.arrays import stream
 from layerbid.files.documents import Document
 from layerbid.files.money import in_money
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.coins import Coins, possible_splits
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
-from layerbid.network.quantities import quantities
 
 # A mean is over all splits if there are no more than this, and else over this many drawn coins.
 COINS = 1_024

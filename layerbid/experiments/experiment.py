@@ -24,10 +24,10 @@ from layerbid.experiments.settings import MarketSettings, Settings
 from layerbid.experiments.study import study_text
 from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
 from layerbid.files.text import located, read_text
+from layerbid.markets.market_file import market_to_data
 from layerbid.mechanisms.names import BUILT_IN, built_in_name
 from layerbid.mechanisms.plugins.watchdog import call_limit
 from layerbid.mechanisms.registry import MechanismSpec, resolve
-from layerbid.network.market_file import market_to_data
 
 KINDS = ("audit", "prove", "repair", "train", "equilibrium", "reproduce")
 OUTPUTS = (

@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from layerbid.experiments.settings import PATHS
-from layerbid.network.distributions import entries_of, file_of
+from layerbid.markets.distributions import entries_of, file_of
 
 INPUTS = "inputs"
 GIVEN_MARKET = "given-market.json"

@@ -19,11 +19,11 @@ from layerbid.experiments.witnesses.verdict import Tally, Verdict, verdict
 from layerbid.files.documents import Document
 from layerbid.files.money import Money, in_money, show_money
 from layerbid.files.numbers import Number, count, show
+from layerbid.markets.market import Market, with_values
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.coins import all_splits
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market, with_values
 
 # With up to this many links, plain flows finish before compiled ones have been loaded.
 PLAIN_LINKS = 40

@@ -18,15 +18,15 @@ from layerbid.files.money import in_ticks, tick_of
 from layerbid.files.notes import gathered_notes
 from layerbid.files.numbers import Number, count, show
 from layerbid.files.text import located
+from layerbid.markets.agents_file import read_agents
+from layerbid.markets.distributions import Priors, priors_of
+from layerbid.markets.generators import FAMILIES, Family, family_named
+from layerbid.markets.market import Agent, Market, sharing_only, with_agents
+from layerbid.markets.market_file import load_market, market_path
+from layerbid.markets.placement import Placement, find_node
+from layerbid.markets.plain import describe_traders, plain_market
 from layerbid.mechanisms.plan import Plan
-from layerbid.network.distributions import Priors, priors_of
-from layerbid.network.generators import FAMILIES, Family, family_named
-from layerbid.network.market import Agent, Market, sharing_only, with_agents
-from layerbid.network.market_file import load_market, market_path
-from layerbid.network.placement import Placement, find_node
-from layerbid.network.plain import describe_traders, plain_market
 from layerbid.network.readers import read_listing, topology_path
-from layerbid.network.readers.agents import read_agents
 
 # Receivers rarely compete in Waxman networks, so one market in ten is a contested one.
 STANDARD_MIX = tuple(FAMILIES["contested" if turn == 2 else "waxman"] for turn in range(10))

@@ -21,9 +21,9 @@ from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
 from layerbid.files.money import Money, as_json
+from layerbid.markets.market import has_enough_units
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import TOLERANCE
-from layerbid.network.market import has_enough_units
-from layerbid.network.quantities import quantities
 
 COSTED_MARKETS, COSTED_PROFILES = 100, 400
 PLUGIN = '''"""A truthful mechanism: the rule below, with withholding and critical bids."""

@@ -22,11 +22,11 @@ from layerbid.files.documents import Document, parse_json, validate
 from layerbid.files.money import in_money, in_ticks, show_money
 from layerbid.files.numbers import exact
 from layerbid.files.text import located, read_text
+from layerbid.markets.market import Market
+from layerbid.markets.market_file import market_from_data
 from layerbid.mechanisms.base import SEEDS
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.registry import MechanismSpec, resolve
-from layerbid.network.market import Market
-from layerbid.network.market_file import market_from_data
 
 AVERAGED_AGENTS = 24
 

@@ -13,7 +13,7 @@ from layerbid.files.money import Money
 from layerbid.files.numbers import whole
 from layerbid.files.sizes import size_list
 from layerbid.files.text import located
-from layerbid.network.distributions import entries_of
+from layerbid.markets.distributions import entries_of
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 Whole = Annotated[int, Field(ge=0, strict=True)]

@@ -13,10 +13,10 @@ from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
 from layerbid.files.money import in_money
 from layerbid.files.numbers import Number, exact, simplify
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import largest_quantity, quantity
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.deviations import Deviations
-from layerbid.network.market import Market
-from layerbid.network.quantities import largest_quantity, quantity
 from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
 

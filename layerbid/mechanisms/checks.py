@@ -8,7 +8,7 @@ from layerbid.errors import InputError
 from layerbid.files.money import in_ticks
 from layerbid.files.numbers import Number, whole
 from layerbid.files.text import located
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 
 def whole_array(given: ArrayLike, what: str, tick: Number | None = None) -> Array:

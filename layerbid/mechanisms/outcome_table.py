@@ -8,10 +8,10 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.arrays import Array, Ints
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.mechanisms.coins import Coins
-from layerbid.network.market import Market
-from layerbid.network.quantities import quantities
 
 PROFILES_AT_ONCE = 2**14
 

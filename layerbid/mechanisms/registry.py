@@ -17,6 +17,8 @@ from typing import Any
 
 from layerbid.errors import AssumptionWarning, InputError, nearest, suggest
 from layerbid.files.text import located
+from layerbid.markets.market import Market
+from layerbid.markets.market_file import EXAMPLE_PREFIX, EXAMPLES
 from layerbid.mechanisms.base import Mechanism, counts_in_ticks, hides_a_name, is_ours
 from layerbid.mechanisms.names import TARGETS, built_in_name, known_mechanisms
 from layerbid.mechanisms.plugins.failures import describe_failure
@@ -24,8 +26,6 @@ from layerbid.mechanisms.plugins.memory import Remembered
 from layerbid.mechanisms.plugins.pickling import packed, unpacked
 from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.plugins.source_file import PluginFile
-from layerbid.network.market import Market
-from layerbid.network.market_file import EXAMPLE_PREFIX, EXAMPLES
 
 __all__ = [
     "MechanismLike",

@@ -1,1 +1,1 @@
-"""Markets, their files and generators, and routing. Nothing here sees a bid."""
+"""Topologies, their files, and the routing of layers through them. Nothing here sees a bid."""

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from layerbid.envs.network_drawing import DRAWN_LINKS, FLOW, INK, MUTED, layout, shortened
 from layerbid.files.numbers import exact, show
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 from layerbid.reports.escaping import printable
 from layerbid.reports.page import Figure
 

@@ -1,5 +1,5 @@
 from layerbid.experiments.reproduce import claims, revenue, welfare
-from layerbid.network.generators import FAMILIES
+from layerbid.markets.generators import FAMILIES
 from layerbid.network.routing.highs import FloatProgram
 
 

@@ -24,8 +24,8 @@ import typer
 import layerbid
 from layerbid.cli import app, main
 from layerbid.envs.rules import Rules
+from layerbid.markets.generators import FAMILIES
 from layerbid.mechanisms.names import BUILT_IN
-from layerbid.network.generators import FAMILIES
 from tests.support import QUICK
 
 HERE = Path(__file__).resolve().parent

@@ -1,10 +1,13 @@
 """Programs that ran on a release, in ways that its signatures do not show."""
 
+from importlib import import_module
+
 import pytest
 
 import layerbid
 from layerbid import Agent, Link, Market
 from layerbid.mechanisms.base import FOR_SUBCLASSES, Mechanism
+from layerbid.moved import NEW_NAMES
 from tests.support import star
 
 NEWER_NAMES = sorted(x for x in set(vars(Mechanism)) - FOR_SUBCLASSES if not x.startswith("_"))
@@ -51,3 +54,9 @@ def test_a_proof_takes_a_market_whose_values_are_too_large_to_search():
 def test_an_audit_from_python_warns_that_one_market_is_not_many():
     with pytest.warns(UserWarning, match="there is one market"):
         layerbid.audit("pay-as-bid", star(1), markets=5, max_bid=3, coalitions=False)
+
+
+@pytest.mark.parametrize(("old", "new"), NEW_NAMES.items())
+def test_a_module_that_has_moved_is_the_same_under_its_old_name(old, new):
+    assert import_module(old) is import_module(new)
+    assert import_module(new).__spec__.name == new

@@ -133,8 +133,9 @@ def test_pickled_objects_still_work(tmp_path):
     env = old["environment"]
     observation, info = env.reset(seed=0)
     assert 1 <= info["value"] <= 5
-    assert env.action_space.contains(old["learner"](observation))
     assert env.step(0)[1] >= 0
+    with pytest.warns(UserWarning, match="has not been trained"):
+        assert 0 <= old["learner"](observation) <= 40
 
     assert old["proof"].verdict == old["audit"].mechanisms["pay-as-bid"].verdict == "manipulable"
     assert old["audit"].write_report(tmp_path / "run").exists()

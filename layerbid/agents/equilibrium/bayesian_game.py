@@ -10,8 +10,8 @@ from layerbid.arrays import Floats, Ints
 from layerbid.envs.grid import Grid, plain_amount
 from layerbid.envs.payoffs import utility
 from layerbid.files.numbers import Number
+from layerbid.markets.distributions import Priors
 from layerbid.mechanisms.base import Mechanism
-from layerbid.network.distributions import Priors
 
 # Utilities that differ by less than this are taken to be equal.
 ROUNDING = 1e-10

@@ -6,9 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch, Mechanism, Profile
 from layerbid.mechanisms.deviations import Deviations
-from layerbid.network.quantities import quantities
 
 
 @dataclass(eq=False)

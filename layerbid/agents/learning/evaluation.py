@@ -11,8 +11,8 @@ from layerbid.envs.game import Game
 from layerbid.envs.grid import Grid
 from layerbid.envs.payoffs import utility
 from layerbid.files.money import in_money
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.coins import Coins, all_splits
-from layerbid.network.quantities import quantities
 
 COIN_DRAWS = 64
 

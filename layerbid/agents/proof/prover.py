@@ -27,10 +27,10 @@ from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
 from layerbid.files.money import tick_of
 from layerbid.files.numbers import exact
+from layerbid.markets.generators import MAX_VALUE
+from layerbid.markets.market import value_ticks
+from layerbid.markets.quantities import quantity
 from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
-from layerbid.network.generators import MAX_VALUE
-from layerbid.network.market import value_ticks
-from layerbid.network.quantities import quantity
 
 # First, each own bid is followed to infinity: against so many profiles, for so many agents.
 CURVES, CURVE_AGENTS, CURVE_PATHS = 3, 10, 100

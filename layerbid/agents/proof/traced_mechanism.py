@@ -29,11 +29,11 @@ from layerbid.agents.proof.symbolic.values import EXACT, Symbol, exact_number, f
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.files.money import show_amounts, show_money
 from layerbid.files.numbers import Number
+from layerbid.markets.quantities import counts_layers, largest_quantity, quantity
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, TOLERANCE, Mechanism, Profile, is_separable
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.plugins.answers import exactly, rounding
 from layerbid.mechanisms.plugins.plugin import Plugin
-from layerbid.network.quantities import counts_layers, largest_quantity, quantity
 
 Outcomes = dict[int, tuple[Number, Number]]
 # Within the bids that a proof covers, rounding moves no amount by as much as this.

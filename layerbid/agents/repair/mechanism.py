@@ -18,12 +18,12 @@ from layerbid.arrays import Array, Ints, stream
 from layerbid.errors import AssumptionWarning, InputError, MechanismError, SolverLimitError
 from layerbid.files.money import show_amounts
 from layerbid.files.numbers import Number
+from layerbid.markets.generators import MAX_VALUE
+from layerbid.markets.quantities import quantity
 from layerbid.mechanisms.base import SEEDS, Batch, Mechanism, Profile, by_column
 from layerbid.mechanisms.critical_bids import Step, allocation_steps, layers_and_payment, withhold
 from layerbid.mechanisms.plugins.answers import as_array, exact_array
 from layerbid.mechanisms.welfare_auctions import Alg2Printed, PayAsBid, VcgApprox
-from layerbid.network.generators import MAX_VALUE
-from layerbid.network.quantities import quantity
 from layerbid.network.routing.delivery import Transmission
 
 CAP = 100

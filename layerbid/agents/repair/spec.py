@@ -12,10 +12,10 @@ from layerbid.errors import InputError
 from layerbid.files.money import in_ticks, money
 from layerbid.files.numbers import Number, show
 from layerbid.files.text import located
+from layerbid.markets.market import Market
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
 from layerbid.mechanisms.revenue_auctions import with_critical_bids
-from layerbid.network.market import Market
 
 NAME = re.compile(r"repair\((?P<rule>.*?)(, cap=(?P<cap>[\d./]+))?\)")
 

@@ -20,9 +20,9 @@ from layerbid.agents.search.lie import (
 )
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.mechanisms.deviations import Deviations
-from layerbid.network.quantities import quantities
 
 # Where not every bid can be tried, each name tries these.
 GRID = "0, half the value, the value, one less, one more and the maximum"

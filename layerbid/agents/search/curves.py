@@ -12,8 +12,8 @@ import numpy as np
 from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.arrays import Array, Floats, Ints
 from layerbid.jit import kernel
+from layerbid.markets.market import Market
 from layerbid.mechanisms.base import TOLERANCE
-from layerbid.network.market import Market
 
 FALLS, AT_STAKE, LOSS, PAYOUT = range(4)
 
@@ -71,7 +71,7 @@ class Curves(NamedTuple):
 
     bids: Ints
     quantities: Array
-    """What the layers count for in a utility: see `network/quantities.py`."""
+    """What the layers count for in a utility: see `markets/quantities.py`."""
     payments: Array
 
     def read(self, tolerance: float) -> Reading:

@@ -10,11 +10,11 @@ from pydantic import PlainSerializer, PlainValidator
 
 from layerbid.arrays import Array, stream
 from layerbid.files.documents import Document
+from layerbid.markets.market import Market, with_agents
+from layerbid.markets.market_file import market_from_data, market_to_data
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch
 from layerbid.mechanisms.coins import Coins, all_splits
-from layerbid.network.market import Market, with_agents
-from layerbid.network.market_file import market_from_data, market_to_data
-from layerbid.network.quantities import quantities
 
 Kind = Literal["single", "expectation", "coalition", "side-payments", "false-name"]
 

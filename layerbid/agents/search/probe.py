@@ -8,8 +8,8 @@ from layerbid.agents.search.curves import AT_STAKE, Curves, OwnValues
 from layerbid.agents.search.lie import Lie, stronger
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
-from layerbid.network.market import Market
-from layerbid.network.quantities import quantities
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import quantities
 
 
 class Probe:

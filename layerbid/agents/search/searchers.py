@@ -11,7 +11,7 @@ from layerbid.agents.search.probe import Probe
 from layerbid.arrays import Ints
 from layerbid.errors import MechanismError
 from layerbid.files.numbers import simplify
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 POINTS_AT_ONCE = 2**15
 

@@ -15,7 +15,7 @@ from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.search import Job, Search
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.documents import Document
-from layerbid.network.market import Agent, Market
+from layerbid.markets.market import Agent, Market
 
 # Work is cut for at least this many cores, where there is enough of it.
 CORES = 500

@@ -18,12 +18,12 @@ from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
 from layerbid.files.money import in_money, show_money
 from layerbid.files.numbers import Number
+from layerbid.markets.distributions import Priors
+from layerbid.markets.market import Market, value_ticks
+from layerbid.markets.placement import Placement
 from layerbid.mechanisms.base import SEEDS, Effort
 from layerbid.mechanisms.coins import Coins, all_splits
 from layerbid.mechanisms.registry import MechanismSpec, remembering
-from layerbid.network.distributions import Priors
-from layerbid.network.market import Market, value_ticks
-from layerbid.network.placement import Placement
 
 TOPOLOGY_MARKETS = 200
 MARKETS_WITH_PLAIN_FLOWS = 4

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from layerbid.experiments.audit.evidence import SINGLE, Evidence, Finding
 from layerbid.experiments.audit.results import Conclusion
 from layerbid.experiments.audit.scope import Scope
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 # A search that looks at one profile a job looks at no more than this many.
 MOST_PROFILES = 10

@@ -20,9 +20,9 @@ from layerbid.experiments.audit.settings import CheckName
 from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.confirm import run_each
 from layerbid.files.money import show_amounts
+from layerbid.markets.market import Market, has_enough_units, with_values
+from layerbid.markets.quantities import quantity
 from layerbid.mechanisms.base import TOLERANCE, Batch, Mechanism
-from layerbid.network.market import Market, has_enough_units, with_values
-from layerbid.network.quantities import quantity
 
 MONEY: dict[CheckName, int] = {"no-loss": LOSS, "no-payout": PAYOUT}
 # The mechanism is called again on so many profiles of a market among many, or of a single market.

@@ -19,8 +19,8 @@ from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
 from layerbid.files.money import Money
 from layerbid.files.stored_arrays import StoredArray
+from layerbid.markets.market import Market
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
 
 USUAL_MARKETS = 2
 

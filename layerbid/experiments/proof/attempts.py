@@ -12,9 +12,9 @@ from layerbid.experiments.population import Population
 from layerbid.experiments.proof.results import MarketProof
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.files.documents import Document
+from layerbid.markets.market import Market
 from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
 
 WHOLE_TICKS = "it takes bids in whole ticks; prove it without --real, with as fine a tick as needed"
 SMTLIB_HEADER = """; {name} in {place}.

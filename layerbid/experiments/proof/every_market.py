@@ -3,9 +3,9 @@
 from layerbid.experiments.proof.attempts import Settled
 from layerbid.experiments.proof.results import MarketProof
 from layerbid.experiments.settings import VerdictSettings
+from layerbid.markets.market import Market
 from layerbid.mechanisms.offers import OfferAuction
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
 
 
 def settle_every_market(

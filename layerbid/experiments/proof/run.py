@@ -16,8 +16,8 @@ from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.experiments.witnesses.model import slug
 from layerbid.experiments.witnesses.verdict import Tally, verdict
 from layerbid.files.money import in_ticks
+from layerbid.markets.generators import MAX_VALUE
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.generators import MAX_VALUE
 
 MARKETS = 10
 PATHS = 10_000

@@ -11,10 +11,10 @@ from layerbid.experiments.reproduce.pricing import PricingFindings
 from layerbid.experiments.reproduce.results import Claim, RevenuePoint, WelfarePoint, WelfareSample
 from layerbid.experiments.reproduce.revenue import Tails
 from layerbid.experiments.reproduce.welfare import ALGORITHM_1
+from layerbid.markets.market_file import load_market
 from layerbid.mechanisms.base import welfare
 from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.network.market_file import load_market
 from layerbid.network.routing.feasibility import Feasibility
 
 HARMONIC = "example:harmonic"

@@ -11,12 +11,12 @@ from layerbid.experiments.reproduce.results import RevenuePoint, TailPoint
 from layerbid.experiments.reproduce.welfare import ALGORITHM_1
 from layerbid.experiments.statistics import clustered_share, mean_of
 from layerbid.files.documents import Document
+from layerbid.markets.generators import FAMILIES, MAX_VALUE, agent_name
+from layerbid.markets.market import Agent, Link, Market
 from layerbid.mechanisms.best_prices import best_prices
 from layerbid.mechanisms.coins import all_splits
 from layerbid.mechanisms.names import built_in_name
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.network.generators import FAMILIES, MAX_VALUE, agent_name
-from layerbid.network.market import Agent, Link, Market
 
 Setting = Literal["random allocations", "networks"]
 SETTINGS: tuple[Setting, ...] = ("random allocations", "networks")

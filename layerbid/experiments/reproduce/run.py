@@ -16,8 +16,8 @@ from layerbid.experiments.reproduce.pricing import PricingFindings, measure_pric
 from layerbid.experiments.reproduce.results import ReproduceResults, RevenuePoint
 from layerbid.experiments.reproduce.settings import ReproduceSettings
 from layerbid.files.documents import Document
+from layerbid.markets.generators import MAX_VALUE
 from layerbid.mechanisms.names import built_in_name
-from layerbid.network.generators import MAX_VALUE
 
 SAMPLES, LONG_SAMPLES = 100, 1_000
 TIMED_MARKETS, TIMED_AUCTIONS = 30, 1_000

@@ -11,11 +11,11 @@ from layerbid.envs.rules import listed_values
 from layerbid.experiments.reproduce.results import WelfarePoint, WelfareSample
 from layerbid.experiments.statistics import mean_of
 from layerbid.files.documents import Document
+from layerbid.markets.generators import FAMILIES, Family
+from layerbid.markets.market import Market
 from layerbid.mechanisms.base import welfare
 from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.registry import make_mechanism
-from layerbid.network.generators import FAMILIES, Family
-from layerbid.network.market import Market
 from layerbid.network.routing.deadline import TimeLimitError
 from layerbid.network.routing.feasibility import Feasibility
 

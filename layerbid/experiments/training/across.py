@@ -21,7 +21,7 @@ from layerbid.experiments.training.trials import Arena, Trial, encoded
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
 from layerbid.files.stored_arrays import StoredArray
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 # The seed's first markets are held out, so runs that train on more or fewer can be compared.
 HELD_OUT = 100

@@ -17,8 +17,8 @@ from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.files.text import located
+from layerbid.markets.distributions import Distribution, Priors
 from layerbid.mechanisms.registry import MechanismSpec, resolve
-from layerbid.network.distributions import Distribution, Priors
 
 # In this small market, each manipulable mechanism rewards a bidder who sees no rival's bid.
 DEFAULT_MARKET = "example:not-monotone"

@@ -25,8 +25,8 @@ from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.stage_game import StageGame
 from layerbid.files.documents import Document
 from layerbid.files.stored_arrays import StoredArray
+from layerbid.markets.market import Market
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
 
 MEASURED_ROUNDS = 1_000
 CURVE_POINTS = 40

@@ -25,9 +25,9 @@ from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.payoffs import utility
 from layerbid.errors import InputError
 from layerbid.experiments.equilibrium.solve import TABLE_AUCTIONS
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.coins import Coins, possible_splits
 from layerbid.mechanisms.outcome_table import OutcomeTable, tabulate, too_large
-from layerbid.network.quantities import quantities
 
 # A mechanism's own coins cannot be listed, so its table holds a sample of them.
 MOST_FALLS, FEWEST_FALLS = 256, 32

@@ -23,8 +23,8 @@ from layerbid.experiments.equilibrium.verify import BATCHES, measure_on_draws
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.lies import joint_lie, learned_lie
 from layerbid.files.documents import Document
+from layerbid.markets.market import Market
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
 
 # The policy is measured after these shares of the training.
 CHECKPOINTS = (0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 0.75, 1.0)

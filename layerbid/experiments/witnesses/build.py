@@ -15,8 +15,8 @@ from layerbid.experiments.witnesses.slider import side, slider
 from layerbid.experiments.witnesses.story import origin, story
 from layerbid.files.documents import Document, dump_json
 from layerbid.files.money import in_money, show_money
+from layerbid.markets.market import with_values
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import with_values
 
 
 class Suspect(NamedTuple):

@@ -12,12 +12,12 @@ from layerbid.arrays import Array
 from layerbid.errors import UnrepeatableError
 from layerbid.files.money import in_money, show_amounts
 from layerbid.files.numbers import Number, simplify
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch, Mechanism, Outcome
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.registry import MechanismSpec
-from layerbid.network.market import Market
-from layerbid.network.quantities import quantities
 
 REPEATS = 20
 

@@ -8,10 +8,10 @@ from layerbid.experiments.witnesses.confirm import run_on
 from layerbid.experiments.witnesses.model import Curve, Diagnosis
 from layerbid.files.money import in_money, show_money
 from layerbid.files.numbers import Number
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import quantity, show_layers
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.critical_bids import Step, layers_and_payment
-from layerbid.network.market import Market
-from layerbid.network.quantities import quantity, show_layers
 
 POINTS = 200
 # What an agent wins and pays, for each of its bids in rising order.

@@ -9,7 +9,7 @@ from pydantic import Field
 from layerbid.agents.search.lie import Kind, StoredMarket
 from layerbid.files.documents import Document
 from layerbid.files.money import Money
-from layerbid.network.market_file import market_to_data
+from layerbid.markets.market_file import market_to_data
 
 
 class Side(Document):

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from layerbid.agents.search.lie import Alias, Lie, with_bids
 from layerbid.errors import InputError
 from layerbid.files.numbers import Number
-from layerbid.network.market import Link, Market
+from layerbid.markets.market import Link, Market
 
 T = TypeVar("T")
 Move = Callable[[Lie], Iterator[Lie]]

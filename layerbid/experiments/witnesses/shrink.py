@@ -11,10 +11,10 @@ from layerbid.envs.rules import Rules
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.witnesses import moves
 from layerbid.files.numbers import Number
+from layerbid.markets.quantities import largest_quantity
 from layerbid.mechanisms.base import FLOAT_AMOUNTS
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.registry import MechanismSpec, remembering
-from layerbid.network.quantities import largest_quantity
 
 # Counted in links handled and auctions run, and not in seconds, so that the result is repeatable.
 WORK = 3_000_000

@@ -12,8 +12,8 @@ from layerbid.experiments.witnesses.confirm import Means, run_each, run_on
 from layerbid.experiments.witnesses.model import Side, Slider, Stop
 from layerbid.files.money import in_money, show_money
 from layerbid.files.numbers import show
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Mechanism
-from layerbid.network.quantities import quantities
 from layerbid.network.routing.delivery import arc_loads
 
 MOST_STEPS = 40

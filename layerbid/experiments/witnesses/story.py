@@ -7,9 +7,9 @@ from layerbid.agents.search.lie import Lie
 from layerbid.experiments.witnesses.confirm import Check, Means
 from layerbid.files.money import in_money, show_money
 from layerbid.files.numbers import count
-from layerbid.network.market import Market, with_values
-from layerbid.network.plain import describe_traders
-from layerbid.network.quantities import show_layers
+from layerbid.markets.market import Market, with_values
+from layerbid.markets.plain import describe_traders
+from layerbid.markets.quantities import show_layers
 
 
 def story(lie: Lie, checked: Check, found: Lie) -> str:

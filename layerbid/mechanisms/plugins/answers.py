@@ -12,9 +12,9 @@ import numpy as np
 
 from layerbid.arrays import Array
 from layerbid.files.numbers import Number, show
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import largest_quantity
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, Outcome
-from layerbid.network.market import Market
-from layerbid.network.quantities import largest_quantity
 
 # A payment is taken to have met this many roundings for each agent and layer.
 ROUNDINGS = 4

@@ -9,10 +9,10 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.files.numbers import Number
+from layerbid.markets.quantities import largest_quantity
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, Batch, Mechanism, Profile
 from layerbid.mechanisms.plugins.answers import MACHINE_AMOUNTS, exact_where_floats
 from layerbid.mechanisms.plugins.plugin import Plugin
-from layerbid.network.quantities import largest_quantity
 
 REMEMBERED_CELLS = 2**22
 

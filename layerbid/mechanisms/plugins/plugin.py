@@ -13,12 +13,12 @@ import numpy as np
 from layerbid.arrays import Array, Ints, stream
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.files.numbers import Number
+from layerbid.markets.quantities import largest_quantity
 from layerbid.mechanisms.base import FLOAT_AMOUNTS, SEEDS, TOLERANCE, Batch, Mechanism, Profile
 from layerbid.mechanisms.plugins import answers
 from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exact_where_floats
 from layerbid.mechanisms.plugins.coins import borrowed_coins, set_coins
 from layerbid.mechanisms.plugins.failures import CallTooLong, describe_failure, place_of
-from layerbid.network.quantities import largest_quantity
 
 # Answers are held as Python objects for only this many calls, which keeps them in the cache.
 CALLS_AT_ONCE = 256

@@ -15,8 +15,8 @@ import pytest
 import layerbid
 from layerbid.agents.proof.solver import OutOfBudgetError, Solver
 from layerbid.experiments.population import Population
+from layerbid.markets.generators import FAMILIES
 from layerbid.mechanisms.welfare_auctions import Alg2Repaired
-from layerbid.network.generators import FAMILIES
 from tests.data.natural import auctions as natural
 from tests.support import example, star, textbook
 

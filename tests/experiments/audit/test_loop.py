@@ -13,8 +13,8 @@ from layerbid.experiments.audit.search import Job, Search
 from layerbid.experiments.audit.searches import SEARCHES
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.witnesses.verdict import Tally
+from layerbid.markets.generators import Family
 from layerbid.mechanisms.plan import Plan
-from layerbid.network.generators import Family
 from tests.support import star
 
 QUICKLY = {"coalitions": False, "ablation": False, "proofs": False}

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from layerbid import InputError, MechanismError, make_mechanism
+from layerbid.markets.market_file import EXAMPLES
 from layerbid.mechanisms.registry import resolve
-from layerbid.network.market_file import EXAMPLES
 from tests.support import example, star
 
 MARKET = star(1, 2)

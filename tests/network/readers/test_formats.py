@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from layerbid import InputError, limits, read_topology
 from layerbid.errors import AssumptionWarning
-from layerbid.network.placement import find_node
+from layerbid.markets.placement import find_node
 from layerbid.network.readers import read_listing
 from layerbid.network.readers.formats import FORMATS, read_as, recognise
 from tests.support import DATA

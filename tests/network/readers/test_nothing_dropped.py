@@ -13,10 +13,10 @@ from openpyxl.worksheet.formula import ArrayFormula
 from layerbid import InputError, read_topology
 from layerbid.errors import AssumptionWarning
 from layerbid.files.notes import gathered_notes
-from layerbid.network.placement import find_node
+from layerbid.markets.agents_file import read_agents
+from layerbid.markets.observed_values import read_observed_values
+from layerbid.markets.placement import find_node
 from layerbid.network.readers import read_listing
-from layerbid.network.readers.agents import read_agents
-from layerbid.network.readers.observed_values import read_observed_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::layerbid.errors.AssumptionWarning")
 LINKS = "source,target,capacity\ns,a,10\n"

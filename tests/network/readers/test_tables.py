@@ -10,8 +10,8 @@ import pytest
 
 from layerbid import InputError, limits, read_topology
 from layerbid.errors import AssumptionWarning
+from layerbid.markets.agents_file import read_agents
 from layerbid.network.readers import read_listing
-from layerbid.network.readers.agents import read_agents
 from tests.support import DATA
 
 LINKS = [("A", "B", 3), ("B", "C", Fraction(9, 2))]

@@ -28,11 +28,11 @@ from layerbid.agents.proof.symbolic.values import (
     resolved,
 )
 from layerbid.files.numbers import simplify
+from layerbid.markets.market import Agent, Market
 from layerbid.mechanisms.base import Mechanism, Outcome, Profile, is_separable
 from layerbid.mechanisms.checks import checked_bids
 from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exactly
 from layerbid.mechanisms.plugins.plugin import Plugin, entry_point
-from layerbid.network.market import Agent, Market
 
 READS_A_VALUE = "it reads agent.value, which is what an agent may lie about; use the bids alone"
 SET_UP_STEPS = 50_000_000

@@ -16,9 +16,9 @@ from layerbid.agents.proof.symbolic.arrays import TracedArray
 from layerbid.agents.proof.symbolic.sets import UNORDERED, AnyOrder, TracedSet
 from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import Open, pinned
+from layerbid.markets.market import Market
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.plan import Plan
-from layerbid.network.market import Market
 from layerbid.network.routing.feasibility import Feasibility
 from layerbid.network.routing.network import Network
 

@@ -19,10 +19,10 @@ from layerbid.experiments.audit.search import Job, Search
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.documents import Document
 from layerbid.files.stored_arrays import StoredArray
+from layerbid.markets.market import Market
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.outcome_table import OutcomeTable, blocks_of_profiles, run_block, too_large
-from layerbid.network.market import Market
 
 # With fewer markets than this, each one's table is worked out in blocks that workers can share.
 ENOUGH_MARKETS = 32

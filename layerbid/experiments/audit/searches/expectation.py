@@ -23,10 +23,10 @@ from layerbid.experiments.audit.searches.sweep import Sweep
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.numbers import count
+from layerbid.markets.market import Market
+from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import SEEDS
 from layerbid.mechanisms.coins import all_splits
-from layerbid.network.market import Market
-from layerbid.network.quantities import quantities
 
 MOST_BIDS = 401
 SAMPLED_AGENTS, MEASURING_COINS = 10, 512

@@ -12,8 +12,8 @@ from layerbid.experiments.audit.results import Coalition, Conclusion
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.search import Job, Search, first_profiles
 from layerbid.experiments.witnesses.verdict import Tally
+from layerbid.markets.market import Market
 from layerbid.mechanisms.coins import all_splits
-from layerbid.network.market import Market
 
 
 class GroupSearch(Search):

@@ -18,7 +18,7 @@ from layerbid.experiments.audit.search import Job, Search
 from layerbid.experiments.audit.searches.sweep import Sweep
 from layerbid.files.numbers import count
 from layerbid.files.text import located
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 PROBED_MARKETS, PROBED_PROFILES, PROBED_AGENTS, PROBED_BIDS = 5, 3, 10, 3
 WIDER_MARKETS = 50

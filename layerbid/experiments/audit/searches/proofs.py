@@ -17,7 +17,7 @@ from layerbid.experiments.proof.every_market import settle_every_market
 from layerbid.experiments.proof.results import MarketProof, Proofs
 from layerbid.experiments.proof.run import filed, unconfirmed
 from layerbid.experiments.witnesses.verdict import Tally
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 # Following one path through the code costs as much as running it this many times in Python.
 RUNS_FOR_A_PATH = 16

@@ -22,7 +22,7 @@ from layerbid.experiments.audit.validity import Checks, Inspection
 from layerbid.experiments.statistics import Estimate, clustered_share
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.numbers import count
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 SMALL_SIZES = (1, 2, 3, 4)
 SMALL_MARKETS, SMALL_PROFILES = 10, 8

@@ -7,7 +7,7 @@ from hypothesis import given
 
 import layerbid
 from layerbid import Agent, InputError, Link, Market
-from layerbid.network.market_file import EXAMPLES, market_from_data, market_to_data
+from layerbid.markets.market_file import EXAMPLES, market_from_data, market_to_data
 from tests.support import DATA, example, markets
 
 CHAIN = (EXAMPLES / "chain.json").read_text()

@@ -10,7 +10,7 @@ from layerbid.errors import InputError
 from layerbid.files.money import money
 from layerbid.files.numbers import Number, count, whole
 from layerbid.files.text import located
-from layerbid.network.market import BUYER, SELLER, Agent, Market
+from layerbid.markets.market import BUYER, SELLER, Agent, Market
 
 # A number of agents, a list of their values, or their values by name.
 Traders = int | Iterable[Any] | Mapping[str, Any]

@@ -16,8 +16,8 @@ from layerbid import limits
 from layerbid.errors import InputError, nearest
 from layerbid.files.numbers import Number, simplify
 from layerbid.files.text import located
-from layerbid.network.generators import MAX_VALUE
-from layerbid.network.market import Agent, Link, Market
+from layerbid.markets.generators import MAX_VALUE
+from layerbid.markets.market import Agent, Link, Market
 from layerbid.network.topology import CapacityOption, Topology
 
 ATTEMPTS = 8

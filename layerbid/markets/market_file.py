@@ -13,8 +13,8 @@ from layerbid.files.money import ONE_VALUE, as_json, in_ticks, money
 from layerbid.files.notes import note_look_alikes
 from layerbid.files.numbers import Number, amount, whole
 from layerbid.files.text import located, read_text
-from layerbid.network.market import Agent, Link, Market
-from layerbid.network.plain import plain_market
+from layerbid.markets.market import Agent, Link, Market
+from layerbid.markets.plain import plain_market
 
 FORMAT = 1
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -8,7 +8,7 @@ from layerbid.errors import InputError
 from layerbid.files.notes import note, note_look_alikes
 from layerbid.files.numbers import amount
 from layerbid.files.text import located
-from layerbid.network.market import Agent
+from layerbid.markets.market import Agent
 from layerbid.network.readers.left_out import account_for, refuse_values_by_layer
 from layerbid.network.readers.table import Layout, read_table
 

@@ -19,7 +19,7 @@ from layerbid.files.money import in_ticks, money, show_money
 from layerbid.files.notes import note
 from layerbid.files.numbers import Number, exact, show
 from layerbid.files.text import located
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 OneLike = str | PathLike[str] | Iterable[Number | float]
 DistributionLike = OneLike | Iterable[str] | Mapping[str, OneLike]
@@ -266,7 +266,7 @@ def _written(what: str) -> Distribution:
 def _from_file(
     agent: str, what: str, base: Path, encoding: str | None, decimal: str | None
 ) -> dict[str, Distribution]:
-    from layerbid.network.readers.observed_values import read_observed_values
+    from layerbid.markets.observed_values import read_observed_values
 
     path = Path(what) if base == Path.cwd() else base / what
     if not path.is_file():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from layerbid import InputError
-from layerbid.network.market import Agent, with_agents
+from layerbid.markets.market import Agent, with_agents
 from layerbid.network.routing.feasibility import Feasibility
 from tests.support import example, generated, markets, star
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array
 from layerbid.files.numbers import Number, show
-from layerbid.network.market import Market
+from layerbid.markets.market import Market
 
 
 def counts_layers(market: Market) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.errors import InputError, suggest
-from layerbid.network.market import Agent, Link, Market
+from layerbid.markets.market import Agent, Link, Market
 
 Edges = list[tuple[int, int]]
 MAX_VALUE = 20

@@ -2,8 +2,8 @@ import networkx as nx
 import pytest
 
 import layerbid
+from layerbid.markets.generators import FAMILIES
 from layerbid.network import generators
-from layerbid.network.generators import FAMILIES
 from layerbid.network.routing.feasibility import Feasibility
 
 
