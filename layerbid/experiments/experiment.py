@@ -7,12 +7,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path, PurePath
 from typing import Any, ClassVar, Generic, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from layerbid import __version__
 from layerbid.agents.search.lie import StoredMarket
@@ -52,6 +53,12 @@ class Results(Document):
     has_network: bool = True
     first_market: StoredMarket | None = None
     """The first market of `train` or `equilibrium`, if it is small enough to draw."""
+
+    @field_validator("settings")
+    @classmethod
+    def _keep_numbers(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        # Decimals are read from JSON exactly, and would be written out again as text.
+        return {key: float(x) if isinstance(x, Decimal) else x for key, x in settings.items()}
 
     def witnesses(self) -> Iterator[Any]:
         return iter(())
