@@ -36,7 +36,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.repeated
 	$(BIN)/python -m benchmarks.twins
 	$(BIN)/python -m benchmarks.choosing
-	$(BIN)/python -m benchmarks.fuzz
+	$(BIN)/python -m tests.fuzz
 	$(BIN)/python -m benchmarks.commands
 
 .venv/installed: pyproject.toml

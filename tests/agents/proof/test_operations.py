@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.fuzz import compare, compiled, fuzz
 from layerbid.agents.proof.interpreter import table
+from tests.fuzz import compare, compiled, fuzz
 
 # In these, a, b and c are the bids, xs is a list of them, and v is an array of them.
 USES = """

@@ -3,8 +3,8 @@
 import pytest
 
 import layerbid
-from benchmarks.fuzz import compiled
 from layerbid.agents.proof.interpreter import models
+from tests.fuzz import compiled
 
 SET_UP = """
 import abc, datetime, enum, typing

@@ -1,4 +1,4 @@
-"""Fuzz the prover with generated programs: `python -m benchmarks.fuzz PROGRAMS [FIRST_SEED]`.
+"""Fuzz the prover with generated programs: `python -m tests.fuzz PROGRAMS [FIRST_SEED]`.
 
 Each program's paths are compared with plain runs at many bids. Then it is made the price of a
 truthful auction, which must never be refuted, and given a rare lie, which must never be proved.
