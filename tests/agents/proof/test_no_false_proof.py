@@ -588,7 +588,8 @@ def test_a_fraction_of_numpys_integers_is_exact():
 
 def test_an_audit_proves_a_fresh_instance():
     results = layerbid.audit(OrdersOnce, star(1, 1), max_bid=6, coalitions=False)
-    assert results.mechanisms["OrdersOnce"].proofs.proved == 0
+    [proof] = results.mechanisms["OrdersOnce"].proofs.markets
+    assert_refuted_or_undecided(proof, STATE)
 
 
 @pytest.mark.parametrize("name", PLANTED)
