@@ -20,7 +20,8 @@ from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 
 POPULATION = Population(0, STANDARD_MIX)
-MARKETS, AUCTIONS = 1_000, 200
+MARKETS = 1_000
+AUCTIONS = 200
 SOLVED_MARKETS = 40
 PRICES = [f"flat-price:price={price}" for price in (3, 5, 15, 18)]
 MANIPULABLE = ("alg2-printed", "vcg-approx", "pay-as-bid")
@@ -38,7 +39,8 @@ RIVALS = ("alg2-repaired", "menu-vcg", "alg6-repaired")
 
 def bidding_values(name: str, index: int) -> tuple[float, float]:
     """Return the mean revenue and welfare in one market, if all agents bid their values."""
-    market, rng = POPULATION.market(index), stream(0, "choosing", index)
+    market = POPULATION.market(index)
+    rng = stream(0, "choosing", index)
     values = rng.integers(1, MAX_VALUE + 1, (AUCTIONS, len(market.agents)))
     auction = layerbid.make_mechanism(name, market)
     layers, payments = auction.run_batch(values, split=rng.integers(2, size=values.shape))

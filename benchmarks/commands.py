@@ -28,7 +28,8 @@ Row = list[str]
 def seconds(line: str, code: Path = ROOT) -> float:
     """Time one command in an empty folder, with the package that is in `code`."""
     with tempfile.TemporaryDirectory() as folder:
-        command, started = [sys.executable, "-m", "layerbid", *line.split()], time.perf_counter()
+        command = [sys.executable, "-m", "layerbid", *line.split()]
+        started = time.perf_counter()
         environment = os.environ | {"PYTHONPATH": str(code)}
         subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
         return time.perf_counter() - started

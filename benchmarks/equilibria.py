@@ -25,7 +25,7 @@ LEARNING_SEEDS = range(5)
 
 def highest_bid(market: Market, bids: list[int], all_pay: bool) -> tuple[list[int], list[int]]:
     layers = [int(agent == bids.index(max(bids))) for agent in range(len(bids))]
-    return layers, [bid * (all_pay or won) for bid, won in zip(bids, layers, strict=True)]
+    return layers, [bid if all_pay or won else 0 for bid, won in zip(bids, layers, strict=True)]
 
 
 def bidders(number: int) -> Market:
@@ -93,7 +93,7 @@ def _timed(name: str, market: Market) -> tuple[bool, float, float] | None:
 def learners(
     names: Sequence[str] = ("q-learning", "hedge", "policy-gradient"), steps: int | None = None
 ) -> None:
-    """Do as `layerbid train --family waxman --seed S --seeds 1`, summed over the first seeds."""
+    """Run what `layerbid train --family waxman --seed S --seeds 1` does, for the first seeds."""
     for mechanism in DEFAULT_MECHANISMS:
         chosen = {"mechanisms": mechanism, "learners": names, "together": "none", "steps": steps}
         settings = (

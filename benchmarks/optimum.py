@@ -14,7 +14,9 @@ from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 
 WIDE_MARKETS = 1_000
-BATCH_MARKETS, BATCH_PROFILES, MAX_BID = 230, 9_000, 40
+BATCH_MARKETS = 230
+BATCH_PROFILES = 9_000
+MAX_BID = 40
 AUCTIONS = (
     ("waxman", 150, 100),
     ("waxman", 300, 200),
@@ -28,9 +30,10 @@ SEEDS = 10
 def wide_market(seed: int) -> Market:
     """Draw a contested market with layers of 10^6 to 10^12, and links within 2 of a tight fit.
 
-    From one seed to the next, the layers are equal, within a factor 2 of each other, and unrelated.
+    Seeds take turns to give layers that are equal, within a factor 2 of each other, or unrelated.
     """
-    market, rng = generate_market("contested", seed=seed), stream(seed, "wide market")
+    market = generate_market("contested", seed=seed)
+    rng = stream(seed, "wide market")
     count = len(market.layers)
     spread = (0, np.log10(2), 6)[seed % 3]
     exponents = rng.uniform(6, 12 - spread) + rng.uniform(0, spread, count)
@@ -68,7 +71,8 @@ def batch_seconds(seed: int) -> float:
 
 
 def auction_row(family: str, nodes: int, agents: int) -> list[str]:
-    seconds, contested = [], 0
+    seconds = []
+    contested = 0
     for seed in range(SEEDS):
         market = generate_market(family, seed=seed, nodes=nodes, agents=agents)
         started = process_time()

@@ -26,13 +26,15 @@ from layerbid.experiments.training.settings import TrainSettings
 from layerbid.jit import kernel
 from layerbid.reports.page import Share, text_of
 
-ROUNDS, SEEDS, MARKETS = 1_000_000, 20, 10
+ROUNDS = 1_000_000
+SEEDS = 20
+MARKETS = 10
 PAIR = Market("s", (1,), (Link("s", "n", 1),), (Agent("a", "n", 20), Agent("b", "n", 20)))
 Decision = tuple[list[int], list[int]]
 
 
 def first_price(market: Market, bids: list[int], split: list[int]) -> Decision:
-    """The first agent's coin breaks a tie."""
+    """Run a first-price auction between two agents. The first agent's coin breaks a tie."""
     winner = split[0] if bids[0] == bids[1] else bids.index(max(bids))
     return [1 - winner, winner], [bids[0] * (1 - winner), bids[1] * winner]
 
@@ -48,8 +50,10 @@ def first_price_with_own_coins(market: Market, bids: list[int]) -> Decision:
 
 @kernel
 def bare_loop(rounds: int, rng: np.random.Generator) -> float:
-    """Play the first-price auction with everything written in, and return the last revenue."""
-    q, bids, revenue = np.full((2, 20), 20 / (1 - 0.99)), np.zeros(2, np.int64), 0.0
+    """Play repeated first price in one hard-coded loop, as a baseline, and return its revenue."""
+    q = np.full((2, 20), 20 / (1 - 0.99))
+    bids = np.zeros(2, np.int64)
+    revenue = 0.0
     for now in range(rounds):
         exploration = 0.025 * np.exp(-2e-4 * now)
         for agent in range(2):
@@ -64,7 +68,7 @@ def bare_loop(rounds: int, rng: np.random.Generator) -> float:
 
 
 def speed() -> None:
-    """Time whole calls: the table, the equilibrium, the deviations and the witness count too."""
+    """Time whole calls of `play_repeatedly`, with all that they do besides playing the rounds."""
 
     def timed(name: str, play: Callable[[], Any]) -> float:
         started = time.process_time()
@@ -98,7 +102,7 @@ def contested_markets() -> list[Market]:
 
 
 def collusion() -> None:
-    """Play with every default. Amounts are summed over the markets, as shares of the truthful."""
+    """Play with default settings, and print totals over the markets as shares of truthful play."""
     markets = contested_markets()
     feedback: Any
     for feedback in ("own", "all"):

@@ -25,14 +25,21 @@ MECHANISMS = ("alg2-repaired", "alg6-repaired", "vcg-approx", "vcg-exact")
 MARKET_COUNTS = (200, 2_000, 20_000)
 
 
+class UndecidedError(Exception):
+    """The audit ran, but reached no verdict."""
+
+
 def audit(name: str, markets: int, nodes: int = 50, agents: int = 10, layers: int = 5) -> None:
-    """Capacities grow with the layers, or the upper layers would be out of everyone's reach."""
+    """Audit one mechanism in Waxman markets of this size.
+
+    Capacities grow with the layers, or the upper layers would be out of everyone's reach.
+    """
     family = replace(FAMILIES["waxman"].resized(nodes, agents, layers), capacity=(1, 2 * layers))
     settings = AuditSettings(mechanisms=[name], markets=markets, ablation=False, coalitions=False)
     experiment = Audit(settings, population=Population(0, (family,)))
     with tempfile.TemporaryDirectory() as folder, experiment.run_in_folder(Path(folder), 1) as run:
         if reason := run[1].mechanisms[name].reason:
-            raise InputError(reason)
+            raise UndecidedError(reason)
 
 
 def measure(work: Callable[[], None]) -> str:
@@ -43,8 +50,10 @@ def measure(work: Callable[[], None]) -> str:
     try:
         work()
         outcome = ""
-    except InputError as error:
-        outcome = "refused: " if "limit" in str(error) else "undecided: "
+    except InputError:
+        outcome = "refused: "
+    except UndecidedError:
+        outcome = "undecided: "
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     mebibytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     return f"{outcome}{time.perf_counter() - started:.1f} s, {mebibytes:.0f} MiB"

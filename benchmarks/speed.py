@@ -120,7 +120,8 @@ def enumeration() -> Iterator[Line]:
         table = tabulate(auction, 20, Coins.of([[0] * len(market.agents)]))
         return check_table(market, table, auction.tolerance(20), split=None)[0].bids_tried * 20
 
-    checks, ours = enumerate_all(), seconds(enumerate_all)
+    checks = enumerate_all()
+    ours = seconds(enumerate_all)
     theirs = seconds(mechaudit_check(layerbid.make_mechanism("alg2-printed", market), 20), 1)
     yield line("Lies enumerated", checks / ours, checks / theirs, "`mechaudit`, given the table")
 

@@ -13,7 +13,8 @@ from layerbid.reports.page import Table
 from layerbid.reports.table_files import as_markdown
 
 MARKETS = 20
-SMALL, HUGE = 20, 10**12
+SMALL = 20
+HUGE = 10**12
 
 
 def sweep(name: str, market: Market, top: int) -> Callable[[], object]:
@@ -33,12 +34,14 @@ def batch(name: str, market: Market, top: int) -> Callable[[], object]:
 
 def plain_runs(name: str, market: Market, top: int) -> Callable[[], object]:
     """Run 10 auctions in the plain form."""
-    auction, drawn = layerbid.make_mechanism(name, market), _drawn(market, top, 10)
+    auction = layerbid.make_mechanism(name, market)
+    drawn = _drawn(market, top, 10)
     return lambda: [auction.run(bids, split=split) for bids, split in zip(*drawn, strict=True)]
 
 
 def _drawn(market: Market, top: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    rng, shape = np.random.default_rng(0), (count, len(market.agents))
+    rng = np.random.default_rng(0)
+    shape = (count, len(market.agents))
     return rng.integers(1, top + 1, shape), rng.integers(2, size=shape)
 
 

@@ -1,4 +1,4 @@
-"""Array aliases and seeded random streams."""
+"""Short names for the types of arrays, and seeded random streams."""
 
 from typing import Any
 from zlib import crc32
@@ -13,6 +13,9 @@ Array = NDArray[Any]
 
 
 def stream(seed: int, purpose: str, *index: int) -> np.random.Generator:
-    """Return a generator for one piece of work, which draws the same on whichever worker."""
+    """Return the random generator for one piece of work.
+
+    The seed, the purpose and the index fix its draws, so they are the same on every worker.
+    """
     key = (crc32(purpose.encode()), *index)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -15,7 +15,7 @@ __all__ = [
 
 
 class LayerbidError(Exception):
-    """A failure that the command line reports in one message, without a traceback."""
+    """The base of layerbid's errors. The command line shows one as a message, with no traceback."""
 
 
 class InputError(LayerbidError, ValueError):
@@ -23,11 +23,11 @@ class InputError(LayerbidError, ValueError):
 
 
 class MechanismError(InputError):
-    """A user's mechanism broke its contract."""
+    """A user's mechanism broke its contract, such as by raising or by a malformed answer."""
 
 
 class UnrepeatableError(MechanismError, AssertionError):
-    """The same call gave two answers, so a difference between two calls shows nothing."""
+    """A mechanism gave two answers to the same call, so its outcomes cannot be compared."""
 
 
 class SolverLimitError(LayerbidError):
@@ -35,18 +35,42 @@ class SolverLimitError(LayerbidError):
 
 
 class AssumptionWarning(UserWarning):
-    """Input left something open, and this is how it was read."""
+    """The input left something open, and this warning says how it was read."""
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
-    """Return "; did you mean ...?" with the known name most like this word, or "" if none is."""
+def _closest_name(word: str, known: Iterable[str]) -> str | None:
+    """Return the known name that is most like the word, or None if none is close."""
     from difflib import get_close_matches
 
     by_lower_case = {str(name).lower(): name for name in known}
     close = get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
-    return f"; did you mean {by_lower_case[close[0]]!r}?" if close else ""
+    return by_lower_case[close[0]] if close else None
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """Offer a correction for a misspelt name, to be appended to an error message.
+
+    Args:
+        word: The name that was not found.
+        known: The names that exist. Case is ignored in comparing them.
+
+    Returns:
+        "; did you mean 'name'?" with the closest name, or "" if none is close.
+    """
+    name = _closest_name(word, known)
+    return "" if name is None else f"; did you mean {name!r}?"
 
 
 def suggest(word: str, known: list[str]) -> str:
-    """Return the end of a message about an unknown word: the nearest name, or else the choices."""
-    return nearest(word, known).removeprefix("; ") or f"choose from {', '.join(known)}"
+    """Advise what to write in place of an unknown name, to end an error message.
+
+    Args:
+        word: The name that was not found.
+        known: The names that exist. Case is ignored in comparing them.
+
+    Returns:
+        "did you mean 'name'?" with the closest name or, if none is close, "choose from" and all the
+        names.
+    """
+    name = _closest_name(word, known)
+    return f"choose from {', '.join(known)}" if name is None else f"did you mean {name!r}?"

@@ -9,7 +9,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache on disk if there is anywhere to write."""
+    """Compile a function on first use, and cache it on disk if there is anywhere to write."""
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:
@@ -17,6 +17,9 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a part of a kernel. It may not allocate, which spares it all reference counting."""
+    """Compile a function that only kernels call, and inline it into them.
+
+    It may not allocate arrays, which lets Numba leave out all reference counting.
+    """
     compile_inline = numba.njit(error_model="numpy", forceinline=True, _nrt=False)
     return cast(Function, compile_inline(function))

@@ -8,7 +8,7 @@ from importlib import import_module
 def lazy_names(
     package: str, modules: Mapping[str, Sequence[str]]
 ) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
-    """A package's `__getattr__` and `__dir__`, from the names that each of its modules provides."""
+    """Return a `__getattr__` and a `__dir__` for a package, given the names in each module."""
     homes = {name: module for module, names in modules.items() for name in names}
 
     def load(name: str) -> object:

@@ -1,4 +1,4 @@
-"""Keeps Ray's workers supplied with chunks, and tries again those whose worker dies."""
+"""Keeps Ray's workers supplied with chunks, and runs a chunk again if its worker dies."""
 
 import sys
 import time
@@ -17,11 +17,11 @@ from layerbid.execution.worker import Guard, Traces, text_in, work_remotely
 from layerbid.files.notes import note
 
 RETRIES = 3
-# A task costs Ray some milliseconds, so while many chunks wait, it is given up to this many.
+# Each task costs Ray some milliseconds, so while many chunks wait, a task gets up to this many.
 CHUNKS_IN_A_TASK = 16
 # A cluster grows only for tasks that are waiting, so it is offered at least this many.
 OFFERED_TO_A_CLUSTER = 1_024
-# A status older than this many seconds is of a call that has since returned.
+# A worker's status that is older than this many seconds describes a call that has since returned.
 FRESH_STATUS = 2
 # A cluster on which no chunk finishes for this many seconds is asked whether it has a free CPU.
 QUIET_SECONDS = 30
@@ -31,6 +31,8 @@ STARTING_SECONDS = 2
 
 @dataclass
 class RayPool:
+    """Runs chunks on a Ray that is already started. Workers leave their output in `folder`."""
+
     ray: Any
     folder: Path
     workers: int | None
@@ -70,8 +72,10 @@ class RayPool:
 
         After an error, tasks are left to end, since cancelling one as it finishes can abort Ray.
         """
-        ray, deaths = self.ray, Counter[int]()
-        queue, by_index = deque(index for index, _ in chunks), dict(chunks)
+        ray = self.ray
+        deaths = Counter[int]()
+        queue = deque(index for index, _ in chunks)
+        by_index = dict(chunks)
         pickled = cache(lambda index: self._pickled(by_index[index]))
         errors = ray.exceptions
         lost = (
@@ -82,7 +86,8 @@ class RayPool:
         )
         shared = ray.put(self._pickled((work, guard)))
         running: dict[Any, tuple[list[int], Traces]] = {}
-        window, measured = 0, 0.0
+        window = 0
+        measured = 0.0
         try:
             while queue or running:
                 if time.monotonic() > measured + 1:
@@ -124,11 +129,13 @@ class RayPool:
             raise LayerbidError(f"Ray could not finish a chunk: {cause}") from None
 
     def _window(self) -> int:
-        """Count the tasks to keep in flight: more than the CPUs, unless `workers` is a cap."""
+        """Return how many tasks to keep submitted: more than the CPUs, unless `workers` caps it."""
         cores = int(self.ray.cluster_resources().get("CPU", 0))
         if self.workers and (self.on_cluster or self.workers < cores):
             return self.workers
-        return max(2 * cores, OFFERED_TO_A_CLUSTER if self.on_cluster or not cores else 0)
+        if self.on_cluster or not cores:
+            return max(2 * cores, OFFERED_TO_A_CLUSTER)
+        return 2 * cores
 
     def _pickled(self, item: object) -> bytes:
         try:
@@ -140,6 +147,7 @@ class RayPool:
 
 
 def _death(traces: Traces, out_of_memory: bool) -> LayerbidError:
+    """Print a dead worker's output, and make the error for the chunk on which it kept dying."""
     place = ""
     with suppress(OSError), traces.output.open("rb") as file:
         output = text_in(file)

@@ -17,7 +17,8 @@ from typing import Any
 
 from layerbid.errors import InputError, LayerbidError
 
-# Ray adds about 70 bytes to its folder for sockets, whose paths may have 103 at most.
+# Ray's sockets have paths some 70 bytes longer than its folder's, and 103 bytes is the most
+# allowed.
 LONGEST_FOLDER = 32
 OBJECT_STORE_BYTES = 100 * 2**20
 # This variable tells workers the user's own values of those that we change for Ray.
@@ -112,7 +113,8 @@ def _start(workers: int | None, stack: ExitStack) -> Any:
     stack.enter_context(_environment(private | {USERS_ENVIRONMENT: json.dumps(users)}))
     try:
         (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-        # A token for this instance alone, as Ray would make one, but without its log line.
+        # Write a token for this instance alone. Ray would make one too, but would log a line about
+        # it.
         token.parent.mkdir(mode=0o700)
         token.touch(mode=0o600)
         token.write_text(secrets.token_hex(32))

@@ -23,7 +23,8 @@ CHUNKS = "chunks"
 @cache
 def code_digest() -> str:
     """Hash the code that computes results, so that chunks of two versions never mix."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
     for path in sorted(package.rglob("*.py"), key=Path.as_posix):
         if path.relative_to(package).parts[0] not in ("cli", "reports"):
             digest.update(path.read_text(encoding="utf-8").encode())
@@ -31,6 +32,8 @@ def code_digest() -> str:
 
 
 class RunFolder:
+    """A run's folder, which one process at a time may hold, and whose files are written whole."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
@@ -68,7 +71,12 @@ class RunFolder:
 
     @contextmanager
     def claimed(self, kind: str, fingerprint: str, outputs: Iterable[str]) -> Iterator[None]:
-        """Hold the folder for this run, unless it or one of these outputs belongs to another."""
+        """Lock the folder for this run while the block lasts.
+
+        The fingerprint stands for the run's settings and input files. The folder is refused if it
+        holds a run with another fingerprint, or if it holds no run and already has one of
+        `outputs`.
+        """
         written = [*outputs, STUDY, CHUNKS]
         self._refuse_other_run(fingerprint, written)
         # The operating system drops the lock if the process is killed.

@@ -23,7 +23,7 @@ from layerbid.files.notes import note
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result", bound=BaseModel)
-# It is called with the stage's name, the number of chunks finished, and the number in all.
+# A progress callback gets the stage's name, the number of chunks finished, and the number in all.
 Progress = Callable[[str, int, int], None]
 
 
@@ -32,7 +32,10 @@ def available_cores() -> int:
 
 
 class Runner(ExitStack):
-    """Ray is started when the first unfinished chunk is met, and stopped on leaving."""
+    """Runs the stages of an experiment, and is used in a `with` block.
+
+    Ray is started when the first chunk needs it, and is stopped at the end of the block.
+    """
 
     def __init__(
         self,
@@ -44,7 +47,9 @@ class Runner(ExitStack):
         super().__init__()
         if workers is not None and workers < 1:
             raise InputError(f"--workers must be at least 1, not {workers}")
-        self.folder, self.workers, self.address = folder, workers, address
+        self.folder = folder
+        self.workers = workers
+        self.address = address
         self.progress = progress or (lambda stage, done, total: None)
         self.guard: Guard = unguarded
         self._held: dict[str, str] = {}
@@ -63,6 +68,7 @@ class Runner(ExitStack):
         chunks: Sequence[Chunk],
         model: type[Result],
     ) -> Iterator[Result]:
+        """Yield `work(chunk)` for each chunk in order, reusing results that the folder holds."""
         folder = f"{CHUNKS}/{code_digest()}/{stage.lower().replace(' ', '-')}"
         names = [f"{folder}/{index:06}.json" for index in range(len(chunks))]
         missing = [index for index, name in enumerate(names) if self._load(name, model) is None]
@@ -94,7 +100,7 @@ class Runner(ExitStack):
     def once(
         self, work: Callable[[Chunk], Result], chunks: Sequence[Chunk], model: type[Result]
     ) -> list[Result]:
-        """Run chunks without storing their results, as for those that depend on the machine."""
+        """Run chunks without storing their results, which suits timings and drawings."""
         arrivals = sorted(self._run(work, list(enumerate(chunks))))
         return [model.model_validate_json(text) for _, text in arrivals]
 
@@ -119,7 +125,11 @@ class Runner(ExitStack):
             yield index, text
 
     def _wants_workers(self, chunks: int) -> bool:
-        """Starting Ray for one chunk only costs time, unless users' code must be kept apart."""
+        """Tell whether to run this many chunks on Ray.
+
+        By default a single chunk runs here, because starting Ray would only cost time. A guard
+        changes that: it marks users' code, which is kept out of this process.
+        """
         if self.address or self.workers or self.has_workers or self.guard is not unguarded:
             return bool(chunks and (self.workers != 1 or self.address))
         return chunks > 1

@@ -17,7 +17,8 @@ from layerbid.errors import LayerbidError
 from layerbid.execution.ray_session import USERS_ENVIRONMENT, set_variables
 from layerbid.execution.run_folder import code_digest
 
-# Wraps each chunk. It is handed a way to say what the chunk is busy with.
+# A guard makes the context in which each chunk runs. It is given a function to call with a
+# description of what the chunk is busy with.
 Guard = Callable[[Callable[[str], None]], AbstractContextManager[None]]
 LONGEST_OUTPUT = 2**20
 # After this many seconds a task starts no further chunk, so that finished work is soon stored.
@@ -29,17 +30,20 @@ def unguarded(announce: Callable[[str], None]) -> AbstractContextManager[None]:
 
 
 class Traces(NamedTuple):
-    """Files that outlive a worker. The driver finds them if it is on the same machine."""
+    """The files that hold a task's output and status, even after its worker has died.
+
+    The main process can read them only if it is on the same machine.
+    """
 
     output: Path
     status: Path
 
 
 class Reply(NamedTuple):
-    """Errors meant for the user come back as values, so that Ray does not wrap their text."""
+    """What a task sends back. An error is returned, not raised, so Ray leaves its text alone."""
 
     answers: Sequence[str]
-    """The results of the task's first chunks. It ran out of time before any others."""
+    """The results of the chunks that the task finished before its time ran out or one failed."""
     error: LayerbidError | None = None
     output: str = ""
 
@@ -55,7 +59,9 @@ def work_remotely(packed: bytes, chunks: Sequence[bytes], code: str, traces: Tra
         with suppress(OSError):
             traces.status.write_text(text, encoding="utf-8", errors="replace")
 
-    answers, failure, end = [], None, time.monotonic() + TASK_SECONDS
+    answers = []
+    failure = None
+    end = time.monotonic() + TASK_SECONDS
     with _output_file(traces.output) as file:
         with _redirected(file):
             try:
@@ -72,7 +78,7 @@ def work_remotely(packed: bytes, chunks: Sequence[bytes], code: str, traces: Tra
 
 @lru_cache(maxsize=1)
 def _unpacked(packed: bytes, run: Path) -> Any:
-    """Load a stage's work once for all its chunks. `run` keeps one run from reusing another's."""
+    """Unpickle a stage's work once for all its chunks. `run` only keeps runs apart in the cache."""
     return pickle.loads(packed)
 
 

@@ -32,10 +32,11 @@ def plain_numbers(
     place_of: Callable[[int], str] = lambda _: "",
     usual: str = "point",
 ) -> list[str]:
-    """Rewrite the numbers in Python's notation, with their units, and leave other cells alone.
+    """Rewrite a column's numbers in Python's notation, keeping their units and all other cells.
 
-    A column of cells like 1.234 could go either way. It is read if their mark is the `usual`
-    decimal mark, and refused if not.
+    `decimal` is "point" or "comma", or None to tell from the cells. A cell such as 1.234 fits both.
+    If no other cell settles the question, it is read as a decimal when its mark is the `usual` one,
+    and refused otherwise. `place_of` gives the start of an error about the cell at an index.
     """
     if decimal is not None and decimal not in MARKS:
         raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}")
@@ -59,6 +60,10 @@ def plain_numbers(
                 raise refuse(
                     cell, "may have a decimal or a thousands mark; give --decimal point or comma"
                 )
-    for cell in commas if decimal == "point" else points:
-        raise refuse(cell, f"does not fit a column written with a decimal {decimal}")
-    return [readings.get(cell, (cell, cell))[decimal == "comma"] or cell for cell in cells]
+    misfits = commas if decimal == "point" else points
+    if misfits:
+        raise refuse(misfits[0], f"does not fit a column written with a decimal {decimal}")
+    rewritten = {
+        cell: point if decimal == "point" else comma for cell, (point, comma) in readings.items()
+    }
+    return [rewritten.get(cell) or cell for cell in cells]

@@ -21,6 +21,7 @@ class Document(BaseModel):
 
 
 Model = TypeVar("Model", bound=BaseModel)
+# This skips to the next bracket that is not inside a string, and captures it.
 _NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+"?)*+(.?)', re.DOTALL)
 
 
@@ -28,7 +29,10 @@ def parse_json(text: str) -> Any:
     """Parse JSON, keeping all digits of decimals, and refuse repeated keys and deep nesting."""
     depth = 0
     for token in _NEXT_BRACKET.finditer(text):
-        depth += (token[1] in "[{") - (token[1] in "]}")
+        if token[1] in ("[", "{"):
+            depth += 1
+        elif token[1] in ("]", "}"):
+            depth -= 1
         if depth > limits.NESTING:
             line = text.count("\n", 0, token.end()) + 1
             raise InputError(f"line {line}: nesting is past the limit of {limits.NESTING} levels")
@@ -74,6 +78,7 @@ def dump_json(data: object) -> str:
 
 
 def check_format(data: object, newest: int) -> None:
+    """Refuse a document unless its "format" is a version from 1 to the newest."""
     if not isinstance(data, dict):
         raise InputError("the top level must be an object with keys")
     if "format" not in data:
@@ -85,6 +90,7 @@ def check_format(data: object, newest: int) -> None:
 
 
 def validate(model: type[Model], data: object) -> Model:
+    """Check data against a model, and turn any fault into an `InputError` that names its place."""
     try:
         return model.model_validate(data)
     except ValidationError as failure:
@@ -104,6 +110,7 @@ def validate(model: type[Model], data: object) -> Model:
 
 
 def _keys_at(model: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
+    """List the keys that the model allows in the object at this path."""
     for part in path:
         if isinstance(part, str) and part in model.model_fields:
             model = _model_inside(model.model_fields[part].annotation) or model

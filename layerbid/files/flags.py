@@ -1,6 +1,5 @@
-"""What the readers of files and the running command tell each other about its flags."""
+"""Lets a reader of files ask which flags the running command has, and record those it used."""
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -26,10 +25,11 @@ def took_effect(flag: str) -> None:
 
 
 def has_taken_effect(flag: str) -> bool:
+    """Tell whether anything that was read so far depends on this flag."""
     return (_flags.get() or {}).get(flag, False)
 
 
-def advice(text: str, otherwise: str) -> str:
-    """Return the text, unless it names a flag that the running command lacks."""
+def can_advise(*wanted: str) -> bool:
+    """Tell whether a message may advise these flags: not if the running command lacks one."""
     flags = _flags.get()
-    return text if flags is None or set(re.findall(r"--[\w-]+", text)) <= set(flags) else otherwise
+    return flags is None or all(flag in flags for flag in wanted)

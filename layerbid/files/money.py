@@ -33,7 +33,10 @@ def money(raw: object) -> Number:
 
 
 def tick_of(amounts: Iterable[Number]) -> Number:
-    """Return 1, 0.1, 0.01 and so on: the largest of which each amount is a multiple."""
+    """Return the largest of 1, 0.1, 0.01 and so on of which every amount is a multiple.
+
+    If there is none, as for 1/3, return one over the amounts' common denominator.
+    """
     parts = lcm(*(number.denominator for number in amounts))
     decimal = 10 ** len(show(Fraction(1, parts)).partition(".")[2])
     return simplify(Fraction(1, max(parts, decimal)))
@@ -70,7 +73,8 @@ def _array_in_money(ticks: Array, tick: Number) -> Array:
 
 def show_money(ticks: Number, tick: Number, *, grouped: bool = False) -> str:
     """Write ticks as an amount, with at least as many decimals as a tick has."""
-    text, places = show(in_money(ticks, tick)), len(show(tick).partition(".")[2])
+    text = show(in_money(ticks, tick))
+    places = len(show(tick).partition(".")[2])
     if "/" in text:
         return text
     units, _, decimals = text.partition(".")

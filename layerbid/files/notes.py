@@ -1,4 +1,4 @@
-"""What was assumed about a file: said at once as a warning, and kept for the report."""
+"""Notes on what was assumed about a file. Each is a warning at once, and is kept for the report."""
 
 import unicodedata
 import warnings
@@ -17,7 +17,7 @@ def note(path: Path | None, text: str) -> None:
     """Warn of an assumption about a file, and hand it to whoever is gathering notes."""
     warnings.warn(f"{path}: {text}" if path else text, AssumptionWarning, stacklevel=3)
     for notes in _listeners.get():
-        # Without the folder, so that results do not depend on where the file is kept.
+        # The folder is left out, so that results do not depend on where the file is kept.
         notes.append(f"{path.name}: {text}" if path else text)
 
 
@@ -38,6 +38,7 @@ def _folded(name: str) -> str:
 
 
 def note_look_alikes(path: Path, names: Iterable[str], what: str) -> None:
+    """Make a note of names that differ only in case or spaces, which may be typing slips."""
     first: dict[str, str] = {}
     pairs = [
         f"{twin!r} and {name!r}"

@@ -11,6 +11,7 @@ Number = int | Fraction
 
 
 def simplify(number: Number) -> Number:
+    """Turn a Fraction that is a whole number into an int."""
     return number.numerator if number.denominator == 1 else number
 
 
@@ -67,7 +68,9 @@ def show(number: Number) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    """Write a number with its noun, as in "1 market" or "1,200 markets"."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def duration(seconds: float) -> str:

@@ -1,4 +1,4 @@
-"""A list of sizes as people type it, in which a comma may part sizes or belong to a number."""
+"""Reads a typed list of layer sizes, where a comma may separate two sizes or be part of one."""
 
 import re
 

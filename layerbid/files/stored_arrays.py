@@ -23,7 +23,8 @@ def _loaded(stored: Any) -> Array:
     if isinstance(stored, np.ndarray):
         return stored
     try:
-        data, kind = zlib.decompress(base64.b64decode(stored["data"])), np.dtype(stored["kind"])
+        data = zlib.decompress(base64.b64decode(stored["data"]))
+        kind = np.dtype(stored["kind"])
     except (zlib.error, KeyError, TypeError) as error:
         raise ValueError(f"not an array: {error}") from None
     if kind != np.dtype(object):

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from layerbid.errors import InputError
-from layerbid.files.flags import advice, took_effect
+from layerbid.files.flags import can_advise, took_effect
 from layerbid.files.notes import note
 from layerbid.files.packing import read_bytes
 
@@ -19,8 +19,9 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 SAMPLE_BYTES = 2**20
+WORKBOOK = rb"PK\x03\x04.*xl/workbook\.xml"
+# How other files that are not text start, and what to tell the user about each.
 NOT_TEXT = {
-    rb"PK\x03\x04.*xl/workbook\.xml": "a workbook, which suits --topology or --agents-file",
     rb"PK\x03\x04": "a zip archive or a workbook other than xlsx; unpack it or save it as CSV",
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as CSV or plain xlsx",
     rb".{257}ustar[\0 ]": "a tar archive; unpack it first",
@@ -48,9 +49,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    for magic, what in NOT_TEXT.items():
-        if re.match(magic, data, re.DOTALL):
-            raise InputError(f"the file is {advice(what, 'a workbook, and not text')}")
+    """Turn a file's bytes into text with plain newlines.
+
+    A byte-order mark, or the look of UTF-16, decides the encoding. Failing that, it is the one
+    given, then the one that XML declares, and then a guess.
+    """
+    _refuse_unless_text(data)
     chosen = _marked_encoding(data) or encoding or _declared_encoding(data) or _guess(data, path)
     try:
         text = data.decode(chosen)
@@ -70,18 +74,30 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     return text
 
 
+def _refuse_unless_text(data: bytes) -> None:
+    if re.match(WORKBOOK, data, re.DOTALL):
+        if can_advise("--topology", "--agents-file"):
+            raise InputError("the file is a workbook, which suits --topology or --agents-file")
+        raise InputError("the file is a workbook, and not text")
+    for magic, what in NOT_TEXT.items():
+        if re.match(magic, data, re.DOTALL):
+            raise InputError(f"the file is {what}")
+
+
 def is_utf8(data: bytes) -> bool:
     return data.decode(errors="ignore").encode() == data
 
 
 def _guess(data: bytes, path: Path) -> str:
+    """Choose UTF-8 or Windows-1252, or refuse a file that seems to be in neither."""
     try:
         data.decode()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     else:
         return "utf-8"
-    # Western text is hardly ever valid UTF-8 in places. East Asian text often is, by chance.
+    # In Windows-1252 text, the bytes beyond ASCII hardly ever form a valid UTF-8 character. In East
+    # Asian code pages they often do, by chance.
     if data.decode(errors="ignore").isascii() and not _has_undefined_bytes(data):
         note(
             path,
@@ -98,11 +114,13 @@ def _guess(data: bytes, path: Path) -> str:
 
 
 def _ask_for_encoding() -> str:
-    return advice("name the file's code page with --encoding", "save the file as UTF-8")
+    if can_advise("--encoding"):
+        return "name the file's code page with --encoding"
+    return "save the file as UTF-8"
 
 
 def _has_undefined_bytes(data: bytes) -> bool:
-    """Tell whether it uses one of the five bytes to which Windows-1252 gives no character."""
+    """Tell whether the data has one of the five bytes that mean nothing in Windows-1252."""
     return any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d")
 
 
@@ -119,6 +137,10 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    """Return the code page that XML declares, unless it is UTF, which editors fail to update."""
+    """Return the code page that an XML file declares, if any.
+
+    A declaration of UTF is ignored, because editors leave it in place when they change the
+    encoding.
+    """
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
     return declared[1].decode() if declared else None

@@ -32,9 +32,10 @@ def split_title(title: str) -> tuple[str, str]:
     """Split `Capacity (kbps)` or `CapacityKbps` into a name and a unit, which may be empty."""
     bare = title.rstrip(")] ")
     if len(bare) < 100:
-        # A unit starts a word. Failing that, the longest one that ends the title counts.
+        # First look for a unit that is a word of its own. Failing that, take the longest unit with
+        # which the title ends.
         starts = [word.end() for word in re.finditer(r"[\W_]+", bare)]
-        # The t of `throughputbps` is no prefix.
+        # No unit may start at a small t, or `throughputbps` would be read as terabits.
         starts += [at for at in range(1, len(bare) - 2) if bare[at] != "t"]
         for start in starts:
             if len(unit := bare[start:]) > 1 and unit_size(unit):

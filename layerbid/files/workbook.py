@@ -75,7 +75,7 @@ def _uncalculated(data: bytes) -> set[tuple[str, int, int]]:
         )
         for formula, result in zip(chain(*sheet.rows), chain(*stored.rows), strict=True)
         if formula.data_type == "f"
-        # An empty result is a real one only if it is marked as text.
+        # An empty result counts as calculated only if the cell is marked as text.
         and (not result.value if asks else result.value is None and result.data_type != "str")
     }
 

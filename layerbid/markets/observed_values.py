@@ -27,9 +27,10 @@ def read_observed_values(
     with located(path):
         table = read_table(path, VALUES, encoding, decimal)
         if table.header is None:
-            for row in (row for row in table.rows if len(row.cells) > 1):
+            if wide := next((row for row in table.rows if len(row.cells) > 1), None):
                 raise InputError(
-                    f"{row.place}: expected one value a line, or a header such as agent,value,count"
+                    f"{wide.place}: expected one value a line, or a header such as "
+                    "agent,value,count"
                 )
             table.positions["value"] = 0
         refuse_values_by_layer(table)
@@ -41,14 +42,16 @@ def read_observed_values(
             with located(row.place):
                 if "count" in table.positions and not count:
                     raise InputError("the count is missing")
-                limits.check(int(number := amount(value)), limits.SEARCHED_BID, "as a value")
+                number = amount(value)
+                limits.check(int(number), limits.SEARCHED_BID, "as a value")
                 agent = table.cell(row, "agent") and table.node(row, "agent")
                 weights[agent][number] += float(amount(count or 1))
         if not weights:
             raise InputError("it holds no values")
         for agent, own in weights.items():
             if not any(own.values()):
-                raise InputError(f"every count{f' of {agent!r}' * bool(agent)} is 0")
+                whose = f" of {agent!r}" if agent else ""
+                raise InputError(f"every count{whose} is 0")
     if gaps := [row.place for row, value in zip(table.rows, values, strict=True) if not value]:
         table.remarks.append(f"Rows without a value are skipped, from {gaps[0]} on: {len(gaps)}")
     for remark in table.remarks:

@@ -23,12 +23,14 @@ if TYPE_CHECKING:
 # In order of preference. "weight" is left out: it is as often a length or a cost.
 CAPACITY_NAMES = ("capacity", "linkspeedraw", "bandwidth", "cap", "bw", "speed", "rate")
 SHOWN_NODES = 8
-# A plain number this many times below every link's capacity was probably meant in another unit.
+# A number without a unit was probably meant in another one if every link is this many times larger.
 OTHER_SCALE = 1_000
 CapacityOption = Number | float | str | tuple[int, int]
 
 
 class ListedLink(NamedTuple):
+    """A link as the file gives it. `place` says where, as in "line 3", for error messages."""
+
     tail: str
     head: str
     capacity: Number | None
@@ -59,6 +61,7 @@ class Topology:
     assumptions: list[str] = field(default_factory=list)
 
     def assume(self, text: str) -> None:
+        """Record an assumption about the file, to be shown to the user once."""
         if text not in self.assumptions:
             self.assumptions.append(text)
 
@@ -94,6 +97,7 @@ class Topology:
         return simplify(Fraction(number * size, unit_size(unit)))
 
     def layer_sizes(self, given: Iterable[object]) -> tuple[Number, ...]:
+        """Read the layers' sizes, and convert those with a unit to the unit of the capacities."""
         rates = [rate(size) for size in given]
         if rates and not any(unit for _, unit in rates):
             self._question_scale(
@@ -102,15 +106,16 @@ class Topology:
         return tuple(self.in_file_units(*each) for each in rates)
 
     def _question_scale(self, subject: str, number: Number) -> None:
+        """Warn of a number that is so far below every capacity that its unit may be missing."""
         least = min((link.capacity for link in self.links if link.capacity), default=0)
         if 0 < number * OTHER_SCALE <= least:
             unit = f" {self.capacity_unit}" if self.capacity_unit else ""
-            self.assume(
-                text
-                := f"{subject} {show(number)}{unit}, but the smallest link in the file carries "
+            text = (
+                f"{subject} {show(number)}{unit}, but the smallest link in the file carries "
                 f"{show(least)}{unit}; plain numbers are in the file's unit, so give "
                 "any other with the number, as in '1.5 Gbps'"
             )
+            self.assume(text)
             note(None, text)
 
     @property
@@ -120,6 +125,7 @@ class Topology:
         return self.unit or ("bit/s" if in_bits else None)
 
     def take_capacities_from(self, title: str) -> None:
+        """Record the column or attribute that holds capacities. Its title may name their unit."""
         if title not in self.capacity_keys:
             self.capacity_keys.add(title)
             self.unit = self.unit or split_title(title)[1]
@@ -155,6 +161,7 @@ class Topology:
             self.assume("Every two-way link is listed in each direction, and is counted once")
 
     def check(self) -> None:
+        """Refuse a listing with no nodes, a link to an unknown node, or an unused capacity key."""
         if not self.labels:
             raise InputError("no nodes were found")
         for link in self.links:
@@ -216,7 +223,7 @@ class Topology:
         ]
 
     def graph(self, capacity: CapacityOption | None = None, seed: int = 0) -> "nx.DiGraph[str]":
-        """Build the arcs. `capacity` is a value or a range for the links that have none."""
+        """Build the directed graph. `capacity` is a value or a range for links that have none."""
         import networkx as nx
 
         if (missing := self._without_capacity()) and capacity is None:
@@ -246,8 +253,8 @@ class Topology:
     def _choices(self, option: CapacityOption) -> tuple[Number, Number, Number]:
         """Read the `capacity` option as the fewest steps, the most steps, and a step's size.
 
-        `10` is one value. `"1..10"`, `"1-10"` and `(1, 10)` are the whole numbers between, and may
-        have a unit.
+        A link without a capacity gets a number of steps in that range. `10` is a single value.
+        `"1..10"`, `"1-10"` and `(1, 10)` mean the whole numbers from 1 to 10, and may have a unit.
         """
         ends: list[object] = list(option) if isinstance(option, tuple) else [option]
         if isinstance(option, str):

@@ -1,7 +1,7 @@
 """Networks and step curves, written directly as SVG, because a report holds hundreds of them."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from math import atan2, degrees
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -15,7 +15,8 @@ Point = tuple[float, float]
 Loads = Mapping[tuple[str, str], str]
 LIE = "#b84a00"
 # The height of a line of text and the rough width of a letter, in pixels.
-LINE, LETTER = 16, 7.4
+LINE = 16
+LETTER = 7.4
 
 
 def _add(parent: Element, tag: str, text: str = "", **attributes: str | float) -> Element:
@@ -55,20 +56,33 @@ def _label(svg: Element, text: str, x: float, y: float, fill: str = INK, **more:
 
 
 def network_svg(
-    market: Market, captions: Sequence[Sequence[str]], loads: Loads | None = None
+    market: Market,
+    captions: Sequence[Sequence[str]],
+    loads: Loads | None = None,
+    liars: Container[int] = (),
 ) -> str:
-    """Draw the network with some lines under each agent. A line with a star stands out."""
-    small, seats = len(market.links) <= DRAWN_LINKS, {agent.node for agent in market.agents}
+    """Draw the network as SVG, with each agent's caption under its node.
+
+    `loads` gives the rate on each arc that is in use. The first line of each liar's caption is
+    drawn in the colour of a lie.
+    """
+    small = len(market.links) <= DRAWN_LINKS
+    seats = {agent.node for agent in market.agents}
     lines: dict[str, list[str]] = defaultdict(list)
     lines[market.source].append(f"{shortened(market.source)} (source)")
-    for agent, caption in zip(market.agents, captions, strict=True):
+    highlighted: set[tuple[str, int]] = set()
+    for seat, (agent, caption) in enumerate(zip(market.agents, captions, strict=True)):
+        if seat in liars:
+            highlighted.add((agent.node, len(lines[agent.node])))
         lines[agent.node] += caption
     wide = 16 + max(_width(x) for own in lines.values() for x in own)
     tall = 24 + LINE * max(map(len, lines.values()))
     grid = layout(market)
     # The links of a short network are drawn longer, so that their labels have room.
     few = max(x for x, _ in grid.values()) < 2
-    across, down = (max(140, wide + 30 + 50 * few), tall + 30) if small else (90, 70)
+    stretch = 50 if few else 0
+    across = max(140, wide + 30 + stretch) if small else 90
+    down = tall + 30 if small else 70
     left, top = min(x for x, _ in grid.values()), max(y for _, y in grid.values())
     margin = 8 + max(map(_width, lines[market.source])) / 2 if small else wide / 2
     at = {
@@ -76,19 +90,25 @@ def network_svg(
     }
     svg = _canvas(max(x for x, _ in at.values()) + wide / 2, max(y for _, y in at.values()) + tall)
 
-    used, network, labels = loads or {}, market.network, []
+    used = loads or {}
+    network = market.network
+    labels = []
+    idle_thickness = 1 if small else 0.4
     for arc, capacity in zip(network.arc_names, network.capacity.tolist(), strict=True):
         if arc not in used and not market.directed and (arc[::-1] in used or arc[0] > arc[1]):
             continue
-        (x1, y1), (x2, y2), colour = at[arc[0]], at[arc[1]], FLOW if arc in used else MUTED
-        thickness = 3 if arc in used else 1 if small else 0.4
+        (x1, y1) = at[arc[0]]
+        (x2, y2) = at[arc[1]]
+        colour = FLOW if arc in used else MUTED
+        thickness = 3 if arc in used else idle_thickness
         _add(svg, "line", x1=x1, y1=y1, x2=x2, y2=y2, stroke=colour, stroke_width=thickness)
         if small and (arc in used or market.directed):
             turn = f"translate({x2:.1f} {y2:.1f}) rotate({degrees(atan2(y2 - y1, x2 - x1)):.0f})"
             _add(svg, "path", d="M-7 0l-12 5v-10z", fill=colour, transform=turn)
         size = show(exact(capacity * network.unit))
         text = size if loads is None else f"{used.get(arc, 0)} of {size}"
-        labels += [(text, 0.45 * x1 + 0.55 * x2, 0.45 * y1 + 0.55 * y2 + 4, colour)] * small
+        if small:
+            labels.append((text, 0.45 * x1 + 0.55 * x2, 0.45 * y1 + 0.55 * y2 + 4, colour))
     for text, x, y, colour in labels:
         width = _width(text)
         _add(svg, "rect", x=x - width / 2, y=y - 12, width=width, height=LINE, fill="white")
@@ -97,11 +117,14 @@ def network_svg(
         if node == market.source:
             _add(svg, "rect", x=x - 7, y=y - 7, width=14, height=14, fill=INK)
         else:
-            fill, radius = FLOW if node in seats else "white", 7 if small or node in seats else 3
+            fill = FLOW if node in seats else "white"
+            radius = 7 if small or node in seats else 3
             _add(svg, "circle", cx=x, cy=y, r=radius, fill=fill, stroke=INK)
     for node, (x, y) in at.items():
-        for row, line in enumerate(lines[node] or [shortened(node)] * small):
-            _label(svg, line, x, y + 24 + LINE * row, LIE if line.startswith("★") else INK)
+        if small and not lines[node]:
+            lines[node].append(shortened(node))
+        for row, line in enumerate(lines[node]):
+            _label(svg, line, x, y + 24 + LINE * row, LIE if (node, row) in highlighted else INK)
     return tostring(svg, encoding="unicode")
 
 
@@ -110,13 +133,14 @@ def market_figures(market: Market | None, caption: str) -> list[Figure]:
     if not market or not market.has_network:
         return []
     names = [[shortened(agent.name)] for agent in market.agents]
-    capacities = " Each link shows its capacity." * (len(market.links) <= DRAWN_LINKS)
-    caption += f"{capacities} {about_layers(market)}"
+    if len(market.links) <= DRAWN_LINKS:
+        caption += " Each link shows its capacity."
+    caption += f" {about_layers(market)}"
     return [Figure("network", network_svg(market, names), caption)]
 
 
 def about_layers(market: Market) -> str:
-    weights = f"; weights: {', '.join(map(str, market.weights))}" * (max(market.weights) > 1)
+    weights = f"; weights: {', '.join(map(str, market.weights))}" if max(market.weights) > 1 else ""
     return f"Layer sizes: {', '.join(map(show, market.layers))}{weights}."
 
 
@@ -126,7 +150,7 @@ def steps_svg(
     x_label: str,
     marks: Mapping[str, Point],
 ) -> str:
-    """Draw one step curve or two, and mark the truth and then the lie."""
+    """Draw one or two step curves as SVG, with two marked points: the truth, and then the lie."""
     svg = _canvas(340, 240)
     heights = [0, *(y for ys in curves.values() for y in ys)]
     low, high = min(heights), max(heights) if any(heights) else 1
@@ -145,11 +169,14 @@ def steps_svg(
         zip(curves.items(), looks, strict=False)
     ):
         path = "".join("H{:.1f}V{:.1f}".format(*place(x, y)) for x, y in zip(xs, ys, strict=True))
-        start, style = "M{:.1f} {:.1f}".format(*place(xs[0], ys[0])), {"stroke_dasharray": dashes}
+        start = "M{:.1f} {:.1f}".format(*place(xs[0], ys[0]))
+        style = {"stroke_dasharray": dashes}
         _add(svg, "path", d=start + path, fill="none", stroke=colour, stroke_width=2, **style)
         _label(svg, f"{sign} {name}", 58, 14 + LINE * row, colour, text_anchor="start")
-    for row, ((name, point), fill) in enumerate(zip(marks.items(), ("white", LIE), strict=True)):
+    mark_looks = ("white", "○", INK), (LIE, "●", LIE)
+    for row, ((name, point), look) in enumerate(zip(marks.items(), mark_looks, strict=True)):
+        fill, sign, colour = look
         x, y = place(*point)
         _add(svg, "circle", cx=x, cy=y, r=5, fill=fill, stroke=INK)
-        _label(svg, f"{'○●'[row]} {name}", 330, 14 + LINE * row, (INK, LIE)[row], text_anchor="end")
+        _label(svg, f"{sign} {name}", 330, 14 + LINE * row, colour, text_anchor="end")
     return tostring(svg, encoding="unicode")

@@ -16,14 +16,16 @@ def equilibrium_page(results: EquilibriumResults) -> Page:
     found = results.mechanisms
     several = any(len(own.markets) > 1 for own in found.values())
     plots = [
-        _plots(f"{slug(name)}-{index}", name + f", {solution.market}" * several, solution)
+        _plots(f"{slug(name)}-{index}", f"{name}, {solution.market}" if several else name, solution)
         for name, own in found.items()
         for index, solution in _plotted(own)
     ]
-    bids = "The mean bid against the value. Bands hold 90% of the bids." + several * (
-        " Drawn are the markets that did not converge, and then those in which a lie gains most, "
-        f"up to {PLOTTED_MARKETS}."
-    )
+    bids = "The mean bid against the value. Bands hold 90% of the bids."
+    if several:
+        bids += (
+            " Drawn are the markets that did not converge, and then those in which a lie gains "
+            f"most, up to {PLOTTED_MARKETS}."
+        )
     course = (
         "The gap during the search, which keeps the best bids that it meets. Nothing is drawn "
         "where the search could stop at its start."
@@ -51,9 +53,10 @@ def equilibrium_page(results: EquilibriumResults) -> Page:
 
 
 def _answer(own: Equilibria) -> tuple[str, str]:
+    """Return the headline for one mechanism, and a sentence with its revenue."""
     revenue = f"Revenue is {text_of(round(own.revenue.mean, 3))}"
     if own.converged < len(own.markets):
-        where = " in every market" * (len(own.markets) > 1)
+        where = " in every market" if len(own.markets) > 1 else ""
         return f"The search did not converge{where}.", f"{revenue} where the search stopped."
     if all(solution.truthful for solution in own.markets):
         return "Truthful bids are an equilibrium.", f"{revenue}."
@@ -66,7 +69,7 @@ def _answer(own: Equilibria) -> tuple[str, str]:
 def _comparison(results: EquilibriumResults) -> Row:
     found = results.mechanisms.values()
     names = [
-        name + " (not converged)" * (x.converged < len(x.markets))
+        f"{name} (not converged)" if x.converged < len(x.markets) else name
         for name, x in results.mechanisms.items()
     ]
     amounts = {
@@ -88,7 +91,7 @@ def _comparison(results: EquilibriumResults) -> Row:
 
 
 def _plotted(own: Equilibria) -> list[tuple[int, Solution]]:
-    """Pick the searches that failed first, and then those in which the truth is least stable."""
+    """Pick the markets to plot: those that did not converge, then those where lies gain most."""
     ranked = sorted(
         enumerate(own.markets), key=lambda x: (x[1].found.converged, -x[1].truth.relative_loss.mean)
     )
@@ -102,7 +105,7 @@ def _plots(stem: str, caption: str, solution: Solution) -> tuple[Figure, Figure]
     values = sorted({value for seat in seats for value in by_agent[seat]})
     bids = [Series.estimated(solution.agents[x], by_agent[x], at) for at, x in enumerate(seats)]
     bids.append(Series("truth", values, values, faint=True))
-    some = f": the {len(seats)} agents that stray furthest" * (len(seats) < len(lies))
+    some = f": the {len(seats)} agents that stray furthest" if len(seats) < len(lies) else ""
 
     gaps = [
         Series(f"from {x.start}", list(x.losses), list(x.losses.values()), style=at)

@@ -14,6 +14,7 @@ def scope(results: EquilibriumResults) -> str:
 
 def comparison_table(results: EquilibriumResults) -> Table:
     several = any(len(x.markets) > 1 for x in results.mechanisms.values())
+    interval = ", with a 95% interval over markets" if several else ""
     return Table.of(
         "equilibria",
         (
@@ -28,28 +29,32 @@ def comparison_table(results: EquilibriumResults) -> Table:
             }
             for name, x in results.mechanisms.items()
         ),
-        "Means for one auction, in the equilibrium reached from truthful play"
-        + ", with a 95% interval over markets" * several
-        + ".",
+        f"Means for one auction, in the equilibrium reached from truthful play{interval}.",
         as_cards=True,
     )
 
 
 def _rounded(amount: Estimate) -> Estimate:
-    """Round off the trace of revenue that comes from bids that were all but given up."""
+    """Round to three decimals, to hide the tiny revenue from bids that are almost never made."""
     return Estimate(**{key: x and round(x, 3) for key, x in amount})
 
 
 def cautions(results: EquilibriumResults) -> list[str]:
     """Warn of searches that did not converge, and of revenues that depend on the start."""
-    lines, unsettled, differing = [], [], []
+    lines = []
+    unsettled = []
+    differing = []
     for name, own in results.mechanisms.items():
-        total, disagree = len(own.markets), sum(x.starts_disagree for x in own.markets)
+        total = len(own.markets)
+        disagree = sum(x.starts_disagree for x in own.markets)
         if total == 1:
-            lines += [f"{name}: {own.markets[0].verdict()}"] * (disagree or not own.converged)
+            if disagree or not own.converged:
+                lines.append(f"{name}: {own.markets[0].verdict()}")
             continue
-        unsettled += [f"{name} in {total - own.converged} of {total}"] * (own.converged < total)
-        differing += [f"{name} in {count(disagree, 'market')}"] * bool(disagree)
+        if own.converged < total:
+            unsettled.append(f"{name} in {total - own.converged} of {total}")
+        if disagree:
+            differing.append(f"{name} in {count(disagree, 'market')}")
     if unsettled:
         lines.append(
             f"The search did not converge for {', '.join(unsettled)} markets, so those means "

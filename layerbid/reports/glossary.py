@@ -1,4 +1,4 @@
-"""The words of our reports, each in its one sense, and a line about each built-in mechanism."""
+"""The glossary of our reports, and a line that describes each built-in mechanism."""
 
 import re
 from collections.abc import Container, Mapping
@@ -81,7 +81,7 @@ TERMS: dict[str, tuple[str, ...]] = {
     "converged": ("The gap is within its target, so the bids are close to an equilibrium.",),
 }
 
-# How each report opens, by whether its market has a network. It explains the terms IN_SETTING.
+# The opening of a report, by whether its market has a network. It explains the terms in IN_SETTING.
 SETTINGS = {
     True: "A source streams layers, each a further level of quality, to agents across a network. "
     "Each agent has a value, which is what one layer is worth to it, and makes a bid. A mechanism "
@@ -107,7 +107,10 @@ MECHANISMS = {
 
 
 def describe(mechanism: str, stored: Mapping[str, str]) -> str:
-    """Return a mechanism's line. `stored` has those of users' mechanisms, which may be empty."""
+    """Return the line that describes a mechanism, or "" if there is none.
+
+    `stored` holds the lines of users' own mechanisms, as the run recorded them.
+    """
     ours = MECHANISMS | {TARGETS[name]: line for name, line in MECHANISMS.items()}
     lines = (line for name, line in ours.items() if f"{mechanism}:".startswith(f"{name}:"))
     repaired = "The same allocation, with withholding and critical bids"
@@ -116,11 +119,15 @@ def describe(mechanism: str, stored: Mapping[str, str]) -> str:
 
 
 def use_of(term: str) -> re.Pattern[str]:
+    """Return a pattern that finds a term in a text, in the plural or with -ing too."""
     return re.compile(rf"(?<!\w){term}(s|(?<=s)es|ing)?(?![\w-])", re.IGNORECASE)
 
 
 def terms_in(text: str, known: Container[str], *, has_network: bool) -> dict[str, str]:
-    """Explain each term that is not yet known, if the text or one of these explanations uses it."""
+    """Return the explanation of each term that the text uses and that is not yet `known`.
+
+    Terms that those explanations use are explained too.
+    """
     found = {
         term: senses[0 if has_network else -1]
         for term, senses in TERMS.items()

@@ -10,7 +10,7 @@ from layerbid.files.numbers import Number, show
 
 NOTHING = "–"
 FEW_MECHANISMS = 2
-# The files keep the titles under which these columns were released.
+# These columns are shown under a new title. CSV files keep the old one, on which programs may rely.
 SHOWN_TITLES = {
     "Largest loss": "Largest gap",
     "Relative loss": "Gap",
@@ -51,6 +51,7 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
     as_cards: bool = False
+    """Whether each row becomes a card on a narrow screen."""
 
     @classmethod
     def of(
@@ -118,7 +119,7 @@ class Frame:
 
 @dataclass
 class Tryout:
-    """A lie for the reader to try. Without a script, it stays at the frame of the lie."""
+    """A slider with which the reader tries the liar's bids. Without JavaScript it shows the lie."""
 
     liar: str
     noun: str
@@ -126,7 +127,9 @@ class Tryout:
     caption: str
     frames: Sequence[Frame]
     truth: int | None
+    """The index of the frame with the truthful bid, if there is one."""
     lie: int
+    """The index of the frame with the lie."""
     truthful_height: float
 
 
@@ -159,7 +162,8 @@ def headlines(answers: Mapping[str, tuple[str, str]], asked: str = "") -> list[H
         groups.setdefault(name if len(answers) <= FEW_MECHANISMS else answer, []).append(name)
     cards = []
     for first, *others in groups.values():
-        names, (answer, detail) = ", ".join([first, *others]), answers[first]
+        names = ", ".join([first, *others])
+        (answer, detail) = answers[first]
         question = f"{'Are' if others else 'Is'} {names} {asked}?" if asked else f"{names}:"
         cards.append(Headline(question, answer, [] if others or detail == answer else [detail]))
     return cards
@@ -173,6 +177,7 @@ def every_block(blocks: Sequence[Block]) -> Iterator[Block]:
 
 
 def text_of(cell: Cell) -> str:
+    """Write a cell for people to read: rounded, and with its interval if it has one."""
     if isinstance(cell, str):
         return cell
     if isinstance(cell, Fraction):

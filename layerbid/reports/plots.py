@@ -56,6 +56,7 @@ class Series:
         style: int,
         within: tuple[float, float] = (-inf, inf),
     ) -> Self:
+        """Make a series of means, with their intervals as a band that is clipped to `within`."""
         low = [max(x.mean if x.low is None else x.low, within[0]) for x in points.values()]
         high = [min(x.mean if x.high is None else x.high, within[1]) for x in points.values()]
         return cls(label, list(points), [x.mean for x in points.values()], (low, high), style)
@@ -64,7 +65,7 @@ class Series:
 @contextmanager
 def drawing(width: float, height: float) -> Iterator[tuple["Axes", io.StringIO]]:
     """Yield axes to draw on, and a buffer that holds their SVG once the block is left."""
-    # Imported here, since a process that hands its figures to workers never needs it.
+    # Matplotlib is imported here, since a process that hands its figures to workers never needs it.
     import matplotlib as mpl
     from matplotlib.figure import Figure as Canvas
 
@@ -89,7 +90,7 @@ def line_figure(
 
 def figure_section(title: str, text: str, figures: Sequence[Figure]) -> list[Section]:
     """Put figures of one kind side by side, so that they are explained once."""
-    return [Section(title, [text, Row(figures)])] * bool(figures)
+    return [Section(title, [text, Row(figures)])] if figures else []
 
 
 def line_plot(

@@ -35,7 +35,8 @@ def cost_table(results: RepairResults) -> Table:
 
 
 def repair_page(results: RepairResults, folder: Path) -> Page:
-    page, repairs = audit_page(results, folder, offer_repair=False), results.repairs
+    page = audit_page(results, folder, offer_repair=False)
+    repairs = results.repairs
     costs = [
         Headline(
             f"What does the repair of {name} cost?",

@@ -69,7 +69,7 @@ def _numbers(table: Block) -> Section:
 def _figure1(results: ReproduceResults) -> Section:
     figures = []
     for panel in welfare.PANELS:
-        # From the results, because a stored run may have other points than today's.
+        # The points come from the results, because a stored run may have others than today's.
         xs = sorted({point.x for point in results.figure1 if point.panel == panel})
         lines = []
         for style, series in enumerate(dict.fromkeys(point.series for point in results.figure1)):

@@ -20,27 +20,34 @@ def show_results(results: Results, folder: Path = Path(), *, verbose: bool = Fal
     say()
     for headline in page.answers:
         say(f"{headline.question} {headline.answer}", "bold")
-        for detail in headline.details if verbose else ():
-            say(detail)
+        if verbose:
+            for detail in headline.details:
+                say(detail)
     show_table(page.table)
     if verbose and page.table.caption not in ("", *page.advice):
         say(page.table.caption, "dim")
-    for section in page.sections if verbose else ():
-        say()
-        say(section.title, "bold")
-        for block in _printable(section.blocks):
-            if isinstance(block, Table):
-                show_table(block)
-            if text := block.caption if isinstance(block, Table) else block:
-                say(text)
+    if verbose:
+        for section in page.sections:
+            _show_section(section)
     for line in page.cautions:
         say(line, "yellow")
     for line in page.advice:
         say(line)
 
 
+def _show_section(section: Section) -> None:
+    say()
+    say(section.title, "bold")
+    for block in _printable(section.blocks):
+        if isinstance(block, Table):
+            show_table(block)
+        text = block.caption if isinstance(block, Table) else block
+        if text:
+            say(text)
+
+
 def _printable(blocks: Sequence[Block]) -> Iterator[str | Table]:
-    """Yield the text and the tables. A fold within them gives only its first block."""
+    """Yield the blocks that a terminal can show. Of an inner section, that is only the first."""
     for block in blocks:
         if isinstance(block, Section):
             for first in _printable(block.blocks[:1]):
@@ -109,7 +116,9 @@ def show_searches(results: SearchResults) -> None:
             say(f"{name}: {search.verdict}", "bold")
             say(f"{search.searcher} search of {search.domain}: {search.bids_tried:,} bids{until}.")
             if lie := search.elsewhere:
-                moved = " and with rivals or capacities moved" * (search.searcher == "adversarial")
+                moved = ""
+                if search.searcher == "adversarial":
+                    moved = " and with rivals or capacities moved"
                 say(
                     f"No lie pays here, but at value {show(lie.value)}{moved}, {lie.agent} gains "
                     f"{lie.gain} by bidding {show(lie.bid)}."
@@ -138,13 +147,15 @@ def show_topology(facts: dict[str, Any]) -> None:
     say(f"{facts['file']}, read as {facts['file_format']}", "bold")
     say(f"{facts['nodes']:,} nodes and {facts['links']:,} links")
     shown = [x if x == label else f"{label} (id {x})" for x, label in facts["first_nodes"].items()]
-    say(f"Nodes: {', '.join(shown)}{', ...' * (facts['nodes'] > len(shown))}")
+    more = ", ..." if facts["nodes"] > len(shown) else ""
+    say(f"Nodes: {', '.join(shown)}{more}")
     sizes = ""
     if facts["capacity_range"]:
         low, high, total = map(show, [*facts["capacity_range"], facts["capacity_sum"]])
         unit = f" {facts['capacity_unit']}" if facts["capacity_unit"] else ""
         sizes = f", from {low} to {high}{unit}, and {total}{unit} in all"
-        sizes += "; the file states no unit" * (not unit)
+        if not unit:
+            sizes += "; the file states no unit"
     say(f"{facts['links_with_capacity']:,} links have a capacity{sizes}")
     for note in facts["assumptions"]:
         say(f"- {note}")

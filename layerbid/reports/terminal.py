@@ -92,8 +92,14 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _log_progress(starts: dict[str, tuple[float, int]], stage: str, done: int, total: int) -> None:
-    """Log progress. The first chunk waits for Ray and for compiling, so it sets no pace."""
-    first, left = stage not in starts, 0.0
+    """Print a line at the start of a stage, at each tenth of it, and early in a long one.
+
+    The time left is estimated from the moment when the first chunk finished, because that chunk
+    also waits for Ray and for compiling. `starts` keeps that moment for each stage, with the number
+    of chunks done by then.
+    """
+    first = stage not in starts
+    left = 0.0
     if first or not starts[stage][0]:
         starts[stage] = 0.0 if first else time.monotonic(), done
     started, done_then = starts[stage]
@@ -104,5 +110,5 @@ def _log_progress(starts: dict[str, tuple[float, int]], stage: str, done: int, t
         or 10 * done // total > 10 * (done - 1) // total
         or (done == done_then + 4 and left > 300)
     ):
-        forecast = f", about {duration(left)} left" * (left >= 5)
+        forecast = f", about {duration(left)} left" if left >= 5 else ""
         print(f"{stage}: {done}/{total}{forecast}", file=sys.stderr, flush=True)

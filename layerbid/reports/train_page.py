@@ -92,13 +92,14 @@ def _curves(name: str, trained: Trained) -> Figure:
         for at, x in enumerate(trained.alone)
     ]
     curves.append(Series("best possible", steps, [trained.best_gain.mean] * len(steps)))
-    caption, labels = f"{name}, as agent {trained.agent}", ("auctions seen", "gain over the truth")
+    caption = f"{name}, as agent {trained.agent}"
+    labels = ("auctions seen", "gain over the truth")
     return line_figure(f"learning-{slug(name)}", caption, curves, *labels, log_x=True)
 
 
 def _bids(name: str, trained: Trained, training: TrainResults) -> Figure:
     values = list(trained.best_bid_by_value)
-    # Older runs stored bands that leave the range of bids, and not that range.
+    # Older runs did not store the largest bid, and their bands may reach past it.
     top = training.max_bid or training.settings.get("max_bid") or 2 * max(values, default=0)
     bids = [
         Series.estimated(x.learner, x.bid_by_value, at, (0, top))

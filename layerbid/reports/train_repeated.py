@@ -9,7 +9,8 @@ from layerbid.reports.plots import Series, figure_section, line_figure
 
 
 def repeated_page(training: TrainResults) -> Page:
-    chosen, runs = training.settings, training.repeated
+    chosen = training.settings
+    runs = training.repeated
     feedback = "every bid would have" if chosen.get("feedback") == "all" else "its own bid"
     memory = "the last round's bids" if chosen.get("memory") else "nothing of the last round"
     about = (
@@ -60,7 +61,8 @@ def _plots(name: str, played: Repeated, max_bid: float) -> list[Figure]:
         Series.estimated("its rivals", dict(enumerate(deviation.rivals_bid)), 1),
     ]
     gains = f"{text_of(deviation.utility[0].mean)} at once and {text_of(deviation.gain)} in all"
-    stem, after = slug(name), "rounds after the deviation"
+    stem = slug(name)
+    after = "rounds after the deviation"
     return [
         line_figure(f"bids-{stem}", f"{name}: bids", bids, "round", "mean bid", log_x=True),
         line_figure(f"revenue-{stem}", f"{name}: revenue", revenue, "round", "revenue", log_x=True),

@@ -7,7 +7,10 @@ from layerbid.reports.page import Share, Table, text_of
 
 
 def shown_share(trained: Trained, run: Alone) -> float | None:
-    """Work the share out again, because older runs stored shares of gains near zero."""
+    """Return the learner's share of the best possible gain, or None if that means nothing.
+
+    It is worked out again here, because older runs stored a share even for gains near zero.
+    """
     return share_of_gain(run.gain.mean, trained.best_gain, trained.truthful_utility)
 
 
@@ -21,7 +24,10 @@ def cautions(training: TrainResults) -> list[str]:
         f"{', '.join(unsettled)}: learning together did not converge, so its welfare and revenue "
         "are not an equilibrium's; `layerbid equilibrium` solves for one."
     )
-    return [f"{note}." for note in training.notes] + [line] * bool(unsettled)
+    lines = [f"{note}." for note in training.notes]
+    if unsettled:
+        lines.append(line)
+    return lines
 
 
 def repeated_verdict(played: Repeated) -> tuple[str, str]:

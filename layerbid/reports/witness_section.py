@@ -112,7 +112,7 @@ class _Scene:
                 [f"{who} bids {self.bid(seat)}", f"{gets} pays {_short(side.payments[seat])}"]
             )
         loads = None if side.loads is None else {(x, y): _short(rate) for x, y, rate in side.loads}
-        return network_svg(market, captions, loads)
+        return network_svg(market, captions, loads, self.members)
 
 
 def _short(number: str) -> str:

@@ -89,7 +89,8 @@ def as_html(page: Page, results: Results) -> str:
     summary = _summary(page, results)
     parts = [(page.lead + summary, False)]
     parts += [(_macros().show([section]), section.folded) for section in page.sections]
-    known, explained = set(IN_SETTING), []
+    known = set(IN_SETTING)
+    explained = []
     for html, folded in parts:
         text = re.sub("<pre>.*?</pre>|<[^>]*>", " ", str(html))
         explained.append(terms_in(text, known, has_network=results.has_network))
@@ -97,12 +98,13 @@ def as_html(page: Page, results: Results) -> str:
         known.update(() if folded else explained[-1])
     for term, sense in explained[0].items():
         summary = _linked(summary, term, sense)
-    report, setting = _templates().get_template(REPORT), SETTINGS[results.has_network]
+    report = _templates().get_template(REPORT)
+    setting = SETTINGS[results.has_network]
     return report.render(page=page, setting=setting, summary=summary, explained=explained)
 
 
 def _linked(html: str, term: str, sense: str) -> str:
-    """Make the first use of a term a link to its explanation, which a pointer also shows."""
+    """Make the first use of a term a link to its explanation, which also shows on hovering."""
     pieces = re.split("(<a .*?</a>|<[^>]*>)", html)
     link = rf'<a class="term" href="#{term.replace(" ", "-")}" title="{escape(sense)}">\g<0></a>'
     for at in range(0, len(pieces), 2):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def topology_path(name: str | PathLike[str], base: Path = Path()) -> Path:
+    """Return the file that a name stands for: one of topohub's, or a path relative to `base`."""
     return topohub_path(str(name)) if str(name).startswith(TOPOHUB_PREFIX) else base / name
 
 
@@ -37,7 +38,8 @@ def read_listing(
         path = topology_path(name, base)
         data = read_bytes(path)
         if is_workbook(data):
-            text, form = sheet_with(links_layout(capacity_key), data, path, decimal), EDGE_LIST
+            text = sheet_with(links_layout(capacity_key), data, path, decimal)
+            form = EDGE_LIST
         else:
             text = decode(data, path, encoding)
             form = recognise(text, path)
@@ -64,11 +66,27 @@ def read_topology(
     decimal: str | None = None,
     seed: int = 0,
 ) -> "nx.DiGraph[str]":
-    """Read a network file, or `topohub:GROUP/NAME`, into arcs with an exact "capacity" each.
+    """Read a network file into a directed NetworkX graph.
 
-    Nodes are the file's ids, with a "label". Links without a capacity are an error unless
-    `capacity` gives them a value, or a `(low, high)` range to draw from with the seed. What was
-    assumed about the file is in `graph.graph["assumptions"]`, a line each.
+    Args:
+        path: The file, in any format of docs/topologies.md, or `topohub:GROUP/NAME`.
+        capacity: What to give the links that have no capacity: one value, such as `10` or `"1
+            Gbps"`, or a range of whole numbers to draw from, such as `(1, 10)` or `"1..10"`.
+        capacity_key: The attribute or column that holds the capacities. By default, usual names
+            such as "capacity" and "bandwidth" are tried.
+        undirected: Whether to read every link as going both ways, whatever the file says.
+        encoding: The file's code page, if it is not UTF-8 and the file does not say.
+        decimal: "point" or "comma", if the numbers leave the decimal mark in doubt.
+        seed: The seed for the capacities that are drawn.
+
+    Returns:
+        A graph whose nodes are the file's ids, each with a "label", and whose arcs each have an
+        exact "capacity". Parallel links are added up, and loops are dropped.
+        `graph.graph["assumptions"]` says what was assumed about the file, a line each.
+
+    Raises:
+        InputError: The file cannot be read as a network, or a link has no capacity and `capacity`
+            is not given.
     """
     listing = read_listing(
         path, capacity_key=capacity_key, undirected=undirected, encoding=encoding, decimal=decimal

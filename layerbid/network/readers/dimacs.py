@@ -22,13 +22,16 @@ def read_dimacs(text: str, topology: Topology) -> None:
         raise InputError(f"{first.place}: the problem must be one of {', '.join(ROWS)}")
     links = Announced(problem["links"], "links", first.place)
     topology.imply_nodes(*Announced(problem["nodes"], "nodes", first.place).numbered())
-    directed, listed = columns[0] == "a", 0
+    directed = columns[0] == "a"
+    listed = 0
     edges: set[tuple[frozenset[str], str | None]] = set()
     for line in lines:
         if line.fields[0] == columns[0]:
             listed += 1
-            row = line.named(columns + " weight" * (not directed and len(line.fields) > 3))
-            ends, _ = (row.pop("from"), row.pop("to")), row.pop(columns[0])
+            has_weight = not directed and len(line.fields) > 3
+            row = line.named(f"{columns} weight" if has_weight else columns)
+            ends = row.pop("from"), row.pop("to")
+            del row[columns[0]]
             if row.get("lower", "0") != "0":
                 topology.assume("Lower bounds on flows are not used")
             if not directed and (frozenset(ends), row.get("weight")) in edges:

@@ -29,7 +29,8 @@ COLUMNS = {
     for end, names in _ENDS.items()
 }
 _NOT_CAPACITIES = ("weight", "cost", "length", "distance", "delay", "latency", "metric")
-# Whether a link is directed, by a column's title and its cell. Gephi writes the first.
+# The columns that can say whether a link is directed, with what each cell means. Gephi writes
+# "type".
 _DIRECTED = {
     "type": {"directed": True, "undirected": False, "mutual": False},
     "directed": {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False},
@@ -71,6 +72,7 @@ def read_edge_list(text: str, topology: Topology) -> None:
 
 
 def _follow_header(table: Table, header: Row, topology: Topology) -> None:
+    """Find the capacity, unit and direction columns, once the table is known to hold links."""
     not_links.refuse_matrix([header, *table.rows])
     not_links.refuse_links_above(table, header)
     not_links.refuse_spaced_titles(table, header)
@@ -90,6 +92,7 @@ def _follow_header(table: Table, header: Row, topology: Topology) -> None:
 
 
 def _assume_positions(table: Table, topology: Topology) -> None:
+    """Read a table without a header as source, target and capacity, if it looks like that."""
     not_links.refuse_matrix(table.rows)
     _drop_numbered_header(table)
     table.positions = {"source": 0, "target": 1, "capacity": 2}
@@ -111,9 +114,10 @@ def _assume_positions(table: Table, topology: Topology) -> None:
 
 def _drop_numbered_header(table: Table) -> None:
     """Drop a first row that only numbers the columns, as 0, 1, 2 in pandas or V1, V2, V3 in R."""
-    first, rest = table.rows[0], table.rows[1:]
+    first = table.rows[0]
+    rest = table.rows[1:]
     indexed = len(first.cells) > 1 and not first.cells[0]
-    titles = " ".join(first.cells[indexed:])
+    titles = " ".join(first.cells[1:] if indexed else first.cells)
     if not rest or not re.fullmatch(r"0 1( 2)?|V1 V2( V3)?|X1 X2( X3)?", titles):
         return
     if table.delimiter != WHITESPACE:
@@ -150,6 +154,7 @@ def _is_directed(table: Table, row: Row) -> bool:
 
 
 def _refuse_commented_nodes(text: str, table: Table, pairs: list[tuple[str, str]]) -> None:
+    """Refuse a node such as #1 if it also starts a line, which was then skipped as a comment."""
     comments = set(re.findall(r"\n[ \t]*([#%].*)", "\n" + text))
     for row, pair in zip(table.rows, pairs, strict=True):
         for node in (node for node in pair if node[0] in "#%"):
@@ -164,6 +169,6 @@ def _confirm_count(table: Table) -> None:
     """Check the rows against a line above them such as `# Nodes: 12 Edges: 30`."""
     pattern = r"(?i)\bnode(?:s|_num): *\d+\W+(?:edge|link)(?:s|_num): *(\d+)"
     for number, line in enumerate(table.above, start=1):
-        # It may count a link once that the rows list both ways.
+        # The line may count a link once although the rows list it both ways.
         if (count := re.search(pattern, line)) and count[1] != f"{len(table.rows) / 2:g}":
             Announced(count[1], "links", f"line {number}").confirm(len(table.rows))

@@ -1,4 +1,4 @@
-"""XML through expat. NetworkX's readers round decimals and give errors no line."""
+"""Parses XML with expat, because NetworkX's readers round decimals and name no line in errors."""
 
 import re
 from dataclasses import dataclass, field

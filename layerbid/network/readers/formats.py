@@ -28,7 +28,7 @@ from layerbid.network.topology import Topology
 
 
 class Marks(NamedTuple):
-    """Patterns that each node or link has once, to refuse a large file before it is parsed."""
+    """Patterns that match once for each node or link, to refuse a large file before parsing it."""
 
     nodes: str = ""
     links: str = ""
@@ -52,10 +52,12 @@ class Format(NamedTuple):
 
 
 def _xml(root: str) -> str:
+    """Make the pattern for XML with this root element."""
     return rf"(?s:\s*+<(?:!--.*?--|[?!][^>]*+)>)*+\s*+<(?:\w+:)?{root}"
 
 
 def _json(*parts: str) -> str:
+    """Make the pattern for a JSON object that has all these parts somewhere in it."""
     return r"\{" + "".join(f"(?=(?s:.*?){part})" for part in parts)
 
 
@@ -81,7 +83,7 @@ _WEIGHTS = r"(?:\S+ \S+ [\d.]+\s*\n){0,50}?(?=.*,\+[^\W\d])\S+[ \t]+\S+[ \t]+[\d
 _DOT = r"""(?i:(?:strict\s+)?(?:di)?graph)\b\s*(?:"[^"]*"|\w*)\s*\{(?!['}])"""
 
 EDGE_LIST = Format("edge list", "", read_edge_list, states_direction=False)
-# The first that fits is taken.
+# A text is read in the first format that it fits.
 FORMATS = (
     Format("GraphML", _xml("graphml"), read_graphml, (".graphml", ".xml"), _XML),
     Format("GEXF", _xml("gexf"), read_gexf, (".gexf",), _XML),
@@ -134,7 +136,8 @@ RECOGNISED_WITHIN = 2**20
 
 
 def recognise(text: str, path: Path) -> Format:
-    start, suffix = text[:RECOGNISED_WITHIN], inner_suffix(path)
+    start = text[:RECOGNISED_WITHIN]
+    suffix = inner_suffix(path)
     by_suffix = next((form for form in FORMATS if suffix in form.suffixes), EDGE_LIST)
     return next((form for form in FORMATS if form.fits(start)), by_suffix)
 

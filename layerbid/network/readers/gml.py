@@ -48,7 +48,8 @@ def _parse(text: str) -> list[Entry]:
     key: str | None = None
     line = 1
     for match in _TOKEN.finditer(text):
-        token, place = match[0], f"line {line}"
+        token = match[0]
+        place = f"line {line}"
         line += token.count("\n")
         if token[0] in "\n#":
             continue

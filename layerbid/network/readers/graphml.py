@@ -31,8 +31,8 @@ def read_graphml(text: str, topology: Topology) -> None:
     # The list grows as graphs nested in nodes and edges are met.
     for graph in graphs:
         default = str(graph.attributes.get("edgedefault") == "directed").lower()
-        for hyperedge in graph.find("hyperedge"):
-            raise InputError(f"{hyperedge.place}: hyperedges are not supported")
+        if hyperedges := graph.find("hyperedge"):
+            raise InputError(f"{hyperedges[0].place}: hyperedges are not supported")
         for node in graph.find("node"):
             data = node_defaults | _data(node, names)
             label = next(filter(None, map(data.get, ("label", "Label", "name", "Name"))), None)

@@ -1,4 +1,7 @@
-"""What a reader leaves out of a table. Each part that could be data gets a remark or a refusal."""
+"""Tells the user what a reader leaves out of a table.
+
+Each skipped column or line that could be data gets a remark, or makes the table be refused.
+"""
 
 import re
 from difflib import get_close_matches
@@ -14,7 +17,7 @@ _STARTS_AS_NUMBER = re.compile(r"[-+$€£¥]?[.,]?\d")
 
 
 def account_for(table: Table, layout: Layout) -> None:
-    """Add the remarks to the table. Call this once it is settled which columns are read."""
+    """Add a remark to the table for each part that is skipped, once its columns are settled."""
     if table.header:
         if any(map(is_row, table.above)):
             table.remarks.append(f"The header is on {table.header.place}; what is above is skipped")
@@ -41,7 +44,8 @@ def _check_columns(table: Table, header: Row, layout: Layout) -> None:
         if at in table.positions.values() or not (title or at):
             continue
         close = get_close_matches(column_key(title), absent, n=1, cutoff=0.75)
-        # Links have --capacity-key to name a column, and may do without one.
+        # A title close to "capacity" is no error: links need no such column, and --capacity-key can
+        # name it.
         if close and close != ["capacity"]:
             raise InputError(
                 f"{header.place}: unknown column {title!r}; did you mean {close[0]!r}?"
@@ -50,7 +54,7 @@ def _check_columns(table: Table, header: Row, layout: Layout) -> None:
             unused.append(repr(title) if title else f"number {at + 1}")
     if unused:
         subject = "column {} is" if len(unused) == 1 else "columns {} are"
-        lacking = f", and no column is called {' or '.join(absent)}" * bool(absent)
+        lacking = f", and no column is called {' or '.join(absent)}" if absent else ""
         table.remarks.append(f"The {subject.format(', '.join(unused)[:200])} not used{lacking}")
 
 
@@ -74,10 +78,11 @@ def _check_comments(table: Table, layout: Layout) -> None:
         return (row.width == model.width and not prose) or not known.isdisjoint(cells)
 
     for row in table.comments:
-        # A rule of hashes is a comment, and so is a remark such as "#Note! Rates are in Mbps".
+        # An error code such as #REF! also starts with a hash, and is refused if its line looks like
+        # a row. A rule of hashes is a comment, and so is "#Note! Rates are in Mbps".
         failed = is_error(row.cells[0]) and row.cells[0].strip("#")
         if failed and (row.width == model.width or (row.width > 1 and not spaced) or fits(row)):
-            raise cell_error(row.cells[0], row.place, 0)
+            raise cell_error(row.cells[0], row.line, 0)
     if rows := list(filter(fits, table.comments)):
         table.remarks.append(
             f"Lines that fit the table but are skipped as comments, from {rows[0].place} on: "

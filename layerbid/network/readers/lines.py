@@ -43,17 +43,20 @@ class Announced:
     """A count that a file declares. If it is past a limit, the file is refused at once."""
 
     def __init__(self, raw: str, what: str, place: str) -> None:
-        self.what, self.place = what, place
+        self.what = what
+        self.place = place
         with located(place):
             self.count = whole(raw)
             of_links = what in ("links", "edges", "arcs")
             limits.check(self.count, limits.LINKS if of_links else limits.NODES, what)
 
     def confirm(self, found: int) -> None:
+        """Refuse the file if it holds another number of items than it declared."""
         if found != self.count:
             raise InputError(
                 f"{self.place}: {self.count} {self.what} are announced, but {found} follow"
             )
 
     def numbered(self) -> list[str]:
+        """Return the ids "1", "2" and so on, up to the count."""
         return [str(number) for number in range(1, self.count + 1)]

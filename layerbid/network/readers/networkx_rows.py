@@ -18,7 +18,8 @@ def read_networkx_rows(text: str, topology: Topology) -> None:
             if re.search(r"\{(['\"].*)?\}$", line.text):
                 topology.assume("Links on lines that start with # are skipped as comments")
             continue
-        rows.append((line, ends := _ends(line)))
+        ends = _ends(line)
+        rows.append((line, ends))
         topology.imply_nodes(*ends)
     # Python's parser warns of odd escapes in strings.
     with warnings.catch_warnings(action="ignore"):
@@ -27,7 +28,7 @@ def read_networkx_rows(text: str, topology: Topology) -> None:
 
 
 def _ends(line: Line) -> tuple[str, str]:
-    """Return the row's two nodes, which are parted by whatever stands before the dictionary."""
+    """Return the row's two nodes. The mark just before the dictionary is taken as the delimiter."""
     start = line.text.partition("{")[0]
     if start == line.text or not start:
         raise line.unexpected("two nodes and a dictionary of attributes")

@@ -36,7 +36,8 @@ def _is_labelled_matrix(rows: list[Row]) -> bool:
     names = [row.cells[0] for row in rows[1:]]
     if sorted(names) not in (sorted(titles), sorted(titles[1:])):
         return False
-    # The links 0 1 2, 1 2 5 and 2 0 7 fit so far; a matrix of that size has a blank diagonal.
+    # The three links "0 1 2", "1 2 5" and "2 0 7" pass the tests above, so three rows of three with
+    # numbers in the top corners are not taken for a labelled matrix.
     corner_is_data = len(titles) == 3 and is_number(titles[0]) and is_number(titles[2])
     cells = (cell for row in rows[1:3] for cell in row.cells[1:])
     return (
@@ -56,7 +57,8 @@ def _is_bare_matrix(rows: list[Row]) -> bool:
     diagonal = {row[at] for at, row in enumerate(grid)}
     if size > 3 or all(map(_ZERO.fullmatch, diagonal)):
         return True
-    # Three links with capacities are square too, so ask only if they would be odd as links.
+    # Three links with capacities also form a square, so refuse one only if it would be an odd list
+    # of links.
     symmetric = grid == [list(column) for column in zip(*grid, strict=True)]
     return size == 3 and symmetric and (len(diagonal) == 1 or grid[0][0] == grid[0][1])
 
@@ -78,7 +80,7 @@ def refuse_links_above(table: Table, header: Row) -> None:
 
 
 def refuse_spaced_titles(table: Table, header: Row) -> None:
-    """Refuse a title such as `link id` between spaces, which would move the later columns."""
+    """Refuse a title such as `link id` in a table split at spaces, where it counts as two."""
     widest = max((row.width for row in table.rows), default=header.width)
     leading = table.positions["source"] + table.positions["target"] == 1
     if table.delimiter == WHITESPACE and widest <= max(table.positions.values()) and not leading:
@@ -89,8 +91,9 @@ def refuse_spaced_titles(table: Table, header: Row) -> None:
 
 
 def refuse_unless_links(table: Table) -> None:
-    """Without a header, every row must look like `source target` or `source target capacity`."""
-    rows, first = table.rows, table.rows[0]
+    """Refuse a table with no header unless each row looks like `source target [capacity]`."""
+    rows = table.rows
+    first = table.rows[0]
     _refuse_count_line(first, rows[1:])
     third = "".join(first.cells[2:])
     if not 2 <= len(first.cells) <= 3 or not (third in ("", *MISSING) or re.search(r"\d", third)):
@@ -99,9 +102,10 @@ def refuse_unless_links(table: Table) -> None:
         )
     for row in rows:
         if len(row.cells) > 3 or (row.width != first.width and len(row.cells) != len(first.cells)):
+            fields = "fields" if len(row.cells) > 1 else "field"
             mixed = len(row.cells) < len(first.cells) and _SEPARATOR.search("".join(row.cells))
             raise InputError(
-                f"{row.place}: {len(row.cells)} field{'s' * (len(row.cells) > 1)}, but "
+                f"{row.place}: {len(row.cells)} {fields}, but "
                 f"{first.place} has {len(first.cells)}; "
                 + ("are the separators mixed?" if mixed else "each row must be one link")
             )
@@ -124,7 +128,7 @@ def refuse_unless_links(table: Table) -> None:
 
 
 def stands_apart(rows: list[Row]) -> bool:
-    """Tell whether the first row's names are like no other node's, even with other digits."""
+    """Tell whether the first row's names differ from all later nodes' by more than digits."""
     shapes = {re.sub(r"\d+", "0", name) for name in {x for row in rows[1:] for x in row.cells[:2]}}
     return not any(re.sub(r"\d+", "0", name) in shapes for name in rows[0].cells[:2])
 
@@ -134,6 +138,7 @@ def _not_a_link(row: Row) -> str:
 
 
 def _refuse_count_line(first: Row, rest: list[Row]) -> None:
+    """Refuse a first row that seems to count the nodes and links, and not to be a link."""
     if not rest or not all(cell.isdecimal() and len(cell) < 10 for cell in first.cells):
         return
     *sizes, links = map(int, first.cells)

@@ -16,7 +16,8 @@ def read_pajek(text: str, topology: Topology) -> None:
     neighbours: set[tuple[str, str]] = set()
     for line in lines_of(text, comment="%"):
         if line.text.startswith("*"):
-            section, rows = line.fields[0][1:].lower(), []
+            section = line.fields[0][1:].lower()
+            rows = []
             if section not in (*_SECTIONS, "network"):
                 raise InputError(
                     f"{line.place}: a {line.fields[0]:.20} section is not read; save the network "

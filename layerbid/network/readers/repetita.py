@@ -7,7 +7,8 @@ from layerbid.network.topology import Topology
 
 def read_repetita(text: str, topology: Topology) -> None:
     announced: dict[str, Announced] = {}
-    section, columns = "", "label src dest weight bw delay"
+    section = ""
+    columns = "label src dest weight bw delay"
     topology.unit = "kbit/s"
     for line in lines_of(text):
         first = line.fields[0]

@@ -19,7 +19,8 @@ SHOWN_MODULES = 6
 
 
 def read_sndlib_native(text: str, topology: Topology) -> None:
-    section, closed = None, set()
+    section = None
+    closed = set()
     modules: set[str] = set()
     for line in lines_of(text):
         record = line.text.partition("#")[0].strip()
@@ -69,6 +70,7 @@ def _add_link(topology: Topology, tail: str, head: str, installed: str, place: s
 
 
 def _finish(topology: Topology, modules: Iterable[str]) -> None:
+    """Settle the links' direction, and note the modules: capacities that could be installed."""
     # The file does not say whether its links have a direction, but those that do come in pairs.
     if is_mirrored(link[:2] for link in topology.links):
         topology.links = [link._replace(directed=True) for link in topology.links]

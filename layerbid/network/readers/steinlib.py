@@ -8,7 +8,8 @@ from layerbid.network.topology import Topology
 def read_steinlib(text: str, topology: Topology) -> None:
     records: dict[str, list[Line]] = {}
     announced: dict[str, Announced] = {}
-    section, last = "", ""
+    section = ""
+    last = ""
     for line in lines_of(text):
         last = line.fields[0].lower()
         if last in ("section", "end"):
@@ -30,16 +31,16 @@ def read_steinlib(text: str, topology: Topology) -> None:
     edges = len(topology.links) - arcs
     terminals = _nodes(topology, records, "t", "tp")
     # Some directed instances count their arcs under Edges.
-    found = {"arcs": arcs, "edges": edges + arcs * ("arcs" not in announced)}
+    found = {"arcs": arcs, "edges": edges if "arcs" in announced else edges + arcs}
     for what, count in (found | {"terminals": len(terminals)}).items():
         if what in announced:
             announced[what].confirm(count)
 
     if not topology.capacity_keys:
         topology.assume("The links' numbers are costs, not capacities")
-    for root in _nodes(topology, records, "root", "rootp")[:1]:
-        topology.source = root
-        topology.assume(f"The root, {root}, is the default source")
+    if roots := _nodes(topology, records, "root", "rootp"):
+        topology.source = roots[0]
+        topology.assume(f"The root, {roots[0]}, is the default source")
     topology.terminals = [node for node in dict.fromkeys(terminals) if node != topology.source]
     if topology.terminals:
         topology.assume(

@@ -46,10 +46,14 @@ class Layout(NamedTuple):
 
 
 class Row(NamedTuple):
-    place: str
+    line: int
     cells: list[str]
     """The cells, less any empty ones at the end. `width` counts those too."""
     width: int
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}"
 
 
 @dataclass
@@ -70,11 +74,11 @@ class Table:
         position = self.positions.get(column, len(row.cells))
         cell = row.cells[position] if position < len(row.cells) else ""
         if is_error(cell):
-            raise cell_error(cell, row.place, position + self.has_row_names)
+            raise cell_error(cell, row.line, position + 1 if self.has_row_names else position)
         return cell
 
     def drop_row_names(self) -> None:
-        self.rows = [Row(row.place, row.cells[1:] or [""], row.width - 1) for row in self.rows]
+        self.rows = [Row(row.line, row.cells[1:] or [""], row.width - 1) for row in self.rows]
         self.has_row_names = True
 
     def node(self, row: Row, column: str) -> str:
@@ -90,7 +94,7 @@ class Table:
         return self._plain(column, self._cells(column), decimal)
 
     def amounts(self, column: str, decimal: str | None) -> list[str]:
-        """Return a column of money in the same way. Its cells may name one currency."""
+        """Return a column of money in Python's notation. Its cells may all name one currency."""
         cells = [split_currency(cell) for cell in self._cells(column)]
         named = [(row, sign) for row, (_, sign) in zip(self.rows, cells, strict=True) if sign]
         for row, sign in named:
@@ -143,7 +147,8 @@ def parse_table(text: str, layout: Layout) -> Table:
     """Find the header that names the required columns. Without one, `header` is None."""
     delimiters: Sequence[str] = DELIMITERS
     if excel_hint := re.match(r'"?sep=([^"\n])"?[^\n]*', text, re.IGNORECASE):
-        delimiters, text = excel_hint[1], text[excel_hint.end() :]
+        delimiters = excel_hint[1]
+        text = text[excel_hint.end() :]
     if "\0" in text:
         raise InputError("the file is not text; if it is, name its encoding with --encoding")
     text = unicodedata.normalize("NFC", text)
@@ -160,7 +165,8 @@ def parse_table(text: str, layout: Layout) -> Table:
     index = next((at for at, line in enumerate(head) if is_row(line)), 0)
     first = re.sub(rf'"[^"]*"|{TUPLE}|\s#\s.*', "x", head[index].strip())
     delimiter = next((mark for mark in delimiters if mark in first), WHITESPACE)
-    rows, comments = _body(text, delimiter, 0, layout), list(_comments(text, delimiter, 0))
+    rows = _body(text, delimiter, 0, layout)
+    comments = list(_comments(text, delimiter, 0))
     return Table(delimiter, rows, above=head[:index], comments=comments)
 
 
@@ -200,15 +206,17 @@ def _find_header(
 
 
 def _titles(line: str, number: int, delimiter: str) -> Row:
+    """Cut one line into cells, ignoring a comment mark at its start."""
     if delimiter == WHITESPACE:
         line = re.sub(r"(?<=\w)\s+(?=[(\[])", "", line)
     try:
         return next(_rows(re.sub(r"^\s*[#%]+\s+|^[#%]+(?=\w)", "", line), delimiter, number - 1))
     except (InputError, StopIteration):
-        return Row("", [], 0)
+        return Row(0, [], 0)
 
 
 def _positions(header: Row, layout: Layout) -> dict[str, int]:
+    """Find the index of each of the layout's columns that the header has."""
     positions = {}
     keys = [column_key(title) for title in header.cells]
     for name, aliases in layout.columns.items():
@@ -224,7 +232,7 @@ def _positions(header: Row, layout: Layout) -> dict[str, int]:
 
 
 def _fit_rows(table: Table, header: Row, quoted: bool) -> None:
-    """Account for the cells that have no title, or refuse them."""
+    """Match the rows to the header's width: drop R's row names, and refuse other extra cells."""
     width = len(header.cells)
     if table.delimiter == WHITESPACE and not (quoted and _has_row_names(table, width, quoted)):
         table.rows = [rejoined(row, width) for row in table.rows]
@@ -259,7 +267,7 @@ def rejoined(row: Row, width: int) -> Row:
             cells[-1] += f" {cell}"
         else:
             cells.append(cell)
-    return Row(row.place, cells, len(cells))
+    return Row(row.line, cells, len(cells))
 
 
 def _has_row_names(table: Table, width: int, quoted: bool) -> bool:
@@ -287,14 +295,16 @@ def _body(text: str, delimiter: str, lines_before: int, layout: Layout) -> list[
 def _comments(text: str, delimiter: str, lines_before: int) -> Iterator[Row]:
     for number, line in enumerate(io.StringIO(text), start=lines_before + 1):
         if comment := re.match(r"\s*([#%])[ ]*(.*)", line):
-            # A stand-in for the mark keeps the line from being skipped again.
+            # The x stands in for the comment mark, so that the line is not skipped again.
             row = _titles(f"x{comment[2]}", number, delimiter)
             if row.cells:
-                row.cells[0] = comment[1] + " " * (line.lstrip()[1:2] == " ") + row.cells[0][1:]
+                space = " " if line.lstrip()[1:2] == " " else ""
+                row.cells[0] = comment[1] + space + row.cells[0][1:]
                 yield rejoined(row, 3) if delimiter == WHITESPACE else row
 
 
 def _prepared(line: str, delimiter: str) -> str:
+    """Prepare a line for the csv module: blank out comments, and quote names such as (0, 1)."""
     if _NO_ROW.match(line):
         return "\n"
     if line.startswith("(") and '"' not in line:
@@ -316,7 +326,7 @@ def _rows(text: str, delimiter: str, lines_before: int) -> Iterator[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(f"line {start}", cells, len(fields))
+                yield Row(start, cells, len(fields))
             start = lines_before + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {start}: {error}") from None

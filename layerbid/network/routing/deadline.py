@@ -8,12 +8,13 @@ TIME_LIMIT = 60.0
 
 
 class TimeLimitError(SolverLimitError):
-    """The time ran out. Any other `SolverLimitError` would not be cured by more of it."""
+    """The solver's time ran out. This is the only `SolverLimitError` that more time could cure."""
 
 
 class Deadline:
     def __init__(self, seconds: float = TIME_LIMIT) -> None:
-        self._seconds, self._end = seconds, monotonic() + seconds
+        self._seconds = seconds
+        self._end = monotonic() + seconds
 
     def left(self) -> float:
         return max(0.0, self._end - monotonic())

@@ -1,4 +1,4 @@
-"""From the transmissions that carry an allocation to the flow of each layer."""
+"""Works out each layer's flow from the transmissions that carry an allocation."""
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -9,6 +9,7 @@ import numpy as np
 from layerbid.files.numbers import Number, simplify
 from layerbid.network.routing.network import Network
 
+# The rate on each arc, by layer.
 Flows = dict[int, dict[tuple[str, str], Number]]
 
 

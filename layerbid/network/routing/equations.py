@@ -6,6 +6,7 @@ from heapq import heapify, heappop, heappush
 
 from layerbid.files.numbers import Number
 
+# A sparse vector: its entries by index, where any that is left out is 0.
 Vector = dict[int, Number]
 
 

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 
 class Feasibility:
-    """Decides which allocations a network can carry. Each must be within its agents' reach."""
+    """Decides which allocations a network can carry.
+
+    No allocation that it is asked about may give an agent more than its reach, which is the most
+    layers that it could get alone.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -26,6 +30,7 @@ class Feasibility:
         self.cuts: list[Cut] = []
 
     def fits(self, x: Layers, deadline: Deadline | None = None) -> bool:
+        """Tell whether x can be routed, trying known answers, greedy routing, and then an LP."""
         if (self.feasible >= x).all(axis=1).any():
             return True
         if self._violated(x):
@@ -48,7 +53,8 @@ class Feasibility:
     def conflict(self, x: Layers) -> Layers:
         """Find a small part of the allocation x, which `fits` refused, that is infeasible alone.
 
-        It is kept as a cut too: floating point can miss a cut violated by one bit, but not this.
+        A cut against just that part is kept too. A floating-point solver can overlook that a large
+        budget is exceeded by one bit, but the new cut has only small whole numbers.
         """
         cut = self._violated(x)
         assert cut, "fits keeps a cut against each allocation that it refuses"
@@ -63,7 +69,7 @@ class Feasibility:
             return None
         if (routing := self._route_greedily(x)) is not None:
             return routing
-        # A program of its own, so that the flows do not depend on earlier questions.
+        # Use a fresh program, so that the flows do not depend on what was asked before.
         settled = self._new_program().settle(x, Deadline())
         if isinstance(settled, Cut):
             self.cuts.append(settled)
@@ -96,7 +102,8 @@ class Feasibility:
         return None
 
     def _route_in_turn(self, demands: list[Demand]) -> list[Transmission] | None:
-        capacity, routing = self.network.capacity, []
+        capacity = self.network.capacity
+        routing = []
         for layers, agents, rate in demands:
             used = self.network.route(capacity, agents, rate)
             if used is None:

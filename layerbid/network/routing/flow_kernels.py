@@ -1,4 +1,7 @@
-"""Compiled twins of `flows`, over the half-arc lists of `Network`."""
+"""Compiled versions of the functions in `flows`, which give the same results.
+
+They take the graph as `first`, `halves` and `ends`, which `Network.adjacency` explains.
+"""
 
 import numpy as np
 
@@ -18,13 +21,15 @@ def max_flows(first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Int
 def flows_and_cuts(
     first: Ints, halves: Ints, ends: Ints, capacity: Ints, wanted: Ints, behind: Array
 ) -> Ints:
-    """Run Edmonds-Karp for each column of `wanted`: a sink, and the flow that is enough for it.
+    """Find the max-flow to each sink by Edmonds-Karp, stopping once the flow is enough.
 
-    The search starts at the sink, where the bottleneck usually is. If `behind` has rows, that of
-    a sink which gets too little marks the nodes behind its nearest minimum cut.
+    Each column of `wanted` holds a sink and the flow that is enough for it. `behind` is either
+    empty or has a row for each sink. If a sink gets too little, its row is set to mark the nodes on
+    its side of the minimum cut nearest to it.
 
-    A node that is known to get enough counts as a source too, which keeps the searches short. That
-    changes no result: a cut that is too small for this sink cannot have such a node behind it.
+    The search starts at the sink, where the bottleneck usually is. A node that is known to get
+    enough counts as a source too, which keeps the searches short. That changes no result: a cut
+    that is too small for this sink cannot have such a node behind it.
     """
     nodes = len(first) - 1
     found = np.empty(wanted.shape[1], np.int64)
@@ -36,12 +41,16 @@ def flows_and_cuts(
     for column in range(wanted.shape[1]):
         sink, enough = wanted[0, column], wanted[1, column]
         for arc in range(len(capacity)):
-            room[2 * arc], room[2 * arc + 1] = capacity[arc], 0
+            room[2 * arc] = capacity[arc]
+            room[2 * arc + 1] = 0
         missing = 0 if known[sink] >= enough else enough
         while missing:
             onward[:] = -1
-            onward[sink], queue[0] = 0, sink
-            front, back, start = 0, 1, -1
+            onward[sink] = 0
+            queue[0] = sink
+            front = 0
+            back = 1
+            start = -1
             while front < back and start < 0:
                 node = queue[front]
                 front += 1
@@ -59,7 +68,8 @@ def flows_and_cuts(
                     for position in range(back):
                         behind[column, queue[position]] = True
                 break
-            sent, node = missing, start
+            sent = missing
+            node = start
             while node != sink:
                 sent = min(sent, room[onward[node]])
                 node = ends[onward[node] ^ 1]
@@ -78,7 +88,10 @@ def flows_and_cuts(
 def route(
     first: Ints, halves: Ints, ends: Ints, capacity: Ints, sinks: Ints, rate: int, shared: Ints
 ) -> bool:
-    """Fill `shared` as `flows.route` does, with the same ties. False if the rate does not fit."""
+    """Route as `flows.route` does, with the same ties, and tell whether the rate fits.
+
+    What each arc carries is written to `shared`.
+    """
     nodes = len(first) - 1
     flow = np.empty(len(capacity), np.int64)
     cost = np.empty(len(ends), np.int64)
@@ -101,7 +114,8 @@ def route(
         missing = 0 if sink == SOURCE else rate
         while missing:
             distance[:] = UNREACHED // 2
-            distance[SOURCE], queue[0] = 0, SOURCE
+            distance[SOURCE] = 0
+            queue[0] = SOURCE
             front, back = 0, 1
             while front != back:
                 node = queue[front]
@@ -112,13 +126,16 @@ def route(
                     half = halves[position]
                     target = ends[half ^ 1]
                     if here + cost[half] < distance[target]:
-                        distance[target], arrival[target] = here + cost[half], half
+                        distance[target] = here + cost[half]
+                        arrival[target] = half
                         if not queued[target]:
-                            queued[target], queue[back] = 1, target
+                            queued[target] = 1
+                            queue[back] = target
                             back = back + 1 if back < nodes else 0
             if distance[sink] == UNREACHED // 2:
                 return False
-            sent, node = missing, sink
+            sent = missing
+            node = sink
             while node != SOURCE:
                 half = arrival[node]
                 arc = half >> 1
@@ -126,7 +143,8 @@ def route(
                     room = flow[arc] - (shared[arc] if flow[arc] > shared[arc] else 0)
                 else:
                     room = (shared[arc] if flow[arc] < shared[arc] else capacity[arc]) - flow[arc]
-                sent, node = min(sent, room), ends[half]
+                sent = min(sent, room)
+                node = ends[half]
             node = sink
             while node != SOURCE:
                 half = arrival[node]

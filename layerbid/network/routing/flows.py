@@ -25,6 +25,7 @@ class Hop(NamedTuple):
 def max_flows(
     nodes: int, arcs: Arcs, capacity: Sequence[int], sinks: Sequence[int], enough: Sequence[int]
 ) -> list[int]:
+    """Find the max-flow from the source to each sink, capped at what is enough for that sink."""
     import networkx as nx
 
     graph = _graph(nodes, arcs, capacity)
@@ -91,23 +92,32 @@ def _cheapest_path(
     flow: Sequence[Number],
     sink: int,
 ) -> list[Hop]:
-    """Find a path by Bellman-Ford, preferring any path of shared capacity to fresh capacity."""
+    """Find the cheapest augmenting path to the sink by Bellman-Ford, or return an empty list.
+
+    Capacity that earlier sinks already use can be shared, and costs 1 an arc. An arc of fresh
+    capacity costs more than any whole path of shared capacity.
+    """
     fresh = len(moves)
     distance = {SOURCE: 0}
     arrival: dict[int, Hop] = {}
-    queue, queued = deque([SOURCE]), {SOURCE}
+    queue = deque([SOURCE])
+    queued = {SOURCE}
     while queue:
         node = queue.popleft()
         queued.remove(node)
         for target, arc, direction in moves[node]:
             if direction == 1 and flow[arc] < shared[arc]:
-                cost, room = 1, shared[arc] - flow[arc]
+                cost = 1
+                room = shared[arc] - flow[arc]
             elif direction == 1:
-                cost, room = fresh, capacity[arc] - flow[arc]
+                cost = fresh
+                room = capacity[arc] - flow[arc]
             elif flow[arc] > shared[arc]:
-                cost, room = -fresh, flow[arc] - shared[arc]
+                cost = -fresh
+                room = flow[arc] - shared[arc]
             else:
-                cost, room = -1, flow[arc]
+                cost = -1
+                room = flow[arc]
             if room and (target not in distance or distance[node] + cost < distance[target]):
                 distance[target] = distance[node] + cost
                 arrival[target] = Hop(node, arc, direction, room)

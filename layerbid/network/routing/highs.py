@@ -11,7 +11,10 @@ from layerbid.network.routing.deadline import Deadline
 
 
 class FloatProgram:
-    """Minimise costs · v, with each row · v at least its side. Each solve starts from the last."""
+    """Minimises costs · v, such that each row · v is at least that row's right side.
+
+    Each solve starts from the solution of the one before.
+    """
 
     def __init__(self, count: int) -> None:
         self._highs = highspy.Highs()
@@ -38,7 +41,7 @@ class FloatProgram:
         self._sides += sides
 
     def set_sides(self, sides: list[float]) -> None:
-        # One at a time, because highspy 1.11 and 1.12 have no call for many rows.
+        # Rows are changed one at a time, because highspy 1.11 and 1.12 have no call for many.
         for row, (old, new) in enumerate(zip(self._sides, sides, strict=True)):
             if old != new:
                 self._highs.changeRowBounds(row, new, np.inf)

@@ -1,7 +1,8 @@
-"""Linear inequalities with small factors and sides of any size, decided exactly.
+"""Decides exactly whether linear inequalities have a solution.
 
-HiGHS only proposes a basis. Its vertex and its dual prices are worked out again in rationals. If
-the vertex misses by less than HiGHS can see, the program is moved there and magnified: iterative
+Their coefficients are small, but their right sides may be of any size. HiGHS only proposes a basis,
+whose vertex and dual prices are worked out again in rationals. If the vertex misses by less than
+HiGHS can see, the program's origin is moved there and the miss is magnified. That is iterative
 refinement, after Gleixner, Steffy and Wolter.
 """
 
@@ -20,7 +21,8 @@ from layerbid.network.routing.highs import FloatProgram
 REFINEMENTS = 200
 # In a magnified program, bounds further off than this play no part.
 FAR = 10**6
-# Any cost gives the same cut. This one is divisible by 1 to 16, so most prices are ints.
+# The cost of the stretch column. Any cost gives the same cut, but this one is divisible by 1 to 16,
+# so most dual prices are ints.
 STRETCH_COST = 720_720
 
 
@@ -33,12 +35,15 @@ class Refutation(NamedTuple):
 class Inequalities:
     """Decides whether some vector v ≥ 0 makes each row · v at least that row's right side.
 
-    The first rows are elastic: a further column relaxes them all, and is minimised. The others
-    must be satisfiable by themselves. `scale` is the size of the largest sides.
+    One more column, the stretch, relaxes all the rows that are given to the constructor, and is
+    minimised. There is a solution if it can be 0. Rows that are added later are not relaxed, so
+    they must be satisfiable by themselves. `scale` is the size of the largest sides.
     """
 
     def __init__(self, columns: int, rows: list[Vector], sides: list[int], scale: int) -> None:
-        self._stretch, self._scale, self._magnified = columns, scale, False
+        self._stretch = columns
+        self._scale = scale
+        self._magnified = False
         self._program = FloatProgram(columns + 1)
         self._program.set_costs([0] * columns + [1])
         self._rows: list[Vector] = []
@@ -81,7 +86,7 @@ class Inequalities:
             if price:
                 for column in self._rows[row].keys() & basic:
                     columns[column][row] = self._rows[row][column]
-        costs: list[Number] = [STRETCH_COST * (column == self._stretch) for column in columns]
+        costs: list[Number] = [STRETCH_COST if column == self._stretch else 0 for column in columns]
         return solve_equations(list(columns.values()), costs)
 
     def _centre(self, origin: Vector, short: Sequence[Number], unit: Number) -> None:

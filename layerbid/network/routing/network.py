@@ -48,7 +48,10 @@ class Network:
         self.capacity = self.as_array(list(map(in_units, arcs.values())))
 
     def for_receivers(self, names: Sequence[str]) -> "Network | None":
-        """Copy the network with agents at these of its receivers' nodes, or return None."""
+        """Copy the network for agents at these nodes, reusing what is known of their reach.
+
+        Return None if one of the nodes has no agent now, or if the network has a node with no arcs.
+        """
         if not self._seats.keys() >= set(names) or self.node_count > max(self._ends, default=0) + 1:
             return None
         reach = dict(zip(self.receivers, self.reach, strict=True))
@@ -79,7 +82,10 @@ class Network:
         return found
 
     def bottlenecks(self, capacity: Array, agents: Sequence[int], rate: int) -> Array:
-        """For each agent that cannot get the rate, mark in a row the nodes cut off with it."""
+        """Find the minimum cut that holds back each agent that cannot get the rate.
+
+        The result has a row for each such agent, which marks the nodes on its side of the cut.
+        """
         sinks = [self.receivers[agent] for agent in agents]
         if capacity.dtype == object:
             plain = flows.bottlenecks(self.node_count, self.arcs, capacity.tolist(), sinks, rate)
@@ -117,13 +123,18 @@ class Network:
 
     @cached_property
     def reach(self) -> tuple[int, ...]:
+        """The most layers that each agent could receive if it were alone."""
         agents = len(self.receivers)
         everything = [len(self.sizes)] * agents
         return tuple(self.top_layers(self.capacity, range(agents), [0] * agents, everything))
 
     @cached_property
     def adjacency(self) -> tuple[Ints, Ints, Ints]:
-        """Half-arcs grouped by node. Half-arc 2a follows arc a, and 2a + 1 goes against it."""
+        """The graph as the three arrays `first`, `halves` and `ends`, for the compiled code.
+
+        Each arc a has two half-arcs: 2a follows it, and 2a + 1 goes against it. Half-arc h starts
+        at node `ends[h]`. Those that start at node n are `halves[first[n] : first[n + 1]]`.
+        """
         ends = np.array(self._ends, dtype=np.int64)
         halves = ends.argsort(kind="stable")
         first = ends[halves].searchsorted(np.arange(self.node_count + 1))

@@ -20,7 +20,8 @@ from layerbid.network.routing.inequalities import Inequalities, Refutation
 from layerbid.network.routing.network import Network
 
 LARGEST_PROGRAM = 500_000
-# Layers with a smaller total get finer units, in which spare capacity divides evenly among them.
+# If the layers' sizes add up to less than this, shares are counted in finer units, so that spare
+# capacity divides evenly among the layers.
 COARSE_TOTAL = 2**20
 
 
@@ -32,7 +33,10 @@ class Shares(NamedTuple):
 
 
 class Crossing(NamedTuple):
-    """If any of these agents gets the layer, these arcs must carry it between them."""
+    """A cut between the source and some agents, as a row of the program.
+
+    If any of these agents gets the layer, the layer's rates on these arcs must add up to its size.
+    """
 
     layer: int
     arcs: tuple[int, ...]
@@ -40,12 +44,17 @@ class Crossing(NamedTuple):
 
 
 class RoutingProgram:
-    """The first rows are the arcs' capacities, and the others are the crossings found so far."""
+    """The linear program of one network, which keeps its rows from one question to the next.
+
+    The first rows are the arcs' capacities, and the others are the crossings found so far.
+    """
 
     def __init__(self, network: Network) -> None:
-        self._network, self._arcs = network, len(network.arcs)
+        self._network = network
+        self._arcs = len(network.arcs)
         layers = max(network.reach)
-        columns, total = layers * self._arcs, network.cumulative[layers]
+        columns = layers * self._arcs
+        total = network.cumulative[layers]
         if columns > LARGEST_PROGRAM:
             raise SolverLimitError(
                 f"{columns:,} rates, one for each layer and arc, is past the limit of "
@@ -81,12 +90,14 @@ class RoutingProgram:
         return cut
 
     def _need(self, crossing: Crossing, x: Layers) -> int:
+        """Return the right side of a crossing's row: the layer's size if x needs it there, or 0."""
         layer, _, agents = crossing
         return self._network.sizes[layer - 1] if max(map(x.__getitem__, agents)) >= layer else 0
 
     def _share_out(self, rates: Vector, layers: int) -> Shares:
         """Give spare capacity to the layers by size, so that most cuts never need a row."""
-        sizes, total = self._network.sizes[:layers], self._network.cumulative[layers]
+        sizes = self._network.sizes[:layers]
+        total = self._network.cumulative[layers]
         scale = lcm(*(rate.denominator for rate in rates.values()))
         scale *= total if total < COARSE_TOTAL else 1
         taken = np.zeros((layers, self._arcs), dtype=object)
@@ -110,10 +121,11 @@ class RoutingProgram:
         return list(dict.fromkeys(crossings))
 
     def _cut(self, weights: Vector, x: Layers) -> Cut:
-        """Turn weights on the crossings into a cut. By weak duality, any weights from 0 up will do.
+        """Turn weights on the crossings into an inequality that all feasible allocations obey.
 
-        A crossing costs one of its agents its weight times the layer's size. An arc can pay for
-        its capacity times the largest total weight that one layer's crossings put on it.
+        By weak duality, any weights from 0 up will do. Each crossing is charged to one of its
+        agents, at its weight times the layer's size. Each arc adds to the budget its capacity times
+        the largest total weight that any one layer's crossings put on it.
         """
         scale = lcm(*(weight.denominator for weight in weights.values()))
         costs: Counter[tuple[int, int]] = Counter()
