@@ -23,7 +23,6 @@ from layerbid.markets.distributions import Priors
 from layerbid.markets.generators import family_named
 from layerbid.markets.market import Market
 from layerbid.markets.market_file import load_market
-from layerbid.markets.quantities import largest_quantity, quantities
 from layerbid.mechanisms.base import SEEDS, Batch
 from layerbid.mechanisms.checks import checked_splits, whole_array
 from layerbid.mechanisms.coins import Coins
@@ -77,7 +76,7 @@ class Game:
             last_bids_seen=(count - 1) * int(rules.memory),
             market_seen=rules.observe == "market",
             tick=show(self.market.tick),
-            extra_weight=largest_quantity(self.market) - len(self.market.layers),
+            extra_weight=self.market.types.largest_quantity - len(self.market.layers),
         )
         self._rivals = {} if rules.rivals is None else self._seat_rivals(rules.rivals)
         self._started = False
@@ -192,8 +191,9 @@ class Game:
         agents = agents or range(self.bids.shape[1])
         coins = self.coins.packed(self.auction)
         layers, payments = self.auction.evaluate(self.bids, coins, agents, self._top_value)
-        won = quantities(self.market, layers, agents)
-        return Payoffs.of(self.values[:, agents.start : agents.stop], layers, payments, won)
+        values = self.values[:, agents.start : agents.stop]
+        utility = self.market.types.utilities(values, layers, payments, agents)
+        return Payoffs(layers, payments, utility)
 
     def what_if(self, agent: int, bids: ArrayLike) -> Payoffs:
         """Try other bids for one agent, with all else held fixed. Arrays are (episodes, bids)."""
@@ -202,8 +202,8 @@ class Game:
             raise InputError(f"give one list of bids, or one for each of the {self.size} episodes")
         outcome = self.what_if_groups(np.array([[agent]]), tried[..., None])
         layers, payments = (array[0, ..., 0] for array in outcome)
-        won = quantities(self.market, layers, agent)
-        return Payoffs.of(self.values[:, agent, None], layers, payments, won)
+        utility = self.market.types.utilities(self.values[:, agent, None], layers, payments, agent)
+        return Payoffs(layers, payments, utility)
 
     def what_if_amounts(self, agent: int, bids: ArrayLike) -> Payoffs:
         """Do as `what_if`, but take and give the user's amounts of money, and not ticks."""

@@ -1,4 +1,4 @@
-"""What an outcome is worth to a bidder. Environments, learners and equilibria all ask here."""
+"""What a game hands back to its bidders."""
 
 from typing import NamedTuple
 
@@ -14,17 +14,6 @@ class Payoffs(NamedTuple):
     payments: Array
     utility: Array
 
-    @classmethod
-    def of(cls, values: Array, layers: Array, payments: Array, quantities: Array) -> "Payoffs":
-        """Work out the utility of these outcomes to bidders with these values."""
-        return cls(layers, payments, utility(values, quantities, payments))
-
     def in_money(self, tick: Number) -> "Payoffs":
         """Turn the payments and utilities from ticks into the user's amounts."""
         return Payoffs(self.layers, in_money(self.payments, tick), in_money(self.utility, tick))
-
-
-def utility(values: Array, quantities: Array, payments: Array) -> Array:
-    """A seller's value is its cost, and both its quantity and its payment are negative."""
-    worth: Array = values * quantities - payments
-    return worth

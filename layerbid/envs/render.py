@@ -13,7 +13,7 @@ from layerbid.envs.payoffs import Payoffs
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.files.money import show_money
 from layerbid.files.numbers import show
-from layerbid.markets.quantities import show_layers
+from layerbid.markets.wording import show_layers
 from layerbid.network.routing.delivery import arc_loads
 
 MODES = ["ansi", "human", "rgb_array"]
@@ -57,23 +57,24 @@ def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, l
         value, bid = (
             show_money(int(x[episode, agent]), market.tick) for x in (game.values, game.bids)
         )
-        sells = agent in market.sellers
+        role = market.types.role(agent)
         if agent in game.players:
             limit = (
-                f"reach {reach}" if market.has_network else f"up to {show_layers(market, reach)}"
+                f"reach {reach}"
+                if market.has_network
+                else f"up to {show_layers(reach, market.has_network)}"
             )
-            facts[agent] = [f"{'cost' if sells else 'value'} {value}, {limit}"]
+            facts[agent] = [f"{role.value} {value}, {limit}"]
             if agent in last:
                 layers, paid, utility = (
                     float(x[episode]) for x in last[agent].in_money(market.tick)
                 )
-                trade = f"was paid {0 - paid:g}" if sells else f"paid {paid:g}"
-                verb = "sold" if sells else "got"
-                facts[agent] += [
-                    f"{verb} {show_layers(market, layers)}, {trade}, utility {utility:g}"
-                ]
+                traded = f"{role.got} {show_layers(layers, market.has_network)}"
+                # Adding 0 turns the float -0 into 0.
+                money = f"{role.paid} {role.sign * paid + 0:g}"
+                facts[agent].append(f"{traded}, {money}, utility {utility:g}")
         elif game.interface.rivals_seen:
-            facts[agent] = [f"{'asks' if sells else 'bids'} {bid}"]
+            facts[agent] = [f"{role.bid}s {bid}"]
     return facts
 
 

@@ -9,9 +9,8 @@ from layerbid.arrays import stream
 from layerbid.files.documents import Document
 from layerbid.files.money import in_money
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.checks import whole_array
-from layerbid.mechanisms.coins import Coins, possible_splits
+from layerbid.mechanisms.coins import Coins, coins_to_try
 from layerbid.mechanisms.registry import MechanismSpec
 
 # A mean is over all splits if there are no more than this, and else over this many drawn coins.
@@ -49,14 +48,15 @@ def compare(
 
 def _earnings(spec: MechanismSpec, market: Market, values: list[int], seed: int) -> Earnings:
     auction, profile = spec.build(market), whole_array([values], "values")
-    drawn = Coins.drawn(stream(seed, "earnings"), COINS, len(values))
     # Some mechanisms show only when they are run that they draw coins.
-    auction.evaluate(profile, drawn[:1].packed(auction))
-    if auction.draws or (auction.randomised and 2 ** len(values) > COINS):
-        coins, over = drawn, f"{COINS:,} drawn coins"
-    else:
-        coins = Coins.of(possible_splits(auction), 0)
-        over = f"all {len(coins):,} splits" * auction.randomised
+    first = Coins.drawn(stream(seed, "earnings"), COINS, len(values))[:1]
+    auction.evaluate(profile, first.packed(auction))
+    coins, complete = coins_to_try(auction, stream(seed, "earnings"), COINS)
+    over = ""
+    if not complete:
+        over = f"{COINS:,} drawn coins"
+    elif auction.randomised:
+        over = f"all {len(coins):,} splits"
     layers, payments = auction.evaluate(profile.repeat(len(coins), 0), coins.packed(auction))
 
     def mean(rows: np.ndarray) -> Fraction:
@@ -65,7 +65,7 @@ def _earnings(spec: MechanismSpec, market: Market, values: list[int], seed: int)
     return Earnings(
         revenue=float(in_money(mean(payments), market.tick)),
         welfare=float(
-            in_money(mean(quantities(market, layers) * profile.astype(object)), market.tick)
+            in_money(mean(market.types.worth(profile.astype(object), layers)), market.tick)
         ),
         served=float(mean(layers > 0)),
         layers=float(mean(layers)),

@@ -17,12 +17,12 @@ from layerbid.experiments.population import Population
 from layerbid.experiments.witnesses.confirm import check, plainly
 from layerbid.experiments.witnesses.verdict import Tally, Verdict, verdict
 from layerbid.files.documents import Document
-from layerbid.files.money import Money, in_money, show_money
+from layerbid.files.money import Money, show_money
 from layerbid.files.numbers import Number, count, show
 from layerbid.markets.market import Market, with_values
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.checks import checked_bids, checked_splits
-from layerbid.mechanisms.coins import all_splits
+from layerbid.mechanisms.coins import splits_to_try
 from layerbid.mechanisms.registry import MechanismSpec
 
 # With up to this many links, plain flows finish before compiled ones have been loaded.
@@ -86,7 +86,7 @@ def run_auction(
     with_flows: bool,
 ) -> AuctionResult:
     auction, tick = _for_few_auctions(spec, market), market.tick
-    amounts = [in_money(bid, tick) for bid in bids]
+    amounts = [market.types.stored(bid) for bid in bids]
     outcome = auction.run(
         amounts, split=split, seed=seed if split is None or auction.takes_seed else None
     )
@@ -149,7 +149,8 @@ def search_market(
             elsewhere = _misreport(probe.lie, checked.gain)
     tally = Tally(lie=probe.lie, partial=int(not scope.searcher.exhaustive))
     word, _ = verdict(tally, confirmed=confirmed)
-    coins += f", with {count(len(splits), 'seed')} for its own coins" * probe.game.auction.draws
+    if probe.game.auction.draws:
+        coins += f", with {count(len(splits), 'seed')} for its own coins"
     some = "every bid" if scope.searcher.exhaustive else "some bids"
     return SearchResult(
         searcher=scope.searcher_name,
@@ -167,18 +168,22 @@ def _for_few_auctions(spec: MechanismSpec, market: Market) -> Mechanism:
 
 
 def _splits(scope: Scope, split: Sequence[int] | None) -> tuple[Ints, str]:
+    """Return the splits to search, and the words that end the search's domain."""
     if split is not None or not scope.randomised:
         given = checked_splits(split or [0] * scope.agents, 1, scope.agents)
-        return given, ", on the given split" * scope.randomised
-    if 2**scope.agents <= SAMPLED_SPLITS:
-        return all_splits(scope.agents), ", on every split"
-    drawn = stream(scope.population.seed, "splits").integers(2, size=(SAMPLED_SPLITS, scope.agents))
-    return drawn, f", on {SAMPLED_SPLITS} drawn splits"
+        return given, ", on the given split" if scope.randomised else ""
+    rng = stream(scope.population.seed, "splits")
+    splits, complete = splits_to_try(scope.agents, rng, SAMPLED_SPLITS)
+    return splits, ", on every split" if complete else f", on {SAMPLED_SPLITS} drawn splits"
 
 
 def _misreport(lie: Lie, gain: Number) -> Misreport:
     [agent] = lie.members
     name = lie.market.agents[agent].name
-    tick = lie.market.tick
-    value, bid = (in_money(own[agent], tick) for own in (lie.values, lie.bids))
-    return Misreport(agent=name, value=value, bid=bid, gain=show_money(gain, tick), split=lie.split)
+    return Misreport(
+        agent=name,
+        value=lie.market.types.stored(lie.values[agent]),
+        bid=lie.market.types.stored(lie.bids[agent]),
+        gain=show_money(gain, lie.market.tick),
+        split=lie.split,
+    )

@@ -25,6 +25,7 @@ from layerbid.markets.market import Agent, Market, sharing_only, with_agents
 from layerbid.markets.market_file import load_market, market_path
 from layerbid.markets.placement import Placement, find_node
 from layerbid.markets.plain import describe_traders, plain_market
+from layerbid.markets.wording import good
 from layerbid.mechanisms.plan import Plan
 from layerbid.network.readers import read_listing, topology_path
 
@@ -146,7 +147,7 @@ class Population:
 
 def _with_terms(market: Market, tick: Number | None, weights: tuple[int, ...]) -> Market:
     if weights and len(weights) != len(market.layers):
-        layers = count(len(market.layers), "layer" if market.has_network else "unit")
+        layers = count(len(market.layers), good(market.has_network))
         raise InputError(f"--layer-weights: there are {len(weights)} for {layers}")
     if tick is None and not weights:
         return market

@@ -22,7 +22,6 @@ from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
 from layerbid.files.money import Money, as_json
 from layerbid.markets.market import has_enough_units
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import TOLERANCE
 
 COSTED_MARKETS, COSTED_PROFILES = 100, 400
@@ -148,11 +147,10 @@ class Repairing(Experiment[RepairResults]):
             / abs(cost.welfare_before)
             if cost.welfare_before
             else 0,
-            **{
-                name: money(total / cost.profiles)
-                for name, total in cost
-                if name.startswith(("welfare", "revenue"))
-            },
+            welfare_before=money(cost.welfare_before / cost.profiles),
+            welfare_after=money(cost.welfare_after / cost.profiles),
+            revenue_before=money(cost.revenue_before / cost.profiles),
+            revenue_after=money(cost.revenue_after / cost.profiles),
         )
 
     def _plugin(self, spec: RepairedSpec) -> str:
@@ -185,8 +183,8 @@ def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:
             and not has_enough_units(market, new, TOLERANCE)
             for old, new in zip(before[0].tolist(), after[0].tolist(), strict=True)
         ),
-        welfare_before=(values * quantities(market, before[0])).sum(),
-        welfare_after=(values * quantities(market, after[0])).sum(),
+        welfare_before=market.types.worth(values, before[0]).sum(),
+        welfare_after=market.types.worth(values, after[0]).sum(),
         revenue_before=before[1].sum(),
         revenue_after=after[1].sum(),
         largest_cap=(auction.cap or 0) if isinstance(auction, Repaired) else 0,

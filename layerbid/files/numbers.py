@@ -78,3 +78,9 @@ def duration(seconds: float) -> str:
     units = (("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1))
     name, size = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
     return count(round(seconds / size), name)
+
+
+def smaller_numbers(number: Number) -> list[int]:
+    """List a few whole numbers from 1 up that lie below this one, for a shrinker to try in turn."""
+    fractions = {int(number // 2), int(number * 3 // 4), int(number * 15 // 16)}
+    return sorted(x for x in {1, *fractions, int(number) - 1, int(number)} if 1 <= x < number)

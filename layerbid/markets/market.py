@@ -17,6 +17,8 @@ from layerbid.errors import InputError, nearest
 from layerbid.files.money import in_money, in_ticks, money, tick_of
 from layerbid.files.numbers import Number, count, whole
 from layerbid.files.text import located
+from layerbid.markets.types import OneNumber
+from layerbid.markets.wording import good
 from layerbid.network.routing.delivery import Flows, layer_flows
 from layerbid.network.routing.feasibility import Feasibility
 from layerbid.network.routing.network import Network
@@ -110,7 +112,7 @@ class Market:
             if set(weights) <= {1}:
                 weights = (1,) * len(self.layers)
             if len(weights) != len(self.layers):
-                layers = count(len(self.layers), "layer" if self.has_network else "unit")
+                layers = count(len(self.layers), good(self.has_network))
                 raise InputError(f"there are {len(weights)} for {layers}; give one for each")
             if not min(weights):
                 raise InputError("a weight must be 1 or more")
@@ -140,6 +142,11 @@ class Market:
         if self.has_network:
             return ()
         return tuple(seat for seat, agent in enumerate(self.agents) if agent.node == SELLER)
+
+    @cached_property
+    def types(self) -> OneNumber:
+        """What the agents know in private, and what an outcome is worth to them."""
+        return OneNumber(len(self.agents), self.sellers, self.weights, self.tick)
 
     @cached_property
     def network(self) -> Network:

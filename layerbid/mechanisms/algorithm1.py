@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from layerbid.markets.weights import Weights
 from layerbid.mechanisms.plan import Plan
-from layerbid.mechanisms.weights import Weights
 
 __all__ = ["Algorithm1", "Allocation", "Round"]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from layerbid.markets.weights import worth
 from layerbid.mechanisms.algorithm1 import Algorithm1, Round
-from layerbid.mechanisms.weights import worth
 
 __all__ = ["printed_payment"]
 

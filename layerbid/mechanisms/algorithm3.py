@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from layerbid.mechanisms.weights import Weights, weight_of, worth
+from layerbid.markets.weights import Weights, weight_of, worth
 
 __all__ = ["Pricing", "best_single_price", "greedy_prices"]
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from layerbid.files.numbers import Number
+from layerbid.markets.weights import Weights, weight_of
 from layerbid.mechanisms.algorithm3 import best_single_price
 from layerbid.mechanisms.algorithm4 import Sale, profit_extract
-from layerbid.mechanisms.weights import Weights, weight_of
 
 __all__ = ["amounts_asked", "extract_layers", "sales_as_printed", "sales_in_bulk"]
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 
 from layerbid.files.numbers import Number
+from layerbid.markets.weights import Weights, weight_of, worth
 from layerbid.mechanisms.algorithm3 import Allocator, best_single_price, greedy_prices
 from layerbid.mechanisms.algorithm4 import profit_extract
 from layerbid.mechanisms.algorithm5 import extract_layers
 from layerbid.mechanisms.best_prices import best_prices
-from layerbid.mechanisms.weights import Weights, weight_of, worth
 
 __all__ = [
     "competitive_auction",

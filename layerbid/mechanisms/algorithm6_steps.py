@@ -23,12 +23,12 @@ So each layer has one least winning bid in a stretch, which a search between two
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from layerbid.markets.weights import Weights
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.algorithm3 import greedy_prices
 from layerbid.mechanisms.algorithm5 import amounts_asked
 from layerbid.mechanisms.algorithm6 import sides_of
 from layerbid.mechanisms.critical_bids import Step, stretches
-from layerbid.mechanisms.weights import Weights
 
 
 def printed_steps(

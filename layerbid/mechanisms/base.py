@@ -14,7 +14,9 @@ from layerbid.errors import InputError
 from layerbid.files.money import in_money
 from layerbid.files.numbers import Number, exact, simplify
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import largest_quantity, quantity
+from layerbid.markets.types import OneNumber
+from layerbid.markets.weights import weighted_welfare
+from layerbid.mechanisms.amounts import fits_floats, fits_kernels, largest_worth
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.deviations import Deviations
 from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
@@ -41,9 +43,7 @@ Amount = TypeVar("Amount", bound=Number)
 Effort = Literal["compiled", "solver", "python", "traced"]
 Profile = tuple[int, ...]
 Batch = tuple[Ints, Array]
-# Below this, the float64 error in a payment or a utility stays near 1e-9.
-FLOAT_AMOUNTS = 2**22
-# So a gain that is worked out in float64 is not trusted below this.
+# A gain that is worked out in float64 is not trusted below this.
 TOLERANCE = 1e-8
 SEEDS = 2**32
 FOR_SUBCLASSES = {"effort", "whole_payments", "randomised", "decide", "routing"}
@@ -51,7 +51,7 @@ FOR_SUBCLASSES |= {"run", "run_batch", "evaluate", "evaluate_small"}
 
 
 def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
-    return sum(bid * own for bid, own in zip(bids, layers, strict=True))
+    return weighted_welfare(bids, layers, weights=())
 
 
 def with_seeds(splits: Ints, seeds: ArrayLike) -> Ints:
@@ -87,10 +87,10 @@ class Outcome:
 
     def utility(self, agent: int, value: Number | float) -> Any:
         """Return what the agent with this index gains, if `value` is its value or its cost."""
-        won, market = self.layers[agent], self._market
-        if market and market.tick != 1:
-            value = exact(value)
-        return value * (quantity(market, agent, won) if market else won) - self.payments[agent]
+        won, paid, market = self.layers[agent], self.payments[agent], self._market
+        if market is None:
+            return OneNumber.utility_of(value, won, paid)
+        return market.types.utility(agent, value if market.tick == 1 else exact(value), won, paid)
 
 
 @dataclass(eq=False)
@@ -225,14 +225,13 @@ class Mechanism(ABC):
         return layers.reshape(deviations.shape), payments.reshape(deviations.shape)
 
     def _is_small(self, bids: Array, largest_value: int) -> bool:
-        largest = max(largest_value, int(bids.max(initial=0))) * largest_quantity(self.market)
-        headroom = 4 * len(self.market.agents) * largest_quantity(self.market)
-        return largest < (2**62 // headroom if self.whole_payments else FLOAT_AMOUNTS)
+        worth = largest_worth(self.market, bids, largest_value)
+        return fits_kernels(self.market, worth) if self.whole_payments else fits_floats(worth)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
         """Evaluate bids for which machine numbers are safe. Override this to add a fast path."""
         layers, payments = self._evaluate_plainly(bids, splits, agents)
-        if np.abs(payments).max(initial=0) >= FLOAT_AMOUNTS:
+        if not fits_floats(0, payments):
             return layers, payments
         return layers, payments.astype(np.int64 if self.whole_payments else np.float64)
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from operator import itemgetter
 
+from layerbid.markets.weights import Weights, weight_of
 from layerbid.mechanisms.algorithm3 import Pricing
-from layerbid.mechanisms.weights import Weights, weight_of
 
 
 def best_prices(

@@ -8,13 +8,13 @@ from functools import cached_property, partial
 
 from layerbid.arrays import Ints
 from layerbid.errors import InputError, SolverLimitError
+from layerbid.markets.weights import weighted_welfare, worth_table
 from layerbid.mechanisms.base import Batch, Mechanism, Profile
 from layerbid.mechanisms.optimum.frontier import CrowdedFrontierError, Frontier
 from layerbid.mechanisms.optimum.lines import outcomes_by_lines
 from layerbid.mechanisms.optimum.menu import build_menu
 from layerbid.mechanisms.optimum.program import maximise_welfare
 from layerbid.mechanisms.plan import Plan
-from layerbid.mechanisms.weights import weighted_welfare, worth_table
 from layerbid.network.routing.deadline import TIME_LIMIT
 from layerbid.network.routing.feasibility import Feasibility
 

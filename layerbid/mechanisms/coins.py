@@ -61,6 +61,36 @@ def all_splits(agents: int) -> Ints:
     return np.array(list(product((0, 1), repeat=agents)), dtype=np.int64)
 
 
+def has_few_splits(agents: int, most: int) -> bool:
+    """Say whether so many agents can be split in no more than `most` ways."""
+    return 1 << agents <= most
+
+
+def splits_to_try(
+    agents: int, rng: np.random.Generator, most: int, draws: int | None = None
+) -> tuple[Ints, bool]:
+    """Return every split if there are no more than `most`, and whether that is so.
+
+    Otherwise it returns `draws` drawn ones, by default `most`. It draws in either case, so that
+    what `rng` gives next does not depend on which it was.
+    """
+    drawn = rng.integers(2, size=(draws or most, agents))
+    if has_few_splits(agents, most):
+        return all_splits(agents), True
+    return drawn, False
+
+
+def coins_to_try(auction: Mechanism, rng: np.random.Generator, most: int) -> tuple[Coins, bool]:
+    """Return the coins to take a mean over, and whether they are all the ways the coins can fall.
+
+    They are drawn if there are more splits than `most`, or if the mechanism draws coins of its own.
+    """
+    agents = len(auction.market.agents)
+    if auction.draws or (auction.randomised and not has_few_splits(agents, most)):
+        return Coins.drawn(rng, most, agents), False
+    return Coins.of(possible_splits(auction), 0), True
+
+
 def possible_splits(auction: Mechanism) -> Ints:
     """List every split or, if the mechanism ignores the split, just one."""
     agents = len(auction.market.agents)

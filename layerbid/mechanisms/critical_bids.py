@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from layerbid.arrays import Ints
 from layerbid.files.numbers import Number
+from layerbid.markets.weights import Weights, worth
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.base import Batch, Profile, by_column
 from layerbid.mechanisms.offers import Offer, OfferAuction, rivals_of
 from layerbid.mechanisms.planned import PlannedMechanism
-from layerbid.mechanisms.weights import Weights, worth
 
 
 class Step(NamedTuple):

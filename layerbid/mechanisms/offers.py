@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from layerbid.files.numbers import Number
+from layerbid.markets.weights import Weights
 from layerbid.mechanisms.base import Profile, by_column
 from layerbid.mechanisms.planned import PlannedMechanism
-from layerbid.mechanisms.weights import Weights
 
 # For each layer that an agent can have, lowest first, the bid from which it gets that layer.
 Offer = Sequence[Number]

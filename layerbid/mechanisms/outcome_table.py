@@ -9,7 +9,6 @@ import numpy as np
 from layerbid import limits
 from layerbid.arrays import Array, Ints
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.mechanisms.coins import Coins
 
@@ -39,7 +38,7 @@ class OutcomeTable:
 
     def in_quantities(self, market: Market) -> "OutcomeTable":
         """Replace the layers by what they count for in a utility. Do this before adding tables."""
-        return OutcomeTable(quantities(market, self.layers), self.payments)
+        return OutcomeTable(market.types.quantities(self.layers), self.payments)
 
     def seen_by(self, agent: int) -> Batch:
         """Return one agent's outcomes, indexed by each rival's bid in turn and then by its own."""

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from layerbid.arrays import Ints
+from layerbid.markets.weights import worth_table
 from layerbid.mechanisms.algorithm1 import Algorithm1, Allocation
 from layerbid.mechanisms.base import Batch, Mechanism, Profile, is_ours
 from layerbid.mechanisms.deviations import Deviations
 from layerbid.mechanisms.kernels.auctions import Auctions
 from layerbid.mechanisms.kernels.tables import Tables
 from layerbid.mechanisms.plan import Plan
-from layerbid.mechanisms.weights import worth_table
 from layerbid.network.routing.delivery import Transmission
 
 # The plan can have K! leaves, so it is built whole only up to this many layers, and only if

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from layerbid import limits
 from layerbid.arrays import Ints
+from layerbid.markets.weights import weighted_welfare, worth
 from layerbid.mechanisms.algorithm2 import printed_payment
 from layerbid.mechanisms.base import Profile
 from layerbid.mechanisms.critical_bids import CriticalBidAuction, Step, allocation_steps
 from layerbid.mechanisms.kernels import welfare as kernels
 from layerbid.mechanisms.planned import Kernel, PlannedMechanism
-from layerbid.mechanisms.weights import weighted_welfare, worth
 
 Decision = tuple[Sequence[int], Sequence[int]]
 

@@ -9,6 +9,7 @@ from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
 from layerbid.experiments.replay import Replay
 from layerbid.files.numbers import show
+from layerbid.markets.wording import goods
 from layerbid.reports.page import Block, Cell, Command, Record, Section, Table
 from layerbid.reports.pages import page_of
 from layerbid.reports.terminal import say, show_table
@@ -64,7 +65,7 @@ def show_auction(result: AuctionResult) -> None:
         "Agent": result.agents,
         "Bid": list(map(show, result.bids)),
         "Side": result.split,
-        "Layers" if result.has_network else "Units": result.layers,
+        goods(result.has_network).capitalize(): result.layers,
         "Payment": result.payments,
         "Utility": result.utilities,
     }
@@ -84,7 +85,7 @@ def show_comparison(comparison: Comparison) -> None:
             "Revenue": f"{x.revenue:,.2f}",
             "Welfare": f"{x.welfare:,.2f}",
             f"Served, of {comparison.agents}": x.served,
-            "Layers" if comparison.has_network else "Units": x.layers,
+            goods(comparison.has_network).capitalize(): x.layers,
             "Mean over": x.coins or None,
         }
         for name, x in comparison.mechanisms.items()

@@ -10,6 +10,7 @@ from layerbid.envs.network_drawing import DRAWN_LINKS, shortened
 from layerbid.experiments.witnesses.model import Curve, Side, Witness
 from layerbid.files.money import show_money
 from layerbid.files.numbers import Number
+from layerbid.markets.wording import goods
 from layerbid.reports.drawings import about_layers, network_svg, steps_svg
 from layerbid.reports.page import Block, Command, Figure, Frame, Row, Section, Table, Tryout
 
@@ -30,7 +31,9 @@ def lie_sections(
             repair = Command(repair_command(name))
             section.blocks += ["To keep this mechanism's allocation and make it truthful:", repair]
     shown = [replace(x, title=f"The strongest lie: {x.title}", folded=False) for x in sections[:1]]
-    return shown + [Section("The other lies", [*sections[1:]])] * (len(sections) > 1)
+    if len(sections) > 1:
+        shown.append(Section("The other lies", [*sections[1:]]))
+    return shown
 
 
 def witness_section(title: str, witness: Witness, folder: Path) -> Section:
@@ -43,13 +46,18 @@ def witness_section(title: str, witness: Witness, folder: Path) -> Section:
             Figure(f"{name}-{side}", scene.network(), "", shown=False)
             for side, scene in (("truth", truth), ("lie", lie))
         ]
+    about_details = "Every agent's outcome"
     if witness.curve:
         details.append(Row(list(_curves(name, witness, witness.curve))))
+        about_details += ", and the curves"
     blocks: list[Block] = [
         f"{witness.origin} Here is its witness. {witness.story}",
         _tryout(truth, lie),
-        *([f"{_how(truth, lie)} {witness.diagnosis.text}"] if witness.diagnosis else []),
-        Section("Every agent's outcome" + ", and the curves" * bool(witness.curve), details),
+    ]
+    if witness.diagnosis:
+        blocks.append(f"{_how(truth, lie)} {witness.diagnosis.text}")
+    blocks += [
+        Section(about_details, details),
         "The lie shown here was confirmed in exact arithmetic. To check it:",
         Command(f"layerbid replay {shlex.quote(str(folder / witness.file))}"),
     ]
@@ -87,16 +95,18 @@ class _Scene:
 
     def figures(self, seat: int) -> dict[str, str]:
         market, side = self.witness.market, self.side
-        sells, paid = seat in market.sellers, Fraction(side.payments[seat])
-        goods = "Layers" if market.has_network else "Units sold" if sells else "Units"
+        role, traded = market.types.role(seat), goods(market.has_network)
+        if seat in market.sellers:
+            traded += " sold"
         figures = {
-            "Asks" if sells else "Bids": self.bid(seat),
-            goods: _short(side.layers[seat]),
-            "Is paid" if sells else "Pays": _short(self.money(-paid if sells else paid)),
-            "Utility": _short(side.utilities[seat]),
+            f"{role.bid}s": self.bid(seat),
+            traded: _short(side.layers[seat]),
+            role.pays: _short(self.money(role.sign * Fraction(side.payments[seat]))),
+            "utility": _short(side.utilities[seat]),
         }
-        joint = {"Joint utility": _short(self.money(self.utility))}
-        return figures | (joint if len(self.members) > 1 else {})
+        if len(self.members) > 1:
+            figures["joint utility"] = _short(self.money(self.utility))
+        return {title.capitalize(): figure for title, figure in figures.items()}
 
     def network(self) -> str:
         market, side, captions = self.witness.market, self.side, []
@@ -107,7 +117,9 @@ class _Scene:
             gets = f"gets {_short(won)},"
             if won.isdecimal() and layers <= MOST_SQUARES:
                 gets = ("■" * int(won)).ljust(layers, "□")
-            who = "★ " * (seat in self.members) + shortened(agent.name)
+            who = shortened(agent.name)
+            if seat in self.members:
+                who = f"★ {who}"
             captions.append(
                 [f"{who} bids {self.bid(seat)}", f"{gets} pays {_short(side.payments[seat])}"]
             )
@@ -123,12 +135,11 @@ def _how(truth: _Scene, lie: _Scene) -> str:
     """Say in plain words where one agent's gain comes from."""
     market, [seat] = lie.witness.market, lie.members
     before, after = (Fraction(scene.side.layers[seat]) for scene in (truth, lie))
-    verb = "sells" if seat in market.sellers else "gets"
-    goods = "layers" if market.has_network else "units"
+    verb, noun = market.types.role(seat).gets, goods(market.has_network)
     if before == after:
-        return f"The liar {verb} the same {goods} at a better price, which its own bid has moved."
+        return f"The liar {verb} the same {noun} at a better price, which its own bid has moved."
     change = "fewer" if after < before else "more"
-    return f"The liar {verb} {change} {goods}, on terms that leave it better off."
+    return f"The liar {verb} {change} {noun}, on terms that leave it better off."
 
 
 def _tryout(truth: _Scene, lie: _Scene) -> Tryout:
@@ -169,7 +180,7 @@ def _tryout(truth: _Scene, lie: _Scene) -> Tryout:
     bids = [scene.bids[seat] for scene in scenes]
     return Tryout(
         liar=name,
-        noun="ask" if seat in market.sellers else "bid",
+        noun=market.types.role(seat).bid,
         caption=caption,
         frames=frames,
         truth=bids.index(truth.bids[seat]) if truth.bids[seat] in bids else None,
@@ -180,14 +191,14 @@ def _tryout(truth: _Scene, lie: _Scene) -> Tryout:
 
 def _outcomes(name: str, truth: _Scene, lie: _Scene) -> Table:
     market, parts = lie.witness.market, ("layers", "payments", "utilities")
-    titles = "Layers" if market.has_network else "Units", "Payment", "Utility"
+    titles = goods(market.has_network).capitalize(), "Payment", "Utility"
     columns = [f"{title}, {side}" for side in ("truth", "lie") for title in titles]
     rows = [
         [agent.name, truth.bid(i), lie.bid(i)]
         + [getattr(scene.side, part)[i] for scene in (truth, lie) for part in parts]
         for i, agent in enumerate(market.agents)
     ]
-    caption = "A seller's value is its cost, and its payment is negative." * bool(market.sellers)
+    caption = "A seller's value is its cost, and its payment is negative." if market.sellers else ""
     return Table(f"witness-{name}", ["Agent", "Value", "Bid in the lie", *columns], rows, caption)
 
 
@@ -199,11 +210,11 @@ def _curves(name: str, witness: Witness, curve: Curve) -> Iterator[Figure]:
     steps = zip(curve.bids[1:], curve.layers, curve.layers[1:], strict=False)
     end = 1.5 * max(*bids.values(), *(bid for bid, a, b in steps if a != b)) + 3 * market.tick
     xs = [float(bid) for bid in curve.bids if bid <= end]
-    goods = "layers" if market.has_network else "units"
+    allocation = {goods(market.has_network): curve.layers}
     payments = {"payment": curve.payments, "critical bids": curve.critical_payments}
     plots = {
         "utility": ({"utility": curve.utilities}, "The truth is not the peak."),
-        "layers": ({goods: curve.layers}, "The allocation, which must be monotone."),
+        "layers": (allocation, "The allocation, which must be monotone."),
         "payment": (payments, "The payment, which must follow the critical bids."),
     }
     for what, (lines, caption) in plots.items():

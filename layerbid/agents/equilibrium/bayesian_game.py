@@ -8,9 +8,9 @@ import numpy as np
 from layerbid.agents.equilibrium.on_grid import OnGrid
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.grid import Grid, plain_amount
-from layerbid.envs.payoffs import utility
 from layerbid.files.numbers import Number
 from layerbid.markets.distributions import Priors
+from layerbid.markets.types import OneNumber
 from layerbid.mechanisms.base import Mechanism
 
 # Utilities that differ by less than this are taken to be equal.
@@ -67,7 +67,8 @@ class BayesianGame:
     def utilities(self, prospects: Prospects) -> Floats:
         """Return the utility of each bid at each value, as [..., agent, value, bid]."""
         quantities, payments = (array[..., None, :] for array in prospects)
-        return utility(self.values[:, None], quantities, payments)
+        gained: Floats = OneNumber.utility_of(self.values[:, None], quantities, payments)
+        return gained
 
     def expected(self, strategies: Floats, amounts: Floats) -> Floats:
         """Return each agent's mean of amounts that are given as [..., agent, value, bid]."""

@@ -6,7 +6,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch, Mechanism, Profile
 from layerbid.mechanisms.deviations import Deviations
 
@@ -45,4 +44,4 @@ class OnGrid(Mechanism):
     def _counted(self, outcome: Batch, agents: ArrayLike | None) -> Batch:
         layers, payments = outcome
         self.draws = self.auction.draws
-        return quantities(self.market, layers, agents), payments / self.stride
+        return self.market.types.quantities(layers, agents), payments / self.stride

@@ -9,10 +9,8 @@ from layerbid.agents.learning.base import Learner
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
 from layerbid.envs.grid import Grid
-from layerbid.envs.payoffs import utility
 from layerbid.files.money import in_money
-from layerbid.markets.quantities import quantities
-from layerbid.mechanisms.coins import Coins, all_splits
+from layerbid.mechanisms.coins import coins_to_try
 
 COIN_DRAWS = 64
 
@@ -33,8 +31,8 @@ class Yardstick:
 
         # Rivals do not see the bidder's value, so every episode speaks for every value.
         each_value = np.arange(max(len(grid.values), self.cells.max() + 1))[:, None] * grid.stride
-        won = quantities(game.market, layers, agent)
-        self.expected = utility(
+        won = game.market.types.quantities(layers, agent)
+        self.expected: Floats = game.market.types.utility_of(
             each_value, *(x.astype(float).mean(axis=0) for x in (won, payments))
         )
         """The mean utility in ticks, by the cells of the value and of the bid."""
@@ -101,11 +99,7 @@ def _over_coins(game: Game, agent: int, grid: Grid) -> Floats:
 
     If there are few splits, all are tried. Otherwise new coins are drawn.
     """
-    auction, agents = game.auction, game.bids.shape[1]
-    if not auction.draws and 2**agents <= COIN_DRAWS:
-        coins = Coins(all_splits(agents))
-    else:
-        coins = Coins.drawn(stream(0, "unseen coins"), COIN_DRAWS, agents)
+    coins, _ = coins_to_try(game.auction, stream(0, "unseen coins"), COIN_DRAWS)
     rivals = np.delete(game.bids, agent, axis=1)
     _, firsts, alike = np.unique(rivals, axis=0, return_index=True, return_inverse=True)
     distinct, every_bid = game.only(firsts), grid.bids
@@ -113,6 +107,7 @@ def _over_coins(game: Game, agent: int, grid: Grid) -> Floats:
     for row in range(len(coins)):
         distinct.coins = coins[[row] * len(firsts)]
         layers, payments, _ = distinct.what_if(agent, every_bid)
-        totals += np.array([quantities(game.market, layers, agent), payments], dtype=float)
+        totals += np.array([game.market.types.quantities(layers, agent), payments], dtype=float)
     won, paid = totals[:, alike.ravel()] / len(coins)
-    return utility(game.values[:, agent, None], won, paid)
+    expected: Floats = game.market.types.utility_of(game.values[:, agent, None], won, paid)
+    return expected

@@ -29,7 +29,6 @@ from layerbid.files.money import tick_of
 from layerbid.files.numbers import exact
 from layerbid.markets.generators import MAX_VALUE
 from layerbid.markets.market import value_ticks
-from layerbid.markets.quantities import quantity
 from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
 
 # First, each own bid is followed to infinity: against so many profiles, for so many agents.
@@ -278,7 +277,7 @@ class Prover:
         def utility(bids: list[int]) -> Fraction:
             alone = range(agent, agent + 1)
             outcomes = (self.traced.plainly(alone, tuple(bids), x)[agent] for x in coins)
-            gains = (values[agent] * quantity(market, agent, won) - paid for won, paid in outcomes)
+            gains = (market.types.utility(agent, values[agent], *outcome) for outcome in outcomes)
             return Fraction(sum(gains), len(coins))
 
         bids = [*values[:agent], bid, *values[agent + 1 :]]

@@ -29,8 +29,8 @@ from layerbid.agents.proof.symbolic.values import EXACT, Symbol, exact_number, f
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.files.money import show_amounts, show_money
 from layerbid.files.numbers import Number
-from layerbid.markets.quantities import counts_layers, largest_quantity, quantity
-from layerbid.mechanisms.base import FLOAT_AMOUNTS, TOLERANCE, Mechanism, Profile, is_separable
+from layerbid.mechanisms.amounts import FLOAT_AMOUNTS
+from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile, is_separable
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.plugins.answers import exactly, rounding
 from layerbid.mechanisms.plugins.plugin import Plugin
@@ -190,9 +190,11 @@ class TracedMechanism:
         if not (terms.is_never_negative(won) and size.constant <= market.reach[agent]):
             trace.decide(terms.all_of([terms.at_least_zero(won), terms.at_least_zero(spare)]))
         amount = won
-        if not counts_layers(market):
+        if not market.types.counts_layers:
             share_of_layers = exact_number(Fraction, won)
-            amount, _ = _amount(trace.machine.call(quantity, [market, agent, share_of_layers], {}))
+            amount, _ = _amount(
+                trace.machine.call(market.types.quantity, [agent, share_of_layers], {})
+            )
         return Leaf(won, amount, paid, (slip, error) != (EXACT, EXACT))
 
     def check(self, path: Path, point: Point, agents: range, bids: Profile, coins: Profile) -> None:
@@ -212,7 +214,7 @@ class TracedMechanism:
         """Hold the fast path to the plain form, on the bids of every path since the last check."""
         asked, self._asked = self._asked, []
         # One huge bid would send the whole batch to the plain form.
-        top = FLOAT_AMOUNTS // largest_quantity(twin.market)
+        top = FLOAT_AMOUNTS // twin.market.types.largest_quantity
         asked = [x for x in asked if list(x[2]) == list(agents) and max(x[0]) < top]
         if not asked or twin.takes_seed or self.kind is Fraction:
             return

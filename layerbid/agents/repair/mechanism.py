@@ -19,7 +19,6 @@ from layerbid.errors import AssumptionWarning, InputError, MechanismError, Solve
 from layerbid.files.money import show_amounts
 from layerbid.files.numbers import Number
 from layerbid.markets.generators import MAX_VALUE
-from layerbid.markets.quantities import quantity
 from layerbid.mechanisms.base import SEEDS, Batch, Mechanism, Profile, by_column
 from layerbid.mechanisms.critical_bids import Step, allocation_steps, layers_and_payment, withhold
 from layerbid.mechanisms.plugins.answers import as_array, exact_array
@@ -123,7 +122,9 @@ class Repaired(Mechanism):
             return curve.units_and_payment(self._of_a_seller(agent, steps), bid)
         won, paid = layers_and_payment(steps := withhold(steps), bid)
         if max(market.weights) > 1:
-            weighted = [Step(start, quantity(market, agent, layers)) for start, layers in steps]
+            weighted = [
+                Step(start, market.types.quantity(agent, layers)) for start, layers in steps
+            ]
             _, paid = layers_and_payment(weighted, bid)
         return won, paid
 

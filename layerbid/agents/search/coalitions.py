@@ -20,7 +20,7 @@ from layerbid.agents.search.lie import (
 )
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
-from layerbid.markets.quantities import quantities
+from layerbid.markets.types import OneNumber
 from layerbid.mechanisms.base import Batch, Mechanism
 from layerbid.mechanisms.deviations import Deviations
 
@@ -67,11 +67,12 @@ def search_jointly(
     A member may bid its value. A group of one takes a second name.
     """
     values, top, size = game.values[0], game.interface.max_bid, plan.size
-    alias_sides = 1 + (size == 1 and game.auction.randomised)
+    types = game.market.types
+    alias_sides = 2 if size == 1 and game.auction.randomised else 1
     episodes = game.size * alias_sides
     groups = _groups(len(values), size, plan.groups, rng)
     own_values = values[groups].repeat(2 if size == 1 else 1, axis=1)
-    joint, distinct = _joint_bids(own_values, top, plan.exhaustive)
+    joint, distinct = _joint_bids(types, own_values, top, plan.exhaustive)
 
     truthful = np.repeat(game.outcome().utility, alias_sides, axis=0)
     lies: dict[Kind, Lie | None] = dict.fromkeys(kinds_of_lie(size))
@@ -83,13 +84,11 @@ def search_jointly(
             auction, (layers, payments) = game.auction, game.what_if_groups(liars, bids[:, None])
         else:
             auction, (layers, payments) = _with_alias(game, liars.item(), alias_sides, bids[0])
-        gains = [
-            values[agents, None, None]
-            * quantities(game.market, layers[..., column], agents[:, None, None])
-            - payments[..., column]
-            - truthful.T[agents, :, None]
-            for column, agents in enumerate(liars.T)
-        ]
+        gains = []
+        for column, agents in enumerate(liars.T):
+            seats, outcome = agents[:, None, None], (layers[..., column], payments[..., column])
+            lying = types.utilities(values[seats], *outcome, seats)
+            gains.append(lying - truthful.T[agents, :, None])
         slack = max(each.tolerance(top, tolerance) for each in (game.auction, auction))
         for kind, so_far in lies.items():
             totals = np.where(pays(kind, gains, slack), reduce(add, gains), 0)
@@ -131,13 +130,15 @@ def _groups(agents: int, size: int, most: int, rng: np.random.Generator) -> Ints
     return np.sort([rng.choice(agents, size, replace=False) for _ in range(most)])
 
 
-def _joint_bids(values: Ints, top: int, every_bid: bool) -> tuple[Ints, int]:
+def _joint_bids(types: OneNumber, values: Ints, top: int, every_bid: bool) -> tuple[Ints, int]:
     """List the groups' joint bids as (groups, bids, members), and count those that differ."""
     groups, names = values.shape
     choices = np.indices((top + 1 if every_bid else GRID_SIZE,) * names).reshape(names, -1).T
     if every_bid:
         return np.broadcast_to(choices, (groups, *choices.shape)), groups * len(choices)
-    near = np.clip([0 * values, values // 2, values - 1, values + 1, 0 * values + top], 0, top)
-    grid = np.sort(np.dstack([*near, values]))
+    zero, less, _, more, largest = types.near(values, top)
+    half = np.minimum(values // 2, top)
+    # A member may always tell the truth, even where that is past the largest bid.
+    grid = np.sort(np.dstack([zero, half, less, values, more, largest]))
     distinct = 1 + np.count_nonzero(np.diff(grid), axis=2)
     return grid[:, np.arange(names), choices], int(distinct.prod(axis=1).sum())

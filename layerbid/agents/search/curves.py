@@ -13,12 +13,15 @@ from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.arrays import Array, Floats, Ints
 from layerbid.jit import kernel
 from layerbid.markets.market import Market
+from layerbid.markets.types import OneNumber
 from layerbid.mechanisms.base import TOLERANCE
 
 FALLS, AT_STAKE, LOSS, PAYOUT = range(4)
 
 
 class Reading(NamedTuple):
+    """What some curves show: the gains from lying, and where a check of validity fails."""
+
     gains: Array
     """What an agent whose value is this bid would gain by switching to the best other one."""
     largest: Array
@@ -71,7 +74,7 @@ class Curves(NamedTuple):
 
     bids: Ints
     quantities: Array
-    """What the layers count for in a utility: see `markets/quantities.py`."""
+    """What the layers count for in a utility: see `markets/types.py`."""
     payments: Array
 
     def read(self, tolerance: float) -> Reading:
@@ -107,7 +110,7 @@ class Curves(NamedTuple):
     def _best_bid(self, row: int, value: int, tolerance: float) -> int:
         """Return the most profitable bid for this value or, of several, the nearest to it."""
         kind = np.result_type(self.quantities, self.payments)
-        utility = value * self.quantities[row].astype(kind) - self.payments[row]
+        utility = OneNumber.utility_of(value, self.quantities[row].astype(kind), self.payments[row])
         best = self.bids[row][utility.max() - utility <= min(tolerance, TOLERANCE) / 2]
         return int(best[np.abs(best - value).argmin()])
 
@@ -127,7 +130,10 @@ def _read(
     largest: Array,
     marks: Ints,
 ) -> None:
-    """Fill in a reading. The best lie at any value is the cheapest way to some quantity."""
+    """Fill in a reading. The best lie at any value is the cheapest way to some quantity.
+
+    Compiled code cannot ask the market for a utility, so a test holds this to its `types`.
+    """
     offered, cheapest = np.empty_like(quantities[0]), np.empty_like(payments[0])
     for row in range(len(bids)):
         offers = first_positive = 0

@@ -12,7 +12,6 @@ from layerbid.arrays import Array, stream
 from layerbid.files.documents import Document
 from layerbid.markets.market import Market, with_agents
 from layerbid.markets.market_file import market_from_data, market_to_data
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch
 from layerbid.mechanisms.coins import Coins, all_splits
 
@@ -85,10 +84,12 @@ class Lie(Document):
 
     def gains(self, truthful: Batch, lying: Batch) -> list[Any]:
         """Return each member's gain, summed over the coins, from the outcomes of the two plays."""
+        types = self.market.types
 
         def utility(outcome: Batch, member: int) -> Any:
-            won = quantities(self.market, outcome[0][:, member], member)
-            return self.values[member] * sum(won.tolist()) - sum(outcome[1][:, member].tolist())
+            layers, payments = (array[:, member] for array in outcome)
+            won = sum(types.quantities(layers, member).tolist())
+            return types.utility_of(self.values[member], won, sum(payments.tolist()))
 
         lying = self.by_person(lying)
         return [utility(lying, member) - utility(truthful, member) for member in self.members]
@@ -114,15 +115,20 @@ def as_one(market: Market, agent: int, layers: Array, payments: Array) -> Batch:
     if market.has_network:
         return np.maximum(layers[..., 0], layers[..., 1]), paid
     units, most = layers[..., 0] + layers[..., 1], market.reach[agent]
-    return np.minimum(units, most), paid * (units <= most) if agent in market.sellers else paid
+    if agent in market.sellers:
+        paid = paid * (units <= most)
+    return np.minimum(units, most), paid
 
 
 def alias_seat(market: Market, agent: int) -> int:
     """Return where an agent's second name is listed, so that buyers still come before sellers."""
-    return len(market.agents) - len(market.sellers) * (agent not in market.sellers)
+    if agent in market.sellers:
+        return len(market.agents)
+    return len(market.agents) - len(market.sellers)
 
 
 def with_alias(market: Market, agent: int) -> Market:
+    """Copy the market, with this agent in it once more under a second name."""
     own, names = market.agents[agent], {each.name for each in market.agents}
     name = f"{own.name}'"
     while name in names:
@@ -149,11 +155,13 @@ def pays(kind: Kind, gains: Sequence[Any], tolerance: float) -> Any:
     With side payments the total must rise. Without, someone must gain and nobody lose.
     """
     worthwhile = reduce(add, gains) > tolerance
-    for gain in () if kind == "side-payments" else gains:
-        worthwhile = worthwhile & (gain >= -tolerance)
+    if kind != "side-payments":
+        for gain in gains:
+            worthwhile = worthwhile & (gain >= -tolerance)
     return worthwhile
 
 
 def with_bids(profile: Iterable[int], members: Iterable[int], bids: Iterable[int]) -> list[int]:
+    """Copy a profile, and give these members these bids in it."""
     changed = dict(zip(members, bids, strict=True))
     return [int(changed.get(agent, own)) for agent, own in enumerate(profile)]

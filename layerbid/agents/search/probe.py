@@ -9,7 +9,6 @@ from layerbid.agents.search.lie import Lie, stronger
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import quantities
 
 
 class Probe:
@@ -21,6 +20,7 @@ class Probe:
         """A lie in the first `drawn` episodes, all by default, is preferred to any other."""
         self.game, self.drawn, self._asked = game, drawn, tolerance
         self.values, self.coins = game.values, game.coins
+        self.types = game.market.types
         self.agents = range(game.values.shape[1])
         self.max_bid = game.interface.max_bid
         self.truthful = self._current = game.outcome()
@@ -63,7 +63,7 @@ class Probe:
         game, own = self.game, slice(agents.start, agents.stop)
         outcome = game.what_if_groups(np.array(agents)[:, None], bids[..., None])
         layers, payments = (array[..., 0] for array in outcome)
-        won = quantities(game.market, layers, np.array(agents)[:, None, None])
+        won = self.types.quantities(layers, np.array(agents)[:, None, None])
         tried = np.empty(won.shape, np.int64)
         tried[:] = bids
         curves = Curves(*(x.reshape(-1, bids.shape[-1]) for x in (tried, won, payments)))
@@ -72,7 +72,7 @@ class Probe:
 
         tolerance, shape = self.tolerance, won.shape[:2]
         reading = curves.read(tolerance)
-        utility = game.values.T[own, :, None] * won - payments
+        utility = self.types.utility_of(game.values.T[own, :, None], won, payments)
         gain = (utility.max(axis=2) - self._current.utility.T[own]).astype(float)
         at_any_value = np.maximum(gain, reading.largest.reshape(shape).astype(float))
         if not self._moved:

@@ -12,12 +12,15 @@ from layerbid.arrays import Ints
 from layerbid.errors import MechanismError
 from layerbid.files.numbers import simplify
 from layerbid.markets.market import Market
+from layerbid.markets.types import OneNumber
 
 POINTS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True)
 class Searcher(ABC):
+    """A way of choosing bids for a `Probe` to try."""
+
     budget: int = 256
     """The bids that a heuristic may try for one agent in one episode."""
 
@@ -48,7 +51,7 @@ class Exhaustive(Searcher):
         return max(1, POINTS_AT_ONCE // (probe.game.size * (probe.max_bid + 1)))
 
     def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
-        return probe.try_bids(agents, np.arange(probe.max_bid + 1))
+        return probe.try_bids(agents, probe.types.every(probe.max_bid))
 
 
 class Random(Searcher):
@@ -57,7 +60,7 @@ class Random(Searcher):
     def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
         curves = None
         for batch in np.array_split(np.arange(self.budget), min(self.budget, 16)):
-            bids = rng.integers(probe.max_bid + 1, size=(probe.game.size, len(batch)))
+            bids = probe.types.draw(rng, probe.max_bid, (probe.game.size, len(batch)))
             curves = probe.try_bids(agents, np.sort(bids), curves)
         assert curves is not None
         return curves
@@ -72,8 +75,8 @@ class Local(Searcher):
 
     def explore(self, probe: Probe, agents: range, rng: np.random.Generator) -> Curves:
         top, value = probe.max_bid, probe.game.values[:, agents]
-        start = np.hstack([0 * value, value - 1, value, value + 1, 0 * value + top])
-        curves = probe.try_bids(agents, start.clip(0, top)[:, : self.budget])
+        start = np.hstack(probe.types.near(value, top))
+        curves = probe.try_bids(agents, start[:, : self.budget])
         width = max(2, self.budget // (top.bit_length() + 2))
         while (left := min(self.budget, 2 * top) - curves.bids.shape[1]) > 0:
             gaps = np.diff(curves.bids)
@@ -81,7 +84,7 @@ class Local(Searcher):
             priority = (gaps > 1) * (1 + changes + rng.random(gaps.shape))
             chosen = (-priority).argsort(axis=1)[:, : min(width, left) - 1]
             middles = np.take_along_axis(curves.bids[:, :-1] + gaps // 2, chosen, axis=1)
-            bids = np.hstack([middles, rng.integers(top + 1, size=value.shape)])
+            bids = np.hstack([middles, probe.types.draw(rng, top, value.shape)])
             curves = probe.try_bids(agents, np.sort(bids), curves)
         return curves
 
@@ -107,7 +110,7 @@ class Adversarial(Searcher):
             if probe.lie:
                 return
             parents = values[(-fitness).argsort(kind="stable")[np.arange(len(values)) // 2]]
-            children = _mutate_bids(parents, probe.max_bid, rng)
+            children = _mutate_bids(probe.types, parents, probe.max_bid, rng)
             moved = (
                 _mutate_capacities(market, rng) if generation % 2 and market.has_network else market
             )
@@ -128,11 +131,11 @@ class Adversarial(Searcher):
         return fitness
 
 
-def _mutate_bids(bids: Ints, top: int, rng: np.random.Generator) -> Ints:
+def _mutate_bids(types: OneNumber, bids: Ints, top: int, rng: np.random.Generator) -> Ints:
     """Redraw some bids, nudge some, and copy some from a neighbour to make ties."""
     choices = [
-        rng.integers(top + 1, size=bids.shape),
-        bids + rng.integers(-2, 3, size=bids.shape),
+        types.draw(rng, top, bids.shape),
+        types.nudged(rng, bids, top),
         rng.permuted(bids, axis=1),
         bids,
     ]

@@ -21,7 +21,6 @@ from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.confirm import run_each
 from layerbid.files.money import show_amounts
 from layerbid.markets.market import Market, has_enough_units, with_values
-from layerbid.markets.quantities import quantity
 from layerbid.mechanisms.base import TOLERANCE, Batch, Mechanism
 
 MONEY: dict[CheckName, int] = {"no-loss": LOSS, "no-payout": PAYOUT}
@@ -114,7 +113,7 @@ class Inspection:
         bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])
         coins, alone = self.probe.coins[[row]].packed(self._auction), range(agent, agent + 1)
         won, paid = (float(x[0, 0]) for x in self._auction.evaluate(np.array([bids]), coins, alone))
-        worth = self.scope.money(bid * float(quantity(self.market, agent, won)))
+        worth = self.scope.money(bid * float(self.market.types.quantity(agent, won)))
         paid, goods = self.scope.money(paid), "layers" if self.market.has_network else "units"
         fate = (
             f"pays {paid:g} for {goods} worth {worth:g}" if mark == LOSS else f"is paid {-paid:g}"

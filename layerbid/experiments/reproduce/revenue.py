@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from layerbid.arrays import Ints, stream
+from layerbid.arrays import stream
 from layerbid.experiments.reproduce.results import RevenuePoint, TailPoint
 from layerbid.experiments.reproduce.welfare import ALGORITHM_1
 from layerbid.experiments.statistics import clustered_share, mean_of
@@ -14,7 +14,7 @@ from layerbid.files.documents import Document
 from layerbid.markets.generators import FAMILIES, MAX_VALUE, agent_name
 from layerbid.markets.market import Agent, Link, Market
 from layerbid.mechanisms.best_prices import best_prices
-from layerbid.mechanisms.coins import all_splits
+from layerbid.mechanisms.coins import splits_to_try
 from layerbid.mechanisms.names import built_in_name
 from layerbid.mechanisms.registry import make_mechanism
 
@@ -112,7 +112,7 @@ def measure_tails(seed: int, instances: int, case: tuple[int, int]) -> Tails:
     from scipy.special import bdtrc
 
     max_value, agents = case
-    layers, exact = USUAL["layers"], agents <= EXACT_AGENTS
+    layers = USUAL["layers"]
     rows: dict[float, list[tuple[float, float, bool]]] = {delta: [] for delta in DELTAS}
     worst = 0.0, ""
     for index in range(instances):
@@ -120,7 +120,7 @@ def measure_tails(seed: int, instances: int, case: tuple[int, int]) -> Tails:
         values, x = random_allocation(agents, layers, rng, max_value)
         prices, optimum = best_prices(values, x, layers)
         alpha = sum(prices[: max(x)]) / optimum
-        splits: Ints = all_splits(agents) if exact else rng.integers(2, size=(SPLITS, agents))
+        splits, exact = splits_to_try(agents, rng, 2**EXACT_AGENTS, SPLITS)
         auction = make_mechanism(PRINTED, given_allocation(x, layers))
         revenue = auction.run_batch(np.tile(values, (len(splits), 1)), split=splits)[1].sum(axis=1)
         for delta in DELTAS:

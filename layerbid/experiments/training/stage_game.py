@@ -22,10 +22,8 @@ from layerbid.agents.learning.long_game import (
     play,
 )
 from layerbid.arrays import Floats, Ints, stream
-from layerbid.envs.payoffs import utility
 from layerbid.errors import InputError
 from layerbid.experiments.equilibrium.solve import TABLE_AUCTIONS
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.coins import Coins, possible_splits
 from layerbid.mechanisms.outcome_table import OutcomeTable, tabulate, too_large
 
@@ -118,9 +116,9 @@ class StageGame:
         stage, priors = self.stage, self.game.priors
         # Each agent starts by hoping for all its layers and the largest payout, in every round.
         market = self.game.auction.market
-        bought = quantities(market, np.array(market.reach)).clip(0)[:, None]
+        bought = market.types.quantities(np.array(market.reach)).clip(0)[:, None]
         payouts = stage.payments.min(axis=(0, 1), initial=0)[:, None]
-        best_round = utility(self.game.values, bought, payouts)
+        best_round = market.types.utility_of(self.game.values, bought, payouts)
         future = (best_round * priors).sum(axis=1, keepdims=True) / (1 - method.discount)
         hopes = np.take_along_axis(best_round, stage.values, axis=1) + method.discount * future
         minds = hopeful_minds(stage, hopes, self.profiles**self.memory, self.game.shape[2], rng)

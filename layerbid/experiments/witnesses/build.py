@@ -14,7 +14,7 @@ from layerbid.experiments.witnesses.shrink import Shrinker
 from layerbid.experiments.witnesses.slider import side, slider
 from layerbid.experiments.witnesses.story import origin, story
 from layerbid.files.documents import Document, dump_json
-from layerbid.files.money import in_money, show_money
+from layerbid.files.money import show_money
 from layerbid.markets.market import with_values
 from layerbid.mechanisms.registry import MechanismSpec
 
@@ -62,29 +62,37 @@ def rule_on(suspect: Suspect) -> Ruling:
 
 
 def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
-    auction, tick = checked.auctions[0], lie.market.tick
+    auction, types = checked.auctions[0], lie.market.types
     if not (lie.draws or any(each.draws for each in checked.auctions)):
         lie = lie.model_copy(update={"seed": None})
     single = lie.kind == "single"
     curve, diagnosis = diagnose(auction, lie, suspect.max_bid) if single else (None, None)
-    suffix = "" if single else f"-{lie.kind}" + f"-{len(lie.members)}" * (len(lie.members) > 1)
+    name = slug(suspect.spec.name)
+    if not single:
+        name += f"-{lie.kind}"
+    if len(lie.members) > 1:
+        name += f"-{len(lie.members)}"
+    alias = None
+    if lie.alias:
+        alias = SecondName(bid=types.stored(lie.alias.bid), side=lie.alias.side)
     means = checked.truthful, checked.lying
     truthful, lying = map(partial(side, lie), checked.auctions, lie.plays(), means)
     return Witness(
         mechanism=suspect.spec.name,
         members=[lie.market.agents[member].name for member in lie.members],
-        **{name: getattr(lie, name) for name in ("kind", "split", "seed", "draws")},
-        bids=[in_money(bid, tick) for bid in lie.bids],
-        alias=SecondName(bid=in_money(alias.bid, tick), side=alias.side)
-        if (alias := lie.alias)
-        else None,
-        gain=show_money(checked.gain, tick),
+        kind=lie.kind,
+        split=lie.split,
+        seed=lie.seed,
+        draws=lie.draws,
+        bids=[types.stored(bid) for bid in lie.bids],
+        alias=alias,
+        gain=show_money(checked.gain, lie.market.tick),
         market=lie.market,
         truthful=truthful,
         lying=lying,
         story=story(lie, checked, suspect.lie),
         origin=origin(suspect.lie),
-        file=f"witnesses/{slug(suspect.spec.name)}{suffix}.json",
+        file=f"witnesses/{name}.json",
         curve=curve,
         diagnosis=diagnosis,
         slider=slider(checked.auctions[1], lie, truthful, lying, suspect.max_bid),

@@ -13,7 +13,6 @@ from layerbid.errors import UnrepeatableError
 from layerbid.files.money import in_money, show_amounts
 from layerbid.files.numbers import Number, simplify
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Batch, Mechanism, Outcome
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.coins import Coins
@@ -31,6 +30,8 @@ class Means(NamedTuple):
 
 
 class Check(NamedTuple):
+    """The exact outcomes of the truth and of a lie, and whether the lie `holds`."""
+
     auctions: list[Mechanism]
     """The auction that the truth was run on, and the one that the lie was run on."""
     truthful: Means
@@ -72,12 +73,16 @@ def check(
     slack = max(auction.tolerance(max_bid, tolerance) for auction in auctions)
     holds = bool(pays(lie.kind, gains, slack))
 
-    def means(outcome: Batch) -> Means:
-        layers, payments = map(_mean, outcome)
-        terms = zip(lie.values, _mean(quantities(lie.market, outcome[0])), payments, strict=True)
-        return Means(layers, payments, [value * won - paid for value, won, paid in terms])
+    return Check(
+        auctions, means(lie, truthful), means(lie, lie.by_person(lying)), sum(gains), holds
+    )
 
-    return Check(auctions, means(truthful), means(lie.by_person(lying)), sum(gains), holds)
+
+def means(lie: Lie, outcome: Batch) -> Means:
+    """Average exact outcomes over their rows, one for each of the lie's coins."""
+    layers, payments = outcome
+    utilities = lie.market.types.utilities(np.array(lie.values, dtype=object), layers, payments)
+    return Means(_mean(layers), _mean(payments), _mean(utilities))
 
 
 def _outcomes(auction: Mechanism, play: Play) -> Batch:
@@ -89,7 +94,7 @@ def _outcomes(auction: Mechanism, play: Play) -> Batch:
     else:
         outcomes = run_each(auction, profiles, play.coins)
     # A user's mechanism with coins that we cannot set would be convicted by mere luck.
-    for _ in range(REPEATS * auction.takes_seed):
+    for _ in range(REPEATS if auction.takes_seed else 0):
         again = run_each(auction, [play.bids], play.coins[:1])
         if any((first[:1] != second).any() for first, second in zip(outcomes, again, strict=True)):
             raise UnrepeatableError(

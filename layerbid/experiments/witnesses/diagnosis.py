@@ -9,7 +9,7 @@ from layerbid.experiments.witnesses.model import Curve, Diagnosis
 from layerbid.files.money import in_money, show_money
 from layerbid.files.numbers import Number
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import quantity, show_layers
+from layerbid.markets.wording import Role, show_layers
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.critical_bids import Step, layers_and_payment
 
@@ -19,24 +19,25 @@ Outcomes = dict[int, tuple[int, Number]]
 
 
 def diagnose(auction: Mechanism, lie: Lie, max_bid: int) -> tuple[Curve, Diagnosis]:
+    """Return the liar's outcome at each of its bids, and what is wrong with those outcomes."""
     [agent], market = lie.members, lie.market
-    value, tick = lie.values[agent], market.tick
+    value, types, tick = lie.values[agent], market.types, market.tick
     outcomes = _sample(auction, lie, max(max_bid, value, lie.bids[agent]))
-    worth = {bid: quantity(market, agent, won) for bid, (won, _) in outcomes.items()}
+    worth = {bid: types.quantity(agent, won) for bid, (won, _) in outcomes.items()}
     critical = _critical_payments(worth, sells=agent in market.sellers)
     curve = Curve(
-        bids=[in_money(bid, tick) for bid in outcomes],
+        bids=[types.stored(bid) for bid in outcomes],
         layers=[_plotted(won) for won, _ in outcomes.values()],
         payments=[float(paid * tick) for _, paid in outcomes.values()],
-        utilities=[float((value * worth[x] - paid) * tick) for x, (_, paid) in outcomes.items()],
+        utilities=[float(types.utility(agent, value, *x) * tick) for x in outcomes.values()],
         critical_payments=[_plotted(in_money(paid, tick)) for paid in critical.values()],
     )
-    words = _Words(market, agent in market.sellers)
+    words = _Words(market, types.role(agent), outcomes)
     for low, high in pairwise(outcomes):
         if worth[high] < worth[low]:
             text = (
-                f"The allocation is not monotone: {words.trade(low, outcomes[low][0])} and "
-                f"{words.trade(high, outcomes[high][0])}. No payment rule can fix that."
+                f"The allocation is not monotone: {words.trade(low)} and {words.trade(high)}. "
+                "No payment rule can fix that."
             )
             return curve, Diagnosis(fault="not-monotone", excess=None, text=text)
 
@@ -47,44 +48,46 @@ def diagnose(auction: Mechanism, lie: Lie, max_bid: int) -> tuple[Curve, Diagnos
         for bid, (least, most) in ranges.items()
     }
     bid = max(excess, key=lambda bid: excess[bid] ** 2)
-    text = "The allocation is monotone, but the payment is off the critical bids: "
     if excess[bid]:
-        least, most = (show_money(words.sign * end, tick) for end in ranges[bid])
-        text += (
-            f"{words.bill(bid, *outcomes[bid])}, where the critical bids add up to {most}"
-            + f", and {least} would do" * (excess[bid] < 0 < outcomes[bid][0])
-            + f". That is {show_money(max(excess[bid], -excess[bid]), tick)} too "
-            + ("much." if words.sign * excess[bid] > 0 else "little.")
-        )
+        fault = words.overcharge(bid, excess[bid], *ranges[bid])
     else:
-        text += (
-            ", and ".join(words.bill(x, *outcomes[x]) for x in ranges) + ". No prices give both."
-        )
+        fault = ", and ".join(map(words.bill, ranges)) + ". No prices give both."
+    text = f"The allocation is monotone, but the payment is off the critical bids: {fault}"
     return curve, Diagnosis(fault="payment-off", excess=show_money(excess[bid], tick), text=text)
 
 
 class _Words(NamedTuple):
-    """Phrases about one bid, for a buyer or for a seller."""
+    """Phrases about the outcome of one of the liar's bids."""
 
     market: Market
-    sells: bool
+    role: Role
+    outcomes: Outcomes
 
-    @property
-    def sign(self) -> int:
-        return -1 if self.sells else 1
+    def trade(self, bid: int) -> str:
+        return f"{self._bid(bid)} {self.role.gets} {self._layers(bid)}"
 
-    def trade(self, bid: int, won: Number) -> str:
+    def bill(self, bid: int) -> str:
+        money = self._money(self.outcomes[bid][1])
+        return f"{self._bid(bid)} {self.role.pays} {money} for {self._layers(bid)}"
+
+    def overcharge(self, bid: int, excess: Number, least: int, most: int) -> str:
+        """Say how far the payment lies outside the range from `least` to `most`."""
+        text = f"{self.bill(bid)}, where the critical bids add up to {self._money(most)}"
+        if excess < 0 < self.outcomes[bid][0]:
+            text += f", and {self._money(least)} would do"
+        direction = "much" if self.role.sign * excess > 0 else "little"
         return (
-            f"{self._bid(bid)} {'sells' if self.sells else 'gets'} {show_layers(self.market, won)}"
+            f"{text}. That is {show_money(max(excess, -excess), self.market.tick)} too {direction}."
         )
 
-    def bill(self, bid: int, won: Number, paid: Number) -> str:
-        money = show_money(self.sign * paid, self.market.tick)
-        money = f"is paid {money}" if self.sells else f"pays {money}"
-        return f"{self._bid(bid)} {money} for {show_layers(self.market, won)}"
-
     def _bid(self, bid: int) -> str:
-        return f"{'an ask' if self.sells else 'a bid'} of {show_money(bid, self.market.tick)}"
+        return f"{self.role.a_bid} of {self.market.types.show(bid)}"
+
+    def _layers(self, bid: int) -> str:
+        return show_layers(self.outcomes[bid][0], self.market.has_network)
+
+    def _money(self, payment: Number) -> str:
+        return show_money(self.role.sign * payment, self.market.tick)
 
 
 def _critical_payments(worth: dict[int, int], *, sells: bool) -> dict[int, int]:

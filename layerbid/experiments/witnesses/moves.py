@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from layerbid.agents.search.lie import Alias, Lie, with_bids
 from layerbid.errors import InputError
-from layerbid.files.numbers import Number
+from layerbid.files.numbers import Number, smaller_numbers
 from layerbid.markets.market import Link, Market
 
 T = TypeVar("T")
@@ -26,11 +26,6 @@ def _without_some(items: Sequence[T]) -> Iterator[list[T]]:
         size //= 2
 
 
-def _lower(number: Number, least: int) -> list[int]:
-    lower = {least, int(number // 2), int(number * 3 // 4), int(number * 15 // 16), int(number) - 1}
-    return sorted(x for x in lower | {int(number)} if least <= x < number)
-
-
 def _in_market(lie: Lie, **changes: Any) -> Iterator[Lie]:
     """Yield the lie in a changed market, unless the changes leave no valid market."""
     market = lie.market
@@ -45,6 +40,7 @@ def _in_market(lie: Lie, **changes: Any) -> Iterator[Lie]:
 
 
 def fewer_agents(lie: Lie) -> Iterator[Lie]:
+    """Leave out some of the agents who do not lie."""
     sides = {x in lie.market.sellers for x in range(len(lie.values))}
     for others in _without_some([i for i in range(len(lie.values)) if i not in lie.members]):
         kept = sorted([*others, *lie.members])
@@ -99,6 +95,7 @@ def fewer_links(lie: Lie) -> Iterator[Lie]:
 
 
 def merged_nodes(lie: Lie) -> Iterator[Lie]:
+    """Make one node of the two ends of a link."""
     market = lie.market
     for gone in market.links[:ONE_BY_ONE]:
 
@@ -114,6 +111,7 @@ def merged_nodes(lie: Lie) -> Iterator[Lie]:
 
 
 def smaller_sizes(lie: Lie) -> Iterator[Lie]:
+    """Divide all sizes and capacities by one number, and then lower each by itself."""
     market: Market = lie.market
     for unit in (min(market.layers), market.network.unit, 2):
         links = tuple(link._replace(capacity=link.capacity // unit) for link in market.links)
@@ -121,12 +119,12 @@ def smaller_sizes(lie: Lie) -> Iterator[Lie]:
             lie, layers=tuple(size // unit for size in market.layers), links=links
         )
     for at, size in enumerate(market.layers):
-        for lower in _lower(size, 1):
+        for lower in smaller_numbers(size):
             yield from _in_market(
                 lie, layers=(*market.layers[:at], lower, *market.layers[at + 1 :])
             )
     for at, link in enumerate(market.links[:ONE_BY_ONE]):
-        for lower in _lower(link.capacity, 1):
+        for lower in smaller_numbers(link.capacity):
             links = (*market.links[:at], link._replace(capacity=lower), *market.links[at + 1 :])
             yield from _in_market(lie, links=links)
 
@@ -149,22 +147,26 @@ def fewer_extremes(lie: Lie) -> Iterator[Lie]:
 
 
 def smaller_bids(lie: Lie) -> Iterator[Lie]:
+    """Scale all amounts down together, and then lower each by itself."""
+    simpler = lie.market.types.simpler
+
     def changed(values: list[int], bids: list[int]) -> Lie:
         return lie.model_copy(update={"values": values, "bids": bids})
 
     for top, bottom in ((1, 16), (1, 2), (3, 4)):
         yield _scaled(lie, Fraction(top, bottom), least=0)
     if alias := lie.alias:
-        for lower in _lower(alias.bid, 1):
+        for lower in simpler(alias.bid):
             yield lie.model_copy(update={"alias": Alias(bid=lower, side=alias.side)})
     for agent, (value, bid) in enumerate(zip(lie.values, lie.bids, strict=True)):
-        for lower in _lower(value, 1):
+        for lower in simpler(value):
             values = with_bids(lie.values, [agent], [lower])
             if agent in lie.members:
                 yield changed(values, lie.bids)
             yield changed(values, with_bids(lie.bids, [agent], [max(0, bid - value + lower)]))
-        for lower in _lower(bid, 1) if agent in lie.members else ():
-            yield changed(lie.values, with_bids(lie.bids, [agent], [lower]))
+        if agent in lie.members:
+            for lower in simpler(bid):
+                yield changed(lie.values, with_bids(lie.bids, [agent], [lower]))
 
 
 STRUCTURE: tuple[Move, ...] = (star_network, fewer_agents, fewer_layers, fewer_links, merged_nodes)

@@ -11,8 +11,7 @@ from layerbid.envs.rules import Rules
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.witnesses import moves
 from layerbid.files.numbers import Number
-from layerbid.markets.quantities import largest_quantity
-from layerbid.mechanisms.base import FLOAT_AMOUNTS
+from layerbid.mechanisms.amounts import FLOAT_AMOUNTS
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.registry import MechanismSpec, remembering
 
@@ -40,6 +39,11 @@ def size(lie: Lie) -> tuple[Number, ...]:
 
 
 class Shrinker:
+    """Tries the `moves` in turn, and keeps a candidate only if it pays and its `size` is smaller.
+
+    Each step lowers the size, so shrinking ends, and what it holds is always a lie that pays.
+    """
+
     def __init__(self, spec: MechanismSpec, max_bid: int, tolerance: float | None) -> None:
         self.spec, self.max_bid, self.tolerance = remembering(spec), max_bid, tolerance
         self.work = WORK
@@ -121,10 +125,10 @@ class Shrinker:
         game = Game(self.spec, lie.market, Rules.of_ticks(lie.market, top), FRESH_PROFILES)
         slow = (
             game.auction.effort not in ("compiled", "solver")
-            or top * largest_quantity(lie.market) >= FLOAT_AMOUNTS
+            or top * lie.market.types.largest_quantity >= FLOAT_AMOUNTS
         )
         game = game.resized(FRESH_PROFILES // 8) if slow else game
-        values = self.rng.integers(min(1, top), top + 1, (game.size, agents))
+        values = lie.market.types.draw(self.rng, top, (game.size, agents), least=min(1, top))
         values[0] = lie.values
         game.reset(self.rng, {"values": values, "split": lie.split, "seed": lie.seed})
         probe = Probe(game, tolerance=self.tolerance)

@@ -1,18 +1,14 @@
 """The exact outcomes among which the reader of a report moves a liar's bid."""
 
 from contextlib import suppress
-from fractions import Fraction
 from itertools import count
-
-import numpy as np
 
 from layerbid.agents.search.lie import Lie, Play, with_bids
 from layerbid.errors import InputError, MechanismError, SolverLimitError
-from layerbid.experiments.witnesses.confirm import Means, run_each, run_on
+from layerbid.experiments.witnesses.confirm import Means, means, run_each, run_on
 from layerbid.experiments.witnesses.model import Side, Slider, Stop
-from layerbid.files.money import in_money, show_money
+from layerbid.files.money import show_money
 from layerbid.files.numbers import show
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import Mechanism
 from layerbid.network.routing.delivery import arc_loads
 
@@ -40,11 +36,11 @@ def slider(auction: Mechanism, lie: Lie, truthful: Side, lying: Side, max_bid: i
         # The lie is confirmed already, so a bid on which the mechanism fails is just left out.
         with suppress(InputError, MechanismError, SolverLimitError):
             sides[bid] = side(moved, auction, play, _means(auction, moved, play))
-    stops = [Stop(bid=in_money(bid, market.tick), **vars(sides[bid])) for bid in sorted(sides)]
+    stops = [Stop(bid=market.types.stored(bid), **vars(sides[bid])) for bid in sorted(sides)]
     return Slider(agent=market.agents[seat].name, stops=stops)
 
 
-def side(lie: Lie, auction: Mechanism, play: Play, means: Means) -> Side:
+def side(lie: Lie, auction: Mechanism, play: Play, outcome: Means) -> Side:
     """Write down one outcome in the user's money, with its flows."""
     loads = None
     if lie.kind != "expectation" and lie.market.has_network:
@@ -52,14 +48,12 @@ def side(lie: Lie, auction: Mechanism, play: Play, means: Means) -> Side:
         with suppress(InputError, SolverLimitError):
             total = arc_loads(run_on(auction, play.bids, play.coins).flows)
             loads = [(*arc, show(rate)) for arc, rate in total.items()]
-    payments, utilities = ([show_money(x, lie.market.tick) for x in own] for own in means[1:])
+    payments, utilities = ([show_money(x, lie.market.tick) for x in own] for own in outcome[1:])
     return Side(
-        layers=list(map(show, means.layers)), payments=payments, utilities=utilities, loads=loads
+        layers=list(map(show, outcome.layers)), payments=payments, utilities=utilities, loads=loads
     )
 
 
 def _means(auction: Mechanism, lie: Lie, play: Play) -> Means:
-    layers, payments = lie.by_person(run_each(auction, [play.bids] * len(play.coins), play.coins))
-    utilities = np.array(lie.values, dtype=object) * quantities(lie.market, layers) - payments
-    totals = (rows.sum(axis=0).tolist() for rows in (layers, payments, utilities))
-    return Means._make([Fraction(x, len(play.coins)) for x in own] for own in totals)
+    outcome = run_each(auction, [play.bids] * len(play.coins), play.coins)
+    return means(lie, lie.by_person(outcome))

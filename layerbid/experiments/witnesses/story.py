@@ -1,7 +1,6 @@
 """A confirmed lie, told in sentences and in the user's money."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from layerbid.agents.search.lie import Lie
 from layerbid.experiments.witnesses.confirm import Check, Means
@@ -9,56 +8,70 @@ from layerbid.files.money import in_money, show_money
 from layerbid.files.numbers import count
 from layerbid.markets.market import Market, with_values
 from layerbid.markets.plain import describe_traders
-from layerbid.markets.quantities import show_layers
+from layerbid.markets.wording import BUYING, SELLING, good, goods, show_layers
 
 
 def story(lie: Lie, checked: Check, found: Lie) -> str:
     """Tell how the lie pays. `found` is the lie as it was before it was shrunk."""
-    market, names = lie.market, [agent.name for agent in lie.market.agents]
-    amount, sentences = partial(show_money, tick=market.tick), []
+    market, types = lie.market, lie.market.types
+    names = [agent.name for agent in market.agents]
+    sentences = []
     if len(names) != len(found.values) or market != with_values(found.market, lie.values):
         sentences.append(f"The market was shrunk to {_size(market)}, as in the witness file.")
     if max(market.weights) > 1:
         weights = _listed(list(map(str, market.weights)))
-        sentences.append(f"A value counts {weights} times for the {_goods(market)} in turn.")
+        sentences.append(
+            f"A value counts {weights} times for the {goods(market.has_network)} in turn."
+        )
     if others := [i for i in range(len(names)) if i not in lie.members]:
-        bids = [f"{names[i]} {_verb(market, i)}s {amount(lie.bids[i])}" for i in others]
+        bids = [f"{names[i]} {types.role(i).bid}s {types.show(lie.bids[i])}" for i in others]
         sentences.append(f"Suppose {_listed(bids)}.")
     sentences += _coins(lie, names)
     for i in lie.members:
-        verb, bid = _verb(market, i), amount(lie.bids[i])
-        doing = "Asking" if i in market.sellers else "Bidding"
-        lying = f"In the scheme it {verb}s {bid} and"
-        if lie.alias:
-            side = f" on side {lie.alias.side}" * bool(lie.split)
-            lying = f"{doing} {bid}, and {amount(lie.alias.bid)} under a second name{side}, it"
-        elif len(lie.members) == 1:
-            lying = f"{doing} {bid}, it"
-        who = f"Agent {names[i]} values a layer at"
-        if not market.has_network:
-            who = f"Buyer {names[i]} values a unit at"
-        if i in market.sellers:
-            who = f"A unit costs seller {names[i]}"
-        sentences.append(
-            f"{who} {amount(lie.values[i])}; truthfully it {_result(market, checked.truthful, i)}. "
-            f"{lying} {_result(market, checked.lying, i)}."
-        )
+        sentences += [
+            f"{_type(lie, i)}; truthfully it {_result(market, checked.truthful, i)}.",
+            f"{_report(lie, i)} {_result(market, checked.lying, i)}.",
+        ]
     gainer = "The lie gains it" if len(lie.members) == 1 else "Together they gain"
-    return " ".join([*sentences, f"{gainer} {amount(checked.gain)}."])
+    return " ".join([*sentences, f"{gainer} {show_money(checked.gain, market.tick)}."])
 
 
 def origin(lie: Lie) -> str:
     """Say where a search first found the lie."""
-    market, amount = lie.market, partial(show_money, tick=lie.market.tick)
-    moves = [
-        f"{market.agents[i].name} ({'cost' if i in market.sellers else 'value'} "
-        f"{amount(lie.values[i])}) {_verb(market, i)}s {amount(lie.bids[i])}"
-        for i in lie.members
-    ]
-    moves += [f"its second name bids {amount(lie.alias.bid)}"] if lie.alias else []
+    market, types = lie.market, lie.market.types
+    moves = []
+    for i in lie.members:
+        role, value, bid = types.role(i), types.show(lie.values[i]), types.show(lie.bids[i])
+        moves.append(f"{market.agents[i].name} ({role.value} {value}) {role.bid}s {bid}")
+    if lie.alias:
+        moves.append(f"its second name bids {types.show(lie.alias.bid)}")
     size = f", which has {_size(market)}" * (_size(market) not in lie.origin)
     gain = in_money(lie.gain, market.tick)
     return f"Found in {lie.origin}{size}: there {_listed(moves)} to gain {gain:.6g}."
+
+
+def _type(lie: Lie, agent: int) -> str:
+    """Introduce a liar by what it truly wants."""
+    market = lie.market
+    name, value = market.agents[agent].name, market.types.show(lie.values[agent])
+    if agent in market.sellers:
+        return f"A unit costs seller {name} {value}"
+    who = "Agent" if market.has_network else "Buyer"
+    return f"{who} {name} values a {good(market.has_network)} at {value}"
+
+
+def _report(lie: Lie, agent: int) -> str:
+    """Begin the sentence that tells what a liar reports, up to the verb of its outcome."""
+    types = lie.market.types
+    role, bid = types.role(agent), types.show(lie.bids[agent])
+    if len(lie.members) > 1:
+        return f"In the scheme it {role.bid}s {bid} and"
+    if lie.alias is None:
+        return f"{role.bidding.capitalize()} {bid}, it"
+    second = f"{types.show(lie.alias.bid)} under a second name"
+    if lie.split:
+        second += f" on side {lie.alias.side}"
+    return f"{role.bidding.capitalize()} {bid}, and {second}, it"
 
 
 def _coins(lie: Lie, names: Sequence[str]) -> list[str]:
@@ -78,19 +91,13 @@ def _coins(lie: Lie, names: Sequence[str]) -> list[str]:
 
 
 def _result(market: Market, means: Means, agent: int) -> str:
-    paid, sells = means.payments[agent], agent in market.sellers
-    money = "is paid" if paid < 0 or (sells and not paid) else "pays"
-    layers = show_layers(market, means.layers[agent])
-    amount = show_money(max(paid, -paid), market.tick)
-    return f"{'sells' if sells else 'gets'} {layers} and {money} {amount}"
-
-
-def _verb(market: Market, agent: int) -> str:
-    return "ask" if agent in market.sellers else "bid"
-
-
-def _goods(market: Market) -> str:
-    return "layers" if market.has_network else "units"
+    role, paid = market.types.role(agent), means.payments[agent]
+    # Money may flow either way, whichever side the agent is on.
+    pays = role.pays
+    if paid:
+        pays = BUYING.pays if paid > 0 else SELLING.pays
+    layers = show_layers(means.layers[agent], market.has_network)
+    return f"{role.gets} {layers} and {pays} {show_money(max(paid, -paid), market.tick)}"
 
 
 def _size(market: Market) -> str:

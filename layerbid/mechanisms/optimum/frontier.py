@@ -9,7 +9,7 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import SolverLimitError
-from layerbid.mechanisms.weights import Weights, worth_table
+from layerbid.markets.weights import Weights, worth_table
 from layerbid.network.routing.deadline import Deadline
 from layerbid.network.routing.feasibility import Feasibility
 

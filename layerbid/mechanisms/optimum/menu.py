@@ -6,10 +6,10 @@ from operator import ge
 import numpy as np
 
 from layerbid.arrays import Ints, stream
+from layerbid.markets.weights import Weights
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.optimum.frontier import maximal
 from layerbid.mechanisms.plan import Plan
-from layerbid.mechanisms.weights import Weights
 from layerbid.network.routing.cut import Layers
 from layerbid.network.routing.feasibility import Feasibility
 

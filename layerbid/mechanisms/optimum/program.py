@@ -11,7 +11,7 @@ from operator import neg
 from typing import TYPE_CHECKING, NamedTuple
 
 from layerbid.errors import SolverLimitError
-from layerbid.mechanisms.weights import Weights, weighted_welfare
+from layerbid.markets.weights import Weights, weighted_welfare
 from layerbid.network.routing.cut import Layers
 from layerbid.network.routing.deadline import TIME_LIMIT, Deadline
 from layerbid.network.routing.feasibility import Feasibility

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerbid.mechanisms.weights import Weights
+from layerbid.markets.weights import Weights
 from layerbid.network.routing.cut import Cut, Layers
 from layerbid.network.routing.deadline import Deadline
 from layerbid.network.routing.highs import FloatProgram

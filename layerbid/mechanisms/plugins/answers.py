@@ -13,14 +13,13 @@ import numpy as np
 from layerbid.arrays import Array
 from layerbid.files.numbers import Number, show
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import largest_quantity
-from layerbid.mechanisms.base import FLOAT_AMOUNTS, Outcome
+from layerbid.markets.wording import goods
+from layerbid.mechanisms.amounts import FLOAT_AMOUNTS, MACHINE_AMOUNTS, fits_floats
+from layerbid.mechanisms.base import Batch, Outcome
 
 # A payment is taken to have met this many roundings for each agent and layer.
 ROUNDINGS = 4
 LARGEST_PAYMENT = 10**100
-# Whole numbers up to here survive being mixed with floats.
-MACHINE_AMOUNTS = 2**52
 MACHINE_TYPES = {bool, int, float, np.bool_, np.int64, np.float64}
 
 
@@ -91,7 +90,7 @@ def precision_of(items: list[Any]) -> float:
 
 def rounding(market: Market, precision: float) -> float:
     """Return how far rounding may move a utility, for each unit of the largest bid."""
-    return ROUNDINGS * len(market.agents) * largest_quantity(market) * precision
+    return ROUNDINGS * len(market.agents) * market.types.largest_quantity * precision
 
 
 def as_array(items: list[Any]) -> tuple[Array, float]:
@@ -134,9 +133,9 @@ def shown(amounts: list[Any]) -> str:
 def fault_in(market: Market, agent: int, won: Any, paid: Any) -> str | None:
     """Say what is wrong with one agent's outcome, if anything is."""
     layers, payment, name = exactly(won), exactly(paid), market.agents[agent].name
-    noun, verb = ("layers", "receive") if market.has_network else ("units", "trade")
+    noun, verb = goods(market.has_network), "receive" if market.has_network else "trade"
     if layers is None or layers < 0:
-        hint = "; a seller's units count up from 0 too" * (agent in market.sellers)
+        hint = "; a seller's units count up from 0 too" if agent in market.sellers else ""
         return f"it gave agent {name!r} {won!r:.40} {noun}, not a count or a share{hint}"
     if layers > (reach := market.reach[agent]):
         return f"it gave agent {name!r} {won} {noun}, but it can {verb} {reach}"
@@ -145,6 +144,18 @@ def fault_in(market: Market, agent: int, won: Any, paid: Any) -> str | None:
     if not -LARGEST_PAYMENT < payment < LARGEST_PAYMENT:
         return f"its charge to agent {name!r} is past the limit of 10^100"
     return None
+
+
+def for_searching(outcome: Batch, worth: int, *, ints: bool, floats: bool) -> Batch:
+    """Return outcomes in the fastest kind of number that is allowed, and safe at this worth."""
+    layers, payments = outcome
+    if ints and layers.dtype == payments.dtype == np.int64 and worth < MACHINE_AMOUNTS:
+        return layers, payments
+    if floats and fits_floats(worth, payments):
+        if layers.dtype == object:
+            layers = layers.astype(np.float64)
+        return layers, payments.astype(np.float64)
+    return exact_where_floats(layers), exact_where_floats(payments).astype(object)
 
 
 def exact_where_floats(array: Array) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.files.numbers import Number
-from layerbid.markets.quantities import largest_quantity
-from layerbid.mechanisms.base import FLOAT_AMOUNTS, Batch, Mechanism, Profile
-from layerbid.mechanisms.plugins.answers import MACHINE_AMOUNTS, exact_where_floats
+from layerbid.mechanisms.amounts import largest_worth
+from layerbid.mechanisms.base import Batch, Mechanism, Profile
+from layerbid.mechanisms.plugins.answers import for_searching
 from layerbid.mechanisms.plugins.plugin import Plugin
 
 REMEMBERED_CELLS = 2**22
@@ -57,14 +57,10 @@ class Remembered(Mechanism):
         else:
             rows = self._look_up(bids, splits)
             layers, payments = (table[rows, columns] for table in self._tables)
-        largest = max(largest_value, int(bids.max(initial=0))) * largest_quantity(self.market)
-        if layers.dtype == payments.dtype == np.int64 and largest < MACHINE_AMOUNTS:
-            return layers, payments
-        if self.plugin.precision and max(largest, np.abs(payments).max(initial=0)) < FLOAT_AMOUNTS:
-            return layers.astype(np.float64) if layers.dtype == object else layers, payments.astype(
-                np.float64
-            )
-        return exact_where_floats(layers), exact_where_floats(payments).astype(object)
+        worth = largest_worth(self.market, bids, largest_value)
+        # An exact answer stays exact, however small it is.
+        has_floats = bool(self.plugin.precision)
+        return for_searching((layers, payments), worth, ints=True, floats=has_floats)
 
     def _look_up(self, bids: Ints, splits: Ints) -> Ints:
         if self._asked * bids.shape[1] > REMEMBERED_CELLS:

@@ -13,10 +13,10 @@ import numpy as np
 from layerbid.arrays import Array, Ints, stream
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.files.numbers import Number
-from layerbid.markets.quantities import largest_quantity
-from layerbid.mechanisms.base import FLOAT_AMOUNTS, SEEDS, TOLERANCE, Batch, Mechanism, Profile
+from layerbid.mechanisms.amounts import FLOAT_AMOUNTS, largest_worth
+from layerbid.mechanisms.base import SEEDS, TOLERANCE, Batch, Mechanism, Profile
 from layerbid.mechanisms.plugins import answers
-from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exact_where_floats
+from layerbid.mechanisms.plugins.answers import BrokenAnswerError
 from layerbid.mechanisms.plugins.coins import borrowed_coins, set_coins
 from layerbid.mechanisms.plugins.failures import CallTooLong, describe_failure, place_of
 
@@ -87,7 +87,7 @@ class Plugin(Mechanism):
         return self._takes_split
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
-        asked, most = asked and float(asked / self.market.tick), largest_quantity(self.market)
+        asked, most = asked and float(asked / self.market.tick), self.market.types.largest_quantity
         if not self.precision:
             return asked or 0.0
         size = max(largest_bid, self._largest_payment / most)
@@ -125,11 +125,8 @@ class Plugin(Mechanism):
     ) -> Batch:
         columns = slice(None) if agents is None else slice(agents.start, agents.stop)
         layers, payments = (array[:, columns] for array in self.table(bids, splits))
-        largest = max(largest_value, int(bids.max(initial=0))) * largest_quantity(self.market)
-        if max(largest, np.abs(payments).max(initial=0)) >= FLOAT_AMOUNTS:
-            return exact_where_floats(layers), exact_where_floats(payments).astype(object)
-        whole = layers.dtype == np.int64
-        return layers if whole else layers.astype(np.float64), payments.astype(np.float64)
+        worth = largest_worth(self.market, bids, largest_value)
+        return answers.for_searching((layers, payments), worth, ints=False, floats=True)
 
     def table(self, bids: Array, splits: Ints) -> Batch:
         """Return all layers and payments: as int64, as float64 if so given, or else exactly."""

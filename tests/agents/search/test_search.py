@@ -37,9 +37,8 @@ def search(name, *arguments):
 def test_gains_cover_every_pair_of_value_and_bid(dtype, unit, sweep):
     layers, payments = [x for x, _ in sweep], [paid * unit for _, paid in sweep]
     curves = Curves(np.arange(len(sweep))[None], np.array([layers]), np.array([payments], dtype))
-    utilities = [
-        [v * x - p for x, p in zip(layers, payments, strict=True)] for v in range(len(sweep))
-    ]
+    types, outcomes = star(3).types, list(zip(layers, payments, strict=True))
+    utilities = [[types.utility(0, v, *x) for x in outcomes] for v in range(len(sweep))]
     assert curves.read(0).gains[0].tolist() == [
         max(row) - row[v] for v, row in enumerate(utilities)
     ]

@@ -129,7 +129,8 @@ PACKAGES: Mapping[str, Treatment | None] = {
     **dict.fromkeys(words("math fractions decimal re json hashlib numpy.linalg"), PLAIN),
     **dict.fromkeys(words("optimize sparse special linalg stats integrate", "scipy."), PLAIN),
     **dict.fromkeys(words("mechanisms agents.repair errors files.money", "layerbid."), READ),
-    **dict.fromkeys(words("files.numbers markets.market markets.quantities", "layerbid."), READ),
+    **dict.fromkeys(words("files.numbers markets.market", "layerbid."), READ),
+    **dict.fromkeys(words("types weights wording", "layerbid.markets."), READ),
     # These keep what they are given in memory that outlives a call.
     **dict.fromkeys(words("plan registry optimum", "layerbid.mechanisms."), PLAIN),
     "layerbid.network.routing": PLAIN,

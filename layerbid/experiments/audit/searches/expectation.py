@@ -24,7 +24,6 @@ from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.numbers import count
 from layerbid.markets.market import Market
-from layerbid.markets.quantities import quantities
 from layerbid.mechanisms.base import SEEDS
 from layerbid.mechanisms.coins import all_splits
 
@@ -145,7 +144,7 @@ def _try_agent(scope: Scope, game: Game, agent: int, *, at_any_value: bool) -> T
     bids = np.union1d(_bids(scope), [values[agent]])
     layers, payments, _ = game.what_if(agent, bids)
     tolerance = game.size * game.auction.tolerance(scope.max_bid, scope.settings.tolerance)
-    won = quantities(game.market, layers, agent)
+    won = game.market.types.quantities(layers, agent)
     curves = Curves(bids[None], won.sum(axis=0)[None], payments.sum(axis=0)[None])
     reading = curves.read(tolerance)
     own_gain = reading.gains[0, bids == values[agent]].astype(float)

@@ -29,4 +29,5 @@ def worth_table(weights: Weights) -> Ints:
 
 
 def weighted_welfare(bids: Sequence[int], layers: Sequence[int], weights: Weights) -> int:
+    """Return what these layers are worth in all, if each bid is taken as a value."""
     return sum(bid * worth(own, weights) for bid, own in zip(bids, layers, strict=True))

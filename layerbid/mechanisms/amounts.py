@@ -1,0 +1,32 @@
+"""Which kind of number holds a batch of outcomes: int64, float64, or Python's exact numbers.
+
+Machine numbers are much faster, and are used for as long as no utility can come out wrong in them.
+"""
+
+import numpy as np
+
+from layerbid.arrays import Array
+from layerbid.markets.market import Market
+
+# Below this, the float64 error in a payment or a utility stays near 1e-9.
+FLOAT_AMOUNTS = 2**22
+# Whole numbers up to here survive being mixed with floats.
+MACHINE_AMOUNTS = 2**52
+
+
+def largest_worth(market: Market, bids: Array, largest_value: int) -> int:
+    """Return the most that an outcome can be worth to an agent with these bids or that value."""
+    return max(largest_value, int(bids.max(initial=0))) * market.types.largest_quantity
+
+
+def fits_floats(worth: int, payments: Array | None = None) -> bool:
+    """Say whether float64 is precise enough for outcomes of this worth, with these payments."""
+    if payments is not None and np.abs(payments).max(initial=0) >= FLOAT_AMOUNTS:
+        return False
+    return worth < FLOAT_AMOUNTS
+
+
+def fits_kernels(market: Market, worth: int) -> bool:
+    """Say whether a kernel can add up everyone's outcomes of this worth without overflow."""
+    headroom = 4 * len(market.agents) * market.types.largest_quantity
+    return worth < 2**62 // headroom
