@@ -36,11 +36,10 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
     if lies and offer_repair:
         advice.append(f"To make an allocation truthful: {repair_command(next(iter(lies)))}")
     from_paper = any(name.startswith(("alg", "vcg-approx", "pay-as-bid")) for name in results)
+    all_users_own = results.keys() <= audit.descriptions.keys()
     return Page(
         "Truthfulness audit",
-        LEAD
-        + f" The paper is {PAPER}."
-        * (from_paper and not results.keys() <= audit.descriptions.keys()),
+        f"{LEAD} The paper is {PAPER}." if from_paper and not all_users_own else LEAD,
         [Headline(x.question, x.answer, x.evidence) for x in audit.answers],
         summary,
         [*audit.unmet, *tables.cautions(results), *(f"{note}." for note in audit.notes)],
@@ -61,11 +60,11 @@ def _domain(audit: AuditResults) -> list[Block]:
             audit.tolerance if result.tolerance is None else result.tolerance, []
         ).append(name)
     for tolerance, names in allowed.items():
-        whose = f" under {', '.join(names)}" * (len(allowed) > 1)
+        whose = f" under {', '.join(names)}" if len(allowed) > 1 else ""
         counted = f"Gains up to {tolerance:.3g} do not count" if tolerance else "Any gain counts"
         blocks.append(f"{counted}{whose}.")
     proofs = tables.proofs(results)
-    return [*blocks, *proofs, *[TRUSTED] * bool(proofs)]
+    return [*blocks, *proofs, TRUSTED] if proofs else blocks
 
 
 def _checks(audit: AuditResults) -> list[Block]:

@@ -7,7 +7,7 @@ from math import ceil
 from layerbid.experiments.audit.results import Ablation, AuditResults, LeftOut, MechanismResult
 from layerbid.files.money import show_money
 from layerbid.files.numbers import count
-from layerbid.reports.page import Amount, Record, Share, Table, text_of
+from layerbid.reports.page import Amount, Record, Share, Table
 
 Results = Mapping[str, MechanismResult]
 GROUPS = {2: "Pairs", 3: "Triples"}
@@ -84,11 +84,15 @@ def cautions(results: Results) -> list[str]:
     lines = []
     for name, x in results.items():
         failed = [f"{check}: {example.fault(check)}" for check, example in x.examples.items()]
-        lines += [f"{name} fails {'; and '.join(failed)}."] * bool(failed)
-        lines += [f"{name} is undecided: {x.reason}."] * bool(x.reason)
-        lines += [f"{name}: nothing was at stake: {x.nothing_at_stake}."] * bool(x.nothing_at_stake)
+        if failed:
+            lines.append(f"{name} fails {'; and '.join(failed)}.")
+        if x.reason:
+            lines.append(f"{name} is undecided: {x.reason}.")
+        if x.nothing_at_stake:
+            lines.append(f"{name}: nothing was at stake: {x.nothing_at_stake}.")
         lines += [f"{name}: {note}." for note in x.notes]
-        lines += [_left_out(name, x.left_out)] if x.left_out else []
+        if x.left_out:
+            lines.append(_left_out(name, x.left_out))
     return lines
 
 
@@ -112,11 +116,9 @@ def _how_sure(result: MechanismResult) -> str:
         return "nothing was at stake"
     if result.verdict == "undecided" or not (proofs.every_market or proofs.proved_at_stake):
         return f"searched in {count(markets, 'market')}"
-    if proofs.every_market:
-        return "proved for every market"
-    bound = "" if proofs.largest_bid is None else f" for bids up to {text_of(proofs.largest_bid)}"
-    others = f", searched {markets:,}" * (markets > 1 or proofs.attempted > 1)
-    return f"proved{bound} in {proofs.markets_at_stake}{others}"
+    if proofs.every_market or markets == proofs.attempted == 1:
+        return proofs.claim
+    return f"{proofs.claim}, searched {markets:,}"
 
 
 def _scope(audit: AuditResults) -> str:
@@ -127,7 +129,7 @@ def _scope(audit: AuditResults) -> str:
         show_money(Fraction(x.wider_max_bid or x.max_bid, x.tick), x.tick, grouped=True)
         for x in domains
     )
-    notion = " in expectation" * any(x.every_coin for x in results)
+    notion = " in expectation" if any(x.every_coin for x in results) else ""
     return (
         f"Verdicts are about one agent lying{notion}; "
         f"searches tried bids up to {' or '.join(tops)}"
@@ -149,9 +151,11 @@ def summary_table(audit: AuditResults) -> Table:
     ]
     clean = [x for x in results.values() if x.verdict == "no-violation"]
     grouped = sum(any(lie.kind in OTHER_KINDS for lie in x.witnesses()) for x in clean)
-    some = f" under {grouped} of the {len(clean)} with no violation" * (len(results) > 1)
-    others = f" A coalition or a false name can still gain{some}."
-    return Table.of("", records, _scope(audit) + others * bool(grouped), as_cards=True)
+    caption = _scope(audit)
+    if grouped:
+        some = f" under {grouped} of the {len(clean)} with no violation" if len(results) > 1 else ""
+        caption += f" A coalition or a false name can still gain{some}."
+    return Table.of("", records, caption, as_cards=True)
 
 
 def verdict_table(results: Results) -> Table:

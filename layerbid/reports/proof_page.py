@@ -5,7 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from layerbid.experiments.proof.results import MechanismProofs, ProveResults
-from layerbid.reports.page import FEW_MECHANISMS, Page, Record, Section, Table, headlines, text_of
+from layerbid.reports.page import FEW_MECHANISMS, Page, Record, Section, Table, headlines
 from layerbid.reports.witness_section import lie_sections, repair_command
 
 LEAD = (
@@ -19,24 +19,7 @@ TRUSTED = (
 
 
 def answer(result: MechanismProofs) -> str:
-    if result.verdict == "manipulable":
-        return "No."
-    if result.every_market:
-        return "Proved for all bids in every market."
-    if result.proved and not result.proved_at_stake:
-        return "Nothing was at stake in the markets that were proved: no positive bid matters."
-    everywhere = "this market" if result.attempted == 1 else f"all {result.attempted} markets"
-    if result.largest_bid is not None:
-        everywhere += f", for bids up to {text_of(result.largest_bid)}"
-    elif all(market.real for market in result.markets):
-        everywhere += ", for all real bids"
-    if result.verdict == "proved":
-        return f"Proved in {everywhere}."
-    return (
-        f"Proved in {result.proved} of {result.attempted} markets."
-        if result.proved
-        else "Undecided."
-    )
+    return "No." if result.verdict == "manipulable" else result.headline
 
 
 def detail(result: MechanismProofs) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
-from layerbid.files.money import show_money
 from layerbid.files.numbers import count
 from layerbid.mechanisms.names import built_in_name
 
@@ -60,30 +59,29 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
     """Put a result into a few words. An empty or invalid mechanism never gets a yes."""
     failures = [example.fault(name) for name, example in result.examples.items()]
     invalid = f"invalid: {'; '.join(failures)}" if failures else ""
-    also = f" (and {invalid})" * bool(failures)
+    notion = " in expectation" if result.every_coin else ""
     if result.verdict == "manipulable":
         return "no"
     if result.nothing_at_stake:
+        also = f" (and {invalid})" if failures else ""
         return f"nothing was at stake, so this tests nothing: {result.nothing_at_stake}{also}"
     if result.verdict == "undecided" or failures:
-        clean = "no lie was found" + " in expectation" * bool(result.every_coin)
-        found = "undecided" if result.verdict == "undecided" else clean
+        found = "undecided" if result.verdict == "undecided" else f"no lie was found{notion}"
         return f"{invalid} ({found})" if failures else found
     claim = "yes" if tolerance is None else f"truthful to within {tolerance:g}"
-    claim += " in expectation" * bool(result.every_coin)
-    proofs = result.proofs
+    return f"{claim}{notion}, {_grounds(result)}"
+
+
+def _grounds(result: MechanismResult) -> str:
+    """Say what a yes rests on."""
+    proofs, markets = result.proofs, result.domain.markets
     if proofs.every_market:
-        return (
-            f"{claim}, proved for every market, and no lie among {count(result.bids_tried, 'bid')}"
-        )
-    top = proofs.largest_bid
-    bounded = "" if top is None else f" for bids up to {show_money(top, 1, grouped=True)}"
-    if proofs.proved == result.domain.markets == 1 == proofs.attempted:
-        return f"{claim}, proved{bounded or ' for all bids'} in this market"
+        return f"{proofs.claim}, and no lie among {count(result.bids_tried, 'bid')}"
+    if proofs.proved == proofs.attempted == markets == 1:
+        return f"proved for {proofs.bids()} in this market"
     if proofs.proved_at_stake:
-        proved = proofs.markets_at_stake
-        return f"{claim}, proved{bounded} in {proved} and searched in {result.domain.markets:,}"
-    return f"{claim}, wherever we searched"
+        return f"{proofs.claim} and searched in {markets:,}"
+    return "wherever we searched"
 
 
 def _also_invalid(result: MechanismResult) -> str:

@@ -75,7 +75,8 @@ def chunks_of(search: Search, tasks: Sequence[Task]) -> list[Chunk]:
     """Put light jobs in the same market together, since they share its routing."""
     alone, shared = list[Chunk](), Chunk()
     for at, (_, scope, jobs) in enumerate(tasks):
-        light = search.cost(scope) < max(scope.routing_cost, JOB_WORK * (scope.markets > 1))
+        usual_work = JOB_WORK if scope.markets > 1 else 0
+        light = search.cost(scope) < max(scope.routing_cost, usual_work)
         if search.shares_markets and light and len(jobs) <= scope.markets:
             shared += [(at, job) for job in jobs]
         else:

@@ -75,7 +75,7 @@ class LeftOut(Document):
 
     @property
     def text(self) -> str:
-        return self.search + f" in {self.where}" * bool(self.where)
+        return f"{self.search} in {self.where}" if self.where else self.search
 
 
 class Example(Document):
@@ -91,7 +91,7 @@ class Example(Document):
 
     def fault(self, check: CheckName) -> str:
         """Say in a few words what it means that this check failed."""
-        return FAULTS[check][not self.market.has_network and len(FAULTS[check]) > 1]
+        return FAULTS[check][0 if self.market.has_network else -1]
 
 
 class Enumeration(Document):

@@ -89,9 +89,8 @@ class Scope:
 
     @property
     def bid_range(self) -> str:
-        return f"from 0 to {self.show(self.max_bid)}" + f" in steps of {self.show(1)}" * (
-            self.tick != 1
-        )
+        steps = "" if self.tick == 1 else f" in steps of {self.show(1)}"
+        return f"from 0 to {self.show(self.max_bid)}{steps}"
 
     @property
     def side_budget(self) -> float:

@@ -43,4 +43,5 @@ class AuditSettings(VerdictSettings):
     def group_sizes(self) -> list[int]:
         """The sizes of the groups that lie together. A group of one takes a false name."""
         alone = self.coalitions if self.false_names is None else self.false_names
-        return [2, 3] * self.coalitions + [1] * alone
+        sizes = [2, 3] if self.coalitions else []
+        return [*sizes, 1] if alone else sizes

@@ -66,7 +66,7 @@ def _domain(evidence: Evidence) -> Domain:
     (scope, swept), *small = evidence.of(Sweep.name)
     tally = swept.tally(SINGLE)
     return Domain(
-        seeds=(tally.profiles + swept.stress_profiles) * scope.draws,
+        seeds=tally.profiles + swept.stress_profiles if scope.draws else 0,
         small_markets=sum(found.markets for _, found in small),
         wider_max_bid=next((x.money(x.max_bid) for x, _ in evidence.of(WiderSweep.name)), None),
         markets=scope.markets,

@@ -59,7 +59,7 @@ def _checked_markets(scope: Scope) -> int:
     """Count the markets in which the mechanism is called again. A user's gets the main budget."""
     budget = scope.side_budget if scope.spec.built_in else MAIN_BUDGET * scope.settings.side_budget
     affordable = int(budget // (ROUTINGS_FOR_A_CHECK * max(1, scope.routing_cost)))
-    return max(affordable, bool(scope.settings.require))
+    return max(affordable, 1) if scope.settings.require else affordable
 
 
 def left_out_checks(scope: Scope) -> list[LeftOut]:
@@ -107,7 +107,9 @@ class Inspection:
         return slice(ROWS_IN_ONE if self.scope.population.only else ROWS_AMONG_MANY)
 
     def _money(self, mark: int) -> Example | bool:
-        if (found := self.probe.first_marked(mark, self.market.sellers * (mark == PAYOUT))) is None:
+        # Sellers are meant to be paid.
+        exempt = self.market.sellers if mark == PAYOUT else ()
+        if (found := self.probe.first_marked(mark, exempt)) is None:
             return True
         row, agent, bid = found
         bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])

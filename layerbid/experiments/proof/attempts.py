@@ -76,6 +76,7 @@ def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> 
         real=settings.real and proved,
         tick=goal.population.market(goal.index).tick,
         largest_bid=min(bounds, default=None) if proved else None,
+        cut=bool(goal.population.most_agents),
     )
     if lie:
         lie.origin = f"the attempt at a proof in {place}"

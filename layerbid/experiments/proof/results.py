@@ -1,15 +1,15 @@
 """What proving finds, as `prove.json` and an audit's `proofs` hold it."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import Document
 from layerbid.files.money import Money
-from layerbid.files.numbers import count, show
+from layerbid.files.numbers import Number, count, show
 
 ProofVerdict = Literal["proved", "manipulable", "undecided"]
 
@@ -32,10 +32,16 @@ class MarketProof(Document):
     real: bool = False
     """Whether it covers all real bids, and not only the multiples of `tick`."""
     tick: Money = 1
+    cut: bool = False
+    """Whether the market was cut to a few of its agents. It is stored only if so."""
+
+    @model_serializer(mode="wrap")
+    def _stored(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: item for key, item in write(self).items() if key != "cut" or item}
 
 
 class Proofs(Document):
-    """The attempts at proving one mechanism, counted in markets."""
+    """The attempts at proving one mechanism, counted in markets, and what they cover in words."""
 
     attempted: int = 0
     proved: int = 0
@@ -63,37 +69,63 @@ class Proofs(Document):
         return next((market for market in self.markets if market.verdict == verdict), None)
 
     @property
-    def markets_at_stake(self) -> str:
-        """The proved markets in which bids matter, with those cut to a few agents counted apart."""
-        places = [x.market for x in self.markets if x.verdict == "proved" and x.at_stake]
-        small = sum(", cut to " in place for place in places)
-        kinds = (len(places) - small, "market"), (small, "small market")
-        return " and ".join(count(number, kind) for number, kind in kinds if number)
+    def successes(self) -> list[MarketProof]:
+        return [market for market in self.markets if market.verdict == "proved"]
+
+    def bids(self, *, real: bool = False, tick: Number = 1) -> str:
+        """Name the bids that every proof covers, as in "all bids" or "bids up to 1,000"."""
+        kind = "real bids" if real else "bids"
+        if tick != 1 and not real:
+            kind += f" in steps of {show(tick)}"
+        return f"all {kind}" if self.largest_bid is None else f"{kind} up to {self.largest_bid:,}"
+
+    @property
+    def claim(self) -> str:
+        """Say briefly where it is proved. Only markets in which bids matter are counted."""
+        if self.every_market:
+            return "proved for every market"
+        cut = sum(market.cut for market in self.successes if market.at_stake)
+        kinds = (self.proved_at_stake - cut, "market"), (cut, "small market")
+        markets = " and ".join(count(number, kind) for number, kind in kinds if number)
+        bound = "" if self.largest_bid is None else f" for {self.bids()}"
+        return f"proved{bound} in {markets}"
+
+    @property
+    def headline(self) -> str:
+        """Answer in a sentence whether it is proved, given that no lie was found."""
+        if self.every_market:
+            return f"{self.text.capitalize()}."
+        if not self.proved:
+            return "Undecided."
+        if not self.proved_at_stake:
+            return "Nothing was at stake in the markets that were proved: no positive bid matters."
+        if self.proved < self.attempted:
+            return f"Proved in {self.proved} of {self.attempted} markets."
+        where = "this market" if self.attempted == 1 else f"all {self.attempted} markets"
+        if self.largest_bid is not None:
+            return f"Proved in {where}, for {self.bids()}."
+        if all(market.real for market in self.markets):
+            return f"Proved in {where}, for {self.bids(real=True)}."
+        return f"Proved in {where}."
 
     @property
     def text(self) -> str:
-        """Say what was proved, and give the first reason why more was not."""
+        """Say in full what was proved, and give the first reason why more was not."""
         if self.every_market:
             return "proved for all bids in every market"
-        proved = [market for market in self.markets if market.verdict == "proved"]
-        text = f"not proved in {count(self.attempted, 'market')} tried"
-        if proved:
+        tried = f"{count(self.attempted, 'market')} tried"
+        clauses = [f"not proved in {tried}"]
+        if proved := self.successes:
             least, most = (end(market.agents for market in proved) for end in (min, max))
-            bids = "real bids" if proved[0].real else "bids"
-            bids += f" in steps of {show(proved[0].tick)}" * (
-                proved[0].tick != 1 and not proved[0].real
-            )
-            bids = f"{bids} up to {self.largest_bid:,}" if self.largest_bid else f"all {bids}"
-            text = (
-                f"proved for {bids} in {self.proved} of {count(self.attempted, 'market')} tried, "
-                f"with {f'{least} to ' * (least < most)}{count(most, 'agent')}"
-            )
+            agents = f"{least} to {count(most, 'agent')}" if least < most else count(most, "agent")
+            bids = self.bids(real=proved[0].real, tick=proved[0].tick)
+            clauses = [f"proved for {bids} in {self.proved} of {tried}, with {agents}"]
             if self.proved_at_stake < self.proved:
-                text += f"; bids matter in {self.proved_at_stake or 'none'} of those"
-            text += "".join(f"; {x}" for x in dict.fromkeys(x.reason for x in proved if x.reason))
+                clauses.append(f"bids matter in {self.proved_at_stake or 'none'} of those")
+            clauses += dict.fromkeys(market.reason for market in proved if market.reason)
         if undecided := self.first("undecided"):
-            text += f"; undecided in {undecided.market}: {undecided.reason}"
-        return text
+            clauses.append(f"undecided in {undecided.market}: {undecided.reason}")
+        return "; ".join(clauses)
 
 
 class MechanismProofs(Proofs):

@@ -44,7 +44,8 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         ):
             population = replace(population, most_agents=FEW_AGENTS)
         agents = len(population.first.agents)
-        jobs = (agents if auction.separable else 1) * (1 + auction.randomised) ** min(agents, 4)
+        splits = 2 ** min(agents, 4) if auction.randomised else 1
+        jobs = (agents if auction.separable else 1) * splits
         shares = min(jobs, MOST_SHARES) if self.markets < ENOUGH_CHUNKS else 1
         paths = settings.paths or PATHS
         effort = max(paths, PATHS) * EFFORT_FOR_A_PATH
@@ -109,8 +110,12 @@ def filed(
     """Give the proof's SMT-LIB a path in the run folder, and return the text by that path."""
     if not settled.smtlib:
         return {}
-    place = f"{index}" + f"-{population.most_agents}-agents" * bool(population.most_agents)
-    place = "every-market" if settled.proof.every_market else place
+    if settled.proof.every_market:
+        place = "every-market"
+    elif settled.proof.cut:
+        place = f"{index}-{population.most_agents}-agents"
+    else:
+        place = str(index)
     settled.proof.file = f"proofs/{slug(spec.name)}-{place}.smt2"
     return {settled.proof.file: settled.smtlib}
 
@@ -125,8 +130,10 @@ def unconfirmed(proof: MarketProof, reason: str) -> MarketProof:
 def _result(markets: Sequence[Settled], ruling: Ruling) -> MechanismProofs:
     tally = Tally()
     for proof, lie, _ in markets:
-        undecided = proof.verdict == "undecided"
-        tally.add(Tally(lie=lie, partial=undecided, obstacle=proof.reason * undecided))
+        if proof.verdict == "undecided":
+            tally.add(Tally(partial=1, obstacle=proof.reason))
+        else:
+            tally.add(Tally(lie=lie))
     witness = ruling.witness
     word, reason = verdict(tally, confirmed=bool(witness), unrepeatable=ruling.unrepeatable)
     result = MechanismProofs.of(

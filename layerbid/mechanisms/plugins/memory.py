@@ -66,7 +66,7 @@ class Remembered(Mechanism):
         if self._asked * bids.shape[1] > REMEMBERED_CELLS:
             self._rows, self._asked = {}, 0
         drew, start = self.draws, self._asked
-        coins = splits if drew else splits[:, : bids.shape[1] * self.randomised]
+        coins = splits if drew else splits[:, : bids.shape[1] if self.randomised else 0]
         asked = np.ascontiguousarray(np.hstack([bids, coins]))
         keys: Any = asked.view(f"V{asked.strides[0]}").ravel().tolist()
         # Each question has a row of the tables, which is filled only if the question is new.
@@ -79,7 +79,7 @@ class Remembered(Mechanism):
                 return self._look_up(bids, splits)
             self._store(found, start + new)
         # Put back only now, so that an error leaves no key without its answer.
-        self._rows, self._asked = known, start + len(rows) * bool(len(new))
+        self._rows, self._asked = known, start + len(rows) if len(new) else start
         return rows
 
     def _store(self, found: Batch, rows: Ints) -> None:

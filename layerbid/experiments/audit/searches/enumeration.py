@@ -87,8 +87,9 @@ class EnumerationSearch(Search):
     def covered(self, evidence: Evidence) -> Iterator[str]:
         for scope, found in evidence.of(self.name):
             if not found.tally(SINGLE).unsolved:
-                coins = " under every split" * scope.randomised + ", with one seed" * scope.draws
-                yield f"and every profile of those bids{coins}"
+                splits = " under every split" if scope.randomised else ""
+                seed = ", with one seed" if scope.draws else ""
+                yield f"and every profile of those bids{splits}{seed}"
 
     def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
         for scope, found in evidence.of(self.name):
@@ -170,7 +171,7 @@ def _take(scope: Scope, market: Market, total: Enumerated, block: Block) -> None
         "seed": None if coins.seeds is None else int(coins.seeds[0]),
     }
     tally, at_stake = check_table(market, table, tolerance, **facts, **single)
-    found = Enumerated(tallies={SINGLE: tally}, at_stake=[block.market] * at_stake)
+    found = Enumerated(tallies={SINGLE: tally}, at_stake=[block.market] if at_stake else [])
     total._summed = total._summed + table if total._summed and block.split else table
     if block.split == splits - 1:
         tally.complete = 1

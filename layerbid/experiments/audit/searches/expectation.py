@@ -116,7 +116,7 @@ def _is_enumerated(evidence: Evidence) -> bool:
 def _is_exact(scope: Scope) -> bool:
     """Say whether the coins are just a split, among few enough agents to run every one."""
     cost = 2 ** min(scope.agents, 64) * scope.agents * _curve_cost(scope)
-    return not scope.draws and bool(cost <= scope.side_budget * (1 + _decides(scope)))
+    return not scope.draws and bool(cost <= scope.side_budget * (2 if _decides(scope) else 1))
 
 
 def _bids(scope: Scope) -> Ints:

@@ -37,14 +37,14 @@ class GroupSearch(Search):
     def _plan(self, scope: Scope, agents: int) -> JointPlan:
         # A second name has a coin of its own, and its market must be routed anew.
         alone = self.size == 1
-        episodes = scope.splits_in_a_profile * (1 + (alone and scope.randomised))
+        episodes = scope.splits_in_a_profile * (2 if alone and scope.randomised else 1)
         return plan_jointly(
             agents,
             self.size,
             scope.max_bid,
             budget=scope.side_budget / FEWEST_MARKETS,
             bid_cost=episodes * scope.auction_cost(),
-            group_cost=alone * scope.routing_cost,
+            group_cost=scope.routing_cost if alone else 0,
         )
 
     def jobs(self, scope: Scope) -> list[Job]:

@@ -35,7 +35,8 @@ class EveryMarketProof(Search):
     finding = Proved
 
     def scopes(self, evidence: Evidence) -> list[Scope]:
-        return [evidence.scope] * (_wants_a_proof(evidence) and evidence.scope.effort == "compiled")
+        wanted = _wants_a_proof(evidence) and evidence.scope.effort == "compiled"
+        return [evidence.scope] if wanted else []
 
     def budget(self, scope: Scope) -> float:
         return inf
@@ -120,7 +121,7 @@ def _found(scope: Scope, job: Job, settled: Settled) -> Proved:
     covers = only and all_bids and not scope.has_coins
     return Proved(
         tallies={lie.kind: Tally(lie=lie)} if lie else {SINGLE: Tally(complete=covers)},
-        at_stake=[job.market] * (only and proof.at_stake and not proof.every_market),
+        at_stake=[job.market] if only and proof.at_stake and not proof.every_market else [],
         files=filed(scope.spec, scope.population, job.market, settled),
         markets=[proof],
     )

@@ -151,13 +151,15 @@ class Sweep(Search):
         values = f"up to {scope.show(scope.max_value)}"
         if scope.priors:
             values = f"({scope.priors.describe(population.first)})"
-        has_values = population.only and any(x.value is not None for x in population.only.agents)
-        yield (
+        profiles = (
             f"{count(scope.profiles, 'profile')} of values {values} and "
             f"{scope.stress_profiles:,} up to {scope.show(scope.max_bid)}"
-            + " in each" * (scope.markets > 1)
-            + ", the first being the market's own values, whatever their size" * bool(has_values)
         )
+        if scope.markets > 1:
+            profiles += " in each"
+        if population.only and any(x.value is not None for x in population.only.agents):
+            profiles += ", the first being the market's own values, whatever their size"
+        yield profiles
         bids = scope.bid_range
         if scope.searcher.exhaustive:
             yield f"every bid {bids} by every agent, each also taken as its true value"
@@ -172,7 +174,7 @@ class Sweep(Search):
             yield f"less {count(tally.unsolved, 'market')} in which the solver gave up"
         if sizes := [each.agents for each, found in small for _ in range(found.markets)]:
             cut = f"also {count(len(sizes), 'market')} cut to at most {count(max(sizes), 'agent')}"
-            yield cut + ", under every split" * scope.randomised
+            yield f"{cut}, under every split" if scope.randomised else cut
 
     def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
         swept: Swept = evidence.of(self.name)[0].finding
@@ -247,7 +249,7 @@ def _counted(scope: Scope, probe: Probe, index: int) -> Swept:
     swept = Swept(
         tallies={SINGLE: tally},
         drew=probe.game.auction.draws,
-        at_stake=[index] * probe.at_stake,
+        at_stake=[index] if probe.at_stake else [],
         stress_profiles=len(probe.gain) - len(utility),
         bidders=utility.size,
         within_reach=len(layers) * sum(probe.game.market.reach),
