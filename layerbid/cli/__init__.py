@@ -85,6 +85,11 @@ def main(arguments: list[str] | None = None) -> None:
         except ViolationError:
             sys.exit(VIOLATION)
         except SystemExit as stopped:
+            from_a_mechanism = ("layerbid.mechanisms.", "layerbid.experiments.")
+            frames = (frame for frame, _ in traceback.walk_tb(stopped.__traceback__))
+            if any(str(x.f_globals.get("__name__")).startswith(from_a_mechanism) for x in frames):
+                _complain(f"error: a mechanism raised {stopped!r}, which is no verdict")
+                sys.exit(COULD_NOT_FINISH)
             # Typer and Rich exit with 1 when their reader goes away.
             sys.exit(
                 stopped.code

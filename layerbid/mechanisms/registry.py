@@ -21,6 +21,7 @@ from layerbid.markets.market import Market
 from layerbid.markets.market_file import EXAMPLE_PREFIX, EXAMPLES
 from layerbid.mechanisms.base import Mechanism, counts_in_ticks, hides_a_name, is_ours
 from layerbid.mechanisms.names import TARGETS, built_in_name, known_mechanisms
+from layerbid.mechanisms.plugins.exits import guard_exits
 from layerbid.mechanisms.plugins.failures import describe_failure
 from layerbid.mechanisms.plugins.memory import Remembered
 from layerbid.mechanisms.plugins.pickling import packed, unpacked
@@ -100,6 +101,8 @@ class MechanismSpec:
             return replace(target, options=target.options | self.options).as_written(market)
         # A subclass must not be audited through a fast path that it only inherited.
         if isinstance(target, type) and "evaluate_small" in vars(target):
+            if not self.built_in:
+                guard_exits(target)
             mechanism: Mechanism = target(market, **self.options)
             return mechanism
         return self._wrapped(target, market)
@@ -129,6 +132,8 @@ class MechanismSpec:
         if not isinstance(self.target, str):
             return self.target
         where, _, attribute = self.target.rpartition(":")
+        if not self.built_in:
+            guard_exits()
         try:
             module = self.file.load() if self.file else import_module(where)
         except InputError:
@@ -138,7 +143,7 @@ class MechanismSpec:
                 f"{where} could not be imported: {error}; install it, add its folder to "
                 "PYTHONPATH, or name its file as file.py:function"
             ) from error
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"{where} could not be imported: {describe_failure(error)}") from error
         try:
             target: Any = reduce(getattr, attribute.split("."), module)

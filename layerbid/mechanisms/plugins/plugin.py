@@ -18,6 +18,7 @@ from layerbid.mechanisms.base import SEEDS, TOLERANCE, Batch, Mechanism, Profile
 from layerbid.mechanisms.plugins import answers
 from layerbid.mechanisms.plugins.answers import BrokenAnswerError
 from layerbid.mechanisms.plugins.coins import borrowed_coins, set_coins
+from layerbid.mechanisms.plugins.exits import guard_exits
 from layerbid.mechanisms.plugins.failures import CallTooLong, describe_failure, place_of
 
 # Answers are held as Python objects for only this many calls, which keeps them in the cache.
@@ -59,6 +60,7 @@ class Plugin(Mechanism):
         self.precision = 0.0
         """The relative error of the coarsest float that it has returned."""
         self._largest_payment = 0.0
+        guard_exits(self.target)
         with borrowed_coins() as drew:
             self._bind(np.random.default_rng(0))
             # A class that draws while it is built is built again for each seed.
@@ -78,7 +80,9 @@ class Plugin(Mechanism):
             self.call = partial(run, *leading, **options)
             self._takes_split = "split" in _parameters(run)
             self._takes_rng = "rng" in _parameters(run) - set(options)
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             cause = describe_failure(error)
             raise MechanismError(f"mechanism {self.name} could not be set up: {cause}") from error
 
@@ -205,7 +209,8 @@ class Plugin(Mechanism):
                 payments += paid
         except SolverLimitError:
             raise
-        except (Exception, SystemExit, CallTooLong, KeyboardInterrupt) as error:
+        except BaseException as error:
+            # `sys.exit` and `pytest.skip` are caught too, since either would pass for success.
             split = splits[len(layers) // count]
             if isinstance(error, KeyboardInterrupt):
                 error.add_note(str(self._broken(bids, split, f"it was running{place_of(error)}")))

@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from layerbid.errors import InputError
+from layerbid.mechanisms.plugins.exits import PLUGIN_MODULE, guard_exits
 from layerbid.mechanisms.plugins.failures import describe_failure
 
 # Modules imported for one plug-in, to be dropped before another brings its own of the same name.
@@ -96,12 +97,15 @@ def _load(file: PluginFile) -> ModuleType:
     (_, text), *others = file.sources
     if others:
         provide(Path(file.path).parent, tuple(others))
-    module = ModuleType(f"layerbid_plugin_{file.digest}")
+    module = ModuleType(PLUGIN_MODULE + file.digest)
     module.__file__ = file.path
     sys.modules[module.__name__] = module
+    guard_exits()
     try:
         exec(compile(text, file.path, "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         raise InputError(f"{file.path} could not be loaded: {describe_failure(error)}") from error
     return module
 

@@ -23,13 +23,10 @@ TICK = 0.25
 @contextmanager
 def call_limit(seconds: float, announce: Callable[[str], None]) -> Iterator[None]:
     """Limit each call. `announce` is told of a slow one, in case the run is ended from outside."""
-    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
-        yield
-        return
     watched: Any = None
     since = 0.0
 
-    def look(_: int, top: FrameType | None) -> None:
+    def look(top: FrameType | None) -> None:
         nonlocal watched, since
         stack = [frame for frame, _ in walk_stack(top)]
         calls = [frame for frame in stack if frame.f_code is Plugin.call_each.__code__]
@@ -45,7 +42,17 @@ def call_limit(seconds: float, announce: Callable[[str], None]) -> Iterator[None
         if seconds and time.monotonic() - since > seconds:
             raise CallTooLong(f"it passed the limit of {seconds:g} seconds a call, --call-limit")
 
-    handler = signal.signal(signal.SIGALRM, look)
+    with ticking(look):
+        yield
+
+
+@contextmanager
+def ticking(look: Callable[[FrameType | None], None]) -> Iterator[None]:
+    """Show `look` the stack a few times a second. That works only in a Unix main thread."""
+    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGALRM, lambda _, top: look(top))
     started, (delay, interval) = time.monotonic(), signal.setitimer(signal.ITIMER_REAL, TICK, TICK)
     try:
         yield
