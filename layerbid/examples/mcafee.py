@@ -11,7 +11,16 @@ __all__ = ["auction"]
 
 
 def auction(market: Market, bids: list[int]) -> tuple[list[int], list[int | Fraction]]:
-    """Pair the keenest buyers with the cheapest sellers, at prices set by agents who stay out."""
+    """Pair the keenest buyers with the cheapest sellers, at prices set by agents who stay out.
+
+    Args:
+        market: The market, whose `sellers` says which agents sell.
+        bids: Each buyer's bid and each seller's ask, in the order of the market's agents.
+
+    Returns:
+        The units that each agent buys or sells, and each agent's payment, which is negative for a
+        seller that is paid.
+    """
     buyers = [agent for agent in range(len(bids)) if agent not in market.sellers]
     buyers.sort(key=lambda agent: -bids[agent])
     sellers = sorted(market.sellers, key=lambda agent: bids[agent])

@@ -10,6 +10,12 @@ from layerbid.execution.ray_session import ray_session
 
 
 def main(mechanism: str = "vcg-approx", iterations: str = "20") -> None:
+    """Train one policy for each agent of a small market, and print their mean utilities.
+
+    Args:
+        mechanism: The name of the mechanism that they bid in.
+        iterations: The number of training iterations, as the command line gives it.
+    """
     market = layerbid.load_market("example:not-monotone")
     # Ray's own start-up contacts outside addresses; this session stays on loopback.
     with ray_session(workers=2):

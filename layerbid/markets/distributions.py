@@ -1,4 +1,8 @@
-"""What values are drawn from: a shape on a range or observed values, for all agents or for each."""
+"""The distributions that agents' values are drawn from.
+
+Each is a shape, such as "normal", on a range of values, or else a list of observed values. One may
+serve all agents, or each agent may have its own.
+"""
 
 import inspect
 import re
@@ -61,7 +65,7 @@ class Distribution:
     options: Mapping[str, float] = field(default_factory=dict)
     observed: Mapping[Any, float] | None = field(default=None, repr=False)
     tick: Number = 1
-    """The amount of money in which its numbers count. `up_to` makes them whole."""
+    """The amount of money that its numbers count. After `up_to`, they are whole market ticks."""
 
     @classmethod
     def of_observed(cls, name: str, weights: Mapping[Number, float]) -> Self:
@@ -74,7 +78,7 @@ class Distribution:
         return [number * self.tick for number in given]
 
     def up_to(self, usual: int, tick: Number) -> "Distribution":
-        """Count in this tick, and end a range that was left open at `usual` ticks."""
+        """Convert it to whole ticks of this size. A range that was left open ends at `usual`."""
         scale = float(self.tick / tick)
         options = {key: x if key == "exponent" else x * scale for key, x in self.options.items()}
         if self.high is None:
@@ -96,7 +100,8 @@ class Distribution:
     def chances(self) -> tuple[Ints, Floats]:
         """The values that can be drawn, and the probability of each."""
         if self.observed:
-            values, weights = np.array(list(self.observed)), np.array(list(self.observed.values()))
+            values = np.array(list(self.observed))
+            weights = np.array(list(self.observed.values()))
         else:
             limits.check(self.top - self.low, limits.DRAWN_VALUES, f"as the range of {self.name}")
             values = np.arange(self.low, self.top + 1)
@@ -116,7 +121,8 @@ class Distribution:
             for key, number in self.options.items()
         )
         low, high = (show_money(end, self.tick, grouped=True) for end in (self.low, self.top))
-        return f"{self.name}{f' ({options})' * bool(options)} from {low} to {high}"
+        shape = f"{self.name} ({options})" if options else self.name
+        return f"{shape} from {low} to {high}"
 
 
 @dataclass(frozen=True)
@@ -138,7 +144,8 @@ class Priors:
     def fitted(self, market: Market, usual: int) -> "Priors":
         """Check the agents' names, count in the market's ticks, and end open ranges at `usual`."""
         names = [agent.name for agent in market.agents]
-        for name in sorted(set(self.by_name) - set(names)):
+        if unknown := set(self.by_name) - set(names):
+            name = min(unknown)
             raise InputError(f"distribution: unknown agent {name!r}; {suggest(name, names)}")
         by_name = {name: own.up_to(usual, market.tick) for name, own in self.by_name.items()}
         priors = Priors(by_name, self.others.up_to(usual, market.tick), self.files)
@@ -163,7 +170,7 @@ class Priors:
     def describe(self, market: Market) -> str:
         named = [f"{own} for {name}" for name, own in self.by_name.items()]
         if any(agent.name not in self.by_name for agent in market.agents):
-            named.append(f"{self.others}{' for the others' * bool(named)}")
+            named.append(f"{self.others} for the others" if named else str(self.others))
         return ", ".join(named)
 
 
@@ -196,6 +203,7 @@ def priors_of(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Priors:
+    """Read a user's `distribution`. A file that it names is looked for in `base`."""
     if given is None or isinstance(given, Priors):
         return given or Priors()
     found: dict[str, Distribution] = {}
@@ -209,7 +217,8 @@ def priors_of(
             else:
                 files.append(base / what)
                 more = _from_file(agent, what, base, encoding, decimal)
-            for name in sorted(more.keys() & found.keys()):
+            if repeated := more.keys() & found.keys():
+                name = min(repeated)
                 whom = "all agents; write NAME=... for one" if name == EVERYONE else repr(name)
                 raise InputError(f"two are given for {whom}")
             found |= more
@@ -218,6 +227,7 @@ def priors_of(
 
 
 def _parts(entry: str) -> tuple[str, str]:
+    """Split `NAME=WHAT` in two. An entry that names no agent is for `EVERYONE`."""
     agent, equals, what = entry.partition("=")
     # A shape's own options, and a misspelt shape's, have an equals sign too.
     if (
@@ -230,6 +240,7 @@ def _parts(entry: str) -> tuple[str, str]:
 
 
 def _written(what: str) -> Distribution:
+    """Read a distribution that is written out, such as `normal:5..30,sd=4` or `3,5,8`."""
     shape = _SHAPE.fullmatch(what)
     if not shape and ".." not in what:
         values = [money(item) for item in what.split(",")]
@@ -238,13 +249,14 @@ def _written(what: str) -> Distribution:
     name, rest = (shape[1].lower(), shape[2] or "") if shape else ("uniform", what)
     known = list(inspect.signature(SHAPES[name]).parameters)[1:]
     low: Number = 1
-    high, options = None, {}
+    high = None
+    options = {}
     for item in filter(None, map(str.strip, rest.split(","))):
         key, equals, number = map(str.strip, item.partition("="))
-        if (key in options) if equals else (high is not None):
-            note(
-                None, f"in {what}, {key if equals else 'the range'} is given twice; the last counts"
-            )
+        if equals and key in options:
+            note(None, f"in {what}, {key} is given twice; the last counts")
+        if not equals and high is not None:
+            note(None, f"in {what}, the range is given twice; the last counts")
         if not equals:
             if item.count("..") != 1:
                 raise InputError(f"write a range as LOW..HIGH, not {item!r}")

@@ -48,10 +48,10 @@ def tree_edges(nodes: int, rng: np.random.Generator) -> Edges:
 
 
 def relay_edges(nodes: int, rng: np.random.Generator) -> Edges:
-    """Node 0 feeds relays, and every other node draws on two of them.
+    """Make a network in which node 0 feeds relays, and every other node is fed by two of them.
 
-    A node below gets more only if its relays carry different layers, while the agents on the
-    relays all want the first. So they compete.
+    Such a node gets more layers only if its two relays carry different ones. But the agents on the
+    relays all want the first layer, so the agents compete.
     """
     relays = np.arange(1, nodes // 2 + 1)
     edges = [(0, relay) for relay in relays.tolist()]
@@ -78,7 +78,8 @@ class Family:
         self, nodes: int | None = None, agents: int | None = None, layers: int | None = None
     ) -> "Family":
         """Return this family at another size. Unless `nodes` is given, each agent gets a node."""
-        agents, layers = agents or self.agents, layers or self.layers
+        agents = agents or self.agents
+        layers = layers or self.layers
         low, high = (nodes, nodes) if nodes else (max(end, agents + 1) for end in self.nodes)
         limits.check(agents, limits.AGENTS, "agents")
         limits.check(high, limits.NODES, "nodes")
@@ -119,7 +120,7 @@ FAMILIES = {
         Family("waxman", waxman_edges),
         Family("barabasi-albert", barabasi_albert_edges),
         Family("tree", tree_edges),
-        # One-way links: with both ways open, a mesh's receivers almost never compete.
+        # Its links go one way, because with both ways open a mesh's receivers almost never compete.
         Family("mesh", waxman_edges, (8, 12), 6, 4, capacity=(1, 3), size=(1, 2), directed=True),
         Family("contested", relay_edges, (9, 9), 8, 3, (1, 2), size=(1, 1), directed=True),
     )
@@ -144,10 +145,22 @@ def generate_market(
     agents: int | None = None,
     layers: int | None = None,
 ) -> Market:
-    """Draw a market, with values, from a family. The same seed gives the same market.
+    """Draw a random market, with a value for each agent.
 
-    `family` is "waxman", "barabasi-albert", "tree", "mesh" or "contested". `nodes`, `agents` and
-    `layers` are counts that replace the family's own.
+    Args:
+        family: The kind of network: "waxman", "barabasi-albert", "tree", "mesh" or "contested".
+        seed: The same seed gives the same market.
+        nodes: The number of nodes. By default it is drawn from the family's range, which is raised
+            if need be so that each agent has a node of its own.
+        agents: The number of agents. By default it is the family's own.
+        layers: The number of layers. By default it is the family's own.
+
+    Returns:
+        The market. Its values are whole numbers from 1 to 20.
+
+    Raises:
+        InputError: The family is unknown, the seed is negative, or a count is too small or past its
+            limit.
     """
     sizes = (("nodes", nodes, 2), ("agents", agents, 1), ("layers", layers, 1), ("seed", seed, 0))
     for what, count, least in sizes:

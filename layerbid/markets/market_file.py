@@ -79,6 +79,7 @@ class PlainMarketDocument(AnyMarketDocument):
 
 
 def market_from_data(data: Any) -> Market:
+    """Make a market from the parsed JSON of a market file."""
     check_format(data, FORMAT)
     for key, limit in (("links", limits.LINKS), ("agents", limits.AGENTS)):
         if isinstance(data.get(key), list):
@@ -89,13 +90,16 @@ def market_from_data(data: Any) -> Market:
     document, market = _plain_market(data) if plain else _network_market(data)
     if document.weights is not None and len(document.weights) != len(market.layers):
         raise InputError(f"weights: there are {len(document.weights)}; give {len(market.layers)}")
-    for agent in market.agents if document.tick == 1 else ():
-        with located(f"the value of {agent.name!r}"):
-            in_ticks(agent.value or 0, 1)
+    if document.tick == 1:
+        # A market would take a finer tick from its values, but this file has ruled that out.
+        for agent in market.agents:
+            with located(f"the value of {agent.name!r}"):
+                in_ticks(agent.value or 0, 1)
     return market
 
 
 def _terms(document: AnyMarketDocument) -> dict[str, Any]:
+    """Return the tick and the weights, which both kinds of market take."""
     tick = 1 if document.tick is None else document.tick
     return {"tick": tick, "weights": tuple(document.weights or ())}
 
@@ -114,7 +118,11 @@ def _network_market(data: Any) -> tuple[AnyMarketDocument, Market]:
 
 
 def _plain_market(data: Any) -> tuple[AnyMarketDocument, Market]:
-    """Each side is a list of entries, or else a count or a list of values for `plain_market`."""
+    """Make a market with no network.
+
+    The buyers and the sellers are each a list of named entries, or else are in one of the short
+    forms that `plain_market` takes, such as a count or a list of values.
+    """
     sides = {key: data.get(key, 0) for key in ("buyers", "sellers")}
     short = {
         key: x
@@ -132,13 +140,17 @@ def _plain_market(data: Any) -> tuple[AnyMarketDocument, Market]:
 
 
 def market_to_data(market: Market) -> dict[str, Any]:
+    """Return the content of a market's file, for `dump_json` to write."""
+
     def entry(agent: Agent, *keys: str) -> dict[str, Any]:
         value = {} if agent.value is None else {"value": as_json(agent.value)}
         return {key: getattr(agent, key) for key in keys} | value
 
     data: dict[str, Any] = {"format": FORMAT}
-    data |= {"tick": as_json(market.tick)} if market.tick != 1 else {}
-    data |= {"weights": list(market.weights)} if max(market.weights) > 1 else {}
+    if market.tick != 1:
+        data["tick"] = as_json(market.tick)
+    if max(market.weights) > 1:
+        data["weights"] = list(market.weights)
     if not market.has_network:
         sides = {
             f"{side}s": [entry(x, "name") for x in market.agents if x.node == side]
@@ -169,9 +181,18 @@ def market_path(name: str | PathLike[str], base: Path = Path()) -> Path:
 
 
 def load_market(path: str | PathLike[str], *, encoding: str | None = None) -> Market:
-    """Read a market file, or one of the package's own such as "example:chain".
+    """Read a market file.
 
-    `encoding` names the code page of a file that is not Unicode. A fault raises `InputError`.
+    Args:
+        path: The file, or one of the package's own markets, such as "example:chain".
+        encoding: The file's code page, if it is not Unicode.
+
+    Returns:
+        The market.
+
+    Raises:
+        InputError: The file cannot be read, or does not describe a market. The message names the
+            place and the cause.
     """
     file = market_path(path)
     with located(path):
@@ -187,6 +208,7 @@ def load_market(path: str | PathLike[str], *, encoding: str | None = None) -> Ma
 
 
 def _refuse_network_file(text: str, file: Path) -> None:
+    """Say so if the file holds just a network, which is more use than an error about JSON."""
     if any(f'"{key}"' in text for key in ("format", "layers", "agents")) and "{" in text:
         return
     from layerbid.network.readers.formats import network_format
@@ -196,5 +218,13 @@ def _refuse_network_file(text: str, file: Path) -> None:
 
 
 def save_market(market: Market, path: str | PathLike[str]) -> None:
-    """Write a market file that `load_market` reads back exactly."""
+    """Write a market file that `load_market` reads back exactly.
+
+    Args:
+        market: The market to save.
+        path: The file to write. One that exists is replaced.
+
+    Raises:
+        OSError: The file cannot be written.
+    """
     Path(path).write_text(dump_json(market_to_data(market)), encoding="utf-8")

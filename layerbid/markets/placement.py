@@ -97,7 +97,11 @@ def _variety(market: Market) -> int:
 
 
 def _scaled_sizes(probe: Market, count: int, rng: np.random.Generator) -> tuple[Number, ...]:
-    """Draw sizes of 1 to 5 units, with a round unit at which the best-placed agent gets all."""
+    """Draw the layers' sizes, so that the agent with the largest max-flow can just get all.
+
+    Each size is 1 to 5 times a unit, which is rounded down to two digits. `probe` is the market
+    with one layer as large as all the links together.
+    """
     network = probe.network
     away = [agent for agent, node in enumerate(network.receivers) if node]
     rates = network.max_flows(network.capacity, away, network.sizes * len(away))
@@ -117,10 +121,27 @@ def market_from_graph(
     capacity_key: str | None = None,
     seed: int = 0,
 ) -> Market:
-    """Place a market on any NetworkX graph.
+    """Place a market on any NetworkX graph, drawing whatever is not given.
 
-    `agents` is a count, or nodes, or `Agent`s. `layers` is a count or the sizes. `capacity` is a
-    value or a `(low, high)` range for links that have none.
+    Args:
+        graph: The network. Each edge of an undirected graph goes both ways.
+        source: The node that sends the layers, by its id or its "label". By default it is drawn.
+        agents: The number of agents to draw, with values from 1 to 20. Or else a list of the nodes
+            at which they sit, or of `Agent`s.
+        layers: The number of layers, whose sizes are then drawn to suit the capacities. Or else a
+            list of their sizes.
+        capacity: What to give the links that have no capacity: one value, or a `(low, high)` range
+            of whole numbers to draw from.
+        capacity_key: The edge attribute that holds the capacities. By default, usual names such as
+            "capacity" and "bandwidth" are tried.
+        seed: The seed for all that is drawn.
+
+    Returns:
+        The market, in which each node is named by its id as text.
+
+    Raises:
+        InputError: The graph has no nodes, a node is unknown, a count or a size cannot be used, or
+            a link has no capacity and `capacity` is not given.
     """
     topology = Topology("a NetworkX graph", capacity_key)
     for node, data in graph.nodes(data=True):

@@ -26,19 +26,34 @@ def plain_market(
     tick: Number | float | str = 1,
     weights: Sequence[int] = (),
 ) -> Market:
-    """Make a market with no network. Its agents are the buyers, and then the sellers.
+    """Make a market with no network, in which buyers and sellers trade units of one good.
 
-    `buyers` and `sellers` are each a count, a list of values, or values by name; a seller's value
-    is its cost. With neither, there are three buyers. `units` is the most that one agent can
-    trade. `supply` is what the auctioneer has: by default unlimited (`math.inf`), or nothing if
-    there are sellers. `tick` and `weights` are as for a `Market`.
+    Args:
+        buyers: A count, a list of values, or values by name. By default there are three buyers, or
+            none if there are sellers.
+        sellers: The sellers, in the same forms. A seller's value is its cost.
+        supply: The units that the auctioneer has to sell. By default that is unlimited
+            (`math.inf`), or 0 if there are sellers.
+        units: The most units that one agent can trade.
+        tick: The smallest amount of money, as for a `Market`.
+        weights: How many times a value counts for each unit, as for a `Market`.
+
+    Returns:
+        The market. Its agents are the buyers and then the sellers. Those with no name are called
+        b1, b2 and so on, and s1, s2 and so on.
+
+    Raises:
+        InputError: There is no agent, or a count, a value, the tick or the weights cannot be used.
     """
     selling = _traders(sellers, SELLER)
-    buying = _traders(USUAL_BUYERS * (not selling) if buyers is None else buyers, BUYER)
+    if buyers is None:
+        buyers = 0 if selling else USUAL_BUYERS
+    buying = _traders(buyers, BUYER)
     if not buying and not selling:
         raise InputError("a market needs at least one buyer or seller")
     with located("units"):
-        limits.check(units := whole(units), limits.LAYERS, "units")
+        units = whole(units)
+        limits.check(units, limits.LAYERS, "units")
         if not units:
             raise InputError("an agent must be able to trade at least 1")
     if supply is None:
@@ -63,7 +78,8 @@ def plain_market(
 def _traders(given: Any, side: str) -> list[Agent]:
     with located(f"{side}s"):
         if isinstance(given, Integral | str) or not isinstance(given, Iterable):
-            limits.check(number := whole(given), limits.AGENTS, "agents")
+            number = whole(given)
+            limits.check(number, limits.AGENTS, "agents")
             given = [None] * number
         if not isinstance(given, Mapping):
             given = {f"{side[0]}{seat}": value for seat, value in enumerate(given, 1)}

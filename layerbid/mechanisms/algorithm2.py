@@ -16,10 +16,19 @@ def printed_payment(
     *,
     fresh_run: bool = False,
 ) -> int:
-    """Add up the agent's payments over all rounds.
+    """Add up what one agent pays in all the rounds of a run of Algorithm 1.
 
-    Line 2 finds the pick without the agent. We read that as "in the same state"; with `fresh_run`
-    it is the same round of a whole new run.
+    Args:
+        algorithm1: The algorithm that played the rounds.
+        rounds: The rounds of its run on these bids.
+        bids: Each agent's bid, in ticks.
+        agent: The index of the agent that pays.
+        fresh_run: How to read line 2, which finds the pick without the agent. By default that is
+            the pick in the same state. If true, it is the pick in the same round of a whole new run
+            without the agent.
+
+    Returns:
+        The payment, in ticks.
     """
     if fresh_run:
         alternatives = algorithm1.allocate_without(agent, bids).rounds
@@ -30,7 +39,8 @@ def printed_payment(
     for played, alternative in zip(rounds, alternatives, strict=False):
         if not alternative.sets:
             continue
-        k, other_k = played.pick, alternative.pick
+        k = played.pick
+        other_k = alternative.pick
         chosen, other = set(played.sets[k]), set(alternative.sets[other_k])
         served, forgone = worth(k, algorithm1.weights), worth(other_k, algorithm1.weights)
         if other_k < k:
@@ -41,6 +51,7 @@ def printed_payment(
 
 
 def _without(algorithm1: Algorithm1, played: Round, bids: Sequence[int], agent: int) -> Round:
+    """Replay one round from the same state, with the agent taken out of every set."""
     sets = {
         k: [j for j in members if j != agent]
         for k, members in played.sets.items()

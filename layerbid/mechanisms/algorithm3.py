@@ -13,23 +13,35 @@ Allocator = Callable[[Sequence[int]], Sequence[int]]
 
 
 class Pricing(NamedTuple):
-    """The price of a unit of weight in each layer, and what those prices earn."""
+    """Prices for the layers, and what they earn.
+
+    Args:
+        prices: The price of each layer, lowest layer first, in ticks for a unit of its weight.
+        revenue: What the agents pay in all at those prices.
+    """
 
     prices: tuple[int, ...]
     revenue: int
 
 
 def best_single_price(bids: Sequence[int], units: Sequence[int]) -> tuple[int, int]:
-    """Return the bid p that maximises p * (units of those who bid at least p), and that revenue.
+    """Find the one price for all units that earns most.
 
-    A tie goes to the lowest price. With no units on offer, both are 0.
+    Args:
+        bids: Each agent's bid for a unit.
+        units: The units that each agent buys if its bid is at least the price.
+
+    Returns:
+        The price and its revenue. The price is one of the bids, and the lowest on a tie. If there
+        are no units, both are 0.
     """
     price = revenue = sold = 0
     buyers = [(bid, count) for bid, count in zip(bids, units, strict=True) if count]
     for bid, count in sorted(buyers, key=itemgetter(0), reverse=True):
         sold += count
         if bid * sold >= revenue:
-            price, revenue = bid, bid * sold
+            price = bid
+            revenue = bid * sold
     return price, revenue
 
 
@@ -40,13 +52,25 @@ def greedy_prices(
     allocator: Allocator | None = None,
     weights: Weights = (),
 ) -> Pricing:
-    """Price each layer as if every layer above it will cost the same for a unit of weight.
+    """Price the layers from the lowest up, each as if all above it will have the same price.
 
-    With an allocator, x is solved again after each layer, with those who left held to what they
-    bought.
+    An agent that cannot pay for a layer buys none above it.
+
+    Args:
+        bids: Each agent's bid, in ticks.
+        x: The most layers that each agent can get.
+        layers: The number of layers in the market.
+        allocator: If given, it finds a new `x` after each layer is priced. It is called with the
+            most layers that each agent may still get, where those who have dropped out are held to
+            what they bought.
+        weights: What each layer counts for. If empty, each counts once.
+
+    Returns:
+        The prices and their revenue. The prices end before the first layer that nobody can get.
     """
     limits = [layers if own else 0 for own in x]
-    prices, revenue = [], 0
+    prices = []
+    revenue = 0
     for k in range(1, layers + 1):
         below = worth(k - 1, weights)
         units = [

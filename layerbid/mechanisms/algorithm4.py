@@ -8,6 +8,13 @@ __all__ = ["Sale", "profit_extract"]
 
 
 class Sale(NamedTuple):
+    """A successful extraction.
+
+    Args:
+        price: What each winner pays, for each of its copies.
+        winners: The bidders that buy.
+    """
+
     price: Fraction
     winners: frozenset[int]
 
@@ -15,7 +22,16 @@ class Sale(NamedTuple):
 def profit_extract(
     target: int, bids: Mapping[int, int], copies: Mapping[int, int] | None = None
 ) -> Sale | None:
-    """Return the sale, or None if it fails. With `copies`, each bidder counts that many times."""
+    """Find the largest set of bidders that can each pay an equal share of the target.
+
+    Args:
+        target: The revenue to raise.
+        bids: Each bidder's bid, by its index.
+        copies: How many shares each bidder takes, by its index. By default each takes one.
+
+    Returns:
+        The sale, or None if no set of bidders can pay the target.
+    """
     bidders = frozenset(bids)
     while bidders:
         price = Fraction(target, sum(copies[i] for i in bidders) if copies else len(bidders))

@@ -22,7 +22,21 @@ def _bids_for(k: int, bids: Sequence[int], x: Sequence[int], weights: Weights) -
 def sales_as_printed(
     target: int, bids: Sequence[int], x: Sequence[int], layers: int, weights: Weights = ()
 ) -> dict[int, Sale]:
-    """Follow the printed algorithm line by line, and return the sale of each layer that sold."""
+    """Follow the printed algorithm line by line.
+
+    The target is dealt out evenly among the layers. From the top layer down, Algorithm 4 tries to
+    raise each layer's part, and what it cannot raise is passed to the layers below.
+
+    Args:
+        target: The revenue to raise, in ticks.
+        bids: Each agent's bid, in ticks.
+        x: The most layers that each agent can get.
+        layers: The number of layers in the market.
+        weights: What each layer counts for. If empty, each counts once.
+
+    Returns:
+        The sale of each layer that was sold, by the layer's number from 1.
+    """
     r = dict.fromkeys(range(1, layers + 1), 0)
     k = 0
     for _ in range(target):
@@ -46,9 +60,17 @@ def sales_as_printed(
 
 
 def amounts_asked(target: int, most: Sequence[int]) -> list[int]:
-    """Return what each layer is first asked for, given the most that each can pay.
+    """Work out what each layer is first asked to raise, without moving one unit at a time.
 
-    From the top down, what a layer cannot pay is dealt out to those below it.
+    The target is dealt out evenly. From the top down, what a layer cannot raise is dealt out to
+    those below it.
+
+    Args:
+        target: The revenue to raise, in ticks.
+        most: The most that one price can earn in each layer, lowest layer first.
+
+    Returns:
+        The amount for each layer, which includes any part that it then passes down.
     """
     asked = [0] * len(most)
 
@@ -66,7 +88,21 @@ def amounts_asked(target: int, most: Sequence[int]) -> list[int]:
 def sales_in_bulk(
     target: int, bids: Sequence[int], x: Sequence[int], layers: int, weights: Weights = ()
 ) -> dict[int, Sale]:
-    """Return the same sales: Algorithm 4 succeeds exactly up to the best single-price revenue."""
+    """Find the same sales as `sales_as_printed`, in a time that does not grow with the target.
+
+    This works because Algorithm 4 raises any amount up to the best single price's revenue, and none
+    above it.
+
+    Args:
+        target: The revenue to raise, in ticks.
+        bids: Each agent's bid, in ticks.
+        x: The most layers that each agent can get.
+        layers: The number of layers in the market.
+        weights: What each layer counts for. If empty, each counts once.
+
+    Returns:
+        The sale of each layer that was sold, by the layer's number from 1.
+    """
     bidders = [_bids_for(k, bids, x, weights) for k in range(1, layers + 1)]
     most = [best_single_price(list(w.values()), [1] * len(w))[1] for w in bidders]
     sales = {}
@@ -79,7 +115,20 @@ def sales_in_bulk(
 def extract_layers(
     target: int, bids: Sequence[int], x: Sequence[int], layers: int, weights: Weights = ()
 ) -> tuple[list[int], list[Number]]:
-    """Return layers and payments. A layer won above a lost one is neither delivered nor charged."""
+    """Run Algorithm 5, and work out what each agent gets and pays.
+
+    A layer that an agent wins above one that it lost is neither delivered nor charged.
+
+    Args:
+        target: The revenue to raise, in ticks.
+        bids: Each agent's bid, in ticks.
+        x: The most layers that each agent can get.
+        layers: The number of layers in the market.
+        weights: What each layer counts for. If empty, each counts once.
+
+    Returns:
+        Each agent's layers, and each agent's payment in ticks, which may be a Fraction.
+    """
     sell = sales_as_printed if target <= UNIT_BY_UNIT else sales_in_bulk
     sales = sell(target, bids, x, layers, weights)
     won = [0] * len(bids)

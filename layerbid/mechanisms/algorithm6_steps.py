@@ -35,7 +35,8 @@ def printed_steps(
     algorithm1: Algorithm1, bids: Sequence[int], split: Sequence[int], agent: int
 ) -> list[Step]:
     """Return the agent's layers for every bid from 0 up. Its entry in `bids` is not read."""
-    steps, layers = [], algorithm1.plan.layers
+    steps = []
+    layers = algorithm1.plan.layers
     weights = algorithm1.weights or (1,) * layers
     for x, same in groupby(stretches(algorithm1, bids, agent), lambda stretch: stretch.x):
         joined = list(same)
@@ -54,12 +55,17 @@ def printed_steps(
 
 
 class _Extraction:
-    """Algorithm 5 as it is seen by an agent who bids for `top` layers beside the other `buyers`."""
+    """Algorithm 5 as it is seen by one agent, which can get `top` layers.
+
+    The agent's allies are the other buyers on its side, with which it shares the target.
+    """
 
     def __init__(
         self, target: int, bids: Sequence[int], buyers: Sequence[int], top: int, weights: Weights
     ) -> None:
-        self.target, self.top, self.weights = target, top, weights
+        self.target = target
+        self.top = top
+        self.weights = weights
         ranked = sorted((i for i, x in enumerate(buyers) if x), key=lambda i: -bids[i])
         self.allies = [
             [weight * bids[i] for i in ranked if buyers[i] > k] for k, weight in enumerate(weights)
@@ -80,14 +86,18 @@ class _Extraction:
     def _least_bid(self, k: int, low: int) -> int:
         """Return the least bid from `low` up that wins layer k + 1.
 
-        The bid that is needed does not rise with the bid that is tried. So the answer lies between
-        the two, which most often ends the search at once.
+        `_try` gives the bid that would be needed if the layers above stayed as they are under a
+        trial bid. That does not rise with the trial. So the answer lies between the trial and the
+        needed bid, which most often ends the search at once.
         """
         needed, gap = self._try(k, low)
-        last, high, turn = low, max(low, needed), 0
+        last = low
+        high = max(low, needed)
+        turn = 0
         trial = high
         while low < high:
-            last_gap, (needed, gap) = gap, self._try(k, trial)
+            last_gap = gap
+            (needed, gap) = self._try(k, trial)
             if needed <= trial:
                 low, high = max(low, needed), trial
             else:
@@ -100,7 +110,9 @@ class _Extraction:
                 guess = trial + gap * (trial - last) // (last_gap - gap)
             else:
                 guess = (low + high) // 2
-            last, trial, turn = trial, min(max(guess, low), high - 1), turn + 1
+            last = trial
+            trial = min(max(guess, low), high - 1)
+            turn = turn + 1
         return low
 
     def _try(self, k: int, bid: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The revenue yardstick: the best non-decreasing price for a unit of weight in each layer."""
+"""The best layer prices that never fall from layer to layer: the benchmark for revenue."""
 
 from collections.abc import Sequence
 from operator import itemgetter
@@ -23,9 +23,12 @@ def best_prices(
     # best[i] is the best pricing of the layers from k up that starts at buyer i's bid or above.
     best = [Pricing((), 0)] * len(buyers)
     for k in range(layers, 0, -1):
-        sold, leader, weight = 0, Pricing((), -1), weight_of(k, weights)
+        sold = 0
+        leader = Pricing((), -1)
+        weight = weight_of(k, weights)
         for i, (price, own) in enumerate(buyers):
-            sold += weight * (own >= k)
+            if own >= k:
+                sold += weight
             revenue = price * sold + best[i].revenue
             if revenue >= leader.revenue:
                 leader = Pricing((price, *best[i].prices), revenue)

@@ -31,20 +31,21 @@ def whole_array(given: ArrayLike, what: str, tick: Number | None = None) -> Arra
 
 def checked_bids(given: ArrayLike, market: Market, dimensions: int) -> Array:
     """Check a user's bids for each agent, and return them in ticks."""
-    bids, count = whole_array(given, "bids", market.tick), len(market.agents)
+    bids = whole_array(given, "bids", market.tick)
+    count = len(market.agents)
     if dimensions == 2 and bids.shape == (0,):
         return bids.reshape(0, count)
     if bids.ndim != dimensions:
         expected = f"a list of {count}" if dimensions == 1 else f"of shape (profiles, {count})"
         raise InputError(f"bids must be {expected}, not of shape {bids.shape}")
     if bids.shape[-1] != count:
-        raise InputError(
-            f"expected {count} bid{'s' * (count != 1)}, one for each agent, not {bids.shape[-1]}"
-        )
+        noun = "bid" if count == 1 else "bids"
+        raise InputError(f"expected {count} {noun}, one for each agent, not {bids.shape[-1]}")
     return bids
 
 
 def checked_splits(given: ArrayLike, rows: int, count: int) -> Ints:
+    """Check one split of `count` agents, or one for each auction, and return a row for each."""
     try:
         splits = np.asarray(given)
     except ValueError:

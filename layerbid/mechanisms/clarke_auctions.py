@@ -21,7 +21,10 @@ from layerbid.network.routing.feasibility import Feasibility
 
 @dataclass(eq=False)
 class ClarkeAuction(Mechanism):
-    """Among equally good allocations, agent 0 gets the most, then agent 1, and so on."""
+    """An auction in which each agent pays the welfare that its presence costs the others.
+
+    Among equally good allocations, agent 0 gets the most, then agent 1, and so on.
+    """
 
     effort = "solver"
     whole_payments = separable = True
@@ -52,10 +55,17 @@ class ClarkeAuction(Mechanism):
 
 @dataclass(eq=False)
 class VcgExact(ClarkeAuction):
-    """The integer program's optimum with Clarke payments: the truthful control."""
+    """The integer program's optimum with Clarke payments: the truthful control.
+
+    Args:
+        market: The market, which must have a network.
+        time_limit: The seconds allowed for each optimum or, in a batch, for each routing.
+
+    Raises:
+        InputError: `time_limit` is negative.
+    """
 
     time_limit: float = TIME_LIMIT
-    """The seconds allowed for each optimum or, in a batch, for each routing."""
 
     def __post_init__(self) -> None:
         self.time_limit = float(self.time_limit)
@@ -98,7 +108,11 @@ class VcgExact(ClarkeAuction):
 
 @dataclass(eq=False)
 class MenuVcg(ClarkeAuction):
-    """VCG over a menu of allocations that is fixed before any bid is seen."""
+    """VCG over a menu of allocations that is fixed before any bid is seen.
+
+    Args:
+        market: The market, which must have a network.
+    """
 
     @cached_property
     def menu(self) -> Ints:

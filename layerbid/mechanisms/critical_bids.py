@@ -1,6 +1,8 @@
 """Withholding and critical bids over the whole run, which repair Algorithms 2 and 6.
 
-Critical bids are the idea of section 5 of the paper.
+To withhold is to deny an agent any layer that a higher bid would lose, which makes an allocation
+monotone. A layer's critical bid is the least bid that wins it. Charging that is the idea of section
+5 of the paper.
 """
 
 from abc import abstractmethod
@@ -39,7 +41,8 @@ def stretches(
     """Follow Algorithm 1 as the agent's bid z rises from 0 without end.
 
     Each score is linear in z, so one run shows the next z at which any of its picks is overtaken.
-    The cost therefore does not grow with the size of the bids.
+    The cost therefore does not grow with the size of the bids. With `own_layers_only`, each run
+    stops once this agent's layers are certain.
     """
     algorithm1.plan.trim()
     z: int | None = 0
@@ -48,12 +51,14 @@ def stretches(
         allocation = algorithm1.allocate(trial, until=agent if own_layers_only else None)
         raises = []
         for state, sets, pick in allocation.rounds:
-            slope = {k: algorithm1.weight(state, k) * (agent in sets[k]) for k in sets}
+            slope = {k: algorithm1.weight(state, k) if agent in sets[k] else 0 for k in sets}
             for k in sets:
                 if slope[k] > slope[pick]:
-                    # Ties go to the larger k, so that one needs only to draw level.
                     ahead, behind = (algorithm1.score(state, j, sets[j], trial) for j in (pick, k))
-                    lead = ahead - behind - (k > pick)
+                    lead = ahead - behind
+                    if k > pick:
+                        # A tie goes to the larger k, so this set only has to draw level.
+                        lead -= 1
                     raises.append(lead // (slope[k] - slope[pick]) + 1)
         end = z + min(raises) if raises else None
         yield Stretch(z, end, allocation.layers)

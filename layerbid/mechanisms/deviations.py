@@ -11,7 +11,10 @@ BIDS_AT_ONCE = 2**20
 
 
 class Deviations(NamedTuple):
-    """Each group in turn tries its joint bids in each profile, while all else is held fixed."""
+    """Auctions in which each group of agents tries other bids, with all else held fixed.
+
+    Every group tries each of its joint bids in every profile.
+    """
 
     profiles: Ints
     packed_coins: Ints
@@ -33,9 +36,14 @@ class Deviations(NamedTuple):
         return tried.reshape(-1, self.groups.shape[1])
 
     def written_out(self) -> Iterator[tuple[list[int], Array, Ints]]:
-        """The auctions in order, some at a time: a group, and rows of all bids and of coins."""
+        """Yield the auctions in order, a block at a time.
+
+        A block is the group's members, a row of everyone's bids for each auction, and a row of
+        coins for each.
+        """
         groups, _, turns, _ = self.shape
-        tried, block = self.tried(), max(1, BIDS_AT_ONCE // self.profiles.shape[1])
+        tried = self.tried()
+        block = max(1, BIDS_AT_ONCE // self.profiles.shape[1])
         for members, own in zip(self.groups.tolist(), np.split(tried, groups), strict=True):
             for start in range(0, max(1, len(own)), block):
                 joint = own[start : start + block]

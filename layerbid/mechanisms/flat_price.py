@@ -26,7 +26,8 @@ from layerbid.network.routing.network import Network
 
 def _plan_by_node(network: Network) -> Plan:
     """Plan for one receiver at each occupied node, in an order that the links alone decide."""
-    reach, by_node = dict(zip(network.receivers, network.reach, strict=True)), copy(network)
+    reach = dict(zip(network.receivers, network.reach, strict=True))
+    by_node = copy(network)
     by_node.receivers = sorted(reach)
     by_node.reach = tuple(reach[node] for node in by_node.receivers)
     return Plan(by_node)
@@ -38,10 +39,18 @@ class FlatPrice(OfferAuction):
 
     Algorithm 1 allocates them as if each occupied node held one agent who bids 1, so a further
     agent at any of those nodes changes nothing.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+        price: The price in the user's amounts. It is charged exactly, even between two ticks.
+
+    Raises:
+        InputError: `price` is not an amount from 0 up.
     """
 
     price: Number = 10
-    """The price in the user's amounts. It is charged exactly, even between two ticks."""
 
     def __post_init__(self) -> None:
         with located("price"):

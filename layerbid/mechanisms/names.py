@@ -18,7 +18,8 @@ BUILT_IN = {
     "flat-price": "flat_price:FlatPrice",
 }
 TARGETS = {name: f"layerbid.mechanisms.{target}" for name, target in BUILT_IN.items()}
-# Users could give these names to entry points before we used them, and such an entry point wins.
+# These built-in names were added after users could already give them to their own entry points. An
+# entry point with one of these names therefore wins over ours.
 YIELDING_NAMES = ("alg6-critical", "flat-price")
 ENTRY_POINT_GROUP = "layerbid.mechanisms"
 
@@ -31,7 +32,10 @@ def known_mechanisms() -> dict[str, str]:
 
 
 def built_in_name(name: str) -> str:
-    """Return what reaches this built-in mechanism: its name, unless an entry point has taken it."""
+    """Return the name that selects this built-in mechanism.
+
+    That is its own name or, if an entry point has taken that, its `module:attribute`.
+    """
     return TARGETS[name] if name in YIELDING_NAMES and name in _taken(*sys.path) else name
 
 
@@ -42,5 +46,8 @@ def _installed() -> dict[str, str]:
 
 @lru_cache(maxsize=1)
 def _taken(*search_path: str) -> set[str]:
-    """Reading the entry points takes longer than an auction, so it is done once for each path."""
+    """Return the names that users' entry points have taken.
+
+    Reading the entry points takes longer than an auction, so it is cached for each `sys.path`.
+    """
     return {name for name, target in _installed().items() if target != TARGETS.get(name)}

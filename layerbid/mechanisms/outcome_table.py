@@ -67,7 +67,7 @@ def run_block(auction: Mechanism, max_bid: int, coins: Coins, block: range) -> B
 
 
 def too_large(agents: int, max_bid: int, tables: int, most_auctions: int) -> str:
-    """Say which limit so many tables would pass, or nothing if they can be worked out."""
+    """Say which limit this many tables would pass, or return "" if they can be worked out."""
     profiles = (max_bid + 1) ** agents
     for what, size, limit in (
         ("auctions", profiles * tables, most_auctions),

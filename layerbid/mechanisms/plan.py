@@ -1,7 +1,9 @@
-"""The residual states of Algorithm 1, built lazily and shared by all bids.
+"""The states that Algorithm 1 can reach in a market, built lazily and shared by all bids.
 
-Bids only choose among the sets W(k), and routing never sees them. So the states form a tree keyed
-by the picks made so far, and an auction is a walk down that tree.
+A state says how many layers each agent holds, and how many it could still get from the capacity
+that is left. W(k) is the set of agents that could be brought up to k layers. Bids only choose among
+those sets, and routing never sees them. So the states form a tree keyed by the picks made so far,
+and an auction is a walk down that tree.
 """
 
 from collections import OrderedDict
@@ -24,14 +26,19 @@ STATE_OVERHEAD = 400
 
 
 class Plan:
-    """Holds a tree of states for the market, and one for each set of limits on agents' layers."""
+    """The tree of states for one market, and one more for each set of limits on agents' layers.
+
+    States are numbered, and are stored in the arrays `spans` and `sets`, which `kernels/tables.py`
+    explains.
+    """
 
     spans: Array
     sets: Array
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.agents, self.layers = len(network.receivers), len(network.sizes)
+        self.agents = len(network.receivers)
+        self.layers = len(network.sizes)
         state_bytes = 8 * self.agents + 12 * (self.layers + 1) + STATE_OVERHEAD
         self.state_limit = TABLE_BYTES // state_bytes
         self.residual_limit = RESIDUAL_BYTES // (network.capacity.nbytes + STATE_OVERHEAD)
@@ -55,6 +62,7 @@ class Plan:
         return self._roots[tops]
 
     def root_without(self, agent: int) -> int:
+        """Return the first state of a run in which this agent may get nothing."""
         if self.roots_without[agent] < 0:
             tops = list(self.network.reach)
             tops[agent] = 0
@@ -103,7 +111,8 @@ class Plan:
 
     def leaves(self) -> set[tuple[int, ...]]:
         """Return every allocation in which some sequence of picks ends."""
-        found, stack = set(), [self.root()]
+        found = set()
+        stack = [self.root()]
         while stack:
             state = stack.pop()
             picks = [k for k, size in enumerate(self.sets[state, :, SIZE].tolist()) if k and size]
@@ -113,7 +122,10 @@ class Plan:
         return found
 
     def foresee(self, state: int = 0) -> dict[int, int]:
-        """Build every state below this one, fill in `fates`, and return this state's entry."""
+        """Build every state below this one, and find the agents whose layers are already certain.
+
+        The result is stored in `fates` for each of those states, and returned for this one.
+        """
         after = [self.foresee(self.after(state, k)) for k in self.candidates(state)]
         first, *others = after or [dict(enumerate(self.held(state)))]
         self.fates[state] = {
@@ -142,7 +154,8 @@ class Plan:
     def _grow_compiled(self, state: int, k: int) -> int:
         from layerbid.mechanisms.kernels.growth import grow
 
-        capacity, child = self._residual(self._parents[state]), self._blank((state, k))
+        capacity = self._residual(self._parents[state])
+        child = self._blank((state, k))
         residual = grow(*self._layout, capacity, self.spans, self.sets, state, k, child)
         if len(residual):
             self._keep((state, k), residual)

@@ -19,12 +19,15 @@ from layerbid.network.routing.delivery import Transmission
 
 # The plan can have K! leaves, so it is built whole only up to this many layers, and only if
 # agents times links, which is about the cost of one state, is at most this much.
-FORESEEN_LAYERS, FORESEEN_WORK = 6, 10**6
+FORESEEN_LAYERS = 6
+FORESEEN_WORK = 10**6
 Kernel = Callable[..., tuple[int, int]]
 
 
 @dataclass(eq=False)
 class PlannedMechanism(Mechanism):
+    """A mechanism that runs Algorithm 1 on the market's plan, and has a compiled twin."""
+
     score_gain: bool = False
     """Score W(k) by the layers that it adds, in place of all k."""
     one_round: bool = False
@@ -42,7 +45,8 @@ class PlannedMechanism(Mechanism):
         return self.algorithm1.allocate(bids)
 
     def prepare(self) -> None:
-        market, plan = self.market, self.algorithm1.plan
+        market = self.market
+        plan = self.algorithm1.plan
         work = len(market.agents) * len(market.links)
         if len(market.layers) <= FORESEEN_LAYERS and work <= FORESEEN_WORK and not plan.fates:
             plan.foresee()
@@ -70,7 +74,8 @@ class PlannedMechanism(Mechanism):
         compiled = is_ours(type(self)) and self.effort == "compiled"
         if not (compiled and self._is_small(bids, largest)):
             return super().evaluate_deviations(deviations, largest_value)
-        shape, tried = deviations.shape, deviations.tried().astype(np.int64, copy=False)
+        shape = deviations.shape
+        tried = deviations.tried().astype(np.int64, copy=False)
         layers, payments = self.run_kernel(profiles, splits, groups, shape[2], tried)
         return layers.reshape(shape), payments.reshape(shape)
 
@@ -83,7 +88,8 @@ class PlannedMechanism(Mechanism):
         layers = np.empty((len(tried), groups.shape[1]), dtype=np.int64)
         payments = np.empty(layers.shape, dtype=np.int64 if self.whole_payments else np.float64)
         reading = bool(self.score_gain), bool(self.one_round), worth_table(self.market.weights)
-        row, stopped_at = 0, -1
+        row = 0
+        stopped_at = -1
         while True:
             tables = Tables(plan.spans, plan.sets, plan.roots_without, *reading)
             auctions = Auctions(profiles, groups, turns, tried, row, layers, payments)
@@ -91,7 +97,8 @@ class PlannedMechanism(Mechanism):
             if row == len(layers):
                 return layers, payments
             plan.build(request)
-            # Trim only on a new row, so that an auction is never robbed of the states it needs.
+            # Trim only once the kernel has reached a new auction. Otherwise one that needs many
+            # states could lose them again and again, and never finish.
             if row > stopped_at:
                 plan.trim()
             stopped_at = row

@@ -43,22 +43,38 @@ _PYTHON_OBJECT = re.compile(r"(?P<where>.+\.py|[\w.]+):(?P<attribute>[\w.]+)(:(?
 
 @dataclass(frozen=True)
 class MechanismSpec:
-    """Says how to build a mechanism on any market, and can be sent to a worker."""
+    """Says how to build a mechanism on any market, and can be sent to a worker.
+
+    `resolve` makes one.
+
+    Args:
+        name: What results and messages call the mechanism.
+        target: The function or class itself, or where to find it, as `module:attribute`.
+        options: The keyword arguments that the mechanism is given.
+        file: The user's source file, if the attribute is to be loaded from that.
+        payments_optional: Whether it may be an allocation rule alone, which charges nothing.
+    """
 
     name: str
     target: str | Callable[..., Any]
-    """`module:attribute`, an attribute of `file`, or the object itself."""
     options: dict[str, Any] = field(default_factory=dict)
     file: PluginFile | None = None
     payments_optional: bool = False
-    """Whether it may be an allocation rule alone, which charges nothing."""
 
     @property
     def built_in(self) -> bool:
+        """Whether it is one of layerbid's own mechanisms."""
         return isinstance(self.target, str) and self.target in TARGETS.values()
 
     def description(self) -> str:
-        """Return the first line of the mechanism's own docstring, if it has one."""
+        """Describe the mechanism in one line.
+
+        Returns:
+            The first line of its own docstring, cut to 200 characters, or "" if it has none.
+
+        Raises:
+            InputError: The mechanism cannot be loaded.
+        """
         target = self._load() if self.target else None
         if isinstance(target, MechanismSpec):
             return target.description()
@@ -67,7 +83,14 @@ class MechanismSpec:
         return text.strip().partition("\n")[0][:200] if isinstance(text, str) else ""
 
     def source_digest(self) -> str:
-        """Return a hash that changes when the source of a user's mechanism does."""
+        """Identify the source of a user's mechanism, so that a run of other code is not resumed.
+
+        Returns:
+            A hash that changes when the source does.
+
+        Raises:
+            InputError: The mechanism's module cannot be loaded.
+        """
         if self.file:
             return self.file.digest
         source = getattr(inspect.getmodule(self._load()), "__file__", None) or ""
@@ -87,7 +110,21 @@ class MechanismSpec:
         vars(self).update(state, target=target if isinstance(target, str) else unpacked(target))
 
     def build(self, market: Market) -> Mechanism:
-        """Build the mechanism for an experiment, with its fast path if that can be relied on."""
+        """Build the mechanism for an experiment.
+
+        A user's class may have a fast path: its own `evaluate_small`, which runs a batch of
+        auctions. That is used unless the class redefines one of our internal names, or may not
+        count money in ticks.
+
+        Args:
+            market: The market in which the auction is held.
+
+        Returns:
+            The auction.
+
+        Raises:
+            InputError: The mechanism cannot be loaded, or does not take this market or its options.
+        """
         auction = self.as_written(market)
         unsafe = not is_ours(type(auction)) and (
             hides_a_name(auction) or not counts_in_ticks(auction)
@@ -95,7 +132,17 @@ class MechanismSpec:
         return self.as_defined(market) if unsafe else auction
 
     def as_written(self, market: Market) -> Mechanism:
-        """Build the mechanism, leaving a user's class unwrapped if it has its own fast path."""
+        """Build the mechanism, leaving a user's class unwrapped if it has its own `evaluate_small`.
+
+        Args:
+            market: The market in which the auction is held.
+
+        Returns:
+            The auction.
+
+        Raises:
+            InputError: The mechanism cannot be loaded, or does not take this market or its options.
+        """
         target = self._target_for(market)
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_written(market)
@@ -108,7 +155,17 @@ class MechanismSpec:
         return self._wrapped(target, market)
 
     def as_defined(self, market: Market) -> Mechanism:
-        """Build the mechanism anew. A user's class is called through `run`, not a fast path."""
+        """Build the mechanism so that a user's class is only ever called through its `run`.
+
+        Args:
+            market: The market in which the auction is held.
+
+        Returns:
+            The auction.
+
+        Raises:
+            InputError: The mechanism cannot be loaded, or does not take this market or its options.
+        """
         target = self._target_for(market)
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_defined(market)
@@ -157,7 +214,15 @@ class MechanismSpec:
         return loaded
 
     def checked(self) -> "MechanismSpec":
-        """Fail now, and not on a worker, if it cannot be loaded or an option is wrong."""
+        """Find any fault in the spec now, and not later on a worker.
+
+        Returns:
+            This spec.
+
+        Raises:
+            InputError: The mechanism cannot be loaded, or it is built in and has an option that is
+                unknown or of the wrong type.
+        """
         target: Any = self._load()
         if self.built_in:
             defaults = {option.name: option.default for option in fields(target)[1:]}
@@ -178,11 +243,33 @@ def _is_mechanism(target: object) -> bool:
 
 @dataclass(frozen=True)
 class RememberingSpec(MechanismSpec):
-    """Keeps a user's mechanism on its last few markets, with all that it has answered there."""
+    """A spec that keeps a user's mechanism on its last few markets, with all its answers there.
+
+    `remembering` makes one.
+
+    Args:
+        name: What results and messages call the mechanism.
+        target: The function or class itself, or where to find it, as `module:attribute`.
+        options: The keyword arguments that the mechanism is given.
+        file: The user's source file, if the attribute is to be loaded from that.
+        payments_optional: Whether it may be an allocation rule alone, which charges nothing.
+        built: The mechanisms that are kept, by market, with the one used last at the end.
+    """
 
     built: dict[Market, Mechanism] = field(default_factory=dict, compare=False, repr=False)
 
     def build(self, market: Market) -> Mechanism:
+        """Build the mechanism for an experiment, or reuse the one that is kept for this market.
+
+        Args:
+            market: The market in which the auction is held.
+
+        Returns:
+            The auction.
+
+        Raises:
+            InputError: The mechanism cannot be loaded, or does not take this market or its options.
+        """
         auction = self.built.pop(market, None) or super().build(market)
         if isinstance(auction, Plugin):
             auction = Remembered(market, auction)
@@ -196,7 +283,15 @@ class RememberingSpec(MechanismSpec):
 
 
 def remembering(spec: MechanismSpec) -> MechanismSpec:
-    """Let a user's mechanism remember its answers, so that a search never asks it twice."""
+    """Let a user's mechanism remember its answers, so that a search need not ask it twice.
+
+    Args:
+        spec: The mechanism.
+
+    Returns:
+        A `RememberingSpec`, or the same spec if it is built in or of a special kind, such as a
+        repair.
+    """
     if spec.built_in or type(spec) is not MechanismSpec:
         return spec
     return RememberingSpec(**vars(spec))
@@ -206,7 +301,20 @@ MechanismLike = str | Callable[..., Any] | MechanismSpec
 
 
 def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
-    """Find a mechanism. Options follow a colon, as in `mine.py:auction:reserve=3`."""
+    """Find a mechanism, without building it on any market.
+
+    Args:
+        mechanism: A built-in name, an entry point, "file.py:name", "module:name", a function, a
+            class or a spec. In text, options follow a colon, as in "mine.py:auction:reserve=3".
+        base: The folder in which a file's relative path starts.
+
+    Returns:
+        The spec from which the mechanism is built.
+
+    Raises:
+        InputError: The mechanism is unknown or cannot be loaded, an option is malformed, or a
+            built-in mechanism does not take it.
+    """
     if isinstance(mechanism, MechanismSpec):
         return mechanism
     if callable(mechanism):
@@ -234,7 +342,8 @@ def resolve(mechanism: MechanismLike, base: Path = Path()) -> MechanismSpec:
     with located(f"mechanism {mechanism}"):
         if name in known or not match:
             return MechanismSpec(mechanism, known[name], _parse_options(options)).checked()
-        where, file = match["where"], None
+        where = match["where"]
+        file = None
         if where.startswith(EXAMPLE_PREFIX):
             file = PluginFile.read(EXAMPLES / where.removeprefix(EXAMPLE_PREFIX))
         elif where.endswith(".py"):
@@ -268,10 +377,20 @@ def _parse_value(text: str) -> object:
 
 
 def make_mechanism(mechanism: MechanismLike, market: Market, **options: Any) -> Mechanism:
-    """An auction on this market, with `run(bids)` for one profile and `run_batch(bids)` for many.
+    """Build an auction on a market.
 
-    `mechanism` is a built-in name such as "alg2-repaired", an entry point, "file.py:name", or a
-    function or class. `options` are its own, such as `withholding=False`.
+    Args:
+        mechanism: A built-in name such as "alg2-repaired", an entry point, "file.py:name",
+            "module:name", or a function or class.
+        market: The market in which the auction is held.
+        **options: The mechanism's own options, such as `withholding=False`.
+
+    Returns:
+        The auction, with `run(bids)` for one profile of bids and `run_batch(bids)` for many.
+
+    Raises:
+        InputError: The mechanism is unknown or cannot be loaded, an option is wrong, `market` is
+            not a `Market`, or a built-in mechanism is given a market with no network.
     """
     if not isinstance(market, Market):
         raise InputError(f"expected a Market, such as load_market returns, not {market!r:.60}")

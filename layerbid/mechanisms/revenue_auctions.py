@@ -30,14 +30,25 @@ def _kernel_splits(splits: Ints) -> Any:
 
 @dataclass(eq=False)
 class Alg6Printed(PlannedMechanism):
-    """Algorithm 6 as printed, with Algorithm 2's payment as a floor."""
+    """Algorithm 6 as printed, with Algorithm 2's payment as a floor.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+        blind_allocation: Whether Algorithm 1 runs with every bid set to 1.
+        floor: Whether a winner pays at least what Algorithm 2 would charge it.
+        single_price: Whether each side buys all its layers at one price, by Algorithm 4 alone.
+        resolve: Whether Algorithm 3 runs Algorithm 1 again after pricing each layer.
+
+    Raises:
+        InputError: Both `resolve` and `single_price` are set.
+    """
 
     blind_allocation: bool = False
-    """Run Algorithm 1 with every bid set to 1."""
     floor: bool = True
     single_price: bool = False
     resolve: bool = False
-    """Let Algorithm 3 run Algorithm 1 again after each layer."""
 
     separable = randomised = True
 
@@ -53,12 +64,15 @@ class Alg6Printed(PlannedMechanism):
         return super().allocate((1,) * len(bids) if self.blind_allocation else bids)
 
     def decide(self, bids: Profile, split: Profile) -> Sold:
-        x, count = self.allocate(bids).layers, len(self.market.layers)
+        x = self.allocate(bids).layers
+        count = len(self.market.layers)
         layers, prices = algorithm6.competitive_auction(bids, x, split, count, self.seller(bids))
         return layers, [self.charge(i, bids, won, prices[i]) for i, won in enumerate(layers)]
 
     def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
-        x, count, sell = self.allocate(bids).layers, len(self.market.layers), self.seller(bids)
+        x = self.allocate(bids).layers
+        count = len(self.market.layers)
+        sell = self.seller(bids)
         layers, prices = algorithm6.sell_to_side(split[agent], bids, x, split, count, sell)
         return layers[agent], self.charge(agent, bids, layers[agent], prices[agent])
 
@@ -69,7 +83,8 @@ class Alg6Printed(PlannedMechanism):
         return max(price, printed_payment(self.algorithm1, rounds, bids, agent))
 
     def seller(self, bids: Profile) -> Seller:
-        algorithm1, weights = self.algorithm1, self.market.weights
+        algorithm1 = self.algorithm1
+        weights = self.market.weights
         if self.single_price:
             return partial(algorithm6.sell_at_one_price, weights=weights)
 
@@ -92,7 +107,22 @@ class Alg6Printed(PlannedMechanism):
 
 @dataclass(eq=False)
 class Alg6Repaired(Alg6Printed):
-    """Algorithm 6 with an allocation blind to bids, one price for all layers and no floor."""
+    """Algorithm 6 with an allocation blind to bids, one price for all layers and no floor.
+
+    It is `Alg6Printed` with other defaults.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+        blind_allocation: Whether Algorithm 1 runs with every bid set to 1.
+        floor: Whether a winner pays at least what Algorithm 2 would charge it.
+        single_price: Whether each side buys all its layers at one price, by Algorithm 4 alone.
+        resolve: Whether Algorithm 3 runs Algorithm 1 again after pricing each layer.
+
+    Raises:
+        InputError: Both `resolve` and `single_price` are set.
+    """
 
     blind_allocation: bool = True
     floor: bool = False
@@ -101,7 +131,16 @@ class Alg6Repaired(Alg6Printed):
 
 @dataclass(eq=False)
 class Alg6Critical(CriticalBidAuction):
-    """The allocation of the printed Algorithm 6, with withholding and critical bids."""
+    """The allocation of the printed Algorithm 6, with withholding and critical bids.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+        withholding: Whether an agent is denied the layers that a higher bid would lose.
+        critical_bids: Whether a layer costs the least bid that gets it. If not, the printed payment
+            is charged.
+    """
 
     randomised = True
 
@@ -116,7 +155,10 @@ class Alg6Critical(CriticalBidAuction):
 
 
 def with_critical_bids(rule: Mechanism) -> Alg6Critical | None:
-    """Return `alg6-critical` if that is this rule's repair, which then need not be traced."""
+    """Return `alg6-critical` if this rule is the printed Algorithm 6, and otherwise None.
+
+    It is the same as the general repair of that rule, and needs no tracing.
+    """
     if type(rule) is not Alg6Printed or rule.blind_allocation or rule.single_price or rule.resolve:
         return None
     return Alg6Critical(rule.market, rule.score_gain, rule.one_round)
@@ -124,10 +166,16 @@ def with_critical_bids(rule: Mechanism) -> Alg6Critical | None:
 
 @dataclass(eq=False)
 class SampledPrices(OfferAuction):
-    """Each side of a split is offered the other side's best layer prices."""
+    """Each side of a split is offered the other side's best layer prices.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+    """
 
     randomised = True
-    # The twin is that of the other split auctions, and so gives its payments as floats.
+    # It shares its compiled twin with the other split auctions, so payments come as floats.
     whole_payments = False
 
     def allocate(self, bids: Profile) -> Allocation:

@@ -17,7 +17,15 @@ Decision = tuple[Sequence[int], Sequence[int]]
 
 @dataclass(eq=False)
 class Alg2Printed(PlannedMechanism):
-    """Algorithm 1 with Algorithm 2's payments, as printed."""
+    """Algorithm 1 with Algorithm 2's payments, as printed.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+        fresh_run: Whether the pick without an agent comes from a whole new run, and not from the
+            same state.
+    """
 
     fresh_run: bool = False
 
@@ -41,7 +49,16 @@ class Alg2Printed(PlannedMechanism):
 
 @dataclass(eq=False)
 class Alg2Repaired(CriticalBidAuction):
-    """Algorithm 1 made monotone by withholding, with critical bids over the whole run."""
+    """Algorithm 1 made monotone by withholding, with critical bids over the whole run.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+        withholding: Whether an agent is denied the layers that a higher bid would lose.
+        critical_bids: Whether a layer costs the least bid that gets it. If not, the printed payment
+            is charged.
+    """
 
     def printed(self) -> Alg2Printed:
         return Alg2Printed(self.market, self.score_gain, self.one_round)
@@ -55,7 +72,16 @@ class Alg2Repaired(CriticalBidAuction):
 
 @dataclass(eq=False)
 class VcgApprox(PlannedMechanism):
-    """Algorithm 1 with VCG payments worked out by Algorithm 1."""
+    """Algorithm 1 with VCG payments worked out by Algorithm 1.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+
+    Raises:
+        InputError: The market has too many agents and links to plan for each agent's absence.
+    """
 
     whole_payments = separable = True
 
@@ -86,12 +112,19 @@ class VcgApprox(PlannedMechanism):
 
 @dataclass(eq=False)
 class PayAsBid(PlannedMechanism):
-    """Algorithm 1 with each layer at the agent's bid: the manipulable control."""
+    """Algorithm 1 with each layer at the agent's bid: the manipulable control.
+
+    Args:
+        market: The market, which must have a network.
+        score_gain: Whether Algorithm 1 scores W(k) by the layers that it adds, and not by all k.
+        one_round: Whether Algorithm 1 stops after its first round.
+    """
 
     whole_payments = True
 
     def decide(self, bids: Profile, split: Profile) -> Decision:
-        layers, weights = self.allocate(bids).layers, self.market.weights
+        layers = self.allocate(bids).layers
+        weights = self.market.weights
         return layers, [bid * worth(own, weights) for bid, own in zip(bids, layers, strict=True)]
 
     def kernel(self, splits: Ints) -> tuple[Kernel, tuple[object, ...]]:

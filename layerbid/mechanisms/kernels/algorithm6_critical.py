@@ -12,7 +12,10 @@ from layerbid.mechanisms.kernels.walk import NEVER, layer_weight, stretch, walk
 
 @helper
 def _most(bids: Ints, allies: Ints, worth: Ints, k: int, own: int) -> int:
-    """Return the most that one price earns for layer k, with the agent unless `own` is negative."""
+    """Return the most that one price earns for layer k from the allies and the agent.
+
+    The agent bids `own`, and is left out if that is negative.
+    """
     count = most = 0
     for i in range(len(bids)):
         if allies[i] >= k:
@@ -25,7 +28,10 @@ def _most(bids: Ints, allies: Ints, worth: Ints, k: int, own: int) -> int:
 def _try(
     bids: Ints, allies: Ints, worth: Ints, target: int, top: int, k: int, own: int, asked: Ints
 ) -> tuple[int, int]:
-    """Return the least bid that covers what layer k needs under `own`, and `own`'s shortfall."""
+    """Work out the amount that the agent's set must cover for layer k if the agent bids `own`.
+
+    Return the least bid that would cover it, and by how much `own` falls short of it.
+    """
     layers = len(asked) - 1
     for j in range(layers + 1):
         asked[j] = 0
@@ -35,7 +41,10 @@ def _try(
         if unpaid > 0:
             deal(asked, unpaid, j - 1)
     amount = asked[k] if k == 1 else min(asked[k], max(_most(bids, allies, worth, k, -1), 1))
-    count, payers, covered, weight = 1, 1, 0, layer_weight(worth, k)
+    count = 1
+    payers = 1
+    covered = 0
+    weight = layer_weight(worth, k)
     for i in range(len(bids)):
         if allies[i] >= k:
             count += 1
@@ -51,7 +60,8 @@ def _least_bid(
 ) -> int:
     """Return the least bid from `low` up that wins layer k."""
     needed, last_gap = _try(bids, allies, worth, target, top, k, low, asked)
-    last, turn = low, 0
+    last = low
+    turn = 0
     trial = high = max(low, needed)
     while low < high:
         needed, gap = _try(bids, allies, worth, target, top, k, trial, asked)
@@ -63,7 +73,9 @@ def _least_bid(
         if turn % 2 and gap != last_gap:
             # Floats only pick the next trial, so their rounding cannot change the answer.
             guess = int(min(max(trial + gap / (last_gap - gap) * (trial - last), low), high))
-        last, last_gap, trial = trial, gap, min(max(guess, low), high - 1)
+        last = trial
+        last_gap = gap
+        trial = min(max(guess, low), high - 1)
         turn += 1
     return low
 
@@ -72,12 +84,17 @@ def _least_bid(
 def alg6_critical(
     plan: Tables, auctions: Auctions, splits: Array, withholding: bool
 ) -> tuple[int, int]:
-    spans, worth, layers, payments = plan.spans, plan.worth, auctions.layers, auctions.payments
+    spans = plan.spans
+    worth = plan.worth
+    layers = auctions.layers
+    payments = auctions.payments
     bids, agents, sums = workspace(plan, auctions)
     count, width = len(bids), len(sums)
-    order, ranked = np.arange(count), np.empty(count, np.int64)
+    order = np.arange(count)
+    ranked = np.empty(count, np.int64)
     allies, sample = np.empty(count, np.int64), np.empty(count, np.int64)
-    asked, critical = np.empty(width, np.int64), np.empty((len(agents), width), np.int64)
+    asked = np.empty(width, np.int64)
+    critical = np.empty((len(agents), width), np.int64)
     # In a pair, this is the partner's bid for which each member's offer was worked out.
     last_rivals = np.empty(len(agents), np.int64)
     profile = 0
@@ -87,7 +104,9 @@ def alg6_critical(
             profile = row // auctions.turns % len(splits)
         for column in range(len(agents)):
             agent, offer = agents[column], critical[column]
-            own, won, payment = bids[agent], 0, 0
+            own = bids[agent]
+            won = 0
+            payment = 0
             # An offer stands until a rival's bid changes, which in a sweep it never does.
             rival = bids[agents[1 - column]] if len(agents) == 2 else 0
             if fresh or len(agents) > 2 or rival != last_rivals[column] or not withholding:
@@ -105,8 +124,11 @@ def alg6_critical(
                         other = order[i]
                         x = spans[state, other, HELD] * (other != agent)
                         same = splits[profile, other] == splits[profile, agent]
-                        ranked[i], allies[i], sample[i] = bids[other], x * same, x * (not same)
-                    top, low = spans[state, agent, HELD], z
+                        ranked[i] = bids[other]
+                        allies[i] = x * same
+                        sample[i] = x * (not same)
+                    top = spans[state, agent, HELD]
+                    low = z
                     target = greedy_revenue(ranked, sample, worth) if top else 0
                     won, payment = 0, payment - worth[won] * z
                     for k in range(1, width):
@@ -117,12 +139,14 @@ def alg6_critical(
                         if low > z:
                             offer[k] = min(low, end)
                         if low < end and low <= own:
-                            won, payment = k, payment + layer_weight(worth, k) * low
+                            won = k
+                            payment += layer_weight(worth, k) * low
                     z = end
             if withholding:
                 won = payment = 0
                 while won + 1 < width and offer[won + 1] <= own:
                     won += 1
                     payment += layer_weight(worth, won) * offer[won]
-            layers[row, column], payments[row, column] = won, payment
+            layers[row, column] = won
+            payments[row, column] = payment
     return len(layers), 0

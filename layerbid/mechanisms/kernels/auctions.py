@@ -10,10 +10,12 @@ from layerbid.mechanisms.kernels.tables import Tables
 
 
 class Auctions(NamedTuple):
-    """Has a row for each group of agents, each profile and each of the `turns`, in that order.
+    """The auctions to run, with a row for each.
 
-    `tried` has the group's bids, or no column if it keeps those of the profile. The kernel fills
-    in the group's `layers` and `payments` from the row `start` on.
+    The rows go through each group of agents, within that each profile, and within that the `turns`
+    joint bids that the group tries. `tried` has those bids, or no column if the group keeps its
+    bids of the profile. The kernel fills in the group's `layers` and `payments` from the row
+    `start` on.
     """
 
     profiles: Ints
@@ -44,5 +46,6 @@ def load(auctions: Auctions, row: int, bids: Ints, agents: Ints) -> bool:
 @kernel
 def workspace(plan: Tables, auctions: Auctions) -> tuple[Ints, Ints, Ints]:
     """Allocate room for a row's bids, for its agents, and for a sum of bids in each layer."""
-    bids, agents = np.empty(auctions.profiles.shape[1], np.int64), auctions.groups[0].copy()
+    bids = np.empty(auctions.profiles.shape[1], np.int64)
+    agents = auctions.groups[0].copy()
     return bids, agents, np.empty(plan.sets.shape[1], np.int64)

@@ -24,7 +24,8 @@ def grow(
 ) -> Ints:
     """Fill in the new state. Return its residual network, empty if no agent can get more."""
     held, top = spans[child, :, HELD], spans[child, :, TOP]
-    held[:], top[:] = spans[state, :, HELD], spans[state, :, TOP]
+    held[:] = spans[state, :, HELD]
+    top[:] = spans[state, :, TOP]
     members = np.flatnonzero((held < k) & (k <= top))
     for agent in members:
         held[agent] = k

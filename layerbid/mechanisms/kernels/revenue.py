@@ -1,8 +1,9 @@
 """Kernels for the auctions that split the agents.
 
-Sellers see the agents from the highest bid down: `bids`, and `buyers` and `sample`, the allocations
-of the two sides with 0 for the other side's agents. Each fills in an offer: for layer k, the bid
-that wins it (`needed[k]`) and its price. `worth` is the table of weights in `Tables`.
+Each `_sell` function sells to one side. Its arrays list the agents from the highest bid down:
+`bids`, and `buyers` and `sample`, which are the allocations of the two sides with 0 for the other
+side's agents. It fills in the bid that wins each layer k (`needed[k]`) and that layer's price
+(`price[k]`). `worth` is the table of weights in `Tables`.
 """
 
 import numpy as np
@@ -13,21 +14,26 @@ from layerbid.mechanisms.kernels.auctions import Auctions, load, workspace
 from layerbid.mechanisms.kernels.tables import HELD, Tables
 from layerbid.mechanisms.kernels.walk import layer_weight, printed_payments, walk
 
-BY_LAYER, ONE_PRICE, SAMPLED = 0, 1, 2
+BY_LAYER = 0
+ONE_PRICE = 1
+SAMPLED = 2
 UNSOLD = 2**62
 
 
 @helper
 def greedy_revenue(bids: Ints, x: Ints, worth: Ints) -> int:
     """Return the revenue of Algorithm 3, for agents in order from the highest bid down."""
-    revenue, still_in = 0, len(bids)
+    revenue = 0
+    still_in = len(bids)
     for k in range(1, len(worth)):
         best = units = buyers = sold = last = 0
         for i in range(still_in):
             units += max(0, worth[x[i]] - worth[k - 1])
             buyers += x[i] >= k
             if (x[i] >= k) & (bids[i] * units >= best):
-                best, sold, last = bids[i] * units, buyers, i
+                best = bids[i] * units
+                sold = buyers
+                last = i
         if not sold:
             break
         revenue += bids[last] * sold * layer_weight(worth, k)
@@ -37,6 +43,7 @@ def greedy_revenue(bids: Ints, x: Ints, worth: Ints) -> int:
 
 @helper
 def deal(shares: Ints, units: int, top: int) -> None:
+    """Add the units evenly to the shares of layers 1 to `top`. The lowest get any left over."""
     each = units // top
     for k in range(1, top + 1):
         shares[k] += each + (k <= units - each * top)
@@ -56,16 +63,20 @@ def _sell_by_layer(
         for i in range(len(bids)):
             count += buyers[i] >= k
             most = max(most, bids[i] * count)
-        share, weight = needed[k], layer_weight(worth, k)
+        share = needed[k]
+        weight = layer_weight(worth, k)
         most *= weight
         if k > 1 and share > most:
             deal(needed, share - max(most, 1), k - 1)
             share = max(most, 1)
-        needed[k], count, winners = UNSOLD, 0, 1
+        needed[k] = UNSOLD
+        count = 0
+        winners = 1
         for i in range(len(bids)):
             count += buyers[i] >= k
             if (buyers[i] >= k) & (weight * bids[i] * count >= share):
-                needed[k], winners = bids[i], count
+                needed[k] = bids[i]
+                winners = count
         price[k] = share / winners
 
 
@@ -77,14 +88,18 @@ def _sell_at_one_price(
     for i in range(len(bids)):
         units += worth[sample[i]]
         target = max(target, bids[i] * units)
-    lowest, units, sold = UNSOLD, 0, 1
+    lowest = UNSOLD
+    units = 0
+    sold = 1
     for i in range(len(bids)):
         units += worth[buyers[i]]
         if (buyers[i] > 0) & (bids[i] * units >= target):
-            lowest, sold = bids[i], units
+            lowest = bids[i]
+            sold = units
     each = target / sold
     for k in range(1, len(needed)):
-        needed[k], price[k] = lowest, each * layer_weight(worth, k)
+        needed[k] = lowest
+        price[k] = each * layer_weight(worth, k)
 
 
 @helper
@@ -94,16 +109,23 @@ def _sell_at_sampled_prices(
     """Run the dynamic program of `best_prices`, with the sampled agents moved to the front."""
     count = 0
     for i in range(len(bids)):
-        choice[0, count], sample[count], best[count] = bids[i], sample[i], 0
+        choice[0, count] = bids[i]
+        sample[count] = sample[i]
+        best[count] = 0
         count += sample[count] > 0
     for k in range(len(needed) - 1, 0, -1):
-        sold, leader, leading, weight = 0, 0, -1, layer_weight(worth, k)
+        sold = 0
+        leader = 0
+        leading = -1
+        weight = layer_weight(worth, k)
         for i in range(count):
             sold += weight * (sample[i] >= k)
             revenue = choice[0, i] * sold + best[i]
             if revenue >= leading:
-                leader, leading = i, revenue
-            best[i], choice[k, i] = leading, leader
+                leader = i
+                leading = revenue
+            best[i] = leading
+            choice[k, i] = leader
     at = count - 1
     for k in range(1, len(needed)):
         at = choice[k, at] if count else at
@@ -115,7 +137,8 @@ def _sell_at_sampled_prices(
 def sort_by_bid(order: Ints, bids: Ints) -> None:
     """Put the highest bid first, by insertion, since the last row's order is nearly right."""
     for i in range(1, len(order)):
-        agent, at = order[i], i
+        agent = order[i]
+        at = i
         while at and bids[order[at - 1]] < bids[agent]:
             order[at] = order[at - 1]
             at -= 1
@@ -131,11 +154,18 @@ def split_auction(
     blind_allocation: bool,
     floor: bool,
 ) -> tuple[int, int]:
-    spans, start, layers, payments = plan.spans, auctions.start, auctions.layers, auctions.payments
+    spans = plan.spans
+    start = auctions.start
+    layers = auctions.layers
+    payments = auctions.payments
     bids, agents, sums = workspace(plan, auctions)
-    count, wanted, width = len(bids), len(agents), len(sums)
-    needed, price = np.empty(width, np.int64), np.empty(width)
-    order, floors = np.arange(count), np.zeros(wanted, np.int64)
+    count = len(bids)
+    wanted = len(agents)
+    width = len(sums)
+    needed = np.empty(width, np.int64)
+    price = np.empty(width)
+    order = np.arange(count)
+    floors = np.zeros(wanted, np.int64)
     ranked, best = np.empty(count, np.int64), np.empty(count, np.int64)
     buyers, sample = np.empty(count, np.int64), np.empty(count, np.int64)
     choice = np.empty((width, count), np.int64)
@@ -162,8 +192,11 @@ def split_auction(
             if wanted == 1 and splits[profile, agents[0]] != side:
                 continue
             for i in range(count):
-                x, buys = spans[state, order[i], HELD], splits[profile, order[i]] == side
-                ranked[i], buyers[i], sample[i] = bids[order[i]], x * buys, x * (not buys)
+                x = spans[state, order[i], HELD]
+                buys = splits[profile, order[i]] == side
+                ranked[i] = bids[order[i]]
+                buyers[i] = x * buys
+                sample[i] = x * (not buys)
             if seller == BY_LAYER:
                 _sell_by_layer(ranked, buyers, sample, plan.worth, needed, price)
             elif seller == ONE_PRICE:
@@ -173,7 +206,8 @@ def split_auction(
             for column in range(wanted):
                 agent = agents[column]
                 if splits[profile, agent] == side:
-                    won, payment = 0, 0.0
+                    won = 0
+                    payment = 0.0
                     while won < spans[state, agent, HELD] and bids[agent] >= needed[won + 1]:
                         won += 1
                         payment += price[won]

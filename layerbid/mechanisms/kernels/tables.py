@@ -4,11 +4,16 @@ from typing import NamedTuple
 
 from layerbid.arrays import Array, Ints
 
-# spans[state, agent]: the layers held, and the highest layer that could be added.
-HELD, TOP = 0, 1
-# sets[state, k]: the state after picking W(k), its size, and the layers that its members hold.
-# An unbuilt child holds its negative request code. sets[state, 0, SIZE] is 0 at a leaf.
-CHILD, SIZE, BASE = 0, 1, 2
+# The columns of spans[state, agent]: the layers that the agent holds, and the highest layer that it
+# could still get.
+HELD = 0
+TOP = 1
+# The columns of sets[state, k]: the state after picking W(k), the size of W(k), and the layers that
+# its members hold. If that next state is not built yet, CHILD holds the negative request for it.
+# sets[state, 0, SIZE] counts the agents that can get more, so it is 0 where a run ends.
+CHILD = 0
+SIZE = 1
+BASE = 2
 
 
 class Tables(NamedTuple):

@@ -10,7 +10,11 @@ NEVER = 2**62
 
 @helper
 def sum_bids(spans: Array, state: int, bids: Ints, sums: Ints) -> None:
-    """Add up the bids of each W(k) in sums[k - 1]. An agent's sets have consecutive k."""
+    """Add up the bids of each W(k) in sums[k - 1].
+
+    An agent is in W(k) for a range of k. So its bid is added where that range starts and taken off
+    where it ends, and a running total gives the sums.
+    """
     for k in range(len(sums)):
         sums[k] = 0
     for agent in range(len(bids)):
@@ -35,11 +39,13 @@ def weight(plan: Tables, state: int, k: int) -> int:
 
 @helper
 def pick(plan: Tables, state: int, sums: Ints) -> int:
-    chosen, best = 0, 0
+    chosen = 0
+    best = 0
     for k in range(1, len(sums)):
         score = weight(plan, state, k) * sums[k - 1]
         if plan.sets[state, k, SIZE] and score >= best:
-            chosen, best = k, score
+            chosen = k
+            best = score
     return chosen
 
 
@@ -51,7 +57,8 @@ def is_member(spans: Array, state: int, agent: int, k: int) -> bool:
 @helper
 def walk(plan: Tables, state: int, bids: Ints, sums: Ints) -> int:
     """Run Algorithm 1 from this state, and return the state in which it ends."""
-    spans, sets = plan.spans, plan.sets
+    spans = plan.spans
+    sets = plan.sets
     while state >= 0 and sets[state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
         state = sets[state, pick(plan, state, sums), CHILD]
@@ -66,8 +73,10 @@ def stretch(plan: Tables, bids: Ints, agent: int, z: int, sums: Ints) -> tuple[i
 
     Returns the state that is reached, and the next bid at which a pick on the way changes.
     """
-    spans, sets = plan.spans, plan.sets
-    state, end = 0, NEVER
+    spans = plan.spans
+    sets = plan.sets
+    state = 0
+    end = NEVER
     while state >= 0 and spans[state, agent, HELD] < spans[state, agent, TOP]:
         sum_bids(spans, state, bids, sums)
         held, top = spans[state, agent, HELD], spans[state, agent, TOP]
@@ -94,7 +103,9 @@ def round_payment(
     """Apply lines 3 to 10 of Algorithm 2. `other_k` is the pick without the agent, or 0."""
     if other_k == k or other_k == 0:
         return 0
-    spans, worth, total = plan.spans, plan.worth, 0
+    spans = plan.spans
+    worth = plan.worth
+    total = 0
     for j in range(len(bids)):
         in_other = (j != agent) & is_member(spans, other_state, j, other_k)
         total += bids[j] * (in_other & (is_member(spans, state, j, k) == (other_k > k)))
@@ -104,7 +115,8 @@ def round_payment(
 @helper
 def printed_payments(plan: Tables, bids: Ints, agents: Ints, sums: Ints, payments: Ints) -> int:
     """Fill in these agents' payments by Algorithm 2, and return the run's last state."""
-    spans, sets = plan.spans, plan.sets
+    spans = plan.spans
+    sets = plan.sets
     for column in range(len(payments)):
         payments[column] = 0
     state = 0
@@ -115,12 +127,14 @@ def printed_payments(plan: Tables, bids: Ints, agents: Ints, sums: Ints, payment
             agent = agents[column]
             # Leaving out an agent who is not in W(k) only weakens the other sets.
             if is_member(spans, state, agent, k):
-                other_k, best = 0, 0
+                other_k = 0
+                best = 0
                 for j in range(1, len(sums)):
                     inside = is_member(spans, state, agent, j)
                     score = weight(plan, state, j) * (sums[j - 1] - inside * bids[agent])
                     if sets[state, j, SIZE] > inside and score >= best:
-                        other_k, best = j, score
+                        other_k = j
+                        best = score
                 payments[column] += round_payment(plan, state, k, state, other_k, bids, agent)
         state = sets[state, k, CHILD]
         if plan.one_round:

@@ -20,7 +20,8 @@ from layerbid.mechanisms.kernels.walk import (
 
 @kernel
 def pay_as_bid(plan: Tables, auctions: Auctions) -> tuple[int, int]:
-    layers, payments = auctions.layers, auctions.payments
+    layers = auctions.layers
+    payments = auctions.payments
     bids, agents, sums = workspace(plan, auctions)
     for row in range(auctions.start, len(layers)):
         load(auctions, row, bids, agents)
@@ -43,7 +44,8 @@ def _others_welfare(plan: Tables, state: int, bids: Ints, agent: int) -> int:
 
 @kernel
 def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
-    layers, payments = auctions.layers, auctions.payments
+    layers = auctions.layers
+    payments = auctions.payments
     bids, agents, sums = workspace(plan, auctions)
     welfare_without = 0
     for row in range(auctions.start, len(layers)):
@@ -65,8 +67,12 @@ def vcg_approx(plan: Tables, auctions: Auctions) -> tuple[int, int]:
 
 @helper
 def _fresh_run_payment(plan: Tables, other_state: int, bids: Ints, agent: int, sums: Ints) -> int:
-    """Return Algorithm 2's payment with k' from a fresh run. The real run must be built."""
-    spans, sets = plan.spans, plan.sets
+    """Return Algorithm 2's payment, with the picks without the agent taken from a fresh run.
+
+    That run starts in `other_state`. The states of the real run must already be built.
+    """
+    spans = plan.spans
+    sets = plan.sets
     state = total = 0
     while other_state >= 0 and sets[state, 0, SIZE] and sets[other_state, 0, SIZE]:
         sum_bids(spans, state, bids, sums)
@@ -82,7 +88,8 @@ def _fresh_run_payment(plan: Tables, other_state: int, bids: Ints, agent: int, s
 
 @kernel
 def alg2_printed(plan: Tables, auctions: Auctions, fresh_run: bool) -> tuple[int, int]:
-    layers, payments = auctions.layers, auctions.payments
+    layers = auctions.layers
+    payments = auctions.payments
     bids, agents, sums = workspace(plan, auctions)
     for row in range(auctions.start, len(layers)):
         load(auctions, row, bids, agents)
@@ -104,17 +111,21 @@ def alg2_printed(plan: Tables, auctions: Auctions, fresh_run: bool) -> tuple[int
 
 @kernel
 def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[int, int]:
-    layers, payments = auctions.layers, auctions.payments
+    layers = auctions.layers
+    payments = auctions.payments
     bids, agents, sums = workspace(plan, auctions)
     # critical[k] is the bid from which layer k is never lost again.
     critical = np.empty(plan.sets.shape[1], np.int64)
-    # In a sweep, the outcome stays while the bid stays on one step.
+    # In a sweep one agent tries many bids. Its outcome is the same for all from `step_start` to
+    # just below `step_end`, so it can be copied from the row before.
     step_start = step_end = 0
     for row in range(auctions.start, len(layers)):
-        fresh, paid = load(auctions, row, bids, agents), payments[row]
+        fresh = load(auctions, row, bids, agents)
+        paid = payments[row]
         sweeping = not fresh and len(agents) == 1
         if sweeping and step_start <= bids[agents[0]] < step_end:
-            layers[row, 0], paid[0] = layers[row - 1, 0], payments[row - 1, 0]
+            layers[row, 0] = layers[row - 1, 0]
+            paid[0] = payments[row - 1, 0]
             continue
         for column in range(len(paid)):
             agent = agents[column]
@@ -127,7 +138,8 @@ def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[
                 x = plan.spans[state, agent, HELD]
                 if z <= bids[agent]:
                     won, payment = x, payment + (plan.worth[x] - plan.worth[won]) * z
-                    step_start, step_end = z, end
+                    step_start = z
+                    step_end = end
                 for k in range(x + 1, len(critical)):
                     critical[k] = end
                 z = end
@@ -135,8 +147,10 @@ def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[
                 won = payment = 0
                 for k in range(1, len(critical)):
                     if critical[k] <= bids[agent]:
-                        won, payment = k, payment + layer_weight(plan.worth, k) * critical[k]
-            layers[row, column], paid[column] = won, payment
+                        won = k
+                        payment += layer_weight(plan.worth, k) * critical[k]
+            layers[row, column] = won
+            paid[column] = payment
     return len(layers), 0
 
 
@@ -144,11 +158,13 @@ def alg2_repaired(plan: Tables, auctions: Auctions, withholding: bool) -> tuple[
 def flat_price(
     plan: Tables, auctions: Auctions, on_offer: Ints, least_bid: int, price: float
 ) -> tuple[int, int]:
-    layers, payments = auctions.layers, auctions.payments
+    layers = auctions.layers
+    payments = auctions.payments
     bids, agents, _ = workspace(plan, auctions)
     for row in range(auctions.start, len(layers)):
         load(auctions, row, bids, agents)
         for column in range(len(agents)):
             won = on_offer[agents[column]] * (bids[agents[column]] >= least_bid)
-            layers[row, column], payments[row, column] = won, plan.worth[won] * price
+            layers[row, column] = won
+            payments[row, column] = plan.worth[won] * price
     return len(layers), 0

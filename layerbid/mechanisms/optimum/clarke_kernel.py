@@ -10,9 +10,9 @@ from layerbid.jit import kernel
 def clarke(menu: Ints, bids: Ints, first: int, stop: int) -> tuple[Ints, Ints]:
     """Return each profile's best rows of the menu, and the payments of agents `first` to `stop`.
 
-    A row holds the total weight of each agent's layers. A best row is the first with the largest
-    reported welfare. There is one without each of those agents' bids in turn, and last one with
-    every bid.
+    A row of the menu holds the total weight of each agent's layers. For each profile, the result
+    names a row with the most reported welfare when each of those agents' bids in turn is left out.
+    Its last column names the first row with the most welfare under all the bids.
     """
     columns = np.ascontiguousarray(menu.T)
     rows = np.empty((len(bids), stop - first + 1), np.int64)
@@ -28,10 +28,13 @@ def clarke(menu: Ints, bids: Ints, first: int, stop: int) -> tuple[Ints, Ints]:
         for agent in range(first, stop):
             bid = bids[profile, agent]
             others = scores[winner] - bid * columns[agent, winner]
-            best, most = winner, others
+            best = winner
+            most = others
             for row in range(len(menu)):
                 without = scores[row] - bid * columns[agent, row]
                 if without > most:
-                    best, most = row, without
-            rows[profile, agent - first], payments[profile, agent - first] = best, most - others
+                    best = row
+                    most = without
+            rows[profile, agent - first] = best
+            payments[profile, agent - first] = most - others
     return rows, payments

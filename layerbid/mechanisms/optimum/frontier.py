@@ -1,8 +1,10 @@
 """Optimal allocations for many bid profiles at once, in integer arithmetic.
 
-The frontier is a list of candidates such that every feasible allocation lies below one of them. It
-starts as everyone's own maximum. The best candidate for some bids is optimal once it is shown to
-fit; if it does not fit, it is replaced by the ways of backing out of its conflict.
+The frontier is a list of candidates such that every feasible allocation lies below one of them. At
+first the only candidate gives everyone its reach. The best candidate for some bids is optimal once
+it is shown to fit. If it does not fit, we find a conflict: a small part of it that cannot be
+routed. The candidate is then replaced by each way of lowering one agent to below its part in that
+conflict.
 """
 
 import numpy as np
@@ -14,6 +16,7 @@ from layerbid.network.routing.deadline import Deadline
 from layerbid.network.routing.feasibility import Feasibility
 
 LARGEST_FRONTIER = 5_000
+# A large batch first solves about this many of its profiles.
 SCOUTS = 64
 
 
@@ -34,7 +37,8 @@ def maximal(allocations: Ints) -> Ints:
 
 class Frontier:
     def __init__(self, feasibility: Feasibility, time_limit: float, weights: Weights) -> None:
-        self.feasibility, self.time_limit = feasibility, time_limit
+        self.feasibility = feasibility
+        self.time_limit = time_limit
         self.worth = worth_table(weights)
         self.candidates = np.array([feasibility.network.reach], dtype=np.int64)
         self.proven = np.zeros(1, dtype=bool)
@@ -76,10 +80,12 @@ class Frontier:
         return fitted
 
     def _exclude(self, conflict: Ints) -> None:
+        """Replace each candidate that has the conflict by the largest ones below it that do not."""
         above = (self.candidates >= conflict).all(axis=1)
         if not above.any():
             return
-        kept, lowered = self.candidates[~above], []
+        kept = self.candidates[~above]
+        lowered = []
         for agent in np.flatnonzero(conflict):
             lowered.append(self.candidates[above])
             lowered[-1][:, agent] = conflict[agent] - 1
@@ -92,4 +98,5 @@ class Frontier:
         candidates = np.vstack([kept, *new])
         proven = np.concatenate([self.proven[~above], np.zeros(len(new), dtype=bool)])
         order = _tie_order(candidates)
-        self.candidates, self.proven = candidates[order], proven[order]
+        self.candidates = candidates[order]
+        self.proven = proven[order]

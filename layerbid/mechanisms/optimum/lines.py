@@ -45,7 +45,8 @@ def outcomes_by_lines(
 
 def _along(optimum: Optimum, line: list[Profile]) -> list[Profile]:
     """Find by bisection the optimum at each of a line's profiles, which must be in order."""
-    first, last = optimum(line[0]), optimum(line[-1])
+    first = optimum(line[0])
+    last = optimum(line[-1])
     if first == last or len(line) == 2:
         return [first] * (len(line) - 1) + [last]
     middle = len(line) // 2

@@ -22,7 +22,11 @@ Conflicts = defaultdict[tuple[int, int], list[Layers]]
 
 
 def build_menu(plan: Plan, feasibility: Feasibility, weights: Weights) -> Ints:
-    """List everyone's reach if that fits, and else Algorithm 1's outcomes and greedy fills."""
+    """List the allocations of the menu.
+
+    If everyone's reach fits at once, that is the only one. Otherwise they are Algorithm 1's
+    outcomes, and some fills: allocations made by handing out layers in a random order.
+    """
     reach = plan.network.reach
     if feasibility.fits(reach):
         return np.array([reach], dtype=np.int64)
@@ -53,8 +57,9 @@ def _turns(reach: Layers, rng: np.random.Generator, *, deepest_first: bool) -> l
 def _fill(feasibility: Feasibility, turns: list[int], conflicts: Conflicts) -> Layers:
     """Give each agent a layer on its turn, if that fits.
 
-    Only known conflicts are avoided on the way. If the end fits then so did every step, and if it
-    does not, there is one more conflict to avoid.
+    Routing is slow, so only the final allocation is routed, and the steps just avoid the conflicts
+    that are known. If it fits, then so did every step. If not, we learn one more conflict and start
+    again.
     """
     while True:
         x = [0] * len(feasibility.network.reach)

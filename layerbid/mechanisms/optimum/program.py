@@ -23,7 +23,10 @@ NEARLY_WHOLE = 1e-6
 
 
 class Solution(NamedTuple):
-    """If the search was `stopped`, `layers` is the best seen and `bound` caps the optimum."""
+    """The best allocation that was found, and its welfare.
+
+    If the search was `stopped` by an error, the optimum lies from `welfare` to `bound`.
+    """
 
     layers: Layers
     welfare: int
@@ -71,8 +74,12 @@ class _Search:
         *,
         break_ties: bool,
     ) -> None:
-        self.feasibility, self.bids, self.most = feasibility, bids, most
-        self.weights, self.deadline, self.break_ties = weights, deadline, break_ties
+        self.feasibility = feasibility
+        self.bids = bids
+        self.most = most
+        self.weights = weights
+        self.deadline = deadline
+        self.break_ties = break_ties
         known = (tuple(map(min, x, most)) for x in feasibility.feasible.tolist())
         self.welfare, self.best = max((self._welfare_of(x), x) for x in known)
         self.boxes: list[tuple[int, Layers, _Box]] = []
@@ -116,7 +123,8 @@ class _Search:
             if not self.feasibility.fits(x, self.deadline):
                 self.feasibility.conflict(x)
                 return False
-            self.welfare, self.best = amount, x
+            self.welfare = amount
+            self.best = x
         return True
 
     def _explore(self, box: _Box) -> None:
@@ -124,7 +132,8 @@ class _Search:
         cuts = self.feasibility.cuts
         if any(cut.excess(box.low) > 0 for cut in cuts):
             return
-        priced, known = self.relaxation.bound(box.low, box.high, self.deadline), len(cuts)
+        priced = self.relaxation.bound(box.low, box.high, self.deadline)
+        known = len(cuts)
         if not self._beats_best(priced.total // priced.scale, box.high):
             return
         box = self._narrow(box, priced)
@@ -139,8 +148,9 @@ class _Search:
             self._keep(box._replace(high=_with(box.high, agent, layer - 1)))
 
     def _narrow(self, box: _Box, priced: "Bound") -> _Box:
-        """Leave out the counts of layers with which the bound falls below what is sought."""
-        room = priced.total - (self.welfare + (not self.break_ties)) * priced.scale
+        """Shrink the box by the counts of layers with which it cannot beat the best so far."""
+        sought = self.welfare if self.break_ties else self.welfare + 1
+        room = priced.total - sought * priced.scale
         counts = [
             [k for k, loss in enumerate(losses, least) if loss <= room]
             for least, losses in zip(box.low, priced.losses, strict=True)

@@ -33,7 +33,10 @@ class Relaxation:
     def __init__(
         self, cuts: list[Cut], bids: Sequence[int], weights: Weights, most: Layers
     ) -> None:
-        self._cuts, self._bids, self._weights, self._most = cuts, bids, weights, most
+        self._cuts = cuts
+        self._bids = bids
+        self._weights = weights
+        self._most = most
         self._first = [0, *accumulate(most)]
         self._owner = np.repeat(np.arange(len(most)), most)
         self._layer = np.array([k for top in most for k in range(1, top + 1)])
@@ -49,8 +52,9 @@ class Relaxation:
         HiGHS puts a price on each cut, each agent picks its best count of layers at those prices,
         and the sum is taken in integers. Any prices give a valid bound, so HiGHS need not be right.
         """
-        # Scaled by the bids still open, or one huge bid would hide the rest for the whole search.
-        open_bids = [bid * (a < b) for bid, a, b in zip(self._bids, low, high, strict=True)]
+        # Costs are scaled by the bids of the agents whose layers are still open. Otherwise one huge
+        # bid would hide all the others from HiGHS for the whole search.
+        open_bids = [bid if a < b else 0 for bid, a, b in zip(self._bids, low, high, strict=True)]
         top_bid = max(1, *open_bids) * max(self._weights)
         costs = [-amount / top_bid for own in self._by_layer(open_bids) for amount in own]
         values, duals = self._solve(costs, low, high, deadline)
@@ -67,7 +71,8 @@ class Relaxation:
         losses = []
         for own, least, top in zip(gains, low, high, strict=True):
             worth = [0, *accumulate(own)][least : top + 1]
-            total += (best := max(worth))
+            best = max(worth)
+            total += best
             losses.append([best - amount for amount in worth])
         hint = [values[first : first + top] for first, top in zip(self._first, high, strict=False)]
         return Bound(total, scale, losses, hint)
@@ -93,7 +98,8 @@ class Relaxation:
         return values, duals[self._order_rows :]
 
     def _add(self, cuts: list[Cut]) -> None:
-        rows, sides = [], []
+        rows = []
+        sides = []
         for terms, budget in cuts:
             divisor = max(term.cost for term in terms)
             self._divisors.append(divisor)
