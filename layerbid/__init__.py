@@ -12,8 +12,12 @@ from layerbid.moved import keep_old_names
 
 if TYPE_CHECKING:
     from layerbid.agents.repair.spec import repair
+    from layerbid.api.assertion import assert_truthful
+    from layerbid.api.auditing import audit
+    from layerbid.api.equilibria import solve_equilibrium
+    from layerbid.api.playing import play_repeatedly
+    from layerbid.api.proving import prove
     from layerbid.errors import InputError, LayerbidError, MechanismError, SolverLimitError
-    from layerbid.experiments.assertion import assert_truthful
     from layerbid.experiments.training.score import score_policy
     from layerbid.markets.generators import generate_market
     from layerbid.markets.market import Agent, Link, Market
@@ -23,8 +27,6 @@ if TYPE_CHECKING:
     from layerbid.mechanisms.base import Outcome
     from layerbid.mechanisms.registry import make_mechanism
     from layerbid.network.readers import read_topology
-    from layerbid.notebook import audit, prove, solve_equilibrium
-    from layerbid.playing import play_repeatedly
 
 __version__ = "0.1.0"
 __all__ = [
@@ -57,8 +59,8 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "agents.repair.spec": ["repair"],
+        "api": ["assert_truthful", "audit", "play_repeatedly", "prove", "solve_equilibrium"],
         "errors": ["InputError", "LayerbidError", "MechanismError", "SolverLimitError"],
-        "experiments.assertion": ["assert_truthful"],
         "experiments.training.score": ["score_policy"],
         "mechanisms.base": ["Outcome"],
         "mechanisms.registry": ["make_mechanism"],
@@ -68,8 +70,6 @@ __getattr__, __dir__ = lazy_names(
         "markets.placement": ["market_from_graph"],
         "markets.plain": ["plain_market"],
         "network.readers": ["read_topology"],
-        "notebook": ["audit", "prove", "solve_equilibrium"],
-        "playing": ["play_repeatedly"],
     },
 )
 keep_old_names()

@@ -10,6 +10,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 NEW_NAMES = {
+    "layerbid.experiments.assertion": "layerbid.api.assertion",
     "layerbid.experiments.ray_session": "layerbid.execution.ray_session",
     "layerbid.network.distributions": "layerbid.markets.distributions",
     "layerbid.network.generators": "layerbid.markets.generators",
@@ -17,6 +18,8 @@ NEW_NAMES = {
     "layerbid.network.market_file": "layerbid.markets.market_file",
     "layerbid.network.placement": "layerbid.markets.placement",
     "layerbid.network.plain": "layerbid.markets.plain",
+    "layerbid.notebook": "layerbid.api",
+    "layerbid.playing": "layerbid.api.playing",
 }
 
 

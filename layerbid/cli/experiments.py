@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from layerbid.cli import options as flags
-from layerbid.cli.idle_flags import Idle, note_idle_flags
+from layerbid.cli.idle_flags import note_idle_flags
 from layerbid.cli.options import option
 from layerbid.cli.running import run_experiment, show_run
 from layerbid.cli.topics import with_flags
@@ -15,11 +15,7 @@ from layerbid.cli.topics import with_flags
 class Sampling:
     """Sampling"""
 
-    long: Annotated[
-        bool | None,
-        option("Ten times the samples.", "--long"),
-        Idle("--samples sets the number", lambda run: run.settings.samples),
-    ]
+    long: Annotated[bool | None, option("Ten times the samples.", "--long")]
     samples: Annotated[int | None, option("Markets for each point (default 100).", metavar="N")]
     time_limit: Annotated[
         float | None, option("For each solve in Figure 1 (default 30).", metavar="SECONDS")

@@ -1,56 +1,17 @@
 """The one rule for flags: a flag that has no effect gets a note that names it.
 
-A flag says when it has no effect with an `Idle` in its annotation:
-
-    long: Annotated[bool, option("..."), Idle("--samples sets the number", has_samples)]
-
-A flag that takes one value and is given twice needs no declaration.
+`experiments/idle.py` lists the cases. A flag that takes one value and is given twice needs no case.
 """
 
-import inspect
 import shlex
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 from typer.core import TyperCommand
 
-from layerbid.files.flags import has_taken_effect, offering
+from layerbid.experiments.idle import Run, idle_settings
+from layerbid.files.flags import offering
 from layerbid.files.notes import note
 from layerbid.files.numbers import show
-
-if TYPE_CHECKING:
-    from layerbid.mechanisms.base import Mechanism
-    from layerbid.mechanisms.registry import MechanismSpec
-
-
-@dataclass
-class Run:
-    """What a command is about to do, which decides whether a flag has an effect."""
-
-    command: str
-    flags: dict[str, Any]
-    settings: Any = None
-    population: Any = None
-    specs: "Sequence[MechanismSpec]" = ()
-
-    @cached_property
-    def auctions(self) -> "list[Mechanism]":
-        return [spec.build(self.population.first) for spec in self.specs]
-
-
-class Idle(NamedTuple):
-    """A case in which a flag has no effect, and the reason that the user is given."""
-
-    why: str
-    when: Callable[[Run], object]
-    lacks: str = "effect"
-
-
-def unless_needed(flag: str, why: str) -> Idle:
-    """Declare a flag for reading files, whose reader calls `took_effect` if it needs it."""
-    return Idle(why, lambda run: not has_taken_effect(flag))
 
 
 class NotingCommand(TyperCommand):
@@ -72,25 +33,12 @@ class NotingCommand(TyperCommand):
             return super().invoke(ctx)
 
 
-def declared(command: Any) -> Iterator[tuple[Any, Idle]]:
-    """Yield each of a command's flags with each case in which it has no effect."""
-    parameters = inspect.signature(command.callback).parameters
-    for flag in command.params:
-        marks = getattr(parameters[flag.name].annotation, "__metadata__", ())
-        yield from ((flag, mark) for mark in marks if isinstance(mark, Idle))
-
-
 def note_idle_flags(context: Any, **parts: Any) -> None:
     """Call this once the input is read and before the work starts. `parts` are those of a `Run`."""
     run = Run(context.command.name, context.params, **parts)
-    # A study's settings count as flags, but it also lists the defaults, which nobody chose.
-    chosen = run.settings.model_dump(exclude_defaults=True) if run.settings else {}
-    chosen |= {name: x for name, x in run.flags.items() if x is not None and x != ()}
-    for flag, idle in declared(context.command):
-        # Whoever switches off what would not have run gets what they asked for.
-        if chosen.get(flag.name, False) is not False and idle.when(run):
-            note(None, f"{flag.opts[0]} has no {idle.lacks}: {idle.why}")
-            del chosen[flag.name]
+    flags = {flag.name: flag.opts[0] for flag in context.command.params}
+    for name, idle in idle_settings(run, flags):
+        note(None, f"{flags[name]} has no {idle.lacks}: {idle.why}")
     _note_unused_values(run)
 
 

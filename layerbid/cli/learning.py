@@ -5,32 +5,9 @@ from typing import Annotated
 import typer
 
 from layerbid.cli import options as flags
-from layerbid.cli.idle_flags import Idle, Run
 from layerbid.cli.options import option
 from layerbid.cli.running import run_experiment
 from layerbid.cli.topics import with_flags
-
-
-def _repeats(run: Run) -> bool:
-    return bool(run.settings.rounds)
-
-
-def _across_markets(run: Run) -> bool:
-    return bool(run.settings.markets) and not run.population.only
-
-
-def _nobody_explores(run: Run) -> bool:
-    together = [] if _across_markets(run) else run.settings.together
-    return not _repeats(run) and "q-learning" not in [*run.settings.learners, *together]
-
-
-NOT_REPEATED = Idle("in repeated play, every agent learns by Q-learning in one market", _repeats)
-ONLY_REPEATED = Idle("it is for repeated play; give --rounds", lambda run: not _repeats(run))
-ONE_MARKET = Idle(
-    "there is only one market", lambda run: run.population.only and run.settings.markets > 1
-)
-ONLY_Q_LEARNING = Idle("only q-learning explores in this way", _nobody_explores)
-
 
 Grid = Annotated[
     str | None,
@@ -48,17 +25,11 @@ class Learning:
             "--learner",
             metavar="NAME",
         ),
-        NOT_REPEATED,
     ]
     together: Annotated[
         list[str] | None,
         option(
             "A learner for all agents at once (default hedge), or none. Repeatable.", metavar="NAME"
-        ),
-        NOT_REPEATED,
-        Idle(
-            "one agent learns across markets",
-            lambda run: _across_markets(run) and run.flags["together"] != ("none",),
         ),
     ]
     agent: Annotated[
@@ -74,20 +45,16 @@ class Learning:
             "What it sees: its own value, or also rivals' bids or the market.",
             metavar="own|rivals|market",
         ),
-        NOT_REPEATED,
     ]
     rivals: Annotated[
         str | None,
         option(
             "A saved policy or equilibrium for its rivals (default: the truth).", metavar="FILE"
         ),
-        NOT_REPEATED,
     ]
     markets: Annotated[
         int | None,
         option("Train one policy in N markets, and score it in 100 others.", metavar="N"),
-        NOT_REPEATED,
-        ONE_MARKET,
     ]
     values: Annotated[
         str | None,
@@ -99,13 +66,9 @@ class Learning:
     seeds: Annotated[
         int | None, option("Independent runs of each learner (default 5).", metavar="N")
     ]
-    steps: Annotated[
-        int | None, option("Auctions for each learner to learn from.", metavar="N"), NOT_REPEATED
-    ]
+    steps: Annotated[int | None, option("Auctions for each learner to learn from.", metavar="N")]
     episodes: Annotated[
-        int | None,
-        option("Fresh episodes to measure on (default 20000).", metavar="N"),
-        NOT_REPEATED,
+        int | None, option("Fresh episodes to measure on (default 20000).", metavar="N")
     ]
     learning_rate: Annotated[
         float | None, option("The size of a learner's steps (with --rounds, 0.05).", metavar="X")
@@ -113,12 +76,10 @@ class Learning:
     exploration: Annotated[
         float | None,
         option("Q-learning's chance of a random bid (with --rounds, 0.025).", metavar="X"),
-        ONLY_Q_LEARNING,
     ]
     exploration_decay: Annotated[
         float | None,
         option("That chance falls as exp(-X * round) (with --rounds, 0.0002).", metavar="X"),
-        ONLY_Q_LEARNING,
     ]
 
 
@@ -133,19 +94,14 @@ class Repeating:
         ),
     ]
     memory: Annotated[
-        int | None,
-        option("1 to recall the last round's bids (default 0).", metavar="0|1"),
-        ONLY_REPEATED,
+        int | None, option("1 to recall the last round's bids (default 0).", metavar="0|1")
     ]
     feedback: Annotated[
         str | None,
         option("Learn from the bid made (the default), or from every bid.", metavar="own|all"),
-        ONLY_REPEATED,
     ]
     discount: Annotated[
-        float | None,
-        option("The weight of the next round (default 0.99).", metavar="X"),
-        ONLY_REPEATED,
+        float | None, option("The weight of the next round (default 0.99).", metavar="X")
     ]
 
 
@@ -175,7 +131,7 @@ def train(context: typer.Context) -> None:
 class Solving:
     """Solving"""
 
-    markets: Annotated[int | None, option("Markets to cover (default 2).", metavar="N"), ONE_MARKET]
+    markets: Annotated[int | None, option("Markets to cover (default 2).", metavar="N")]
     max_value: Annotated[
         str | None,
         option("The largest value (default 20, or the market's largest).", metavar="AMOUNT"),

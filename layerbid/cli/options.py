@@ -5,54 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from layerbid.cli.idle_flags import Idle, Run, unless_needed
-from layerbid.files.flags import has_taken_effect
-
 
 def option(help_: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help_, metavar=metavar, show_default=False)
 
 
-def _draws_nothing(run: Run) -> bool:
-    """Tell whether a command on one market has no use for a seed. The others always draw."""
-    if run.command not in ("run", "search", "prove", "compare") or not run.population.only:
-        return False
-    if has_taken_effect("--capacity"):
-        return False
-    if run.command == "prove":
-        return True
-    splits = run.flags.get("split") is None
-    coins = any(x.takes_seed or (x.randomised and splits) for x in run.auctions)
-    return not coins and (run.command != "search" or _tries_every_bid(run))
-
-
-def _tries_every_bid(run: Run) -> bool:
-    from layerbid.envs.rules import Rules
-    from layerbid.experiments.audit.scope import searcher_for
-
-    rules = Rules(max_bid=run.settings.max_bid, distribution=run.population.priors)
-    max_bid = rules.ranges(run.population.first)[1]
-    asked = run.flags.get("searchers") or [run.settings.searcher]
-    return all(searcher_for(max_bid, name) == "exhaustive" for name in asked)
-
-
-PROOFS_COVER_ALL = Idle("a proof covers all values and bids", lambda run: run.command == "prove")
-
 Json = Annotated[bool, option("Print the result as JSON.", "--json")]
-Verbose = Annotated[
-    bool,
-    option("Print the report's other tables and remarks too.", "--verbose"),
-    Idle("--json prints all of the results", lambda run: run.flags["as_json"]),
-]
-Seed = Annotated[
-    int | None,
-    option("The seed of every random draw (default 0).", metavar="N"),
-    Idle("nothing is drawn at random here", _draws_nothing),
-]
+Verbose = Annotated[bool, option("Print the report's other tables and remarks too.", "--verbose")]
+Seed = Annotated[int | None, option("The seed of every random draw (default 0).", metavar="N")]
 MaxBid = Annotated[
     str | None,
     option("The largest bid (default 40, or twice the largest value).", metavar="AMOUNT"),
-    Idle(*PROOFS_COVER_ALL[:2], lacks="effect on the verdict"),
 ]
 Mechanisms = Annotated[
     list[str] | None,
@@ -65,17 +28,11 @@ MarketFile = Annotated[
     typer.Argument(metavar="MARKET", help="A market file, or example:NAME.", show_default=False),
 ]
 Split = Annotated[
-    str | None,
-    option("Each agent's side, for a randomised mechanism.", metavar="0,1,..."),
-    Idle(
-        "no mechanism here splits the agents",
-        lambda run: not any(x.randomised for x in run.auctions),
-    ),
+    str | None, option("Each agent's side, for a randomised mechanism.", metavar="0,1,...")
 ]
 Budget = Annotated[
     int | None,
     option("Bids for a heuristic to try for each agent and profile (default 256).", metavar="N"),
-    Idle("every bid is tried, unless --searcher names a heuristic", _tries_every_bid),
 ]
 FailOnViolation = Annotated[
     bool, option("Exit with 1 if a mechanism is manipulable.", "--fail-on-violation")
@@ -86,25 +43,16 @@ Layers = Annotated[int | None, option("Layers in each market.", metavar="N")]
 Capacity = Annotated[
     str | None,
     option("For links that have none: a value, or a range to draw from.", metavar="10|1..10"),
-    unless_needed("--capacity", "every link has a capacity of its own"),
 ]
 CapacityKey = Annotated[
     str | None, option("The attribute or column that holds capacities.", metavar="NAME")
 ]
-Undirected = Annotated[
-    bool | None,
-    option("Read every link as going both ways.", "--undirected"),
-    unless_needed("--undirected", "every link goes both ways already"),
-]
+Undirected = Annotated[bool | None, option("Read every link as going both ways.", "--undirected")]
 Encoding = Annotated[
-    str | None,
-    option("The code page of files that are not Unicode.", metavar="NAME"),
-    unless_needed("--encoding", "no file is read whose text depends on it"),
+    str | None, option("The code page of files that are not Unicode.", metavar="NAME")
 ]
 Decimal = Annotated[
-    str | None,
-    option("The decimal mark in tables, if it is ambiguous.", metavar="point|comma"),
-    unless_needed("--decimal", "no number is read that depends on it"),
+    str | None, option("The decimal mark in tables, if it is ambiguous.", metavar="point|comma")
 ]
 
 
@@ -127,12 +75,10 @@ class Examining:
             "a table of observed values. AGENT= before it sets one agent's. Repeatable.",
             metavar="SHAPE|FILE",
         ),
-        PROOFS_COVER_ALL,
     ]
     call_limit: Annotated[
         float | None,
         option("For one call of your mechanism (default 30; 0 for none).", metavar="SECONDS"),
-        Idle("it limits only your own mechanisms", lambda run: all(x.built_in for x in run.specs)),
     ]
 
 

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from layerbid.cli import options as flags
-from layerbid.cli.idle_flags import Idle, Run
 from layerbid.cli.options import option
 from layerbid.cli.output import ViolationError
 from layerbid.cli.running import run_experiment
@@ -15,26 +14,7 @@ from layerbid.cli.topics import with_flags
 Markets = Annotated[
     int | None,
     option("Markets to cover (default: up to 2000 in an audit, and 10 for proofs).", metavar="N"),
-    Idle("there is only one market", lambda run: run.population.only and run.settings.markets > 1),
 ]
-NO_PROOFS = Idle("proofs are switched off", lambda run: not getattr(run.settings, "proofs", True))
-
-
-def _has_no_variants(run: Run) -> bool:
-    from layerbid.experiments.audit.ablation import VARIANTS
-
-    names = {spec.name for spec in run.specs}
-    return run.command == "repair" or not any(x.name.rpartition(":")[0] in names for x in VARIANTS)
-
-
-def _has_no_coins(run: Run) -> bool:
-    return not any(x.randomised or x.takes_seed for x in run.auctions)
-
-
-def _traces_nothing(run: Run) -> bool:
-    from layerbid.experiments.proof.every_market import settle_every_market
-
-    return all(settle_every_market(x, run.population.first, run.settings) for x in run.specs)
 
 
 class Searching:
@@ -66,11 +46,7 @@ class Searching:
         ),
     ]
     ablation: Annotated[
-        bool | None,
-        option("Try other readings too (default).", "--ablation/--no-ablation"),
-        Idle(
-            "other readings are tried only in an audit of the paper's algorithms", _has_no_variants
-        ),
+        bool | None, option("Try other readings too (default).", "--ablation/--no-ablation")
     ]
     learners: Annotated[bool | None, option("Add a section on learning bidders.", "--learners")]
 
@@ -81,22 +57,15 @@ class Judging:
     notion: Annotated[
         str | None,
         option("universal (for every coin; the default) or expectation.", metavar="NAME"),
-        Idle("no mechanism here has coins", _has_no_coins),
     ]
     tolerance: Annotated[
         float | None,
         option("The largest gain that is no lie (default: only rounding).", metavar="AMOUNT"),
     ]
-    paths: Annotated[
-        int | None,
-        option("The prover's budget of paths.", metavar="N"),
-        NO_PROOFS,
-        Idle("the proof for every market follows no paths; add --trace", _traces_nothing),
-    ]
+    paths: Annotated[int | None, option("The prover's budget of paths.", metavar="N")]
     real: Annotated[
         bool | None,
         option("Prove for all real bids, and not only for multiples of the tick.", "--real"),
-        NO_PROOFS,
     ]
     trace: Annotated[
         bool | None,
@@ -104,9 +73,8 @@ class Judging:
             "Prove by tracing the code in each market, even where a proof for every market exists.",
             "--trace",
         ),
-        NO_PROOFS,
     ]
-    smtlib: Annotated[bool | None, option("Save each proof as SMT-LIB.", "--smtlib"), NO_PROOFS]
+    smtlib: Annotated[bool | None, option("Save each proof as SMT-LIB.", "--smtlib")]
     fail_on_violation: flags.FailOnViolation = False
 
 

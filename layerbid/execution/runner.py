@@ -52,6 +52,8 @@ class Runner(ExitStack):
         self.address = address
         self.progress = progress or (lambda stage, done, total: None)
         self.guard: Guard = unguarded
+        self.kept_files: dict[str, str | bytes] | None = None
+        """If this is a dict, what is saved is put in it too."""
         self._held: dict[str, str] = {}
 
     def __enter__(self) -> Self:
@@ -60,6 +62,8 @@ class Runner(ExitStack):
     def save(self, name: str, content: str | bytes) -> None:
         if self.folder:
             self.folder.write(name, content)
+        if self.kept_files is not None:
+            self.kept_files[name] = content
 
     def map(
         self,

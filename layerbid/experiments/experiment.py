@@ -77,6 +77,8 @@ class Experiment(ABC, Generic[ResultsT]):
     """The digests of the files that it reads."""
     specs: Sequence[MechanismSpec] = ()
     population: Population | None = None
+    kept_files: dict[str, str | bytes] | None = None
+    """Set this to a dict to have a run put its files there, for a folder that is written later."""
 
     @abstractmethod
     def run(self, runner: Runner) -> ResultsT: ...
@@ -94,6 +96,7 @@ class Experiment(ABC, Generic[ResultsT]):
     def run_on(self, runner: Runner) -> ResultsT:
         """Run, and add what is needed to repeat the run."""
         started = time.perf_counter()
+        runner.kept_files = self.kept_files
         results = self.run(self.guarded(runner))
         results.settings = {"seed": self.settings.seed, **self._chosen()}
         results.timings["seconds"] = round(time.perf_counter() - started, 1)

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.documents import Document
+from layerbid.files.flags import flag_for
 from layerbid.files.money import Money
 from layerbid.files.numbers import whole
 from layerbid.files.sizes import size_list
@@ -93,13 +94,13 @@ class MarketSettings(Settings):
         for name, others in exclusive.items():
             for other in others:
                 if getattr(self, name) not in (None, "", []) and getattr(self, other):
-                    raise InputError(f"give {_flag(name)} or {_flag(other)}, not both")
+                    raise InputError(f"give {flag_for(name)} or {flag_for(other)}, not both")
         for name in _TOPOLOGY_ONLY:
             if getattr(self, name) and not self.topology:
-                raise InputError(f"{_flag(name)} needs --topology")
+                raise InputError(f"{flag_for(name)} needs --topology")
         for name in ("supply", "units"):
             if getattr(self, name) is not None and not self.is_plain:
-                raise InputError(f"{_flag(name)} needs --buyers or --sellers")
+                raise InputError(f"{flag_for(name)} needs --buyers or --sellers")
         return self
 
     @property
@@ -129,7 +130,3 @@ class VerdictSettings(MarketSettings):
     """Whether to trace the code in each market even if there is a proof for every market."""
     real: StrictBool = False
     """Whether a proof is to cover all real bids, and not only whole ticks."""
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -8,6 +8,11 @@ from contextvars import ContextVar
 _flags: ContextVar[dict[str, bool] | None] = ContextVar("flags", default=None)
 
 
+def flag_for(setting: str) -> str:
+    """Return the flag that gives this setting, such as --max-bid for max_bid."""
+    return "--" + setting.replace("_", "-")
+
+
 @contextmanager
 def offering(flags: Iterable[str]) -> Iterator[None]:
     """Run the block as a command that has these flags."""

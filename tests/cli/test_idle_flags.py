@@ -9,8 +9,8 @@ import typer
 
 from layerbid.agents import make_learner, save_policy
 from layerbid.cli import app
-from layerbid.cli.idle_flags import declared
 from layerbid.envs import AuctionEnv
+from layerbid.experiments.idle import CASES, cases_of
 
 COMMANDS = typer.main.get_command(app).commands
 FLAGS = [
@@ -108,7 +108,8 @@ def notes(cli, monkeypatch):
 
 
 def test_every_flag_says_whether_it_can_be_idle():
-    can_be_idle = {flag for command in COMMANDS.values() for flag, _ in declared(command)}
+    can_be_idle = {flag for command, flag in FLAGS if cases_of(flag.name, command)}
+    assert {flag.name for flag in can_be_idle} == set(CASES)
     tested = {use.split()[0] for use, _, _ in IDLE}
     assert {flag.opts[0] for flag in can_be_idle} == tested
     assert {flag.opts[0] for _, flag in FLAGS} - tested == set(ALWAYS.split()) - tested

@@ -105,8 +105,9 @@ def _notes(
     gains = [tallies[SINGLE].largest_gain, *(x.lie.gain for x in alone if x.lie)]
     largest = evidence.scope.money(max(swept.largest_gain_in_any_profile, *gains))
     if convicted and 0 < largest < TINY_GAIN * min(1, evidence.scope.tick):
+        enough = f"{10.0 ** ceil(log10(largest)):g}"
         notes.append(
             f"Every gain found is tiny, at most {largest:.3g}. If that is rounding or the end of "
-            f"an iteration, allow it with --tolerance {10.0 ** ceil(log10(largest)):g}"
+            f"an iteration, allow it with --tolerance {enough}, or tolerance={enough} in Python"
         )
     return notes

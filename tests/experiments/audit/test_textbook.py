@@ -13,6 +13,8 @@ import pytest
 import layerbid
 from layerbid import Agent, Link, Market, MechanismError, assert_truthful
 from layerbid.errors import AssumptionWarning
+from layerbid.experiments.audit.run import Audit
+from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.reports.summaries import show_results
 from tests.support import example, star, textbook
 
@@ -66,9 +68,7 @@ def test_larger_bids_are_tried_when_nothing_is_at_stake():
 
 
 def test_the_optimal_mechanisms_are_given_markets_at_stake():
-    scope = layerbid.notebook.Audit(layerbid.notebook.AuditSettings(mechanisms="vcg-exact")).scopes[
-        0
-    ]
+    scope = Audit(AuditSettings(mechanisms="vcg-exact")).scopes[0]
     assert scope.population.kinds(scope.markets)["contested"] == 240
 
 
