@@ -31,7 +31,13 @@ _AMOUNTS = (float, np.floating, Fraction, Decimal, str)
 
 
 class Link(NamedTuple):
-    """A link from the node `tail` to the node `head`. `capacity` is an int or a Fraction."""
+    """A link of a network.
+
+    Args:
+        tail: The node where it starts.
+        head: The node where it ends.
+        capacity: How much it can carry, as an int or a Fraction, in the units of the layers' sizes.
+    """
 
     tail: str
     head: str
@@ -39,7 +45,13 @@ class Link(NamedTuple):
 
 
 class Agent(NamedTuple):
-    """A bidder with a unique `name` at a `node`. `value` is what one layer is worth to it."""
+    """A bidder.
+
+    Args:
+        name: A name that no other agent of the market has.
+        node: Where it receives its layers.
+        value: What one layer is worth to it. Searches draw values, so this may be left out.
+    """
 
     name: str
     node: str
@@ -48,12 +60,28 @@ class Agent(NamedTuple):
 
 @dataclass(frozen=True)
 class Market:
-    """A network, its `source`, the sizes of the `layers` (lowest first) and the `agents`.
+    """Everything that is public in an auction: the network, the layers for sale and who bids.
 
-    For example, `Market("s", (1, 1), (Link("s", "n", 2),), (Agent("a", "n"),))`. Unless it is
-    `directed`, each link is two opposite arcs. It is immutable, so that whatever is worked out
-    about it can be kept with it; `dataclasses.replace` makes a changed copy. `plain_market` makes
-    one that has no network.
+    For example, `Market("s", (1, 1), (Link("s", "n", 2),), (Agent("a", "n"),))`. It is immutable,
+    so that whatever is worked out about it can be kept with it; `dataclasses.replace` makes a
+    changed copy. `plain_market` makes one that has no network.
+
+    Args:
+        source: The node that sends the layers.
+        layers: The size of each layer, lowest first. A layer is useless without those below it.
+        links: The network's links.
+        agents: The bidders.
+        directed: If False, each link has its capacity in both directions.
+        nodes: Nodes that exist even if no link touches them.
+        tick: The smallest amount of money. If it is left at 1, values such as 4.99 make it smaller.
+        weights: What each layer is worth, in multiples of an agent's value. By default each counts
+            once.
+        has_network: False in a market from `plain_market`, where agents trade units of one good.
+        supply: The units that the auctioneer has in such a market. None is no limit.
+
+    Raises:
+        InputError: A node is unknown, a name is repeated, a number is out of range, or the market
+            is past one of our limits. The message names the field.
     """
 
     source: str
@@ -62,16 +90,12 @@ class Market:
     agents: tuple[Agent, ...]
     directed: bool = True
     nodes: tuple[str, ...] = ()
-    """Nodes that exist even if no link touches them."""
     _compiled: bool = field(default=True, compare=False, repr=False)
     _: KW_ONLY
     tick: Number = 1
-    """The smallest amount of money. If it is left at 1, values such as 4.99 make it smaller."""
     weights: tuple[int, ...] = ()
-    """What each layer is worth, in multiples of an agent's value. By default each counts once."""
     has_network: bool = True
     supply: int | None = None
-    """The units that the auctioneer has, in a market with no network. None is no limit."""
 
     def __post_init__(self) -> None:
         # Lists are taken too, but a market must be hashable.
@@ -150,6 +174,7 @@ class Market:
 
     @cached_property
     def network(self) -> Network:
+        """The links as arrays, for finding flows. Parallel links are added up."""
         if not self.has_network:
             raise InputError("this market has no network, so it has no flows")
         arcs: dict[tuple[str, str], Number] = {}
@@ -167,9 +192,19 @@ class Market:
         return self.network.reach if self.has_network else (len(self.layers),) * len(self.agents)
 
     def fits(self, layers: Sequence[int]) -> bool:
-        """Say whether the network can carry these layers, a count for each agent, all at once.
+        """Say whether the network can carry all these layers at once.
 
         Without a network, say whether the units bought are within the supply plus the units sold.
+
+        Args:
+            layers: How many layers each agent gets.
+
+        Returns:
+            Whether that allocation is feasible.
+
+        Raises:
+            InputError: There is not one whole number from 0 up for each agent.
+            SolverLimitError: The solver gave up.
         """
         x = self._allocation(layers)
         if x is None or self.has_network:
@@ -177,7 +212,18 @@ class Market:
         return has_enough_units(self, x)
 
     def route(self, layers: Sequence[int]) -> Flows | None:
-        """Flows that deliver these layers, as {layer: {(tail, head): rate}}; None if none do."""
+        """Find flows that deliver all these layers at once.
+
+        Args:
+            layers: How many layers each agent gets.
+
+        Returns:
+            The flows as {layer: {(tail, head): rate}}, or None if the network cannot carry them.
+
+        Raises:
+            InputError: The market has no network, or there is not one count for each agent.
+            SolverLimitError: The solver gave up.
+        """
         x = self._allocation(layers)
         routing = None if x is None else self.remember(Feasibility).routing(x)
         return None if x is None or routing is None else layer_flows(self.network, routing, x)
@@ -191,11 +237,25 @@ class Market:
         return x if all(map(le, x, self.reach)) else None
 
     def plain(self) -> "Market":
-        """Copy the market, so that it remembers nothing and uses no compiled flow code."""
+        """Copy the market for an independent check.
+
+        Returns:
+            An equal market that remembers nothing, and finds its flows without compiled code.
+        """
         return replace(self, _compiled=False)
 
     def remember(self, build: Callable[[Network], T]) -> T:
-        """Return `build(self.network)`, which is made once and shared by all mechanisms here."""
+        """Work something out from the network once, for all mechanisms in this market to share.
+
+        Args:
+            build: A function of `self.network`. It is called only the first time that it is given.
+
+        Returns:
+            What it returned.
+
+        Raises:
+            InputError: The market has no network.
+        """
         memory = self.__dict__.setdefault("_memory", {})
         if build not in memory:
             original = vars(self).get("_originals", {}).get(build)

@@ -51,33 +51,62 @@ FOR_SUBCLASSES |= {"run", "run_batch", "evaluate", "evaluate_small"}
 
 
 def welfare(bids: Sequence[int], layers: Sequence[int]) -> int:
+    """Add up what an allocation is worth, if each bid is a value and each layer counts once.
+
+    Args:
+        bids: Each agent's bid.
+        layers: How many layers each agent gets.
+
+    Returns:
+        The sum of bid × layers.
+    """
     return weighted_welfare(bids, layers, weights=())
 
 
 def with_seeds(splits: Ints, seeds: ArrayLike) -> Ints:
-    """Pack a seed onto the end of each split, for a mechanism that `takes_seed`."""
+    """Pack coins for a mechanism that `takes_seed`.
+
+    Args:
+        splits: A row for each auction, with the side of each agent.
+        seeds: One seed for all rows, or one for each.
+
+    Returns:
+        The splits, with the seed as one more column.
+    """
     coins = np.empty((len(splits), splits.shape[1] + 1), np.int64)
     coins[:, :-1], coins[:, -1] = splits, seeds
     return coins
 
 
 def by_column(outcomes: Iterable[tuple[int, Amount]]) -> tuple[list[int], list[Amount]]:
-    """Turn a pair of layers and payment for each agent into a list of each."""
+    """Put agents' outcomes in the form that `decide` returns.
+
+    Args:
+        outcomes: A pair of layers and payment for each agent.
+
+    Returns:
+        The list of layers, and the list of payments.
+    """
     layers, payments = zip(*outcomes, strict=True)
     return list(layers), list(payments)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one auction gave each agent: `layers`, and exact `payments` (int or Fraction)."""
+    """What one auction gave each agent. `Mechanism.run` returns one.
+
+    Args:
+        layers: How many layers each agent gets or, if it is a seller, how many units it sells.
+        payments: What each agent pays, as an int or a Fraction. One who is paid has a negative one.
+        split: The side that each agent's coin put it on, or None if the mechanism has no split.
+        seed: The seed of the mechanism's own coins, if it was given one and drew any.
+    """
 
     layers: tuple[int, ...]
     payments: tuple[Number, ...]
     split: tuple[int, ...] | None
-    """The side that each agent's coin put it on, if the mechanism is randomised."""
     _flows: Callable[[], Flows] = field(repr=False, compare=False)
     seed: int | None = None
-    """The seed of the mechanism's own coins, if it was given one and drew any."""
     _market: Market | None = field(default=None, repr=False, compare=False)
 
     @cached_property
@@ -86,7 +115,15 @@ class Outcome:
         return self._flows()
 
     def utility(self, agent: int, value: Number | float) -> Any:
-        """Return what the agent with this index gains, if `value` is its value or its cost."""
+        """Work out what one agent gains from this outcome.
+
+        Args:
+            agent: The agent's index in the market.
+            value: What one layer is truly worth to it or, for a seller, what a unit costs it.
+
+        Returns:
+            The worth of what it gets, less what it pays.
+        """
         won, paid, market = self.layers[agent], self.payments[agent], self._market
         if market is None:
             return OneNumber.utility_of(value, won, paid)
@@ -99,6 +136,9 @@ class Mechanism(ABC):
 
     `run` and `run_batch` take and give the user's amounts. In our own subclasses, all other
     methods count money in whole ticks.
+
+    Args:
+        market: The market in which every auction of this object is run.
     """
 
     market: Market = field(repr=False)
@@ -121,32 +161,81 @@ class Mechanism(ABC):
         return False
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
-        """Return the largest gain that is no lie: the one asked for, or what rounding can add."""
+        """Say how large a gain must be to count as a lie.
+
+        Args:
+            largest_bid: The largest bid in the search, in ticks. Rounding may grow with it.
+            asked: The tolerance that the user gave, in money.
+
+        Returns:
+            The largest gain that does not count, in ticks.
+        """
         return max(float((asked or 0) / self.market.tick), TOLERANCE)
 
     @abstractmethod
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:
-        """Return the layers and payments in plain exact arithmetic. This defines the mechanism."""
+        """Run one auction in plain exact arithmetic. This method defines the mechanism.
+
+        Args:
+            bids: Each agent's bid.
+            split: The side, 0 or 1, that each agent's coin put it on. All are 0 unless the
+                mechanism is `randomised`.
+
+        Returns:
+            Each agent's layers, and each agent's payment.
+        """
 
     def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
-        """Return one agent's layers and payment. A `separable` mechanism does this faster."""
+        """Do what `decide` does for one agent alone. A `separable` mechanism does this faster.
+
+        Args:
+            agent: The agent's index.
+            bids: As for `decide`.
+            split: As for `decide`.
+
+        Returns:
+            That agent's layers and payment.
+        """
         layers, payments = self.decide(bids, split)
         return layers[agent], payments[agent]
 
     def answer(self, bids: Profile, split: Profile) -> tuple[Sequence[Any], Sequence[Any]]:
-        """Do what `decide` does without checking the result, so that a proof can follow it."""
+        """Do what `decide` does without checking the result, so that a proof can follow it.
+
+        Args:
+            bids: As for `decide`.
+            split: As for `decide`.
+
+        Returns:
+            The layers and the payments, just as the mechanism gave them.
+        """
         return self.decide(bids, split)
 
     def users_code(self) -> object:
-        """Return the object from which all of a user's code and its state can be reached."""
+        """Show a proof where to look for state that is kept between auctions.
+
+        Returns:
+            The object from which all of a user's code and its state can be reached.
+        """
         return self
 
     def prepare(self) -> None:
-        """Work out all that the plain form needs of a solver, so that it can be traced."""
+        """Ask the solver now for all that `decide` will need, since a proof cannot follow one."""
         return
 
     def routing(self, bids: Profile, layers: Profile) -> Iterable[Transmission]:
-        """Return transmissions that carry at least these layers."""
+        """Say how an outcome's layers travel through the network.
+
+        Args:
+            bids: The bids that led to the outcome.
+            layers: How many layers each agent gets.
+
+        Returns:
+            Transmissions that carry at least these layers.
+
+        Raises:
+            InputError: The layers are fractions, or the network cannot carry them all at once.
+        """
         if not all(isinstance(own, int) for own in layers):
             raise InputError("a fractional allocation has no flows")
         routing = self.market.remember(Feasibility).routing(layers)
@@ -157,7 +246,22 @@ class Mechanism(ABC):
     def run(
         self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
     ) -> Outcome:
-        """Run one auction exactly. A randomised one takes its split, or draws it from `seed`."""
+        """Run one auction exactly.
+
+        Args:
+            bids: An amount for each agent, in the market's order.
+            split: For a randomised mechanism, the side of each agent: 0 or 1.
+            seed: The seed from which the split is drawn if none is given, and from which a user's
+                function draws its own coins.
+
+        Returns:
+            The `Outcome`.
+
+        Raises:
+            InputError: A bid is negative or between two ticks, or the bids or the coins do not fit.
+            MechanismError: A user's mechanism raised an error, or returned no outcome.
+            SolverLimitError: The solver gave up.
+        """
         profile = tuple(checked_bids(bids, self.market, dimensions=1).tolist())
         coins = tuple(self._splits(split, seed, rows=1)[0].tolist())
         if counts_in_ticks(self):
@@ -189,10 +293,22 @@ class Mechanism(ABC):
     def run_batch(
         self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
     ) -> Batch:
-        """Run an auction for each row of bids. `split` is one for all rows, or one for each.
+        """Run many auctions, with compiled code where the mechanism has some.
 
-        Payments are int64 if the mechanism charges whole numbers and float64 otherwise. Amounts
-        too large for those come as exact Python numbers in an object array.
+        Args:
+            bids: A row for each auction, with an amount for each agent.
+            split: One split for all rows, or one for each.
+            seed: As for `run`. All rows share it.
+
+        Returns:
+            An array of layers and one of payments, each shaped as the bids. Payments are int64 if
+            the mechanism charges whole numbers and float64 otherwise. Amounts too large for those
+            come as exact Python numbers in an object array.
+
+        Raises:
+            InputError: A bid is negative or between two ticks, or the bids or the coins do not fit.
+            MechanismError: A user's mechanism raised an error, or returned no outcome.
+            SolverLimitError: The solver gave up.
         """
         profiles = checked_bids(bids, self.market, dimensions=2)
         coins, tick = self._splits(split, seed, len(profiles)), self.market.tick
@@ -205,9 +321,16 @@ class Mechanism(ABC):
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
     ) -> Batch:
-        """Do what `run_batch` does without its checks, and return only these agents' columns.
+        """Do what `run_batch` does, in ticks and without its checks. Searches call this.
 
-        The payments are precise enough to be set against values up to `largest_value`.
+        Args:
+            bids: A row for each auction, with each agent's bid in ticks.
+            splits: A row of coins for each auction.
+            agents: The agents whose outcomes are wanted; by default all.
+            largest_value: The payments must be precise enough to set against values this large.
+
+        Returns:
+            An array of layers and one of payments, with a column for each of those agents.
         """
         agents = range(bids.shape[1]) if agents is None else agents
         if self._is_small(bids, largest_value):
@@ -215,7 +338,15 @@ class Mechanism(ABC):
         return self._evaluate_plainly(bids, splits, agents)
 
     def evaluate_deviations(self, deviations: Deviations, largest_value: int = 0) -> Batch:
-        """Return the outcomes of those who deviate, as (groups, profiles, bids, members)."""
+        """Run the auctions in which some agents try other bids while the rest keep theirs.
+
+        Args:
+            deviations: The profiles, the groups of agents who deviate, and the bids that they try.
+            largest_value: As for `evaluate`.
+
+        Returns:
+            The layers and the payments of those who deviate, as [group, profile, bid, member].
+        """
         parts = []
         for members, bids, splits in deviations.written_out():
             span = range(min(members), max(members) + 1)
@@ -229,7 +360,16 @@ class Mechanism(ABC):
         return fits_kernels(self.market, worth) if self.whole_payments else fits_floats(worth)
 
     def evaluate_small(self, bids: Ints, splits: Ints, agents: range) -> Batch:
-        """Evaluate bids for which machine numbers are safe. Override this to add a fast path."""
+        """Do what `evaluate` does where machine numbers are safe. Override it to add a fast path.
+
+        Args:
+            bids: As for `evaluate`, but always int64.
+            splits: As for `evaluate`.
+            agents: The agents whose outcomes are wanted.
+
+        Returns:
+            The same as `evaluate`.
+        """
         layers, payments = self._evaluate_plainly(bids, splits, agents)
         if not fits_floats(0, payments):
             return layers, payments
@@ -250,7 +390,14 @@ class Mechanism(ABC):
         return np.array(layers, np.int64).reshape(shape), np.array(payments, object).reshape(shape)
 
     def named_coins(self, coins: Ints | Profile) -> dict[str, Any]:
-        """Unpack one row of coins into the `split` and the `seed` that `run` takes."""
+        """Say how to repeat an auction with `run`.
+
+        Args:
+            coins: One row of the coins that `evaluate` was given.
+
+        Returns:
+            The keywords `split` and `seed`. Each is None if the mechanism has no use for it.
+        """
         count = len(self.market.agents)
         return {
             "split": [int(coin) for coin in coins[:count]] if self.randomised else None,
@@ -271,29 +418,71 @@ class Mechanism(ABC):
 
 
 def draw_coins(auction: Mechanism, rng: np.random.Generator, count: int) -> Ints:
-    """Draw coins for so many auctions, packed as this mechanism's `evaluate` takes them."""
-    splits = rng.integers(1 + auction.randomised, size=(count, len(auction.market.agents)))
+    """Draw the coins of some auctions.
+
+    Args:
+        auction: The mechanism that they are for.
+        rng: What to draw from.
+        count: The number of auctions.
+
+    Returns:
+        A row for each auction, as the mechanism's `evaluate` takes them.
+    """
+    sides = 2 if auction.randomised else 1
+    splits = rng.integers(sides, size=(count, len(auction.market.agents)))
     return with_seeds(splits, rng.integers(SEEDS, size=count)) if auction.takes_seed else splits
 
 
 def is_ours(kind: type) -> bool:
-    """Say whether we wrote this class. In a user's subclass, our shortcuts may be out of date."""
+    """Tell our classes from a user's, whose changes our shortcuts know nothing of.
+
+    Args:
+        kind: A class.
+
+    Returns:
+        Whether it is defined in this package.
+    """
     return kind.__module__.startswith("layerbid.")
 
 
 def counts_in_ticks(auction: Mechanism) -> bool:
-    """Say whether `decide` takes ticks. That of a user's own subclass takes the user's amounts."""
+    """Say in which units a mechanism's `decide` counts money.
+
+    Args:
+        auction: The mechanism.
+
+    Returns:
+        True for ticks, as in our mechanisms and their subclasses. False for the user's amounts, as
+        in a user's own subclass of `Mechanism`. With a tick of 1 the two are the same.
+    """
     if auction.market.tick == 1:
         return True
     return any(is_ours(kind) and kind is not Mechanism for kind in type(auction).__mro__)
 
 
 def is_separable(auction: Mechanism) -> bool:
+    """Say whether `decide_for` can stand in for `decide`.
+
+    Args:
+        auction: The mechanism.
+
+    Returns:
+        Whether it is `separable`, and no user's subclass can have changed what `decide` does.
+    """
     return is_ours(type(auction)) and auction.separable
 
 
 def hides_a_name(auction: Mechanism) -> bool:
-    """Whether a user's subclass has a meaning of its own for a name that was never offered."""
+    """Say whether a user's subclass defines one of our internal method names.
+
+    It may use the name for something else, so we then call only its `run`.
+
+    Args:
+        auction: The mechanism.
+
+    Returns:
+        Whether it defines a name of `Mechanism` that is not in `FOR_SUBCLASSES`.
+    """
     kinds = [kind for kind in type(auction).__mro__ if not is_ours(kind)]
     names = {name for owner in (auction, *kinds) for name in vars(owner)}
     return any(name in vars(Mechanism) and name[0] != "_" for name in names - FOR_SUBCLASSES)
