@@ -49,14 +49,16 @@ class Game:
     ) -> None:
         if size < 1:
             raise InputError(f"num_envs must be at least 1, not {size}")
-        self.rules, self.size = rules, size
+        self.rules = rules
+        self.size = size
         self.spec = resolve(mechanism)
         self._draw_market: Callable[[np.random.Generator], Market] | None = None
         if market is None:
             self._draw_market = family_named(rules.family).draw
             self._home = self._draw_market(np.random.default_rng(0))
         elif isinstance(market, list | tuple) and market:
-            self._home, *others = markets = list(map(_loaded, market))
+            markets = list(map(_loaded, market))
+            self._home, *others = markets
             for other in others:
                 self._check_size(other)
             self._draw_market = partial(_one_of, markets)
@@ -73,7 +75,7 @@ class Game:
             layers=len(self.market.layers),
             rivals_seen=count - 1 if rules.observe == "rivals" else 0,
             repeated=rules.rounds > 1,
-            last_bids_seen=(count - 1) * int(rules.memory),
+            last_bids_seen=count - 1 if rules.memory else 0,
             market_seen=rules.observe == "market",
             tick=show(self.market.tick),
             extra_weight=self.market.types.largest_quantity - len(self.market.layers),
@@ -100,7 +102,8 @@ class Game:
     def resized(self, size: int) -> "Game":
         """Return the same game with another number of episodes, none of them begun."""
         game = copy(self)
-        game.size, game._started = size, False
+        game.size = size
+        game._started = False
         return game
 
     def only(self, episodes: Array) -> "Game":
@@ -110,7 +113,8 @@ class Game:
         for name in ("values", "bids", "history", "_fixed_splits", "_fixed_seeds"):
             if np.ndim(array := getattr(self, name)):
                 setattr(game, name, array[episodes])
-        game.coins, game.size = self.coins[episodes], len(game.values)
+        game.coins = self.coins[episodes]
+        game.size = len(game.values)
         return game
 
     def require_start(self) -> None:
@@ -120,11 +124,14 @@ class Game:
     def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes. `options` may fix their "market", "values", "split" or "seed".
 
-        The seed, one for all or one for each episode, is that of a mechanism's own coins.
+        That seed is for the coins that a mechanism draws itself. There may be one for all episodes,
+        or one for each.
         """
         options = options or {}
-        for name in set(options) - set(RESET_OPTIONS):
-            raise InputError(f"unknown reset option {name!r}; {suggest(str(name), RESET_OPTIONS)}")
+        for name in options:
+            if name not in RESET_OPTIONS:
+                hint = suggest(str(name), RESET_OPTIONS)
+                raise InputError(f"unknown reset option {name!r}; {hint}")
         if options.get("market") is not None:
             market = _loaded(options["market"])
         else:
@@ -153,8 +160,10 @@ class Game:
         self._fixed_seeds = None if seeds is None else whole_array(seeds, "seed") % SEEDS
         if seeds is not None and np.shape(seeds) not in ((), (self.size,)):
             raise InputError(f"expected one seed, or one for each of the {self.size} episodes")
-        self._rng, self._started, self.round = rng, True, 0
-        self.history = np.zeros((*shape, HISTORY * self.interface.repeated))
+        self._rng = rng
+        self._started = True
+        self.round = 0
+        self.history = np.zeros((*shape, HISTORY if self.interface.repeated else 0))
         self._open_round()
 
     def observe(self, agent: int, interface: Interface | None = None) -> Observations:
@@ -258,12 +267,14 @@ class Game:
                 raise InputError(f"the policy of rival {name!r}: {error}") from None
 
     def _seat_rivals(self, given: Any) -> dict[int, tuple[Policy | Strategies, Interface]]:
+        """Check the `rivals` option, and return each rival's policy and interface by its seat."""
         if not isinstance(given, Mapping):
             given = {i: given for i in range(len(self.market.agents)) if i not in self.players}
         private = replace(self.interface, rivals_seen=0)
         rivals: dict[int, tuple[Policy | Strategies, Interface]] = {}
         for seat, policy in given.items():
-            agent, interface = seat_of(self.market, seat), getattr(policy, "interface", private)
+            agent = seat_of(self.market, seat)
+            interface = getattr(policy, "interface", private)
             if agent in self.players:
                 raise InputError(f"rivals: {seat!r} must be another agent than the bidder")
             if isinstance(policy, np.ndarray | Strategies):
@@ -276,7 +287,8 @@ class Game:
                     f"rivals: {policy!r:.40} is not a policy; layerbid.agents.load_policy "
                     "opens a file"
                 )
-            # A rival may use less of the past than the game offers, and any public fact.
+            # A rival's policy may see less of earlier rounds than the game offers. It may see the
+            # market's facts or not, since those are public.
             forgetful = replace(private, last_bids_seen=0)
             offered = private, forgetful, replace(forgetful, repeated=False)
             if replace(interface, market_seen=private.market_seen) not in offered:

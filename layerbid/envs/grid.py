@@ -1,4 +1,4 @@
-"""The values and bids that a table tells apart, where there are too many ticks to list them all."""
+"""A coarser scale for values and bids, for when a table cannot have a row for every tick."""
 
 from dataclasses import dataclass
 from itertools import count
@@ -30,7 +30,7 @@ class Grid:
 
     @classmethod
     def of(cls, max_value: int, max_bid: int, tick: Number, step: object = None) -> "Grid":
-        """Take the `step` that was asked for, an amount of money, or else choose a round one."""
+        """Make a grid whose points are `step` apart, an amount of money, or choose a round step."""
         if step is not None:
             with located("grid"):
                 if not (stride := in_ticks(step, tick)):
@@ -38,7 +38,7 @@ class Grid:
                 steps = max(max_value, max_bid) // stride
                 limits.check(steps, limits.TRAINED_BID, "steps to the largest value or bid")
             return cls(max_value, max_bid, tick, stride)
-        # Whole amounts stay apart for as long as the limit allows.
+        # If the tick is 1, every whole amount keeps its own point for as long as the limit allows.
         most_values = limits.TRAINED_BID if tick == 1 else 2 * VALUE_STEPS
         if max_value <= most_values and max_bid <= limits.TRAINED_BID:
             return cls(max_value, max_bid, tick, 1)
@@ -64,6 +64,7 @@ class Grid:
         return np.arange(0, self.max_bid + 1, self.stride)
 
     def cell(self, ticks: Any) -> Any:
+        """Return the number of the point nearest to an amount in ticks, or to each in an array."""
         return nearest_cell(ticks, self.stride)
 
     def amount(self, ticks: int) -> int | float:
@@ -72,13 +73,17 @@ class Grid:
 
     def chances(self, priors: Priors, market: Market) -> Floats:
         """Return the chance that each agent's value is rounded to each point."""
-        drawn, cells = [own.chances for own in priors.of(market)], len(self.values)
+        drawn = [own.chances for own in priors.of(market)]
+        cells = len(self.values)
         return np.array([np.bincount(self.cell(values), x, cells) for values, x in drawn])
 
     def notes(self) -> list[str]:
+        """Return a note for the user if the grid is coarser than the market's tick."""
+        if self.stride == 1:
+            return []
         step, tick = (show_money(ticks, self.tick) for ticks in (self.stride, 1))
         note = f"Bids go in steps of {step}, not {tick}, and values count as the nearest step"
-        return [f"{note}; `grid` sets another"] * (self.stride > 1)
+        return [f"{note}; `grid` sets another"]
 
 
 def plain_amount(amount: Number) -> int | float:

@@ -18,9 +18,13 @@ from layerbid.markets.market import Market
 
 Observations = NDArray[np.float32]
 Actions = Literal["discrete", "box"]
-VALUE, REACH = 0, 1
-# The rounds played, and the bidder's last bid, layers and payment.
-HISTORY, LAST_BID, LAST_LAYERS, LAST_PAYMENT = 4, 1, 2, 3
+VALUE = 0
+REACH = 1
+# The history has four columns: the share of rounds played, and then these three.
+HISTORY = 4
+LAST_BID = 1
+LAST_LAYERS = 2
+LAST_PAYMENT = 3
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Interface:
     tick: str = "1"
     """The amount of money in which values and discrete actions count."""
     extra_weight: int = 0
-    """How much the layers' weights add up to beyond their number."""
+    """The sum of the layers' weights less the number of layers, so 0 if there are no weights."""
 
     def grid(self, step: object = None) -> Grid:
         return Grid.of(self.max_value, self.max_bid, money(self.tick), step)
@@ -57,9 +61,9 @@ class Interface:
         widths = {
             "own": 2,
             "rivals": self.rivals_seen,
-            "history": HISTORY * self.repeated,
+            "history": HISTORY if self.repeated else 0,
             "last bids": self.last_bids_seen,
-            "market": FACTS_A_LAYER * self.layers * self.market_seen,
+            "market": FACTS_A_LAYER * self.layers if self.market_seen else 0,
         }
         ends = zip(widths.items(), accumulate(widths.values()), strict=True)
         return {part: slice(end - width, end) for (part, width), end in ends}
@@ -83,7 +87,8 @@ class Interface:
         self, market: Market, agent: int, value: Array, bids: Array, history: Array
     ) -> Observations:
         """Return what one agent sees in each episode, given everyone's bids and history."""
-        top_bid, columns = self.max_bid or 1, self.columns
+        top_bid = self.max_bid or 1
+        columns = self.columns
         seen = np.empty((len(value), self.width), dtype=np.float32)
         seen[:, VALUE] = value / (self.max_value or 1)
         seen[:, REACH] = market.reach[agent] / self.layers
@@ -102,14 +107,13 @@ class Interface:
         """Turn actions into bids. Box actions run from bid 0 at -1 to the largest bid at 1."""
         chosen = np.asarray(action).reshape(-1)
         if chosen.dtype.kind not in "iuf" or len(chosen) != count or not np.isfinite(chosen).all():
-            raise InputError(
-                f"expected {count} finite action{'s' * (count > 1)}, not {action!r:.60}"
-            )
+            noun = "actions" if count > 1 else "action"
+            raise InputError(f"expected {count} finite {noun}, not {action!r:.60}")
         if actions == "box":
             chosen = np.rint((np.clip(chosen, -1, 1).astype(float) + 1) / 2 * self.max_bid)
         bids = chosen.astype(np.int64)
         if (wrong := (bids != chosen) | (bids < 0) | (bids > self.max_bid)).any():
-            ticks = f"of ticks of {self.tick}, " * (self.tick != "1")
+            ticks = f"of ticks of {self.tick}, " if self.tick != "1" else ""
             raise InputError(
                 f"a bid is a whole number {ticks}from 0 to {self.max_bid}, not {chosen[wrong][0]}"
             )

@@ -30,7 +30,8 @@ def market_facts(market: Market) -> Floats:
 
 
 def _network_facts(network: Network) -> Floats:
-    plan, reach = Plan(network), np.array(network.reach)
+    plan = Plan(network)
+    reach = np.array(network.reach)
     members = reach[:, None] > np.arange(plan.layers)
     rivals = (members.sum(axis=0) - members) / max(1, plan.agents - 1)
     still_possible = np.tile(reach[:, None], plan.layers)

@@ -11,7 +11,9 @@ from layerbid.markets.market import Market
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-INK, MUTED, FLOW = "#1c2430", "#6b7480", "#0072b2"
+INK = "#1c2430"
+MUTED = "#6b7480"
+FLOW = "#0072b2"
 LONGEST_NAME = 22
 DRAWN_LINKS = 60
 SPRUNG_NODES = 400
@@ -29,8 +31,9 @@ def layout(market: Market) -> dict[str, tuple[float, float]]:
     if rest := sorted(set(graph) - {node for column in columns for node in column}):
         columns.append(rest)
     # A chain zigzags, so that a link that skips a node does not run through it.
+    zigzag = 0.12 if len(columns) > 3 else 0.0
     return {
-        node: (depth, (len(column) - 1) / 2 - row + 0.12 * (depth % 2) * (len(columns) > 3))
+        node: (depth, (len(column) - 1) / 2 - row + zigzag * (depth % 2))
         for depth, column in enumerate(columns)
         for row, node in enumerate(column)
     }
@@ -50,8 +53,11 @@ def draw_network(
     """Draw the network, with each agent's caption under its node and labels on few links."""
     from matplotlib.collections import LineCollection
 
-    places, network, used_arcs = layout(market), market.network, loads or {}
-    small, seats = len(market.links) <= DRAWN_LINKS, {agent.node for agent in market.agents}
+    places = layout(market)
+    network = market.network
+    used_arcs = loads or {}
+    small = len(market.links) <= DRAWN_LINKS
+    seats = {agent.node for agent in market.agents}
     captions = {node: [shortened(node)] if small and node not in seats else [] for node in places}
     captions[market.source] = [f"{shortened(market.source)} (source)"]
     for agent, lines in zip(market.agents, about_agents, strict=True):
@@ -70,7 +76,7 @@ def draw_network(
             "color": FLOW if used else MUTED,
             "linestyle": "-" if used else (0, (3, 3)),
             "linewidth": 2 if used else 0.9,
-            "shrinkA": 7 * small,
+            "shrinkA": 7 if small else 0,
             "shrinkB": 7,
         }
         start, end = places[arc[0]], places[arc[1]]

@@ -22,16 +22,22 @@ ByAgent = dict[str, Any]
 
 
 class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
-    """One episode in which every agent bids, under its name in the market."""
+    """One episode in which every agent bids, under its name in the market.
+
+    `parallel_env` makes one.
+    """
 
     metadata = metadata(name="layerbid_v0")
 
     def __init__(self, game: Game, render_mode: str | None) -> None:
-        self._game, self.interface = game, game.interface
-        self.possible_agents = names = [agent.name for agent in game.market.agents]
+        self._game = game
+        self.interface = game.interface
+        names = [agent.name for agent in game.market.agents]
+        self.possible_agents = names
         self.agents: list[str] = []
         self.render_mode = checked_render_mode(render_mode)
-        seen, actions = game.interface.observation_space, game.interface.action_space
+        seen = game.interface.observation_space
+        actions = game.interface.action_space
         self.observation_spaces = {name: self._space(seen()) for name in names}
         self.action_spaces = {name: self._space(actions(game.rules.actions)) for name in names}
         low, high = (np.tile(bound, len(names)) for bound in (seen().low, seen().high))
@@ -40,27 +46,78 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         self._last: dict[int, Payoffs] = {}
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
+        """Describe what an agent sees.
+
+        Args:
+            agent: The agent's name.
+
+        Returns:
+            The Gymnasium space of its observations.
+
+        Raises:
+            KeyError: No agent has this name.
+        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
+        """Describe what an agent can do.
+
+        Args:
+            agent: The agent's name.
+
+        Returns:
+            The Gymnasium space of its actions.
+
+        Raises:
+            KeyError: No agent has this name.
+        """
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
+        """Begin an episode.
+
+        Args:
+            seed: If given, it restarts the stream from which markets, values and coins are drawn.
+            options: What to fix in place of drawing it. "values" and "split" have an entry for each
+                agent, "market" must have as many agents and layers as before and the same tick, and
+                "seed" is for the coins that a mechanism draws itself.
+
+        Returns:
+            The observations and the infos, each a dict by the agents' names.
+
+        Raises:
+            InputError: An option is unknown, or does not fit the environment.
+        """
         if seed is not None:
             self._rng = np.random.default_rng(seed)
         # PettingZoo's API test passes the key "options", and expects it to be ignored.
         options = self._game.counted_options(options)
         self._game.reset(self._rng, {k: x for k, x in options.items() if k != "options"})
-        self.agents, self._last = list(self.possible_agents), {}
+        self.agents = list(self.possible_agents)
+        self._last = {}
         if self.render_mode == "human":
             self.render()
         seats = list(enumerate(self.agents))
         return self._seen(), {name: self._handed_out(infos(self._game, i)) for i, name in seats}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        game, names = self._game, self.possible_agents
+        """Take a bid from every agent, and run one auction.
+
+        Args:
+            actions: Each agent's action, by its name, as `AuctionEnv.step` takes it.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each a dict by the
+            agents' names. A reward is the agent's utility.
+
+        Raises:
+            InputError: An agent is missing or unknown, an action is not a bid that can be made, or
+                no episode is running.
+        """
+        game = self._game
+        names = self.possible_agents
         if set(actions) != set(names):
             raise InputError(f"expected an action from each of {names}, not from {list(actions)}")
         bids = [game.interface.bids(actions[x], game.rules.actions, game.size) for x in names]
@@ -79,16 +136,48 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         )
 
     def state(self) -> Observations:
-        """Return every agent's observation in turn, as one array for a central critic."""
+        """Show the whole episode at once, as a central critic needs it.
+
+        Returns:
+            Every agent's observation in turn, joined into one array.
+
+        Raises:
+            InputError: `reset` was never called.
+        """
         self._game.require_start()
         return np.concatenate(list(self._seen().values()), axis=-1)
 
     def what_if(self, agent: str, bids: ArrayLike) -> Payoffs:
-        """Do as `AuctionEnv.what_if`. Until they bid, the others count as bidding their values."""
+        """Try other bids for one agent, with all else held fixed, and change nothing.
+
+        In a round that is still open, the others count as bidding their values. Once the episode is
+        over, they keep their bids of its last round.
+
+        Args:
+            agent: The agent's name.
+            bids: The bids to try, as amounts of money.
+
+        Returns:
+            The `layers`, `payments` and `utility`, each an array with an entry for each bid. In a
+            vector environment, each has a row for each episode.
+
+        Raises:
+            InputError: The agent is unknown, a bid is negative or not a whole number of ticks, or
+                `reset` was never called.
+        """
         payoffs = self._game.what_if_amounts(seat_of(self._game.market, agent), bids)
         return Payoffs(**self._handed_out(payoffs._asdict()))
 
     def render(self) -> Any:
+        """Show the episode as its players know it.
+
+        Returns:
+            Text in the mode "ansi", and an array of pixels in "rgb_array". Otherwise it is None,
+            and "human" prints the text.
+
+        Raises:
+            InputError: There is a render mode, and `reset` was never called.
+        """
         return render(self.render_mode, self._game, self._last)
 
     def _seen(self) -> ByAgent:
@@ -103,7 +192,10 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
 
 
 class ParallelVectorEnv(ParallelAuctionEnv):
-    """Many such episodes at once. Every array has a row for each."""
+    """Many episodes in which every agent bids, run at once. Every array has a row for each.
+
+    `parallel_vector_env` makes one.
+    """
 
     def _space(self, space: spaces.Space[Any]) -> spaces.Space[Any]:
         return batch_space(space, self._game.size)
@@ -120,10 +212,22 @@ def parallel_env(
     render_mode: str | None = None,
     **rules: Unpack[Options],
 ) -> ParallelAuctionEnv:
-    """A PettingZoo environment in which every agent bids, each under its name in the market.
+    """Make a PettingZoo environment in which every agent bids, under its name in the market.
 
-    `mechanism` and `market` are as for `AuctionEnv`. Bids are simultaneous, so there are no
-    `rivals`, and `observe="rivals"` shows the others' values.
+    Bids are simultaneous, so `observe="rivals"` shows the others' values, and not their bids.
+
+    Args:
+        mechanism: Anything that `make_mechanism` takes.
+        market: A market, its file, or a list of those from which each episode draws one. By default
+            each episode draws a market from `family`.
+        render_mode: None, "ansi", "human" or "rgb_array".
+        {rules}
+
+    Returns:
+        The environment.
+
+    Raises:
+        InputError: The mechanism, the market or an option cannot be used.
     """
     return ParallelAuctionEnv(Game(mechanism, market, _without_rivals(rules)), render_mode)
 
@@ -136,10 +240,23 @@ def parallel_vector_env(
     num_envs: int = 1,
     **rules: Unpack[Options],
 ) -> ParallelVectorEnv:
-    """`parallel_env` for `num_envs` episodes at once, so that each step is one batch of auctions.
+    """Make `parallel_env` for many episodes at once, so that each step is one batch of auctions.
 
-    Each agent's observations, actions, rewards and infos are arrays with a row for each episode.
     The episodes share their market and end together; then call `reset`.
+
+    Args:
+        mechanism: Anything that `make_mechanism` takes.
+        market: A market, its file, or a list of those from which each episode draws one. By default
+            each episode draws a market from `family`.
+        num_envs: The number of episodes that run at once.
+        {rules}
+
+    Returns:
+        The environment. Each agent's observations, actions, rewards and infos are arrays with a row
+        for each episode.
+
+    Raises:
+        InputError: The mechanism, the market or an option cannot be used.
     """
     return ParallelVectorEnv(Game(mechanism, market, _without_rivals(rules), num_envs), None)
 

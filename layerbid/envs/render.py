@@ -17,12 +17,13 @@ from layerbid.markets.wording import show_layers
 from layerbid.network.routing.delivery import arc_loads
 
 MODES = ["ansi", "human", "rgb_array"]
-INCHES, DOTS_AN_INCH = (8, 6), 100
+INCHES = (8, 6)
+DOTS_AN_INCH = 100
 CAPTIONED_AGENTS = 5
 
 
 def metadata(**more: object) -> dict[str, Any]:
-    """Return a new copy each time, because Gymnasium's vector environments write into it."""
+    """Return an environment's `metadata`, as a new dict, since vector environments change it."""
     return {"render_modes": list(MODES), "render_fps": 1, **more}
 
 
@@ -52,7 +53,9 @@ def _title(game: Game) -> str:
 
 
 def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, list[str]]:
-    facts, market = {}, game.market
+    """Return, by agent, the lines that describe it. Agents that the players cannot see get none."""
+    facts = {}
+    market = game.market
     for agent, reach in enumerate(market.reach):
         value, bid = (
             show_money(int(x[episode, agent]), market.tick) for x in (game.values, game.bids)
@@ -99,14 +102,16 @@ def _picture(game: Game, last: Mapping[int, Payoffs], episode: int) -> NDArray[n
 
     from layerbid.envs.network_drawing import DRAWN_LINKS, draw_network, shortened
 
-    facts, captions = _facts(game, last, episode), []
+    facts = _facts(game, last, episode)
+    captions = []
     for at, agent in enumerate(game.market.agents):
         first, *rest = facts.get(at, [""])
-        captions.append([shortened(agent.name) + f": {first}" * bool(first), *rest])
+        name = shortened(agent.name)
+        captions.append([f"{name}: {first}" if first else name, *rest])
     # In a large network only the names fit, and the rest stands beside it.
     beside = len(game.market.links) > DRAWN_LINKS or len(facts) > CAPTIONED_AGENTS
     beside |= not game.market.has_network
-    panel = "\n\n".join("\n".join(captions[at]) for at in facts) * beside
+    panel = "\n\n".join("\n".join(captions[at]) for at in facts) if beside else ""
     if beside:
         captions = [[shortened(agent.name)] for agent in game.market.agents]
     style: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 8}

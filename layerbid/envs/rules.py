@@ -28,8 +28,34 @@ Observe = Literal["own", "rivals", "market"]
 Builder = TypeVar("Builder", bound=Callable[..., Any])
 
 
+# The docstring of everything that takes these options includes this text, under `Args:`.
+RULES_HELP = """\
+    actions: "discrete" takes the bid itself, counted in ticks. "box" takes a number from -1, which
+        bids 0, to 1, which makes the largest bid.
+    rounds: The auctions in an episode. Values stay the same for all of them, and coins do not.
+    observe: "own" shows the bidder its value and its reach, which is the most layers that it could
+        get. "rivals" adds the others' bids, and "market" adds who can receive which layers.
+    values: "drawn" draws them for each episode, and "market" takes those that the market lists.
+    max_value: The largest value that is drawn. By default it is the top of `distribution`. If that
+        gives none, it is the market's largest value but at least 20 ticks, or 20 if the market
+        lists no values, and never above `max_bid`.
+    max_bid: The largest bid. By default it is twice `max_value`.
+    family: The family from which each episode's market is drawn, if no market is given.
+    rivals: A policy or an equilibrium for all the other agents, or {agent: policy}. By default
+        they bid their values. The parallel environments take none.
+    distribution: What values are drawn from: "uniform:5..30", "normal", "exponential", "zipf", a
+        list or a file of observed values, or {name: distribution}. By default it is uniform from
+        one tick up.
+    memory: 1 adds the others' bids of the last round to what a bidder sees. It needs `rounds`
+        above 1."""
+
+
 class UnknownOptionError(InputError, TypeError):
-    """TorchRL tries keywords such as `frameskip`, and drops those that raise Python's own error."""
+    """An environment was given a keyword that it does not take.
+
+    It is a `TypeError` too, because TorchRL tries keywords such as `frameskip` and drops those that
+    raise one.
+    """
 
 
 class Options(TypedDict, total=False):
@@ -49,21 +75,7 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Rules:
-    """Options:
-    actions: "discrete" takes the bid itself, counted in ticks; "box" spans the bids from -1 to 1.
-    rounds: Above 1, a repeated game with fixed values and fresh coins.
-    observe: "own" shows the bidder's value and reach; "rivals" adds the others' bids, and "market"
-        adds who can receive which layers.
-    memory: 1 adds the others' bids of the last round to what a bidder sees in a repeated game.
-    values: "drawn" for each episode, or the "market"'s own.
-    max_value: The largest value drawn; by default 20, or the market's largest.
-    max_bid: The largest bid; by default twice `max_value`.
-    family: Where each episode's market is drawn from, if no market is given.
-    rivals: A policy or an equilibrium for all the others, or {agent: policy}. By default they bid
-        their values.
-    distribution: What values are drawn from: "uniform:5..30", "normal", "exponential", "zipf", a
-        list or a file of observed values, or {name: distribution}. By default uniform from 1.
-    """
+    """The options of an environment, which `RULES_HELP` describes."""
 
     actions: Actions = "discrete"
     rounds: int = 1
@@ -78,6 +90,7 @@ class Rules:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Rules":
+        """Check a user's keywords, and make the rules from them."""
         kinds = {option.name: option.type for option in fields(cls)}
         for name, value in options.items():
             if name not in kinds:
@@ -108,9 +121,9 @@ class Rules:
         return cls(max_value=top, max_bid=in_money(max_bid, market.tick))
 
     def priors(self, market: Market) -> Priors:
-        """Return the distributions of values, in ticks.
+        """Return the distributions of values, in ticks. An open range ends at `max_value`.
 
-        An open range ends at the market's largest value, or at 20 if it lists none.
+        `RULES_HELP` says what that is by default.
         """
         listed = [value for value in value_ticks(market) if value is not None]
         usual = max(MAX_VALUE, *listed or [MAX_VALUE // market.tick])
@@ -122,7 +135,8 @@ class Rules:
 
     def ranges(self, market: Market) -> tuple[int, int]:
         """Return the largest value that is drawn and the largest bid, both in ticks."""
-        top, max_value = self.priors(market).largest, self._ticks("max_value", market)
+        top = self.priors(market).largest
+        max_value = self._ticks("max_value", market)
         if max_value is None:
             max_value = top
         elif top > max_value:
@@ -142,12 +156,16 @@ class Rules:
 
 
 def takes_rules(builder: Builder) -> Builder:
-    """Show the options behind `**rules` to `help()` and `inspect`."""
-    signature = inspect.signature(builder)
+    """Show the options behind `**rules` to `help()` and `inspect`, for a function or a class.
+
+    They are added to its signature, and take the place of the line `{rules}` in its docstring.
+    """
+    function = vars(builder)["__init__"] if isinstance(builder, type) else builder
+    signature = inspect.signature(function)
     *own, _ = signature.parameters.values()
     shared = [x.replace(kind=x.KEYWORD_ONLY) for x in inspect.signature(Rules).parameters.values()]
-    vars(builder)["__signature__"] = signature.replace(parameters=[*own, *shared])
-    builder.__doc__ = f"{inspect.getdoc(builder)}\n\n{inspect.getdoc(Rules)}"
+    vars(function)["__signature__"] = signature.replace(parameters=[*own, *shared])
+    builder.__doc__ = (inspect.getdoc(builder) or "").format(rules=RULES_HELP.lstrip())
     return builder
 
 

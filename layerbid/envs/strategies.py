@@ -1,4 +1,4 @@
-"""Mixed strategies for the agents of one market, as an environment seats them."""
+"""Mixed strategies for the agents of one market, which can play as rivals in an environment."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -17,12 +17,24 @@ from layerbid.markets.market import Market
 
 @dataclass(frozen=True, eq=False)
 class Strategies:
+    """For each agent and each value, the chance of making each bid.
+
+    Args:
+        strategies: The probabilities, indexed by agent, value and bid. Values and bids count in
+            steps from 0.
+        agents: The agents' names.
+        reach: The most layers that each agent could get in the market that these were made for.
+        grid: The amount of money that one step stands for.
+
+    Raises:
+        InputError: The shapes do not match, the step is not above 0, or the probabilities for some
+            value do not add up to 1.
+    """
+
     strategies: Floats
-    """Probabilities as [agent, value, bid], with values and bids counted in steps from 0."""
     agents: tuple[str, ...]
     reach: tuple[int, ...]
     grid: Number = field(default=1, kw_only=True)
-    """The amount of money that one step stands for."""
 
     def __post_init__(self) -> None:
         table = self.strategies
@@ -44,11 +56,13 @@ class Strategies:
         return Strategies(strategies, names, market.reach, grid=in_money(stride, market.tick))
 
     def check(self, name: str, interface: Interface) -> None:
-        """Refuse a seat whose values it does not cover, or whose bids it would exceed."""
-        table, tick = self._table(name), money(interface.tick)
+        """Refuse to play as this agent if a value is not covered, or a bid would be too large."""
+        table = self._table(name)
+        tick = money(interface.tick)
         top = self._cells(np.array(interface.max_value), tick)
         if table[: top + 1, interface.max_bid // self._stride(tick) + 1 :].any():
-            highest, allowed = (table.shape[1] - 1) * self.grid, interface.max_bid * tick
+            highest = (table.shape[1] - 1) * self.grid
+            allowed = interface.max_bid * tick
             raise InputError(
                 f"the strategies bid up to {show(highest)}, but max_bid is {show(allowed)}"
             )
@@ -56,7 +70,8 @@ class Strategies:
     def draw(self, market: Market, agent: int, values: Ints, rng: np.random.Generator) -> Ints:
         """Draw a bid for each of this agent's values. Both count in ticks."""
         name = market.agents[agent].name
-        table, cells = self._table(name), self._cells(values, market.tick)
+        table = self._table(name)
+        cells = self._cells(values, market.tick)
         if self.reach[self.agents.index(name)] != market.reach[agent]:
             message = f"the strategy of {name!r} was made for a market in which its reach differs"
             warnings.warn(message, AssumptionWarning, stacklevel=2)
@@ -74,7 +89,8 @@ class Strategies:
     def _cells(self, values: Ints, tick: Number) -> Ints:
         cells: Ints = nearest_cell(values, self._stride(tick))
         if cells.max() >= (count := self.strategies.shape[1]):
-            top, value = show((count - 1) * self.grid), show(int(values.max()) * tick)
+            top = show((count - 1) * self.grid)
+            value = show(int(values.max()) * tick)
             raise InputError(f"the strategies cover values up to {top}, not {value}")
         return cells
 
@@ -82,7 +98,7 @@ class Strategies:
 def draw_columns(probabilities: Floats, rows: Ints, rng: np.random.Generator) -> Ints:
     """Draw a column for each of these rows, with that row's probabilities."""
     cumulative = probabilities.cumsum(axis=1)
-    # Lifting each row by its index makes one rising array, searched for all draws at once.
+    # Adding each row's index to it makes one rising array, which is searched for all draws at once.
     lifted = cumulative / cumulative[:, -1:] + np.arange(len(cumulative))[:, None]
     cells = np.searchsorted(lifted.ravel(), rows + rng.random(len(rows)), side="right")
     columns: Ints = cells - rows * cumulative.shape[1]

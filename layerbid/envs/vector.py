@@ -40,18 +40,30 @@ class EpisodeGroup(NamedTuple):
     """The generator that they draw from, or None for the environment's own."""
 
 
+@takes_rules
 class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
     """`AuctionEnv` for many episodes at once, as `gymnasium.make_vec` builds it.
 
-    Episodes restart in the step that ends them, so that every step is an auction. Where markets
-    are drawn, the episodes that were reset together share theirs.
+    Episodes restart in the step that ends them, so that every step is an auction. Where markets are
+    drawn, the episodes that were reset together share theirs.
+
+    Args:
+        mechanism: Anything that `make_mechanism` takes.
+        market: A market, its file, or a list of those from which each episode draws one. By default
+            each episode draws a market from `family`.
+        num_envs: The number of episodes that run at once.
+        agent: The bidder's name or index.
+        render_mode: None, "ansi", "human" or "rgb_array".
+        {rules}
+
+    Raises:
+        InputError: The mechanism, the market or an option cannot be used.
     """
 
     # Gymnasium reads the mode from the metadata, and TorchRL from the attribute.
     autoreset_mode = AutoresetMode.SAME_STEP
     metadata = metadata(autoreset_mode=autoreset_mode)
 
-    @takes_rules
     def __init__(
         self,
         mechanism: MechanismLike,
@@ -62,9 +74,10 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         render_mode: str | None = None,
         **rules: Unpack[Options],
     ) -> None:
-        """The arguments are those of `AuctionEnv`, and `num_envs` episodes run at once."""
         self._game = game = Game(mechanism, market, Rules.of(rules), num_envs, players=[agent])
-        self.num_envs, self.agent, self.interface = num_envs, game.players[0], game.interface
+        self.num_envs = num_envs
+        self.agent = game.players[0]
+        self.interface = game.interface
         self.single_observation_space = game.interface.observation_space()
         self.single_action_space = game.interface.action_space(game.rules.actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -78,9 +91,20 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
-        """With a list of seeds, each episode is what `AuctionEnv` draws from its seed.
+        """Begin new episodes.
 
-        That is slower than one seed for all. `options={"reset_mask": mask}` resets only some.
+        Args:
+            seed: One seed for all episodes, or a list with one for each. With a list, each episode
+                is what `AuctionEnv` draws from that seed, which is slower.
+            options: Those of `AuctionEnv.reset`, where "values", "split" and "seed" may have an
+                entry for each episode. "reset_mask", a boolean for each episode, resets only some.
+
+        Returns:
+            The observations, a row for each episode, and the infos as arrays.
+
+        Raises:
+            InputError: An option is unknown or does not fit the environment, or the number of seeds
+                is wrong.
         """
         _warn_of_miscounting_wrappers()
         options = self._game.counted_options(options)
@@ -100,14 +124,30 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         return self._observations(), _masked(mask, self._infos())
 
     def step(self, actions: Any) -> tuple[Observations, Array, Array, Array, dict[str, Any]]:
-        agent, everywhere = self.agent, np.ones(self.num_envs, dtype=bool)
+        """Make a bid in each episode, and run the auctions as one batch.
+
+        Args:
+            actions: An action for each episode, as `AuctionEnv.step` takes it.
+
+        Returns:
+            What `AuctionEnv.step` returns, as arrays with a row for each episode. Where an episode
+            has ended, the observation and the info are those of the next one, and its own are in
+            the info under "final_obs" and "final_info".
+
+        Raises:
+            InputError: An action is not a bid that can be made, their number is wrong, or `reset`
+                was never called.
+        """
+        agent = self.agent
+        everywhere = np.ones(self.num_envs, dtype=bool)
         bids = self.interface.bids(actions, self._game.rules.actions, self.num_envs)
         for group in self._groups:
             group.game.submit({agent: bids[group.rows]})
         settled = [group.game.settle()[agent] for group in self._groups]
         utility = self._joined([reward(self._game, payoffs) for payoffs in settled])
         ended = self._joined([np.full(x.game.size, x.game.over) for x in self._groups])
-        info = played = self._infos(bids, settled)
+        played = self._infos(bids, settled)
+        info = played
         final = {}
         if ended.any():
             last = {"final_obs": self._observations(), "final_info": _masked(ended, played)}
@@ -124,7 +164,18 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         return self._observations(), utility, ended, np.zeros_like(ended), info
 
     def what_if(self, bids: ArrayLike) -> Payoffs:
-        """Return what other bids would earn in the open round, as (episodes, bids) arrays."""
+        """Try other bids in the open round, with all else held fixed, and change nothing.
+
+        Args:
+            bids: The bids to try, as amounts of money: one list for all episodes, or one for each.
+
+        Returns:
+            The `layers`, `payments` and `utility`, each an array of shape (episodes, bids).
+
+        Raises:
+            InputError: A bid is negative or not a whole number of ticks, the number of lists is
+                wrong, or `reset` was never called.
+        """
         if len(self._groups) == 1:
             return self._groups[0].game.what_if_amounts(self.agent, bids)
         tried = np.asarray(bids)
@@ -139,6 +190,15 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         return Payoffs(*map(self._joined, zip(*parts, strict=True)))
 
     def render(self) -> Any:
+        """Show each episode's open round as the bidder knows it.
+
+        Returns:
+            A tuple with a text for each episode in the mode "ansi", or with a picture for each in
+            "rgb_array". Otherwise it is None, and "human" prints the texts.
+
+        Raises:
+            InputError: There is a render mode, and `reset` was never called.
+        """
         frames = {
             row: render(self.render_mode, group.game, {}, episode)
             for group in self._groups
@@ -204,7 +264,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
 
 
 def _masked(mask: Array, entries: dict[str, Any]) -> dict[str, Any]:
-    """Gymnasium pairs each entry with a mask of the episodes that it applies to."""
+    """Add to each entry of an info the mask of the episodes it applies to, as Gymnasium expects."""
     return entries | {f"_{key}": mask.copy() for key in entries}
 
 

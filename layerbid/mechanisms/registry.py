@@ -383,7 +383,8 @@ def make_mechanism(mechanism: MechanismLike, market: Market, **options: Any) -> 
         mechanism: A built-in name such as "alg2-repaired", an entry point, "file.py:name",
             "module:name", or a function or class.
         market: The market in which the auction is held.
-        **options: The mechanism's own options, such as `withholding=False`.
+        **options: The mechanism's own options, such as `withholding=False`. Those of a user's
+            function are not checked until it is run.
 
     Returns:
         The auction, with `run(bids)` for one profile of bids and `run_batch(bids)` for many.

@@ -15,7 +15,7 @@ from layerbid.mechanisms.base import Mechanism
 
 # Utilities that differ by less than this are taken to be equal.
 ROUNDING = 1e-10
-# No weight falls so far that its bid could not come back.
+# The logarithm of a bid's weight is kept above this, so that any bid can still come back.
 LEAST_LOGIT = -40.0
 
 
@@ -84,6 +84,7 @@ class BayesianGame:
         return np.where(self.priors[..., None] > 0, strategies, responses)
 
     def relative_loss(self, strategies: Floats, utilities: Floats) -> float:
+        """Return the gap: the most that any agent could gain, as a share of its best utility."""
         best = (utilities.max(axis=-1) * self.priors).sum(axis=-1)
         return float(relative(best - self.expected(strategies, utilities), best).max())
 

@@ -19,7 +19,7 @@ class ExactProspects:
 
     @classmethod
     def of(cls, total: OutcomeTable, falls: int) -> "ExactProspects":
-        """Take the mean of a table that was summed over so many falls of the coins."""
+        """Take the mean of a table that was summed over `falls` draws of the coins."""
         seats = [total.seen_by(agent) for agent in range(total.layers.shape[-1])]
         outcomes = np.ascontiguousarray(np.moveaxis(np.array(seats, dtype=float), -1, 2))
         return cls(np.divide(outcomes, falls, out=outcomes))
@@ -32,7 +32,10 @@ class ExactProspects:
         return Prospects(*np.stack(means, axis=1))
 
     def slopes(self, marginals: Floats) -> Floats:
-        """Fix each rival's bid in turn: [quantity or payment, agent, bid, rival, its bid]."""
+        """Return how each agent's prospects change with the chance of each bid of each rival.
+
+        The result is indexed as [quantity or payment, agent, bid, rival, the rival's bid].
+        """
         agents, bids = marginals.shape
         slopes = np.zeros((2, agents, bids, agents, bids))
         for agent, table in enumerate(self.outcomes):
@@ -56,8 +59,10 @@ def _averaged(table: Floats, marginals: Floats) -> Floats:
 
 def exact_prospects(game: BayesianGame, most_auctions: int) -> ExactProspects | None:
     """Tabulate the game, unless it is too large or the mechanism draws coins of its own."""
-    auction, agents = game.auction, game.shape[0]
-    if too_large(agents, game.max_bid, (1 + auction.randomised) ** agents, most_auctions):
+    auction = game.auction
+    agents = game.shape[0]
+    tables = 2**agents if auction.randomised else 1
+    if too_large(agents, game.max_bid, tables, most_auctions):
         return None
     splits = possible_splits(auction)
     total = None

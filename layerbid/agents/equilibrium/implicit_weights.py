@@ -1,11 +1,15 @@
 """Exponential weights with implicit steps, for games whose expectations are exact.
 
-A step reweights each bid by what it earns against the strategies *after* the step: the proximal
-point method, with entropy as its distance. Explicit steps circle a mixed equilibrium; these mostly
-spiral in, and can grow as long as Newton's method still solves them.
+A step reweights each bid by what it earns against the strategies *after* the step. That is the
+proximal point method, with entropy as its distance. Ordinary steps, which use the strategies
+before, go in circles around a mixed equilibrium. Implicit steps mostly spiral in, and are made
+longer for as long as Newton's method can still solve their equations.
 
-Where they circle too, one step is stretched without end. Its solutions form a curve of logit
-equilibria that leads to a Nash equilibrium, and is followed around its bends.
+If these steps go in circles too, we take a single step and let its length grow without end. Its
+solutions form a curve of logit equilibria that leads to a Nash equilibrium, and we follow that
+curve even where it bends back.
+
+An agent's *marginals* are how often it makes each bid, over all its values.
 """
 
 from collections.abc import Iterator
@@ -22,7 +26,9 @@ from layerbid.arrays import Floats
 SHORT_STEPS = 100
 NEWTON_STEPS = 8
 SOLVED = 1e-9
-GROWTH, RETREAT, LONGEST = 1.5, 0.4, 1e7
+GROWTH = 1.5
+RETREAT = 0.4
+LONGEST = 1e7
 
 
 class Solved(NamedTuple):
@@ -41,6 +47,7 @@ class ImplicitStep:
     scale: float
 
     def standstill(self, length: float) -> Floats:
+        """Return the point at which no marginal has moved, as a first guess for such a step."""
         return np.append(self.game.marginals(np.exp(self.logits)), np.log(length))
 
     def solve(self, point: Floats, across: Floats) -> Solved | None:
@@ -62,7 +69,8 @@ class ImplicitStep:
         return None
 
     def jacobian(self, at: Solved) -> Floats:
-        game, strategies = self.game, np.exp(at.logits)
+        game = self.game
+        strategies = np.exp(at.logits)
         agents, _, bids = game.shape
 
         def covariance(weights: Floats) -> Floats:
@@ -106,22 +114,33 @@ def implicit_steps(game: BayesianGame, table: ExactProspects, start: Floats) -> 
 
 
 def _stretched(step: ImplicitStep) -> Iterator[Floats]:
-    """Predict along the curve's tangent and correct across it, until its end or a dead end."""
+    """Follow the curve of the step's solutions as it lengthens, and yield their logits.
+
+    Each move goes along the tangent, and Newton's method brings it back to the curve. It stops once
+    the step is long enough, or no move succeeds.
+    """
     point = step.standstill(1.0)
-    tangent, stride, orientation = _lengthwise(point), 0.1, 0.0
+    tangent = _lengthwise(point)
+    stride = 0.1
+    orientation = 0.0
     here = step.solve(point, tangent)
     while here and stride > SOLVED and 0 <= here.point[-1] < np.log(LONGEST):
-        ahead = step.solve(here.point + stride * tangent * bool(orientation), tangent)
+        # The first turn stays where it is, and only finds the tangent and the orientation.
+        guess = here.point + stride * tangent if orientation else here.point
+        ahead = step.solve(guess, tangent)
         if ahead:
             system = np.vstack([step.jacobian(ahead), tangent])
             sign = float(np.linalg.slogdet(system).sign)
             # The sign is the same all along the curve, so a change is a jump to another part.
             if sign and sign == (orientation or sign):
                 tangent = np.linalg.solve(system, _lengthwise(point)).astype(np.float64)
-                here, tangent, orientation = ahead, tangent / np.linalg.norm(tangent), sign
+                here = ahead
+                tangent = tangent / np.linalg.norm(tangent)
+                orientation = sign
         stride = min(stride * (GROWTH if here is ahead else RETREAT), 1.0)
         yield here.logits
 
 
 def _lengthwise(point: Floats) -> Floats:
+    """Return the direction in which only the step's length changes."""
     return np.append(np.zeros(len(point) - 1), 1.0)

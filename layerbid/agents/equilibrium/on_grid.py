@@ -1,4 +1,4 @@
-"""An auction as a table of strategies sees it, whatever the market's money, sides and weights."""
+"""Wraps an auction so that the solver need not know the market's ticks, sellers or weights."""
 
 from dataclasses import dataclass
 from typing import Any

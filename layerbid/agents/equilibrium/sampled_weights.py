@@ -11,11 +11,12 @@ from layerbid.agents.equilibrium.sampling import multiples_for, sampled_prospect
 from layerbid.arrays import Floats, Ints
 
 STAGE = 40
-FEWEST_DRAWS, MOST_DRAWS = 16, 256
+FEWEST_DRAWS = 16
+MOST_DRAWS = 256
 # The rate is in units of the agent's own utility, since its loss is measured against that.
 RATE = 30.0
-# With less regret than this share of its utility, an agent's steps grow. Its rare mistakes cost it
-# little, but may be all that a rival lives on, and so decide that rival's gap.
+# An agent's steps grow once its regret is below this share of its utility. Its rare mistakes cost
+# it little, but a rival may earn most of its utility from them, so they decide that rival's gap.
 SETTLED = 0.01
 FLOOR = 1e-4
 TRACE = 1e-3
@@ -29,11 +30,15 @@ def draws_in(stage: int) -> int:
 def sampled_stages(
     game: BayesianGame, start: Floats, iterations: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, list[Floats], Ints]]:
-    """After each stage, yield the iterations so far, candidates, and the multiples of the draws.
+    """Improve the strategies, and yield after each stage of `STAGE` iterations.
 
-    The candidates are the last strategies and, for when play circles, their average.
+    It yields the iterations so far, two candidates, and how many times the usual draws each agent
+    needs. The candidates are the latest strategies and their average over time, which is the better
+    one if play goes in circles.
     """
-    logits, average, recent = np.log(start), start, None
+    logits = np.log(start)
+    average = start
+    recent = None
     multiples = np.ones(len(start), dtype=np.int64)
     for done in count(1):
         stage = (done - 1) // STAGE
@@ -50,7 +55,8 @@ def sampled_stages(
         logits = np.maximum(logits - logits.max(axis=-1, keepdims=True), LEAST_LOGIT)
         average = average + 4 / (done + 3) * (strategies - average)
         if done % STAGE == 0 or done == iterations:
-            multiples, plays = multiples_for(utility), (softmax(logits, axis=-1), average)
+            multiples = multiples_for(utility)
+            plays = (softmax(logits, axis=-1), average)
             yield done, [without_traces(x, TRACE) for x in plays], multiples
         if done == iterations:
             return

@@ -25,7 +25,8 @@ def sampled_prospects(
     All of an agent's bids meet the same rivals and the same coins.
     """
     agents, _, bids = game.shape
-    counts, means = np.broadcast_to(draws, agents), np.empty((2, agents, bids))
+    counts = np.broadcast_to(draws, agents)
+    means = np.empty((2, agents, bids))
     for count in np.unique(counts).tolist():
         drawn, coins = _draw(game, strategies, count, rng)
         for agent in np.flatnonzero(counts == count).tolist():
@@ -39,7 +40,8 @@ def _draw(
     game: BayesianGame, strategies: Floats, draws: int, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
     """Draw profiles of bids from the strategies, and coins for each."""
-    auction, agents = game.auction, len(strategies)
+    auction = game.auction
+    agents = len(strategies)
     # A Latin hypercube: each agent's bids come in very nearly their true proportions.
     strata = rng.permuted(np.tile(np.arange(draws), (agents, 1)), axis=1)
     quantiles = (strata + rng.random(strata.shape)) / draws

@@ -45,18 +45,26 @@ class LearnerSettings(Tuning):
 
 
 class Learner(ABC):
+    """A policy that can be trained. `make_learner` makes one, and `load_policy` reads one.
+
+    Call it with an observation to get a bid. `settings` holds the settings in force, and `steps`
+    counts the auctions that it has learned from.
+    """
+
     name: ClassVar[str]
     default_steps: ClassVar[int]
     defaults: ClassVar[Mapping[str, Any]] = {}
-    """The settings that it takes. Where the default is None, it follows a schedule of its own."""
+    """The settings that it takes. A default of None means that it follows a schedule of its own."""
 
     def __init__(self, interface: Interface, grid: object = None, **settings: Any) -> None:
         self.grid = interface.grid(grid)
-        for key in sorted(settings.keys() - self.defaults.keys()):
+        if unknown := settings.keys() - self.defaults.keys():
+            key = min(unknown)
             hint = suggest(key, list(self.defaults))
             raise InputError(f"{self.name} has no setting {key!r}; {hint}")
         chosen = validate(LearnerSettings, settings).model_dump(exclude_none=True)
-        self.interface, self.settings = interface, {**self.defaults, **chosen}
+        self.interface = interface
+        self.settings = {**self.defaults, **chosen}
         self.steps = 0
         """The number of auctions that it has learned from."""
         self.parameters = self.initial_parameters()
@@ -71,11 +79,12 @@ class Learner(ABC):
     @classmethod
     @abstractmethod
     def updates(cls, game: Game, learners: Mapping[int, Any], rng: np.random.Generator) -> Updates:
-        """Let learners of this kind play in these seats without end, pausing after each update."""
+        """Train learners of this kind in their seats without end, yielding after each update."""
 
     def strategy(self, game: Game, agent: int) -> Floats:
         """Return how it plays one auction in this seat, as probabilities on the grid."""
-        grid, nothing = self.grid, np.empty(0)
+        grid = self.grid
+        nothing = np.empty(0)
         seen = self.interface.observe(game.market, agent, grid.values, nothing, nothing)
         cells: Ints = grid.cell(self.bids(seen))
         return np.eye(len(grid.bids)).take(cells, axis=0, mode="clip")
@@ -89,7 +98,17 @@ class Learner(ABC):
         return None if self.steps else f"the {self.name} policy has not been trained"
 
     def __call__(self, observations: Observations) -> Ints:
-        """Return a bid for one observation, or for each row of a batch."""
+        """Make the best bid that the policy knows, with no exploration.
+
+        Args:
+            observations: One observation of the environment, or a batch with one in each row.
+
+        Returns:
+            The bid in ticks, which is a discrete action, or an array with one for each row.
+
+        Raises:
+            InputError: An observation has the wrong number of entries.
+        """
         seen = np.asarray(observations, dtype=np.float32)
         if seen.shape[-1:] != (self.interface.width,):
             raise InputError(f"an observation has {self.interface.width} entries, not {seen.shape}")
@@ -105,15 +124,27 @@ class Learner(ABC):
         seed: int = 0,
         callback: Callback | None = None,
     ) -> None:
-        """Train, or train further, on copies of this environment without its wrappers.
+        """Train the policy, or train it further.
 
-        `callback(policy)` is called after each update, and stops the training by returning False.
+        Args:
+            env: The environment. The learner plays copies of it, without its wrappers.
+            steps: The least number of auctions to learn from; the last batch may run past it. Hedge
+                tries every bid in each episode, and each of those counts as a step.
+            seed: The seed for the episodes and for exploration.
+            callback: It is called with the policy after each update, and stops the training by
+                returning False.
+
+        Raises:
+            InputError: `env` is not an `AuctionEnv` or an `AuctionVectorEnv`, or its observations
+                or bids differ from those that the policy was made for. PPO also raises it if the rl
+                extra is not installed.
         """
         game = game_behind(env, "what this learner learns")
         self.require(game.interface)
         learn_together(game, {game.players[0]: self}, steps, np.random.default_rng(seed), callback)
 
     def require(self, interface: Interface) -> None:
+        """Refuse an environment whose observations or bids are not those that it was made for."""
         if interface != self.interface:
             raise InputError(f"the policy expects {self.interface}, not {interface}")
 
@@ -125,7 +156,7 @@ def learn_together(
     rng: np.random.Generator,
     callback: Callback | None = None,
 ) -> None:
-    """Train learners of one kind, each in its seat, until each has seen so many more auctions."""
+    """Train learners of one kind, each in its seat, until each has seen `steps` more auctions."""
     first = next(iter(learners.values()))
     goal = first.steps + steps
     episodes = game.resized(first.settings.get("episodes_at_once", 1))

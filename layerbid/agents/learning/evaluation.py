@@ -22,14 +22,17 @@ class Yardstick:
     """
 
     def __init__(self, game: Game, agent: int, grid: Grid | None = None) -> None:
-        self._game, self._agent = game, agent
+        self._game = game
+        self._agent = agent
         self.grid = grid = grid or game.interface.grid()
-        self.observations, self.values = game.observe(agent), game.values[:, agent]
-        self.reach, self.cells = game.market.reach[agent], grid.cell(self.values)
+        self.observations = game.observe(agent)
+        self.values = game.values[:, agent]
+        self.reach = game.market.reach[agent]
+        self.cells = grid.cell(self.values)
         layers, payments, self._utility = game.what_if(agent, grid.bids)
         self.truthful = self.utility(np.minimum(self.values, grid.max_bid))
 
-        # Rivals do not see the bidder's value, so every episode speaks for every value.
+        # Rivals do not see the bidder's value, so an episode's outcomes hold for any value.
         each_value = np.arange(max(len(grid.values), self.cells.max() + 1))[:, None] * grid.stride
         won = game.market.types.quantities(layers, agent)
         self.expected: Floats = game.market.types.utility_of(
@@ -54,7 +57,10 @@ class Yardstick:
         return np.asarray(in_money(ticks.astype(float), self.grid.tick))
 
     def or_the_truth(self, utilities: Floats) -> Floats:
-        """Take the truth at the values where it does better, as it may when it is off the grid."""
+        """Replace these utilities by the truthful ones at each value where the truth does better.
+
+        That can happen only on a coarse grid, where the true value may be no bid of the grid.
+        """
         if self.grid.stride == 1:
             return utilities
         gains = np.bincount(self.cells, utilities - self.truthful)
@@ -70,7 +76,8 @@ class Yardstick:
 
     def bids_by_value(self, policy: Learner) -> dict[int | float, float]:
         """Return the policy's mean bid at each point of the grid, both in the user's amounts."""
-        grid, bids = self.grid, in_money(policy.bids(self.observations), self.grid.tick)
+        grid = self.grid
+        bids = in_money(policy.bids(self.observations), self.grid.tick)
         return {
             grid.amount(cell * grid.stride): float(bids[self.cells == cell].mean())
             for cell in np.unique(self.cells)
@@ -91,6 +98,7 @@ def responses_by_reach(sticks: Sequence[Yardstick]) -> list[Floats]:
 
 
 def has_coins(game: Game) -> bool:
+    """Tell whether the mechanism is random, by a split of the agents or by draws of its own."""
     return game.auction.randomised or game.auction.draws
 
 
@@ -102,7 +110,8 @@ def _over_coins(game: Game, agent: int, grid: Grid) -> Floats:
     coins, _ = coins_to_try(game.auction, stream(0, "unseen coins"), COIN_DRAWS)
     rivals = np.delete(game.bids, agent, axis=1)
     _, firsts, alike = np.unique(rivals, axis=0, return_index=True, return_inverse=True)
-    distinct, every_bid = game.only(firsts), grid.bids
+    distinct = game.only(firsts)
+    every_bid = grid.bids
     totals = np.zeros((2, len(firsts), len(every_bid)))
     for row in range(len(coins)):
         distinct.coins = coins[[row] * len(firsts)]

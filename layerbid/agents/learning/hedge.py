@@ -9,6 +9,8 @@ from layerbid.arrays import Floats
 
 
 class Hedge(Tabular):
+    """Tries each bid with a chance that grows exponentially with what it would have earned."""
+
     name = "hedge"
     tables = ("earned", "visits")
     full_feedback = True
@@ -24,6 +26,7 @@ class Hedge(Tabular):
         return softmax(rate * earned)
 
     def update(self, experience: Experience) -> None:
-        states, every_bid = experience.states[:, None], np.arange(len(self.grid.bids))
+        states = experience.states[:, None]
+        every_bid = np.arange(len(self.grid.bids))
         self.parameters["earned"] += self.totals(states, every_bid, experience.rewards)
         self.parameters["visits"] += self.totals(states, every_bid)

@@ -40,8 +40,10 @@ def imported(model: Any) -> Imported:
     policy = Imported(_interface_of(model))
     weights = {key: x.cpu().double().numpy() for key, x in model.policy.state_dict().items()}
     if isinstance(model.action_space, gymnasium.spaces.Box) and f"{ACTOR[-1]}.bias" in weights:
-        # The whole bid b nearest to an amount x is the one with the largest b * x - b * b / 2.
-        bids, half = np.arange(policy.interface.max_bid + 1), policy.interface.max_bid / 2
+        # Turn the one output, an amount x, into an output for each bid b. The bid nearest to x is
+        # the one with the largest b * x - b * b / 2, and that is linear in x.
+        bids = np.arange(policy.interface.max_bid + 1)
+        half = policy.interface.max_bid / 2
         weights[f"{ACTOR[-1]}.weight"] = np.outer(bids * half, weights[f"{ACTOR[-1]}.weight"])
         weights[f"{ACTOR[-1]}.bias"] = bids * (half * (weights[f"{ACTOR[-1]}.bias"] + 1) - bids / 2)
     shapes = {

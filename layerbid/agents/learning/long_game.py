@@ -13,6 +13,7 @@ from layerbid.jit import helper, kernel
 
 # These are the columns of what `play` returns.
 BID, UTILITY, PAYMENT, CHANGES = range(4)
+# In `forced`, this leaves the agent to choose its own bid.
 FREE = -1
 
 
@@ -20,10 +21,10 @@ class Stage(NamedTuple):
     """The auction that is repeated. An agent's *type* is the index of its value."""
 
     quantities: Floats
-    """Indexed by the fall of the coins, the number of the profile of bids, and the agent."""
+    """Indexed by the draw of the coins, the number of the profile of bids, and the agent."""
     payments: Floats
     places: Ints
-    """What a unit of each agent's bid adds to the number of a profile."""
+    """Profiles are numbered by reading the bids as digits. These are the digits' place values."""
     values: Ints
     """Each agent's value for each type."""
     cumulative: Floats
@@ -41,15 +42,18 @@ class Method(NamedTuple):
 
 
 class Minds(NamedTuple):
-    """All that changes as the game goes on."""
+    """The state of the learners: all that changes as the game goes on."""
 
     q: Floats
-    """Indexed by agent, type, remembered profile and bid. With no memory there is one profile."""
+    """What each bid is thought to earn, by agent, type, remembered profile of bids, and bid.
+
+    If the agents have no memory, there is just one remembered profile.
+    """
     usual: Ints
     """The bid with the highest Q in each of those states."""
     types: Ints
     remembered: Ints
-    """One number: that of the last profile, or 0 with no memory."""
+    """An array of one entry: the number of the last round's profile, or 0 with no memory."""
 
 
 def draw_types(stage: Stage, rng: np.random.Generator) -> Ints:
@@ -60,7 +64,10 @@ def draw_types(stage: Stage, rng: np.random.Generator) -> Ints:
 def hopeful_minds(
     stage: Stage, hopes: Floats, memories: int, bids: int, rng: np.random.Generator
 ) -> Minds:
-    """Start each Q at the hope for that agent and type. High hopes make it try every bid."""
+    """Make learners that first rate every bid at `hopes[agent, type]`.
+
+    If that is more than any bid really earns, each bid looks best until it has been tried.
+    """
     shape = *hopes.shape, memories
     q = np.broadcast_to(hopes[..., None, None], (*shape, bids)).copy()
     usual = np.broadcast_to(np.minimum(stage.values, bids - 1)[..., None], shape).copy()
@@ -70,11 +77,13 @@ def hopeful_minds(
 @helper
 def _best_bid(q: Floats, agent: int, own_type: int, memory: int, value: int) -> int:
     """Of equally good bids, take the nearest to the value, so that ties push no price down."""
-    best, most = 0, q[agent, own_type, memory, 0]
+    best = 0
+    most = q[agent, own_type, memory, 0]
     for bid in range(1, q.shape[3]):
         worth = q[agent, own_type, memory, bid]
         if worth > most or (worth == most and abs(bid - value) < abs(best - value)):
-            best, most = bid, worth
+            best = bid
+            most = worth
     return best
 
 
@@ -88,17 +97,22 @@ def play(
     forced: Ints,
     rng: np.random.Generator,
 ) -> Floats:
-    """Play these rounds, and return each agent's mean bid, utility, payment and changes of mind.
+    """Play the rounds from `start` to just before `stop`, and update the learners' minds.
 
-    An agent must make the bid in `forced[agent, type]`, unless that is `FREE`.
+    An agent must make the bid in `forced[agent, type]`, unless that is `FREE`. The result has a row
+    for each agent, with its mean bid, utility and payment, and the share of the rounds in which its
+    best-known bid changed.
     """
     quantities, payments, places, values, cumulative = stage
     q, usual, types, remembered = minds
     agents, type_count, memories, bid_count = q.shape
-    bids, totals, targets = np.zeros(agents, np.int64), np.zeros((agents, 4)), np.zeros(bid_count)
+    bids = np.zeros(agents, np.int64)
+    totals = np.zeros((agents, 4))
+    targets = np.zeros(bid_count)
     memory = remembered[0]
     for now in range(start, stop):
-        exploration, profile = method.exploration * np.exp(-method.exploration_decay * now), 0
+        exploration = method.exploration * np.exp(-method.exploration_decay * now)
+        profile = 0
         for agent in range(agents):
             bids[agent] = usual[agent, types[agent], memory]
             if rng.random() < exploration:
@@ -109,7 +123,9 @@ def play(
         coins = int(rng.random() * len(quantities))
 
         for agent in range(agents):
-            own_type, made, next_type = types[agent], bids[agent], 0
+            own_type = types[agent]
+            made = bids[agent]
+            next_type = 0
             value = values[agent, own_type]
             if type_count > 1:
                 next_type = int(np.searchsorted(cumulative[agent], rng.random(), side="right"))

@@ -71,10 +71,17 @@ def policy_bytes(policy: Learner | Strategies) -> bytes:
 
 
 def save_policy(policy: Any, path: str | PathLike[str]) -> None:
-    """Write a learner or an equilibrium to a `.npz` file, which `load_policy` reads back.
+    """Write a policy to a `.npz` file, which `load_policy` reads back.
 
-    A Stable-Baselines3 model is taken too, if it is PPO or A2C with the default `MlpPolicy` and was
-    trained on one of our environments. The copy bids as `predict(deterministic=True)` does.
+    Args:
+        policy: A learner, an equilibrium, or a Stable-Baselines3 model. A model must be PPO or A2C
+            with the default `MlpPolicy`, trained on one of our environments. Its copy bids as
+            `predict(deterministic=True)` does.
+        path: The file to write. One that exists is replaced.
+
+    Raises:
+        InputError: The policy is of another kind, or is a model that cannot be copied.
+        OSError: The file cannot be written.
     """
     if hasattr(policy, "predict") and hasattr(policy, "get_env"):
         policy = imported(policy)
@@ -87,10 +94,18 @@ def save_policy(policy: Any, path: str | PathLike[str]) -> None:
 
 
 def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
-    """Read a saved policy, which can be seated as `rivals` or scored.
+    """Read a saved policy, which can then play as `rivals` in an environment, or be scored.
 
-    A learner can also bid, as `policy(observation)`, and learn further. An equilibrium has
-    `strategies`, the probabilities by agent, value and bid.
+    Args:
+        path: A file that `save_policy` wrote, or one from a run's folder `policies`.
+
+    Returns:
+        A learner or an equilibrium. A learner bids when it is called with an observation, and can
+        learn further unless it is a copy of a Stable-Baselines3 model. An equilibrium has
+        `strategies`, the probabilities by agent, value and bid.
+
+    Raises:
+        InputError: The file cannot be read, or is not a sound policy file.
     """
     with located(path):
         arrays = _read_arrays(Path(path))

@@ -15,7 +15,8 @@ from layerbid.errors import InputError
 LEAST_EXPLORATION = 0.3
 # Exploration halves once each bid has been tried about this often.
 HALVING_VISITS = 500
-# A step size of 1 / visits averages exactly; the cap lets estimates follow rivals who change.
+# A step size of 1 / visits gives the exact mean. It counts at most this many visits, so that the
+# estimates can follow rivals who change their bids.
 MEMORY = 20_000
 
 

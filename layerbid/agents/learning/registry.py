@@ -29,15 +29,24 @@ def learner_named(name: str) -> type[Learner]:
 
 
 def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv, **settings: Any) -> Learner:
-    """Make an untrained "q-learning", "hedge", "policy-gradient" or "ppo" policy for `env`.
+    """Make an untrained policy for an environment.
 
-    `policy.learn(env, steps)` trains it, and `policy(observation)` gives its bid. All four take
-    the settings `learning_rate` and `episodes_at_once`. Q-learning adds `discount`, `exploration`
-    and `exploration_decay`; the policy gradient `entropy`; and PPO `discount`, `entropy`,
-    `clip_range` and `epochs`. `policy.settings` shows those in force.
+    Args:
+        name: "q-learning", "hedge", "policy-gradient" or "ppo".
+        env: The environment whose observations and bids the policy is for.
+        **settings: All four take `learning_rate` and `episodes_at_once`. Q-learning adds
+            `discount`, `exploration` and `exploration_decay`. The policy gradient adds `entropy`.
+            PPO adds `discount`, `entropy`, `clip_range` and `epochs`. The first three keep a table,
+            so where the range of bids is large they learn on a coarser grid, and warn of it.
+            `grid=0.25` chooses that grid's step.
 
-    Where the range of bids is large, the first three learn on a coarser grid, and warn of it.
-    `grid=0.25` chooses the step.
+    Returns:
+        The policy. `policy.learn(env, steps)` trains it, `policy(observation)` gives its bid, and
+        `policy.settings` shows the settings in force.
+
+    Raises:
+        InputError: The name or a setting is unknown, a setting is out of range, `env` is not one of
+            layerbid's environments, or a table could not hold what the bidder sees.
     """
     bare = getattr(env, "unwrapped", None)
     interface = getattr(bare, "interface", None)
@@ -50,7 +59,9 @@ def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv, **settings: Any)
             f"{name} learns in one seat, so give `learn` an AuctionEnv with the same options; "
             "`layerbid train --together` and `play_repeatedly` let all agents learn"
         )
-    coarse = isinstance(learner, Tabular) and settings.get("grid") is None
-    for text in filter(None, [warning, *learner.grid.notes() * coarse]):
+    notes = [warning] if warning else []
+    if isinstance(learner, Tabular) and settings.get("grid") is None:
+        notes += learner.grid.notes()
+    for text in notes:
         warnings.warn(text, AssumptionWarning, stacklevel=2)
     return learner

@@ -14,18 +14,20 @@ from layerbid.agents.learning.base import Learner, Updates
 from layerbid.agents.learning.perceptron import HIDDEN, LOG_STD, centred
 from layerbid.envs.game import Game
 
-AUCTIONS_AN_UPDATE, MINIBATCH = 8_192, 2_048
+AUCTIONS_AN_UPDATE = 8_192
+MINIBATCH = 2_048
 # The rate falls with experience, so that the noise of the rewards averages out.
 HALVING_STEPS = 600_000
 
 
 def ppo_updates(game: Game, learners: Mapping[int, Learner], rng: np.random.Generator) -> Updates:
-    """Play and update without end, and pause after each update.
+    """Play and update without end, yielding after each update.
 
-    A model's own `learn` steps an environment by itself, so several could not share one.
+    We fill the models' buffers ourselves. A model's own `learn` steps its environment alone, so
+    several models could not play in the same one.
     """
     threads = torch.get_num_threads()
-    # One thread, so that the result is the same in this process and on a worker.
+    # Use one thread, so that the result is the same in this process and on a worker.
     torch.set_num_threads(1)
     try:
         turns = ceil(AUCTIONS_AN_UPDATE / game.size)
@@ -46,7 +48,8 @@ def ppo_updates(game: Game, learners: Mapping[int, Learner], rng: np.random.Gene
 
 def _model(learner: Learner, episodes: int, turns: int, rng: np.random.Generator) -> Any:
     """Make a model with the learner's weights or, if it has not been trained, with fresh ones."""
-    settings, interface = learner.settings, learner.interface
+    settings = learner.settings
+    interface = learner.interface
     model = PPO(
         "MlpPolicy",
         None,
@@ -65,7 +68,8 @@ def _model(learner: Learner, episodes: int, turns: int, rng: np.random.Generator
         _init_setup_model=False,
     )
     model.observation_space = spaces.Box(-6, 2, (interface.width,), np.float32)
-    model.action_space, model.n_envs = interface.action_space("box"), episodes
+    model.action_space = interface.action_space("box")
+    model.n_envs = episodes
     model._setup_model()
     model.set_logger(Logger(folder=None, output_formats=[]))
     if learner.steps:

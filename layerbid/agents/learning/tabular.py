@@ -55,7 +55,9 @@ class Tabular(Learner):
 
     def _keys(self) -> dict[int, tuple[int, int]]:
         """Return the columns of an observation that make a state, with their maxima and strides."""
-        interface, columns, stride = self.interface, self.interface.columns, self.grid.stride
+        interface = self.interface
+        columns = self.interface.columns
+        stride = self.grid.stride
         keys = {VALUE: (interface.max_value, stride), REACH: (interface.layers, 1)}
         if interface.repeated:
             keys[columns["history"].start + LAST_LAYERS] = interface.layers, 1
@@ -110,7 +112,10 @@ class Tabular(Learner):
         return nearest_best(np.tile(known, (len(known), 1)).astype(float), np.arange(len(known)))
 
     def _stand_ins(self) -> Ints:
-        """For each state, find the one whose row it bids from."""
+        """For each state, find the state whose row of the table it bids from.
+
+        That is itself, unless nothing was learned at its reach. Then the nearest reach stands in.
+        """
         learned = self._learned()
         return np.arange(learned.size).reshape(learned.shape)[:, self._nearest_reaches()].ravel()
 

@@ -10,7 +10,7 @@ from layerbid.agents.proof.symbolic.values import Symbol, exact_number, form_of
 from layerbid.mechanisms.critical_bids import Step
 from layerbid.mechanisms.plugins.answers import exactly
 
-# From the agent's bid to its layers.
+# A rule here is a function from one agent's bid to its layers.
 Rule = Callable[[Any], Any]
 MOST_STEPS = 300
 
@@ -22,9 +22,13 @@ class EndlessError(Unfollowed):
 def traced_steps(rule: Rule, trace: Trace, cap: int | None = None) -> list[Step]:
     """Find the steps one by one: each run shows the next bid at which a decision changes.
 
-    That is `allocation_steps` for any code, so the cost does not grow with the size of the bids.
+    The rule is run on a symbolic bid, which records how far it could rise before any comparison
+    comes out differently. This does for any code what `allocation_steps` does for Algorithm 1, so
+    the cost does not grow with the size of the bids.
     """
-    slide, steps, bid = terms.variable(f"t{len(trace.slides)}"), [], 0
+    slide = terms.variable(f"t{len(trace.slides)}")
+    steps = []
+    bid = 0
     for _ in range(MOST_STEPS if cap is None else cap + 1):
         ends = trace.slides.setdefault(slide, [])
         try:
@@ -54,11 +58,15 @@ def units_and_payment(steps: Sequence[Step], ask: int) -> tuple[int, int]:
     payment = 0
     for step in steps:
         if step.layers < left:
-            payment, left = payment - (left - step.layers) * (step.bid - 1), step.layers
+            payment = payment - (left - step.layers) * (step.bid - 1)
+            left = step.layers
     return sold, payment
 
 
 def as_floats_round(steps: Sequence[Step], rule: Rule) -> list[Step]:
-    """Ask the rule itself on both sides of each step, since a trace reads floats as exact."""
+    """Correct the steps for rounding, by running the real rule at each step and beside it.
+
+    A trace treats floats as exact, so it may place a step one tick off.
+    """
     bids = sorted({max(0, step.bid + offset) for step in steps for offset in (-1, 0, 1)})
     return [Step(bid, rule(bid)) for bid in bids]

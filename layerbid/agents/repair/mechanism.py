@@ -33,16 +33,19 @@ BY_ALGORITHM_1 = (PayAsBid, Alg2Printed, VcgApprox)
 
 @dataclass(eq=False)
 class Repaired(Mechanism):
-    """A buyer gets the least that the rule gives it for its own or any higher bid.
+    """An allocation rule that is made truthful by withholding and critical bids.
 
-    A seller sells the least that the rule takes from it for its own or any lower ask.
+    A buyer gets the least that the rule gives it for its own or any higher bid. A seller sells the
+    least that the rule takes from it for its own or any lower ask. Both need the agent's curve,
+    which is its layers at every bid. That is found by tracing the rule, or else by trying each bid
+    up to a cap.
     """
 
     rule: Mechanism
     name: str
     built_in: bool
     asked_cap: int | None
-    """In ticks."""
+    """The cap that the user gave, in ticks."""
 
     effort = "traced"
     takes_seed = separable = True
@@ -100,17 +103,17 @@ class Repaired(Mechanism):
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
     ) -> Batch:
-        """Remember each curve, since it answers for all of an agent's bids."""
-        agents, outcomes = agents or range(bids.shape[1]), []
+        """Run a batch, and remember each curve, since it serves for all of that agent's bids."""
+        agents = agents or range(bids.shape[1])
+        outcomes = []
         if len(self._curves) > REMEMBERED_CURVES:
             self._curves.clear()
         for row, split in zip(bids.tolist(), splits.tolist(), strict=True):
             profile, coins = self._capped(tuple(row)), self._coins(tuple(split))
             for agent in agents:
                 key = agent, profile[:agent], profile[agent + 1 :], coins
-                steps = self._curves[key] = self._curves.get(key) or self._curve(
-                    agent, profile, coins
-                )
+                steps = self._curves.get(key) or self._curve(agent, profile, coins)
+                self._curves[key] = steps
                 outcomes.append(self._outcome_of(agent, steps, profile[agent]))
         layers, payments = ([outcome[part] for outcome in outcomes] for part in (0, 1))
         shape = len(bids), len(agents)
@@ -148,12 +151,16 @@ class Repaired(Mechanism):
         )
 
     def _capped(self, bids: Profile) -> Profile:
-        cap, buyers = self.cap, len(bids) - len(self.market.sellers)
+        cap = self.cap
+        buyers = len(bids) - len(self.market.sellers)
         return bids if cap is None else (*(min(bid, cap) for bid in bids[:buyers]), *bids[buyers:])
 
     @cached_property
     def _traceable(self) -> Literal["to infinity", "to a cap", "not at all"]:
-        """Settle how far the rule can be traced before any bid is seen, so one cap serves all."""
+        """Find how far the rule can be traced, by trying it on a few fixed profiles.
+
+        This is settled before any real bid is seen, so that no bid can affect the cap.
+        """
         count = len(self.market.agents)
         if type(self.rule) in BY_ALGORITHM_1:
             return "to infinity"
@@ -164,9 +171,8 @@ class Repaired(Mechanism):
                 coins = self._coins((*((seat * at) % 2 for seat in range(count)), at))
                 # A first, plain run shows the rule's own faults, and imports what it needs.
                 self.rule.decide(tuple(bids), coins)
-                for agent in sorted(range(count), key=lambda x: -self.market.reach[x])[
-                    :TRIED_AGENTS
-                ]:
+                by_reach = sorted(range(count), key=lambda x: -self.market.reach[x])
+                for agent in by_reach[:TRIED_AGENTS]:
                     self._traced(agent, tuple(bids), coins, None)
         except EndlessError:
             return "to a cap"
@@ -175,7 +181,8 @@ class Repaired(Mechanism):
         return "to infinity"
 
     def _curve(self, agent: int, bids: Profile, coins: Profile) -> list[Step]:
-        cap, proof = self.cap, running()
+        cap = self.cap
+        proof = running()
         if cap is not None and not proof:
             trials = np.tile(bids, (cap + 1, 1))
             trials[:, agent] = range(cap + 1)
@@ -190,7 +197,8 @@ class Repaired(Mechanism):
             return self._steps(proof, agent, bids, coins, cap)
         with suppress(Unfollowed):
             return self._traced(agent, bids, coins, cap)
-        # Any curve that ignores the agent's own bid is truthful, and only this one is sure to fit.
+        # Any curve that does not depend on the agent's own bid is truthful, but only giving nothing
+        # is sure to fit in the network.
         warnings.warn(
             f"{self.name} met bids on which its rule cannot be traced, and gave that agent "
             "nothing; give the repair a cap",
@@ -223,7 +231,8 @@ class Repaired(Mechanism):
             return [step for step in steps if cap is None or step.bid <= cap]
 
         def layers(own: Any) -> Any:
-            trial, alone = (*bids[:agent], own, *bids[agent + 1 :]), range(agent, agent + 1)
+            trial = (*bids[:agent], own, *bids[agent + 1 :])
+            alone = range(agent, agent + 1)
             found = trace.machine.outcomes(self.rule, alone, trial, coins)[agent][0]
             trace.machine.check_state()
             return found
@@ -231,6 +240,6 @@ class Repaired(Mechanism):
         return curve.traced_steps(layers, trace, cap)
 
 
-# These are written for open bids, so a proof runs them as they are.
+# These methods can take symbolic bids, so a proof calls them directly and does not interpret them.
 stands_in_for(Repaired.decide)(Repaired.answer)
 stands_in_for(Repaired.decide_for)(Repaired.decide_for)

@@ -1,4 +1,4 @@
-"""A repaired mechanism apart from any market, and its name."""
+"""The spec of a repaired mechanism, from which it is built on any market, and its name."""
 
 import re
 from collections.abc import Callable
@@ -22,6 +22,8 @@ NAME = re.compile(r"repair\((?P<rule>.*?)(, cap=(?P<cap>[\d./]+))?\)")
 
 @dataclass(frozen=True)
 class RepairedSpec(MechanismSpec):
+    """A repaired mechanism, as `repair` returns it. It can be called like a plug-in function."""
+
     rule: MechanismSpec = field(kw_only=True)
     cap: Number | None = field(kw_only=True)
 
@@ -33,7 +35,23 @@ class RepairedSpec(MechanismSpec):
         split: ArrayLike | None = None,
         seed: int | None = None,
     ) -> tuple[list[int], list[Number]]:
-        """Run one auction and return the layers and payments, as a plug-in function does."""
+        """Run one auction, as a plug-in function does.
+
+        Args:
+            market: The market in which the auction is held.
+            bids: Each agent's bid, as an amount of money.
+            split: Each agent's side, 0 or 1, for a rule that splits the agents. By default it is
+                drawn.
+            seed: The seed for whatever is drawn.
+
+        Returns:
+            Each agent's layers, and each agent's payment.
+
+        Raises:
+            InputError: The bids, the split or the cap do not fit the market, or the rule buys from
+                a seller at any ask and there is no cap.
+            MechanismError: The rule broke its contract.
+        """
         outcome = self.as_defined(market).run(bids, split=split, seed=seed)
         return list(outcome.layers), list(outcome.payments)
 
@@ -60,19 +78,30 @@ class RepairedSpec(MechanismSpec):
 
 
 def repair(mechanism: MechanismLike, *, cap: Number | float | str | None = None) -> RepairedSpec:
-    """Return a truthful mechanism with the same allocation, accepted wherever a mechanism is.
+    """Make a truthful mechanism from any allocation rule.
 
-    It withholds what a higher bid would lose, and charges critical bids. The mechanism's own
-    payments are ignored, so a function may return the layers alone. A randomised one is repaired
-    for each draw of its coins. Every bid above `cap` counts as the cap, and an ask above it sells
-    nothing. By default there is none, or it is 100 for code that cannot be traced to infinity.
+    The repair withholds each layer that a higher bid would lose, and charges for each layer the
+    least bid that wins it. A randomised rule is repaired for each draw of its coins.
+
+    Args:
+        mechanism: Anything that `make_mechanism` takes. Its own payments are ignored, so a function
+            may return the layers alone.
+        cap: Every bid above this amount counts as the cap, and an ask above it sells nothing. By
+            default there is none, or it is 100 for code whose decisions cannot be traced for all
+            bids.
+
+    Returns:
+        The repaired mechanism, which is accepted wherever a mechanism is.
+
+    Raises:
+        InputError: The mechanism is unknown or cannot be loaded, or `cap` is not an amount above 0.
     """
     with located("cap"):
         top = None if cap is None else money(cap)
     if top == 0:
         raise InputError("cap must be above 0")
     rule = replace(resolve(mechanism), payments_optional=True)
-    name = f"repair({rule.name}{f', cap={show(top)}' if top else ''})"
+    name = f"repair({rule.name}, cap={show(top)})" if top else f"repair({rule.name})"
     return RepairedSpec(name, "", rule=rule, cap=top)
 
 

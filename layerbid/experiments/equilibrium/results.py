@@ -6,9 +6,10 @@ from layerbid.files.documents import Document
 
 
 class Measured(Document):
-    """One profile of strategies, as verified. Amounts are for one auction."""
+    """What was measured for one strategy of each agent. Amounts are for one auction."""
 
     relative_loss: Estimate
+    """The gap: the most that any agent could gain, as a share of its best response's utility."""
     remaining_gain: list[Estimate]
     """What a best response would add to each agent's utility."""
     utility: list[float]
@@ -17,12 +18,13 @@ class Measured(Document):
 
     @property
     def loss_bound(self) -> float:
+        """The upper end of the gap's interval, or the gap itself if it is exact."""
         high = self.relative_loss.high
         return self.relative_loss.mean if high is None else high
 
 
 class Attempt(Measured):
-    """Where one start led."""
+    """The result of a search from one starting point."""
 
     start: str
     converged: bool
@@ -62,7 +64,8 @@ class Solution(Document):
         return self.found.converged and not self.found.iterations
 
     def verdict(self) -> str:
-        found, loss = self.found, self.found.relative_loss
+        found = self.found
+        loss = self.found.relative_loss
         how = "exact" if self.exact else f"at most {loss.high:.2g}, on {self.draws:,}+ fresh draws"
         figures = f"the gap is {loss.mean:.2g} ({how})"
         if self.truthful:

@@ -35,7 +35,8 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
     kind = "equilibrium"
 
     def _set_up(self) -> None:
-        settings, population = self.settings, self.population
+        settings = self.settings
+        population = self.population
         self.markets = population.count(settings.markets, USUAL_MARKETS)
         self.rules = Rules(
             max_value=settings.max_value, max_bid=settings.max_bid, distribution=population.priors
@@ -49,10 +50,8 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
         solutions: dict[str, list[Solution]] = {spec.name: [] for spec in self.specs}
         solved = runner.map("Equilibria", self._solve, cases, Solved)
         for (at, index), each in zip(cases, solved, strict=True):
-            name, file = (
-                self.specs[at].name,
-                f"policies/{slug(self.specs[at].name)}/market{index}.npz",
-            )
+            name = self.specs[at].name
+            file = f"policies/{slug(self.specs[at].name)}/market{index}.npz"
             market = self.population.market(index)
             strategies = Strategies.in_market(market, each.strategies, self._grid(market).stride)
             runner.save(file, policy_bytes(strategies))

@@ -28,7 +28,8 @@ STARTS: dict[str, Callable[[BayesianGame], Floats]] = {
     "the largest bids": lambda game: game.pure(0 * game.values + game.max_bid),
 }
 USUAL_STARTS = 3
-# Exponential weights cannot reach a bid that starts with no weight at all.
+# Each start is mixed with this share of random bids, because exponential weights cannot reach a bid
+# that starts with no weight at all.
 DOUBT = 0.01
 TRACE = 1e-9
 # Budgets count work and not seconds, so that a result does not depend on the machine.
@@ -51,6 +52,8 @@ DISAGREEMENT = 0.01
 
 @dataclass
 class Search(ABC):
+    """A way to look for an equilibrium of one game, and to measure how close it came."""
+
     game: BayesianGame
     settings: EquilibriumSettings
 
@@ -97,16 +100,20 @@ class ExactSearch(Search):
         return measure_exactly(self.game, self.table, strategies)
 
     def improve(self, start: Floats, first: bool) -> tuple[Floats, dict[int, float]]:
-        game, table = self.game, self.table
+        game = self.game
+        table = self.table
         work = table.outcomes.size + (len(start) * (game.max_bid + 1)) ** 3 // 30
         iterations = self.settings.iterations or min(max(EXACT_WORK // work, 100), 2_000)
-        best, least, losses = start, np.inf, {}
+        best = start
+        least = np.inf
+        losses = {}
         for done, step in enumerate(islice(implicit_steps(game, table, start), iterations), 1):
             strategies = without_traces(step, TRACE)
             utilities = game.utilities(table.prospects(game.marginals(strategies)))
             losses[done] = game.relative_loss(strategies, utilities)
             if losses[done] < least:
-                best, least = strategies, losses[done]
+                best = strategies
+                least = losses[done]
             if least <= self.target / 100:
                 break
         return self._completed(best), losses
@@ -143,7 +150,9 @@ class SampledSearch(Search):
         iterations = self.settings.iterations or (
             self._affordable(3 * self.budget) if first else usual
         )
-        best, least, losses = start, np.inf, {}
+        best = start
+        least = np.inf
+        losses = {}
         stages = sampled_stages(game, start, iterations, self.rng)
         for stage, (done, candidates, multiples) in enumerate(stages):
             self.multiples = multiples
@@ -153,7 +162,8 @@ class SampledSearch(Search):
             for strategies, check in zip(candidates, checks, strict=True):
                 # Later checks are larger, so they win a near tie with an earlier one.
                 if check.loss_bound <= 1.25 * least:
-                    best, least = strategies, check.loss_bound
+                    best = strategies
+                    least = check.loss_bound
             # The goal leaves a margin, since the verdict comes from other draws.
             goal = self.target * (1 / 3 if done < usual else 3 / 4)
             # A small check can miss a rare outcome, so one of full size must agree.
@@ -163,6 +173,7 @@ class SampledSearch(Search):
 
     @staticmethod
     def _affordable(draws: int) -> int:
+        """Return the iterations, in whole stages and at least one, that so many draws pay for."""
         stages = 1
         while sum((STAGE + BATCHES) * draws_in(stage) for stage in range(stages + 1)) <= draws:
             stages += 1
@@ -182,7 +193,7 @@ def solve(
     `index` numbers the market, and `market` and `values` describe it. Give the `table` if it has
     already been worked out.
     """
-    # Threads would add up in another order here than on a worker.
+    # Use one thread: several would add up floats in another order here than on a worker.
     with threadpool_limits(1):
         table = table or exact_prospects(game, TABLE_AUCTIONS[game.auction.effort])
         search = (
@@ -198,7 +209,8 @@ def solve(
         if gain_shown or not found.converged:
             strategies, found = search.attempt(first, first=True)
             found.losses = {0: truth.relative_loss.mean} | found.losses
-        # Sampling is slow, so there it takes a reason to look beyond the truth.
+        # Sampling is slow, so a sampled game gets further starts only if the truth was no
+        # equilibrium.
         starts = settings.starts or (USUAL_STARTS if table or found.iterations else 1)
         attempts = [found, *(search.attempt(name, first=False)[1] for name in others[: starts - 1])]
     return strategies, Solution(
@@ -231,7 +243,8 @@ def _disagree(one: Attempt, other: Attempt) -> bool:
 
 
 def _bids(game: BayesianGame, strategy: Floats, prior: Floats) -> dict[int | float, Estimate]:
-    means, cumulative = strategy @ np.arange(strategy.shape[1]), strategy.cumsum(axis=1)
+    means = strategy @ np.arange(strategy.shape[1])
+    cumulative = strategy.cumsum(axis=1)
     lows, highs = ((cumulative < share).sum(axis=1) for share in (0.05, 0.95))
     return {
         game.amount(value): Estimate(

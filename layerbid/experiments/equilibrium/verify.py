@@ -31,10 +31,11 @@ def measure_exactly(game: BayesianGame, table: ExactProspects, strategies: Float
 def measure_on_draws(
     game: BayesianGame, strategies: Floats, draws: int | Ints, rng: np.random.Generator
 ) -> Measured:
-    """Measure on independent batches, with intervals that allow for an unknown best response.
+    """Measure the strategies on independent batches of draws.
 
-    One that is chosen on the draws that also score it looks too good: that gives the estimate and
-    the upper end. One that is chosen on the other batches can only be too poor: the lower end.
+    The true best response is unknown, so the gain is bracketed. A response that is chosen on the
+    same draws that score it looks too good, and gives the estimate and the interval's upper end.
+    One that is chosen on the other batches can only be too poor, and gives the lower end.
     """
     batches = [sampled_prospects(game, strategies, draws // BATCHES, rng) for _ in range(BATCHES)]
     total = np.sum(batches, axis=0)

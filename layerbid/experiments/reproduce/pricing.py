@@ -12,7 +12,8 @@ from layerbid.mechanisms.algorithm3 import greedy_prices
 from layerbid.mechanisms.algorithm5 import extract_layers
 from layerbid.mechanisms.best_prices import best_prices
 
-AGENTS, LAYERS = 10, 5
+AGENTS = 10
+LAYERS = 5
 Case = tuple[list[int], list[int], int]
 
 
@@ -28,7 +29,8 @@ class PricingFindings(Document):
 
 
 def measure_pricing(seed: int, instances: int) -> PricingFindings:
-    shares, collected = [], []
+    shares = []
+    collected = []
     for index in range(instances):
         values, x = random_allocation(AGENTS, LAYERS, stream(seed, "pricing", index))
         optimum = best_prices(values, x, LAYERS).revenue

@@ -27,7 +27,8 @@ PRINTED = "alg6-printed:floor=false"
 REPAIRS = ("alg6-critical", "alg6-repaired")
 COMPARED = ("alg6-printed", *REPAIRS, "sampled-prices", "flat-price")
 PROFILES = 10
-# The largest value and the agents. Equal values make the two sides' targets closest.
+# Each case is the largest value and the number of agents. With a largest value of 1, all values are
+# equal, which makes the two sides' targets closest.
 TAIL_CASES = [(top, agents) for top in (MAX_VALUE, 1) for agents in (10, 20, 50, 200)]
 DELTAS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45)
 EXACT_AGENTS = 10
@@ -73,7 +74,8 @@ def measure_point(seed: int, markets: int, point: Point) -> RevenuePoint:
     agents, layers = size["agents"], size["layers"]
     on_networks = point.setting == "networks"
     names = {name: built_in_name(name) for name in COMPARED}
-    names |= {} if on_networks else {"alg6-printed": PRINTED}
+    if not on_networks:
+        names["alg6-printed"] = PRINTED
     shares: dict[str, list[float]] = {name: [] for name in names}
     kept: dict[str, list[float]] = {name: [] for name in REPAIRS}
     for index in range(markets):
@@ -125,10 +127,8 @@ def measure_tails(seed: int, instances: int, case: tuple[int, int]) -> Tails:
         revenue = auction.run_batch(np.tile(values, (len(splits), 1)), split=splits)[1].sum(axis=1)
         for delta in DELTAS:
             misses = int((revenue < delta * optimum - 1e-9).sum())
-            tail, bound = (
-                misses / len(splits),
-                min(1, 2 * exp(-((1 - 2 * delta) ** 2) / (2 * alpha))),
-            )
+            tail = misses / len(splits)
+            bound = min(1, 2 * exp(-((1 - 2 * delta) ** 2) / (2 * alpha)))
             exceeded = tail > bound and (exact or bdtrc(misses - 1, len(splits), bound) < DOUBT)
             rows[delta].append((tail, bound, bool(exceeded)))
             if exceeded:

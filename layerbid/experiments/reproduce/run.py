@@ -19,8 +19,10 @@ from layerbid.files.documents import Document
 from layerbid.markets.generators import MAX_VALUE
 from layerbid.mechanisms.names import built_in_name
 
-SAMPLES, LONG_SAMPLES = 100, 1_000
-TIMED_MARKETS, TIMED_AUCTIONS = 30, 1_000
+SAMPLES = 100
+LONG_SAMPLES = 1_000
+TIMED_MARKETS = 30
+TIMED_AUCTIONS = 1_000
 
 
 class Timing(Document):
@@ -46,7 +48,8 @@ class Reproduction(Experiment[ReproduceResults]):
         )
 
     def run(self, runner: Runner) -> ReproduceResults:
-        seed, count = self.settings.seed, self.samples
+        seed = self.settings.seed
+        count = self.samples
         work = partial(welfare.measure_chunk, seed, self.settings.time_limit)
         chunks = runner.map("Welfare", work, welfare.chunks(count), welfare.Samples)
         samples = [sample for chunk in chunks for sample in chunk.samples]
@@ -122,11 +125,12 @@ class Reproduction(Experiment[ReproduceResults]):
 
 def _time(audit: Audit, mechanism: int) -> Timing:
     """Time the first auction in a fresh market, and each auction of a batch after it."""
-    scope, rng = audit.scopes[mechanism], np.random.default_rng(0)
+    scope = audit.scopes[mechanism]
+    rng = np.random.default_rng(0)
     seconds = []
     for index in range(min(scope.markets, TIMED_MARKETS) + 1):
-        # The first pass is over market 0 too, and only loads the compiled code and the solver.
-        # Each market is copied, since the audit has left a plan with it.
+        # Market 0 is run twice. The first pass only loads the compiled code and the solver, and is
+        # not counted. Each market is copied, to leave behind the plan that the audit built.
         auction = scope.spec.build(replace(scope.population.market(max(0, index - 1))))
         bids = rng.integers(1, MAX_VALUE + 1, (TIMED_AUCTIONS + 1, len(auction.market.agents)))
         marks = [time.perf_counter()]

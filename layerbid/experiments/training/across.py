@@ -47,7 +47,8 @@ class Tour:
     unseen: dict[str, Market]
 
     def trial(self, trial: Trial) -> AcrossTrial:
-        arena, agent = self.arena, trial.agent or 0
+        arena = self.arena
+        agent = trial.agent or 0
         game = Game(arena.specs[trial.mechanism], list(self.seen.values()), arena.rules, 1, [agent])
         learner = arena.learner(trial.learner, game.interface)
         learner.settings["episodes_at_once"] //= SMALLER_BATCHES
@@ -62,7 +63,10 @@ class Tour:
     def _score(
         self, trial: Trial, learner: Learner, markets: dict[str, Market]
     ) -> tuple[Floats, Lie | None]:
-        arena, agent, sticks, lies = self.arena, trial.agent or 0, [], []
+        arena = self.arena
+        agent = trial.agent or 0
+        sticks = []
+        lies = []
         episodes = max(arena.episodes // len(markets), 20)
         for place, market in markets.items():
             game = Game(arena.specs[trial.mechanism], market, arena.rules, 1, [agent])
@@ -79,6 +83,8 @@ class Tour:
 
 
 class TrainingAcross(Training):
+    """The form of `train` in which each policy learns in many markets."""
+
     def _set_up(self) -> None:
         if self.settings.values == "market":
             raise InputError("training across markets draws its values; leave out --values")
@@ -98,12 +104,15 @@ class TrainingAcross(Training):
         self.tour = Tour(replace(self.arena, rules=rules), seen, unseen)
 
     def run(self, runner: Runner) -> TrainResults:
-        tour, seeds, agent = self.tour, range(self.settings.seeds), self.agent or 0
+        tour = self.tour
+        seeds = range(self.settings.seeds)
+        agent = self.agent or 0
         cases = product(range(len(self.specs)), self.alone, seeds)
         trials = [Trial(*case, agent) for case in cases]
         done = iter(list(runner.map("Learning across markets", tour.trial, trials, AcrossTrial)))
 
-        results, lies = self.started({agent}), []
+        results = self.started({agent})
+        lies = []
         trained_in = self.population.describe(len(tour.seen))
         results.market = f"{trained_in} for training, and {len(tour.unseen)} others"
         for spec in self.specs:

@@ -55,7 +55,7 @@ class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
 
     @property
     def priors(self) -> Priors | None:
-        """The distribution of values. The market's own values count as one with no spread."""
+        """The distribution of values. With the market's own values, each agent has just one."""
         market = self.population.first
         if self.settings.values != "market":
             return self.population.priors
@@ -73,7 +73,8 @@ class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
 
     def results(self, priors: Priors, grid: Grid, notes: Sequence[str]) -> TrainResults:
         """Start the results with what is known before any learning."""
-        settings, market = self.settings, self.population.first
+        settings = self.settings
+        market = self.population.first
         return TrainResults(
             market=self.place,
             seeds=settings.seeds,

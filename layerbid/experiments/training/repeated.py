@@ -31,7 +31,8 @@ from layerbid.mechanisms.registry import MechanismSpec
 MEASURED_ROUNDS = 1_000
 CURVE_POINTS = 40
 EPISODES_FOR_A_LIE = 200
-# Two bidders in a second-price auction settle once their hopes have shrunk by e this many times.
+# Learners start with ratings that are too high. Two bidders in a second-price auction settle once
+# that excess has shrunk by a factor of e to this power.
 FADINGS = 10
 
 
@@ -43,7 +44,7 @@ class SeedPlayed(Document):
     aftermath: StoredArray
     lie: Lie | None
     falls: int | None
-    """How many falls of the mechanism's own coins were tabulated, if it draws any."""
+    """How many draws of the mechanism's own coins were tabulated, if it makes any."""
     solution: Solution | None
     """The equilibrium of one round, which only the first seed works out."""
 
@@ -68,10 +69,12 @@ class LongGames:
         return StageGame(game, self.settings.memory, self.settings.seed)
 
     def play(self, chunk: tuple[int, int]) -> SeedPlayed:
-        (mechanism, seed), settings = chunk, self.settings
+        (mechanism, seed) = chunk
+        settings = self.settings
         if mechanism not in self._latest:
             self._latest = {mechanism: self.stage_game(mechanism)}
-        table, rng = self._latest[mechanism], stream(settings.seed, "repeated", seed)
+        table = self._latest[mechanism]
+        rng = stream(settings.seed, "repeated", seed)
         minds, means = table.learn(self.method, self.ends, rng)
         usual = table.usual_bids(minds)
         gains, bids = table.temptations(usual)
@@ -82,7 +85,8 @@ class LongGames:
 
         episodes = Game(self.specs[mechanism], self.market, self.rules, EPISODES_FOR_A_LIE)
         episodes.reset(rng)
-        cells, step = self.grid.cell(episodes.values), float(self.grid.step)
+        cells = self.grid.cell(episodes.values)
+        step = float(self.grid.step)
         episodes.submit({x: self.grid.bids[usual[x, cells[:, x]]] for x in episodes.players})
         solution = None
         if seed == 0:
@@ -100,6 +104,8 @@ class LongGames:
 
 
 class RepeatedPlay(TrainExperiment):
+    """The form of `train` in which all agents learn in one long game."""
+
     usual_mechanisms = ("alg2-repaired", "alg6-critical", "vcg-exact", "pay-as-bid")
 
     def _set_up(self) -> None:
@@ -145,7 +151,8 @@ class RepeatedPlay(TrainExperiment):
             self.games.stage_game(mechanism).check_size()
 
     def run(self, runner: Runner) -> TrainResults:
-        games, seeds = self.games, self.settings.seeds
+        games = self.games
+        seeds = self.settings.seeds
         chunks = list(product(range(len(self.specs)), range(seeds)))
         played = iter(list(runner.map("Repeated play", games.play, chunks, SeedPlayed)))
         runs = {spec.name: list(islice(played, seeds)) for spec in self.specs}
@@ -156,24 +163,33 @@ class RepeatedPlay(TrainExperiment):
             if own[0].falls
         ]
         results = self.results(games.rules.priors(games.market), games.grid, notes)
-        results.episodes, results.observe = min(MEASURED_ROUNDS, games.ends[-1]), "own"
+        results.episodes = min(MEASURED_ROUNDS, games.ends[-1])
+        results.observe = "own"
         results.repeated = {name: self._summed_up(own) for name, own in runs.items()}
         lies = [strongest(run.lie for run in own) for own in runs.values()]
         results.learned_lies = witnesses_of(self.specs, lies, games.grid.max_bid, runner)
         return results
 
     def _too_short(self) -> list[str]:
-        """Each update removes a share of a Q's starting hope, and until then bids say little."""
-        table, method = self.games.stage_game(0), self.games.method
+        """Return a note if the game may end before the learners' high first ratings have faded.
+
+        Each update removes only a small share of that optimism. Until it is gone, the learners are
+        still trying out bids, and those say little about where they will settle.
+        """
+        table = self.games.stage_game(0)
+        method = self.games.method
         updates = table.states * (1 if method.full_feedback else table.game.shape[2])
         needed = FADINGS * updates / (method.learning_rate * (1 - method.discount))
+        if needed <= self.games.ends[-1]:
+            return []
         return [
             f"The learners may still be exploring: their starting hopes can take {needed:,.0f} "
             "rounds to fade in every state. Play more rounds, or lower the largest bid"
-        ] * (needed > self.games.ends[-1])
+        ]
 
     def _summed_up(self, runs: list[SeedPlayed]) -> Repeated:
-        means, solution = np.array([run.means for run in runs]), runs[0].solution
+        means = np.array([run.means for run in runs])
+        solution = runs[0].solution
         assert solution
         found = solution.found
         revenue, utility = (means[..., x].sum(axis=2) for x in (PAYMENT, UTILITY))

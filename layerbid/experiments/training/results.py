@@ -49,6 +49,8 @@ class Together(Document):
 
 
 class Trained(Document):
+    """What training found for one mechanism. `agent` is the one that learned alone."""
+
     agent: str
     truthful_utility: float
     best_gain: Estimate
@@ -108,10 +110,14 @@ class Repeated(Document):
 
     @property
     def ends_below(self) -> bool:
-        """Whether the revenue is surely over 1% below the equilibrium's, or else the truth's."""
+        """Whether the revenue's whole interval is more than 1% below the benchmark.
+
+        The benchmark is the equilibrium's revenue or, if none was found, that of truthful play.
+        """
         found = self.equilibrium_revenue
         benchmark = self.truthful_revenue if found is None else found
-        # An equilibrium is not exact, so one near 0 is given a margin by the welfare.
+        # An equilibrium is not exact, so where its revenue is near 0, the 1% is taken of a tenth of
+        # the welfare.
         margin = 0.01 * max(abs(benchmark), abs(self.truthful_welfare) / 10)
         return self.revenue.high is not None and self.revenue.high < benchmark - margin
 

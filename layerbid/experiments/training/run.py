@@ -30,8 +30,11 @@ TARGET = 0.01
 
 
 class Training(TrainExperiment):
+    """The form of `train` in which agents learn in one market, alone and then together."""
+
     def _set_up(self) -> None:
-        settings, market = self.settings, self.population.first
+        settings = self.settings
+        market = self.population.first
         rivals = settings.base / settings.rivals if settings.rivals else None
         rules = Rules(
             max_bid=settings.max_bid,
@@ -69,7 +72,8 @@ class Training(TrainExperiment):
         limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
 
     def run(self, runner: Runner) -> TrainResults:
-        arena, seeds = self.arena, range(self.settings.seeds)
+        arena = self.arena
+        seeds = range(self.settings.seeds)
         mechanisms = range(len(arena.specs))
         if self.agent is None:
             seats = [
@@ -78,7 +82,8 @@ class Training(TrainExperiment):
         else:
             seats = [self.agent for _ in mechanisms]
 
-        results, lies = self.started(set(seats)), []
+        results = self.started(set(seats))
+        lies = []
         trials = [
             Trial(m, name, s, seats[m]) for m in mechanisms for name in self.alone for s in seeds
         ]
@@ -95,7 +100,8 @@ class Training(TrainExperiment):
             joint = {name: list(islice(together, len(seeds))) for name in self.together}
             found = [run.lie for own in runs.values() for run in own]
             lies.append(strongest(found + [run.lie for own in joint.values() for run in own]))
-            yardsticks, stem = runs[self.alone[0]], f"policies/{slug(spec.name)}"
+            yardsticks = runs[self.alone[0]]
+            stem = f"policies/{slug(spec.name)}"
             best_bids = zip(*(run.best_bids for run in yardsticks), strict=True)
             results.mechanisms[spec.name] = Trained(
                 agent=arena.market.agents[seat].name,
@@ -200,7 +206,7 @@ def _best_gain(runs: Sequence[AloneTrial]) -> Estimate:
 
 
 def _within(estimate: Estimate, most: float = np.inf) -> Estimate:
-    """Cut an interval to the range from 0 to a maximum, which Student's does not respect."""
+    """Clip an interval to the range from 0 to `most`, since a t-interval can reach outside it."""
     if estimate.low is None or estimate.high is None:
         return estimate
     return Estimate(mean=estimate.mean, low=max(estimate.low, 0), high=min(estimate.high, most))

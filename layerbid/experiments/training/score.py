@@ -29,22 +29,36 @@ SLIGHT = 0.01
 
 
 class Score(Document):
-    """Means for one episode. Each `Estimate` has a `mean`, and a 95% interval `low` to `high`."""
+    """What a policy earns in one episode, on average, as `score_policy` returns it.
+
+    Each `Estimate` has a `mean`, and a 95% interval from `low` to `high`.
+
+    Attributes:
+        utility: What the policy earns.
+        truthful_utility: What truthful bids earn on the same draws.
+        gain: What the policy earns over the truth.
+        best_gain: The gain of the best response that has the policy's own information. It is None
+            in a repeated game, and where the rivals' bids are seen in drawn markets.
+        share_of_best_gain: `gain` divided by `best_gain`. It is None if that is unknown or near
+            zero, or if the policy loses more than the best response gains.
+        episodes: The number of episodes that were played.
+        grid: The step between the bids that the best response tried.
+    """
 
     utility: Estimate
     truthful_utility: Estimate
     gain: Estimate
-    """What the policy earns over the truth, on the same draws."""
     best_gain: Estimate | None
-    """The gain of the best response that has the policy's own information."""
     share_of_best_gain: float | None
     episodes: int
     grid: int | float
-    """The step between the bids that the best response tried."""
 
 
 def share_of_gain(gain: float, best: Estimate, truthful: float) -> float | None:
-    """Return the share, or None if the best gain is near zero or the bidder loses more than it."""
+    """Return a gain as a share of the best gain, or None where that would mislead.
+
+    That is so if the best gain may be near zero, or if the bidder loses more than it.
+    """
     unsure = best.low is not None and best.low <= 0
     if unsure or best.mean <= max(NO_GAIN, SLIGHT * abs(truthful)) or gain < -best.mean:
         return None
@@ -61,20 +75,31 @@ def score_policy(
 ) -> Score:
     """Score a policy on fresh episodes, against the truth and the best response on the same draws.
 
-    `policy` is a learner or an equilibrium of ours, a model with `predict` (Stable-Baselines3), or
-    a function from a batch of observations to the environment's actions. With `batched=False`
-    the function gets one observation at a time. `env` is left as it is, and its wrappers are not
-    applied.
+    Args:
+        policy: A learner or an equilibrium of ours, a model with `predict` (Stable-Baselines3), or
+            a function from a batch of observations to the environment's actions.
+        env: An `AuctionEnv` or an `AuctionVectorEnv`. It is left as it is, and its wrappers are not
+            applied.
+        episodes: How many episodes to play. Where markets are drawn, it is rounded down so that
+            each of up to 200 markets gets the same number.
+        seed: The seed from which the episodes are drawn.
+        batched: If false, the policy gets one observation at a time.
 
-    The score has `utility`, `truthful_utility`, `gain` and `best_gain`, each with `mean`, `low` and
-    `high`, and `share_of_best_gain`, which is None if there is next to nothing to gain. The best
-    response is not known, and `best_gain` is None, in a repeated game and where rivals' bids are
-    seen in drawn markets.
+    Returns:
+        A `Score`. Its `utility`, `truthful_utility`, `gain` and `best_gain` each have a `mean`, and
+        a 95% interval from `low` to `high`. `best_gain` is None in a repeated game, and where the
+        rivals' bids are seen in drawn markets. `share_of_best_gain` is None if there is next to
+        nothing to gain.
+
+    Raises:
+        InputError: `env` is not one of those environments, the policy does not fit it or makes an
+            action that is no bid, `episodes` is below 2 or past its limit, or `seed` is negative.
     """
     game = game_behind(env, "a score")
     if episodes < 2 or seed < 0:
         raise InputError("a score needs at least 2 episodes, and a seed from 0 up")
-    interface, agent = game.interface, game.players[0]
+    interface = game.interface
+    agent = game.players[0]
     grid = policy.grid if isinstance(policy, Learner) else interface.grid()
     sweep = episodes * len(grid.bids)
     limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
@@ -86,13 +111,16 @@ def score_policy(
 
     def estimate(by_market: list[Floats], less_the_truth: bool = False) -> Estimate:
         """Take the mean. Where markets are drawn, its interval is over them and not episodes."""
-        sample = np.array(by_market) - np.array(truth) * less_the_truth
+        sample = np.array(by_market)
+        if less_the_truth:
+            sample = sample - np.array(truth)
         return mean_of(sample.mean(axis=1) if game.draws_markets else sample[0])
 
     best = None
     if not interface.repeated and not (game.draws_markets and interface.rivals_seen):
         best = estimate(_best_responses(fresh, grid), less_the_truth=True)
-    gain, truthful = estimate(own, less_the_truth=True), estimate(truth)
+    gain = estimate(own, less_the_truth=True)
+    truthful = estimate(truth)
     return Score(
         utility=estimate(own),
         truthful_utility=truthful,
@@ -114,7 +142,8 @@ def _fresh(game: Game, episodes: int, seed: int) -> Iterator[Game]:
 
 
 def _played(game: Game, bidder: Bidder) -> Floats:
-    agent, total = game.players[0], np.zeros(game.size)
+    agent = game.players[0]
+    total = np.zeros(game.size)
     while not game.over:
         game.submit({agent: bidder(game)})
         total += reward(game, game.settle()[agent])
@@ -133,7 +162,8 @@ def _best_responses(fresh: Callable[[], Iterator[Game]], grid: Grid) -> list[Flo
 
 
 def _bidder(policy: Any, game: Game, rng: np.random.Generator, batched: bool) -> Bidder:
-    agent, interface = game.players[0], game.interface
+    agent = game.players[0]
+    interface = game.interface
     if isinstance(policy, Strategies):
         policy.check(game.market.agents[agent].name, interface)
         return lambda now: policy.draw(now.market, agent, now.values[:, agent], rng)
@@ -153,7 +183,8 @@ def _bidder(policy: Any, game: Game, rng: np.random.Generator, batched: bool) ->
     def bids(now: Game) -> Ints:
         seen = now.observe(agent)
         actions = act(seen) if batched else [act(row) for row in seen]
-        with located("the policy" + " (give batched=False if it takes one observation)" * batched):
+        hint = " (give batched=False if it takes one observation)" if batched else ""
+        with located(f"the policy{hint}"):
             return interface.bids(actions, now.rules.actions, now.size)
 
     return bids

@@ -28,14 +28,19 @@ from layerbid.mechanisms.coins import Coins, possible_splits
 from layerbid.mechanisms.outcome_table import OutcomeTable, tabulate, too_large
 
 # A mechanism's own coins cannot be listed, so its table holds a sample of them.
-MOST_FALLS, FEWEST_FALLS = 256, 32
-# A forced deviation is followed for so many rounds, and repeated so often at the most.
-AFTERMATH, REPEATS = 20, 32
+MOST_FALLS = 256
+FEWEST_FALLS = 32
+# A forced deviation is followed for AFTERMATH rounds, and is averaged over up to REPEATS tries.
+AFTERMATH = 20
+REPEATS = 32
 
 
 @dataclass(frozen=True)
 class StageGame:
-    """Values and bids count in the steps of the game's grid, and so do utilities."""
+    """The auction that is repeated, as a table of outcomes on which learners can play.
+
+    Values, bids and utilities count in the steps of the game's grid.
+    """
 
     game: BayesianGame
     memory: int
@@ -55,8 +60,10 @@ class StageGame:
 
     def check_size(self) -> None:
         """Refuse tables that would be too large, without running any auction."""
-        auction, (agents, _, bids) = self.game.auction, self.game.shape
-        falls = FEWEST_FALLS if auction.draws else (1 + auction.randomised) ** agents
+        auction = self.game.auction
+        (agents, _, bids) = self.game.shape
+        splits = 2**agents if auction.randomised else 1
+        falls = FEWEST_FALLS if auction.draws else splits
         if excess := too_large(agents, bids - 1, falls, self._most_auctions):
             raise InputError(
                 f"repeated play needs a table of every outcome, and with {agents} agents and "
@@ -76,10 +83,13 @@ class StageGame:
 
     @cached_property
     def tables(self) -> list[OutcomeTable]:
-        """One table for each equally likely fall of the coins."""
-        auction, max_bid, agents = self.game.auction, self.game.max_bid, self.game.shape[0]
+        """A table of outcomes for each of some equally likely draws of the coins."""
+        auction = self.game.auction
+        max_bid = self.game.max_bid
+        agents = self.game.shape[0]
         tables = []
-        # Some mechanisms draw only on rare bids, such as ties, so that it shows only now.
+        # Some mechanisms draw coins only on rare bids, such as ties, so `draws` may turn true while
+        # a table is being made.
         for split in possible_splits(auction) if not auction.draws else ():
             tables.append(tabulate(auction, max_bid, Coins.of([split], 0)))
             if auction.draws:
@@ -97,7 +107,8 @@ class StageGame:
 
     @cached_property
     def stage(self) -> Stage:
-        priors, (agents, _, bids) = self.game.priors, self.game.shape
+        priors = self.game.priors
+        (agents, _, bids) = self.game.shape
         won, payments = (
             np.array(arrays, dtype=float).reshape(len(self.tables), -1, agents)
             for arrays in zip(*((x.layers, x.payments) for x in self.tables), strict=True)
@@ -113,8 +124,10 @@ class StageGame:
         self, method: Method, ends: list[int], rng: np.random.Generator
     ) -> tuple[Minds, Floats]:
         """Play up to each of these rounds in turn, and return the means of each stretch."""
-        stage, priors = self.stage, self.game.priors
-        # Each agent starts by hoping for all its layers and the largest payout, in every round.
+        stage = self.stage
+        priors = self.game.priors
+        # Learners start optimistic: every bid is first rated as if it won all the agent's layers
+        # and the largest payout in the table, in every round.
         market = self.game.auction.market
         bought = market.types.quantities(np.array(market.reach)).clip(0)[:, None]
         payouts = stage.payments.min(axis=(0, 1), initial=0)[:, None]
@@ -134,7 +147,8 @@ class StageGame:
 
     def temptations(self, usual: Ints) -> tuple[Floats, Ints]:
         """Return what each agent gains in one round by its best other bids, and those bids."""
-        game, strategies = self.game, self.game.pure(usual)
+        game = self.game
+        strategies = self.game.pure(usual)
         utilities = game.utilities(self.prospects.prospects(game.marginals(strategies)))
         others = np.where(strategies > 0, -np.inf, utilities)
         bids = np.array([nearest_best(*own) for own in zip(others, usual, strict=True)])
@@ -158,7 +172,8 @@ class StageGame:
         forced[agent] = bids[stage.values[agent]]
 
         def branch(first: Ints, seed: int) -> Floats:
-            copy, own = deepcopy(minds), np.random.default_rng(seed)
+            copy = deepcopy(minds)
+            own = np.random.default_rng(seed)
             copy.types[:] = draw_types(stage, own)
             turns = enumerate([first, *[free] * AFTERMATH], now)
             return np.array([play(stage, method, copy, at, at + 1, x, own) for at, x in turns])

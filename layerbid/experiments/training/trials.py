@@ -28,8 +28,10 @@ from layerbid.mechanisms.registry import MechanismSpec
 
 # The policy is measured after these shares of the training.
 CHECKPOINTS = (0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 0.75, 1.0)
-# A mechanism written in Python runs about 50 times slower, so by default it gets less of all.
+# A mechanism written in Python runs about 50 times slower, so its episodes and its default number
+# of steps are divided by this.
 PYTHON_DISCOUNT = 10
+# Episodes are divided by this where the best response must be averaged over the coins.
 COINS_DISCOUNT = 10
 
 
@@ -111,7 +113,8 @@ class Arena:
         origin = f"the play of {trial.learner} in {self.place}"
         learner = self.learner(trial.learner, game.interface)
         rng = stream(self.seed, "training", trial.seed)
-        steps, curve = [], []
+        steps = []
+        curve = []
         for share in CHECKPOINTS:
             if (missing := max(1, int(share * self.steps_for(game, learner))) - learner.steps) > 0:
                 learn_together(game, {trial.agent: learner}, missing, rng)
@@ -133,7 +136,8 @@ class Arena:
         rules = replace(self.rules, rivals=None, observe="own")
         game = Game(self.specs[trial.mechanism], self.market, rules)
         learners = {agent: self.learner(trial.learner, game.interface) for agent in game.players}
-        total, market = self.steps_for(game, learners[0]), self.market
+        total = self.steps_for(game, learners[0])
+        market = self.market
         measured = self.fresh(game, self.episodes, "evaluation", trial.seed)
         course = {0: _welfare_and_revenue(measured)}
 
@@ -154,7 +158,8 @@ class Arena:
 
         rng = stream(self.seed, "together", trial.seed)
         learn_together(game, learners, total, rng, at_checkpoints)
-        strategies, rng = play(), stream(self.seed, "verification", trial.seed)
+        strategies = play()
+        rng = stream(self.seed, "verification", trial.seed)
         bayesian = BayesianGame.on_grid(game.auction, game.priors, self.grid)
         welfare, revenue = zip(*course.values(), strict=True)
         return TogetherTrial(
@@ -173,6 +178,7 @@ class Arena:
         return self.steps or learner.default_steps // _discount(game)
 
     def fresh(self, game: Game, episodes: int, purpose: str, seed: int) -> Game:
+        """Return a copy of the game with new episodes begun, fewer of them where they are slow."""
         # The best response to rivals' bids is a mean over coins, for each profile of theirs.
         if game.interface.rivals_seen > 2 and has_coins(game):
             episodes //= COINS_DISCOUNT
