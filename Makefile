@@ -1,7 +1,8 @@
 PYTHON ?= python3
+PYTHON_VERSIONS ?= 3.11 3.12 3.13 3.14
 BIN := .venv/bin
 
-.PHONY: audit test lint test-rl test-wheel test-lowest benchmark
+.PHONY: audit test lint test-rl test-wheel test-lowest test-pythons fuzz benchmark
 
 audit: .venv/installed
 	$(BIN)/layerbid audit
@@ -26,6 +27,12 @@ test-wheel: .venv/installed
 test-lowest:
 	PYTHON=$(PYTHON) bash .ci/check-lowest
 
+test-pythons:
+	for version in $(PYTHON_VERSIONS); do bash .ci/check-python $$version || exit 1; done
+
+fuzz: .venv/installed-dev
+	$(BIN)/python -m tests.fuzz $(PROGRAMS)
+
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.searchers
@@ -36,7 +43,6 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.repeated
 	$(BIN)/python -m benchmarks.twins
 	$(BIN)/python -m benchmarks.choosing
-	$(BIN)/python -m tests.fuzz
 	$(BIN)/python -m benchmarks.commands
 
 .venv/installed: pyproject.toml

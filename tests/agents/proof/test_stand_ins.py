@@ -1,9 +1,11 @@
 """What stands in for a class, an array, a set or a text must act as the real one, or say so."""
 
+import sys
+
 import pytest
 
 import layerbid
-from layerbid.agents.proof.interpreter import models
+from layerbid.agents.proof.interpreter import instructions, models
 from tests.fuzz import compiled
 
 SET_UP = """
@@ -60,6 +62,13 @@ def test_a_rebate_behind_a_stand_in_is_never_proved(test):
     assert auction(market, [7777, 4242])[1] == [9, 0]
     proof = layerbid.prove(auction, market, paths=100)
     assert proof.verdict == "manipulable" or proof.reason.startswith("at <generated>"), proof.reason
+
+
+def test_a_newer_python_is_named_as_the_reason(monkeypatch):
+    monkeypatch.setattr(instructions, "NEWEST_PYTHON", (3, 10))
+    proof = layerbid.prove(compiled(SET_UP.format(False), "auction"), layerbid.plain_market(2))
+    assert proof.verdict == "undecided"
+    assert f"cannot yet read the code of Python 3.{sys.version_info.minor};" in proof.reason
 
 
 def test_a_wrong_model_in_a_rare_branch_is_noticed(monkeypatch):

@@ -1,4 +1,4 @@
-"""What each instruction of Python 3.11 to 3.13 does. One that is not here ends the proof."""
+"""What each instruction of Python 3.11 to 3.14 does. One that is not here ends the proof."""
 
 import operator as op
 import sys
@@ -16,8 +16,8 @@ from layerbid.agents.proof.symbolic.sets import TracedSet, as_traced
 from layerbid.agents.proof.symbolic.text import OpenText, as_text
 from layerbid.agents.proof.symbolic.values import Choice, boolean, resolved
 
-NEWEST_PYTHON = (3, 13)
-SINCE_312 = sys.version_info >= (3, 12)
+NEWEST_PYTHON = (3, 14)
+SINCE_312, SINCE_313, SINCE_314 = (sys.version_info >= (3, minor) for minor in (12, 13, 14))
 SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "//": "floordiv", "%": "mod"}
 SIGNS |= {"**": "pow", "@": "matmul", "&": "and", "|": "or", "^": "xor"}
 SIGNS |= {"<<": "lshift", ">>": "rshift"}
@@ -27,6 +27,10 @@ OPERATORS |= {"<": op.lt, "<=": op.le, ">": op.gt, ">=": op.ge, "==": op.eq, "!=
 # The flag of the types that a pattern such as `[a, b]` matches.
 SEQUENCE = 1 << 5
 CONVERSIONS = (None, str, repr, ascii)
+# Python 3.14 inlines `tuple`, `all` and `any` if the name still means the last three of these.
+# Objects that nothing else is send it to the plain call, which does the same and has a model.
+COMMON_CONSTANTS = (AssertionError, NotImplementedError, object(), object(), object())
+WITH_METHODS = ("__enter__", "__exit__")
 Perform = Callable[[Frame, Instruction], Any]
 PERFORM: dict[str, Perform] = {}
 
@@ -56,21 +60,18 @@ def pops(names: str, takes: int, function: Callable[..., Any] = lambda *_: None)
 
 
 def prepare(program: Program) -> None:
-    known = PERFORM if sys.version_info[:2] <= NEWEST_PYTHON else {}
-    program.steps = [(known.get(step.name, _refuse), step) for step in program.instructions]
+    program.steps = [(PERFORM.get(step.name, _refuse), step) for step in program.instructions]
 
 
 def _refuse(frame: Frame, step: Instruction) -> None:
-    if sys.version_info[:2] > NEWEST_PYTHON:
-        raise frame.trace.stop("proofs need Python 3.11, 3.12 or 3.13")
     raise frame.trace.stop(f"Python's {step.name} is not followed; write that line more plainly")
 
 
-performs("NOP RESUME PRECALL EXTENDED_ARG COPY_FREE_VARS")(lambda frame, step: None)
+performs("NOP NOT_TAKEN RESUME PRECALL EXTENDED_ARG COPY_FREE_VARS")(lambda frame, step: None)
 performs("PUSH_NULL")(lambda frame, step: frame.stack.append(NULL))
-performs("POP_TOP")(lambda frame, step: frame.stack.pop())
+performs("POP_TOP POP_ITER")(lambda frame, step: frame.stack.pop())
 performs("COPY")(lambda frame, step: frame.stack.append(frame.stack[-step.number]))
-pops("END_FOR", 2 if sys.version_info < (3, 13) else 1)
+pops("END_FOR", 1 if SINCE_313 else 2)
 
 
 @performs("SWAP")
@@ -89,12 +90,12 @@ def _bound(value: Any) -> Any:
     return value
 
 
-@performs("LOAD_CONST")
+@performs("LOAD_CONST LOAD_SMALL_INT")
 def _load_constant(frame: Frame, step: Instruction) -> None:
     frame.stack.append(as_traced(step.value) if type(step.value) is frozenset else step.value)
 
 
-@performs("LOAD_FAST LOAD_FAST_CHECK LOAD_CLOSURE")
+@performs("LOAD_FAST LOAD_FAST_BORROW LOAD_FAST_CHECK LOAD_CLOSURE")
 def _load(frame: Frame, step: Instruction) -> None:
     value = frame.variables[step.number]
     frame.stack.append(_bound(value) if value is NULL or type(value) is Choice else value)
@@ -105,18 +106,23 @@ def _store(frame: Frame, step: Instruction) -> None:
     frame.variables[step.number] = frame.stack.pop()
 
 
-@performs("LOAD_FAST_LOAD_FAST STORE_FAST_LOAD_FAST STORE_FAST_STORE_FAST")
+@performs("LOAD_FAST_LOAD_FAST LOAD_FAST_BORROW_LOAD_FAST_BORROW")
+@performs("STORE_FAST_LOAD_FAST STORE_FAST_STORE_FAST")
 def _two_at_once(frame: Frame, step: Instruction) -> None:
-    for verb, number in zip(step.name.split("_")[::2], divmod(step.number, 16), strict=True):
-        if verb == "LOAD":
-            frame.stack.append(_bound(frame.variables[number]))
-        else:
+    stores = step.name.startswith("STORE"), step.name.endswith("STORE_FAST")
+    for is_store, number in zip(stores, divmod(step.number, 16), strict=True):
+        if is_store:
             frame.variables[number] = frame.stack.pop()
+        else:
+            frame.stack.append(_bound(frame.variables[number]))
 
 
 @performs("LOAD_FAST_AND_CLEAR DELETE_FAST")
 def _clear(frame: Frame, step: Instruction) -> None:
-    frame.stack += [frame.variables[step.number]] * (step.name != "DELETE_FAST")
+    if step.name == "DELETE_FAST":
+        _bound(frame.variables[step.number])
+    else:
+        frame.stack.append(frame.variables[step.number])
     frame.variables[step.number] = NULL
 
 
@@ -127,14 +133,15 @@ def _make_cell(frame: Frame, step: Instruction) -> None:
 
 @performs("LOAD_GLOBAL")
 def _load_global(frame: Frame, step: Instruction) -> None:
-    frame.stack += [NULL] * (step.number & 1)
+    if step.number & 1:
+        frame.stack.append(NULL)
     frame.stack.append(frame.machine.global_value(frame.function, step.value))
 
 
-def _load_name(frame: Frame, step: Instruction, *_: Any) -> Any:
-    if step.value in frame.names:
-        return frame.names[step.value]
-    if step.name == "LOAD_NAME":
+def _load_name(frame: Frame, step: Instruction, names: Any = None) -> Any:
+    if step.value in (names := frame.names if names is None else names):
+        return names[step.value]
+    if not step.name.endswith("DEREF"):
         return frame.machine.global_value(frame.function, step.value)
     return _bound(frame.variables[step.number][0])
 
@@ -148,12 +155,12 @@ pushes("LOAD_DEREF", 0, lambda frame, step: _bound(frame.variables[step.number][
 pops("STORE_DEREF", 1, lambda f, step, x: f.machine.write(f.variables[step.number], 0, x))
 pops("STORE_GLOBAL", 1, lambda f, step, x: f.machine.set_global(f.function, step.value, x))
 pushes("LOAD_NAME LOAD_CLASSDEREF", 0, _load_name)
-pushes("LOAD_FROM_DICT_OR_DEREF", 1, _load_name)
+pushes("LOAD_FROM_DICT_OR_DEREF LOAD_FROM_DICT_OR_GLOBALS", 1, _load_name)
 pushes("LOAD_LOCALS", 0, lambda frame, step: frame.names)
 pops("STORE_NAME", 1, _store_name)
 pops("SETUP_ANNOTATIONS", 0, lambda frame, step: frame.names.setdefault("__annotations__", {}))
 pushes("LOAD_BUILD_CLASS", 0, lambda frame, step: Model(frame.machine.build_class))
-pushes("LOAD_ASSERTION_ERROR", 0, lambda frame, step: AssertionError)
+pushes("LOAD_ASSERTION_ERROR LOAD_COMMON_CONSTANT", 0, lambda f, x: COMMON_CONSTANTS[x.number])
 pushes("IMPORT_NAME", 2, lambda f, step, *how: f.machine.imported(f.function, step.value, *how))
 pushes("IMPORT_FROM", 0, lambda f, step: f.machine.attribute(f.stack[-1], step.value))
 
@@ -172,7 +179,7 @@ def _load_attribute(frame: Frame, step: Instruction) -> None:
 def _load_inherited(frame: Frame, step: Instruction) -> None:
     function, *given = frame.take(3)
     value = frame.machine.attribute(frame.machine.call(function, given, {}), step.value)
-    frame.stack += [*[NULL] * (step.number & 1), value]
+    frame.stack += (NULL, value) if step.number & 1 else (value,)
 
 
 @performs("BINARY_OP COMPARE_OP")
@@ -184,9 +191,11 @@ def _operate(frame: Frame, step: Instruction) -> None:
         result = (
             operation(left, right) if is_plain else frame.machine.operate(operation, left, right)
         )
+    elif step.value == "[]":
+        result = frame.machine.item(left, right)
     else:
         result = frame.machine.update(IN_PLACE[step.value], OPERATORS[step.value[:-1]], left, right)
-    as_bool = step.name == "COMPARE_OP" and sys.version_info >= (3, 13) and step.number & 16
+    as_bool = step.name == "COMPARE_OP" and SINCE_313 and step.number & 16
     stack.append(boolean(truth(result)) if as_bool else result)
 
 
@@ -330,12 +339,13 @@ def _call_plainly(frame: Frame, step: Instruction) -> None:
 
 @performs("CALL_FUNCTION_EX")
 def _call_with_stars(frame: Frame, step: Instruction) -> None:
-    keywords = frame.stack.pop() if step.number & 1 else {}
+    keywords = frame.stack.pop() if SINCE_314 or step.number & 1 else NULL
     given = list(frame.machine.iterator(frame.stack.pop()))
-    _call(frame, frame.take(2) + given, keywords)
+    _call(frame, frame.take(2) + given, {} if keywords is NULL else keywords)
 
 
-FUNCTION_PARTS = {8: "cells", 4: "", 2: "named_defaults", 1: "defaults"}
+# Annotations, which are 4 and 16, are dropped.
+FUNCTION_PARTS = {16: "", 8: "cells", 4: "", 2: "named_defaults", 1: "defaults"}
 
 
 @performs("MAKE_FUNCTION SET_FUNCTION_ATTRIBUTE")
@@ -401,7 +411,8 @@ def _advance(frame: Frame, step: Instruction) -> None:
     except StopIteration as end:
         if not SINCE_312:
             stack.pop()
-        stack += [end.value] * (SINCE_312 or step.name == "SEND")
+        if SINCE_312 or step.name == "SEND":
+            stack.append(end.value)
         frame.at = step.value
 
 
@@ -421,15 +432,19 @@ def _begin_handling(frame: Frame, step: Instruction) -> None:
     frame.handled = frame.stack[-1]
 
 
-@performs("BEFORE_WITH")
+@performs("BEFORE_WITH LOAD_SPECIAL")
 def _enter(frame: Frame, step: Instruction) -> None:
     manager = resolved(frame.stack.pop())
-    leave = Model(partial(frame.machine.call_method, manager, "__exit__"))
-    frame.stack += [leave, frame.machine.call_method(manager, "__enter__")]
+    enter, leave = (partial(frame.machine.call_method, manager, x) for x in WITH_METHODS)
+    if step.name == "BEFORE_WITH":
+        frame.stack += [Model(leave), enter()]
+    else:
+        frame.stack += [Model((enter, leave)[step.number]), NULL]
 
 
 def _leave(frame: Frame, step: Instruction) -> Any:
-    return frame.machine.call(frame.stack[-4], [type(frame.stack[-1]), frame.stack[-1], None], {})
+    leave, error = frame.stack[-5 if SINCE_314 else -4], frame.stack[-1]
+    return frame.machine.call(leave, [type(error), error, None], {})
 
 
 pops("POP_EXCEPT", 1, lambda frame, step, before: setattr(frame, "handled", before))

@@ -1,9 +1,10 @@
 """Calls: each goes to the interpreter, to its entry in the table, or else ends the proof."""
 
 import builtins
+import functools
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from types import (
     BuiltinMethodType,
     FunctionType,
@@ -54,8 +55,10 @@ from layerbid.agents.proof.symbolic.values import Choice, is_open, kinds_of, pin
 # Models of layerbid's own functions, by the function.
 STAND_INS: dict[Any, Any] = {}
 DEEPEST_CALLS = 100
+PLACEHOLDER = getattr(functools, "Placeholder", None)
 SETS_A_GLOBAL = "it sets a global variable; keep no state between calls"
 RETURNED_OUTSIDE = "a bid is returned to a library, which is not followed; pass it plain numbers"
+TOO_NEW = "a proof cannot yet read the code of Python {}.{}; run it on Python 3.11 to {}.{}"
 LEFT_OPEN = "a generator with `try` or `with` is left unfinished; run it to its end"
 
 
@@ -79,6 +82,8 @@ class Machine(Access):
         self.guarded: list[Frame] = []
         """The generators that Python would run on when it drops them."""
         self._ranks: dict[int, tuple[int, Any]] = {}
+        if (version := sys.version_info[:2]) > instructions.NEWEST_PYTHON:
+            raise Unfollowed(TOO_NEW.format(*version, *instructions.NEWEST_PYTHON))
         with trace.running():
             yield
             self.check_state()
@@ -162,7 +167,9 @@ class Machine(Access):
             return work(self.unwrapped(function), given, keywords)
         if kind is Cached:
             return caches.call(function, given, keywords)
-        if kind is partial:
+        if kind is functools.partial:
+            if any(type(x) is Foreign and x.real is PLACEHOLDER for x in function.args):
+                self.trace.doubt(unlisted(PLACEHOLDER))
             return self.call(function.func, [*function.args, *given], function.keywords | keywords)
         if kind in (Callback, GenericAlias):
             inner = function.function if kind is Callback else function.__origin__
@@ -304,6 +311,7 @@ class Machine(Access):
         if options or not can_be_made(type, bases, names):
             raise self.trace.stop(f"such a class as {name} is not followed; define it outside")
         cell = names.pop("__classcell__", [None])
+        names.pop("__classdictcell__", None)
         for special, wrap in (("__new__", staticmethod), ("__init_subclass__", classmethod)):
             names |= {special: wrap(names[special])} if special in names else {}
         cell[0] = self.sandbox.new_class(name, bases, names)

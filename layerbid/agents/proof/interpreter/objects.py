@@ -85,7 +85,7 @@ class Function(Handle):
         self.named_defaults: Any = None
         vars(self).update(__name__=code.co_name, __qualname__=code.co_qualname, __doc__=None)
         vars(self).update(__module__=namespace.get("__name__"), __annotations__=None)
-        vars(self).update(__type_params__=())
+        vars(self).update(__type_params__=(), __annotate__=None)
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self if instance is None else MethodType(self, instance)

@@ -160,10 +160,8 @@ class Sandbox:
             defaults, named = real.__defaults__ or (), real.__kwdefaults__
         copy.defaults, copy.named_defaults = self.admit(defaults), self.admit(named)
         vars(copy).update({name: self.admit(item) for name, item in vars(real).items()})
-        vars(copy).update({x: getattr(real, x) for x in ("__name__", "__qualname__", "__doc__")})
-        vars(copy).update(
-            __module__=real.__module__, __annotations__=self.admit(real.__annotations__)
-        )
+        for name in ("__name__", "__qualname__", "__doc__", "__module__"):
+            setattr(copy, name, getattr(real, name))
         self.watch(vars(copy))
         return copy
 
