@@ -3,15 +3,25 @@
 Machine numbers are much faster, and are used for as long as no utility can come out wrong in them.
 """
 
+from fractions import Fraction
+from math import inf, nextafter
+
 import numpy as np
 
 from layerbid.arrays import Array
+from layerbid.files.numbers import Number, exact
 from layerbid.markets.market import Market
 
 # Below this, the float64 error in a payment or a utility stays near 1e-9.
 FLOAT_AMOUNTS = 2**22
 # Whole numbers up to here survive being mixed with floats.
 MACHINE_AMOUNTS = 2**52
+
+
+def tolerance_in_ticks(asked: float | None, tick: Number) -> float:
+    """Count a user's tolerance in ticks. It is rounded up, so a gain just that large is allowed."""
+    ticks = Fraction(exact(asked or 0), tick)
+    return float(ticks) if float(ticks) >= ticks else nextafter(float(ticks), inf)
 
 
 def largest_worth(market: Market, bids: Array, largest_value: int) -> int:

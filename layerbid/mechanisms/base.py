@@ -16,7 +16,7 @@ from layerbid.files.numbers import Number, exact, simplify
 from layerbid.markets.market import Market
 from layerbid.markets.types import OneNumber
 from layerbid.markets.weights import weighted_welfare
-from layerbid.mechanisms.amounts import fits_floats, fits_kernels, largest_worth
+from layerbid.mechanisms.amounts import fits_floats, fits_kernels, largest_worth, tolerance_in_ticks
 from layerbid.mechanisms.checks import checked_bids, checked_splits
 from layerbid.mechanisms.deviations import Deviations
 from layerbid.network.routing.delivery import Flows, Transmission, layer_flows
@@ -170,7 +170,7 @@ class Mechanism(ABC):
         Returns:
             The largest gain that does not count, in ticks.
         """
-        return max(float((asked or 0) / self.market.tick), TOLERANCE)
+        return tolerance_in_ticks(asked, self.market.tick) + TOLERANCE
 
     @abstractmethod
     def decide(self, bids: Profile, split: Profile) -> tuple[Sequence[int], Sequence[Number]]:

@@ -207,3 +207,23 @@ def test_a_repair_says_when_withholding_breaks_the_balance(cli):
     assert repair["share_unbalanced"] == repair["share_withheld"] > 0
     assert repaired["notes"][-1].startswith("Withholding breaks the balance")
     assert (repaired["verdict"], repaired["checks"]["feasible"]) == ("no-violation", False)
+
+
+@pytest.mark.parametrize("kind", [Fraction, float])
+@pytest.mark.parametrize(("tick", "increment"), [("0.01", "0.29"), ("1", "0.3")])
+def test_a_gain_as_large_as_the_tolerance_is_allowed_and_no_larger_one(kind, tick, increment):
+    def with_an_increment(market, bids):
+        """A winner who bids just the second price saves the increment."""
+        won = [int(agent == bids.index(max(bids))) for agent in range(2)]
+        price = min(max(bids), min(bids) + kind(increment))
+        return won, [own * price for own in won]
+
+    market = layerbid.plain_market(2, supply=1, tick=tick)
+    settings = {"max_bid": 40 * Fraction(tick), "proofs": False, "coalitions": False}
+
+    def verdict(tolerance):
+        results = layerbid.audit(with_an_increment, market, tolerance=tolerance, **settings)
+        return results.mechanisms["with_an_increment"].verdict
+
+    assert verdict(float(increment)) == "no-violation"
+    assert verdict(float(increment) - 1e-6) == "manipulable"

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from layerbid import limits
 from layerbid.agents.proof.interpreter.auctions import AuctionMachine, stands_in_for
@@ -16,16 +17,21 @@ from layerbid.agents.repair import curve
 from layerbid.agents.repair.curve import EndlessError
 from layerbid.arrays import Array, Ints, stream
 from layerbid.errors import AssumptionWarning, InputError, MechanismError, SolverLimitError
-from layerbid.files.money import show_amounts
+from layerbid.files.money import show_amounts, show_money
 from layerbid.files.numbers import Number
 from layerbid.markets.generators import MAX_VALUE
-from layerbid.mechanisms.base import SEEDS, Batch, Mechanism, Profile, by_column
+from layerbid.markets.market import has_enough_units
+from layerbid.mechanisms.amounts import tolerance_in_ticks
+from layerbid.mechanisms.base import SEEDS, TOLERANCE, Batch, Mechanism, Outcome, Profile, by_column
 from layerbid.mechanisms.critical_bids import Step, allocation_steps, layers_and_payment, withhold
 from layerbid.mechanisms.plugins.answers import as_array, exact_array
 from layerbid.mechanisms.welfare_auctions import Alg2Printed, PayAsBid, VcgApprox
 from layerbid.network.routing.delivery import Transmission
 
+# The cap of a rule that cannot be traced: this amount, and at least this many ticks.
 CAP = 100
+# Up to a cap of this many ticks, running the rule for every bid costs little more than a trace.
+SWEPT_CAP = 1_000
 TRIED_AGENTS = 4
 REMEMBERED_CURVES = 2**16
 BY_ALGORITHM_1 = (PayAsBid, Alg2Printed, VcgApprox)
@@ -53,6 +59,12 @@ class Repaired(Mechanism):
 
     def __post_init__(self) -> None:
         self._curves: dict[tuple[object, ...], list[Step]] = {}
+        if (self.asked_cap or 0) > limits.SWEPT_BID and self._traceable != "to infinity":
+            most = show_money(limits.SWEPT_BID, self.market.tick, grouped=True)
+            raise InputError(
+                f"cap: the rule of {self.name} cannot be traced, so it is run for every bid up to "
+                f"the cap, which can then be at most {most}; lower the cap or raise the tick"
+            )
 
     @property
     def randomised(self) -> bool:
@@ -65,11 +77,11 @@ class Repaired(Mechanism):
     @property
     def cap(self) -> int | None:
         """The cap in ticks. A bid above it counts as the cap, and an ask above it sells nothing."""
-        usual = max(1, min(int(CAP / self.market.tick), limits.SWEPT_BID))
+        usual = max(CAP, min(int(CAP / self.market.tick), limits.SWEPT_BID))
         return self.asked_cap or (None if self._traceable == "to infinity" else usual)
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
-        return float((asked or 0) / self.market.tick)
+        return tolerance_in_ticks(asked, self.market.tick)
 
     def users_code(self) -> object:
         return None if self.built_in else self.rule.users_code()
@@ -91,10 +103,34 @@ class Repaired(Mechanism):
         if any(own > most for own, most in zip(layers, allowed, strict=True)):
             raise MechanismError(
                 f"mechanism {self.name}, on bids {show_amounts(bids, self.market.tick)}: the rule "
-                "gives less than its trace foretold. If it is repeatable, give the repair a cap, "
-                "which traces nothing"
+                "gives less than its trace foretold. If it is repeatable, give the repair a cap of "
+                f"at most {show_money(SWEPT_CAP, self.market.tick)}, which traces nothing"
             )
         return layers, payments
+
+    def run(
+        self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
+    ) -> Outcome:
+        outcome = super().run(bids, split=split, seed=seed)
+        self._warn_if_unbalanced([outcome.layers])
+        return outcome
+
+    def run_batch(
+        self, bids: ArrayLike, *, split: ArrayLike | None = None, seed: int | None = None
+    ) -> Batch:
+        layers, payments = super().run_batch(bids, split=split, seed=seed)
+        self._warn_if_unbalanced(layers.tolist())
+        return layers, payments
+
+    def _warn_if_unbalanced(self, allocations: Sequence[Sequence[Number]]) -> None:
+        market = self.market
+        if market.sellers and not all(has_enough_units(market, x, TOLERANCE) for x in allocations):
+            warnings.warn(
+                f"{self.name} does not balance: the buyers get more units than there are. "
+                "Withholding can make a seller keep units that the buyers still get",
+                AssumptionWarning,
+                stacklevel=3,
+            )
 
     def decide_for(self, agent: int, bids: Profile, split: Profile) -> tuple[int, Number]:
         bids = self._capped(bids)
@@ -173,7 +209,7 @@ class Repaired(Mechanism):
                 self.rule.decide(tuple(bids), coins)
                 by_reach = sorted(range(count), key=lambda x: -self.market.reach[x])
                 for agent in by_reach[:TRIED_AGENTS]:
-                    self._traced(agent, tuple(bids), coins, None)
+                    self._traced(agent, tuple(bids), coins)
         except EndlessError:
             return "to a cap"
         except (Unfollowed, SolverLimitError):
@@ -182,32 +218,37 @@ class Repaired(Mechanism):
 
     def _curve(self, agent: int, bids: Profile, coins: Profile) -> list[Step]:
         cap = self.cap
-        proof = running()
-        if cap is not None and not proof:
-            trials = np.tile(bids, (cap + 1, 1))
-            trials[:, agent] = range(cap + 1)
-            column, _ = self.rule.evaluate(
-                trials, np.tile(coins, (cap + 1, 1)), range(agent, agent + 1)
-            )
-            found = exact_array(column[:, 0].tolist())
-            return [Step(z, found[z]) for z in range(cap + 1) if not z or found[z] != found[z - 1]]
-        if proof:
+        if proof := running():
             if self._traceable == "not at all" or proof.merging:
                 raise proof.stop("its rule looks at bids in a way that cannot be traced")
             return self._steps(proof, agent, bids, coins, cap)
-        with suppress(Unfollowed):
-            return self._traced(agent, bids, coins, cap)
+        if cap is None or (cap > SWEPT_CAP and self._traceable == "to infinity"):
+            with suppress(Unfollowed):
+                steps = self._traced(agent, bids, coins)
+                return [step for step in steps if cap is None or step.bid <= cap]
+        if cap is not None and cap <= limits.SWEPT_BID:
+            return self._swept(agent, bids, coins, cap)
         # Any curve that does not depend on the agent's own bid is truthful, but only giving nothing
         # is sure to fit in the network.
+        most = show_money(limits.SWEPT_BID, self.market.tick, grouped=True)
         warnings.warn(
             f"{self.name} met bids on which its rule cannot be traced, and gave that agent "
-            "nothing; give the repair a cap",
+            f"nothing; give the repair a cap of at most {most}",
             AssumptionWarning,
             stacklevel=2,
         )
         return [Step(0, 0)]
 
-    def _traced(self, agent: int, bids: Profile, coins: Profile, cap: int | None) -> list[Step]:
+    def _swept(self, agent: int, bids: Profile, coins: Profile, cap: int) -> list[Step]:
+        """Run the rule for every bid up to the cap."""
+        trials = np.tile(bids, (cap + 1, 1))
+        trials[:, agent] = range(cap + 1)
+        alone = range(agent, agent + 1)
+        column, _ = self.rule.evaluate(trials, np.tile(coins, (cap + 1, 1)), alone)
+        found = exact_array(column[:, 0].tolist())
+        return [Step(z, found[z]) for z in range(cap + 1) if not z or found[z] != found[z - 1]]
+
+    def _traced(self, agent: int, bids: Profile, coins: Profile) -> list[Step]:
         """Trace the rule in a sandbox of its own, so that threads share nothing."""
         if isinstance(self.rule, BY_ALGORITHM_1) and self.built_in:
             return allocation_steps(self.rule.algorithm1, bids, agent)
@@ -218,7 +259,7 @@ class Repaired(Mechanism):
         trace = Trace({}, strict=False)
         try:
             with AuctionMachine().serving(trace):
-                steps = self._steps(trace, agent, bids, coins, cap)
+                steps = self._steps(trace, agent, bids, coins, None)
         except Exception as error:
             raise Unfollowed from error
         return curve.as_floats_round(steps, plainly) if trace.floats else steps

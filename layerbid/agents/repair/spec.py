@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 from numpy.typing import ArrayLike
 
-from layerbid import limits
 from layerbid.agents.repair.mechanism import Repaired
 from layerbid.errors import InputError
 from layerbid.files.money import in_ticks, money
@@ -73,7 +72,6 @@ class RepairedSpec(MechanismSpec):
         built_in = None if self.cap else with_critical_bids(rule)
         with located("cap"):
             cap = in_ticks(self.cap, market.tick) if self.cap else None
-            limits.check(cap or 0, limits.SWEPT_BID, "ticks")
         return built_in or Repaired(market, rule, self.name, self.rule.built_in, cap)
 
 

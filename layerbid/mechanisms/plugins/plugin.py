@@ -13,7 +13,7 @@ import numpy as np
 from layerbid.arrays import Array, Ints, stream
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.amounts import FLOAT_AMOUNTS, largest_worth
+from layerbid.mechanisms.amounts import FLOAT_AMOUNTS, largest_worth, tolerance_in_ticks
 from layerbid.mechanisms.base import SEEDS, TOLERANCE, Batch, Mechanism, Profile
 from layerbid.mechanisms.plugins import answers
 from layerbid.mechanisms.plugins.answers import BrokenAnswerError
@@ -91,13 +91,14 @@ class Plugin(Mechanism):
         return self._takes_split
 
     def tolerance(self, largest_bid: int, asked: float | None = None) -> float:
-        asked, most = asked and float(asked / self.market.tick), self.market.types.largest_quantity
+        allowed = tolerance_in_ticks(asked, self.market.tick)
         if not self.precision:
-            return asked or 0.0
+            return allowed
+        most = self.market.types.largest_quantity
         size = max(largest_bid, self._largest_payment / most)
         if asked is not None:
             # Gains themselves are worked out in float64.
-            return max(asked, float(np.spacing(4.0 * min(size * most, FLOAT_AMOUNTS))))
+            return allowed + float(np.spacing(4.0 * min(size * most, FLOAT_AMOUNTS)))
         return max(TOLERANCE, answers.rounding(self.market, self.precision) * size)
 
     def users_code(self) -> object:

@@ -167,3 +167,48 @@ def test_the_command_writes_a_plugin_that_can_be_kept(cli):
     assert make_mechanism("kept.py:auction", example("chain")).run([9, 1]).payments == (7, 0)
     assert cli(f"audit --mechanism kept.py:auction {line}").code == 0
     assert "layerbid repair" in cli("run example:chain --mechanism mine.py:rule").err
+
+
+def lowest_ask(market, bids):
+    return [int(seller == bids.index(min(bids))) for seller in range(len(bids))]
+
+
+@pytest.mark.parametrize(
+    ("asks", "payments"),
+    [(["25000.99", "31000.5"], ("-31000.5", 0)), ([50_000, 39_000], (0, -40_000))],
+)
+def test_a_cap_of_millions_of_ticks_is_traced(asks, payments):
+    market = layerbid.plain_market(sellers=2, tick=0.01)
+    auction = layerbid.make_mechanism(layerbid.repair(lowest_ask, cap=40_000), market)
+    assert auction.run(asks).payments == tuple(map(Fraction, payments))
+
+
+@given(st.lists(st.integers(0, 1100), min_size=2, max_size=2))
+def test_a_traced_cap_gives_what_the_thresholds_say(asks):
+    market = layerbid.plain_market(sellers=2)
+    outcome = layerbid.make_mechanism(layerbid.repair(lowest_ask, cap=1001), market).run(asks)
+    winner = asks.index(min(asks))
+    threshold = min(1001, asks[1 - winner] - winner)
+    assert outcome.payments[winner] == (-threshold if asks[winner] <= 1001 else 0)
+
+
+def test_a_rule_that_cannot_be_traced_names_its_largest_cap_in_money():
+    def by_text(market, bids):
+        return [len(str(bid)) % 2 for bid in bids]
+
+    market = layerbid.plain_market(2, tick=0.01)
+    with pytest.raises(layerbid.InputError, match=r"at most 10,000\.00"):
+        layerbid.make_mechanism(layerbid.repair(by_text, cap=40_000), market)
+
+
+def test_a_trade_that_does_not_balance_gives_a_warning(recwarn):
+    def not_from_the_cheapest(market, bids):
+        return [int(2 <= bids[1] <= bids[0])] * 2
+
+    market = layerbid.plain_market(1, 1)
+    auction = layerbid.make_mechanism(layerbid.repair(not_from_the_cheapest), market)
+    assert auction.run([1, 5]).layers == (0, 0)
+    assert not recwarn
+    for run in (lambda: auction.run([9, 5]), lambda: auction.run_batch([[1, 5], [9, 5]])):
+        with pytest.warns(UserWarning, match="does not balance"):
+            run()
