@@ -5,10 +5,11 @@ from pathlib import Path
 from layerbid.agents.search.coalitions import GRID
 from layerbid.experiments.audit.results import AuditResults
 from layerbid.reports import audit_tables as tables
+from layerbid.reports.commands import repair_command
 from layerbid.reports.page import FEW_MECHANISMS, Block, Headline, Page, Section
 from layerbid.reports.proof_page import TRUSTED
 from layerbid.reports.train_page import train_page
-from layerbid.reports.witness_section import lie_sections, repair_command, witness_section
+from layerbid.reports.witness_section import lie_sections, witness_section
 
 LEAD = "It is truthful if no agent can ever gain by lying about its value."
 PAPER = (
@@ -34,7 +35,8 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
     }
     advice = [f"{name}: {x.story}" for name, x in lies.items() if len(results) <= FEW_MECHANISMS]
     if lies and offer_repair:
-        advice.append(f"To make an allocation truthful: {repair_command(next(iter(lies)))}")
+        repair = repair_command(next(iter(lies)), audit, folder)
+        advice.append(f"To make an allocation truthful: {repair}")
     from_paper = any(name.startswith(("alg", "vcg-approx", "pay-as-bid")) for name in results)
     all_users_own = results.keys() <= audit.descriptions.keys()
     return Page(
@@ -44,7 +46,7 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
         summary,
         [*audit.unmet, *tables.cautions(results), *(f"{note}." for note in audit.notes)],
         [
-            *lie_sections(lies, folder, offer_repair=offer_repair),
+            *lie_sections(lies, audit, folder, offer_repair=offer_repair),
             *(Section(title, blocks) for title, blocks in evidence.items() if blocks),
         ],
         [summary.caption, *advice],

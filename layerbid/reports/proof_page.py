@@ -5,8 +5,9 @@ from fractions import Fraction
 from pathlib import Path
 
 from layerbid.experiments.proof.results import MechanismProofs, ProveResults
+from layerbid.reports.commands import repair_command
 from layerbid.reports.page import FEW_MECHANISMS, Page, Record, Section, Table, headlines
-from layerbid.reports.witness_section import lie_sections, repair_command
+from layerbid.reports.witness_section import lie_sections
 
 LEAD = (
     "It is truthful if no agent can gain by lying, whatever the values and however large the bids."
@@ -63,6 +64,7 @@ def proof_page(results: ProveResults, folder: Path) -> Page:
     few = len(mechanisms) <= FEW_MECHANISMS
     details = {name: f"{name}: {detail(x)}" for name, x in mechanisms}
     undecided = [name for name, x in mechanisms if x.verdict == "undecided" and not few]
+    repairs = [repair_command(name, results, folder) for name in list(lies)[:1]]
     return Page(
         "Truthfulness proofs",
         LEAD,
@@ -70,7 +72,7 @@ def proof_page(results: ProveResults, folder: Path) -> Page:
         summary_table(results),
         [*map(details.__getitem__, undecided), *(f"{note}." for note in results.notes)],
         [
-            *lie_sections(lies, folder),
+            *lie_sections(lies, results, folder),
             Section(
                 "Market by market",
                 [*(x for name, x in details.items() if name not in lies), markets],
@@ -78,6 +80,6 @@ def proof_page(results: ProveResults, folder: Path) -> Page:
         ],
         [
             *(details.values() if few else ()),
-            *(f"To make an allocation truthful: {repair_command(x)}" for x in list(lies)[:1]),
+            *(f"To make an allocation truthful: {repair}" for repair in repairs),
         ],
     )

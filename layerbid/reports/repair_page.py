@@ -1,11 +1,11 @@
 """The report of `layerbid repair`: an audit of both forms, with what the repair cost."""
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 
 from layerbid.experiments.repair import RepairResults
 from layerbid.reports.audit_page import audit_page
+from layerbid.reports.commands import on_the_same_markets
 from layerbid.reports.page import Command, Headline, Page, Section, Share, Table, percent, text_of
 
 LEAD = (
@@ -51,9 +51,9 @@ def repair_page(results: RepairResults, folder: Path) -> Page:
         for x in repairs.values()
         if x.cap
     ]
-    files = [shlex.quote(f"{folder / x.file}:auction") for x in repairs.values()]
+    files = [f"{folder / x.file}:auction" for x in repairs.values()]
     text = "The repaired mechanism is a plug-in file of a few lines, which you can keep:"
-    uses = [Command(f"layerbid audit --mechanism {file}") for file in files]
+    uses = [Command(on_the_same_markets("audit", file, results, folder)) for file in files]
     kept = Section("The repair", [cost_table(results), text, *uses])
     return replace(
         page,

@@ -50,7 +50,7 @@ def reproduce_page(results: ReproduceResults, folder: Path) -> Page:
         ),
         [],
         [
-            *lie_sections({name: x.witness for name, x in ranked if x.witness}, folder),
+            *lie_sections({name: x.witness for name, x in ranked if x.witness}, results, folder),
             Section("What was measured for each claim", [tables.claims_table(results)]),
             Section("Which mechanism?", comparison),
             _figure1(results),

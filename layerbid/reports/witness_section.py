@@ -1,34 +1,31 @@
 """One witness: its story, the lie for the reader to try, why it gains, and how to replay it."""
 
-import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path, PurePosixPath
 
 from layerbid.envs.network_drawing import DRAWN_LINKS, shortened
+from layerbid.experiments.experiment import Results
 from layerbid.experiments.witnesses.model import Curve, Side, Witness
 from layerbid.files.money import show_money
 from layerbid.files.numbers import Number
 from layerbid.markets.wording import goods
+from layerbid.reports.commands import repair_command, replaying
 from layerbid.reports.drawings import about_layers, network_svg, steps_svg
 from layerbid.reports.page import Block, Command, Figure, Frame, Row, Section, Table, Tryout
 
 LONGEST_NUMBER, MOST_SQUARES = 12, 8
 
 
-def repair_command(name: str) -> str:
-    return f"layerbid repair --mechanism {shlex.quote(name)}"
-
-
 def lie_sections(
-    witnesses: Mapping[str, Witness], folder: Path, *, offer_repair: bool = True
+    witnesses: Mapping[str, Witness], results: Results, folder: Path, *, offer_repair: bool = True
 ) -> list[Section]:
     """Show the first mechanism's lie, which should be the strongest, and fold the others."""
     sections = [witness_section(name, x, folder) for name, x in witnesses.items()]
     for section, name in zip(sections, witnesses, strict=True):
         if offer_repair:
-            repair = Command(repair_command(name))
+            repair = Command(repair_command(name, results, folder))
             section.blocks += ["To keep this mechanism's allocation and make it truthful:", repair]
     shown = [replace(x, title=f"The strongest lie: {x.title}", folded=False) for x in sections[:1]]
     if len(sections) > 1:
@@ -56,11 +53,8 @@ def witness_section(title: str, witness: Witness, folder: Path) -> Section:
     ]
     if witness.diagnosis:
         blocks.append(f"{_how(truth, lie)} {witness.diagnosis.text}")
-    blocks += [
-        Section(about_details, details),
-        "The lie shown here was confirmed in exact arithmetic. To check it:",
-        Command(f"layerbid replay {shlex.quote(str(folder / witness.file))}"),
-    ]
+    blocks.append(Section(about_details, details))
+    blocks += replaying(witness.mechanism, folder / witness.file)
     return Section(title, blocks)
 
 

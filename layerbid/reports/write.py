@@ -2,7 +2,6 @@
 
 import base64
 import re
-import shlex
 from functools import cache
 from html import escape
 from pathlib import Path
@@ -10,14 +9,15 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from layerbid.execution.run_folder import STUDY, RunFolder
+from layerbid.execution.run_folder import RunFolder
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.stored import kind_of
 from layerbid.files.documents import Document
+from layerbid.reports.commands import repeating
 from layerbid.reports.escaping import printable
 from layerbid.reports.glossary import IN_SETTING, SETTINGS, describe, terms_in, use_of
-from layerbid.reports.page import Cell, Command, Figure, Page, Section, Table, every_block, text_of
+from layerbid.reports.page import Cell, Figure, Page, Section, Table, every_block, text_of
 from layerbid.reports.pages import page_of
 from layerbid.reports.table_files import as_csv, as_latex, as_markdown
 
@@ -40,9 +40,7 @@ def write_report(folder: RunFolder, results: Results, runner: Runner | None = No
     page = page_of(results, folder.path)
     versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
     about = f"Seed {results.settings.get('seed')}. {versions}."
-    repeat = Command(
-        f"layerbid {command} --study {shlex.quote(str(folder.path / STUDY))} --out again"
-    )
+    repeat = repeating(command, results, folder.path)
     page.sections.append(Section("Repeating this run", [repeat, about]))
 
     blocks = [page.table, *every_block(page.sections), *page.data]
