@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
+from pydantic import Field
 
 from layerbid.arrays import stream
 from layerbid.files.documents import Document
-from layerbid.files.money import in_money
+from layerbid.files.money import Money, in_money
 from layerbid.markets.market import Market
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.coins import Coins, coins_to_try
@@ -33,6 +34,8 @@ class Comparison(Document):
     agents: int
     has_network: bool
     mechanisms: dict[str, Earnings]
+    tick: Money = Field(default=1, exclude=True)
+    """The market's tick, which says how many decimals to show."""
 
 
 def compare(
@@ -43,6 +46,7 @@ def compare(
         agents=len(values),
         has_network=market.has_network,
         mechanisms={spec.name: _earnings(spec, market, values, seed) for spec in specs},
+        tick=market.tick,
     )
 
 

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from fractions import Fraction
-from math import lcm
+from math import isfinite, lcm
 from typing import Annotated, Any
 
 import numpy as np
@@ -17,6 +18,8 @@ ONE_VALUE = (
     "an agent has one value, not one for each layer. If the layers differ in worth in the same way "
     "for everyone, give the market weights, as with --layer-weights 4,2,1"
 )
+# Below this share of a tick, an amount is rounding noise, which reads better with an exponent.
+_NEGLIGIBLE = Fraction(1, 10_000)
 _CURRENCY = r"[A-Z]{0,2}[$¢-¥₠-⃀]|[A-Z]{3}|kr\.?|zł"
 _WITH_CURRENCY = re.compile(rf"(-?)\s*(?:({_CURRENCY})\s*(.*\d)|(.*\d)\s*({_CURRENCY}))")
 
@@ -72,14 +75,59 @@ def _array_in_money(ticks: Array, tick: Number) -> Array:
 
 
 def show_money(ticks: Number, tick: Number, *, grouped: bool = False) -> str:
-    """Write ticks as an amount, with at least as many decimals as a tick has."""
-    text = show(in_money(ticks, tick))
-    places = len(show(tick).partition(".")[2])
-    if "/" in text:
-        return text
-    units, _, decimals = text.partition(".")
+    """Write ticks as an exact amount, with at least as many decimals as a tick has."""
+    return _laid_out(show(in_money(ticks, tick)), tick, grouped)
+
+
+def show_rounded(
+    number: Number | float, tick: Number = 1, *, digits: int = 6, grouped: bool = False
+) -> str:
+    """Write an amount that need not be whole ticks, such as a mean. It is in money, not in ticks.
+
+    It keeps `digits` significant digits, and more if it takes more to reach the tick's last one. So
+    0.0034 does not become 0.00, nor 1234567.89 become 1.23457e+06.
+    """
+    rough = float(number)
+    if not isfinite(rough) or 0 < abs(rough) < tick * _NEGLIGIBLE:
+        return f"{rough:.{digits}g}"
+    leading = Decimal(f"{rough:.{digits}g}").adjusted()
+    places = max(_places(tick), digits - 1 - leading)
+    # Past the digits that a float prints, its binary value has only noise.
+    printed = exact(number)
+    kept = printed if (printed * 10**places).denominator == 1 else round(Fraction(number), places)
+    return _laid_out(show(kept), tick, grouped)
+
+
+def _places(tick: Number) -> int:
+    return len(show(tick).partition(".")[2])
+
+
+def _laid_out(number: str, tick: Number, grouped: bool) -> str:
+    """Pad a written number to the tick's decimals, and mark its thousands if that is wanted."""
+    if "/" in number:
+        return number
+    units, _, decimals = number.partition(".")
     units = f"{int(units):,}" if grouped and len(units) > 3 else units
-    return f"{units}.{decimals.ljust(places, '0')}".rstrip(".")
+    return f"{units}.{decimals.ljust(_places(tick), '0')}".rstrip(".")
+
+
+def check_amount(
+    ticks: int, limit: int, what: str, tick: Number, given: Iterable[Number | None] = ()
+) -> None:
+    """Refuse an amount that is past a limit on ticks, and say so in the user's money.
+
+    `given` holds the user's amounts. If one of them made the tick so small, the message names it.
+    """
+    if ticks <= limit:
+        return
+    size, most = (_laid_out(show(in_money(x, tick)), 1, grouped=True) for x in (ticks, limit))
+    message = f"{size} {what} is past the limit of {most}"
+    if tick != 1:
+        message += f" for amounts in steps of {show(tick)}"
+    finest = max(filter(None, given), key=lambda x: 1 / Fraction(tick_of([x])), default=1)
+    if tick < 1 and tick_of([finest]) == tick and ticks * tick <= limit:
+        raise InputError(f"{show(finest)} has too many decimals, so round it: {message}")
+    raise InputError(message)
 
 
 def show_amounts(ticks: Iterable[int], tick: Number) -> str:

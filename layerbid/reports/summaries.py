@@ -1,6 +1,7 @@
 """What each command prints."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,15 @@ from layerbid.experiments.earnings import Comparison
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
 from layerbid.experiments.replay import Replay
+from layerbid.files.money import show_rounded
 from layerbid.files.numbers import show
 from layerbid.markets.wording import goods
 from layerbid.reports.page import Block, Cell, Command, Record, Section, Table
 from layerbid.reports.pages import page_of
 from layerbid.reports.terminal import say, show_table
+
+# A mean over coins gets two decimals even where all bids are whole.
+CENT = Fraction(1, 100)
 
 
 def show_results(results: Results, folder: Path = Path(), *, verbose: bool = False) -> None:
@@ -79,11 +84,16 @@ def show_auction(result: AuctionResult) -> None:
 
 
 def show_comparison(comparison: Comparison) -> None:
+    def amount(mean: float) -> str:
+        if comparison.tick < 1:
+            return show_rounded(mean, min(comparison.tick, CENT), digits=3, grouped=True)
+        return show_rounded(mean, CENT, digits=1, grouped=True)
+
     records: list[Record] = [
         {
             "Mechanism": name,
-            "Revenue": f"{x.revenue:,.2f}",
-            "Welfare": f"{x.welfare:,.2f}",
+            "Revenue": amount(x.revenue),
+            "Welfare": amount(x.welfare),
             f"Served, of {comparison.agents}": x.served,
             goods(comparison.has_network).capitalize(): x.layers,
             "Mean over": x.coins or None,
