@@ -17,8 +17,9 @@ import numpy as np
 
 import layerbid
 from layerbid.agents.proof.interpreter.machine import Machine
-from layerbid.agents.proof.paths import Budget, Node, Path, explore
-from layerbid.agents.proof.solver import Solver, UndecidedError
+from layerbid.agents.proof.paths import Assumptions, Budget, Node, Path, explore
+from layerbid.agents.proof.reasons import UndecidedError
+from layerbid.agents.proof.solver import Solver
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.arithmetic import of_one_kind
 from layerbid.agents.proof.symbolic.arrays import TracedArray
@@ -178,7 +179,7 @@ def compare(function: Any, *, merging: bool, points: int = 60) -> str:
         assert isinstance(some_choice, terms.Term), f"on bids {bids}, no path gives {expected}"
         solver.afresh(10**8).declare(BIDS)
         solver.add("".join(f"(assert (= {x} {y}))" for x, y in zip(BIDS, bids, strict=True)))
-        solver.assume(some_choice)
+        Assumptions(solver).assume(some_choice)
         assert solver.solution(), f"on bids {bids}, the paths do not give {expected}"
     return reason
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from layerbid.agents.proof.interpreter.models import DRAWS
 from layerbid.agents.proof.paths import Budget
 from layerbid.agents.proof.prover import Prover
-from layerbid.agents.proof.solver import UndecidedError
+from layerbid.agents.proof.reasons import UndecidedError
 from layerbid.agents.search.lie import Lie
 from layerbid.mechanisms.base import Profile, is_separable
 

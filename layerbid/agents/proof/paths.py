@@ -1,17 +1,20 @@
 """Every path through a mechanism, as a tree. Z3 supplies bids for each branch not yet taken."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from layerbid.agents.proof.solver import OutOfBudgetError, Solver, UndecidedError
-from layerbid.agents.proof.symbolic.terms import Condition, Form, Point, Term
+from layerbid.agents.proof.reasons import OutOfBudgetError, UndecidedError
+from layerbid.agents.proof.solver import Solver
+from layerbid.agents.proof.symbolic.terms import Condition, Form, Point, Term, within
 
 # A number that is looked at may have this many values before the proof gives up.
 PINNED_VALUES = 64
 BRANCH_EFFORT = 5_000_000
 # This much work counts as one more path: steps of Z3's, and steps of the interpreter's.
 SOLVER_STEPS_IN_A_PATH, STEPS_IN_A_PATH = 20_000, 10_000
+# A term takes about this many bytes beside its text, and this many for each bid that it depends on.
+BYTES_IN_A_TERM, BYTES_FOR_A_BID = 800, 60
 STATEFUL = (
     "a later call left the path that its bids called for, as if it kept state or drew coins; make "
     "it a function of the market, the bids and `split`"
@@ -26,15 +29,19 @@ class Leaf(NamedTuple):
     payment: Form
     is_rounded: bool
     """Whether it was returned in floats that may be a little off these forms."""
+    types: tuple[frozenset[type], frozenset[type]]
+    """The types in which the layers and the payment may have been returned."""
 
 
 class Path(NamedTuple):
     conditions: Sequence[Term]
     pins: Mapping[int, str]
-    ties: Sequence[tuple[Condition, str]]
+    ties: Sequence[tuple[bool, str]]
     outcomes: Mapping[int, Leaf]
     steps: int
     unbranched: Sequence[Condition] = ()
+    bids: tuple[Any, ...] = ()
+    """The profile on which it was found."""
 
 
 @dataclass(eq=False)
@@ -50,6 +57,9 @@ class Node:
         for node in order:
             order += node.branches.values()
         return reversed(order)
+
+    def paths(self) -> list[Path]:
+        return [node.path for node in self.below() if node.path]
 
     def path_at(self, point: Point) -> Path | None:
         node: Node | None = self
@@ -81,6 +91,44 @@ class Budget:
         return self.end - self.used
 
 
+class Assumptions:
+    """The conditions of the path that is being explored, as Z3 holds them."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.taken: list[Term] = []
+        self._solver, self._defined = solver, set[str]()
+        self._introduced: list[list[Term]] = [[]]
+        """The names that were introduced before any condition was taken, and after each."""
+
+    def assume(self, condition: Term) -> None:
+        """Assert a condition until it is refuted, and first introduce the names that it uses."""
+        for term in within([condition], self._defined):
+            self._introduced[-1].append(term)
+            if term.operator == "unknown":
+                self._solver.declare_unknowns([term])
+            elif term != term.text:
+                self._solver.add(f"(define-fun {term} () {term.sort} {term.text})")
+        self.taken.append(condition)
+        self._introduced.append([])
+        self._solver.add(f"(push 1)(assert {condition})")
+
+    def refute(self) -> None:
+        """Take back the last assumption and all that came after it, and assert its opposite."""
+        solver, introduced = self._solver, self._introduced.pop()
+        self._defined.difference_update(introduced)
+        gone = {term for term in introduced if term.operator == "unknown"}
+        solver.variables = [name for name in solver.variables if name not in gone]
+        solver.add(f"(pop 1)(assert (not {self.taken.pop()}))")
+
+
+def bytes_of(roots: Iterable[Any]) -> int:
+    """Estimate the memory that these conditions or terms take, with all their parts."""
+    return sum(
+        BYTES_IN_A_TERM + len(term.text) + BYTES_FOR_A_BID * len(term.bids)
+        for term in within(roots, set())
+    )
+
+
 def explore(
     root: Node,
     run: Callable[[Mapping[str, Any], int], Path],
@@ -96,7 +144,8 @@ def explore(
         variables
     )
     start, steps, charged = solver.steps, 0, 0
-    nodes, taken = [root], list[Term]()
+    nodes, assumptions = [root], Assumptions(solver)
+    taken = assumptions.taken
     point: Mapping[str, Any] | None = dict.fromkeys(variables, 0)
     while point is not None:
         path, depth = run(point, budget.left), len(taken)
@@ -115,15 +164,15 @@ def explore(
             raise UndecidedError(path.pins[depth])
         for condition in rest:
             nodes.append(nodes[-1].branches.setdefault(condition, Node()))
-            taken.append(condition)
-            solver.assume(condition)
-        nodes[-1].path = path
+            assumptions.assume(condition)
+        # Paths share the conditions that they have in common, so that those are kept only once.
+        nodes[-1].path = path._replace(conditions=list(taken))
+        solver.memory.kept += bytes_of(rest)
 
         point = None
         while point is None:
             nodes.pop().covered = True
             if not nodes:
                 return
-            taken.pop()
-            solver.refute()
+            assumptions.refute()
             point = solver.solution()

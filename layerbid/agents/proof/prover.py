@@ -10,22 +10,25 @@ from math import ceil
 from typing import Any
 
 from layerbid import limits
-from layerbid.agents.proof.cross_checks import CrossChecks
-from layerbid.agents.proof.past_the_bound import lies_to_try
-from layerbid.agents.proof.paths import SOLVER_STEPS_IN_A_PATH, Budget, Node, explore
-from layerbid.agents.proof.query import LIE, Margin, Query
-from layerbid.agents.proof.solver import OutOfBudgetError, Solver, UndecidedError
-from layerbid.agents.proof.symbolic.trace import Bound
-from layerbid.agents.proof.traced_mechanism import (
-    COARSE,
-    LARGEST_ROUNDING,
+from layerbid.agents.proof.checker.check import Check, Claim, DifferenceError
+from layerbid.agents.proof.checker.formula import written
+from layerbid.agents.proof.interpreter.models import DRAWS
+from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory
+from layerbid.agents.proof.paths import SOLVER_STEPS_IN_A_PATH, Budget, Node, Path, explore
+from layerbid.agents.proof.plain_lies import LieTester, Suspect, around, past_the_bound
+from layerbid.agents.proof.query import LIE, Margin, Query, branches_in
+from layerbid.agents.proof.reasons import (
     DoubtedError,
-    TracedMechanism,
+    OutOfBudgetError,
+    OutOfMemoryError,
+    UndecidedError,
 )
+from layerbid.agents.proof.solver import Solver
+from layerbid.agents.proof.symbolic.trace import Bound
+from layerbid.agents.proof.traced_mechanism import COARSE, LARGEST_ROUNDING, TracedMechanism
 from layerbid.agents.search.lie import Lie
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
-from layerbid.files.money import tick_of
 from layerbid.files.numbers import exact
 from layerbid.markets.generators import MAX_VALUE
 from layerbid.markets.market import value_ticks
@@ -35,11 +38,15 @@ from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
 CURVES, CURVE_AGENTS, CURVE_PATHS = 3, 10, 100
 # So many of the solver's lies may turn out not to pay on this machine before it is asked no more.
 CANDIDATES = 8
+# The checker draws so many profiles for a user's code, and ever fewer for each further split.
+DRAWN_PROFILES = 400
 UNCONFIRMED = "a lie that the solver found did not hold up when run on plain numbers"
 
 
 @dataclass
 class Prover:
+    """The attempts at a proof of one mechanism in one market."""
+
     auction: Mechanism
     twin: Mechanism
     """The same mechanism as batches run it."""
@@ -50,6 +57,8 @@ class Prover:
     keep_certificates: bool
     real: bool = False
     """Whether bids and values are any numbers from 0 up, and not only whole ticks."""
+    megabytes: int = DEFAULT_MEGABYTES
+    """The bound on the memory that the proof may take."""
     certificates: list[str] = field(default_factory=list, init=False)
     at_stake: bool = field(default=False, init=False)
     """Whether some positive bid changes an outcome that was proved."""
@@ -57,12 +66,19 @@ class Prover:
     """Whether some outcome was in floats that may be a little off the exact amount."""
 
     def __post_init__(self) -> None:
-        self.traced = TracedMechanism(self.auction, built_in=self.built_in, real=self.real)
-        self._z3 = Solver()
+        self._memory = memory = Memory(self.megabytes)
+        self.traced = TracedMechanism(self.auction, memory, built_in=self.built_in, real=self.real)
+        self._z3 = Solver(memory)
+        # The checker has its own Z3, so that its questions do not change the proof's answers.
+        self._checkers_z3, self._checks = Solver(memory), 0
+        self._tester = LieTester(self.auction, self.twin.market, self.tolerance, real=self.real)
+        # The market hands over ints, on which code may act otherwise than on equal Fractions.
+        hands_ints = self.real and self.auction.market.tick.denominator == 1
+        self._on_ticks = replace(self, real=False) if hands_ints else None
         self._count = len(self.auction.market.agents)
+        self._types = self.auction.market.types
         self._variables = self.traced.variables
         self._merging = not self.built_in and self.auction.runs_alike
-        self._cross_checks = CrossChecks(self.traced, self._z3)
         self._looked_for_loops: set[bool] = set()
 
     @property
@@ -80,16 +96,43 @@ class Prover:
         return [reading for reading, applies in readings.items() if applies]
 
     def settle(self, agents: range, coins: Sequence[Profile], budget: Budget) -> Lie | None:
-        """Return a lie, or None for a proof, of the mean over these coins. Raises UndecidedError.
+        """Return a lie, or None for a proof, of the mean over these coins.
 
-        Merging branches into terms makes for few paths but harder questions. If that fails while
-        the paths are still few, it is tried again with a path for each branch.
+        Raises UndecidedError if it finds neither.
+        """
+        if not (on_ticks := self._on_ticks):
+            return self._merged_or_not(agents, coins, budget)
+        failure, start = None, budget.used
+        try:
+            if lie := on_ticks.settle(agents, coins, budget):
+                return lie
+        except OutOfMemoryError:
+            raise
+        except UndecidedError as error:
+            failure = error
+        if not budget.is_pooled:
+            budget.end += budget.used - start
+        if lie := self._merged_or_not(agents, coins, budget):
+            return lie
+        if failure:
+            raise failure
+        self.traced.limit(on_ticks.traced.bound)
+        self.rounded |= on_ticks.rounded
+        self.certificates += on_ticks.certificates
+        on_ticks.certificates.clear()
+        return None
+
+    def _merged_or_not(self, agents: range, coins: Sequence[Profile], budget: Budget) -> Lie | None:
+        """Trace with merged branches and, if that fails, with a path for each branch.
+
+        Merging branches into terms makes for few paths but harder questions. So the second
+        attempt is made only if the first failed while its paths were still few.
         """
         bound, first, used, runs = self.traced.bound, None, budget.used, budget.runs
         if self._merging:
             try:
                 return self._settle(agents, coins, budget)
-            except DoubtedError:
+            except (DoubtedError, OutOfMemoryError):
                 raise
             except UndecidedError as error:
                 if budget.used >= budget.end and 4 * (budget.runs - runs) > budget.end - used:
@@ -98,6 +141,8 @@ class Prover:
                 budget.end += 0 if budget.is_pooled else budget.used - used
         try:
             return self._settle(agents, coins, budget)
+        except OutOfMemoryError:
+            raise
         except UndecidedError as error:
             if lie := self._past_the_bound(agents, coins, budget):
                 return lie
@@ -107,17 +152,24 @@ class Prover:
 
     def _settle(self, agents: range, coins: Sequence[Profile], budget: Budget) -> Lie | None:
         trees, failure = [Node() for _ in coins], None
+        self._memory.kept = 0
         try:
             self._explore(trees, agents, coins, budget)
+        except OutOfMemoryError:
+            raise
         except UndecidedError as error:
             # A lie on the paths that were found is a lie all the same.
             failure = error
             budget = replace(budget, end=budget.used + min(budget.paths, CURVE_PATHS))
-        certificates, at_stake = [], self.at_stake
+        is_complete, claims, certificates, at_stake = not failure, {}, [], self.at_stake
         for agent in agents:
-            query = Query(trees, agent, self._variables[agent], self._variables)
+            query = Query(self._types, trees, agent, self._variables[agent], self._variables)
+            if is_complete:
+                claims[agent] = query.claim()
             try:
-                lie, margin, facts = self._lie(query, agent, coins, budget)
+                lie, margin, facts = self._lie(query, coins, budget)
+            except OutOfMemoryError:
+                raise
             except UndecidedError as error:
                 failure = failure or error
                 if isinstance(error, OutOfBudgetError):
@@ -128,17 +180,53 @@ class Prover:
             if not failure:
                 at_stake = at_stake or query.is_at_stake(self._z3.afresh(self.effort))
             if self.keep_certificates and not failure:
-                split = self.auction.named_coins(coins[0])["split"] if len(coins) == 1 else None
-                title = f"; agent {agent}" + f", split {split}" * bool(split)
-                certificates.append(f"{title}\n{query.certificate(margin, facts)}")
+                certificates.append(self._title(agent, coins) + query.certificate(margin, facts))
+        # A lie that did not hold up is a sign of a wrong formula, which the checker can point out.
+        is_checked = is_complete and not isinstance(failure, OutOfBudgetError)
+        if is_checked and (lie := self._check(claims, query.paths, coins, bool(failure))):
+            return lie
         if failure:
             raise failure
         self.certificates += certificates
         self.at_stake = at_stake
         return None
 
+    def _title(self, agent: int, coins: Sequence[Profile]) -> str:
+        split = self.auction.named_coins(coins[0])["split"] if len(coins) == 1 else None
+        return f"; agent {agent}, split {split}\n" if split else f"; agent {agent}\n"
+
+    def _check(
+        self, claims: dict[int, Claim], paths: list[Path], coins: Sequence[Profile], has_lie: bool
+    ) -> Lie | None:
+        """Compare the formula with the code, and return a lie if that leads to one.
+
+        `has_lie` says that the formula has a lie which did not pay where Z3 put it. Raises
+        DoubtedError if formula and code differ, and no lie is found there.
+        """
+        top, solver = self.largest_bid or 10**limits.DIGITS - 1, self._checkers_z3
+        check = Check(self.auction, claims, coins, self._variables, top, self.real, solver)
+        self._checks += len(coins)
+        draws = 0 if self.built_in else DRAWN_PROFILES // self._checks + 2
+        try:
+            check.run([path.bids for path in paths], branches_in(paths), (), draws)
+            failure, odd = None, check.excused if has_lie and not _order_of_ties(paths) else []
+        except DifferenceError as difference:
+            failure, odd = difference, [] if self.traced.unordered else [difference.bids]
+        if self.auction.draws:
+            raise DoubtedError(DRAWS)
+        for bids in sorted(odd, key=max)[:CANDIDATES]:
+            highest = sorted(claims, key=bids.__getitem__, reverse=True)[:CURVE_AGENTS]
+            if lie := self._tester.first_that_pays(around(bids, highest), coins):
+                return lie
+        if failure:
+            raise failure
+        self.traced.check_twin(self.twin, check.agents, check.runs)
+        return None
+
     def along_curves(self) -> Lie | None:
         """Look for a lie at any value and bid, against a few profiles. It works at any size."""
+        if self._on_ticks and (lie := self._on_ticks.along_curves()):
+            return lie
         try:
             self.auction.prepare()
         except SolverLimitError:
@@ -150,23 +238,32 @@ class Prover:
             product([listed, *drawn], range(self._count)[:CURVE_AGENTS])
         ):
             split = rng.integers(1 + self.auction.randomised, size=self._count).tolist()
-            coins, tree = (*split, *[seed] * self.auction.takes_seed), Node()
-            alone, own = range(agent, agent + 1), [self._variables[agent]]
-            fixed = [*rivals[:agent], None, *rivals[agent + 1 :]]
-            run = partial(self.traced.run, alone, coins, fixed, strict=False)
-            try:
-                explore(tree, run, self._z3, own, Budget(CURVE_PATHS, CURVE_PATHS))
-                followed = True
-            except (UndecidedError, SolverLimitError):
-                followed = False
+            coins = (*split, seed) if self.auction.takes_seed else tuple(split)
+            query, is_complete = self._curve(agent, rivals, coins, merging=False)
+            # That took this processor's order of ties. Merged branches leave the order open.
+            if self._merging and _order_of_ties(query.paths) and not self.traced.unordered:
+                with suppress(UndecidedError):
+                    if self._ask(query, None, self._margin(), []):
+                        query, _ = self._curve(agent, rivals, coins, merging=True)
             with suppress(UndecidedError):
-                if lie := self._lie(
-                    Query([tree], agent, own[0], own), agent, [coins], None, rivals
-                )[0]:
+                if lie := self._lie(query, [coins], None, rivals)[0]:
                     return lie
-            if not followed:
+            if not is_complete:
                 break
         return None
+
+    def _curve(
+        self, agent: int, rivals: list[int], coins: Profile, *, merging: bool
+    ) -> tuple[Query, bool]:
+        """Trace one agent's bid against fixed rivals, and say whether all its paths were found."""
+        tree, own = Node(), self._variables[agent]
+        fixed = [*rivals[:agent], None, *rivals[agent + 1 :]]
+        alone = range(agent, agent + 1)
+        run = partial(self.traced.run, alone, coins, fixed, merging=merging, strict=False)
+        self._memory.kept = 0
+        with suppress(UndecidedError, SolverLimitError):
+            explore(tree, run, self._z3, [own], Budget(CURVE_PATHS, CURVE_PATHS))
+        return Query(self._types, [tree], agent, own, [own]), tree.covered
 
     def _explore(
         self, trees: list[Node], agents: range, all_coins: Sequence[Profile], budget: Budget
@@ -180,27 +277,22 @@ class Prover:
                     traced.look_for_endless_loops(agents, coins, merging=self._merging)
                 run = partial(traced.run, agents, coins, all_open, merging=self._merging)
                 explore(tree, run, self._z3, self._variables, budget)
-                self._cross_checks.run(tree, agents, coins, budget)
                 traced.check_twin(self.twin, agents)
         except SolverLimitError as error:
             raise DoubtedError(str(error)) from None
 
+    def _margin(self) -> Margin:
+        return Margin(Fraction(exact(self.tolerance or 0)) / self.auction.market.tick)
+
     def _lie(
         self,
         query: Query,
-        agent: int,
         coins: Sequence[Profile],
         budget: Budget | None,
         fixed: Sequence[int] = (),
     ) -> tuple[Lie | None, Margin, list[str]]:
         """Return a lie that pays or else None, with the margin and the bounds that rule one out."""
-        paths = [node.path for tree in query.trees for node in tree.below() if node.path]
-        is_rounded = any(path.outcomes[agent].is_rounded for path in paths)
-        margin, facts, failures = (
-            Margin(Fraction(exact(self.tolerance or 0)) / self.auction.market.tick),
-            list[str](),
-            0,
-        )
+        is_rounded, margin, facts, failures = query.is_rounded, self._margin(), list[str](), 0
         ask = partial(self._ask, query, budget if self._merging else None)
         if is_rounded and not fixed:
             self.rounded, top = True, int(LARGEST_ROUNDING / self.traced.rounding)
@@ -213,15 +305,10 @@ class Prover:
         while found:
             values = [found[x] if x in found else fixed[i] for i, x in enumerate(self._variables)]
             largest = max(*values, found[LIE])
-            # A verdict must not hang on the order that a set happens to have in this process.
-            if self.traced.unordered and not query.always_pays(
-                found, margin, self._z3.afresh(self.effort)
-            ):
-                raise UndecidedError(self.traced.unordered)
-            if largest < 10**limits.DIGITS and (
-                lie := self._tried(agent, values, found[LIE], coins)
-            ):
-                return lie, margin, facts
+            if largest < 10**limits.DIGITS:
+                suspects = self._on_every_machine(query, values, found[LIE], margin)
+                if lie := self._tester.first_that_pays(suspects, coins):
+                    return lie, margin, facts
             names = [*query.variables, LIE]
             if self.largest_bid is not None and largest > self.largest_bid and not facts:
                 facts = [f"(<= {name} {self.largest_bid})" for name in names]
@@ -229,19 +316,56 @@ class Prover:
                 continue
             if largest >= 10**limits.DIGITS:
                 raise UndecidedError(f"a lie pays at bids past the limit of {limits.DIGITS} digits")
-            ties = [cause for path in paths for _, cause in path.ties]
-            # A tie may round the other way at larger bids.
-            beyond = f"(> (+ {' '.join(names)}) {ceil(sum(found[name] for name in names))})"
-            if (failures := failures + 1) > CANDIDATES * bool(ties) or not (
-                found := ask(margin, [*facts, beyond])
-            ):
-                raise UndecidedError(ties[0] if ties else UNCONFIRMED)
+            ties = [cause for path in query.paths for _, cause in path.ties]
+            failures, earlier, found = failures + 1, found, None
+            if failures == 1 and _order_of_ties(query.paths):
+                # A lie among different amounts is unlikely to hang on a tie.
+                rivals = map(written, sorted(set(fixed)))
+                found = ask(margin, [*facts, f"(distinct {' '.join([*names, *rivals])})"])
+            if ties and not found and failures <= CANDIDATES:
+                # A tie may round the other way at larger bids.
+                total = ceil(sum(earlier[name] for name in names))
+                found = ask(margin, [*facts, f"(> (+ {' '.join(names)}) {total})"])
+            if not found:
+                raise UndecidedError(self.traced.unordered or next(iter(ties), UNCONFIRMED))
         return None, margin, facts
+
+    def _on_every_machine(
+        self, query: Query, values: list[Any], bid: Any, margin: Margin
+    ) -> list[Suspect]:
+        """List lies of which one pays however ties are ordered, or none if there is no such list.
+
+        A verdict must not hang on the order that this process or processor happens to have.
+        """
+        found = Suspect(query.agent, values, bid)
+        if not _order_of_ties(query.paths):
+            return [found]
+        lists = [[found]]
+        # Whichever of some tied agents wins may have a lie. A set's order differs between
+        # processes, though, and a witness must replay in all of them.
+        if len(query.variables) > 1 and not self.traced.unordered:
+            tied = [x for x in query.paths[0].outcomes if values[x] == values[query.agent]]
+            near = [x for x in around(values, tied[:CURVE_AGENTS]) if x.values == values]
+            lists.append([found, *near])
+        for suspects in lists:
+            solver = self._z3.afresh(self.effort)
+            solver.declare(query.variables)
+            for name, value in zip(self._variables, values, strict=True):
+                if name in query.variables:
+                    solver.add(f"(assert (= {name} {written(value)}))")
+            for agent in dict.fromkeys(suspect.agent for suspect in suspects):
+                own = Query(
+                    self._types, query.trees, agent, self._variables[agent], query.variables
+                )
+                own.deny([x.bid for x in suspects if x.agent == agent], margin, solver)
+            if solver.solution() is None:
+                return suspects
+        return []
 
     def _ask(
         self, query: Query, budget: Budget | None, margin: Margin, facts: list[str]
     ) -> Mapping[str, Any] | None:
-        """Put one question. If there is a budget, it pays, and keeps half of what is left."""
+        """Ask Z3 for a lie. Its steps are charged to the budget, and may use half of the rest."""
         if not budget:
             return query.lie(margin, self._z3.afresh(self.effort), facts)
         effort, steps = (
@@ -259,47 +383,14 @@ class Prover:
         bound, latest = self.traced.bound, self.traced.latest
         if not bound or bound.largest_bid >= self.traced.enough_bids or self.traced.unordered:
             return None
-        tries = lies_to_try(
+        suspects = past_the_bound(
             bound.largest_bid, latest.conditions, agents[:CURVE_AGENTS], self._count
         )
-        for agent, values, bid in islice(tries, budget.paths // len(coins) // 2):
-            if lie := self._tried(agent, values, bid, coins):
-                return lie
-        return None
-
-    def _tried(
-        self, agent: int, values: list[int], bid: int, coins: Sequence[Profile]
-    ) -> Lie | None:
-        """Run a lie on plain numbers, and return it if it pays."""
-
-        market = self.twin.market
-
-        def utility(bids: list[int]) -> Fraction:
-            alone = range(agent, agent + 1)
-            outcomes = (self.traced.plainly(alone, tuple(bids), x)[agent] for x in coins)
-            gains = (market.types.utility(agent, values[agent], *outcome) for outcome in outcomes)
-            return Fraction(sum(gains), len(coins))
-
-        bids = [*values[:agent], bid, *values[agent + 1 :]]
-        try:
-            gain = utility(bids) - utility(values)
-        except DoubtedError:
-            return None
-        if gain <= self.auction.tolerance(0, self.tolerance):
-            return None
-        # A lie at real bids is shown in a market whose tick is fine enough for it.
-        parts = int(1 / Fraction(tick_of([*values, bid])))
-        market = market if parts == 1 else replace(market, tick=Fraction(market.tick) / parts)
-        values, bids = ([int(x * parts) for x in profile] for profile in (values, bids))
-        named = self.auction.named_coins(coins[0])
-        return Lie(
-            kind="single" if len(coins) == 1 else "expectation",
-            market=market,
-            members=[agent],
-            values=values,
-            bids=bids,
-            split=named["split"] if len(coins) == 1 else None,
-            seed=named["seed"],
-            gain=float(gain * parts),
-            drawn=False,
+        return self._tester.first_that_pays(
+            islice(suspects, budget.paths // len(coins) // 2), coins
         )
+
+
+def _order_of_ties(paths: Sequence[Path]) -> bool:
+    """Whether the machine may order some items as it likes. Floats round alike on all machines."""
+    return any(differs for path in paths for differs, _ in path.ties)

@@ -1,14 +1,18 @@
 """The question put to the solver: can this agent raise its utility by replacing its bid?"""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
-from layerbid.agents.proof.paths import Leaf, Node
+from layerbid.agents.proof.checker.check import Claim
+from layerbid.agents.proof.checker.formula import written
+from layerbid.agents.proof.paths import Node, Path
 from layerbid.agents.proof.solver import Solver, declarations
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.terms import ANY_BID, Condition, Form, Term
 from layerbid.files.numbers import Number
+from layerbid.markets.types import OneNumber
 
 LIE = "lie"
 
@@ -20,10 +24,19 @@ class Margin(NamedTuple):
     share: Number = 0
 
 
-def utility(value: Term, outcome: Leaf) -> Form:
-    worth = terms.product({value: 1}, outcome.quantity)
-    assert worth is not None, "a quantity has only a few values"
-    return terms.combined(worth, outcome.payment, -1)
+@dataclass
+class OpenAmount:
+    """A form with the arithmetic that a market needs to work out a utility."""
+
+    form: Form
+
+    def __mul__(self, quantity: "OpenAmount") -> "OpenAmount":
+        worth = terms.product(self.form, quantity.form)
+        assert worth is not None, "a quantity has only a few values"
+        return OpenAmount(worth)
+
+    def __sub__(self, other: "OpenAmount") -> "OpenAmount":
+        return OpenAmount(terms.combined(self.form, other.form, -1))
 
 
 def _over_paths(
@@ -46,15 +59,25 @@ def _over_paths(
 
 class Query:
     def __init__(
-        self, trees: Sequence[Node], agent: int, own: Term, variables: Sequence[Term]
+        self,
+        types: OneNumber,
+        trees: Sequence[Node],
+        agent: int,
+        own: Term,
+        variables: Sequence[Term],
     ) -> None:
         """There is one tree, or one for each split if the mean over them is what counts."""
-        self.trees, self.own, self.variables = trees, own, variables
+        self.trees, self.agent, self.own, self.variables = trees, agent, own, variables
+        self.paths = [path for tree in trees for path in tree.paths()]
+        self.is_rounded = any(path.outcomes[agent].is_rounded for path in self.paths)
         self._value, self._lie = (terms.variable(x, is_real=own.is_real) for x in ("value", LIE))
 
         def leaf(node: Node) -> Form:
             assert node.path
-            return utility(self._value, node.path.outcomes[agent])
+            outcome = node.path.outcomes[agent]
+            amounts = map(OpenAmount, ({self._value: 1}, outcome.quantity, outcome.payment))
+            utility: OpenAmount = types.utility_of(*amounts)
+            return utility.form
 
         total = reduce(
             terms.combined, (_over_paths(x, leaf, terms.either, {}, True) for x in trees)
@@ -69,7 +92,14 @@ class Query:
         self._all_unknowns = list(dict.fromkeys([*self._unknowns, *self._lying]))
         body = terms.written(self._utility)
         body = f"(to_real {body})" if own.is_real else body
-        self._utility_text = self._define("utility", own.sort, self._utility, body)
+        self._utility_body = _with_names(self._utility, body, set())
+        self._utility_text = self._define("utility", own.sort, self._utility_body)
+
+    def claim(self) -> Claim:
+        """Return what the checker is to compare with the code: the very text that Z3 is given."""
+        layers, payments = zip(*(x.outcomes[self.agent].types for x in self.paths), strict=True)
+        types = frozenset().union(*layers), frozenset().union(*payments)
+        return Claim(self._utility_body, self._unit, self.is_rounded, types)
 
     def lie(
         self, margin: Margin, solver: Solver, facts: Sequence[str] = ()
@@ -77,13 +107,17 @@ class Query:
         """Return values, and under LIE a bid, at which a lie on known paths gains enough."""
         return self._solve(solver, [self._pays(margin), *facts])
 
-    def always_pays(self, found: Mapping[str, Any], margin: Margin, solver: Solver) -> bool:
-        """Whether this lie gains whatever the machine chooses."""
-        fixed = [
-            f"(= (* {found[name].denominator} {name}) {found[name].numerator})"
-            for name in (*self.variables, LIE)
-        ]
-        return self._solve(solver, [f"(not {self._pays(margin)})", *fixed]) is None
+    def deny(self, bids: Sequence[Number], margin: Margin, solver: Solver) -> None:
+        """Assert that none of these bids pays. The run with each has the machine's own choices."""
+        solver.declare_unknowns([x for x in self._unknowns if x not in solver.variables])
+        solver.add(f"{self._utility_text}{self._known(trusting=True)}")
+        choices = [name for name in self._lying if name not in self._unknowns]
+        for at, bid in enumerate(bids):
+            renamed = {name: f"{name}_{self.own}_{at}" for name in choices}
+            solver.declare_unknowns(list(renamed.values()))
+            amount = f"(to_real {written(bid)})" if self.own.is_real else written(bid)
+            lets = "".join(f"({name} {x})" for name, x in (renamed | {LIE: amount}).items())
+            solver.add(f"(assert (let ({lets}) (not {self._pays(margin)})))")
 
     def is_at_stake(self, solver: Solver) -> bool:
         """Whether, among positive bids, the agent's own changes its outcome."""
@@ -115,9 +149,7 @@ class Query:
             _over_paths(tree, lambda _: True, terms.holds_either, False, trusting)
             for tree in self.trees
         )
-        return self._define(
-            "known", "Bool", [known], str(known).lower() if isinstance(known, bool) else known
-        )
+        return self._define("known", "Bool", _with_names([known], written(known), set()))
 
     @property
     def _gain(self) -> str:
@@ -128,7 +160,8 @@ class Query:
             return f"(> (* {factor.denominator} {self._gain}) (* {factor.numerator} {size}))"
 
         tests = [above(margin.amount * self._unit, "1")]
-        tests += [above(margin.share * self._unit, self.own)] * bool(margin.share)
+        if margin.share:
+            tests.append(above(margin.share * self._unit, self.own))
         return terms.applied("and", tests, "true")
 
     def _pays(self, margin: Margin) -> str:
@@ -138,11 +171,29 @@ class Query:
     def _call(self, function: str, *, lying: bool) -> str:
         bids = [LIE if lying and name == self.own else name for name in self.variables]
         unknowns = self._lying if lying else self._unknowns
-        return f"({function} {' '.join([self.own, *bids, *unknowns])})"
+        return f"({function}_{self.own} {' '.join([self.own, *bids, *unknowns])})"
 
-    def _define(self, function: str, sort: str, roots: Any, body: str) -> str:
+    def _define(self, function: str, sort: str, body: str) -> str:
         names = (self._value, *self.variables, *self._unknowns)
         parameters = " ".join(f"({name} {name.sort})" for name in names)
-        lets = [f"(let (({x} {x.text}))\n" for x in terms.within(roots, set()) if x != x.text]
-        body = "".join(lets) + body + ")" * len(lets)
-        return f"(define-fun {function} ({parameters}) {sort}\n{body})\n"
+        return f"(define-fun {function}_{self.own} ({parameters}) {sort}\n{body})\n"
+
+
+def branches_in(paths: Sequence[Path]) -> Iterator[str]:
+    """Write where each side of each merged branch is taken. A text may use names from earlier ones.
+
+    A wrong model can make both sides look alike, and then no utility has the branch's test in it.
+    """
+    named, seen = set[str](), set[Condition]()
+    for path in paths:
+        for side in path.unbranched:
+            if side not in seen:
+                seen.add(side)
+                taken = terms.all_of([*path.conditions, side])
+                yield _with_names([taken], written(taken), named)
+
+
+def _with_names(roots: Any, body: str, named: set[str]) -> str:
+    """Define, around some SMT-LIB, the names in these terms that are not yet `named`."""
+    lets = [f"(let (({x} {x.text}))\n" for x in terms.within(roots, named) if x != x.text]
+    return "".join(lets) + body + ")" * len(lets)

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import z3
 
-from layerbid.agents.proof.symbolic.terms import Term, within
+from layerbid.agents.proof.memory import MEGABYTE, Memory
+from layerbid.agents.proof.reasons import OutOfBudgetError
 from layerbid.files.numbers import Number
 
 # Z3's older simplex is three times as quick on merged terms, and counts its steps this much faster.
@@ -16,70 +17,44 @@ FOR_MERGED_TERMS = (
     ":arith.propagate_eqs false))"
 )
 SHORT_STEPS = 8
+LIMITS = "(set-option :reproducible-resource-limit {})(set-option :memory_high_watermark_mb {})"
 LARGEST_LIMIT = 2**32 - 1
 
 
-class UndecidedError(Exception):
-    """Why there is neither a proof nor a lie, and what the author could change."""
-
-
-class OutOfBudgetError(UndecidedError):
-    """More paths, or more of Z3's steps, might have settled it."""
-
-
 class Solver:
-    def __init__(self) -> None:
+    def __init__(self, memory: Memory | None = None) -> None:
+        self.memory = memory or Memory()
         self._context = z3.Context()
         self._counted = self.steps = 0
         """Z3's work so far."""
 
     def afresh(self, effort: int, *, merged: bool = False) -> Self:
         """Forget everything. That is much quicker than making another."""
-        self._variables: list[str] = []
-        self._defined: set[str] = set()
-        self._assumed: list[tuple[Term, list[Term]]] = []
+        self.variables: list[str] = []
+        """The names whose values a solution gives."""
         self._effort, self._merged = effort, merged
         self._pending = ["(reset)"]
         return self
 
     def declare(self, variables: Sequence[str]) -> None:
-        self._variables += variables
+        self.variables += variables
         self.add(declarations(variables))
 
     def declare_unknowns(self, names: Sequence[str]) -> None:
-        self._variables += names
+        self.variables += names
         self.add("".join(f"(declare-const {name} Int)" for name in names))
-
-    def assume(self, condition: Term) -> None:
-        """Assert a condition until it is refuted, and first introduce the names that it uses."""
-        for term in within([condition], self._defined):
-            if self._assumed:
-                self._assumed[-1][1].append(term)
-            if term.operator == "unknown":
-                self.declare_unknowns([term])
-            elif term != term.text:
-                self.add(f"(define-fun {term} () {term.sort} {term.text})")
-        self._assumed.append((condition, []))
-        self.add(f"(push 1)(assert {condition})")
-
-    def refute(self) -> None:
-        """Take back the last assumption and all that came after it, and assert its opposite."""
-        condition, introduced = self._assumed.pop()
-        self._defined.difference_update(introduced)
-        gone = {term for term in introduced if term.operator == "unknown"}
-        self._variables = [name for name in self._variables if name not in gone]
-        self.add(f"(pop 1)(assert (not {condition}))")
 
     def add(self, commands: str) -> None:
         self._pending.append(commands)
 
     def solution(self) -> dict[str, Any] | None:
         """Return values that meet all that was asserted, or None if there are none."""
-        # The limit holds only for the check, because a `push` that reaches it is an error.
-        limit = "(set-option :reproducible-resource-limit {})"
+        self.memory.check()
         rate, check = (SHORT_STEPS, FOR_MERGED_TERMS) if self._merged else (1, "(check-sat)")
-        check = f"{limit.format(min(self._effort * rate, LARGEST_LIMIT))}{check}{limit.format(0)}"
-        commands, self._pending = "".join([*self._pending, check]), []
+        megabytes = (z3.Z3_get_estimated_alloc_size() + self.memory.room()) // MEGABYTE
+        # The limits hold only for the check, because a `push` that reaches one is an error.
+        limits = LIMITS.format(min(self._effort * rate, LARGEST_LIMIT), max(megabytes, 1))
+        commands, self._pending = "".join([*self._pending, limits, check, LIMITS.format(0, 0)]), []
         answer = self._run(commands).strip()
         counted = int(self._run("(get-info :rlimit)").strip("()\n").split()[1])
         self.steps += (counted - self._counted) % (LARGEST_LIMIT + 1) // rate
@@ -88,10 +63,10 @@ class Solver:
             return None
         if answer != "sat":
             # Z3 takes Ctrl-C for itself while it works.
-            if "keyboard" in self._run("(get-info :reason-unknown)"):
+            if "keyboard" in (reason := self._run("(get-info :reason-unknown)")):
                 raise KeyboardInterrupt
-            raise self._exhausted()
-        values = self._run(f"(get-value ({' '.join(self._variables)}))")
+            raise self.memory.exhausted() if "mem" in reason else self._exhausted()
+        values = self._run(f"(get-value ({' '.join(self.variables)}))")
         return {name: _number(text) for name, text in re.findall(r"\((\w+)\s([^a-z]+)\)", values)}
 
     def _exhausted(self) -> OutOfBudgetError:

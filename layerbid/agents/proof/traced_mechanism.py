@@ -1,4 +1,4 @@
-"""One mechanism under proof: each run on open bids is held to a run on plain ones."""
+"""One mechanism under proof: its runs on open bids, and the bids for which they hold."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -7,14 +7,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from layerbid.agents.proof.checker.plain_runs import Outcomes, Run, run_plainly
 from layerbid.agents.proof.interpreter.auctions import AuctionMachine
 from layerbid.agents.proof.interpreter.boundary import closed
 from layerbid.agents.proof.interpreter.models import DRAWS
-from layerbid.agents.proof.paths import STEPS_IN_A_PATH, Leaf, Path
-from layerbid.agents.proof.solver import OutOfBudgetError, UndecidedError
+from layerbid.agents.proof.memory import Memory
+from layerbid.agents.proof.paths import STEPS_IN_A_PATH, Leaf, Path, bytes_of
+from layerbid.agents.proof.reasons import DoubtedError, OutOfBudgetError, UndecidedError
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.machine_numbers import as_symbol
-from layerbid.agents.proof.symbolic.terms import Form, Point, Size
+from layerbid.agents.proof.symbolic.terms import Form, Size
 from layerbid.agents.proof.symbolic.trace import (
     ENOUGH_BIDS,
     KEEPS_STATE,
@@ -25,40 +27,58 @@ from layerbid.agents.proof.symbolic.trace import (
     Unfollowed,
     current,
 )
-from layerbid.agents.proof.symbolic.values import EXACT, Symbol, exact_number, folded, is_finite
-from layerbid.errors import MechanismError, SolverLimitError
+from layerbid.agents.proof.symbolic.values import (
+    EXACT,
+    Symbol,
+    exact_number,
+    folded,
+    is_finite,
+    kinds_of,
+)
+from layerbid.errors import SolverLimitError
 from layerbid.files.money import show_amounts, show_money
-from layerbid.files.numbers import Number
 from layerbid.mechanisms.amounts import FLOAT_AMOUNTS
-from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile, is_separable
+from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.plugins.answers import exactly, rounding
 from layerbid.mechanisms.plugins.plugin import Plugin
 
-Outcomes = dict[int, tuple[Number, Number]]
 # Within the bids that a proof covers, rounding moves no amount by as much as this.
 LARGEST_ROUNDING = Fraction(1, 100)
 # The limits on errors are cautious, so they may be this many times an audit's allowance.
 CAUTION = 16
 LEAST_STEPS = 200_000
+STEPS_BETWEEN_MEASUREMENTS = 2_000
 SHARES = "an allocation moves with a bid; a proof needs one with finitely many values"
 COARSE = "its floats are too coarse to tell a small lie from rounding; use int or Fraction"
-PARTED = (
-    "open and plain bids gave different results, as if it kept state or drew coins; make it a "
-    "function of the market, the bids and `split`"
-)
 # By a user's function or class, the options with which it was seen to keep state.
 _KEEPING_STATE = WeakKeyDictionary[Any, set[str]]()
 
 
-class DoubtedError(UndecidedError):
-    """The mechanism does something that rules out a proof, however it is traced."""
+class BoundedTrace(Trace):
+    """A trace that stops when the proof's memory runs out, which one long run can cause."""
+
+    def __init__(self, point: Mapping[Any, Any], memory: Memory, **options: Any) -> None:
+        super().__init__(point, **options)
+        self.is_out_of_memory = False
+        self._memory, self._unmeasured = memory, 0
+
+    def spend(self, steps: int) -> None:
+        self.steps += steps
+        self._unmeasured += steps
+        if self.steps > self.most_steps or self._unmeasured > STEPS_BETWEEN_MEASUREMENTS:
+            self.is_out_of_memory |= self._memory.room() <= 0
+            if self.is_out_of_memory:
+                raise self.stop(str(self._memory.exhausted()))
+            self._unmeasured = 0
+            super().spend(0)
 
 
 class TracedMechanism:
-    def __init__(self, auction: Mechanism, *, built_in: bool, real: bool = False) -> None:
+    def __init__(self, auction: Mechanism, memory: Memory, *, built_in: bool, real: bool) -> None:
         """With `real`, a bid is any number of ticks, and is handed over as a Fraction."""
         self.auction, self.built_in, self.kind = auction, built_in, Fraction if real else int
+        self._memory = memory
         seats = range(len(auction.market.agents))
         self.variables = [terms.variable(f"b{agent}", is_real=real) for agent in seats]
         self.enough_bids = int(ENOUGH_BIDS / min(auction.market.tick, 1))
@@ -68,7 +88,7 @@ class TracedMechanism:
         self.latest = Trace({})
         self.unordered, self._options = "", repr(getattr(auction, "options", ""))
         self._machines: dict[bool, AuctionMachine] = {}
-        self._asked: list[tuple[Profile, Profile, Outcomes]] = []
+        self._asked: list[Run] = []
 
     def run(
         self,
@@ -82,7 +102,7 @@ class TracedMechanism:
         strict: bool = True,
     ) -> Path:
         """Return the path of these bids. Those that are not `fixed` are open, and in the point."""
-        trace = Trace(point, merging=merging, strict=strict, name=str(coins))
+        trace = BoundedTrace(point, self._memory, merging=merging, strict=strict, name=str(coins))
         trace.most_steps = min(MOST_STEPS, max(LEAST_STEPS, paths_left * STEPS_IN_A_PATH))
         bids = tuple(
             point[x] if bid is None else bid for x, bid in zip(self.variables, fixed, strict=True)
@@ -91,6 +111,8 @@ class TracedMechanism:
             # The traced run comes first, since a plain one could leave state that would then hide.
             path = self.follow(trace, agents, coins, fixed)
         except Unfollowed as stop:
+            if trace.is_out_of_memory:
+                raise self._memory.exhausted() from None
             if trace.steps > trace.most_steps:
                 raise OutOfBudgetError(str(stop)) from None
             raise (DoubtedError if trace.doubted and strict else UndecidedError)(
@@ -114,8 +136,13 @@ class TracedMechanism:
             if self._options in self._known_to_keep_state():
                 raise DoubtedError(KEEPS_STATE)
             self.limit(trace.bound)
-            self.check(path, trace.point, agents, bids, coins)
-        return path
+            if not self.bound or max(bids) <= self.bound.largest_bid:
+                self._asked.append((bids, coins, self.plainly(agents, bids, coins)))
+            if self.auction.draws:
+                raise DoubtedError(DRAWS)
+        amounts = [term for x in path.outcomes.values() for term in (*x.quantity, *x.payment)]
+        self._memory.kept += bytes_of([*path.unbranched, *amounts])
+        return path._replace(bids=bids)
 
     def _known_to_keep_state(self) -> set[str]:
         """Checking a lie runs the real code, after which its state may stay put and go unseen."""
@@ -148,7 +175,7 @@ class TracedMechanism:
         """Run once on huge bids. Small ones would use up the budget before such a loop showed."""
         count = len(self.auction.market.agents)
         point = {name: (7 + agent) * 3**700 for agent, name in enumerate(self.variables)}
-        trace = Trace(point, merging=merging)
+        trace = BoundedTrace(point, self._memory, merging=merging)
         trace.may_not_pin, trace.most_steps = True, 10 * LEAST_STEPS if count < 10 else LEAST_STEPS
         try:
             self.follow(trace, agents, coins, [None] * count)
@@ -166,6 +193,7 @@ class TracedMechanism:
 
     def _leaf(self, agent: int, layers: Any, payment: Any) -> Leaf:
         trace, market = current(), self.auction.market
+        types = kinds_of(layers), kinds_of(payment)
         won, slip = _amount(layers)
         if not terms.has_few_values(won):
             won, slip = _amount(closed(layers, SHARES))
@@ -195,24 +223,11 @@ class TracedMechanism:
             amount, _ = _amount(
                 trace.machine.call(market.types.quantity, [agent, share_of_layers], {})
             )
-        return Leaf(won, amount, paid, (slip, error) != (EXACT, EXACT))
+        return Leaf(won, amount, paid, (slip, error) != (EXACT, EXACT), types)
 
-    def check(self, path: Path, point: Point, agents: range, bids: Profile, coins: Profile) -> None:
-        """Hold a path to the plain run on these bids, unless the machine has a choice there."""
-        if self.bound and max(bids) > self.bound.largest_bid:
-            return
-        expected = self.plainly(agents, bids, coins)
-        if self.auction.draws:
-            raise DoubtedError(DRAWS)
-        self._asked.append((bids, coins, expected))
-        if not (agrees(path, point, expected) or any(point.holds(tie) for tie, _ in path.ties)):
-            raise UndecidedError(
-                f"on bids {show_amounts(bids, self.auction.market.tick)}, {PARTED}"
-            )
-
-    def check_twin(self, twin: Mechanism, agents: range) -> None:
-        """Hold the fast path to the plain form, on the bids of every path since the last check."""
-        asked, self._asked = self._asked, []
+    def check_twin(self, twin: Mechanism, agents: range, others: Sequence[Run] = ()) -> None:
+        """Hold the fast path to the plain form, on each new path's bids and on these other runs."""
+        asked, self._asked = [*self._asked, *others], []
         # One huge bid would send the whole batch to the plain form.
         top = FLOAT_AMOUNTS // twin.market.types.largest_quantity
         asked = [x for x in asked if list(x[2]) == list(agents) and max(x[0]) < top]
@@ -232,28 +247,7 @@ class TracedMechanism:
                     )
 
     def plainly(self, agents: range, bids: Profile, coins: Profile) -> Outcomes:
-        bids = tuple(map(self.kind, bids))  # type: ignore[arg-type]
-        try:
-            if is_separable(self.auction):
-                return {agent: self.auction.decide_for(agent, bids, coins) for agent in agents}
-            layers, payments = self.auction.decide(bids, coins)
-        except MechanismError as error:
-            raise DoubtedError(str(error)) from None
-        return {agent: (layers[agent], payments[agent]) for agent in agents}
-
-
-def agrees(path: Path, point: Point, expected: Outcomes) -> bool:
-    """Whether a path gives these outcomes at this point, but for rounding."""
-    for agent, (layers, _, payment, is_rounded) in path.outcomes.items():
-        for form, amount in zip((layers, payment), expected[agent], strict=True):
-            scale = (
-                1
-                + max(amount, -amount)
-                + max(abs(x) for name, x in point.items() if name[0] == "b")
-            )
-            if abs(Fraction(point.value(form) - amount)) * 10**12 > is_rounded * scale:
-                return False
-    return True
+        return run_plainly(self.auction, agents, list(map(self.kind, bids)), coins)
 
 
 def _amount(value: Any) -> tuple[Form, Size]:

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import layerbid
-from layerbid.agents.proof.solver import OutOfBudgetError, Solver
+from layerbid.agents.proof.reasons import OutOfBudgetError
+from layerbid.agents.proof.solver import Solver
 from layerbid.experiments.population import Population
 from layerbid.markets.generators import FAMILIES
 from layerbid.mechanisms.welfare_auctions import Alg2Repaired
@@ -185,7 +186,8 @@ def test_ticks_and_real_bids():
     assert layerbid.prove(rounded_up, whole, real=True).witness.market.tick < 1
     assert "all bids in steps of 0.01" in layerbid.prove(by_sorting, cents).reason
     proof = layerbid.prove(by_sorting, whole, real=True)
-    assert ("all real bids" in proof.reason, answers_of_cvc5(proof.smtlib)) == (True, ["unsat"] * 2)
+    # Each agent is checked on the market's own ticks, and on real bids.
+    assert ("all real bids" in proof.reason, answers_of_cvc5(proof.smtlib)) == (True, ["unsat"] * 4)
     assert "whole ticks" in layerbid.prove("vcg-exact", "example:chain", real=True).reason
 
 

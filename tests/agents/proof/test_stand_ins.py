@@ -80,4 +80,4 @@ def test_a_wrong_model_in_a_rare_branch_is_noticed(monkeypatch):
 
     monkeypatch.setitem(models.ON_NUMBERS, abs, lambda number: 0)
     proof = layerbid.prove(auction, layerbid.plain_market(2))
-    assert "[7777, 4242], open and plain bids gave different results" in proof.reason
+    assert (proof.verdict, proof.witness.bids) == ("manipulable", [7777, 4242])

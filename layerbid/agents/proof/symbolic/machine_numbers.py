@@ -182,7 +182,7 @@ def exceeds(first: Any, second: Any, *, strictly: bool) -> Condition:
     lead = terms.combined(_residue(one), _residue(other), -1)
     wins_ties = terms.at_least_zero(lead, strictly=strictly)
     if not isinstance(wins_ties, bool):
-        trace.ties.append((terms.is_zero(gap), trace.at_line(TIE)))
+        trace.ties.append((False, trace.at_line(TIE)))
     above = terms.at_least_zero(gap, strictly=True)
     return terms.holds_either(wins_ties, terms.at_least_zero(gap), above)
 

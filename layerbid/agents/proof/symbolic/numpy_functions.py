@@ -213,6 +213,13 @@ def _as_numpy_ranks(result: _Result, line: list[Any], **options: Any) -> list[in
     return list(result.function(ranks, **options).tolist())
 
 
+def _leaves_ties_open() -> bool:
+    """Note an unstable sort. Its ties differ between processors, so a proof must hold for any."""
+    trace = current()
+    trace.ties.append((True, trace.at_line(UNSTABLE)))
+    return trace.merging or trace.strict
+
+
 def _free_ties(line: list[Any]) -> list[Any]:
     return list(zip(line, ordering.any_order(len(line)), strict=True))
 
@@ -223,10 +230,8 @@ def _argsort(
     def places(line: list[Any]) -> list[Any]:
         if stable or kind in ("stable", "mergesort"):
             return _sorted(line, range(len(line)))
-        if not current().merging:
+        if not _leaves_ties_open():
             return _as_numpy_ranks(result, line, kind=kind)
-        # NumPy's way with ties differs between processors, so the proof must hold for any.
-        current().ties.append((True, current().at_line(UNSTABLE)))
         return _sorted(line, range(len(line)), _free_ties(line))
 
     return _along(places, result.items(a), axis)
@@ -236,14 +241,13 @@ def _partition(result: _Result, a: Any, kth: Any, axis: Any = -1) -> Any:
     gives_places = result.function is np.argpartition
 
     def arranged(line: list[Any]) -> list[Any]:
-        if not current().merging:
+        if not _leaves_ties_open():
             order = _as_numpy_ranks(result, line, kth=kth)
             if gives_places:
                 return order
             ascending = _sorted(line)
             distinct = [x for at, x in enumerate(ascending) if not at or x != ascending[at - 1]]
             return [distinct[int(rank)] for rank in order]
-        current().ties.append((True, current().at_line(UNSTABLE)))
         items = _sorted(line, range(len(line)), _free_ties(line)) if gives_places else _sorted(line)
         at = kth % len(line)
         sides = [

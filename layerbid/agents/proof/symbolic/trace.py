@@ -70,8 +70,8 @@ class Trace:
         self.conditions: list[Term] = []
         self.pins: dict[int, str] = {}
         """The conditions that fixed a number because it was looked at, with how and where."""
-        self.ties: list[tuple[Condition, str]] = []
-        """The conditions under which the machine may go either way, with how and where."""
+        self.ties: list[tuple[bool, str]] = []
+        """Where the machine may go either way: whether machines differ in that, and how."""
         self.unbranched: dict[Condition, None] = {}
         """Where each side of a merged branch or of an open comparison is taken."""
         self.guards: list[Condition] = []

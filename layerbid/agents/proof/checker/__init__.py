@@ -1,0 +1,1 @@
+"""Tests a formula against the code that it came from. It imports nothing that made the formula."""

@@ -1,0 +1,53 @@
+"""Bids at which code tends to change its mind, for comparisons that a formula may have lost."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from random import Random
+
+from layerbid.files.numbers import Number
+
+LARGEST_DIGITS = 30
+
+
+class Amounts:
+    """Draws profiles that are rich in ties, zeros, given landmarks, and amounts of every size."""
+
+    def __init__(self, rng: Random, landmarks: Sequence[Number], top: int, *, real: bool) -> None:
+        self._rng, self._top, self._real = rng, top, real
+        self._landmarks = sorted({x if real else int(x) for x in landmarks if x <= top} | {0, 1})
+
+    def profiles(self, agents: int) -> Iterator[list[Number]]:
+        """Yield profiles without end. Every other one is around a landmark, each in its turn."""
+        while True:
+            for landmark in self._rng.sample(self._landmarks, len(self._landmarks)):
+                yield self._around(landmark, agents)
+                yield self._around(self._any_size(), agents)
+
+    def varied(self, bids: Sequence[Number]) -> list[Number]:
+        """Move one bid to where it may meet a rival's or a landmark, or to any amount."""
+        rng, varied = self._rng, list(bids)
+        rival, landmark = rng.choice(bids), rng.choice(self._landmarks)
+        targets = [rival, rival, landmark, rival + landmark, rival - landmark, self._any_size()]
+        varied[rng.randrange(len(bids))] = self._near(rng.choice(targets))
+        return varied
+
+    def _around(self, level: Number, agents: int) -> list[Number]:
+        """Put a few bids at this level, perhaps one far above it, and the others below."""
+        rng = self._rng
+        leaders = rng.choice([1, 2, 2, 3, agents])
+        bids = [self._near(level) for _ in range(leaders)]
+        if rng.random() < 0.3:
+            bids.insert(0, level + self._any_size())
+        below = [0, *[x for x in self._landmarks if x < level][-3:]]
+        while len(bids) < agents:
+            bids.append(rng.choice(below) if rng.random() < 0.3 else rng.randint(0, int(level)))
+        return rng.sample(bids[:agents], agents)
+
+    def _near(self, amount: Number) -> Number:
+        step = self._rng.choice([-1, 0, 0, 1])
+        return amount + (Fraction(step, self._rng.choice([1, 2, 3, 1000])) if self._real else step)
+
+    def _any_size(self) -> int:
+        """Draw on a log scale, which half the time stops at everyday amounts."""
+        digits = self._rng.randint(1, self._rng.choice([6, LARGEST_DIGITS]))
+        return self._rng.randint(0, min(10**digits, self._top))

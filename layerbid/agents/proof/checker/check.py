@@ -1,0 +1,187 @@
+"""Compares the utilities that Z3 reasoned about with what the real mechanism gives."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice, takewhile
+from random import Random
+from typing import NamedTuple
+
+from layerbid.agents.proof.checker.amounts import Amounts
+from layerbid.agents.proof.checker.formula import Formula, written
+from layerbid.agents.proof.checker.plain_runs import FLOAT, Run, family, returned_types, run_plainly
+from layerbid.agents.proof.checker.probes import Bids, Probes
+from layerbid.agents.proof.reasons import DoubtedError
+from layerbid.agents.proof.solver import Solver
+from layerbid.files.money import show_amounts
+from layerbid.files.numbers import Number
+from layerbid.mechanisms.base import Mechanism, Profile
+from layerbid.mechanisms.plugins.plugin import Plugin
+
+# Branches, and then drawn profiles, each get this much work. A plain run costs some for each agent.
+WORK_ON_HINTS, WORK_IN_A_RUN = 120_000, 20
+FIRST_DRAWS = 30
+TIE_EFFORT = 5_000_000
+# A rounded amount may be off by this share of the amounts at hand, up to a hundredth of a tick.
+ROUNDING, LARGEST_ROUNDING = Fraction(1, 10**12), Fraction(1, 100)
+# A market reads a float as the digits that it prints, which may be off by this share of it.
+LAST_DIGIT = Fraction(1, 2**52)
+ADVICE = (
+    "either it keeps state or draws coins, or the prover misreads something that it does there; "
+    "plain int and Fraction arithmetic is the safest"
+)
+
+
+class DifferenceError(DoubtedError):
+    """The formula is not the code. `bids` is a profile that shows it."""
+
+    def __init__(self, reason: str, bids: Bids) -> None:
+        super().__init__(reason)
+        self.bids = bids
+
+
+class Claim(NamedTuple):
+    """What a proof says about one agent."""
+
+    utility: str
+    """The SMT-LIB that Z3 was given for its utility, in terms of `value` and the bids."""
+    unit: int
+    """The multiple of the mean utility over the coins that this text stands for."""
+    is_rounded: bool
+    types: tuple[frozenset[type], frozenset[type]]
+    """The types that its layers and its payment may have."""
+
+
+class Expected(NamedTuple):
+    """The value that a plain run calls for at one node."""
+
+    node: int
+    amount: Number
+    slack: Number
+    agent: int
+
+
+@dataclass
+class Check:
+    """One comparison of some agents' claims with the mechanism, for the mean over these coins."""
+
+    auction: Mechanism
+    claims: Mapping[int, Claim]
+    coins: Sequence[Profile]
+    names: Sequence[str]
+    """The variables that stand for the bids."""
+    top: int
+    """The largest bid that the claims cover."""
+    real: bool
+    solver: Solver
+
+    def __post_init__(self) -> None:
+        self._formula = formula = Formula()
+        self.agents = range(min(self.claims), max(self.claims) + 1)
+        # Utility is linear in the value, so two values give the quantity and the payment.
+        self._outcomes: dict[int, tuple[int, int]] = {}
+        for agent, claim in self.claims.items():
+            payment = formula.apply("-", formula.read(claim.utility, value=0))
+            worth = formula.apply("+", formula.read(claim.utility, value=1), payment)
+            self._outcomes[agent] = worth, payment
+        self.runs: list[Run] = []
+        """The plain runs that were made."""
+        self.excused: list[Bids] = []
+        """The profiles at which the machine broke a tie otherwise than exact arithmetic would."""
+        self._tested = set[Bids]()
+
+    def run(
+        self, known: Iterable[Bids], branches: Iterable[str], numbers: Iterable[Number], draws: int
+    ) -> None:
+        """Raise DifferenceError if the mechanism and the claims differ at some tested profile.
+
+        All but the comparisons in the claims are only hints of where to look: the `known`
+        profiles, the conditions of `branches` in the code, and the `numbers` in it, in ticks.
+        """
+        formula = self._formula
+        conditions = [formula.read(text) for text in branches]
+        self._probes = probes = Probes(formula, self.names, self.top, self.solver, real=self.real)
+        landmarks = [*numbers, *map(abs, formula.constants.values())]
+        amounts = Amounts(Random(len(formula.nodes)), landmarks, self.top, real=self.real)
+        drawn, seen = probes.drawn(amounts), set[int]()
+
+        self._test(known)
+        self._test(islice(drawn, min(draws, FIRST_DRAWS)))
+        roots = [node for pair in self._outcomes.values() for node in pair]
+        self._test(probes.around_comparisons(roots, seen))
+        self._test(self._while_cheap(probes.in_branches(conditions, seen)))
+        self._test(self._while_cheap(islice(drawn, draws)))
+
+    def _while_cheap(self, profiles: Iterable[Bids]) -> Iterator[Bids]:
+        end = self._formula.work + WORK_ON_HINTS
+        return takewhile(lambda _: self._formula.work < end, profiles)
+
+    def _test(self, profiles: Iterable[Bids]) -> None:
+        for bids in profiles:
+            if bids in self._tested or not self._probes.allows(bids):
+                continue
+            self._tested.add(bids)
+            expected, evaluation = list(self._expected(bids)), self._probes.at(bids)
+            wrong = [x for x in expected if abs(evaluation[x.node] - x.amount) > x.slack]
+            if wrong:
+                if not self._is_a_way_to_break_ties(bids, expected):
+                    name = self.auction.market.agents[wrong[0].agent].name
+                    raise self._difference(bids, f"for agent {name!r}")
+                self.excused.append(bids)
+            self._probes.visit(bids, evaluation)
+            self._formula.work += WORK_IN_A_RUN * len(self.claims) * len(self.coins)
+
+    def _expected(self, bids: Bids) -> Iterator[Expected]:
+        """Run the mechanism, check the types that it returns, and yield what it gave each agent."""
+        given = [Fraction(bid) if self.real else bid for bid in bids]
+        runs = [run_plainly(self.auction, self.agents, given, coins) for coins in self.coins]
+        self.runs += [(bids, *run) for run in zip(self.coins, runs, strict=True)]
+        has_floats = FLOAT in self._families(bids, given)
+        for agent, claim in self.claims.items():
+            at_zero, at_one = (
+                sum(self.auction.market.types.utility(agent, value, *run[agent]) for run in runs)
+                for value in (0, 1)
+            )
+            worth, paid = at_one - at_zero, -at_zero
+            scale = claim.unit // len(runs)
+            for node, total, size in zip(
+                self._outcomes[agent], (worth, paid), (1, 1 + max(bids)), strict=True
+            ):
+                slack = abs(total) * LAST_DIGIT if has_floats else 0
+                if claim.is_rounded:
+                    slack += len(runs) * min((size + abs(total)) * ROUNDING, LARGEST_ROUNDING)
+                yield Expected(node, total * scale, slack * scale, agent)
+
+    def _families(self, bids: Bids, given: Sequence[Number]) -> set[str | None]:
+        """Return the families of number that a user's function answers in, if the claims agree."""
+        families = set[str | None]()
+        if not isinstance(self.auction, Plugin):
+            return families
+        for coins in self.coins:
+            types = returned_types(self.auction, given, coins)
+            for agent, claim in self.claims.items():
+                for kind, claimed in zip(types[agent], claim.types, strict=True):
+                    families.add(found := family(kind))
+                    if found and {found, None}.isdisjoint(map(family, claimed)):
+                        raise self._difference(bids, f"as only the plain ones gave {found}")
+        return families
+
+    def _is_a_way_to_break_ties(self, bids: Bids, expected: Sequence[Expected]) -> bool:
+        """Whether one setting of the machine's choices gives every agent its plain outcome."""
+        if not self._probes.choices:
+            return False
+        question = self._probes.at(bids, open_ties=True)
+        facts = [
+            f"(<= {written(amount - slack)} {written(question[node])} {written(amount + slack)})"
+            for node, amount, slack, _ in expected
+        ]
+        solver = self.solver.afresh(TIE_EFFORT, merged=True)
+        solver.declare_unknowns(self._probes.choices)
+        fits = question.around(f"(and {' '.join(facts)})")
+        solver.add(f"(push 1)(assert {fits})")
+        return solver.solution() is not None
+
+    def _difference(self, bids: Bids, detail: str) -> DifferenceError:
+        shown = show_amounts(bids, self.auction.market.tick)
+        reason = f"on bids {shown}, open and plain bids gave different results {detail}; {ADVICE}"
+        return DifferenceError(reason, bids)

@@ -1,0 +1,202 @@
+"""The bids at which a formula is tested: at each of its comparisons, and a tick to each side."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from math import ceil
+from random import Random
+
+from layerbid.agents.proof.checker.amounts import Amounts
+from layerbid.agents.proof.checker.formula import Evaluation, Formula, written
+from layerbid.agents.proof.reasons import OutOfBudgetError
+from layerbid.agents.proof.solver import Solver
+from layerbid.files.numbers import Number
+
+Bids = tuple[Number, ...]
+# Moving a bid is far cheaper than asking Z3, so it is tried first, from this many known profiles.
+STARTS = 3
+# Z3 takes at most this many steps to find bids for one comparison.
+EFFORT = 200_000
+# A question to Z3 is this much work for each character, and all those of where a comparison matters
+# may take that much. Small formulas never reach it.
+WORK_IN_A_CHARACTER, WORK_ON_MATTERING = 0.2, 250_000
+
+
+class Probes:
+    """Finds profiles to test. It learns from each one that is passed back to `visit`."""
+
+    def __init__(
+        self, formula: Formula, names: Sequence[str], top: int, solver: Solver, *, real: bool
+    ) -> None:
+        """Prepare to find bids from 0 to `top` for the variables with these names."""
+        self._formula, self._names, self._top, self._real = formula, names, top, real
+        self._solver, self._rng = solver, Random(len(formula.nodes))
+        self._bids = [formula.variable(name) for name in names]
+        self.choices = [name for name in formula.variables if name not in names]
+        """The variables that stand for how the machine breaks ties."""
+        self._reaching: dict[int, list[Bids]] = defaultdict(list)
+        self._edges: list[Bids] = []
+        self._work_on_mattering = 0
+
+    def at(self, bids: Sequence[Number], *, open_ties: bool = False) -> Evaluation:
+        """Evaluate at these bids. Unless ties are left open, they are broken in one fixed way."""
+        given = {} if open_ties else {self._formula.variables[x]: 0 for x in self.choices}
+        return Evaluation(self._formula, given | dict(zip(self._bids, bids, strict=True)))
+
+    def allows(self, bids: Sequence[Number]) -> bool:
+        return all(0 <= bid <= self._top for bid in bids)
+
+    def visit(self, bids: Bids, evaluation: Evaluation) -> None:
+        """Note which comparisons these bids reach."""
+        for node in evaluation.values:
+            if self._formula.nodes[node][0] == ">=":
+                self._reaching[node].append(bids)
+
+    def around_comparisons(self, roots: Sequence[int], seen: set[int]) -> Iterator[Bids]:
+        """Yield bids at and beside each comparison under these roots, where it changes them."""
+        formula = self._formula
+        choices = [formula.variables[name] for name in self.choices]
+        for node in sorted(formula.below(roots, seen)):
+            # What breaks a tie is compared too, but no bid can be a tick away from that.
+            if formula.nodes[node][0] != ">=" or formula.amounts_in(node).intersection(choices):
+                continue
+            if bids := self._at_edge(node, roots):
+                self._edges.append(bids)
+                yield bids
+                yield from self._beside(bids, node)
+
+    def in_branches(self, conditions: Sequence[int], seen: set[int]) -> Iterator[Bids]:
+        """Yield bids that meet each of these conditions, and then bids at their comparisons."""
+        for condition in conditions:
+            found = next((x for x in self._edges[-STARTS:] if self.at(x)[condition]), None)
+            if not found:
+                question = Evaluation(self._formula, {})
+                found = self._ask(question.around(written(question[condition])))
+            if found:
+                self._edges.append(found)
+                yield found
+        for condition in conditions:
+            yield from self.around_comparisons([condition], seen)
+
+    def drawn(self, amounts: Amounts) -> Iterator[Bids]:
+        """Yield profiles without end: new ones, varied ones, and those moved to a comparison.
+
+        A wrong model may show only where two things meet, such as a tie above a reserve price.
+        """
+        for fresh in amounts.profiles(len(self._bids)):
+            yield tuple(fresh)
+            start = tuple(amounts.varied(self._rng.choice([fresh, *self._edges[-200:]])))
+            yield start
+            if self._reaching:
+                node = self._rng.choice(list(self._reaching))
+                start = self._rng.choice([tuple(fresh), start, self._reaching[node][-1]])
+                if moved := self._moved(start, node):
+                    self._edges.append(moved)
+                    yield moved
+
+    def _at_edge(self, node: int, roots: Sequence[int]) -> Bids | None:
+        """Find bids at a comparison's edge and, if that can be had, where it changes some root."""
+        known, nearest = self._reaching.get(node, self._edges), None
+        for start in self._rng.sample(known, min(len(known), STARTS)):
+            if moved := self._moved(start, node):
+                nearest = moved
+                for bids in self._with_fewer_rivals(moved, node):
+                    if self._matters(bids, node, roots):
+                        return bids
+        if self._work_on_mattering < WORK_ON_MATTERING:
+            before = self._formula.work
+            found = self._ask(self._is_at_edge(node), self._changes_a_root(node, roots))
+            self._work_on_mattering += self._formula.work - before
+            if found:
+                return found
+        return nearest or self._ask(self._is_at_edge(node))
+
+    def _with_fewer_rivals(self, bids: Bids, node: int) -> Iterator[Bids]:
+        """Yield profiles at the same edge. It tends to matter once few other bids are in play."""
+        gap, slopes = self._lean(bids, node)
+        alone = tuple(bid if seat in slopes else 0 for seat, bid in enumerate(bids))
+        leader = _shifted(alone, self._rng.randrange(len(bids)), max(bids) + 1)
+        for other in dict.fromkeys([bids, alone, leader]):
+            if self.allows(other) and self._lean(other, node)[0] == gap:
+                yield other
+
+    def _lean(self, bids: Sequence[Number], node: int) -> tuple[Number, dict[int, Number]]:
+        """Return by how much a comparison holds, and how each agent's bid changes that."""
+        evaluation, (left, right) = self.at(bids), self._formula.nodes[node][1]
+        slopes = evaluation.slopes(node)
+        by_seat = {seat: slopes[bid] for seat, bid in enumerate(self._bids) if bid in slopes}
+        return evaluation[left] - evaluation[right], by_seat
+
+    def _moved(self, bids: Bids, node: int) -> Bids | None:
+        """Move one bid to where a comparison changes, if it gets there in a straight line."""
+        gap, slopes = self._lean(bids, node)
+        if not slopes and gap in (-1, 0):
+            return bids
+        for seat, slope in self._rng.sample(list(slopes.items()), min(len(slopes), STARTS)):
+            moved = _shifted(bids, seat, -(Fraction(gap, slope) if self._real else gap // slope))
+            if self.allows(moved) and abs(self._lean(moved, node)[0]) < max(abs(slope), 1):
+                return moved
+        return None
+
+    def _matters(self, bids: Bids, node: int, roots: Sequence[int]) -> bool:
+        """Whether some root would change if the comparison went the other way at these bids."""
+        actual = self.at(bids)
+        opposite = not actual[node]
+        flipped = Evaluation(self._formula, actual.values | {node: opposite})
+        return any(actual[root] != flipped[root] for root in roots)
+
+    def _beside(self, bids: Bids, node: int) -> Iterator[Bids]:
+        """Yield the neighbours of these bids on each side of a comparison."""
+        slopes = self._lean(bids, node)[1]
+        # The code's `x > 4` is the formula's `x >= 5`, so its far side may be two ticks away.
+        steps = (Fraction(1, 1000), 1) if self._real else (0, 1, 2)
+        for side in (-1, 1):
+            for seat, slope in self._rng.sample(list(slopes.items()), len(slopes)):
+                direction = side if slope > 0 else -side
+                if self.allows(_shifted(bids, seat, direction * steps[-2])):
+                    start = self._end_of_plateau(bids, node, seat, direction, slope)
+                    yield from (_shifted(start, seat, direction * step) for step in steps)
+                    break
+
+    def _end_of_plateau(
+        self, bids: Bids, node: int, seat: int, direction: int, slope: Number
+    ) -> Bids:
+        """Move a bid as far as it leaves a comparison alone, which a rounded quotient may do."""
+        if abs(slope) >= 1:
+            return bids
+        gap, distances = self._lean(bids, node)[0], range(min(ceil(1 / abs(slope)), 2**62))
+
+        def changes(distance: int) -> bool:
+            return self._lean(_shifted(bids, seat, direction * distance), node)[0] != gap
+
+        return _shifted(bids, seat, direction * (bisect_left(distances, True, key=changes) - 1))
+
+    def _is_at_edge(self, node: int) -> str:
+        """Write that a comparison only just holds, or only just fails."""
+        formula, question = self._formula, Evaluation(self._formula, {})
+        left, right = (written(question[side]) for side in formula.nodes[node][1])
+        return question.around(f"(<= (- 1) (- {left} {right}) 0)")
+
+    def _changes_a_root(self, node: int, roots: Sequence[int]) -> str:
+        """Write that some root depends on which way a comparison goes."""
+        yes, no = (Evaluation(self._formula, {node: way}, written(way)) for way in (True, False))
+        changes = [f"(distinct {written(yes[root])} {written(no[root])})" for root in roots]
+        return yes.around(no.around(f"(or false {' '.join(changes)})"))
+
+    def _ask(self, *facts: str) -> Bids | None:
+        """Return bids that meet these facts, if Z3 finds any."""
+        self._formula.work += int(WORK_IN_A_CHARACTER * sum(map(len, facts)))
+        limits = [f"(<= {name} {self._top})" for name in self._names]
+        solver, found = self._solver.afresh(EFFORT, merged=True), None
+        solver.declare(self._names)
+        solver.declare_unknowns(self.choices)
+        solver.add(f"(push 1)(assert (and {' '.join([*facts, *limits])}))")
+        with suppress(OutOfBudgetError):
+            found = solver.solution()
+        return tuple(found[name] for name in self._names) if found else None
+
+
+def _shifted(bids: Iterable[Number], seat: int, step: Number) -> Bids:
+    return tuple(bid + step if at == seat else bid for at, bid in enumerate(bids))

@@ -1,0 +1,49 @@
+"""The bound on a proof's memory.
+
+What a proof keeps is counted, so that it stops at the same place in every process. A count can
+only be an estimate, so the growth of the process is watched too.
+"""
+
+import mmap
+import sys
+from pathlib import Path
+
+from layerbid.agents.proof.reasons import OutOfMemoryError
+
+MEGABYTE = 2**20
+DEFAULT_MEGABYTES = 1024
+# The count may reach this share of the bound, and the measured growth that one.
+COUNTED_SHARE, MEASURED_SHARE = 0.6, 0.8
+
+
+class Memory:
+    def __init__(self, megabytes: int = DEFAULT_MEGABYTES) -> None:
+        self._megabytes, self._start = megabytes, resident_bytes()
+        self.kept = 0
+        """The estimated bytes of the paths that are held."""
+
+    def check(self) -> None:
+        """Raise OutOfMemoryError if the bound is reached."""
+        if self.kept > COUNTED_SHARE * self._megabytes * MEGABYTE or self.room() <= 0:
+            raise self.exhausted()
+
+    def room(self) -> int:
+        """Return the bytes by which the process may still grow."""
+        return int(MEASURED_SHARE * self._megabytes * MEGABYTE) - (resident_bytes() - self._start)
+
+    def exhausted(self) -> OutOfMemoryError:
+        return OutOfMemoryError(
+            f"the proof would need more than its {self._megabytes:,} MB of memory; try a market "
+            "with fewer agents"
+        )
+
+
+def resident_bytes() -> int:
+    """Return the memory that this process holds: on macOS its peak, and on Windows 0."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 0
