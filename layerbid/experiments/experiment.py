@@ -33,7 +33,7 @@ from layerbid.mechanisms.registry import MechanismSpec, resolve
 KINDS = ("audit", "prove", "repair", "train", "equilibrium", "reproduce")
 OUTPUTS = (
     *(f"{kind}.json" for kind in KINDS),
-    *("report.html", "figures", "tables", "witnesses", "policies", "repaired.py"),
+    *("report.html", "figures", "tables", "witnesses", "originals", "policies", "repaired.py"),
 )
 LIBRARIES = ("numpy", "networkx", "numba", "highspy", "gymnasium", "ray", "z3-solver")
 # A report cannot draw a market with more links and agents than this.

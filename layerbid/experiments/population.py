@@ -62,6 +62,8 @@ class Population:
     tick: Number | None = None
     weights: tuple[int, ...] = ()
     """If the user gave a tick or weights, every market has them."""
+    named_by_size: bool = False
+    """Whether `name` already says how many agents there are."""
     identity: UUID = field(default_factory=uuid4, repr=False, compare=False)
     """Copies keep this, so that a worker knows the population again in a later stage."""
 
@@ -105,6 +107,11 @@ class Population:
     def first(self) -> Market:
         """The first market, by which the work is sized. Jobs must ask `market` for their own."""
         return self.market(0)
+
+    @property
+    def is_users_own(self) -> bool:
+        """Whether the user gave the market or its network, and we did not generate it."""
+        return self.only is not None or any(isinstance(x, Placement) for x in self.sources)
 
     def count(self, asked: int | None, usual: int) -> int:
         """Return how many markets to cover."""
@@ -200,9 +207,8 @@ def _described_by(settings: MarketSettings) -> Population:
     if settings.is_plain:
         units = settings.units or len(settings.layer_weights or [1])
         market = plain_market(settings.buyers, settings.sellers or 0, settings.supply, units)
-        return Population(
-            settings.seed, only=market, name=f"a market of {describe_traders(market)}"
-        )
+        name = f"a market of {describe_traders(market)}"
+        return Population(settings.seed, only=market, name=name, named_by_size=True)
     if settings.topology:
         return _on_topology(settings, settings.topology)
     if not settings.chooses_markets:

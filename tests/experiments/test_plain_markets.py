@@ -64,7 +64,8 @@ def test_known_auctions(mechanism, market, verdict, failures):
 def test_a_sellers_lie_is_told_as_one_and_replays(cli):
     results = layerbid.audit(paid_its_ask, plain_market(0, 2), out="run", **SMALL)
     witness = results.mechanisms["paid_its_ask"].witness
-    [seller], [ask] = witness.market.agents, witness.bids
+    sellers = zip(witness.market.agents, witness.bids, strict=True)
+    [(seller, ask)] = [(x, ask) for x, ask in sellers if x.name in witness.members]
     assert Fraction(witness.gain) == ask - seller.value > 0
     assert "it sells 1 unit and is paid" in witness.story
     assert "critical bids add up to 4" in witness.diagnosis.text

@@ -85,7 +85,11 @@ def _ruled_on(cases: Sequence[Evidence], runner: Runner) -> list[MechanismResult
     """Confirm the strongest lie for each question, and then give each mechanism its result."""
     suspects = {
         (at, question): Suspect(
-            case.scope.spec, tally.lie, case.largest_bid(tally.lie), case.scope.settings.tolerance
+            case.scope.spec,
+            tally.lie,
+            case.largest_bid(tally.lie),
+            case.scope.settings.tolerance,
+            case.scope.population,
         )
         for at, case in enumerate(cases)
         for question, tally in case.tallies().items()

@@ -70,7 +70,7 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         asked = self.settings.max_bid
         max_bid = in_ticks(asked, first.tick) if asked else 2 * MAX_VALUE
         suspects = {
-            spec.name: Suspect(spec, lie, max_bid, self.settings.tolerance)
+            spec.name: Suspect(spec, lie, max_bid, self.settings.tolerance, self.population)
             for spec in self.specs
             if (lie := next((market.lie for market in found[spec.name] if market.lie), None))
         }

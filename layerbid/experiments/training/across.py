@@ -120,7 +120,9 @@ class TrainingAcross(Training):
             lies.append(strongest(run.lie for own in runs.values() for run in own))
             stem = f"policies/{slug(spec.name)}"
             results.across[spec.name] = [_summed_up(*x, stem, runner) for x in runs.items()]
-        results.learned_lies = witnesses_of(self.specs, lies, self.interface.max_bid, runner)
+        results.learned_lies = witnesses_of(
+            self.specs, lies, self.interface.max_bid, runner, self.population
+        )
         return results
 
 

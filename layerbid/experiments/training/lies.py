@@ -9,9 +9,9 @@ from layerbid.agents.search.lie import Lie, stronger, with_bids
 from layerbid.arrays import Ints
 from layerbid.envs.game import Game
 from layerbid.execution.runner import Runner
-from layerbid.experiments.witnesses.build import Ruling, Suspect, rule_on
+from layerbid.experiments.population import Population
+from layerbid.experiments.witnesses.build import Suspect, confirm_all
 from layerbid.experiments.witnesses.model import Witness
-from layerbid.files.documents import dump_json
 from layerbid.mechanisms.registry import MechanismSpec
 
 
@@ -44,21 +44,20 @@ def joint_lie(game: Game, origin: str) -> Lie | None:
 
 
 def witnesses_of(
-    specs: Sequence[MechanismSpec], lies: Sequence[Lie | None], max_bid: int, runner: Runner
+    specs: Sequence[MechanismSpec],
+    lies: Sequence[Lie | None],
+    max_bid: int,
+    runner: Runner,
+    population: Population,
 ) -> dict[str, Witness]:
     """Shrink, confirm and save each mechanism's lie.
 
     An audit may share the run folder, so the stage and the files have names of their own.
     """
     suspects = [
-        Suspect(spec, lie, max(max_bid, *lie.values))
+        Suspect(spec, lie, max(max_bid, *lie.values), population=population, suffix="-learned")
         for spec, lie in zip(specs, lies, strict=True)
         if lie
     ]
-    witnesses = {}
-    for ruling in runner.map("Learned lies", rule_on, suspects, Ruling):
-        if witness := ruling.witness:
-            witness.file = witness.file.removesuffix(".json") + "-learned.json"
-            runner.save(witness.file, dump_json(witness.as_market_data()))
-            witnesses[witness.mechanism] = witness
-    return witnesses
+    rulings = confirm_all(suspects, runner, "Learned lies")
+    return {x.witness.mechanism: x.witness for x in rulings if x.witness}

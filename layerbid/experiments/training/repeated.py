@@ -167,7 +167,9 @@ class RepeatedPlay(TrainExperiment):
         results.observe = "own"
         results.repeated = {name: self._summed_up(own) for name, own in runs.items()}
         lies = [strongest(run.lie for run in own) for own in runs.values()]
-        results.learned_lies = witnesses_of(self.specs, lies, games.grid.max_bid, runner)
+        results.learned_lies = witnesses_of(
+            self.specs, lies, games.grid.max_bid, runner, self.population
+        )
         return results
 
     def _too_short(self) -> list[str]:

@@ -118,7 +118,9 @@ class Training(TrainExperiment):
                 ],
                 together=[self._together(*own, stem, runner) for own in joint.items()],
             )
-        results.learned_lies = witnesses_of(self.specs, lies, self.interface.max_bid, runner)
+        results.learned_lies = witnesses_of(
+            self.specs, lies, self.interface.max_bid, runner, self.population
+        )
         return results
 
     def started(self, seats: set[int]) -> TrainResults:

@@ -1,55 +1,79 @@
 """Turns a lie that a search found into a witness, if it stands up in exact arithmetic."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
+from pathlib import PurePosixPath
 from typing import NamedTuple
+
+from pydantic import Field
 
 from layerbid.agents.search.lie import Lie
 from layerbid.errors import MechanismError, SolverLimitError, UnrepeatableError
 from layerbid.execution.runner import Runner
+from layerbid.experiments.population import Population
 from layerbid.experiments.witnesses.confirm import Check, check, plainly
 from layerbid.experiments.witnesses.diagnosis import diagnose
-from layerbid.experiments.witnesses.model import SecondName, Witness, slug
+from layerbid.experiments.witnesses.model import Claim, SecondName, Witness, slug
 from layerbid.experiments.witnesses.shrink import Shrinker
 from layerbid.experiments.witnesses.slider import side, slider
-from layerbid.experiments.witnesses.story import origin, story
+from layerbid.experiments.witnesses.story import before_shrinking, changed_parts, origin, story
 from layerbid.files.documents import Document, dump_json
 from layerbid.files.money import show_money
 from layerbid.markets.market import with_values
 from layerbid.mechanisms.registry import MechanismSpec
 
+ORIGINALS = "originals"
+
 
 class Suspect(NamedTuple):
+    """A lie that a search has found, and that has yet to be confirmed."""
+
     spec: MechanismSpec
     lie: Lie
     max_bid: int
     tolerance: float | None = None
+    population: Population | None = None
+    """The markets that were searched."""
+    suffix: str = ""
+    """What sets the names of its files apart from those of other lies of the mechanism."""
 
 
 class Ruling(Document):
+    """What the exact check made of a suspect. There is a witness only if the lie held."""
+
     witness: Witness | None = None
     unrepeatable: str = ""
     """How the mechanism answered one call in two ways, if it did."""
+    files: dict[str, str] = Field(default_factory=dict)
+    """The files to save beside the witness's own, by their places in the run folder."""
 
 
-def confirm_all(suspects: Sequence[Suspect], runner: Runner) -> list[Ruling]:
-    """Rule on each suspect, and save each witness as a market file."""
-    rulings = list(runner.map("Witnesses", rule_on, suspects, Ruling))
-    for witness in filter(None, (ruling.witness for ruling in rulings)):
-        runner.save(witness.file, dump_json(witness.as_market_data()))
+def confirm_all(
+    suspects: Sequence[Suspect], runner: Runner, stage: str = "Witnesses"
+) -> list[Ruling]:
+    """Rule on each suspect, and save the witnesses."""
+    rulings = list(runner.map(stage, rule_on, suspects, Ruling))
+    for ruling in rulings:
+        if witness := ruling.witness:
+            runner.save(witness.file, dump_json(witness.as_market_data()))
+        for name, text in ruling.files.items():
+            runner.save(name, text)
     return rulings
 
 
 def rule_on(suspect: Suspect) -> Ruling:
-    spec, found, max_bid, tolerance = suspect
+    """Shrink the lie and check it exactly. If the small one fails, check the one that was found."""
+    spec, found = suspect.spec, suspect.lie
     # Shrinking a mean over drawn coins would fit the lie to those coins.
-    shrunk = found if found.draws else Shrinker(spec, max_bid, tolerance).shrink(found)
+    shrunk = found
+    if not found.draws:
+        shrunk = Shrinker(spec, suspect.max_bid, suspect.tolerance).shrink(found)
     for lie in (shrunk, found):
-        valued = lie.model_copy(update={"market": with_values(lie.market, lie.values)})
         try:
-            checked = check(partial(plainly, spec), valued, max_bid, tolerance)
+            valued, checked = _checked(suspect, lie)
             if checked.holds:
-                return Ruling(witness=_witness(suspect, valued, checked))
+                return _with_original(suspect, valued, _witness(suspect, valued, checked))
         except SolverLimitError:
             continue
         except UnrepeatableError as error:
@@ -61,38 +85,71 @@ def rule_on(suspect: Suspect) -> Ruling:
     return Ruling()
 
 
-def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
-    auction, types = checked.auctions[0], lie.market.types
+def _checked(suspect: Suspect, lie: Lie) -> tuple[Lie, Check]:
+    """Check a lie, and return it with its values in its market and no seed that it does not use."""
+    valued = lie.model_copy(update={"market": with_values(lie.market, lie.values)})
+    checked = check(partial(plainly, suspect.spec), valued, suspect.max_bid, suspect.tolerance)
     if not (lie.draws or any(each.draws for each in checked.auctions)):
-        lie = lie.model_copy(update={"seed": None})
-    single = lie.kind == "single"
-    curve, diagnosis = diagnose(auction, lie, suspect.max_bid) if single else (None, None)
-    name = slug(suspect.spec.name)
-    if not single:
+        valued.seed = None
+    return valued, checked
+
+
+def _with_original(suspect: Suspect, lie: Lie, witness: Witness) -> Ruling:
+    """If a user's network was shrunk, confirm and keep the lie as it was found there too."""
+    population, ruling = suspect.population, Ruling(witness=witness)
+    if not (population and population.is_users_own):
+        return ruling
+    if not changed_parts(lie.market, suspect.lie.market):
+        return ruling
+    found, confirmed, file = suspect.lie, None, f"{ORIGINALS}/{PurePosixPath(witness.file).name}"
+    with suppress(SolverLimitError, MechanismError):
+        found, checked = _checked(suspect, found)
+        if checked.holds:
+            confirmed = checked
+            claim = _claim(suspect, found, checked)
+            ruling.files[file] = dump_json(claim.in_market(found.market))
+            witness.origin += f" That lie is saved as {file}."
+    if not suspect.spec.built_in:
+        witness.story += f" {before_shrinking(lie, found, confirmed, file)}"
+    return ruling
+
+
+def _claim(suspect: Suspect, lie: Lie, checked: Check) -> Claim:
+    types, alias = lie.market.types, None
+    if lie.alias:
+        alias = SecondName(bid=types.stored(lie.alias.bid), side=lie.alias.side)
+    return Claim(
+        mechanism=suspect.spec.name,
+        kind=lie.kind,
+        members=[lie.market.agents[member].name for member in lie.members],
+        bids=[types.stored(bid) for bid in lie.bids],
+        split=lie.split,
+        gain=show_money(checked.gain, lie.market.tick),
+        seed=lie.seed,
+        draws=lie.draws,
+        alias=alias,
+    )
+
+
+def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
+    name, curve, diagnosis = slug(suspect.spec.name), None, None
+    if lie.kind == "single":
+        curve, diagnosis = diagnose(checked.auctions[0], lie, suspect.max_bid)
+    else:
         name += f"-{lie.kind}"
     if len(lie.members) > 1:
         name += f"-{len(lie.members)}"
-    alias = None
-    if lie.alias:
-        alias = SecondName(bid=types.stored(lie.alias.bid), side=lie.alias.side)
     means = checked.truthful, checked.lying
     truthful, lying = map(partial(side, lie), checked.auctions, lie.plays(), means)
+    size_is_named = suspect.population is not None and suspect.population.named_by_size
     return Witness(
-        mechanism=suspect.spec.name,
-        members=[lie.market.agents[member].name for member in lie.members],
-        kind=lie.kind,
-        split=lie.split,
-        seed=lie.seed,
-        draws=lie.draws,
-        bids=[types.stored(bid) for bid in lie.bids],
-        alias=alias,
-        gain=show_money(checked.gain, lie.market.tick),
+        **vars(_claim(suspect, lie, checked)),
         market=lie.market,
         truthful=truthful,
         lying=lying,
         story=story(lie, checked, suspect.lie),
-        origin=origin(suspect.lie),
-        file=f"witnesses/{name}.json",
+        origin=origin(suspect.lie, with_size=not size_is_named),
+        file=f"witnesses/{name}{suspect.suffix}.json",
         curve=curve,
         diagnosis=diagnosis,
         slider=slider(checked.auctions[1], lie, truthful, lying, suspect.max_bid),

@@ -9,6 +9,7 @@ from pydantic import Field
 from layerbid.agents.search.lie import Kind, StoredMarket
 from layerbid.files.documents import Document
 from layerbid.files.money import Money
+from layerbid.markets.market import Market
 from layerbid.markets.market_file import market_to_data
 
 
@@ -70,6 +71,10 @@ class Claim(Document):
     draws: int | None = None
     alias: SecondName | None = None
 
+    def in_market(self, market: Market) -> dict[str, Any]:
+        """Return the contents of a witness file: this market's file, with the claim added."""
+        return {**market_to_data(market), "witness": self.model_dump(exclude_defaults=True)}
+
 
 class Witness(Claim):
     market: StoredMarket
@@ -86,10 +91,7 @@ class Witness(Claim):
         return Claim(**{name: getattr(self, name) for name in Claim.model_fields})
 
     def as_market_data(self) -> dict[str, Any]:
-        return {
-            **market_to_data(self.market),
-            "witness": self.claim().model_dump(exclude_defaults=True),
-        }
+        return self.claim().in_market(self.market)
 
 
 def slug(name: str) -> str:

@@ -32,7 +32,7 @@ def _in_market(lie: Lie, **changes: Any) -> Iterator[Lie]:
     links, agents = changes.get("links", market.links), changes.get("agents", market.agents)
     needed = {changes.get("source", market.source), *(agent.node for agent in agents)}
     alone = needed - {end for link in links for end in link[:2]}
-    nodes = tuple(sorted(alone)) if market.has_network else market.nodes
+    nodes = tuple(sorted(alone))
     try:
         yield lie.model_copy(update={"market": replace(market, nodes=nodes, **changes)})
     except InputError:
@@ -41,7 +41,6 @@ def _in_market(lie: Lie, **changes: Any) -> Iterator[Lie]:
 
 def fewer_agents(lie: Lie) -> Iterator[Lie]:
     """Leave out some of the agents who do not lie."""
-    sides = {x in lie.market.sellers for x in range(len(lie.values))}
     for others in _without_some([i for i in range(len(lie.values)) if i not in lie.members]):
         kept = sorted([*others, *lie.members])
         profile = {
@@ -51,9 +50,7 @@ def fewer_agents(lie: Lie) -> Iterator[Lie]:
             "split": lie.split and [lie.split[i] for i in kept],
         }
         agents = tuple(lie.market.agents[i] for i in kept)
-        # An auction for buyers and sellers need not make sense without one of them.
-        if {x in lie.market.sellers for x in kept} == sides:
-            yield from _in_market(lie.model_copy(update=profile), agents=agents)
+        yield from _in_market(lie.model_copy(update=profile), agents=agents)
 
 
 def star_network(lie: Lie) -> Iterator[Lie]:
@@ -171,5 +168,7 @@ def smaller_bids(lie: Lie) -> Iterator[Lie]:
 
 STRUCTURE: tuple[Move, ...] = (star_network, fewer_agents, fewer_layers, fewer_links, merged_nodes)
 WORTH_A_SEARCH: tuple[Move, ...] = (star_network, fewer_agents, fewer_layers, fewer_extremes)
-NEED_A_NETWORK: tuple[Move, ...] = (star_network, fewer_links, merged_nodes, smaller_sizes)
+# A market with no network is small already, and a user's function may know each of its agents. So
+# there a witness stays in the very market that was given.
+KEEP_THE_MARKET: tuple[Move, ...] = (fewer_extremes, smaller_bids)
 NUMBERS: tuple[Move, ...] = (smaller_sizes, fewer_extremes, smaller_bids)

@@ -72,7 +72,7 @@ class Shrinker:
                 lie = smaller
 
     def _first(self, lie: Lie, move: moves.Move, *, afresh: bool) -> Lie | None:
-        if move in moves.NEED_A_NETWORK and not lie.market.has_network:
+        if not lie.market.has_network and move not in moves.KEEP_THE_MARKET:
             return None
         to_beat = size(lie)
         for candidate in move(lie):

@@ -1,22 +1,26 @@
 """A confirmed lie, told in sentences and in the user's money."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from layerbid.agents.search.lie import Lie
 from layerbid.experiments.witnesses.confirm import Check, Means
 from layerbid.files.money import in_money, show_money
 from layerbid.files.numbers import count
-from layerbid.markets.market import Market, with_values
+from layerbid.markets.market import Market
 from layerbid.markets.plain import describe_traders
 from layerbid.markets.wording import BUYING, SELLING, good, goods, show_layers
+
+# The bids of more rivals than this are not all listed.
+LISTED_RIVALS = 12
 
 
 def story(lie: Lie, checked: Check, found: Lie) -> str:
     """Tell how the lie pays. `found` is the lie as it was before it was shrunk."""
-    market, types = lie.market, lie.market.types
+    market = lie.market
     names = [agent.name for agent in market.agents]
     sentences = []
-    if len(names) != len(found.values) or market != with_values(found.market, lie.values):
+    if changed_parts(lie.market, found.market):
         sentences.append(f"The market was shrunk to {_size(market)}, as in the witness file.")
     if max(market.weights) > 1:
         weights = _listed(list(map(str, market.weights)))
@@ -24,8 +28,7 @@ def story(lie: Lie, checked: Check, found: Lie) -> str:
             f"A value counts {weights} times for the {goods(market.has_network)} in turn."
         )
     if others := [i for i in range(len(names)) if i not in lie.members]:
-        bids = [f"{names[i]} {types.role(i).bid}s {types.show(lie.bids[i])}" for i in others]
-        sentences.append(f"Suppose {_listed(bids)}.")
+        sentences.append(f"Suppose {_listed(_rivals_bids(lie, others))}.")
     sentences += _coins(lie, names)
     for i in lie.members:
         sentences += [
@@ -36,7 +39,36 @@ def story(lie: Lie, checked: Check, found: Lie) -> str:
     return " ".join([*sentences, f"{gainer} {show_money(checked.gain, market.tick)}."])
 
 
-def origin(lie: Lie) -> str:
+def changed_parts(shrunk: Market, found: Market) -> list[str]:
+    """Name the parts of a market that shrinking has changed, other than the agents' values."""
+
+    def parts(market: Market) -> dict[str, object]:
+        return {
+            "agents": [(agent.name, agent.node) for agent in market.agents],
+            "layers": (market.layers, market.weights),
+            "links": (market.source, market.links, market.directed),
+        }
+
+    before = parts(found)
+    return [name for name, part in parts(shrunk).items() if part != before[name]]
+
+
+def before_shrinking(lie: Lie, found: Lie, checked: Check | None, file: str) -> str:
+    """Warn that a user's function sees another market in the witness, and tell the lie in theirs.
+
+    `checked` is the exact check of `found`, or None if that did not hold.
+    """
+    parts = _listed(changed_parts(lie.market, found.market))
+    caution = f"Your function sees other {parts} there than where the lie was found."
+    if checked is None:
+        return f"{caution} In that first market it could not be confirmed exactly."
+    if len(found.values) > LISTED_RIVALS + 1:
+        gain = show_money(checked.gain, found.market.tick)
+        return f"{caution} In that first market a lie gains {gain}, as in {file}."
+    return f"{caution} In that first market a lie pays too. {story(found, checked, found)}"
+
+
+def origin(lie: Lie, *, with_size: bool = True) -> str:
     """Say where a search first found the lie."""
     market, types = lie.market, lie.market.types
     moves = []
@@ -45,9 +77,23 @@ def origin(lie: Lie) -> str:
         moves.append(f"{market.agents[i].name} ({role.value} {value}) {role.bid}s {bid}")
     if lie.alias:
         moves.append(f"its second name bids {types.show(lie.alias.bid)}")
-    size = f", which has {_size(market)}" * (_size(market) not in lie.origin)
+    size = f", which has {_size(market)}" if with_size else ""
     gain = in_money(lie.gain, market.tick)
     return f"Found in {lie.origin}{size}: there {_listed(moves)} to gain {gain:.6g}."
+
+
+def _rivals_bids(lie: Lie, rivals: Sequence[int]) -> list[str]:
+    """Say what each rival bids. If there are many, the commonest bid is said only once."""
+    market, types = lie.market, lie.market.types
+    reports = {i: (types.role(i).bid, types.show(lie.bids[i])) for i in rivals}
+    phrases = {i: f"{market.agents[i].name} {verb}s {bid}" for i, (verb, bid) in reports.items()}
+    if len(rivals) <= LISTED_RIVALS:
+        return list(phrases.values())
+    [((verb, bid), sharing)] = Counter(reports.values()).most_common(1)
+    rest = [phrases[i] for i in rivals if reports[i] != (verb, bid)]
+    if len(rest) >= LISTED_RIVALS:
+        return ["the others report what the witness file says"]
+    return [*rest, f"the other {sharing:,} {verb} {bid}"]
 
 
 def _type(lie: Lie, agent: int) -> str:
