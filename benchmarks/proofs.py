@@ -53,17 +53,34 @@ def sorts() -> Iterator[Line]:
         yield f"Second price, {name}, 20 bidders", verdict, f"{seconds:.1f} s"
 
 
+def _rate(what: str, cases: dict[str, tuple[Any, Market]]) -> Line:
+    """Count the truthful mechanisms that are proved in time, each in its market."""
+    found = {name: timed(*case) for name, case in cases.items()}
+    missed = [
+        f"{name} ({verdict} in {seconds:.0f} s)"
+        for name, (verdict, seconds) in found.items()
+        if verdict != "proved" or seconds > SECONDS_EACH
+    ]
+    proved = f"{len(cases) - len(missed)} of {len(cases)} proved within {SECONDS_EACH} s each"
+    return what, proved, "not " + ", ".join(missed) if missed else ""
+
+
 def natural() -> Iterator[Line]:
     names = runpy.run_path(str(NATURAL))["TRUTHFUL"]
     for agents in (3, 8):
-        found = {name: timed(f"{NATURAL}:{name}", star(agents)) for name in names}
-        missed = [
-            f"{name} ({verdict} in {seconds:.0f} s)"
-            for name, (verdict, seconds) in found.items()
-            if verdict != "proved" or seconds > SECONDS_EACH
-        ]
-        proved = f"{len(names) - len(missed)} of {len(names)} proved within {SECONDS_EACH} s each"
-        yield f"Natural code, {agents} bidders", proved, "not " + ", ".join(missed)
+        cases = {name: (f"{NATURAL}:{name}", star(agents)) for name in names}
+        yield _rate(f"Natural code, {agents} bidders", cases)
+
+
+def samples() -> Iterator[Line]:
+    for file, agents in (("syntax.py", 3), ("designs.py", 3), ("designs.py", 8)):
+        path = NATURAL.with_name(file)
+        markets = runpy.run_path(str(path))["MARKETS"]
+        cases = {
+            auction.__name__: (f"{path}:{auction.__name__}", market_of(agents))
+            for auction, market_of in markets.items()
+        }
+        yield _rate(f"{file}, {agents} bidders", cases)
 
 
 def built_in() -> Iterator[Line]:
@@ -79,14 +96,14 @@ def textbook() -> Iterator[Line]:
     for file, names in KNOWN.items():
         for name in names.split():
             proof = layerbid.prove(f"{folder / file}.py:{name}", star(3), paths=1_000)
-            why = proof.reason.replace(f"{folder}/", "") * (proof.verdict == "undecided")
+            why = proof.reason.replace(f"{folder}/", "") if proof.verdict == "undecided" else ""
             yield f"{file}.py:{name}", proof.verdict, why
 
 
 def main() -> None:
     logging.getLogger().addHandler(logging.NullHandler())
     timed(f"{NATURAL}:by_sorted", star(2))  # Loads Z3 and the compiled code.
-    for part in (sorts, built_in, natural, textbook):
+    for part in (sorts, built_in, natural, samples, textbook):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             print(as_markdown(Table("", ["Work", "Result", ""], list(part()))), flush=True)
 

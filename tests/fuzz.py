@@ -32,6 +32,7 @@ PATHS = 150
 IMPORTS = """
 import bisect, collections, copy, dataclasses, fractions, functools, heapq, itertools, logging
 import math, operator, os, random, statistics, time, types, warnings
+from decimal import Decimal
 from fractions import Fraction
 import numpy as np
 """

@@ -258,7 +258,7 @@ UNDECIDED = {
     ],
     "bids are handed to": [
         *("index", "range", "hex", "int's own method", "modular power", "sqrt", "isclose", "json"),
-        *("Decimal", "astype", "tobytes", "np.exp", "np.isin", "np.unique"),
+        *("astype", "tobytes", "np.exp", "np.isin", "np.unique"),
     ],
     "turned into text": ["str", "repr in a list", "f-string", "percent"],
     "not linear": ["bits", "shift", "invert", "square", "power", "divisor"],
@@ -267,7 +267,6 @@ UNDECIDED = {
     "is hashed": ["dict", "Counter"],
     "meets OverflowError": ["two errors"],
     "`hash` changes": ["hash"],
-    "a kind of number": ["Decimal's arithmetic"],
     "as a seed": ["a seed"],
     "MATCH_CLASS": ["match"],
     "`is` compares": ["is"],

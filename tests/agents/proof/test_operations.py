@@ -81,6 +81,17 @@ np.zeros(2) + a, np.ones(a % 2), np.zeros_like(v), np.ones_like(v), np.arange(3)
 np.linspace(0, 1, 3) * a, (np.empty(2).fill(a), np.empty_like(v).shape)
 [f(min(a, 9)) for f in (np.bool, np.int8, np.int16, np.int32, np.int64, np.float64)]
 np.float16(a), np.float32(a) + 1
+round(a * 10, ndigits=-2), v.clip(2), v.clip(min=2, max=5), np.clip(v, None, 4), np.around(v)
+v.sum(dtype=float), v.max(keepdims=True), v.max(initial=1, where=v < 5), v.sum(where=v > 2)
+np.round(v / 4, 1), np.roll(v, shift=1), np.add(v, 1, dtype=float), v.mean(dtype=float)
+Decimal(a) * Decimal("0.95") + b, -Decimal(str(a)) / 8, abs(3 - Decimal(a)), Decimal(a) // 3
+max(Decimal(a), Decimal("2.5"), b), sum(map(Decimal, xs)), Decimal(a) < Fraction(7, 3)
+int(Decimal(a - b) / 4), float(Decimal(a) / 10), round(Decimal(a) / 2), round(Decimal(a) / 8, 1)
+[(Decimal(a - 6) / 4).quantize(Decimal(1), f"ROUND_{x}") for x in ("UP", "DOWN", "HALF_UP")]
+[(Decimal(a - 6) / 4).quantize(Decimal(1), rounding=f"ROUND_{x}") for x in ("FLOOR", "CEILING")]
+Decimal(str(a / 100)), Decimal(a / 4), str(Decimal(a % 3) * Decimal("1.50")), Decimal(a % 3) / 3
+-(q := v * Fraction(1, 100)), abs(q - 1), q.mean(), np.median(q), q.sum(dtype=float), q.clip(1)
+(q := v * Fraction(1, 4)) + [1, 0.5, 2], q * np.float64(2), np.maximum(q, 1), q @ [1, 2, 3]
 """.strip().splitlines()
 STATEMENTS = """
 def program(a, b, c):
@@ -154,7 +165,19 @@ def test_every_entry_in_the_table_is_tried():
 
 
 def test_the_manual_has_the_table():
-    assert table.as_markdown() in (Path(__file__).parents[3] / "docs" / "followed.md").read_text()
+    rows = {
+        f"`{owner.removeprefix('builtins.')}`": [
+            name for name, entry in entries.items() if entry.treatment is not table.PLAIN
+        ]
+        for owner, entries in table.TABLE.items()
+    }
+    for label, treatment in (("Other Python code in", table.READ), ("On pinned bids", table.PLAIN)):
+        rows[label] = [
+            x for x, y in table.PACKAGES.items() if y is treatment and "layerbid" not in x
+        ]
+    rows["But never"] = sorted(table.EXCEPTIONS)
+    lines = [f"| {label} | `{' '.join(names)}` |\n" for label, names in rows.items() if names]
+    assert "".join(lines) in (Path(__file__).parents[3] / "docs" / "followed.md").read_text()
 
 
 SHARED = ["x", "x[::-1]", "x.copy()", "x[::-1].ravel()", "np.asarray(x)", "np.split(x, 1)[0]"]

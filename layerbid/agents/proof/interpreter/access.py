@@ -1,12 +1,13 @@
 """Operators, items and attributes, on whatever the mechanism may hold."""
 
 import operator as op
+from abc import ABC
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, MappingView, Set
 from enum import Enum
 from functools import cached_property, partial
-from types import FunctionType, GeneratorType, MethodType, ModuleType, UnionType
-from typing import Any, Union, get_args, get_origin
+from types import FunctionType, GeneratorType, MethodType, ModuleType, SimpleNamespace, UnionType
+from typing import Any, Generic, Union, get_args, get_origin
 
 import numpy as np
 
@@ -27,10 +28,10 @@ from layerbid.agents.proof.interpreter.sandbox import SCALARS, Sandbox, is_libra
 from layerbid.agents.proof.symbolic import arithmetic, ordering
 from layerbid.agents.proof.symbolic.arithmetic import AS_INDEX, Operation, converted, truth
 from layerbid.agents.proof.symbolic.arrays import TracedArray, guards_of
-from layerbid.agents.proof.symbolic.sets import AnyOrder, TracedSet, as_traced
+from layerbid.agents.proof.symbolic.sets import AnyOrder, TracedSet, as_traced, is_value
 from layerbid.agents.proof.symbolic.terms import Condition
 from layerbid.agents.proof.symbolic.text import OpenText, as_text
-from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, SideEffect, Trace
+from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Trace
 from layerbid.agents.proof.symbolic.values import (
     BOOLS,
     NUMBERS,
@@ -55,6 +56,10 @@ NUMERIC = NUMBERS | {Symbol}
 STANDS_FOR: dict[type, type] = {TracedArray: np.ndarray, Generator: GeneratorType, OpenText: str}
 STANDS_FOR |= {Function: FunctionType}
 UNCHANGING = frozenset({*SCALARS, tuple, OpenText})
+# Looking at these changes nothing, unless it runs code that the interpreter sees.
+INERT: Any = (Open, TracedArray, TracedSet, list, tuple, dict, deque, Set, MappingView, slice, Enum)
+INERT += (Callable, SimpleNamespace, BaseException, np.generic, np.dtype, np.ndarray, *SCALARS)
+INERT += SHARED
 # The only names with a leading underscore that a user's code may read from a library's object.
 PUBLIC = {"_replace", "_asdict", "_make", "_fields", "__name__", "__qualname__", "__module__"}
 PUBLIC |= {"__doc__", "__file__", "__init__", "__post_init__", "__new__", "__call__", "__setattr__"}
@@ -108,14 +113,9 @@ class Access:
                 return classes(tuple(map(self.sandbox.admit, get_args(kind))))
             if type(kind) is tuple:
                 return [inner for part in kind for inner in classes(part)]
-            is_library_handle = type(kind) is Foreign and is_library_class(kind.real)
-            return [
-                kind.real
-                if is_library_handle
-                else self.unwrapped(kind)
-                if type(kind) is Foreign
-                else kind
-            ]
+            if type(kind) is not Foreign:
+                return [kind]
+            return [kind.real if is_library_class(kind.real) else self.unwrapped(kind)]
 
         def fits(kind: type) -> bool:
             # A library's abstract class knows only the real class that was registered with it.
@@ -155,13 +155,13 @@ class Access:
             return arithmetic.binary(operation, *operands)
         kinds = frozenset().union(*map(kinds_of, operands))
         if kinds & ARRAYS:
-            return numpy_calls.operate(operation, list(map(_unless_a_number, operands)))
+            return numpy_calls.operate(operation, list(map(unless_a_number, operands)))
         is_format = operation is op.mod and kinds_of(operands[0]) <= {str, OpenText}
-        if is_format or (operation is op.add and OpenText in kinds):
+        if is_format or (operation is op.add and OpenText in kinds and kinds <= {str, OpenText}):
             return as_text(operation, *operands)
         if Foreign in kinds and operation not in (op.eq, op.ne):
             operands = tuple([self.unwrapped(x) if type(x) is Foreign else x for x in operands])
-        operands = tuple(map(as_traced, operands))
+        operands = tuple([self.consumed(as_traced(x)) for x in operands])
         if len(operands) == 2 and any(map(is_open, operands)):
             return arithmetic.binary(operation, *operands)
         result = as_traced(operation(*operands))
@@ -170,25 +170,23 @@ class Access:
     def update(self, in_place: Operation, operation: Operation, left: Any, right: Any) -> Any:
         if kinds_of(left) <= UNCHANGING:
             return self.operate(operation, left, right)
-        left, right = as_traced(resolved(left)), _unless_a_number(right)
+        left, right = as_traced(resolved(left)), unless_a_number(right)
         if type(left) in ARRAYS:
             return numpy_calls.update(in_place, operation, left, right)
         if not hasattr(type(left), f"__{in_place.__name__}__") or is_open(left):
             return self.operate(operation, left, right)
         if type(left) is not TracedSet:
-            self.trace.changing(left)
+            self.trace.changing(*[left] if type(left) is list else [])
         # An open count would make `*=` build a new list.
         right = pinned(right, AS_INDEX) if isinstance(left, list | deque) else right
         return in_place(left, self.consumed(as_traced(right)))
 
     def consumed(self, value: Any) -> Any:
-        """Announce that a value will be gone through, which changes it if it is an iterator."""
-        if self.trace.trial:
-            if hasattr(type(value), "__next__"):
+        """Announce that compiled code will look at a value. Unless listed, that may change it."""
+        for kind in kinds_of(value) if self.trace.trial else ():
+            is_users = set(kind.__mro__) - self.sandbox.classes <= {object, ABC, Generic}
+            if not (is_users or issubclass(kind, INERT) or kind.__module__.startswith("networkx")):
                 self.trace.changing(value)
-            elif type(getattr(type(value), "__iter__", None)) is Function:
-                # It may hand out an iterator that it keeps.
-                self.trace.changing()
         return value
 
     def iterator(self, value: Any) -> Iterator[Any]:
@@ -207,7 +205,7 @@ class Access:
         if kind in ARRAYS:
             return truth(self.call(np.any, [self.operate(op.eq, container, value)], {}))
         is_short_range = kind is range and is_open(value) and len(container) < 1_000
-        is_open_key = kind is dict and is_open(value) and kinds_of(value) <= NUMBERS | {str}
+        is_open_key = kind is dict and is_open(value) and all(map(is_value, [value, *container]))
         if kind in (list, tuple) or is_short_range or is_open_key:
             return ordering.contains(container, value)
         container = self.unwrapped(container) if kind is Foreign else pinned(container)
@@ -229,7 +227,7 @@ class Access:
             self.trace.changing(container)
         if kind is Foreign:
             return self.sandbox.admit(self.unwrapped(container)[pinned(key)])
-        container = pinned(container)
+        container = self.consumed(pinned(container))
         is_known = (
             isinstance(container, list | tuple | dict | deque) or kind in self.sandbox.classes
         )
@@ -263,7 +261,8 @@ class Access:
                 is_numbers and container.data.ndim == 1 and not holder.is_lent
             )
         if trial.writes is None or not is_cell:
-            raise SideEffect
+            self.trace.changing()
+        assert trial.writes is not None
         trial.writes.append((container, key, container[key]))
         trial.made[id(holder)] = holder
         try:
@@ -295,7 +294,7 @@ class Access:
         if kind is Foreign:
             return self._of_foreign(owner, name, is_users_module)
         if isinstance(owner, Handle | Generator | AnyOrder | TracedSet):
-            if isinstance(owner, Generator) and name == "throw":
+            if isinstance(owner, Generator) and name == "throw" and trusted:
                 return Model(owner.throw)
             own = getattr(owner, "__dict__", {})
             if name not in own and name != "__dict__":
@@ -357,7 +356,9 @@ class Access:
             if name == "astype":
                 return Model(lambda dtype: converted(np.dtype(dtype).type, owner))
             if name == "is_integer":
-                return Model(lambda: owner == arithmetic.floor(owner))
+                return Model(lambda: boolean(ordering.equal(owner, arithmetic.floor(owner))))
+            if name == "quantize":
+                return Model(partial(arithmetic.quantized, owner))
         return apply(pinned(owner, f"a bid's `{name}` is read; keep to arithmetic and comparisons"))
 
     def _of_foreign(self, handle: Foreign, name: str, is_users_module: bool) -> Any:
@@ -399,5 +400,6 @@ def is_users_code(module: Any) -> bool:
     return isinstance(module, ModuleType) and not is_library(vars(module))
 
 
-def _unless_a_number(value: Any) -> Any:
+def unless_a_number(value: Any) -> Any:
+    """Resolve a choice, unless it is among numbers."""
     return value if kinds_of(value) <= NUMBERS else resolved(value)

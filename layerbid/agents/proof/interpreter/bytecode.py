@@ -64,7 +64,8 @@ class Program:
         written = [*positional]
         if code.co_posonlyargcount:
             written.insert(code.co_posonlyargcount, "/")
-        written += [f"*{name}" for name in rest] or ["*"] * bool(keywords)
+        if rest or keywords:
+            written.append(f"*{''.join(rest)}")
         written += [*keywords, *(f"**{name}" for name in more)]
         listed = ", ".join([*positional, *keywords, *rest, *more])
         binder: FunctionType = eval(f"lambda {', '.join(written)}: [{listed}]", {})
@@ -91,7 +92,7 @@ class Program:
     def _successors(self, at: int) -> list[int]:
         name, _, target, _ = self.instructions[at]
         if name in ENDINGS or name in FAILURES:
-            return [len(self.instructions)] * (name in ENDINGS)
+            return [len(self.instructions)] if name in ENDINGS else []
         if name in JUMPS:
             return [target]
         return [at + 1, target] if dis.opmap[name] in dis.hasjrel else [at + 1]

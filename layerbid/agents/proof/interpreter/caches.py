@@ -5,12 +5,19 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from layerbid.agents.proof.interpreter.boundary import needs_care
-from layerbid.agents.proof.interpreter.objects import Cached, is_generated
+from layerbid.agents.proof.interpreter.objects import Cached
 from layerbid.agents.proof.interpreter.sandbox import SCALARS
 from layerbid.agents.proof.symbolic.sets import TracedSet
 from layerbid.agents.proof.symbolic.text import is_fixed
 from layerbid.agents.proof.symbolic.trace import current
-from layerbid.agents.proof.symbolic.values import NUMBERS, Choice, is_open, kinds_of, resolved
+from layerbid.agents.proof.symbolic.values import (
+    NUMBERS,
+    Choice,
+    is_generated,
+    is_open,
+    kinds_of,
+    resolved,
+)
 
 STALE = "a cache may answer for other arguments or an earlier state; key it by plain values"
 

@@ -32,7 +32,10 @@ def _is_genuine(error: Exception) -> bool:
     ours = [
         x for x in frames if str(x.f_globals.get("__name__")).startswith("layerbid.agents.proof")
     ]
-    return not isinstance(error, NOT_GENUINE) and ours[-1].f_code.co_qualname in PASSING_ON
+    # What stands in for a value can be hashed just when the value can.
+    is_unhashable = type(error) is TypeError and "unhashable type" in str(error)
+    is_plausible = is_unhashable or not isinstance(error, NOT_GENUINE)
+    return is_plausible and ours[-1].f_code.co_qualname in PASSING_ON
 
 
 class Frame:
@@ -49,12 +52,8 @@ class Frame:
         arguments: Sequence[Any],
         names: Any,
     ) -> None:
-        self.trace, self.machine, self.function, self.program = (
-            trace,
-            trace.machine,
-            function,
-            program,
-        )
+        self.trace, self.machine = trace, trace.machine
+        self.function, self.program = function, program
         unbound = [NULL] * (len(program.variables) - len(arguments) - len(function.cells))
         self.variables: list[Any] = [*arguments, *unbound, *function.cells]
         self.stack: list[Any] = []
@@ -91,7 +90,7 @@ class Frame:
         self.machine.raised = error
         if not (handler := self.program.handlers.get(at)):
             raise error
-        self.stack[handler.depth :] = [*[at] * handler.wants_place, error]
+        self.stack[handler.depth :] = [at, error] if handler.wants_place else [error]
         self.at = handler.target
 
     def take(self, count: int) -> list[Any]:
@@ -105,18 +104,19 @@ class Frame:
         trace = self.trace
         if jumps is False:
             return None
+        pushed = [] if kept is NULL else [kept]
         if trace.merging and isinstance(jumps := trace.known(jumps), Term):
             try:
-                return self._merge(jumps, target, kept)
+                return self._merge(jumps, target, pushed)
             except SideEffect:
                 pass
         if trace.decide(jumps):
             trace.spend(max(0, self.at - target))
             self.at = target
-            self.stack += [kept] * (kept is not NULL)
+            self.stack += pushed
         return None
 
-    def _merge(self, jumps: Term, target: int, kept: Any) -> None:
+    def _merge(self, jumps: Term, target: int, pushed: list[Any]) -> None:
         """Run both sides on trial up to where they meet, and keep each difference as a choice."""
         site, merging = (self.program, self.at), self.machine.merging_at
         if site in merging:
@@ -124,7 +124,7 @@ class Frame:
         join = self.program.joins[self.at - 1]
         merging.add(site)
         try:
-            yes, written = self._side(jumps, target, [kept] * (kept is not NULL), join)
+            yes, written = self._side(jumps, target, pushed, join)
             no, otherwise = self._side(negated(jumps), self.at, [], join)
         finally:
             merging.remove(site)
@@ -178,8 +178,11 @@ class Generator:
     def __next__(self) -> Any:
         return self._resumed(lambda frame: frame.stack.append(None))
 
-    def throw(self, error: Any, *_: Any) -> Any:
-        self.frame.machine.raised = error
+    def throw(self, *given: Any) -> Any:
+        """Serve `contextlib`, which on Python 3.11 gives the error's type before the error."""
+        self.frame.machine.raised = error = given[:2][-1]
+        if "SEND" in self.frame.program.names:
+            raise self.frame.trace.stop("an error is thrown past `yield from`; use a plain `yield`")
         return self._resumed(lambda frame: frame._handle(error, frame.at - 1))
 
     def _resumed(self, enter: Callable[[Frame], None]) -> Any:
@@ -201,4 +204,4 @@ class Generator:
             frame.machine.sealed, frame.trace.formatted = sealed, formatted
         if frame.at == RETURNED:
             raise StopIteration(frame.stack.pop())
-        return frame.stack.pop()
+        return frame.machine.consumed(frame.stack.pop())

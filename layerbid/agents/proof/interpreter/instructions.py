@@ -64,7 +64,7 @@ def prepare(program: Program) -> None:
 
 
 def _refuse(frame: Frame, step: Instruction) -> None:
-    raise frame.trace.stop(f"Python's {step.name} is not followed; write that line more plainly")
+    raise frame.trace.stop(f"Python's {step.name} is not followed; see docs/followed.md")
 
 
 performs("NOP NOT_TAKEN RESUME PRECALL EXTENDED_ARG COPY_FREE_VARS")(lambda frame, step: None)
@@ -146,6 +146,11 @@ def _load_name(frame: Frame, step: Instruction, names: Any = None) -> Any:
     return _bound(frame.variables[step.number][0])
 
 
+def _delete_cell(frame: Frame, step: Instruction) -> None:
+    _bound(frame.variables[step.number][0])
+    frame.machine.write(frame.variables[step.number], 0, NULL)
+
+
 def _store_name(frame: Frame, step: Instruction, value: Any) -> None:
     frame.trace.changing()
     frame.names[step.value] = value
@@ -153,6 +158,7 @@ def _store_name(frame: Frame, step: Instruction, value: Any) -> None:
 
 pushes("LOAD_DEREF", 0, lambda frame, step: _bound(frame.variables[step.number][0]))
 pops("STORE_DEREF", 1, lambda f, step, x: f.machine.write(f.variables[step.number], 0, x))
+pops("DELETE_DEREF", 0, _delete_cell)
 pops("STORE_GLOBAL", 1, lambda f, step, x: f.machine.set_global(f.function, step.value, x))
 pushes("LOAD_NAME LOAD_CLASSDEREF", 0, _load_name)
 pushes("LOAD_FROM_DICT_OR_DEREF LOAD_FROM_DICT_OR_GLOBALS", 1, _load_name)
@@ -339,7 +345,7 @@ def _call_plainly(frame: Frame, step: Instruction) -> None:
 
 @performs("CALL_FUNCTION_EX")
 def _call_with_stars(frame: Frame, step: Instruction) -> None:
-    keywords = frame.stack.pop() if SINCE_314 or step.number & 1 else NULL
+    keywords: Any = frame.stack.pop() if SINCE_314 or step.number & 1 else NULL
     given = list(frame.machine.iterator(frame.stack.pop()))
     _call(frame, frame.take(2) + given, {} if keywords is NULL else keywords)
 

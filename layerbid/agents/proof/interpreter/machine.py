@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from layerbid.agents.proof.interpreter import caches, instructions
-from layerbid.agents.proof.interpreter.access import Access
+from layerbid.agents.proof.interpreter.access import Access, unless_a_number
 from layerbid.agents.proof.interpreter.boundary import closed, needs_care
 from layerbid.agents.proof.interpreter.bytecode import RETURNED, program_of
 from layerbid.agents.proof.interpreter.frames import Frame
@@ -30,7 +30,6 @@ from layerbid.agents.proof.interpreter.objects import (
     Handle,
     Model,
     is_among,
-    is_generated,
     is_library,
     not_followed,
     unlisted,
@@ -50,7 +49,7 @@ from layerbid.agents.proof.interpreter.table import (
 from layerbid.agents.proof.symbolic.sets import TracedSet, as_traced
 from layerbid.agents.proof.symbolic.text import OpenText, sample
 from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Trace, Unfollowed
-from layerbid.agents.proof.symbolic.values import Choice, is_open, kinds_of, pinned
+from layerbid.agents.proof.symbolic.values import Choice, is_generated, is_open, kinds_of, pinned
 
 # Models of layerbid's own functions, by the function.
 STAND_INS: dict[Any, Any] = {}
@@ -59,6 +58,14 @@ PLACEHOLDER = getattr(functools, "Placeholder", None)
 SETS_A_GLOBAL = "it sets a global variable; keep no state between calls"
 RETURNED_OUTSIDE = "a bid is returned to a library, which is not followed; pass it plain numbers"
 TOO_NEW = "a proof cannot yet read the code of Python {}.{}; run it on Python 3.11 to {}.{}"
+# Our models may call these methods of a user's class more or less often than Python would.
+OBSERVERS = ("__eq__", "__hash__", "__bool__", "__len__")
+STIRRED = (
+    "comparing, hashing, measuring or showing an object changes something or fails; let such "
+    "methods only read"
+)
+# These methods only store an item, which can therefore stay merged.
+STORING = ("append", "appendleft", "insert", "__setitem__", "setdefault", "get")
 LEFT_OPEN = "a generator with `try` or `with` is left unfinished; run it to its end"
 
 
@@ -144,8 +151,11 @@ class Machine(Access):
         """Serve a call from compiled code, and hand back only what that code may see."""
         trace, sealed, self.sealed = self.trace, self.sealed, False
         formatted, trace.formatted = trace.formatted, None
+        call = functools.partial(self.call, handle, given, keywords)
+        own = (getattr(type(x), name, None) for x in given[:1] for name in OBSERVERS)
+        only_looks = trace.strict and (formatted is not None or is_among(handle, *own))
         try:
-            result = self.call(handle, given, keywords)
+            result = self.consumed(trace.without_effects(call, STIRRED) if only_looks else call())
         finally:
             self.sealed, trace.formatted = sealed, formatted
         if formatted is not None and kinds_of(result) <= {str, OpenText}:
@@ -236,10 +246,17 @@ class Machine(Access):
     def _carry(
         self, entry: Entry, function: Any, given: Sequence[Any], keywords: dict[str, Any]
     ) -> Any:
+        name = getattr(function, "__name__", "")
         if is_among(function, list, tuple, zip):
             given = [self.iterator(x) if type(x) is Choice else x for x in given]
+        elif name not in STORING:
+            # Compiled code asks for types, and would get a choice's own.
+            given = list(map(unless_a_number, given))
+            keywords = {keyword: unless_a_number(x) for keyword, x in keywords.items()}
         if not entry.is_pure:
-            changes_first = function is next or hasattr(function, "__objclass__")
+            # A dictionary's `update` also goes through the items of its argument.
+            is_method = hasattr(function, "__objclass__") and name not in ("update", "__init__")
+            changes_first = function is next or is_method
             self.trace.changing(*given[:1] if changes_first else ())
         given = list(map(as_traced, given))
         if entry.treatment is CALLS_BACK:

@@ -5,8 +5,10 @@ import heapq
 import math
 import operator as op
 import statistics
+import sys
 from collections import namedtuple
 from collections.abc import Callable
+from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from types import FunctionType
@@ -24,7 +26,7 @@ from layerbid.agents.proof.symbolic.arithmetic import Operation, converted, of_o
 from layerbid.agents.proof.symbolic.arrays import TracedArray
 from layerbid.agents.proof.symbolic.sets import AnyOrder, TracedSet, shuffled, tie_breakers
 from layerbid.agents.proof.symbolic.text import OpenText, as_text
-from layerbid.agents.proof.symbolic.trace import SideEffect, Trial, current
+from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import (
     NUMBERS,
     Choice,
@@ -47,6 +49,13 @@ DRAWS = (
 )
 
 
+def _source(iterator: Any) -> Any:
+    """Return what a generator expression goes through, or else the iterator itself."""
+    if type(iterator) is Generator and iterator.frame.program.code.co_name == "<genexpr>":
+        return iterator.frame.variables[0]
+    return iterator
+
+
 def _gathered(
     iterable: Any, key: Any = None, *, repeats: bool = False
 ) -> tuple[list[Any], list[Any], bool]:
@@ -55,21 +64,20 @@ def _gathered(
     Such a set is gone through in one order only, so nothing on the way may have a side effect.
     """
     trace, machine = current(), current().machine
-    source = iterator = machine.iterator(iterable)
-    if type(iterator) is Generator and iterator.frame.program.code.co_name == "<genexpr>":
-        source = iterator.frame.variables[0]
+    source = _source(iterator := machine.iterator(iterable))
 
     def gather() -> tuple[list[Any], list[Any]]:
         pairs = [(x, x if key is None else machine.call(key, [x], {})) for x in iterator]
+        changeable = [id(found) for _, found in pairs if type(found).__hash__ is None]
+        if hasattr(iterable, "__next__") and len(set(changeable)) < len(changeable):
+            # Python would use each before the generator goes on, and perhaps changes it.
+            trace.doubt("a generator yields the same object twice; make a list of copies")
         return [item for item, _ in pairs], [found for _, found in pairs]
 
     if type(source) is not AnyOrder or source.members is not None:
         return *gather(), False
     source.members = iter(source.source.members() if repeats else source.source.distinct())
-    try:
-        return *trace.on_trial(gather, Trial(True, {id(x): x for x in (source, iterator)})), True
-    except (SideEffect, Exception):
-        raise trace.stop(STIRS) from None
+    return *trace.without_effects(gather, STIRS, source, iterator), True
 
 
 def _types(value: Any) -> Any:
@@ -109,11 +117,8 @@ def extreme(sign: int, *given: Any, key: Any = None, default: Any = NULL) -> Any
 def sort(iterable: Any, /, *, key: Any = None, reverse: Any = False) -> list[Any]:
     iterable = resolved(iterable)
     # All the items are listed before any key is worked out.
-    iterable = (
-        list(current().machine.iterator(iterable))
-        if key and hasattr(iterable, "__next__")
-        else iterable
-    )
+    if key and hasattr(iterable, "__next__"):
+        iterable = list(current().machine.iterator(iterable))
     items, keys = _with_keys(iterable, key, repeats=False)
     return current().made(ordering.in_order(items, keys, reverse=bool(reverse)))
 
@@ -149,15 +154,9 @@ def total(iterable: Any, /, start: Any = 0) -> Any:
 def quantifier(function: Callable[..., bool], iterable: Any) -> Any:
     """Do `any` or `all`. A generator must stop where they would, since it may have effects."""
     iterable = resolved(iterable)
-    source = (
-        iterable.frame.variables[0]
-        if type(iterable) is Generator and iterable.frame.variables
-        else None
-    )
-    if type(iterable) not in (list, tuple, TracedArray, TracedSet) and type(source) is not AnyOrder:
+    is_listed = type(iterable) in (list, tuple, TracedArray, TracedSet)
+    if not is_listed and type(_source(iterable)) is not AnyOrder:
         return function(current().machine.iterator(iterable))
-    if type(iterable) is Generator and iterable.frame.program.code.co_name != "<genexpr>":
-        return function(iterable)
     items, _, _ = _gathered(iterable, repeats=True)
     if not all(kinds_of(item) <= NUMBERS for item in items):
         return function(items)
@@ -177,6 +176,10 @@ def conversion(kind: type, /, *given: Any, **keywords: Any) -> Any:
             return boolean(truth(value))
         if kinds_of(value) <= NUMBERS:
             return converted(kind, value)
+        if kind is Decimal and type(value) is OpenText and (shown := value.number) is not None:
+            # A float that is the nearest to a short decimal prints as that decimal.
+            digits = sys.float_info.dig if shown.kind is float else None
+            return numbers.decimal(shown.form, Decimal, value, digits=digits)
     is_ratio = kind is Fraction and len(given) == 2 and not keywords and any(map(is_open, given))
     if is_ratio and all(kinds_of(x) <= {int, Fraction, np.int64} for x in given):
         return converted(Fraction, given[0]) / converted(Fraction, given[1])
@@ -192,6 +195,8 @@ ON_NUMBERS: dict[Any, Operation] = {
 
 def on_numbers(real: Operation, /, *given: Any, **keywords: Any) -> Any:
     """Use the model if all the arguments are numbers, and the real function if not."""
+    if real is round and len(given) == 1 and keywords.keys() == {"ndigits"}:
+        given, keywords = (*given, keywords["ndigits"]), {}
     if not keywords and all(x is None or kinds_of(x) <= NUMBERS for x in given):
         return ON_NUMBERS[real](*given) if any(map(is_open, given)) else real(*given)
     if real is abs and kinds_of(given[0]) <= {TracedArray, np.ndarray}:
@@ -199,25 +204,20 @@ def on_numbers(real: Operation, /, *given: Any, **keywords: Any) -> Any:
     return current().machine.on_plain_values(real, given, keywords)
 
 
-def exact_mean(real: Operation, data: Any, /) -> Any:
+def exact_mean(real: Operation, /, data: Any, *more: Any, **keywords: Any) -> Any:
     """Do `statistics.mean`, `fmean` or `math.fsum`, which add exactly and then round."""
     items = [of_one_kind(item) for item in _gathered(data)[0]]
     kinds = frozenset().union(*map(kinds_of, items))
     is_followed = kinds <= {int, float} or (real is statistics.mean and kinds <= {int, Fraction})
-    if not (any(map(is_open, items)) and all(map(is_finite, items)) and is_followed):
-        return current().machine.on_plain_values(real, [items], {}, is_pure=True)
+    is_followed &= any(map(is_open, items)) and all(map(is_finite, items))
+    if more or keywords or not is_followed:
+        return current().machine.on_plain_values(real, [items, *more], keywords, is_pure=True)
     if real is statistics.mean and float not in kinds:
-        whole = arithmetic.total(items)
-        mean = whole / len(items)
-        if Fraction in kinds or not is_open(whole):
-            return (
-                mean
-                if is_open(whole) or Fraction in kinds
-                else real([whole, *[0] * len(items[1:])])
-            )
+        mean = converted(Fraction, arithmetic.total(items)) / len(items)
+        if Fraction in kinds:
+            return mean
         # The mean of ints is an int if it is whole.
-        exact = Symbol(int, terms.scaled(whole.form, Fraction(1, len(items))))
-        return select(truth(whole % len(items)), mean, exact)
+        return select(truth(mean % 1), converted(float, mean), converted(int, mean))
     added: Any = numbers.float_sum(float, [numbers.as_symbol(converted(float, x)) for x in items])
     return added if real is math.fsum else added / len(items)
 
@@ -259,12 +259,11 @@ def has_attribute(owner: Any, name: Any, /) -> bool:
 def getter(function: Any, value: Any, /) -> Any:
     """Call an `itemgetter` or an `attrgetter`."""
     machine, found = current().machine, []
+    get = machine.item if type(function) is op.itemgetter else machine.attribute
     for key in function.__reduce__()[1]:
         part = value
         for step in [key] if type(function) is op.itemgetter else key.split("."):
-            part = (machine.item if type(function) is op.itemgetter else machine.attribute)(
-                part, step
-            )
+            part = get(part, step)
         found.append(part)
     return tuple(found) if len(found) > 1 else found[0]
 

@@ -28,7 +28,7 @@ BY_FUNCTION: dict[Any, Operation] = {getattr(np, name): model for name, model in
 BY_FUNCTION |= {operator: MODELS[name] for name, operator in OPERATORS.items()}
 BY_FUNCTION |= {op.matmul: MODELS["matmul"], abs: MODELS["absolute"]}
 BY_FUNCTION |= {np.ndarray.astype: MODELS["astype"], np.ndarray.copy: MODELS["copy"]}
-BY_FUNCTION |= {np.ndarray.flatten: MODELS["ravel"]}
+BY_FUNCTION |= {np.ndarray.flatten: MODELS["ravel"], np.ndarray.clip: MODELS["clip"]}
 REDUCTIONS = {np.add.reduce: np.sum, np.maximum.reduce: np.max, np.minimum.reduce: np.min}
 HARMLESS = set(words("axis dtype kind initial keepdims side weights stable shape"))
 # These read only the shape and the type of their first argument.
@@ -36,10 +36,10 @@ BY_SHAPE = (np.zeros_like, np.ones_like, np.empty_like, np.shape, np.size, np.nd
 MAKERS = (np.zeros, np.ones, np.empty, np.arange, *BY_SHAPE)
 # As methods, these take the same arguments as NumPy's functions, but for the array.
 LIKE_FUNCTIONS = words(
-    "all any argmax argmin argpartition argsort clip cumprod cumsum diagonal dot max mean min "
+    "all any argmax argmin argpartition argsort cumprod cumsum diagonal dot max mean min "
     "nonzero prod ravel repeat round searchsorted squeeze std sum swapaxes take trace var"
 )
-OTHER_METHODS = ("astype", "copy", "flatten", "partition", "put", "tobytes", "view")
+OTHER_METHODS = ("astype", "clip", "copy", "flatten", "partition", "put", "tobytes", "view")
 
 
 def wrapped(array: Any) -> TracedArray:
@@ -151,15 +151,13 @@ def attribute(array: TracedArray, name: str) -> Any:
         return getattr(array.data, name)
     if name == "T":
         return call(np.transpose, array)
+
+    def in_python() -> Any:
+        return as_objects(array, in_python=True) if array.memory.open else array.data
+
     methods: dict[str, Operation] = {
-        "tolist": lambda: current().made(
-            as_objects(array, in_python=True).tolist() if array.memory.open else array.data.tolist()
-        ),
-        "item": lambda *at: (
-            as_objects(array, in_python=True).item(*at)
-            if array.memory.open
-            else array.data.item(*at)
-        ),
+        "tolist": lambda: current().made(in_python().tolist()),
+        "item": lambda *at: in_python().item(*at),
         "fill": partial(array.__setitem__, ...),
         "sort": lambda *how, **named: array.__setitem__(..., call(np.sort, array, *how, **named)),
         "reshape": lambda *shape: call(np.reshape, array, shape[0] if len(shape) == 1 else shape),
@@ -168,9 +166,8 @@ def attribute(array: TracedArray, name: str) -> Any:
         "__setitem__": array.__setitem__,
     }
     if name in LIKE_FUNCTIONS or name in OTHER_METHODS:
-        return Model(
-            partial(call, getattr(np if name in LIKE_FUNCTIONS else np.ndarray, name), array)
-        )
+        function = getattr(np if name in LIKE_FUNCTIONS else np.ndarray, name)
+        return Model(partial(call, function, array))
     if name not in methods:
         getattr(np.ndarray, name)
         raise current().stop(f"an array's `{name}` is not followed; see docs/followed.md")
@@ -183,7 +180,7 @@ def _operator(operation: Operation, *, reflected: bool = False) -> Operation:
 
 # Containers and `sum` use an array's operators without the interpreter.
 for _operation in (*BY_FUNCTION, op.pow):
-    if getattr(_operation, "__module__", "") == "_operator":
+    if getattr(_operation, "__module__", "") == "_operator" and _operation is not op.eq:
         _name = _operation.__name__.strip("_")
         setattr(TracedArray, f"__{_name}__", _operator(_operation))
         setattr(TracedArray, f"__r{_name}__", _operator(_operation, reflected=True))

@@ -29,11 +29,6 @@ def is_among(item: Any, *others: Any) -> bool:
     return any(item is other for other in others)
 
 
-def is_generated(code: CodeType) -> bool:
-    """Whether `dataclass` wrote this code."""
-    return "__create_fn__" in code.co_qualname
-
-
 def is_library(namespace: Mapping[str, Any]) -> bool:
     """Whether these are the globals of a library's module, and not of a user's."""
     return _is_library(str(namespace.get("__name__")), str(namespace.get("__file__") or ""))
@@ -193,7 +188,10 @@ def name_of(item: Any) -> str:
 
 
 def not_followed(item: Any) -> str:
-    return f"bids are handed to {name_of(item)}, which is not followed; see docs/followed.md"
+    return (
+        f"bids are handed to {name_of(item)} in a way that pins them, and they have too many "
+        "values; docs/followed.md says which calls keep them open"
+    )
 
 
 def unlisted(item: Any) -> str:
@@ -201,7 +199,5 @@ def unlisted(item: Any) -> str:
         return KEEPS_STATE
     owner = getattr(item, "__self__", item)
     is_random = "random" in f"{name_of(item)} {name_of(owner)} {type(owner).__module__}".lower()
-    return (
-        f"{name_of(item)} is not among the operations that a proof follows, which "
-        "docs/followed.md lists; do without it" + ", and take coins from `split`" * is_random
-    )
+    reason = f"{name_of(item)} is not among the operations in docs/followed.md; do without it"
+    return f"{reason}, and take coins from `split`" if is_random else reason

@@ -53,6 +53,8 @@ def logger(name: Any = None) -> Foreign:
 def _log(logger: Any, level: Any, /, *given: Any, **how: Any) -> None:
     if not logger.isEnabledFor(pinned(level)):
         return
+    if how or not given:
+        may_raise()
     while logger:
         for handler in logger.handlers:
             # One that keeps its records, as a queue does, has no stream.
@@ -65,6 +67,7 @@ def _log(logger: Any, level: Any, /, *given: Any, **how: Any) -> None:
         logger = logger.propagate and logger.parent
     for item in given:
         as_text(str, item)
+        as_text(repr, item)
 
 
 def logger_method(method: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The one list of what a traced mechanism may call. The manual's table is printed from it."""
+"""The one list of what a traced mechanism may call. A test holds the manual to it."""
 
 import heapq
 import logging
@@ -9,6 +9,7 @@ import random
 import statistics
 from collections import deque
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
 from functools import cache, cmp_to_key, partial, reduce
@@ -43,7 +44,7 @@ class Entry(NamedTuple):
     treatment: Treatment
     model: Operation | None = None
     is_pure: bool = False
-    """Whether it changes nothing but the iterators that it is given."""
+    """Whether it changes nothing but the iterators among its arguments."""
 
 
 def _listed(names: str, treatment: Treatment, *, is_pure: bool = False) -> dict[str, Entry]:
@@ -89,6 +90,7 @@ TABLE: Mapping[str, dict[str, Entry]] = {
     "math": _alike("floor ceil trunc isfinite isinf isnan", math, models.on_numbers)
     | _alike("fsum", math, models.exact_mean),
     "fractions": _models(Fraction=partial(models.conversion, Fraction)),
+    "decimal": _models(Decimal=partial(models.conversion, Decimal)),
     "statistics": _alike("mean fmean", statistics, models.exact_mean),
     "operator": _alike("add sub mul truediv floordiv mod neg", op, _by_machine("operate"))
     | _alike("lt le gt ge eq ne and_ or_ xor", op, _by_machine("operate"))
@@ -101,7 +103,8 @@ TABLE: Mapping[str, dict[str, Entry]] = {
     "itertools": _listed(f"{_ITERATORS} compress zip_longest", CARRIES, is_pure=True)
     # These are not run on trial, where going through one might never end.
     | _listed("repeat count cycle", CARRIES)
-    | _listed("accumulate starmap groupby takewhile dropwhile", CALLS_BACK, is_pure=True),
+    | _listed("accumulate groupby takewhile dropwhile", CALLS_BACK, is_pure=True)
+    | _listed("starmap", CALLS_BACK),
     "functools": _listed("reduce cmp_to_key cache lru_cache", CALLS_BACK)
     | _listed("partial", CARRIES),
     "collections": _listed("deque OrderedDict", CARRIES)
@@ -145,7 +148,7 @@ EXCEPTIONS = {
 # The methods of containers carry, and those of the others are plain.
 CONTAINERS: Any = (list, tuple, dict, deque, type({}.keys()), type({}.values()), type({}.items()))
 READING_METHODS = words("get keys values items copy __contains__ __len__")
-PLAIN_OWNERS = (str, bytes, int, float, range, np.generic, np.dtype)
+PLAIN_OWNERS = (str, bytes, int, float, Decimal, range, np.generic, np.dtype)
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 # Made during a call, these hold nothing but a function that the interpreter runs.
 WRAPPERS = (type(cmp_to_key(op.sub)), type(cache(len)))
@@ -210,15 +213,3 @@ def _by_home(function: Any, home: Any, name: str) -> Entry | None:
         module = module.rpartition(".")[0]
     is_pure = module in ("math", "fractions") or name == "fits"
     return Entry(treatment, None, is_pure) if (treatment := PACKAGES.get(module)) else None
-
-
-def as_markdown() -> str:
-    """Write the manual's table of the operations that are followed."""
-    lines = ["| From | Followed |", "| --- | --- |"]
-    for owner, entries in TABLE.items():
-        if names := [name for name, entry in entries.items() if entry.treatment is not PLAIN]:
-            lines.append(f"| `{owner.removeprefix('builtins.')}` | `{' '.join(names)}` |")
-    for label, treatment in (("Other Python code in", READ), ("On pinned bids, all of", PLAIN)):
-        names = [x for x, y in PACKAGES.items() if y is treatment and "layerbid" not in x]
-        lines.append(f"| {label} | `{' '.join(names)}` |")
-    return "\n".join(lines)

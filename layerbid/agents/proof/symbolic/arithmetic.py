@@ -1,8 +1,10 @@
 """Arithmetic, comparisons and conversions of open numbers. What is not linear pins them."""
 
+import decimal
 import math
 import operator as op
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache, partial, reduce
 from typing import Any
@@ -20,6 +22,7 @@ from layerbid.agents.proof.symbolic.values import (
     FLOATS,
     MACHINE_INTS,
     NUMBERS,
+    SPELLED,
     Choice,
     Deferred,
     Open,
@@ -51,7 +54,8 @@ NOT_LINEAR = (
     "an amount is not linear in the bids; a proof follows sums, and products and quotients with "
     "constants"
 )
-OTHER_NUMBER = "a bid meets a kind of number that is not followed; use int, float or Fraction"
+OTHER_NUMBER = "a bid meets a kind of number that pins it here; compute in int and Fraction"
+INEXACT = "a float or a Decimal is divided or rounded in a way that pins it; use int and Fraction"
 HASHED = "a bid is hashed, as a key or a cached argument; key by agent instead"
 AS_INDEX = "a bid is used as an index or a size; index by agent instead"
 
@@ -66,7 +70,7 @@ def alternatives(value: Any) -> list[tuple[Condition, Any]]:
 
     done: set[int] = set()
     pending = lambda x: inner_choices(x) if x.sorted_out is None else []  # noqa: E731
-    for choice in terms.in_order([value] * (type(value) is Choice), pending, done, id):
+    for choice in terms.in_order([value] if type(value) is Choice else [], pending, done, id):
         done.add(id(choice))
         if choice.sorted_out is None:
             yes, no, choice.sorted_out = sorted_out(choice.yes), sorted_out(choice.no), {}
@@ -83,7 +87,7 @@ def alternatives(value: Any) -> list[tuple[Condition, Any]]:
 def _merged(condition: Condition, yes: Symbol, no: Symbol) -> Any:
     if yes.kind in BOOLS:
         return boolean(terms.holds_either(condition, yes.condition, no.condition), yes.kind)
-    if yes.kind in FLOATS:
+    if yes.kind in SPELLED:
         return machine.float_either(condition, yes, no)
     return exact_number(yes.kind, terms.either(condition, yes.form, no.form))
 
@@ -160,11 +164,13 @@ def binary(operation: Operation, left: Any, right: Any) -> Any:
         if operation is op.truediv and kind is float and _is_any_amount(right) and right:
             return Deferred(kind, NOT_LINEAR, operation, left, right)
         if divides and not (right := pinned(right, NOT_LINEAR)):
-            return operation(pinned(left, NOT_LINEAR) if kind.__module__ == "numpy" else 1, right)
+            always_raises = kind in (int, float, Fraction)
+            return operation(1 if always_raises else pinned(left, NOT_LINEAR), right)
         if (result := _linear(operation, kind, left, right)) is not None:
             return result
         if operation is op.mul:
             return binary(operation, left, pinned(right, NOT_LINEAR))
+        return operation(pinned(left, INEXACT), right)
     return operation(pinned(left, NOT_LINEAR), pinned(right, NOT_LINEAR))
 
 
@@ -179,7 +185,7 @@ def _with_other_kinds(operation: Operation, left: Any, right: Any) -> Any:
         if getattr(type(other), "takes_open_values", False):
             return operation(left, right)
         # Against an infinity, None or a text, every finite number fares alike.
-        is_infinite = type(other) in FLOATS and operation in (*COMPARISONS, op.add, op.sub)
+        is_infinite = type(other) in SPELLED and operation in (*COMPARISONS, op.add, op.sub)
         is_unequal = operation in (op.eq, op.ne) and type(other) in (str, tuple, type(None))
         if is_infinite or (is_unequal and symbol.kind.__module__ != "numpy"):
             return operation(*(as_one(symbol) if x is symbol else x for x in (left, right)))
@@ -212,6 +218,9 @@ def _linear(operation: Operation, kind: type, left: Any, right: Any) -> Any:
         if operation is not op.truediv:
             if error != EXACT and not current().exact_floats:
                 return None
+            # A Decimal's quotient is cut towards 0, which is the floor only from 0 up.
+            if kind is Decimal and (operation is op.mod or not terms.is_never_negative(form)):
+                return None
             quotient = current().floor(form)
             is_quotient = operation is op.floordiv
             form = quotient if is_quotient else terms.combined(one.form, quotient, -divisor)
@@ -225,6 +234,8 @@ def _linear(operation: Operation, kind: type, left: Any, right: Any) -> Any:
         return None
     if kind in FLOATS:
         return machine.rounded(kind, form, (left, right), error, operation)
+    if kind is Decimal:
+        return machine.decimal(form, operation, left, right)
     machine.watch_fractions(left, right, form)
     return machine.whole(kind, form)
 
@@ -264,12 +275,14 @@ def converted(kind: type, number: Any) -> Any:
         return number
     if kind in BOOLS:
         return boolean(truth(number), kind)
+    if kind is Decimal and number.kind in (int, bool, float) and number.error == EXACT:
+        return machine.decimal(number.form, Decimal, number)
+    if kind is Decimal or (kind is Fraction and number.error != EXACT):
+        return kind(pinned(number, OTHER_NUMBER))
     if number.kind in BOOLS:
         return select(number.condition, kind(1), kind(0)) if kind is int else _cast(kind, number)
-    if kind is Fraction and number.error != EXACT:
-        return kind(pinned(number, OTHER_NUMBER))
     current().machine_fractions |= kind is Fraction and number.kind in MACHINE_INTS
-    is_cut = kind not in (Fraction, *FLOATS) and number.kind in (Fraction, *FLOATS)
+    is_cut = kind not in (Fraction, *FLOATS) and number.kind in (Fraction, *SPELLED)
     return converted(kind, truncated(number)) if is_cut else _cast(kind, number)
 
 
@@ -288,6 +301,8 @@ def negative(number: Any) -> Any:
     if type(number) is not Symbol:
         return -pinned(number)
     kind, form = type(-number.kind(1)), terms.scaled(number.form, -1)
+    if kind is Decimal:
+        return machine.decimal(form, op.neg, number)
     if kind not in FLOATS:
         return machine.whole(kind, form)
     made = Symbol(kind, form)
@@ -314,6 +329,8 @@ def on_symbols(plain: Operation) -> Callable[[Operation], Operation]:
 
 @on_symbols(abs)
 def absolute(number: Symbol) -> Any:
+    if number.kind is Decimal:
+        return machine.decimal(form_of(of_one_kind(abs(converted(Fraction, number)))), abs, number)
     # Adding 0 turns -0.0 into 0.0.
     return binary(op.add, select(relation(op.ge, number, 0), number, negative(number)), 0)
 
@@ -340,15 +357,18 @@ def ceil(number: Symbol) -> Any:
 
 @on_symbols(math.trunc)
 def truncated(number: Symbol) -> Any:
-    is_positive = relation(op.ge, number, 0)
-    return (
-        floor(number) if is_positive is True else select(is_positive, floor(number), ceil(number))
-    )
+    if (is_positive := relation(op.ge, number, 0)) is True:
+        return floor(number)
+    return select(is_positive, floor(number), ceil(number))
 
 
 @on_symbols(round)
 def nearest(number: Symbol, digits: Any = None) -> Any:
     """Round as `round` does, a half going to the even neighbour."""
+    if number.kind is Decimal:
+        if digits is None:
+            return nearest(converted(Fraction, number))
+        return quantized(number, Decimal(f"1e{-op.index(digits)}"))
     if digits is None and number.kind not in (int, *MACHINE_INTS):
         below = floor(number)
         half = binary(op.add, below, Fraction(1, 2))
@@ -365,8 +385,30 @@ def nearest(number: Symbol, digits: Any = None) -> Any:
         current().keep_below(number.error, float(unit) / 2, machine.ROUNDS)
         return machine.rounded(float, number.form, (number, digits), EXACT, round)
     if number.kind is float and _is_any_amount(number):
-        return Deferred(float, NOT_LINEAR, round, number, digits)
-    return round(pinned(number, NOT_LINEAR), digits)
+        return Deferred(float, INEXACT, round, number, digits)
+    return round(pinned(number, INEXACT), digits)
+
+
+def _half_up(number: Any) -> Any:
+    half = Fraction(1, 2)
+    return select(truth(number >= 0), floor(number + half), ceil(number - half))
+
+
+ROUNDINGS: dict[str, Operation] = {
+    **{decimal.ROUND_HALF_EVEN: nearest, decimal.ROUND_HALF_UP: _half_up},
+    **{decimal.ROUND_FLOOR: floor, decimal.ROUND_CEILING: ceil, decimal.ROUND_DOWN: truncated},
+    decimal.ROUND_UP: lambda x: select(truth(x >= 0), ceil(x), floor(x)),
+}
+
+
+def quantized(number: Symbol, exp: Any, rounding: Any = None) -> Any:
+    """Do `Decimal.quantize`."""
+    exp, rounding = pinned(exp), pinned(rounding) or decimal.getcontext().rounding
+    if rounding not in ROUNDINGS or type(exp) is not Decimal or not exp.is_finite():
+        return pinned(number, INEXACT).quantize(exp, rounding)
+    unit = Fraction(10) ** (power := int(exp.as_tuple().exponent))
+    form = form_of(of_one_kind(ROUNDINGS[rounding](converted(Fraction, number) / unit) * unit))
+    return machine.decimal(form, Decimal.quantize, number, exp, rounding, places=max(0, -power))
 
 
 def is_special(test: Operation, number: Any) -> Any:
@@ -392,9 +434,10 @@ def total(iterable: Iterable[Any], /, start: Any = 0) -> Any:
             number = item if type(item) is not Choice else of_one_kind(converted(int, item))
             form = terms.combined(form, form_of(number))
         return exact_number(int, form)
-    if float not in kinds or not kinds <= NUMBERS:
+    # From 3.12, Python adds floats with more care than `+` does, unless another kind comes first.
+    first = next((x for x in items if not kinds_of(x) <= {int, bool}), 0)
+    if float not in kinds or not kinds <= NUMBERS or kinds_of(first).isdisjoint({int, bool, float}):
         return reduce(op.add, items)
-    # From 3.12, Python adds floats with more care than `+` does.
     items = [x if kinds_of(x) <= {int, bool} else of_one_kind(x) for x in items]
     kinds = frozenset().union(*map(kinds_of, items))
     if not (kinds <= {int, bool, float} and all(is_open(x) or is_finite(x) for x in items)):
@@ -408,7 +451,7 @@ def _unary(operation: Operation) -> Operation:
     def apply(value: Any) -> Any:
         if operation is op.invert and kinds_of(value) == {np.bool_}:
             return boolean(terms.negated(truth(value)), np.bool_)
-        if operation is op.pos and kinds_of(value) <= NUMBERS - BOOLS:
+        if operation is op.pos and kinds_of(value) <= NUMBERS - BOOLS - {Decimal}:
             return value
         return operation(pinned(value, NOT_LINEAR))
 

@@ -99,8 +99,6 @@ class TracedArray:
         """Set the cells that a plain index picks, to objects that broadcast to them."""
         current().changing(self.memory)
         places = np.arange(self.data.size).reshape(self.data.shape)[index]
-        while items.ndim > np.ndim(places) and len(items) == 1:
-            items = items[0, ...]
         addresses, kind = self._addresses(), self.data.dtype.type
         for at, item in zip(np.ravel(places), np.broadcast_to(items, np.shape(places)).flat):  # noqa: B905
             place = np.unravel_index(at, self.data.shape)
@@ -156,6 +154,9 @@ class TracedArray:
             items = objects([select(guard, cast, old) for guard, old in pairs])
             return self.write(items.reshape(self.data.shape), ...)
         index = plain_index(index)
+        is_nested = not kinds_of(value).isdisjoint({list, tuple, TracedArray, np.ndarray})
+        if is_nested and self.data.dtype == object and type(self.data[index]) is not np.ndarray:
+            raise current().stop("a sequence is put in one cell of an array; use a list of them")
         if self.memory.open or any(map(is_open, items.flat)):
             # The real write shows any error, and all that it changes is then written again.
             self.data.copy()[index] = samples(value)
@@ -181,6 +182,10 @@ class TracedArray:
 
     def __bool__(self) -> bool:
         return bool(self.items().item() if self.data.size == 1 else self.data)
+
+    def __eq__(self, other: object) -> Any:
+        """Only containers come here. They try identity first, which a merged array hides."""
+        raise current().stop("arrays are compared as items of a container; compare them directly")
 
     def __index__(self) -> int:
         return op.index(plain_index(self))

@@ -6,6 +6,7 @@ order is that of the floats' residues. A residue that is not known is left to th
 """
 
 from collections.abc import Callable, Sequence
+from decimal import Decimal, DivisionByZero, InvalidOperation, Overflow, getcontext
 from fractions import Fraction
 from functools import lru_cache, reduce
 from math import gcd, prod, ulp
@@ -34,6 +35,11 @@ WHOLE_FLOATS = 2.0**53
 ROUNDING = 1.001 / WHOLE_FLOATS
 ROUNDS = "floats can round a comparison the other way; compute in int and Fraction"
 TIE = "floats that tie may round either way, and the outcome hangs on that; use int and Fraction"
+DIGITS = (
+    "a Decimal may be rounded to its context's precision, or meet a trap that was turned on; "
+    "compute in Fraction, or keep to amounts with few decimal places"
+)
+USUAL_TRAPS = {DivisionByZero, InvalidOperation, Overflow}
 
 
 def meant(number: float) -> Number:
@@ -68,10 +74,11 @@ def as_symbol(number: Any) -> Symbol:
     if type(number) is Symbol:
         return number
     if type(number) not in FLOATS:
-        return Symbol(type(number), form_of(number), bool(number))
-    value, error, residue = _read(float(number))
-    symbol = Symbol(type(number), terms.constant(value))
-    symbol.error, symbol.residue = Size(0, error), terms.constant(residue)
+        symbol = Symbol(type(number), form_of(number), bool(number))
+    else:
+        value, error, residue = _read(float(number))
+        symbol = Symbol(type(number), terms.constant(value))
+        symbol.error, symbol.residue = Size(0, error), terms.constant(residue)
     symbol.recipe = (type(number), number)
     return symbol
 
@@ -82,6 +89,24 @@ def whole(kind: Any, form: Form) -> Any:
         how = f"NumPy's {kind.__name__} can overflow; use Python's int"
         current().keep_below(terms.size_of(form), np.iinfo(kind).max, how)
     return exact_number(kind, form)
+
+
+def decimal(form: Form, *recipe: Any, places: int = 0, digits: int | None = None) -> Any:
+    """Make the Decimal that a function gives for its operands, which together are the recipe.
+
+    It stays open only if the context holds it exactly, for enough bids and with so many places.
+    """
+    context, size, scale = getcontext(), terms.size_of(form), terms.in_integers(form)[1]
+    places = next((count for count in range(places, 99) if 10**count % scale == 0), 999)
+    limit = 10.0 ** (min(context.prec, digits or 99) - places)
+    traps = {signal for signal, is_on in context.traps.items() if is_on}
+    is_usual = traps <= USUAL_TRAPS and min(context.Emax, -context.Emin) > 99
+    if not is_usual or terms.has_reals(form) or size.slope * ENOUGH_BIDS + size.constant >= limit:
+        return recipe[0](*(pinned(operand, DIGITS) for operand in recipe[1:]))
+    current().keep_below(size, limit, DIGITS)
+    symbol = Symbol(Decimal, form)
+    symbol.recipe = recipe
+    return symbol
 
 
 def watch_fractions(left: Any, right: Any, result: Form) -> None:
@@ -206,7 +231,7 @@ def _residue(number: Symbol) -> Form:
 
 
 def float_either(condition: Condition, yes: Symbol, no: Symbol) -> Symbol:
-    """Merge two floats of one kind."""
+    """Merge two floats of one kind, or two Decimals."""
     merged = Symbol(yes.kind, terms.either(condition, yes.form, no.form))
     merged.error = yes.error.or_else(no.error)
     merged.residue = terms.either(condition, yes.residue, no.residue)

@@ -7,6 +7,7 @@ then works out the items, with the arithmetic of single numbers.
 import inspect
 import operator as op
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache, partial, reduce
 from itertools import accumulate, pairwise
 from typing import Any
@@ -39,7 +40,10 @@ from layerbid.arrays import Array
 
 # A model's parameters of these names take numbers. The others, such as an axis, are pinned.
 NUMERIC = {"a", "b", "c", "arr", "values", "arrays", "object", "fill_value", "initial", "v"}
-NUMERIC |= {"a_min", "a_max", "weights"}
+NUMERIC |= {"a_min", "a_max", "min", "max", "weights", "where"}
+# On objects, these give whatever Python's operators make of them, and no type of NumPy's own.
+KEEP_OBJECTS = (np.max, np.amax, np.min, np.amin, np.sum, np.dot, np.matmul)
+KEEP_OBJECTS += (np.mean, np.median, np.average)  # type: ignore[assignment]
 UNSTABLE = (
     'NumPy may order equal items either way, and the outcome hangs on that; use kind="stable"'
 )
@@ -66,15 +70,17 @@ def followed(function: Operation, model: Operation, given: Any, keywords: Any) -
         if kind not in NUMBERS and kind is not np.object_:
             return NotImplemented
         has_objects = any(np.asarray(samples(x)).dtype == object for x in numeric.values())
+        if named.get("dtype") is not None:
+            has_objects = np.dtype(named["dtype"]) == object
+        if has_objects and function is np.median and keywords.get("keepdims"):
+            return NotImplemented
         items = model(_Result(function, real, has_objects or kind is np.object_), *given, **named)
     if items is NotImplemented:
         return items
     items = items if type(items) is np.ndarray else objects([items]).reshape(())
     if type(real) is np.ndarray:
         return TracedArray.filled(real, items)
-    # Of an array of objects, these give an object. The others give NumPy's own number.
-    keeps_objects = function in (np.max, np.amax, np.min, np.amin, np.sum, np.dot, np.matmul)
-    is_an_object = has_objects and (keeps_objects or not isinstance(real, np.generic))
+    is_an_object = has_objects and (function in KEEP_OBJECTS or not isinstance(real, np.generic))
     return items[()] if is_an_object else converted(kind, items[()])
 
 
@@ -107,11 +113,12 @@ class _Result:
 
     def items(self, value: Any, dtype: Any = None) -> Array:
         """Return an operand's items in the type in which NumPy works, by default its own."""
-        items = as_objects(value, in_python=self.has_objects)
-        if self.has_objects:
-            return items
-        kind = np.dtype(dtype or np.asarray(samples(value)).dtype).type
-        return each(lambda item: converted(kind, item), items)
+        own = np.asarray(samples(value)).dtype
+        if not self.has_objects:
+            return each(partial(converted, np.dtype(dtype or own).type), as_objects(value))
+        # An operand becomes an array of its own type first, so [1, 0.5] gives two floats.
+        array = TracedArray.filled(np.zeros(np.shape(samples(value)), own), as_objects(value))
+        return as_objects(array, in_python=True)
 
     def cast(self, value: Any) -> Array:
         """Return an operand's items in the type of the result."""
@@ -129,18 +136,16 @@ def _without_nan(items: Any) -> Any:
     return items
 
 
-def _extreme(sign: int) -> Operation:
-    return lambda *items: ordering.best(items, _without_nan(items), sign)
+def _extreme(sign: int, items: Any) -> Any:
+    return ordering.best(items, _without_nan(items), sign)
 
 
-def elementwise(scalar: Operation) -> Operation:
-    def model(result: _Result, a: Any, b: Any = None, /) -> Any:
+def elementwise(scalar: Operation, *, takes_objects: bool) -> Operation:
+    def model(result: _Result, a: Any, b: Any = None, /, *, dtype: Any = None) -> Any:
         operands = [a] if b is None else [a, b]
-        if result.has_objects and scalar not in (*arithmetic.OPERATORS, *arithmetic.COMPARISONS):
-            return NotImplemented
-        if len(operands) != getattr(result.function, "nin", len(operands)) or (
-            result.function is np.round and b is not None
-        ):
+        # A further argument is an array to write to.
+        has_output = len(operands) != getattr(result.function, "nin", len(operands))
+        if has_output or (result.has_objects and not takes_objects) or dtype in (bool, np.bool_):
             return NotImplemented
         dtype = np.asarray(result.real).dtype
         if dtype.kind == "b" and not result.has_objects:
@@ -169,24 +174,57 @@ def _along(function: Callable[[list[Any]], Any], items: Array, axis: int | None)
     return np.moveaxis(made, -1, axis or 0)
 
 
-def reduction(function: Callable[[list[Any]], Any], *, casts: bool = True) -> Operation:
-    def model(result: _Result, a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
-        items = _along(function, result.cast(a) if casts else result.items(a), axis)
-        return items.reshape(np.shape(result.real))
+def _mean(result: _Result, line: list[Any]) -> Any:
+    def divided(total: Any) -> Any:
+        if not result.has_objects or np.ndim(result.real) or kinds_of(total) == {Fraction}:
+            return total / len(line)
+        if any(issubclass(kind, np.generic) for kind in kinds_of(total)):
+            raise current().stop("an array of objects holds NumPy's numbers; give it their type")
+        # NumPy divides one object by its own integer, which turns an int or a float into float64.
+        return total / np.intp(len(line))
+
+    return arithmetic.by_kind(divided, _sum(line))
+
+
+def reduction(function: Callable[[_Result, list[Any]], Any], *, casts: bool = True) -> Operation:
+    def model(
+        result: _Result, a: Any, axis: Any = None, *, dtype: Any = None, keepdims: Any = False
+    ) -> Any:
+        items = result.cast(a) if casts else result.items(a)
+        return _along(partial(function, result), items, axis).reshape(np.shape(result.real))
 
     return model
 
 
-def _greatest(sign: int) -> Operation:
-    def model(result: _Result, a: Any, axis: Any = None, *, initial: Any = None) -> Any:
-        start = [] if initial is None else [result.cast(initial)[()]]
-        return _along(lambda line: _extreme(sign)(*start, *line), result.cast(a), axis)
+def _folding(function: Callable[[list[Any]], Any]) -> Operation:
+    """Model a sum, a maximum or a minimum, which may start at a value and leave items out."""
+
+    def model(
+        result: _Result,
+        a: Any,
+        axis: Any = None,
+        *,
+        dtype: Any = None,
+        keepdims: Any = False,
+        initial: Any = None,
+        where: Any = None,
+    ) -> Any:
+        items = result.cast(a)
+        start = (
+            [] if initial is None else [initial if result.has_objects else result.cast(initial)[()]]
+        )
+        if where is not None:
+            neutral = result.cast(0)[()] if function is _sum else start[0]
+            items = each(lambda x, kept: select(truth(kept), x, neutral), items, as_objects(where))
+        return _along(lambda line: function(start + line), items, axis).reshape(
+            np.shape(result.real)
+        )
 
     return model
 
 
 def _place_of_greatest(sign: int) -> Operation:
-    def place(line: list[Any]) -> Any:
+    def place(result: _Result, line: list[Any]) -> Any:
         return ordering.best(range(len(line)), _without_nan(line), sign)
 
     return reduction(place, casts=False)
@@ -273,7 +311,7 @@ def _searchsorted(result: _Result, a: Any, v: Any, side: str = "left") -> Any:
 def _average(result: _Result, a: Any, *, weights: Any = None) -> Any:
     items = result.cast(a)
     if weights is None:
-        return _sum(list(items.flat)) / items.size
+        return _mean(result, list(items.flat))
     shares = result.cast(weights)
     return _sum(list(each(op.mul, items, shares).flat)) / _sum(list(shares.flat))
 
@@ -286,9 +324,8 @@ def _lexsort(result: _Result, arrays: Any, /) -> Any:
     return objects(_sorted([x for key in keys for x in key], range(len(keys)), keys))
 
 
-def _median(line: list[Any]) -> Any:
-    middle = _sorted(line)[(len(line) - 1) // 2 : len(line) // 2 + 1]
-    return _sum(middle) / len(middle)
+def _median(result: _Result, line: list[Any]) -> Any:
+    return _mean(result, _sorted(line)[(len(line) - 1) // 2 : len(line) // 2 + 1])
 
 
 def _dot(result: _Result, a: Any, b: Any, /) -> Any:
@@ -302,8 +339,8 @@ def _dot(result: _Result, a: Any, b: Any, /) -> Any:
 
     def total(products: list[Any]) -> Any:
         # A processor may fuse a product with the sum, so even two floats add in an unknown way.
-        zero = converted(next(iter(kinds_of(products[0]))), 0)
-        return _sum([*products, zero, zero])
+        zeros = [] if result.has_objects else [result.cast(0)[()]] * 2
+        return _sum(products + zeros)
 
     return _along(
         total, each(times, left[..., None] if right.ndim == 2 else left, right), left.ndim - 1
@@ -316,11 +353,28 @@ def _where(result: _Result, c: Any, a: Any, b: Any, /) -> Any:
     )
 
 
-def _clip(result: _Result, a: Any, a_min: Any, a_max: Any) -> Any:
+def _clip(
+    result: _Result,
+    a: Any,
+    a_min: Any = None,
+    a_max: Any = None,
+    *,
+    min: Any = None,
+    max: Any = None,
+) -> Any:
     items = result.cast(a)
-    for limit, sign in ((a_min, 1), (a_max, -1)):
-        items = items if limit is None else each(_extreme(sign), items, result.cast(limit))
+    for limit, name in ((a_min, "maximum"), (min, "maximum"), (a_max, "minimum"), (max, "minimum")):
+        items = items if limit is None else each(ON_OBJECTS[name], items, result.cast(limit))
     return items
+
+
+def _round(result: _Result, a: Any, decimals: Any = 0) -> Any:
+    if result.has_objects or decimals < 0:
+        return NotImplemented
+    items, unit = result.cast(a), 10.0**decimals
+    if not decimals or np.asarray(result.real).dtype.kind != "f":
+        return each(ON_NUMBERS["rint"], items)
+    return each(lambda item: ON_NUMBERS["rint"](item * unit) / unit, items)
 
 
 def _convert(result: _Result, object: Any, dtype: Any = None, *, copy: Any = True) -> Any:
@@ -328,19 +382,19 @@ def _convert(result: _Result, object: Any, dtype: Any = None, *, copy: Any = Tru
 
 
 def _full(result: _Result, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-    return as_objects(fill_value, in_python=result.has_objects)
+    return result.items(fill_value)
 
 
-def _rearrange(result: _Result, a: Any, how: Any = ..., /, axis: Any = ...) -> Any:
-    if type(how) is str or type(axis) is str:
-        # An order of the memory, which an array of objects does not share.
+def _rearrange(result: _Result, a: Any, how: Any = ..., /, axis: Any = ..., **named: Any) -> Any:
+    # A text is an order of the memory, which an array of objects does not share.
+    if "out" in named or any(type(x) is str for x in (how, axis, *named.values())):
         return NotImplemented
-    named = {} if axis is ... else {"axis": axis}
-    return result.function(result.cast(a), *[how] * (how is not ...), **named)
+    named |= {} if axis is ... else {"axis": axis}
+    return result.function(result.cast(a), *([] if how is ... else [how]), **named)
 
 
 def _join(result: _Result, arrays: Any, axis: Any = ...) -> Any:
-    return result.function([result.cast(x) for x in arrays], *[axis] * (axis is not ...))
+    return result.function([result.cast(x) for x in arrays], *([] if axis is ... else [axis]))
 
 
 def _append(result: _Result, arr: Any, values: Any, axis: Any = None) -> Any:
@@ -348,7 +402,7 @@ def _append(result: _Result, arr: Any, values: Any, axis: Any = None) -> Any:
 
 
 def _insert(result: _Result, arr: Any, obj: Any, values: Any, axis: Any = None) -> Any:
-    return np.insert(result.cast(arr), obj, result.cast(values), axis)
+    return np.insert(result.cast(arr), obj, _convert(result, values), axis)
 
 
 def _diff(result: _Result, a: Any) -> Any:
@@ -378,33 +432,36 @@ _OPERATORS = (
 )
 # By NumPy's name for it, the operator that does the same to an array.
 OPERATORS = {x.split(":")[0]: getattr(op, x.split(":")[1]) for x in _OPERATORS.split()}
-SCALAR: dict[str, Operation] = {
+# These do to each item of an array of objects what Python would.
+ON_OBJECTS: dict[str, Operation] = {
     **OPERATORS,
-    **{"maximum": _extreme(1), "minimum": _extreme(-1)},
+    **{"maximum": lambda *pair: _extreme(1, pair), "minimum": lambda *pair: _extreme(-1, pair)},
+}
+ON_NUMBERS: dict[str, Operation] = {
     **{"logical_and": _logical(terms.all_of), "logical_or": _logical(terms.any_of)},
     "logical_not": _logical(lambda tests: terms.negated(tests[0])),
     **{"floor": _rounding(arithmetic.floor, np.floor), "ceil": _rounding(arithmetic.ceil, np.ceil)},
-    **dict.fromkeys(("rint", "round"), _rounding(arithmetic.nearest, np.round)),
+    "rint": _rounding(arithmetic.nearest, np.round),
     **{x: partial(arithmetic.is_special, getattr(np, x)) for x in ("isfinite", "isinf", "isnan")},
 }
 _REARRANGING = "delete take flip roll tile repeat reshape ravel transpose squeeze copy"
 MODELS: dict[str, Any] = {
     **dict.fromkeys(("array", "asarray", "astype"), _convert),
-    **{name: elementwise(scalar) for name, scalar in SCALAR.items()},
+    **{name: elementwise(scalar, takes_objects=True) for name, scalar in ON_OBJECTS.items()},
+    **{name: elementwise(scalar, takes_objects=False) for name, scalar in ON_NUMBERS.items()},
+    **dict.fromkeys(("round", "around"), _round),
     **{"where": _where, "clip": _clip, "full": _full, "diff": _diff, "outer": _outer},
     **dict.fromkeys(("dot", "matmul"), _dot),
-    "sum": reduction(_sum),
-    "cumsum": reduction(lambda line: list(accumulate(line))),
-    "mean": reduction(lambda line: _sum(line) / len(line)),
-    "average": _average,
-    "median": reduction(_median),
-    "any": reduction(lambda line: _logical(terms.any_of)(*line), casts=False),
-    "all": reduction(lambda line: _logical(terms.all_of)(*line), casts=False),
+    "sum": _folding(_sum),
+    "cumsum": reduction(lambda _, line: list(accumulate(line))),
+    **{"mean": reduction(_mean), "average": _average, "median": reduction(_median)},
+    "any": reduction(lambda _, line: _logical(terms.any_of)(*line), casts=False),
+    "all": reduction(lambda _, line: _logical(terms.all_of)(*line), casts=False),
     "count_nonzero": reduction(
-        lambda x: arithmetic.total(boolean(truth(y)) for y in x), casts=False
+        lambda _, line: arithmetic.total(boolean(truth(x)) for x in line), casts=False
     ),
-    **dict.fromkeys(("max", "amax"), _greatest(1)),
-    **dict.fromkeys(("min", "amin"), _greatest(-1)),
+    **dict.fromkeys(("max", "amax"), _folding(partial(_extreme, 1))),
+    **dict.fromkeys(("min", "amin"), _folding(partial(_extreme, -1))),
     **{"argmax": _place_of_greatest(1), "argmin": _place_of_greatest(-1)},
     **{"sort": _sort, "argsort": _argsort, "lexsort": _lexsort, "searchsorted": _searchsorted},
     **dict.fromkeys(("partition", "argpartition"), _partition),

@@ -19,6 +19,7 @@ from layerbid.agents.proof.symbolic.values import (
     Symbol,
     folded,
     is_finite,
+    is_generated,
     is_open,
     lifted,
     select,
@@ -43,7 +44,7 @@ def _parts(value: Any) -> Sequence[Any] | None:
         return value if all(getattr(kind, x) is getattr(tuple, x) for x in methods) else None
     if getattr(vars(kind).get("__dataclass_params__"), "order", False):
         codes = (getattr(vars(kind).get(x), "code", None) for x in ("__lt__", "__gt__", "__eq__"))
-        if all(code and code.co_filename == "<string>" for code in codes):
+        if all(code and is_generated(code) for code in codes):
             return [getattr(value, field.name) for field in fields(value) if field.compare]
     return None
 

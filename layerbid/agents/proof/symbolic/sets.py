@@ -12,7 +12,14 @@ from layerbid.agents.proof.symbolic import ordering
 from layerbid.agents.proof.symbolic.terms import Condition
 from layerbid.agents.proof.symbolic.text import OpenText, sample
 from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, current
-from layerbid.agents.proof.symbolic.values import NUMBERS, Choice, is_open, resolved
+from layerbid.agents.proof.symbolic.values import (
+    NUMBERS,
+    Choice,
+    is_open,
+    kinds_of,
+    resolved,
+    where,
+)
 
 UNORDERED = (
     "the outcome hangs on the order of a set, which changes from one process to the next; sort it"
@@ -22,13 +29,28 @@ UNORDERED = (
 def _has_fixed_hash(item: Any) -> bool:
     if type(item) is TracedSet:
         return item.has_order
-    if isinstance(item, tuple | frozenset):
+    if isinstance(item, tuple | frozenset) and not hasattr(type(item).__hash__, "code"):
         return all(map(_has_fixed_hash, item))
     return type(item) in NUMBERS and item == item
 
 
 def _is_open(item: Any) -> bool:
     return any(map(_is_open, item)) if type(item) is tuple else is_open(item)
+
+
+def is_value(item: Any) -> bool:
+    """Whether `==` alone tells if a set or a dictionary holds it, whatever the hashes are."""
+    if type(item) is tuple:
+        return all(map(is_value, item))
+    if type(item) is Choice and tuple in item.kinds:
+        return where(item, is_value) is True
+    return kinds_of(item) <= {*NUMBERS, str, type(None)}
+
+
+def _listed(items: Any) -> Any:
+    """Go through an iterable once. Sets and dictionaries stay, since they shape a set's layout."""
+    items = resolved(items)
+    return items if type(items) in (TracedSet, set, frozenset, dict) else list(items)
 
 
 class TracedSet:
@@ -52,18 +74,15 @@ class TracedSet:
     @classmethod
     def of(cls, kind: type, given: Any = ()) -> "TracedSet":
         """Return `kind(given)`."""
-        if type(given := resolved(given)) is not TracedSet and not hasattr(given, "__len__"):
-            given = list(given)
-        if type(given) is TracedSet:
+        if type(given := _listed(given)) is TracedSet:
             made = cls(kind(given.plain), has_order=given.has_order)
             made.open = list(given.open)
             return made
-        items = list(given)
-        if not any(map(_is_open, items)):
+        if not any(map(_is_open, given)):
             return cls(kind(given))
         # The real set may be laid out otherwise than this one, which is built item by item.
         made = cls(set(), has_order=False)
-        for item in items:
+        for item in given:
             made.add(item)
         made.plain = kind(made.plain)
         return made
@@ -93,8 +112,17 @@ class TracedSet:
             raise
         return self.members()
 
+    def _goes_by_equality(self, item: Any) -> bool:
+        """Whether to compare this item with the members. If not, the real set hashes it."""
+        if not (self.open or _is_open(item)):
+            return False
+        are_values = is_value(item) and all(map(is_value, self.plain))
+        if self.open and not are_values:
+            raise current().stop("a set mixes bids with objects; use a list")
+        return are_values
+
     def holds(self, item: Any) -> Condition:
-        if self.open or _is_open(item):
+        if self._goes_by_equality(item):
             return ordering.contains(self.members(), item)
         return (frozenset(item.plain) if type(item) is TracedSet else item) in self.plain
 
@@ -103,7 +131,7 @@ class TracedSet:
         if type(item) is Choice and (item.plain or not item.kinds <= NUMBERS):
             item = resolved(item)
         # Of equal members a set keeps the first, so all that follow an open one keep their turn.
-        if (self.open or _is_open(item)) and not self.is_borrowed and ordering.shape_of(item):
+        if not self.is_borrowed and self._goes_by_equality(item):
             self.open.append(item)
         else:
             self.plain.add(item)
@@ -125,13 +153,12 @@ class TracedSet:
             self._changing()
         if name in ("remove", "discard"):
             [item] = map(resolved, given)
-            if not (self.open or _is_open(item)):
+            if not self._goes_by_equality(item):
                 return real(self.plain, item)
             if name == "remove" and not current().decide(self.holds(item)):
                 raise KeyError(item)
             return self._with_open_members("difference_update", [TracedSet.of(set, [item])])
-        sized = (x if hasattr(x, "__len__") else list(x) for x in map(resolved, given))
-        operands = list(sized)
+        operands = list(map(_listed, given))
         others = [x if type(x) is TracedSet else TracedSet.of(set, x) for x in operands]
         has_order = all(x.has_order for x in (self, *others))
         if any(x.open for x in (self, *others)):
@@ -149,10 +176,9 @@ class TracedSet:
             raise trace.stop("bids meet a set that a library made; work on a copy")
         if name in ("union", "update", "copy", "__or__", "__ior__"):
             members += [item for other in others for item in other.members()]
-        elif name.startswith(("difference", "intersection")) or name[-5:] in ("sub__", "and__"):
-            keeps = name.startswith("intersection") or name.endswith("and__")
+        elif name in ("difference", "difference_update", "__sub__", "__isub__"):
             for other in others:
-                members = [x for x in members if trace.decide(other.holds(x)) == keeps]
+                members = [x for x in members if not trace.decide(other.holds(x))]
         else:
             raise trace.stop(f"a set of bids meets `{name}`, which is not followed; use a list")
         result = TracedSet.of(type(self.plain), members)

@@ -49,6 +49,8 @@ class Trial:
     made: dict[int, object] = field(default_factory=dict)
     writes: list[tuple[Any, Any, Any]] | None = None
     """If writes may be taken back: each container and key, with the item that was there."""
+    has_failed: bool = False
+    """Whether it did more. This is kept because compiled code may swallow the signal."""
 
 
 class Trace:
@@ -78,9 +80,8 @@ class Trace:
         """The conditions of the merged branches that are being run."""
         self.bound: Bound | None = None
         self.doubted = self.stopped = ""
-        self.left_state = self.floats = self.has_pinned = self.may_not_pin = (
-            self.machine_fractions
-        ) = False
+        self.left_state = self.floats = self.machine_fractions = False
+        self.has_pinned = self.may_not_pin = False
         self.unordered = ""
         """Where it went through a set whose order may change from one process to the next."""
         self.steps = self.unknowns = 0
@@ -108,14 +109,16 @@ class Trace:
     def stop(self, how: str) -> Unfollowed:
         """Return the error that ends the run. It is noted too, in case a library swallows it."""
         reason = self.at_line(how)
-        if not self.trial:
+        if self.trial and not self.trial.may_decide:
+            self.trial.has_failed = True
+        else:
             self.stopped = self.stopped or reason
         return Unfollowed(reason)
 
     def doubt(self, how: str) -> None:
         """Note something that rules out a proof, though a search for a lie could go on."""
         if self.trial and not self.trial.may_decide:
-            raise SideEffect
+            self.changing()
         self.doubted = self.doubted or self.at_line(how)
         if self.strict:
             raise self.stop(how)
@@ -136,6 +139,7 @@ class Trace:
     def changing(self, item: object = SideEffect) -> None:
         """Announce a change to this object, or else to something that is not known."""
         if self.trial and id(item) not in self.trial.made:
+            self.trial.has_failed = True
             raise SideEffect
 
     def on_trial(self, work: Callable[[], Made], trial: Trial) -> Made:
@@ -143,15 +147,24 @@ class Trace:
         outer, self.trial = self.trial, trial
         trial.may_decide &= not outer or outer.may_decide
         try:
-            return work()
+            result = work()
         except (Exception, Unfollowed):
-            if trial.may_decide:
-                raise
             raise SideEffect from None
         finally:
             self.trial = outer
             if outer:
                 outer.made |= trial.made
+        if trial.has_failed:
+            raise SideEffect
+        return result
+
+    def without_effects(self, work: Callable[[], Made], how: str, *own: object) -> Made:
+        """Do work that may make decisions and change only its `own` things, or else end the run."""
+        try:
+            return self.on_trial(work, Trial(True, {id(item): item for item in own}))
+        except SideEffect:
+            reason = self.stop(how)
+            raise (Unfollowed(self.stopped) if self.stopped else reason) from None
 
     @contextmanager
     def off_trial(self) -> Iterator[None]:
@@ -204,7 +217,7 @@ class Trace:
     def require(self, condition: Condition, pinned_by: str = "") -> None:
         """Note one decision, which found this condition to hold."""
         if self.trial and not self.trial.may_decide:
-            raise SideEffect
+            self.changing()
         self.spend(10)
         self.has_pinned |= bool(pinned_by)
         news = []

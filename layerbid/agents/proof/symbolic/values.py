@@ -7,7 +7,9 @@ always sound, but it ends in a proof only if the value has few possibilities.
 import math
 from collections.abc import Callable
 from copy import copy, deepcopy
+from decimal import Decimal
 from fractions import Fraction
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,9 @@ from layerbid.files.numbers import Number
 BOOLS = frozenset({bool, np.bool_})
 MACHINE_INTS = frozenset({np.int8, np.int16, np.int32, np.int64})
 FLOATS = frozenset({float, np.float64, np.float32, np.float16})
-NUMBERS = frozenset({int, Fraction, *BOOLS, *MACHINE_INTS, *FLOATS})
+# Equal numbers of these kinds can still differ, as 0.0 and -0.0 do, or 1.0 and 1.00 as Decimals.
+SPELLED = FLOATS | {Decimal}
+NUMBERS = frozenset({int, Fraction, *BOOLS, *MACHINE_INTS, *SPELLED})
 _ALONE = {kind: frozenset([kind]) for kind in NUMBERS}
 EXACT = Size()
 # A pinned number may size a list or a loop, so a larger one could exhaust the machine.
@@ -59,13 +63,13 @@ class Symbol(Open):
         self.residue: Form = {}
         """Twice the steps from the float nearest to its form to the float that it is."""
         self.recipe: tuple[Any, ...] = ()
-        """For a float, a function and the operands from which the machine works it out."""
+        """For a float or a Decimal, a function and the operands that work it out."""
 
     def pinned(self, how: str) -> Any:
         trace = current()
         if self.kind in BOOLS:
             return self.kind(trace.decide(self.condition))
-        if self.kind in FLOATS:
+        if self.kind in SPELLED:
             if not self.recipe:
                 raise trace.stop(how)
             function, *operands = self.recipe
@@ -119,7 +123,8 @@ def is_open(value: Any) -> bool:
 
 def is_finite(value: Any) -> bool:
     """Whether it is a number that a form can stand for."""
-    kind = type(value)
+    if (kind := type(value)) is Decimal:
+        return bool(value.is_finite())
     return kind is Symbol or (kind in NUMBERS and (kind not in FLOATS or math.isfinite(value)))
 
 
@@ -139,7 +144,7 @@ def exact_value(number: Any) -> Number:
     if type(number) is Fraction:
         top, bottom = int(number.numerator), int(number.denominator)
     else:
-        top, bottom = number.as_integer_ratio() if type(number) in FLOATS else (int(number), 1)
+        top, bottom = number.as_integer_ratio() if type(number) in SPELLED else (int(number), 1)
     return top if bottom == 1 else Fraction(top, bottom)
 
 
@@ -166,6 +171,19 @@ def boolean(condition: Condition, kind: type = bool) -> Any:
     return Symbol(kind, terms.either(condition, terms.constant(1), {}), condition)
 
 
+def is_generated(code: CodeType) -> bool:
+    """Whether `dataclass` wrote this code."""
+    return "__create_fn__" in code.co_qualname
+
+
+def _equals_itself(value: Any) -> bool:
+    """Only such a value is merged: containers try identity before `==`, and a choice hides it."""
+    if isinstance(value, (float, np.inexact, Decimal, complex)):
+        return bool(value == value)
+    code = getattr(type(value).__eq__, "code", None)
+    return code is None or is_generated(code)
+
+
 def select(condition: Condition, yes: Any, no: Any) -> Any:
     """Return the value that is `yes` where the condition holds, and `no` elsewhere."""
     if isinstance(condition, bool):
@@ -175,12 +193,11 @@ def select(condition: Condition, yes: Any, no: Any) -> Any:
     if yes is no:
         return yes
     kind = type(yes)
-    # Their texts tell 0.0 from -0.0.
     is_same = kind is type(no) and (kind in NUMBERS or kind is str) and yes == no
-    if is_same and (kind not in FLOATS or repr(yes) == repr(no)):
+    if is_same and (kind not in SPELLED or repr(yes) == repr(no)):
         return yes
     trace = current()
-    if not trace.merging:
+    if not (trace.merging and _equals_itself(yes) and _equals_itself(no)):
         return yes if trace.decide(condition) else no
     trace.spend(5)
     return Choice(condition, yes, no)
