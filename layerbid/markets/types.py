@@ -5,6 +5,7 @@ it, and do not work out a utility or make up a type by themselves.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,12 @@ class OneNumber:
 
     # What an outcome is worth
 
-    @property
+    @cached_property
     def counts_layers(self) -> bool:
         """Whether every agent's quantity is simply its number of layers."""
         return max(self.weights) == 1 and not self.sellers
 
-    @property
+    @cached_property
     def largest_quantity(self) -> int:
         """The quantity of a buyer who gets every layer."""
         return sum(self.weights)

@@ -20,7 +20,9 @@ MACHINE_AMOUNTS = 2**52
 
 def tolerance_in_ticks(asked: float | None, tick: Number) -> float:
     """Count a user's tolerance in ticks. It is rounded up, so a gain just that large is allowed."""
-    ticks = Fraction(exact(asked or 0), tick)
+    if not asked:
+        return 0.0
+    ticks = Fraction(exact(asked), tick)
     return float(ticks) if float(ticks) >= ticks else nextafter(float(ticks), inf)
 
 
