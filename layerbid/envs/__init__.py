@@ -29,4 +29,7 @@ for _name in known_mechanisms():
             entry_point="layerbid.envs.single:AuctionEnv",
             vector_entry_point="layerbid.envs.vector:AuctionVectorEnv",
             kwargs={"mechanism": _name},
+            # A wrapper would hide `action_for`, and the environment makes these checks itself.
+            order_enforce=False,
+            disable_env_checker=True,
         )

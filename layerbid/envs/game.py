@@ -8,6 +8,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from layerbid import limits
@@ -31,6 +32,10 @@ from layerbid.mechanisms.registry import MechanismLike, resolve
 
 MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
 RESET_OPTIONS = ["market", "values", "split", "seed"]
+
+
+class NotStartedError(InputError, ResetNeeded):
+    """An environment was used before `reset`. It is also the error that Gymnasium has for that."""
 
 
 class Game:
@@ -119,7 +124,7 @@ class Game:
 
     def require_start(self) -> None:
         if not self._started:
-            raise InputError("no episode has begun; call reset()")
+            raise NotStartedError("no episode has begun; call reset()")
 
     def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes. `options` may fix their "market", "values", "split" or "seed".
@@ -169,7 +174,9 @@ class Game:
     def observe(self, agent: int, interface: Interface | None = None) -> Observations:
         """Return what an agent sees in each episode, by default through the game's interface."""
         interface = interface or self.interface
-        return interface.observe(self.market, agent, self.values[:, agent], self.bids, self.history)
+        # Players bid at the same time, so each sees the others' values, even after the last round.
+        seen = self.values if len(self.players) > 1 else self.bids
+        return interface.observe(self.market, agent, self.values[:, agent], seen, self.history)
 
     def submit(self, bids: Mapping[int, Ints]) -> None:
         """Put in the players' bids for this round."""

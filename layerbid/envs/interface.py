@@ -114,7 +114,9 @@ class Interface:
         bids = chosen.astype(np.int64)
         if (wrong := (bids != chosen) | (bids < 0) | (bids > self.max_bid)).any():
             ticks = f"of ticks of {self.tick}, " if self.tick != "1" else ""
+            hint = "; env.action_for(amount) gives the action for an amount" if ticks else ""
             raise InputError(
                 f"a bid is a whole number {ticks}from 0 to {self.max_bid}, not {chosen[wrong][0]}"
+                f"{hint}"
             )
         return bids

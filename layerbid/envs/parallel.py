@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from layerbid.arrays import Array
+from layerbid.envs.actions import ActionCodec
 from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
@@ -32,6 +33,7 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(self, game: Game, render_mode: str | None) -> None:
         self._game = game
         self.interface = game.interface
+        self._codec = ActionCodec(game)
         names = [agent.name for agent in game.market.agents]
         self.possible_agents = names
         self.agents: list[str] = []
@@ -120,8 +122,9 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         names = self.possible_agents
         if set(actions) != set(names):
             raise InputError(f"expected an action from each of {names}, not from {list(actions)}")
-        bids = [game.interface.bids(actions[x], game.rules.actions, game.size) for x in names]
-        game.submit(dict(enumerate(bids)))
+        game.require_start()
+        bids = self._codec.bids(dict(enumerate(actions[name] for name in names)), game.values)
+        game.submit(bids)
         self._last = last = game.settle()
         self.agents = [] if game.over else self.agents
         if self.render_mode == "human":
@@ -134,6 +137,20 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
             self._handed_out({name: np.full(game.size, False) for name in names}),
             {name: self._handed_out(infos(game, i, bids[i], last[i])) for i, name in seats},
         )
+
+    def action_for(self, amount: ArrayLike) -> Any:
+        """Give the action that makes a bid.
+
+        Args:
+            amount: The bid as an amount of money, such as 4.99.
+
+        Returns:
+            One agent's action, for `step` to bid exactly that much.
+
+        Raises:
+            InputError: The amount is negative, between two ticks, or above the largest bid.
+        """
+        return self._codec.action_for(amount)
 
     def state(self) -> Observations:
         """Show the whole episode at once, as a central critic needs it.
@@ -196,6 +213,21 @@ class ParallelVectorEnv(ParallelAuctionEnv):
 
     `parallel_vector_env` makes one.
     """
+
+    def action_for(self, amount: ArrayLike) -> Any:
+        """Give the action that makes a bid.
+
+        Args:
+            amount: The bid as an amount of money: one for all episodes, or one for each.
+
+        Returns:
+            One agent's actions, with a row for each episode.
+
+        Raises:
+            InputError: An amount is negative, between two ticks or above the largest bid, or their
+                number is wrong.
+        """
+        return self._codec.action_for(amount, self._game.size)
 
     def _space(self, space: spaces.Space[Any]) -> spaces.Space[Any]:
         return batch_space(space, self._game.size)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Floats, Ints
+from layerbid.envs.actions import ActionCodec
 from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
@@ -75,6 +76,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         self._game = game = Game(mechanism, market, Rules.of(rules), players=[agent])
         self.agent = game.players[0]
         self.interface = game.interface
+        self._codec = ActionCodec(game)
         self.observation_space = game.interface.observation_space()
         self.action_space = game.interface.action_space(game.rules.actions)
         self.metadata = metadata()
@@ -110,7 +112,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         """Make a bid, and run one auction.
 
         Args:
-            action: The bid in ticks or, with `actions="box"`, a number from -1 to 1.
+            action: The bid in ticks or, with `actions="box"`, a number from -1 to 1. `action_for`
+                gives the action for an amount of money.
 
         Returns:
             The next observation, the utility as the reward, whether the episode is over, False (it
@@ -122,7 +125,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         """
         game = self._game
         agent = self.agent
-        bids = game.interface.bids(action, game.rules.actions, 1)
+        game.require_start()
+        bids = self._codec.bids({agent: action}, game.values)[agent]
         game.submit({agent: bids})
         self._last = game.settle()
         if self.render_mode == "human":
@@ -130,6 +134,20 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         own = self._last[agent]
         info = first_episode(infos(game, agent, bids, own))
         return game.observe(agent)[0], float(reward(game, own)[0]), game.over, False, info
+
+    def action_for(self, amount: ArrayLike) -> Any:
+        """Give the action that makes a bid.
+
+        Args:
+            amount: The bid as an amount of money, such as 4.99 or `info["value"]`.
+
+        Returns:
+            What `step` takes to bid exactly that much.
+
+        Raises:
+            InputError: The amount is negative, between two ticks, or above the largest bid.
+        """
+        return self._codec.action_for(amount)
 
     def what_if(self, bids: ArrayLike) -> Payoffs:
         """Try other bids, with the rivals' bids and the coins held fixed, and change nothing.

@@ -14,6 +14,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
+from layerbid.envs.actions import ActionCodec
 from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
@@ -78,6 +79,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         self.num_envs = num_envs
         self.agent = game.players[0]
         self.interface = game.interface
+        self._codec = ActionCodec(game)
         self.single_observation_space = game.interface.observation_space()
         self.single_action_space = game.interface.action_space(game.rules.actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -140,7 +142,10 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         """
         agent = self.agent
         everywhere = np.ones(self.num_envs, dtype=bool)
-        bids = self.interface.bids(actions, self._game.rules.actions, self.num_envs)
+        for group in self._groups:
+            group.game.require_start()
+        values = self._joined([group.game.values for group in self._groups])
+        bids = self._codec.bids({agent: actions}, values)[agent]
         for group in self._groups:
             group.game.submit({agent: bids[group.rows]})
         settled = [group.game.settle()[agent] for group in self._groups]
@@ -162,6 +167,21 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         if self.render_mode == "human":
             self.render()
         return self._observations(), utility, ended, np.zeros_like(ended), info
+
+    def action_for(self, amount: ArrayLike) -> Any:
+        """Give the action that makes a bid.
+
+        Args:
+            amount: The bid as an amount of money: one for all episodes, or one for each.
+
+        Returns:
+            What `step` takes to bid exactly that much, with a row for each episode.
+
+        Raises:
+            InputError: An amount is negative, between two ticks or above the largest bid, or their
+                number is wrong.
+        """
+        return self._codec.action_for(amount, self.num_envs)
 
     def what_if(self, bids: ArrayLike) -> Payoffs:
         """Try other bids in the open round, with all else held fixed, and change nothing.
