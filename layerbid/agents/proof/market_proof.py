@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
-from layerbid.agents.proof.interpreter.models import DRAWS
+from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.paths import Budget
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.reasons import UndecidedError
@@ -36,7 +36,7 @@ def prove_share(
     """Prove a share of the jobs. `paths` is the budget for each job or, if `pooled`, for all."""
     budget = Budget(paths, end=paths, is_pooled=pooled)
     try:
-        if prover.auction.draws:
+        if prover.traced.has_unseen_coins:
             raise UndecidedError(DRAWS)
         for agents, splits in islice(_jobs(prover, in_expectation), share.start, None, share.step):
             if lie := prover.settle(agents, splits, budget):

@@ -12,7 +12,7 @@ from typing import Any
 from layerbid import limits
 from layerbid.agents.proof.checker.check import Check, Claim, DifferenceError
 from layerbid.agents.proof.checker.formula import written
-from layerbid.agents.proof.interpreter.models import DRAWS
+from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory
 from layerbid.agents.proof.paths import SOLVER_STEPS_IN_A_PATH, Budget, Node, Path, explore
 from layerbid.agents.proof.plain_lies import LieTester, Suspect, around, past_the_bound
@@ -212,7 +212,7 @@ class Prover:
             failure, odd = None, check.excused if has_lie and not _order_of_ties(paths) else []
         except DifferenceError as difference:
             failure, odd = difference, [] if self.traced.unordered else [difference.bids]
-        if self.auction.draws:
+        if self.traced.has_unseen_coins:
             raise DoubtedError(DRAWS)
         for bids in sorted(odd, key=max)[:CANDIDATES]:
             highest = sorted(claims, key=bids.__getitem__, reverse=True)[:CURVE_AGENTS]

@@ -10,7 +10,7 @@ import numpy as np
 from layerbid.agents.proof.checker.plain_runs import Outcomes, Run, run_plainly
 from layerbid.agents.proof.interpreter.auctions import AuctionMachine
 from layerbid.agents.proof.interpreter.boundary import closed
-from layerbid.agents.proof.interpreter.models import DRAWS
+from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.memory import Memory
 from layerbid.agents.proof.paths import STEPS_IN_A_PATH, Leaf, Path, bytes_of
 from layerbid.agents.proof.reasons import DoubtedError, OutOfBudgetError, UndecidedError
@@ -138,11 +138,16 @@ class TracedMechanism:
             self.limit(trace.bound)
             if not self.bound or max(bids) <= self.bound.largest_bid:
                 self._asked.append((bids, coins, self.plainly(agents, bids, coins)))
-            if self.auction.draws:
+            if self.has_unseen_coins:
                 raise DoubtedError(DRAWS)
         amounts = [term for x in path.outcomes.values() for term in (*x.quantity, *x.payment)]
         self._memory.kept += bytes_of([*path.unbranched, *amounts])
         return path._replace(bids=bids)
+
+    @property
+    def has_unseen_coins(self) -> bool:
+        """Whether it draws coins inside a wrapper. The interpreter sees a plug-in's own draws."""
+        return self.auction.draws and not isinstance(self.auction, Plugin)
 
     def _known_to_keep_state(self) -> set[str]:
         """Checking a lie runs the real code, after which its state may stay put and go unseen."""
@@ -163,7 +168,7 @@ class TracedMechanism:
         with machine.serving(trace):
             found = machine.outcomes(self.auction, agents, bids, coins)
             outcomes = {agent: self._leaf(agent, *outcome) for agent, outcome in found.items()}
-            if self.auction.draws:
+            if self.has_unseen_coins:
                 trace.doubt(DRAWS)
         if machine.is_reusable:
             self._machines[trace.strict] = machine

@@ -64,8 +64,8 @@ class Plugin(Mechanism):
         with borrowed_coins() as drew:
             self._bind(np.random.default_rng(0))
             # A class that draws while it is built is built again for each seed.
-            self._rebuilds = drew() or self._built_with_rng
-        self.draws = self._rebuilds or self._takes_rng
+            self.draws_in_set_up = drew() or self._built_with_rng
+        self.draws = self.draws_in_set_up or self._takes_rng
         self._built_for: int | None = None
 
     def _bind(self, rng: np.random.Generator) -> None:
@@ -226,7 +226,7 @@ class Plugin(Mechanism):
         count, keywords = len(self.market.agents), dict[str, Any]()
         seed = coins[-1] if len(coins) > count else None
         if self.draws and seed is not None:
-            if self._rebuilds and seed != self._built_for:
+            if self.draws_in_set_up and seed != self._built_for:
                 set_coins((seed + 1) % SEEDS)
                 self._bind(stream(seed, "set-up"))
                 self._built_for = seed

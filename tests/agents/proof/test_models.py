@@ -4,8 +4,11 @@ Most tests compare paths with plain runs directly, so that the checker cannot hi
 """
 
 import decimal
+import random
 import re
 
+import networkx as nx
+import numpy as np
 import pytest
 
 import layerbid
@@ -74,6 +77,8 @@ FOLLOWED = [
     # Sets and dictionaries go by hashes too.
     "Entry(1, a) in {Entry(0, a)}, min(a, 3) in {Entry(9, 2): 1}, min(a, 3) in {Entry(9, 2)}",
     "len({min([Seat(a, 0), Seat(b, 1)]), Seat(a, 2)})",
+    "frozenset([min(a, 4)]) in {frozenset(), frozenset([9])}, {**({1: a} if b > 2 else {2: a})}[1]",
+    "any(rest := iter({'p', 'q'})), len(list(rest))",
     # Nothing leaves a merged branch.
     *(
         f"left_after(lambda fees: {take}, a, b)"
@@ -135,31 +140,69 @@ def test_a_decimal_is_rounded_as_its_context_says():
         assert reason_for("round(Decimal(a) / 8, 1), round(Decimal(a) / 2)") == ""
 
 
-def assert_verdict(proof, verdict, reason):
-    assert proof.verdict == ("undecided" if reason else verdict), proof.reason
-    assert (reason or "") in proof.reason
-
-
 @pytest.mark.parametrize("auction", model_traps.MARKETS)
 def test_a_trap_for_a_model_is_never_proved(auction):
-    proof = layerbid.prove(auction, model_traps.MARKETS[auction], paths=200)
+    proof = layerbid.prove(auction, model_traps.MARKETS[auction], paths=100)
     assert proof.verdict == "manipulable" or "handed to `str.format`" in proof.reason, proof.reason
 
 
-UNDECIDED = {
-    **dict.fromkeys((syntax.match_class, syntax.match_int), "MATCH_CLASS"),
-    syntax.match_map: "MATCH_MAPPING",
-    designs.secretary_rng: "draws coins of its own",
-    designs.ties_by_choice: "draws coins of its own",
-    designs.ties_by_shuffle: "draws coins of its own",
-}
+# The benchmark runs all the samples. These lean on a model that no other test proves with.
+ORDINARY = [
+    *(designs.np_vickrey_cents, designs.path_vcg_nx, designs.decimal_reserve),
+    *(designs.ties_by_choice, designs.ties_by_shuffle, syntax.with_ctx, syntax.del_cell),
+]
 
 
-MARKETS = designs.MARKETS | syntax.MARKETS
+@pytest.mark.parametrize("auction", ORDINARY)
+def test_ordinary_code_is_proved(auction):
+    proof = layerbid.prove(auction, (designs.MARKETS | syntax.MARKETS)[auction](3), paths=500)
+    assert proof.verdict == "proved", proof.reason
 
 
-# The bisection takes seconds to give up, as the ascending clock does in the prover's tests.
-@pytest.mark.parametrize("auction", [x for x in MARKETS if x is not designs.bisection_critical])
-def test_ordinary_code_is_proved_or_told_why_not(auction):
-    proof = layerbid.prove(auction, MARKETS[auction](3), paths=500)
-    assert_verdict(proof, "proved", UNDECIDED.get(auction))
+def second_price(pick):
+    def auction(market, bids, rng):
+        winner = pick([i for i, bid in enumerate(bids) if bid == max(bids)], rng)
+        won = [int(i == winner) for i in range(len(bids))]
+        return won, [own * sorted(bids)[-2] for own in won]
+
+    return auction
+
+
+SHARED_COINS = random.Random(0)
+TIE_BREAKS = [
+    lambda tied, rng: rng.choice(tied),
+    lambda tied, rng: rng.permutation(tied)[0],
+    lambda tied, rng: tied[np.random.choice(len(tied))],
+    lambda tied, rng: np.random.default_rng().choice(np.array(tied)),
+    lambda tied, rng: SHARED_COINS.shuffle(tied) or tied[-1],
+]
+# Each may give the item to a loser, on coins that are rare.
+RARE_COINS = [
+    lambda tied, rng: random.choice([tied[0]] * 9 + [0]),
+    lambda tied, rng: rng.choice([tied[0], 0], p=[1 - 1e-9, 1e-9]),
+    lambda tied, rng: 0 if nx.gnp_random_graph(2, 1e-9).size() else tied[0],
+    lambda tied, rng: 0 if rng.random() < 1e-9 else tied[0],
+]
+
+
+@pytest.mark.parametrize("pick", TIE_BREAKS)
+def test_coins_may_break_ties(pick):
+    before = random.getstate()
+    proof = layerbid.prove(second_price(pick), layerbid.plain_market(2, supply=1))
+    assert (proof.verdict, random.getstate() == before) == ("proved", True), proof.reason
+
+
+@pytest.mark.parametrize("pick", RARE_COINS)
+def test_coins_that_do_more_than_break_ties_are_never_proved(pick):
+    proof = layerbid.prove(second_price(pick), layerbid.plain_market(2, supply=1), paths=100)
+    assert (proof.verdict, "draws coins of its own" in proof.reason) == ("undecided", True)
+
+
+@pytest.mark.parametrize(("rebate", "verdict"), [(0, "proved"), (1, "undecided")])
+def test_a_processors_order_of_plain_ties_is_not_trusted(rebate, verdict):
+    def auction(market, bids):
+        first = np.argsort([1, 1, 2])[0]
+        won = bids[0] >= 5 + first
+        return [int(won)], [won * (5 + first) - rebate * first * (bids[0] == 9)]
+
+    assert layerbid.prove(auction, layerbid.plain_market(1)).verdict == verdict

@@ -12,6 +12,7 @@ from layerbid.agents.proof.reasons import DoubtedError
 from layerbid.errors import MechanismError
 from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import Mechanism, Profile, is_separable
+from layerbid.mechanisms.plugins.coins import borrowed_coins
 from layerbid.mechanisms.plugins.plugin import Plugin
 
 Outcomes = dict[int, tuple[Number, Number]]
@@ -41,7 +42,8 @@ def run_plainly(auction: Mechanism, agents: range, bids: Sequence[Any], coins: P
 def returned_types(plugin: Plugin, bids: Sequence[Any], coins: Profile) -> list[tuple[type, type]]:
     """Return the types in which a user's function gives each agent's layers and payment."""
     try:
-        layers, payments = plugin.call_each([plugin.amounts(bids)], [coins])
+        with borrowed_coins():
+            layers, payments = plugin.call_each([plugin.amounts(bids)], [coins])
     except MechanismError as error:
         raise DoubtedError(str(error)) from None
     return [(type(won), type(paid)) for won, paid in zip(layers, payments, strict=True)]

@@ -13,7 +13,7 @@ import numpy as np
 from layerbid.agents.proof.interpreter import caches, models
 from layerbid.agents.proof.interpreter.boundary import closed, needs_care
 from layerbid.agents.proof.interpreter.machine import STAND_INS, Machine
-from layerbid.agents.proof.interpreter.objects import Cached
+from layerbid.agents.proof.interpreter.objects import DRAWS, Cached, Foreign
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.arithmetic import of_one_kind
 from layerbid.agents.proof.symbolic.arrays import TracedArray, objects
@@ -32,6 +32,7 @@ from layerbid.markets.market import Agent, Market
 from layerbid.mechanisms.base import Mechanism, Outcome, Profile, is_separable
 from layerbid.mechanisms.checks import checked_bids
 from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exactly
+from layerbid.mechanisms.plugins.coins import borrowed_coins
 from layerbid.mechanisms.plugins.plugin import Plugin, entry_point
 
 READS_A_VALUE = "it reads agent.value, which is what an agent may lie about; use the bids alone"
@@ -83,8 +84,12 @@ class AuctionMachine(Machine):
         def ask(keywords: dict[str, Any]) -> Answer:
             given, split = list(amounts), keywords.get("split", [])
             if "rng" in keywords and self.trace.strict:
-                self.trace.doubt(models.DRAWS)
-            answer = self.call(self._entry_point(plugin), [given], keywords)
+                keywords = keywords | {"rng": Foreign(np.random.default_rng(0))}
+            with borrowed_coins() as drew:
+                answer = self.call(self._entry_point(plugin), [given], keywords)
+                # The draws that we model use no real coins, so a library has made this one.
+                if self.trace.strict and drew():
+                    self.trace.doubt(DRAWS)
             is_same = len(given) == len(bids) and all(map(op.is_, given, amounts))
             if not (is_same or given == amounts) or tuple(split) != coins[: len(split)]:
                 raise BrokenAnswerError("it changed its input; work on a copy")
@@ -97,8 +102,8 @@ class AuctionMachine(Machine):
         if not self.trace.strict and (plugin.draws or not self._is_for_a_proof):
             return self.sandbox.admit(plugin.call)
         if plugin not in self._entry_points:
-            if plugin.draws:
-                self.trace.doubt(models.DRAWS)
+            if plugin.draws_in_set_up:
+                self.trace.doubt(DRAWS)
             admit, trace = self.sandbox.admit, self.trace
             unknowns, steps, most_steps = trace.unknowns, trace.steps, trace.most_steps
             trace.most_steps = steps + SET_UP_STEPS

@@ -5,6 +5,7 @@ import functools
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from types import (
     BuiltinMethodType,
     FunctionType,
@@ -21,6 +22,7 @@ from layerbid.agents.proof.interpreter import caches, instructions
 from layerbid.agents.proof.interpreter.access import Access, unless_a_number
 from layerbid.agents.proof.interpreter.boundary import closed, needs_care
 from layerbid.agents.proof.interpreter.bytecode import RETURNED, program_of
+from layerbid.agents.proof.interpreter.coins import GENERATORS, draw, is_draw
 from layerbid.agents.proof.interpreter.frames import Frame
 from layerbid.agents.proof.interpreter.objects import (
     Cached,
@@ -40,13 +42,12 @@ from layerbid.agents.proof.interpreter.table import (
     CARRIES,
     CONTAINERS,
     ENTRIES,
-    GENERATORS,
     PLAIN,
     READ,
     Entry,
     entry_for,
 )
-from layerbid.agents.proof.symbolic.sets import TracedSet, as_traced
+from layerbid.agents.proof.symbolic.sets import AnyOrder, TracedSet, as_traced
 from layerbid.agents.proof.symbolic.text import OpenText, sample
 from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Trace, Unfollowed
 from layerbid.agents.proof.symbolic.values import Choice, is_generated, is_open, kinds_of, pinned
@@ -172,6 +173,8 @@ class Machine(Access):
             self.consumed(item)
         if kind is Model:
             return function.function(*given, **keywords)
+        if kind is Foreign and self.trace.strict and is_draw(function.real):
+            return draw(function.real, *given, **keywords)
         if kind is Foreign:
             work = self._call_library if function.is_allowed else self.on_plain_values
             return work(self.unwrapped(function), given, keywords)
@@ -263,6 +266,9 @@ class Machine(Access):
             given = list(map(self.as_handle, given))
             keywords = {name: self.as_handle(item) for name, item in keywords.items()}
         result = function(*given, **keywords)
+        if type(result) is AnyOrder:
+            # Whoever holds the iterator may see what is left of it, so no model may skip ahead.
+            result = chain(result)
         is_new = isinstance(function, type) or is_among(function, iter, list.copy, dict.copy)
         if is_new and not any(result is item for item in given):
             self.trace.made(result)

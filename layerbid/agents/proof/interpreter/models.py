@@ -19,7 +19,7 @@ import numpy as np
 from layerbid.agents.proof.interpreter import numpy_calls
 from layerbid.agents.proof.interpreter.boundary import closed
 from layerbid.agents.proof.interpreter.frames import Generator
-from layerbid.agents.proof.interpreter.objects import NULL, Foreign, Model
+from layerbid.agents.proof.interpreter.objects import DRAWS, NULL, Foreign, Model
 from layerbid.agents.proof.symbolic import arithmetic, ordering, terms
 from layerbid.agents.proof.symbolic import machine_numbers as numbers
 from layerbid.agents.proof.symbolic.arithmetic import Operation, converted, of_one_kind, truth
@@ -43,10 +43,6 @@ from layerbid.agents.proof.symbolic.values import (
 from layerbid.files.numbers import simplify
 
 STIRS = "something is changed in the order of a set, which differs between processes; sort the set"
-DRAWS = (
-    "it draws coins of its own, and a proof cannot cover them all; take them from `split`, or "
-    "return the probabilities"
-)
 
 
 def _source(iterator: Any) -> Any:
@@ -280,8 +276,12 @@ def join(separator: Any, parts: Any, /) -> Any:
 
 
 def seeded(maker: Any, seed: Any = None) -> Any:
-    """Make a random generator, whose draws are constants if it has a seed."""
-    if (seed := closed(seed, "a bid is used as a seed; take coins from `split`")) is None:
+    """Make a random generator. Its draws are constants if it has a seed, and coins if not."""
+    seed = closed(seed, "a bid is used as a seed; take coins from `split`")
+    if seed is None and current().strict:
+        # A seed leaves the process's coins untouched, and the handle lets no draw through.
+        return Foreign(maker(0))
+    if seed is None:
         current().doubt(DRAWS)
     return maker(seed)
 

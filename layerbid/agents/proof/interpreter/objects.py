@@ -17,6 +17,10 @@ from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, current
 LIBRARIES = {"layerbid", "numpy", "scipy", "networkx", "numba", "pandas", "highspy", "matplotlib"}
 LIBRARIES |= {"torch", "sklearn", "sympy", "cvxpy", "ortools", "pulp", "z3"}
 STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+DRAWS = (
+    "it draws coins of its own, and a proof covers only `choice` and `shuffle` among ties; take "
+    "coins from `split`, or return the probabilities"
+)
 HEAP_TYPE, IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
 
@@ -198,6 +202,6 @@ def unlisted(item: Any) -> str:
     if isinstance(item, Iterator | Handle):
         return KEEPS_STATE
     owner = getattr(item, "__self__", item)
-    is_random = "random" in f"{name_of(item)} {name_of(owner)} {type(owner).__module__}".lower()
-    reason = f"{name_of(item)} is not among the operations in docs/followed.md; do without it"
-    return f"{reason}, and take coins from `split`" if is_random else reason
+    if "random" in f"{name_of(item)} {name_of(owner)} {type(owner).__module__}".lower():
+        return DRAWS
+    return f"{name_of(item)} is not among the operations in docs/followed.md; do without it"

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from layerbid.agents.proof.interpreter import models, numpy_calls, outlets
+from layerbid.agents.proof.interpreter.coins import GENERATORS
 from layerbid.agents.proof.interpreter.objects import is_among, words
 from layerbid.agents.proof.symbolic import ordering
 from layerbid.agents.proof.symbolic.arithmetic import Operation
@@ -149,7 +150,6 @@ EXCEPTIONS = {
 CONTAINERS: Any = (list, tuple, dict, deque, type({}.keys()), type({}.values()), type({}.items()))
 READING_METHODS = words("get keys values items copy __contains__ __len__")
 PLAIN_OWNERS = (str, bytes, int, float, Decimal, range, np.generic, np.dtype)
-GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 # Made during a call, these hold nothing but a function that the interpreter runs.
 WRAPPERS = (type(cmp_to_key(op.sub)), type(cache(len)))
 

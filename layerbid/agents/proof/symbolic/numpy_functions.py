@@ -56,7 +56,9 @@ def followed(function: Operation, model: Operation, given: Any, keywords: Any) -
     except TypeError:
         return NotImplemented
     numeric = {name: x for name, x in call.arguments.items() if name in NUMERIC}
-    if not all(map(_is_numeric, numeric.values())) or not any(map(_has_open, numeric.values())):
+    if not all(map(_is_numeric, numeric.values())):
+        return NotImplemented
+    if not any(map(_has_open, numeric.values())) and not _hangs_on_processor(function, numeric):
         return NotImplemented
     names = list(call.arguments)[1:]
     given = [x if k in NUMERIC else plain_index(x) for k, x in zip(names, given, strict=False)]
@@ -103,6 +105,14 @@ def _has_open(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_has_open, value))
     return bool(value.memory.open) if type(value) is TracedArray else is_open(value)
+
+
+def _hangs_on_processor(function: Operation, numeric: dict[str, Any]) -> bool:
+    """Whether a proof meets plain numbers that processors may arrange in different ways."""
+    if not current().strict or function not in (np.argsort, np.argpartition, np.partition):
+        return False
+    items = np.asarray(samples(numeric["a"]))
+    return items.size > (len(set(items.flat)) if function is np.argsort else 2)
 
 
 class _Result:
@@ -207,13 +217,13 @@ def _folding(function: Callable[[list[Any]], Any]) -> Operation:
         dtype: Any = None,
         keepdims: Any = False,
         initial: Any = None,
-        where: Any = None,
+        where: Any = True,
     ) -> Any:
         items = result.cast(a)
         start = (
             [] if initial is None else [initial if result.has_objects else result.cast(initial)[()]]
         )
-        if where is not None:
+        if where is not True:
             neutral = result.cast(0)[()] if function is _sum else start[0]
             items = each(lambda x, kept: select(truth(kept), x, neutral), items, as_objects(where))
         return _along(lambda line: function(start + line), items, axis).reshape(
@@ -236,7 +246,12 @@ def _sorted(line: list[Any], items: Any = None, keys: Any = None) -> list[Any]:
 
 
 def _sort(result: _Result, a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any:
-    return _along(_sorted, result.items(a), axis)
+    def arranged(line: list[Any]) -> list[Any]:
+        # Equal objects of two types, such as 0 and Fraction(0), may come out in either order.
+        is_mixed = len(frozenset().union(*map(kinds_of, line))) > 1 and _leaves_ties_open()
+        return _sorted(line, line, _free_ties(line) if is_mixed else line)
+
+    return _along(arranged, result.items(a), axis)
 
 
 def _as_numpy_ranks(result: _Result, line: list[Any], **options: Any) -> list[int]:
@@ -259,7 +274,10 @@ def _leaves_ties_open() -> bool:
 
 
 def _free_ties(line: list[Any]) -> list[Any]:
-    return list(zip(line, ordering.any_order(len(line)), strict=True))
+    if any(map(is_open, line)):
+        return list(zip(line, ordering.any_order(len(line)), strict=True))
+    # A machine orders the same plain numbers in the same way, whatever the bids are.
+    return [(x, Symbol(int, {terms.unknown(f"{line} {at}", []): 1})) for at, x in enumerate(line)]
 
 
 def _argsort(
@@ -382,7 +400,7 @@ def _convert(result: _Result, object: Any, dtype: Any = None, *, copy: Any = Tru
 
 
 def _full(result: _Result, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-    return result.items(fill_value)
+    return result.cast(fill_value)
 
 
 def _rearrange(result: _Result, a: Any, how: Any = ..., /, axis: Any = ..., **named: Any) -> Any:

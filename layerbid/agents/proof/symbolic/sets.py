@@ -124,7 +124,7 @@ class TracedSet:
     def holds(self, item: Any) -> Condition:
         if self._goes_by_equality(item):
             return ordering.contains(self.members(), item)
-        return (frozenset(item.plain) if type(item) is TracedSet else item) in self.plain
+        return (frozenset(item.members()) if type(item) is TracedSet else item) in self.plain
 
     def add(self, item: Any) -> None:
         self._changing()

@@ -1,0 +1,42 @@
+"""Coins that pick among items or shuffle them. A proof must hold however they fall.
+
+They may fall otherwise for a lie than for the truth. So a coin that does more than break ties
+shows the solver a gain, and there is no proof.
+"""
+
+import random
+from typing import Any
+
+import numpy as np
+
+from layerbid.agents.proof.interpreter import numpy_calls
+from layerbid.agents.proof.interpreter.objects import DRAWS
+from layerbid.agents.proof.symbolic import ordering
+from layerbid.agents.proof.symbolic.arrays import TracedArray
+from layerbid.agents.proof.symbolic.trace import current
+from layerbid.agents.proof.symbolic.values import pinned
+
+GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+
+
+def is_draw(method: Any) -> bool:
+    """Whether this is a method of a random generator that `draw` can stand in for."""
+    is_generators = type(getattr(method, "__self__", None)) in GENERATORS
+    return is_generators and method.__name__ in ("choice", "shuffle", "permutation")
+
+
+def draw(method: Any, /, *given: Any, **keywords: Any) -> Any:
+    """Do `choice`, `shuffle` or `permutation`, and leave the result to the solver."""
+    trace, name = current(), method.__name__
+    items = pinned(given[0]) if len(given) == 1 and not keywords else None
+    if type(method.__self__) is not random.Random and name != "shuffle" and items is not None:
+        items = numpy_calls.call(np.arange if type(items) is int else np.array, items)
+    is_row = type(items) is TracedArray and items.data.ndim == 1
+    if not (is_row or type(items) in (list, tuple, range)) or (name == "choice" and not len(items)):
+        trace.doubt(DRAWS)
+    trace.ties.append((True, trace.at_line(DRAWS)))
+    if name == "choice":
+        return ordering.best(list(items), ordering.any_order(len(items)), 1)
+    order = ordering.in_order(list(items), ordering.any_order(len(items)))
+    trace.machine.set_item(items, slice(None), order)
+    return items if name == "permutation" else None
