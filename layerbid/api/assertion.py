@@ -7,6 +7,7 @@ from typing import Literal
 from layerbid.api.arguments import MarketLike, carry_out, prepare
 from layerbid.errors import AssumptionWarning, UnrepeatableError
 from layerbid.experiments.audit.answers import in_words
+from layerbid.experiments.audit.competition import why_nobody_competes
 from layerbid.experiments.audit.results import MechanismResult
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
@@ -35,13 +36,14 @@ def assert_truthful(
     Args:
         mechanism: A name, "file.py:function", a function or a class.
         market: A Market, a file or "example:NAME". Without one, 50 markets are generated.
-        max_bid: The largest bid to search.
+        max_bid: The largest bid to search. Without it, every scale up to 10^9 ticks is sampled.
         seed: The seed of every random draw.
         tolerance: The largest gain that is no lie. By default only rounding is allowed for.
         notion: "universal" asks that no lie pays however the coins fall, and "expectation" only
             that none pays on average.
         require: The checks of validity that must hold: "feasible", "no-loss", "no-payout",
             "no-deficit", "repeatable", "ignores-values" or "all". Any other that fails only warns.
+            "proved", which "all" does not include, asks for a proof in every market searched.
         distribution: What values are drawn from, such as "normal:1..50", a list or a file of
             observed values, or {name: distribution}.
 
@@ -81,13 +83,15 @@ def _judge(name: str, result: MechanismResult, settings: AuditSettings) -> None:
         sentences += [witness.origin, *(f"{note}." for note in result.notes)]
         raise AssertionError(f"{' '.join(sentences)}\n{witness.market}")
 
-    failures = {
+    failures: dict[str, str] = {
         check: f"{name} fails the check {check}: {example.fault(check)}. {example.text}"
         for check, example in result.examples.items()
     }
     notes = [f"{name}: {note}." for note in result.notes]
     if result.nothing_at_stake:
         notes.append(f"{name}: {in_words(result, settings.tolerance)}.")
+    elif result.uncontested and result.why_unproved:
+        notes.append(f"{name}: {why_nobody_competes(has_network=result.domain.has_network)}.")
     notes += [text for check, text in failures.items() if check not in settings.require]
     for text in notes:
         warnings.warn(text, AssumptionWarning, stacklevel=3)
@@ -96,9 +100,11 @@ def _judge(name: str, result: MechanismResult, settings: AuditSettings) -> None:
         message = f"{name} is undecided: {result.reason} ({result.domain.text})."
         if "repeatable" in failures:
             raise UnrepeatableError(f"{message} {failures['repeatable']}")
+        if result.proofs.setback:
+            message += f" Also, {result.proofs.setback}."
         raise AssertionError(message)
     for check in result.unmet(settings.require):
-        raise AssertionError(failures.get(check, f"{name}: the check {check} was not settled"))
+        raise AssertionError(failures.get(check, f"{name}: {result.shortfall(check)}."))
 
 
 def _covered(result: MechanismResult, settings: AuditSettings) -> str:

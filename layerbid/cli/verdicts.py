@@ -85,7 +85,7 @@ class Requiring:
         list[str] | None,
         option(
             "Exit with 1 unless this check holds: feasible, no-loss, no-payout, no-deficit, "
-            "repeatable, ignores-values or all. Repeatable.",
+            "repeatable, ignores-values, all of those, or proved. Repeatable.",
             metavar="CHECK",
         ),
     ]

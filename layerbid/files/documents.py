@@ -4,10 +4,16 @@ import json
 import re
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeVar, get_args
+from typing import Any, ClassVar, TypeVar, get_args
 from uuid import uuid4
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from layerbid import limits
 from layerbid.errors import InputError, suggest
@@ -18,6 +24,16 @@ class Document(BaseModel):
     """Data kept in a file. Unknown keys are refused, because they are usually misspelt ones."""
 
     model_config = ConfigDict(extra="forbid")
+
+
+class GrownDocument(Document):
+    """A document with keys that are written only when set, so that older output stays the same."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _stored(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: x for key, x in write(self).items() if x or key not in self.later_keys}
 
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -115,7 +115,9 @@ class OneNumber:
 
         0 is not among them, since it looks like a corner case.
         """
-        return smaller_numbers(value)
+        # Without finer steps, a huge value would creep down to a threshold one tick at a time.
+        finer = [value - (value >> bits) for bits in range(6, int(value).bit_length() - 4, 2)]
+        return sorted({*smaller_numbers(value), *finer})
 
     def show(self, value: int) -> str:
         """Write a type for a reader, in the user's money."""

@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from math import ceil
 
+from layerbid.experiments.audit.competition import why_nobody_competes
 from layerbid.experiments.audit.results import Ablation, AuditResults, LeftOut, MechanismResult
+from layerbid.experiments.audit.searches.proofs import ProofSearch
 from layerbid.files.money import show_money
 from layerbid.files.numbers import count
 from layerbid.reports.page import Amount, Record, Share, Table
 
 Results = Mapping[str, MechanismResult]
+# A search that costs more than this would run for hours.
+LARGEST_ADVISED_BUDGET = 1_000
 GROUPS = {2: "Pairs", 3: "Triples"}
 SHARING = {"coalition": "no side payments", "side-payments": "side payments"}
 OTHER_KINDS = (*SHARING, "false-name")
@@ -90,6 +94,10 @@ def cautions(results: Results) -> list[str]:
             lines.append(f"{name} is undecided: {x.reason}.")
         if x.nothing_at_stake:
             lines.append(f"{name}: nothing was at stake: {x.nothing_at_stake}.")
+        elif x.uncontested:
+            lines.append(f"{name}: {why_nobody_competes(has_network=x.domain.has_network)}.")
+        if x.proofs.setback and not x.witness:
+            lines.append(f"{name}: {x.proofs.setback}.")
         lines += [f"{name}: {note}." for note in x.notes]
         if x.left_out:
             lines.append(_left_out(name, x.left_out))
@@ -97,10 +105,20 @@ def cautions(results: Results) -> list[str]:
 
 
 def _left_out(name: str, searches: Sequence[LeftOut]) -> str:
-    return (
-        f"{name}: left out for their cost: {', '.join(search.text for search in searches)}. "
-        f"--side-budget {ceil(max(search.cost for search in searches))} would run them."
+    """Name the searches that were left out, and advise a budget for those that one can buy."""
+    text = f"{name}: left out for their cost: {', '.join(search.text for search in searches)}."
+    within_reach = [search for search in searches if _is_within_reach(search)]
+    if not within_reach:
+        return f"{text} A larger budget would not help; try a market with fewer agents."
+    which = (
+        "them" if len(within_reach) == len(searches) else ", ".join(x.text for x in within_reach)
     )
+    return f"{text} --side-budget {ceil(max(x.cost for x in within_reach))} would run {which}."
+
+
+def _is_within_reach(search: LeftOut) -> bool:
+    # A market whose first paths alone cost more than the usual budget is past what Z3 can settle.
+    return search.cost <= (1 if search.search == ProofSearch.name else LARGEST_ADVISED_BUDGET)
 
 
 def proofs(results: Results) -> list[str]:
@@ -114,6 +132,8 @@ def _how_sure(result: MechanismResult) -> str:
         return "lie confirmed " + ("exactly" if result.largest_gain else "at other values")
     if result.nothing_at_stake:
         return "nothing was at stake"
+    if result.proved_part:
+        return f"searched; proved for {count(proofs.most_agents_in_a_part, 'agent')} only"
     if result.verdict == "undecided" or not (proofs.every_market or proofs.proved_at_stake):
         return f"searched in {count(markets, 'market')}"
     if proofs.every_market or markets == proofs.attempted == 1:
@@ -130,11 +150,26 @@ def _scope(audit: AuditResults) -> str:
         for x in domains
     )
     notion = " in expectation" if any(x.every_coin for x in results) else ""
-    return (
-        f"Verdicts are about one agent lying{notion}; "
-        f"searches tried bids up to {' or '.join(tops)}"
-        + (f", and gains up to {tolerance:g} do not count." if tolerance else ".")
+    text = (
+        f"Verdicts are about one agent lying{notion}; searches tried bids up to {' or '.join(tops)}"
     )
+    scales = dict.fromkeys(
+        show_money(Fraction(x.largest_scale, x.tick), x.tick, grouped=True)
+        for x in domains
+        if x.largest_scale
+    )
+    if scales:
+        whose = "" if all(x.largest_scale for x in domains) else ", for some mechanisms,"
+        text += f" and{whose} a sample of bids up to {' or '.join(scales)}"
+    return f"{text}, and gains up to {tolerance:g} do not count." if tolerance else f"{text}."
+
+
+def _lies(result: MechanismResult) -> Record:
+    """Give the figures at the drawn values or, if the lie was found elsewhere, its own gain."""
+    share, gain = result.share_with_lie and result.share_with_lie.mean, result.largest_gain
+    if result.witness and not gain:
+        share, gain = None, float(Fraction(result.witness.gain))
+    return {"Profiles with a lie": Share(share), "Largest gain": Amount(gain, result.domain.tick)}
 
 
 def summary_table(audit: AuditResults) -> Table:
@@ -144,8 +179,7 @@ def summary_table(audit: AuditResults) -> Table:
             "Mechanism": name,
             "Verdict": x.verdict,
             "How sure": _how_sure(x),
-            "Profiles with a lie": Share(x.share_with_lie.mean if x.share_with_lie else None),
-            "Largest gain": Amount(x.largest_gain, x.domain.tick),
+            **_lies(x),
         }
         for name, x in results.items()
     ]

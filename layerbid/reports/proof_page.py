@@ -24,7 +24,10 @@ def answer(result: MechanismProofs) -> str:
 
 
 def detail(result: MechanismProofs) -> str:
-    return result.reason if result.witness else f"{result.text[0].upper()}{result.text[1:]}."
+    if result.witness:
+        return result.reason
+    searched = f" A search of {result.searched} found no lie." if result.searched else ""
+    return f"{result.text[0].upper()}{result.text[1:]}.{searched}"
 
 
 def summary_table(results: ProveResults) -> Table:

@@ -77,6 +77,8 @@ def _grounds(result: MechanismResult) -> str:
     proofs, markets = result.proofs, result.domain.markets
     if proofs.every_market:
         return f"{proofs.claim}, and no lie among {count(result.bids_tried, 'bid')}"
+    if result.proved_part:
+        return f"wherever we searched; {result.proved_part}"
     if proofs.proved == proofs.attempted == markets == 1:
         return f"proved for {proofs.bids()} in this market"
     if proofs.proved_at_stake:

@@ -6,15 +6,16 @@ from typing import Literal
 from pydantic import Field
 
 from layerbid.agents.search.lie import Kind, StoredMarket
-from layerbid.experiments.audit.settings import ONE_SIDED_CHECKS, CheckName
+from layerbid.experiments.audit.settings import ONE_SIDED_CHECKS, CheckName, Requirement
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.proof.results import Proofs
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.experiments.witnesses.verdict import Verdict
-from layerbid.files.documents import Document
+from layerbid.files.documents import Document, GrownDocument
 from layerbid.files.money import Money
+from layerbid.files.numbers import count
 
 # What each failed check means. A second text is for a market with no network.
 FAULTS: dict[CheckName, tuple[str, ...]] = {
@@ -30,7 +31,7 @@ FAULTS: dict[CheckName, tuple[str, ...]] = {
 }
 
 
-class Domain(Document):
+class Domain(GrownDocument):
     """What a verdict covers, in figures and as text."""
 
     markets: int
@@ -52,6 +53,10 @@ class Domain(Document):
     has_network: bool = True
     wider_max_bid: Money | None = None
     """The largest bid of a second search, made because no bid of the first changed anything."""
+    largest_scale: Money | None = None
+    """How far the search at every scale came. It tries only some of those bids."""
+
+    later_keys = ("largest_scale",)
 
 
 class Conclusion(Document):
@@ -122,7 +127,7 @@ class Coalition(Conclusion):
     exhaustive: bool
 
 
-class MechanismResult(Conclusion):
+class MechanismResult(Conclusion, GrownDocument):
     domain: Domain
     bids_until_witness: int | None
     share_with_lie: Estimate | None
@@ -160,14 +165,50 @@ class MechanismResult(Conclusion):
     """The largest gain that was not counted."""
     left_out: list[LeftOut] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
+    uncontested: bool = False
+    """Whether a user's mechanism was searched only in markets where nobody competes."""
+
+    later_keys = ("uncontested",)
 
     def witnesses(self) -> Iterator[Witness]:
         findings = self, self.every_coin, self.expectation, *self.coalitions, self.false_names
         found = (finding.witness for finding in findings if finding and finding.witness)
         return iter({witness.file: witness for witness in found}.values())
 
-    def unmet(self, required: Iterable[CheckName]) -> list[CheckName]:
-        return [name for name in required if not self.checks.get(name, True)]
+    def unmet(self, required: Iterable[Requirement]) -> list[Requirement]:
+        """List the requirements that failed or were not settled."""
+        return [name for name in required if not self._meets(name)]
+
+    def _meets(self, requirement: Requirement) -> bool:
+        if requirement == "proved":
+            return not self.why_unproved
+        return bool(self.checks.get(requirement, True))
+
+    def shortfall(self, requirement: Requirement) -> str:
+        """Say how an unmet requirement fell short."""
+        if requirement == "proved":
+            return f"the required proof is missing: {self.why_unproved}"
+        fate = "was not settled" if self.checks[requirement] is None else "failed"
+        return f"the required check {requirement} {fate}"
+
+    @property
+    def proved_part(self) -> str:
+        """How many agents a proof covers, if a plain market could be proved only in part."""
+        agents = 0 if self.domain.has_network else self.proofs.most_agents_in_a_part
+        return f"proved only with the market cut to {count(agents, 'agent')}" if agents else ""
+
+    @property
+    def why_unproved(self) -> str:
+        """Why the proofs do not cover every market and every bid of the sweep, if they do not."""
+        proofs, markets = self.proofs, self.domain.markets
+        if self.witness:
+            return "a lie pays"
+        whole = sum(not proof.cut for proof in proofs.successes)
+        if whole < markets and not proofs.every_market:
+            return proofs.setback or f"it is proved in {whole:,} of {count(markets, 'market')}"
+        if proofs.largest_bid is not None and proofs.largest_bid < self.domain.max_bid:
+            return f"it is proved only for {proofs.bids()}"
+        return self.reason
 
 
 class Ablation(Document):
@@ -207,8 +248,7 @@ class AuditResults(Results):
     def unmet(self) -> list[str]:
         """A sentence for each required check that failed or was not settled."""
         return [
-            f"{name}: the required check {check} "
-            + ("was not settled." if result.checks[check] is None else "failed.")
+            f"{name}: {result.shortfall(check)}."
             for name, result in self.mechanisms.items()
             for check in result.unmet(self.settings.get("require", ()))
         ]

@@ -34,7 +34,9 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
         self.scopes = [scope_of(spec, self.population, settings) for spec in self.specs]
         for scope in self.scopes:
             enumeration.check_size(scope)
-        named = "no-deficit" in settings.require and len(settings.require) < len(CHECKS)
+        if "proved" in settings.require and not settings.proofs:
+            raise InputError("give --require proved or --no-proofs, not both")
+        named = "no-deficit" in settings.require and not set(CHECKS) <= set(settings.require)
         if named and not is_two_sided(self.population.first):
             raise InputError("--require no-deficit needs a market with both buyers and sellers")
         self.notes = self.population.notes_on(max(scope.markets for scope in self.scopes))

@@ -1,13 +1,14 @@
 """The markets, profiles and bids in which one mechanism is searched, and what that costs."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerbid import limits
+from layerbid.agents.search.constants import Constants, constants_of
 from layerbid.agents.search.searchers import SEARCHERS, Searcher
 from layerbid.arrays import Ints, stream
 from layerbid.envs.game import Game
@@ -22,14 +23,14 @@ from layerbid.markets.distributions import Priors
 from layerbid.markets.market import Market, value_ticks
 from layerbid.markets.placement import Placement
 from layerbid.mechanisms.base import SEEDS, Effort
-from layerbid.mechanisms.coins import Coins, all_splits
+from layerbid.mechanisms.coins import Coins, all_splits, has_few_splits
 from layerbid.mechanisms.registry import MechanismSpec, remembering
 
 TOPOLOGY_MARKETS = 200
 MARKETS_WITH_PLAIN_FLOWS = 4
 PROFILES_IN_ONE_MARKET = 200
 SWEPT_BY_DEFAULT = 5_000
-ALL_SPLITS_AGENTS = 5
+MOST_SPLITS = 32
 # A game that is given its values and coins draws nothing, and neither does a full sweep.
 UNUSED = np.random.default_rng(0)
 
@@ -67,6 +68,8 @@ class Scope:
     searcher_name: str
     priors: Priors | None = None
     """What values are drawn from, if the user chose that."""
+    constants: Constants = field(default_factory=Constants)
+    """The numbers in a user's code. They are read before it runs, so no worker's state adds any."""
     added: str = ""
     """Names markets or bids that the user did not ask for. They can convict, and never acquit."""
     for_ablation: bool = False
@@ -111,7 +114,7 @@ class Scope:
 
     @property
     def tries_all_splits(self) -> bool:
-        return self.randomised and self.agents <= ALL_SPLITS_AGENTS
+        return self.randomised and has_few_splits(self.agents, MOST_SPLITS)
 
     @property
     def splits_in_a_profile(self) -> int:
@@ -163,9 +166,8 @@ class Scope:
 
     def _draw_episodes(self, market: Market, index: int) -> Episodes:
         seed, agents = self.population.seed, len(market.agents)
-        stress = stream(seed, "stress", index).integers(
-            self.max_bid + 1, size=(self.stress_profiles, agents)
-        )
+        shape = self.stress_profiles, agents
+        stress = market.types.draw(stream(seed, "stress", index), self.max_bid, shape)
         values = np.vstack([self.values(market, index, self.profiles), stress])
         splits, copies = np.zeros_like(values), 1
         if self.tries_all_splits:
@@ -227,6 +229,7 @@ def scope_of(spec: MechanismSpec, population: Population, settings: AuditSetting
         searcher_name=searcher_for(max_bid, settings.searcher),
         draws=auction.draws,
         priors=population.priors and rules.priors(first),
+        constants=Constants() if spec.built_in else constants_of(auction, spec.file),
     )
     bids = scope.bids_in_a_profile
     most, work = expense.most_profiles, MAIN_BUDGET // expense.markets

@@ -12,6 +12,8 @@ CheckName = Literal[
 ]
 CHECKS: tuple[CheckName, ...] = get_args(CheckName)
 ONE_SIDED_CHECKS: tuple[CheckName, ...] = tuple(name for name in CHECKS if name != "no-deficit")
+# "all" stands for the checks of validity, so a proof has to be required by name.
+Requirement = CheckName | Literal["proved"]
 
 
 def _check_names(given: Any) -> Any:
@@ -19,9 +21,11 @@ def _check_names(given: Any) -> Any:
         return given
     items = [given] if isinstance(given, str) else given
     names = {name.strip() for item in items for name in str(item).split(",")}
-    for name in sorted(names - {*CHECKS, "all"}):
-        raise InputError(f"unknown check {name!r}; {suggest(name, [*CHECKS, 'all'])}")
-    return [name for name in CHECKS if names & {name, "all"}]
+    known = [*CHECKS, "all", "proved"]
+    for name in sorted(names.difference(known)):
+        raise InputError(f"unknown check {name!r}; {suggest(name, known)}")
+    checks = [name for name in CHECKS if names & {name, "all"}]
+    return [*checks, "proved"] if "proved" in names else checks
 
 
 class AuditSettings(VerdictSettings):
@@ -37,7 +41,9 @@ class AuditSettings(VerdictSettings):
     """If this is left open, false names are searched whenever coalitions are."""
     ablation: StrictBool = True
     learners: StrictBool = False
-    require: Annotated[list[CheckName], BeforeValidator(_check_names)] = Field(default_factory=list)
+    require: Annotated[list[Requirement], BeforeValidator(_check_names)] = Field(
+        default_factory=list
+    )
 
     @property
     def group_sizes(self) -> list[int]:

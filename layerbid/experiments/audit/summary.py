@@ -7,10 +7,11 @@ from typing import Any
 from layerbid.experiments.audit.evidence import EXPECTATION, SINGLE, Evidence
 from layerbid.experiments.audit.results import Conclusion, Domain, Example, MechanismResult
 from layerbid.experiments.audit.searches import SEARCHES
-from layerbid.experiments.audit.searches.larger_bids import WiderSweep
+from layerbid.experiments.audit.searches.larger_bids import ScaleSearch, WiderSweep
 from layerbid.experiments.audit.searches.sweep import Sweep, Swept
 from layerbid.experiments.audit.settings import CHECKS, ONE_SIDED_CHECKS
 from layerbid.experiments.audit.validity import Checks, is_two_sided, left_out_checks
+from layerbid.experiments.proof.scales import notes_on, reach_of
 from layerbid.experiments.witnesses.build import Ruling
 from layerbid.experiments.witnesses.verdict import Tally, verdict
 from layerbid.files.money import in_money
@@ -69,6 +70,9 @@ def _domain(evidence: Evidence) -> Domain:
         seeds=tally.profiles + swept.stress_profiles if scope.draws else 0,
         small_markets=sum(found.markets for _, found in small),
         wider_max_bid=next((x.money(x.max_bid) for x, _ in evidence.of(WiderSweep.name)), None),
+        largest_scale=next(
+            (x.money(reach_of(y.climbs)) or None for x, y in evidence.of(ScaleSearch.name)), None
+        ),
         markets=scope.markets,
         kinds=scope.population.kinds(scope.markets),
         profiles=tally.profiles,
@@ -101,6 +105,8 @@ def _notes(
     failures = dict.fromkeys([swept.failure])
     failures |= {x.failure: None for _, x in evidence.of() if not isinstance(x, Swept)}
     notes = [f"{text}. We added that case, so it is left out" for text in failures if text]
+    for scope, found in evidence.of(ScaleSearch.name):
+        notes += notes_on(found.climbs, scope.tick)
     alone = [tallies[question] for question in (SINGLE, EXPECTATION) if question in tallies]
     gains = [tallies[SINGLE].largest_gain, *(x.lie.gain for x in alone if x.lie)]
     largest = evidence.scope.money(max(swept.largest_gain_in_any_profile, *gains))

@@ -1,20 +1,20 @@
 """What proving finds, as `prove.json` and an audit's `proofs` hold it."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field
 
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.witnesses.model import Witness
-from layerbid.files.documents import Document
+from layerbid.files.documents import Document, GrownDocument
 from layerbid.files.money import Money
 from layerbid.files.numbers import Number, count, show
 
 ProofVerdict = Literal["proved", "manipulable", "undecided"]
 
 
-class MarketProof(Document):
+class MarketProof(GrownDocument):
     market: str
     agents: int
     verdict: ProofVerdict
@@ -33,11 +33,9 @@ class MarketProof(Document):
     """Whether it covers all real bids, and not only the multiples of `tick`."""
     tick: Money = 1
     cut: bool = False
-    """Whether the market was cut to a few of its agents. It is stored only if so."""
+    """Whether the market was cut to a few of its agents."""
 
-    @model_serializer(mode="wrap")
-    def _stored(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: item for key, item in write(self).items() if key != "cut" or item}
+    later_keys = ("cut",)
 
 
 class Proofs(Document):
@@ -91,6 +89,21 @@ class Proofs(Document):
         return f"proved{bound} in {markets}"
 
     @property
+    def setback(self) -> str:
+        """Say where a proof was first tried in vain and why, or nothing if none was."""
+        failed = [market for market in self.markets if market.verdict == "undecided"]
+        # The reason for a whole market says more than that for a part of one.
+        first = min(failed, key=lambda market: market.cut, default=None)
+        return f"a proof was tried and failed in {first.market}: {first.reason}" if first else ""
+
+    @property
+    def most_agents_in_a_part(self) -> int:
+        """The most agents in a cut market that was proved, or 0 if a whole market was too."""
+        if not all(market.cut for market in self.successes):
+            return 0
+        return max((market.agents for market in self.successes), default=0)
+
+    @property
     def headline(self) -> str:
         """Answer in a sentence whether it is proved, given that no lie was found."""
         if self.every_market:
@@ -128,11 +141,15 @@ class Proofs(Document):
         return "; ".join(clauses)
 
 
-class MechanismProofs(Proofs):
+class MechanismProofs(Proofs, GrownDocument):
     verdict: ProofVerdict = "undecided"
     """`proved` only if every market is."""
     reason: str = ""
     witness: Witness | None = None
+    searched: str = ""
+    """The bids that were also tried on the mechanism itself, if it is a user's."""
+
+    later_keys = ("searched",)
 
 
 class ProveResults(Results):

@@ -4,13 +4,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
+from layerbid.agents.search.constants import Constants, constants_of
+from layerbid.agents.search.scales import Climb
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.population import Population
 from layerbid.experiments.proof.attempts import Attempt, Goal, Settled, attempt_share, joined
 from layerbid.experiments.proof.every_market import settle_every_market
 from layerbid.experiments.proof.results import MarketProof, MechanismProofs, ProveResults
+from layerbid.experiments.proof.scales import (
+    AUCTIONS,
+    coverage_of,
+    notes_on,
+    reach_of,
+    search_every_scale,
+)
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.experiments.witnesses.model import slug
@@ -26,6 +36,16 @@ EFFORT_FOR_A_PATH = 20_000
 FEW_AGENTS = 4
 # With fewer markets than this, each is shared out by its agents and splits.
 ENOUGH_CHUNKS, MOST_SHARES = 32, 16
+# A lie is far less likely in a market that is proved, so its search is this many times smaller.
+SHARE_AFTER_A_PROOF = 8
+# So is that of a repaired rule, which is traced anew for each profile of the rivals' bids.
+SHARE_IF_REPAIRED = 12
+
+
+class _Trial(NamedTuple):
+    goal: Goal
+    constants: Constants
+    auctions: int
 
 
 class Proving(MarketExperiment[VerdictSettings, ProveResults]):
@@ -34,6 +54,11 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
     def _set_up(self) -> None:
         self.markets = self.population.count(self.settings.markets, MARKETS)
         self.goals = {spec.name: self._goals(spec) for spec in self.specs}
+        self.constants = {
+            spec.name: constants_of(spec.as_defined(self.population.first), spec.file)
+            for spec in self.specs
+            if not spec.built_in
+        }
         self.smtlib: list[str | None] = []
 
     def _goals(self, spec: MechanismSpec) -> list[Goal]:
@@ -62,6 +87,7 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
             name: [settled] if settled else list(islice(traced, self.markets))
             for name, settled in general.items()
         }
+        climbs = self._search(found, runner)
         for name, markets in found.items() if runner.folder else ():
             for goal, settled in zip(self.goals[name], markets, strict=False):
                 for path, text in filed(goal.spec, goal.population, goal.index, settled).items():
@@ -75,10 +101,41 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
             if (lie := next((market.lie for market in found[spec.name] if market.lie), None))
         }
         rulings = dict(zip(suspects, confirm_all(list(suspects.values()), runner), strict=True))
-        return ProveResults(
-            mechanisms={name: _result(x, rulings.get(name, Ruling())) for name, x in found.items()},
-            notes=list(self.population.notes),
-        )
+        results = {name: _result(x, rulings.get(name, Ruling())) for name, x in found.items()}
+        notes = list(self.population.notes)
+        for name, own in climbs.items():
+            notes += [f"{name}: {note}" for note in notes_on(own, first.tick)]
+            if reach_of(own) and not any(each.lie for each in own):
+                results[name].searched = coverage_of(own, first.tick)
+        return ProveResults(mechanisms=results, notes=notes)
+
+    def _search(self, found: dict[str, list[Settled]], runner: Runner) -> dict[str, list[Climb]]:
+        """Search users' mechanisms at every scale. A lie replaces its market's entry in `found`.
+
+        That checks a proof by something that did not produce it, and may settle what it left open.
+        """
+        trials = []
+        for name, constants in self.constants.items():
+            if any(settled.lie for settled in found[name]):
+                continue
+            for goal, (proof, _, _) in zip(self.goals[name], found[name], strict=False):
+                auctions = AUCTIONS // min(len(found[name]), MARKETS)
+                if proof.verdict == "proved":
+                    trials.append(_Trial(goal, constants, auctions // SHARE_AFTER_A_PROOF))
+                elif self.settings.max_bid is None:
+                    trials.append(_Trial(goal, constants, auctions))
+        climbs: dict[str, list[Climb]] = {}
+        searched = runner.map("Every scale", partial(_climb, self.settings), trials, Climb)
+        for (goal, _, _), climbed in zip(trials, searched, strict=True):
+            climbs.setdefault(goal.spec.name, []).append(climbed)
+            if lie := climbed.lie:
+                own = found[goal.spec.name]
+                lie.origin = f"the search at every scale in {goal.population.place(goal.index)}"
+                refuted = {"verdict": "manipulable", "reason": "", "every_market": False}
+                own[goal.index] = Settled(
+                    own[goal.index].proof.model_copy(update=refuted), lie, None
+                )
+        return climbs
 
     def _trace(self, goals: Sequence[Goal], runner: Runner) -> Iterator[Settled]:
         # A market that is shared out is first looked at as a whole, since one lie settles it.
@@ -96,6 +153,18 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         for at, goal in enumerate(goals):
             shares = [refuted[at]] if at in refuted else list(islice(attempts, goal.shares))
             yield joined(goal, shares, self.settings)
+
+
+def _climb(settings: VerdictSettings, trial: _Trial) -> Climb:
+    goal, constants, auctions = trial
+    market = goal.population.market(goal.index)
+    if goal.spec.build(market).effort == "traced":
+        auctions = max(1, auctions // SHARE_IF_REPAIRED)
+    found = search_every_scale(goal.spec, constants, market, goal.index, settings, auctions)
+    # A lie on one draw of the coins does not show that the mean gains.
+    if settings.notion == "expectation" and found.is_on_one_coin:
+        return Climb()
+    return found
 
 
 def _attempt(

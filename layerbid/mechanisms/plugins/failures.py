@@ -9,6 +9,14 @@ class CallTooLong(BaseException):
     """Raised inside a user's code, where `except Exception` must not swallow it."""
 
 
+def raise_if_exhausted(error: BaseException | None) -> None:
+    """Raise the CallTooLong or MemoryError that lies behind an error, if one does."""
+    while error:
+        if isinstance(error, CallTooLong | MemoryError):
+            raise error from None
+        error = error.__cause__
+
+
 def describe_failure(error: BaseException) -> str:
     """An exception from a user's code and where it was raised, in one line."""
     place = "" if isinstance(error, SyntaxError) else place_of(error)

@@ -46,10 +46,14 @@ def call_limit(seconds: float, announce: Callable[[str], None]) -> Iterator[None
         yield
 
 
+def has_timer() -> bool:
+    return hasattr(signal, "setitimer") and threading.current_thread() == threading.main_thread()
+
+
 @contextmanager
 def ticking(look: Callable[[FrameType | None], None]) -> Iterator[None]:
     """Show `look` the stack a few times a second. That works only in a Unix main thread."""
-    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
+    if not has_timer():
         yield
         return
     handler = signal.signal(signal.SIGALRM, lambda _, top: look(top))

@@ -200,7 +200,7 @@ def test_no_bids_are_asked_twice():
         asked[tuple(bids)] += 1
         return [int(bid >= 5) for bid in bids], [5 * (bid >= 5) for bid in bids]
 
-    layerbid.audit(posted, star(1, 1), proofs=False, false_names=False)
+    layerbid.audit(posted, star(1, 1), max_bid=40, proofs=False, false_names=False)
     # A few are asked again on purpose, to check that the answers repeat and ignore values.
     assert (len(asked), asked.total() - len(asked) < 120) == (41**2, True)
 

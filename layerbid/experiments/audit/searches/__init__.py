@@ -3,9 +3,10 @@
 from layerbid.experiments.audit.search import Search
 from layerbid.experiments.audit.searches.enumeration import EnumerationSearch
 from layerbid.experiments.audit.searches.expectation import ExpectationSearch
+from layerbid.experiments.audit.searches.fewer_agents import FewerAgents
 from layerbid.experiments.audit.searches.groups import GroupSearch
 from layerbid.experiments.audit.searches.larger_bids import ScaleSearch, WiderSweep
-from layerbid.experiments.audit.searches.proofs import EveryMarketProof, ProofSearch
+from layerbid.experiments.audit.searches.proofs import EveryMarketProof, ProofSearch, RequiredProofs
 from layerbid.experiments.audit.searches.sweep import MoreCoins, Sweep
 
 SEARCHES: list[Search] = [
@@ -20,4 +21,6 @@ SEARCHES: list[Search] = [
     ExpectationSearch(),
     EveryMarketProof(),
     ProofSearch(),
+    RequiredProofs(),
+    FewerAgents(),
 ]

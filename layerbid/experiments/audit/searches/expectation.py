@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,14 @@ from layerbid.envs.game import Game
 from layerbid.experiments.audit.budgets import FEWEST_MARKETS, MAIN_BUDGET
 from layerbid.experiments.audit.evidence import EXPECTATION, Evidence, Finding
 from layerbid.experiments.audit.results import Conclusion, Expectation
+from layerbid.experiments.audit.sampled_gains import (
+    CONFIRMING_COINS,
+    CONVICTING,
+    DECIDING_COINS,
+    SUSPICIOUS,
+    on_fresh_coins,
+    stands_clear,
+)
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.search import MOST_PROFILES, Job, Search, first_profiles
 from layerbid.experiments.audit.searches.enumeration import EnumerationSearch
@@ -30,10 +37,8 @@ from layerbid.mechanisms.coins import all_splits
 MOST_BIDS = 401
 SAMPLED_AGENTS, MEASURING_COINS = 10, 512
 FEWEST_CHOOSING_COINS, MOST_CHOOSING_COINS = 4, 128
-# Where the mean is the verdict, fewer agents get more coins, and a last test gets still more.
-DECIDING_AGENTS, DECIDING_COINS, CONFIRMING_COINS = 3, 2_048, 16_384
-# A mean gain must stand clear by so many standard errors to be tested again, and to convict.
-SUSPICIOUS, CONVICTING = 2, 6
+# Where the mean is the verdict, fewer agents get more coins.
+DECIDING_AGENTS = 3
 
 
 class Averaged(Finding):
@@ -176,11 +181,8 @@ def _by_sampling(scope: Scope, market: Market, index: int, values: Ints) -> Aver
     tally = Tally(profiles=1, partial=int(not decides))
 
     def measure(lie: Lie, draws: int) -> tuple[Lie, Floats]:
-        lie = lie.model_copy(update={"seed": int(rng.integers(SEEDS)), "draws": draws})
-        game, [agent] = scope.game(market, np.array(lie.values), lie.plays()[0].coins), lie.members
-        paired = game.what_if(agent, [lie.values[agent], lie.bids[agent]]).utility.astype(float)
-        tally.bids_tried += paired.size
-        return lie, np.asarray(paired[:, 1] - paired[:, 0])
+        tally.bids_tried += 2 * draws
+        return on_fresh_coins(scope, lie, rng, draws)
 
     coins = drawn_coins(int(rng.integers(SEEDS)), _choosing_coins(scope), len(values))
     choosing, candidates = scope.game(market, values, coins), []
@@ -195,14 +197,10 @@ def _by_sampling(scope: Scope, market: Market, index: int, values: Ints) -> Aver
     tolerance = choosing.auction.tolerance(scope.max_bid, scope.settings.tolerance)
     for candidate in candidates[: None if decides else 1]:
         _, gains = measure(candidate, DECIDING_COINS if decides else MEASURING_COINS)
-        if decides and not tally.lie and _stands_clear(gains, tolerance, SUSPICIOUS):
+        if decides and not tally.lie and stands_clear(gains, tolerance, SUSPICIOUS):
             lie, gains = measure(candidate, CONFIRMING_COINS)
-            if _stands_clear(gains, tolerance, CONVICTING):
-                tally.lie = lie.model_copy(update={"gain": float(gains.mean())})
+            if stands_clear(gains, tolerance, CONVICTING):
+                tally.lie = lie
         estimates.append(mean_of(gains))
     measured = tally.largest_gain, next(iter(estimates), Estimate(mean=0))
     return Averaged(tallies={EXPECTATION: tally}, measured=[measured])
-
-
-def _stands_clear(gains: Floats, tolerance: float, errors: int) -> bool:
-    return bool(gains.mean() - errors * gains.std(ddof=1) / sqrt(len(gains)) > tolerance)

@@ -13,7 +13,7 @@ from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.search import Job, Search, first_profiles
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.markets.market import Market
-from layerbid.mechanisms.coins import all_splits
+from layerbid.mechanisms.coins import splits_to_try
 
 
 class GroupSearch(Search):
@@ -53,8 +53,9 @@ class GroupSearch(Search):
     def run(self, scope: Scope, market: Market, job: Job) -> Finding:
         agents, place = len(market.agents), scope.population.place(job.market)
         rng = stream(scope.population.seed, "coalitions", *job)
-        drawn_split = rng.integers(2, size=(1, agents))
-        splits = all_splits(agents) if scope.tries_all_splits else drawn_split
+        splits, _ = splits_to_try(
+            agents, rng, most=1 << agents if scope.tries_all_splits else 1, draws=1
+        )
         values = scope.values(market, job.market, job.part + 1)[-1]
         game = scope.game(market, values, scope.seeded(splits, "coalitions", *job))
         plan = self._plan(scope, agents)

@@ -1,12 +1,13 @@
 """Attempts at a proof for all bids, where no search has found a lie."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 from pydantic import Field
 
-from layerbid.experiments.audit.budgets import FEWEST_MARKETS
+from layerbid.experiments.audit.budgets import FEWEST_MARKETS, SIDE_BUDGET
 from layerbid.experiments.audit.evidence import EXPECTATION, SINGLE, Evidence, Finding
 from layerbid.experiments.audit.results import Conclusion
 from layerbid.experiments.audit.scope import Scope
@@ -35,7 +36,7 @@ class EveryMarketProof(Search):
     finding = Proved
 
     def scopes(self, evidence: Evidence) -> list[Scope]:
-        wanted = _wants_a_proof(evidence) and evidence.scope.effort == "compiled"
+        wanted = wants_a_proof(evidence) and evidence.scope.effort == "compiled"
         return [evidence.scope] if wanted else []
 
     def budget(self, scope: Scope) -> float:
@@ -50,7 +51,7 @@ class EveryMarketProof(Search):
 
     def run(self, scope: Scope, market: Market, job: Job) -> Proved:
         settled = settle_every_market(scope.spec, market, scope.settings)
-        return _found(scope, job, settled) if settled else Proved()
+        return finding_of(scope, job, settled) if settled else Proved()
 
 
 class ProofSearch(Search):
@@ -63,21 +64,21 @@ class ProofSearch(Search):
     def scopes(self, evidence: Evidence) -> Iterator[Scope]:
         """Paths multiply with the agents under a split and in users' code, so those start small."""
         asked = evidence.scope
-        if _proofs(evidence) or not _wants_a_proof(evidence):
+        if proofs_in(evidence) or not wants_a_proof(evidence) or is_too_large(asked):
             return
         swept = [scope for scope, found in evidence.of(Sweep.name) if not found.failure]
         most = 3 if asked.spec.built_in else 4
         small = [scope for scope in swept if scope.added and 2 <= scope.agents <= most]
         if asked.randomised or not asked.spec.built_in:
             yield from small
-        if not (small and asked.randomised):
+        if _is_required(asked) or not (small and asked.randomised):
             yield from swept[:1]
 
     def budget(self, scope: Scope) -> float:
-        return inf if scope.settings.paths else scope.side_budget
+        return inf if scope.settings.paths or _is_required(scope) else scope.side_budget
 
     def cost(self, scope: Scope) -> float:
-        return _paths(scope) * _path_cost(scope)
+        return _paths(scope) * path_cost(scope)
 
     def jobs(self, scope: Scope) -> list[Job]:
         """Markets at stake come first, and of those the ones with few layers and so few paths."""
@@ -89,30 +90,64 @@ class ProofSearch(Search):
         return list(map(Job, markets))[: SMALL_MARKETS if scope.added else FEWEST_MARKETS]
 
     def run(self, scope: Scope, market: Market, job: Job) -> Proved:
-        paths = _paths(scope)
-        steps = max(paths * SOLVER_STEPS_FOR_A_PATH, FEWEST_SOLVER_STEPS)
-        goal = Goal(scope.spec, scope.population, job.market, paths, steps, pooled=True)
-        attempt = attempt_share(goal, scope.settings, 0)
-        return _found(scope, job, joined(goal, [attempt], scope.settings))
+        return finding_of(scope, job, attempt(scope, job.market, _paths(scope)))
 
     def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
-        markets = _proofs(evidence)
+        markets = proofs_in(evidence)
         conclusion = concluded.get(_question(evidence.scope), concluded[SINGLE])
         if conclusion.verdict != "manipulable":
             markets = [unconfirmed(proof, conclusion.reason) for proof in markets]
         return {"proofs": Proofs.of(markets)}
 
 
-def _wants_a_proof(evidence: Evidence) -> bool:
+class RequiredProofs(ProofSearch):
+    """If a proof is required and the first markets have one, goes on to all the others."""
+
+    name = "required proofs"
+    stage = "Proving the rest"
+
+    def scopes(self, evidence: Evidence) -> Iterator[Scope]:
+        for scope, found in evidence.of(ProofSearch.name):
+            is_promising = all(proof.verdict == "proved" for proof in found.markets)
+            if _is_required(scope) and not scope.added and is_promising:
+                yield replace(scope, at_stake=evidence.of(Sweep.name)[0].scope.at_stake)
+
+    def jobs(self, scope: Scope) -> list[Job]:
+        done = super().jobs(scope)
+        return [job for job in map(Job, range(scope.markets)) if job not in done]
+
+    def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
+        return {}
+
+
+def attempt(scope: Scope, index: int, paths: int) -> Settled:
+    """Try to prove one market, with so many paths for all its agents and splits together."""
+    steps = max(paths * SOLVER_STEPS_FOR_A_PATH, FEWEST_SOLVER_STEPS)
+    goal = Goal(scope.spec, scope.population, index, paths, steps, pooled=True)
+    return joined(goal, [attempt_share(goal, scope.settings, 0)], scope.settings)
+
+
+def is_too_large(scope: Scope) -> bool:
+    """Say whether a plain market has so many agents that a proof should start with fewer."""
+    if not scope.population.only or scope.population.first.has_network or scope.settings.paths:
+        return False
+    return FEWEST_PATHS_FOR_AN_AGENT * scope.agents * path_cost(scope) > SIDE_BUDGET
+
+
+def _is_required(scope: Scope) -> bool:
+    return "proved" in scope.settings.require
+
+
+def wants_a_proof(evidence: Evidence) -> bool:
     tally = evidence.tallies().get(_question(evidence.scope))
     return evidence.scope.settings.proofs and not (tally and tally.lie)
 
 
-def _proofs(evidence: Evidence) -> list[MarketProof]:
+def proofs_in(evidence: Evidence) -> list[MarketProof]:
     return [x for _, found in evidence.of() if isinstance(found, Proved) for x in found.markets]
 
 
-def _found(scope: Scope, job: Job, settled: Settled) -> Proved:
+def finding_of(scope: Scope, job: Job, settled: Settled) -> Proved:
     proof, lie, only = settled.proof, settled.lie, bool(scope.population.only)
     # A proof of the only market covers whatever bids the sweep left out.
     all_bids = proof.verdict == "proved" and (proof.largest_bid or inf) >= scope.money(
@@ -131,12 +166,12 @@ def _question(scope: Scope) -> str:
     return EXPECTATION if scope.settings.notion == "expectation" and scope.has_coins else SINGLE
 
 
-def _path_cost(scope: Scope) -> float:
+def path_cost(scope: Scope) -> float:
     return RUNS_FOR_A_PATH * scope.auction_cost("python")
 
 
 def _paths(scope: Scope) -> int:
     """Return the paths that one market may take, for all its agents and splits together."""
     work = scope.side_budget / (1 if scope.population.only else FEWEST_MARKETS)
-    affordable = int(work // _path_cost(scope))
+    affordable = int(work // path_cost(scope))
     return scope.settings.paths or max(affordable, FEWEST_PATHS_FOR_AN_AGENT * scope.agents)

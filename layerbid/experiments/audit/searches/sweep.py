@@ -14,6 +14,7 @@ from layerbid.agents.search.probe import Probe
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
 from layerbid.experiments.audit.budgets import JOB_WORK
+from layerbid.experiments.audit.competition import is_uncontested
 from layerbid.experiments.audit.evidence import SINGLE, Evidence, Finding
 from layerbid.experiments.audit.results import Conclusion, Example
 from layerbid.experiments.audit.scope import UNUSED, Scope
@@ -42,6 +43,8 @@ class Swept(Finding):
     squared_shares: float = 0.0
     shares_at_any_value: float = 0.0
     squared_shares_at_any_value: float = 0.0
+    contested: int = 0
+    """The number of batches in which agents compete, if the mechanism is a user's."""
     bidders: int = 0
     within_reach: int = 0
     """The layers that the bidders could have had, each with the network to itself."""
@@ -131,6 +134,8 @@ class Sweep(Search):
             total.add(_counted(scope, probe, index))
             if total.tally(SINGLE).unsolved:
                 break
+            if not (scope.spec.built_in or is_uncontested(market, probe)):
+                total.contested += 1
             if not scope.for_ablation:
                 total.checks.add(Inspection(scope, probe, market, index).checks(first=not start))
         if scope.markets > 1:
