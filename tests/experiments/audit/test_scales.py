@@ -1,6 +1,7 @@
 """A user's mechanism is searched at every scale, and a yes says what it rests on."""
 
 import os
+import time
 from fractions import Fraction
 
 import pytest
@@ -174,7 +175,10 @@ def test_markets_where_nobody_competes_get_a_warning():
     assert "nobody competes" not in audited(posted, None, family="contested", **settings)[1]
     # An auction of one item makes agents compete on any network.
     assert not audited("plain", star(1, 1), max_bid=6)[0].uncontested
+
+    def unprovable(market, bids):
+        return posted(market, [bid if time.time() else 0 for bid in bids])
+
     with pytest.warns(AssumptionWarning, match="nobody competes"):
-        layerbid.assert_truthful(
-            lambda market, bids, rng: posted(market, bids), star(1, 1), max_bid=4
-        )
+        covered = layerbid.assert_truthful(unprovable, star(1, 1), max_bid=4)
+    assert "not proved" in covered
