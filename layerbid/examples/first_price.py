@@ -15,6 +15,11 @@ def auction(market: Market, bids: list[int]) -> tuple[list[int], list[int]]:
     Returns:
         Each agent's units, and each agent's payment.
     """
-    winner = bids.index(max(bids))
-    units = [int(agent == winner) * min(1, market.reach[agent]) for agent in range(len(bids))]
-    return units, [bid * won for bid, won in zip(bids, units, strict=True)]
+    units, payments = [0] * len(bids), [0] * len(bids)
+    buyers = [agent for agent in range(len(bids)) if agent not in market.sellers]
+    if buyers and market.supply != 0:
+        winner = max(buyers, key=lambda agent: bids[agent])
+        units[winner] = min(1, market.reach[winner])
+        # A unit with a weight is worth that many times a value, so a bid counts that many times.
+        payments[winner] = bids[winner] * sum(market.weights[: units[winner]])
+    return units, payments

@@ -24,7 +24,9 @@ def auction(market: Market, bids: list[int]) -> tuple[list[int], list[int | Frac
     buyers = [agent for agent in range(len(bids)) if agent not in market.sellers]
     buyers.sort(key=lambda agent: -bids[agent])
     sellers = sorted(market.sellers, key=lambda agent: bids[agent])
-    pairs = [(bids[buyer], bids[seller]) for buyer, seller in zip(buyers, sellers, strict=False)]
+    # To a buyer, a unit is worth its weight times the bid. A seller's cost has no weight.
+    offers = [bids[buyer] * market.weights[0] for buyer in buyers]
+    pairs = [(offer, bids[seller]) for offer, seller in zip(offers, sellers, strict=False)]
     trades = sum(1 for bid, ask in pairs if bid >= ask)
 
     units, payments = [0] * len(bids), list[int | Fraction]([0] * len(bids))
