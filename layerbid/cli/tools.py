@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Iterable
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,12 +64,11 @@ def run(context: typer.Context) -> None:
     Example:
       layerbid run example:chain --mechanism vcg-approx --bids 2,9
     """
-    from layerbid.experiments.one_market import profile_of, run_auction
+    from layerbid.experiments.one_market import run_auction
 
     given = context.params
     with redirect_stdout(sys.stderr):
-        settings, market, [spec] = _one_market(context, [given["mechanism"]])
-        bids = profile_of(market, _items(given["bids"]), "--bids")
+        settings, market, [spec], bids = _one_market(context, [given["mechanism"]], "bids")
         result = run_auction(
             spec, market, bids, _split(given["split"]), settings.seed, with_flows=given["flows"]
         )
@@ -111,17 +110,15 @@ def search(context: typer.Context) -> None:
     Example:
       layerbid search example:chain --mechanism vcg-approx
     """
-    from layerbid.experiments.one_market import SearchResults, profile_of, search_market
+    from layerbid.experiments.one_market import SearchResults, search_market
     from layerbid.files.documents import validate
     from layerbid.reports.summaries import show_searches
 
     given = context.params
     with redirect_stdout(sys.stderr):
-        shared, market, specs = _one_market(context, given["mechanisms"] or _all_built_in())
-        values, split = (
-            profile_of(market, _items(given["values"]), "--values"),
-            _split(given["split"]),
-        )
+        mechanisms = given["mechanisms"] or _all_built_in()
+        shared, market, specs, values = _one_market(context, mechanisms, "values")
+        split = _split(given["split"])
         settings = [
             validate(type(shared), vars(shared) | {"searcher": name, "profiles": 1})
             for name in given["searchers"] or ["auto"]
@@ -160,17 +157,16 @@ def compare(context: typer.Context) -> None:
       layerbid compare example:diamond --layer-weights 3,1
     """
     from layerbid.experiments import earnings
-    from layerbid.experiments.one_market import profile_of
     from layerbid.mechanisms.registry import resolve
     from layerbid.reports.summaries import show_comparison
 
     given = context.params
     with redirect_stdout(sys.stderr):
-        settings, market, specs = _one_market(context, given["mechanisms"] or _all_built_in())
+        mechanisms = given["mechanisms"] or _all_built_in()
+        settings, market, specs, values = _one_market(context, mechanisms, "values")
         baseline = resolve(built_in_name("flat-price"))
         if market.has_network and all(spec.target != baseline.target for spec in specs):
             specs.append(baseline)
-        values = profile_of(market, _items(given["values"]), "--values")
         comparison = earnings.compare(specs, market, values, settings.seed)
     if given["as_json"]:
         print_json(comparison.model_dump(mode="json"))
@@ -183,13 +179,20 @@ def _all_built_in() -> list[str]:
 
 
 def _one_market(
-    context: typer.Context, mechanisms: Iterable[str]
-) -> "tuple[AuditSettings, Market, list[MechanismSpec]]":
-    """Read the market file, or place on the topology the first market that an audit would."""
+    context: typer.Context, mechanisms: Iterable[str], profile: str
+) -> "tuple[AuditSettings, Market, list[MechanismSpec], list[int]]":
+    """Read the market file, or place on the topology the first market that an audit would.
+
+    `profile` names the flag that gives an amount for each agent. Those are returned last, in ticks.
+    """
     from layerbid.experiments.audit.settings import AuditSettings
+    from layerbid.experiments.one_market import profile_of
     from layerbid.experiments.population import population_of
     from layerbid.experiments.study import load_settings
-    from layerbid.files.money import money, tick_of
+    from layerbid.files.money import tick_of
+    from layerbid.files.price_lists import split_amounts
+    from layerbid.files.prices import read_amounts
+    from layerbid.files.text import located
     from layerbid.mechanisms.registry import resolve
 
     given = context.params
@@ -203,12 +206,14 @@ def _one_market(
         if given["file"] and given[name] and name not in ("encoding", "decimal"):
             raise InputError(f"--{name.replace('_', '-')} needs --topology, not a market file")
     settings = load_settings(AuditSettings, "", None, chosen | {"market": given["file"]})
+    typed = None
+    if given[profile] is not None:
+        with located(f"--{profile}"):
+            typed = read_amounts(split_amounts(given[profile]))
     # Amounts such as 4.99 on the command line make the tick smaller, as they do in a file.
-    with suppress(InputError):
-        typed = tick_of(map(money, _items(given.get("bids") or given.get("values")) or ()))
-        if typed < 1 and settings.tick is None:
-            tick = tick_of([typed, population_of(settings).first.tick])
-            settings = settings.model_copy(update={"tick": tick})
+    if typed and tick_of(typed) < 1 and settings.tick is None:
+        tick = tick_of([*typed, population_of(settings).first.tick])
+        settings = settings.model_copy(update={"tick": tick})
     with gathered_notes() as said:
         population = population_of(settings)
     market, specs = population.first, list(map(resolve, mechanisms))
@@ -221,7 +226,7 @@ def _one_market(
             f"source is {market.source}, and the layers are {', '.join(map(show, market.layers))}",
         )
     note_idle_flags(context, settings=settings, population=population, specs=specs)
-    return settings, market, specs
+    return settings, market, specs, profile_of(market, typed, f"--{profile}")
 
 
 def replay(
@@ -285,12 +290,8 @@ def topology(
         show_topology(facts)
 
 
-def _items(text: str | None) -> list[str] | None:
-    return None if text is None else [item.strip() for item in text.split(",")]
-
-
 def _split(text: str | None) -> list[int] | None:
-    items = _items(text)
+    items = None if text is None else [item.strip() for item in text.split(",")]
     if items and not set(items) <= {"0", "1"}:
         raise InputError(f"--split: expected a 0 or a 1 for each agent, not {text!r}")
     return [int(item) for item in items] if items else None

@@ -59,7 +59,7 @@ class Judging:
         option("universal (for every coin; the default) or expectation.", metavar="NAME"),
     ]
     tolerance: Annotated[
-        float | None,
+        str | None,
         option("The largest gain that is no lie (default: only rounding).", metavar="AMOUNT"),
     ]
     paths: Annotated[int | None, option("The prover's budget of paths.", metavar="N")]

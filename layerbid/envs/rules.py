@@ -12,7 +12,7 @@ from layerbid.arrays import Floats
 from layerbid.envs.interface import Actions, Observations
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
-from layerbid.files.money import in_money, in_ticks, show_money
+from layerbid.files.money import check_amount, in_money, in_ticks, money, show_money
 from layerbid.files.numbers import Number
 from layerbid.files.text import located
 from layerbid.markets.distributions import DistributionLike, Priors, priors_of
@@ -103,6 +103,9 @@ class Rules:
                 choices = " or ".join(map(repr, get_args(kinds[name])))
                 raise InputError(f"{name} must be {choices}, not {value!r}")
         for name, least in (("rounds", 1), ("max_value", 0), ("max_bid", 0)):
+            if isinstance(options.get(name), str) and name != "rounds":
+                with located(name):
+                    options = {**options, name: money(options[name])}
             number = options.get(name)
             if number is not None and not least <= number <= limits.SEARCHED_BID:
                 raise InputError(f"{name} must be from {least} to 10^15, not {number}")
@@ -144,7 +147,8 @@ class Rules:
             raise InputError(f"distribution: it reaches {reached}, but max_value is {allowed}")
         max_bid = self._ticks("max_bid", market)
         max_bid = 2 * max_value if max_bid is None else max_bid
-        limits.check(max_bid, limits.SEARCHED_BID, "as the largest bid")
+        given = [*priors_of(self.distribution).amounts(), *(x.value for x in market.agents)]
+        check_amount(max_bid, limits.SEARCHED_BID, "as the largest bid", market.tick, given)
         return max_value, max_bid
 
     def _ticks(self, name: str, market: Market) -> int | None:

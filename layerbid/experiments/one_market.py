@@ -66,10 +66,10 @@ class SearchResults(Document):
     mechanisms: dict[str, list[SearchResult]]
 
 
-def profile_of(market: Market, given: Sequence[str] | None, flag: str) -> list[int]:
+def profile_of(market: Market, given: Sequence[Number] | None, flag: str) -> list[int]:
     """Return the amounts that the user gave or else the market's values, in ticks."""
     if given is not None:
-        return list(checked_bids(given, market, dimensions=1).tolist())
+        return list(checked_bids(np.array(given, object), market, dimensions=1).tolist())
     try:
         return list(listed_values(market))
     except InputError as error:

@@ -10,7 +10,7 @@ from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.documents import Document
 from layerbid.files.flags import flag_for
-from layerbid.files.money import Money
+from layerbid.files.money import Money, money
 from layerbid.files.numbers import whole
 from layerbid.files.sizes import size_list
 from layerbid.files.text import located
@@ -31,6 +31,11 @@ _PLAIN = ("buyers", "sellers", "supply", "units")
 def _weights(given: Any) -> Any:
     items = re.split(r"[,;\s]+", given.strip()) if isinstance(given, str) else given
     return [whole(item) for item in items] if isinstance(items, list | tuple) else items
+
+
+def _if_text(given: Any) -> Any:
+    """Read text as money, and leave a number for the field's own checks."""
+    return float(money(given)) if isinstance(given, str) else given
 
 
 class Settings(Document):
@@ -122,7 +127,7 @@ class VerdictSettings(MarketSettings):
     """What counts as a lie, and in how many markets it is looked for."""
 
     markets: Count | None = None
-    tolerance: Amount | None = None
+    tolerance: Annotated[Amount, BeforeValidator(_if_text)] | None = None
     notion: Literal["universal", "expectation"] = "universal"
     paths: Count | None = None
     smtlib: StrictBool = False

@@ -1,12 +1,15 @@
 """Whether a column of numbers writes one and a half as 1.5 or as 1,5."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 from layerbid.errors import InputError
 from layerbid.files.flags import took_effect
 
 MARKS = {"point": ".", "comma": ","}
+# What may stand between groups of digits, for each decimal mark.
+_GROUPING = {".": r"[,'\u2019\s]", ",": r"[.'\u2019\s]"}
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]\D*)")
 
 
@@ -16,14 +19,62 @@ def split_unit(text: str) -> tuple[str, str]:
     return (parts[1], parts[2].strip()) if parts else (text, "")
 
 
+def _well_formed(mark: str) -> re.Pattern[str]:
+    """Match a number with this decimal mark, and digits grouped as in 1,234,567 or 12,34,567."""
+    between = _GROUPING[mark]
+    in_threes = rf"[1-9]\d{{0,2}}(?:{between}\d{{3}})+"
+    in_lakhs = rf"[1-9]\d?(?:{between}\d\d)+{between}\d{{3}}"
+    return re.compile(rf"[-+]?(?:{in_threes}|{in_lakhs}|\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
+
+
+_WELL_FORMED = {mark: _well_formed(mark) for mark in MARKS.values()}
+
+
 def _plain(cell: str, mark: str) -> str | None:
     """Return the cell in Python's notation if it is well formed with this decimal mark."""
     number, unit = split_unit(cell)
-    grouping = "[" + ("," if mark == "." else ".") + " '’\u00a0\u202f]"
-    grouped = rf"[1-9]\d{{0,2}}(?:{grouping}\d{{3}})+"
-    if not re.fullmatch(rf"[-+]?(?:{grouped}|\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", number):
+    if not _WELL_FORMED[mark].fullmatch(number):
         return None
-    return f"{re.sub(grouping, '', number).replace(mark, '.')} {unit}".strip()
+    return f"{re.sub(_GROUPING[mark], '', number).replace(mark, '.')} {unit}".strip()
+
+
+@lru_cache(maxsize=2**16)
+def readings(cell: str) -> tuple[str | None, str | None]:
+    """Return a cell as it reads with a decimal point and with a decimal comma, where it can."""
+    return (cell, cell) if cell.isdigit() else (_plain(cell, "."), _plain(cell, ","))
+
+
+def fits_both(cell: str) -> bool:
+    """Tell whether a number means one thing with each decimal mark, as 1.234 does."""
+    point, comma = readings(cell)
+    return bool(point and comma and point != comma)
+
+
+def mark_shown_by(cells: Iterable[str]) -> str | None:
+    """Return "point" or "comma" if some cell can be read with that decimal mark only."""
+    fits = {(bool(point), bool(comma)) for point, comma in map(readings, cells)}
+    if (True, False) in fits:
+        return "point"
+    return "comma" if (False, True) in fits else None
+
+
+def in_python_notation(
+    cells: Sequence[str], decimal: str, place_of: Callable[[int], str]
+) -> list[str]:
+    """Rewrite numbers that have this decimal mark, and refuse one that can only have the other."""
+    if decimal not in MARKS:
+        raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}")
+    rewritten = {}
+    for cell in dict.fromkeys(cells):
+        point, comma = readings(cell)
+        own, other = (point, comma) if decimal == "point" else (comma, point)
+        if other and not own:
+            raise InputError(
+                f"{place_of(cells.index(cell))}{cell!r:.40} does not fit a column written with a "
+                f"decimal {decimal}; write all its numbers in one way"
+            )
+        rewritten[cell] = own or cell
+    return [rewritten[cell] for cell in cells]
 
 
 def plain_numbers(
@@ -38,32 +89,15 @@ def plain_numbers(
     If no other cell settles the question, it is read as a decimal when its mark is the `usual` one,
     and refused otherwise. `place_of` gives the start of an error about the cell at an index.
     """
-    if decimal is not None and decimal not in MARKS:
-        raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}")
-    readings = {
-        x: (_plain(x, "."), _plain(x, ",")) for x in dict.fromkeys(cells) if not x.isdigit()
-    }
-    if any(point != comma for point, comma in readings.values()):
+    distinct = [cell for cell in dict.fromkeys(cells) if not cell.isdigit()]
+    if any(point != comma for point, comma in map(readings, distinct)):
         took_effect("--decimal")
-    points = [cell for cell, (point, comma) in readings.items() if point and not comma]
-    commas = [cell for cell, (point, comma) in readings.items() if comma and not point]
-
-    def refuse(cell: str, cause: str) -> InputError:
-        return InputError(f"{place_of(cells.index(cell))}{cell!r:.40} {cause}")
-
-    if decimal is None and (points or commas):
-        decimal = "point" if points else "comma"
-    if decimal is None:
+    if decimal is None and (decimal := mark_shown_by(distinct)) is None:
         decimal = usual
-        for cell, (point, comma) in readings.items():
-            if point != comma and MARKS[usual] not in cell:
-                raise refuse(
-                    cell, "may have a decimal or a thousands mark; give --decimal point or comma"
+        for cell in filter(fits_both, distinct):
+            if MARKS[usual] not in cell:
+                raise InputError(
+                    f"{place_of(cells.index(cell))}{cell!r:.40} may have a decimal or a thousands "
+                    "mark; give --decimal point or comma"
                 )
-    misfits = commas if decimal == "point" else points
-    if misfits:
-        raise refuse(misfits[0], f"does not fit a column written with a decimal {decimal}")
-    rewritten = {
-        cell: point if decimal == "point" else comma for cell, (point, comma) in readings.items()
-    }
-    return [rewritten.get(cell) or cell for cell in cells]
+    return in_python_notation(cells, decimal, place_of)

@@ -17,6 +17,7 @@ from pydantic import (
 
 from layerbid import limits
 from layerbid.errors import InputError, suggest
+from layerbid.files.currencies import one_currency
 from layerbid.files.numbers import show
 
 
@@ -108,7 +109,8 @@ def check_format(data: object, newest: int) -> None:
 def validate(model: type[Model], data: object) -> Model:
     """Check data against a model, and turn any fault into an `InputError` that names its place."""
     try:
-        return model.model_validate(data)
+        with one_currency():
+            return model.model_validate(data)
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the more useful news.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")

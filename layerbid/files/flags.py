@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from layerbid.files.currencies import one_currency
+
 # Each flag of the running command, and whether a reader has needed it. None outside a command.
 _flags: ContextVar[dict[str, bool] | None] = ContextVar("flags", default=None)
 
@@ -15,10 +17,11 @@ def flag_for(setting: str) -> str:
 
 @contextmanager
 def offering(flags: Iterable[str]) -> Iterator[None]:
-    """Run the block as a command that has these flags."""
+    """Run the block as a command that has these flags. All its input must be in one currency."""
     token = _flags.set(dict.fromkeys(flags, False))
     try:
-        yield
+        with one_currency():
+            yield
     finally:
         _flags.reset(token)
 

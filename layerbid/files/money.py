@@ -1,18 +1,19 @@
 """Amounts of money. Users write amounts such as 4.99, and the code counts them in whole ticks."""
 
-import re
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
-from math import isfinite, lcm
+from math import lcm
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
+from layerbid import limits
 from layerbid.arrays import Array
 from layerbid.errors import InputError
 from layerbid.files.numbers import Number, amount, exact, show, simplify, whole
+from layerbid.files.prices import read_amounts
 
 ONE_VALUE = (
     "an agent has one value, not one for each layer. If the layers differ in worth in the same way "
@@ -20,19 +21,11 @@ ONE_VALUE = (
 )
 # Below this share of a tick, an amount is rounding noise, which reads better with an exponent.
 _NEGLIGIBLE = Fraction(1, 10_000)
-_CURRENCY = r"[A-Z]{0,2}[$¢-¥₠-⃀]|[A-Z]{3}|kr\.?|zł"
-_WITH_CURRENCY = re.compile(rf"(-?)\s*(?:({_CURRENCY})\s*(.*\d)|(.*\d)\s*({_CURRENCY}))")
-
-
-def split_currency(text: str) -> tuple[str, str]:
-    """Split `$9.99` or `4,99 €` into the number and the currency, which may be empty."""
-    parts = _WITH_CURRENCY.fullmatch(text.strip()) if len(text) < 200 else None
-    return (parts[1] + (parts[3] or parts[4]), parts[2] or parts[5]) if parts else (text, "")
 
 
 def money(raw: object) -> Number:
-    """Read an amount from 0 up, with or without a currency sign."""
-    return amount(split_currency(raw)[0] if isinstance(raw, str) else raw)
+    """Read one amount from 0 up, which is a number or text such as `$1,200.50`."""
+    return read_amounts([raw])[0] if isinstance(raw, str) else amount(raw)
 
 
 def tick_of(amounts: Iterable[Number]) -> Number:
@@ -88,7 +81,7 @@ def show_rounded(
     0.0034 does not become 0.00, nor 1234567.89 become 1.23457e+06.
     """
     rough = float(number)
-    if not isfinite(rough) or 0 < abs(rough) < tick * _NEGLIGIBLE:
+    if not abs(rough) < 10**limits.DIGITS or 0 < abs(rough) < tick * _NEGLIGIBLE:
         return f"{rough:.{digits}g}"
     leading = Decimal(f"{rough:.{digits}g}").adjusted()
     places = max(_places(tick), digits - 1 - leading)
@@ -130,7 +123,7 @@ def check_amount(
     raise InputError(message)
 
 
-def show_amounts(ticks: Iterable[int], tick: Number) -> str:
+def show_amounts(ticks: Iterable[Number], tick: Number) -> str:
     """Write a list of amounts, such as a profile of bids."""
     return f"[{', '.join(show_money(number, tick) for number in ticks)}]"
 

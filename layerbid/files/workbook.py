@@ -1,18 +1,24 @@
 """Excel workbooks. Each sheet becomes tab-separated text, with a line for each row."""
 
 import csv
+import html
 import io
 import re
 import warnings
 import zipfile
+from collections import defaultdict
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.cell_errors import UNCALCULATED
+from layerbid.files.currencies import SIGN, SYMBOL
 from layerbid.files.packing import check_size
 
+# A cell's sheet, row and column.
+Place = tuple[str, int, int]
 _FILLED_ROW = r"</(?:v|is)></c>(?:<c [^>]*/>)*</row>"
 
 
@@ -27,7 +33,9 @@ def sheet_texts(data: bytes, decimal: str | None) -> dict[str, str]:
         # openpyxl warns of the styles and extensions that it drops.
         with warnings.catch_warnings(action="ignore"):
             uncalculated = _uncalculated(data)
-            texts = {x.title: _text(x, uncalculated, decimal) for x in _sheets(data, results=True)}
+            signs = _mixed_currencies(data)
+            sheets = _sheets(data, results=True)
+            texts = {x.title: _text(x, uncalculated, signs, decimal) for x in sheets}
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise.
@@ -60,7 +68,7 @@ def _sheets(data: bytes, *, results: bool) -> list[Any]:
     return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
-def _uncalculated(data: bytes) -> set[tuple[str, int, int]]:
+def _uncalculated(data: bytes) -> set[Place]:
     """Find the sheet, row and column of each formula that no spreadsheet has calculated."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         sheets = (archive.read(x) for x in archive.namelist() if x.startswith("xl/worksheets/"))
@@ -80,14 +88,47 @@ def _uncalculated(data: bytes) -> set[tuple[str, int, int]]:
     }
 
 
-def _text(sheet: Any, uncalculated: set[tuple[str, int, int]], decimal: str | None) -> str:
+def _mixed_currencies(data: bytes) -> dict[Place, str]:
+    """Find the currency of each number in a column whose cells are formatted with several.
+
+    A workbook keeps that in a cell's format. It matters only where the currencies differ.
+    """
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
+    formats = re.findall(r'formatCode="([^"]*)"', styles.decode(errors="ignore"))
+    if not any(map(_currency_in, formats)):
+        return {}
+    columns: dict[tuple[str, int], dict[Place, str]] = defaultdict(dict)
+    for sheet in _sheets(data, results=True):
+        for cell in chain.from_iterable(sheet.rows):
+            if isinstance(cell.value, int | float) and (sign := _currency_in(cell.number_format)):
+                columns[sheet.title, cell.column][sheet.title, cell.row, cell.column] = sign
+    mixed = [signs for signs in columns.values() if len(set(signs.values())) > 1]
+    return {place: sign for signs in mixed for place, sign in signs.items()}
+
+
+@lru_cache
+def _currency_in(number_format: str) -> str:
+    """Return the sign in a format such as `#,##0 "kr"` or `[$€-407] 0.00`, or else nothing."""
+    # The dollar sign in [$€-407] is syntax, and the number after the dash names a language.
+    bare = re.sub(r"\[\$([^\]-]*)[^\]]*\]", r'"\1"', html.unescape(number_format))
+    found = re.search(rf'"\s*({SIGN})\s*"|({SYMBOL})', bare)
+    return found[1] or found[2] if found else ""
+
+
+def _text(
+    sheet: Any, uncalculated: set[Place], signs: dict[Place, str], decimal: str | None
+) -> str:
+    def shown(place: Place, value: object) -> str:
+        if place in uncalculated:
+            return UNCALCULATED
+        cell = _cell(value, decimal)
+        return f"{cell} {signs[place]}" if place in signs else cell
+
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-        writer.writerow(
-            UNCALCULATED if (sheet.title, line, column) in uncalculated else _cell(value, decimal)
-            for column, value in enumerate(row, start=1)
-        )
+        writer.writerow(shown((sheet.title, line, at), x) for at, x in enumerate(row, start=1))
         check_size(text.tell(), "unpacked, the workbook")
     return text.getvalue()
 

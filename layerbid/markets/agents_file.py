@@ -6,7 +6,6 @@ from pathlib import Path
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.notes import note, note_look_alikes
-from layerbid.files.numbers import amount
 from layerbid.files.text import located
 from layerbid.markets.market import Agent
 from layerbid.network.readers.left_out import account_for, refuse_values_by_layer
@@ -41,7 +40,7 @@ def read_agents(
             with located(row.place):
                 if name in agents:
                     raise InputError(f"the agent name {name!r} is repeated")
-                agents[name] = Agent(name, find_node(node), amount(value) if value else None)
+                agents[name] = Agent(name, find_node(node), value)
     gaps = [name for name, agent in agents.items() if agent.value is None]
     if gaps and "value" in table.positions:
         table.remarks.append(f"Agents that have no value, from {gaps[0]!r} on: {len(gaps)}")

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
@@ -19,9 +20,12 @@ import numpy as np
 from layerbid import limits
 from layerbid.arrays import Floats, Ints
 from layerbid.errors import InputError, suggest
-from layerbid.files.money import in_ticks, money, show_money
+from layerbid.files.currencies import one_currency
+from layerbid.files.money import check_amount, in_ticks, show_money, show_rounded
 from layerbid.files.notes import note
-from layerbid.files.numbers import Number, exact, show
+from layerbid.files.numbers import Number, amount, exact
+from layerbid.files.price_lists import join_amounts, note_doubtful_commas, split_amounts
+from layerbid.files.prices import looks_like_money, read_amounts, take_apart
 from layerbid.files.text import located
 from layerbid.markets.market import Market
 
@@ -51,7 +55,6 @@ SHAPES: dict[str, Callable[..., Floats]] = {
     "zipf": _zipf,
 }
 _SHAPE = re.compile(rf"(?i)({'|'.join(SHAPES)})\s*(?::(.*))?")
-_NUMBERS = re.compile(r"[-+\d\s.,$€£¥]+")
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,8 @@ class Distribution:
             values = np.array(list(self.observed))
             weights = np.array(list(self.observed.values()))
         else:
-            limits.check(self.top - self.low, limits.DRAWN_VALUES, f"as the range of {self.name}")
+            what = f"as the range of {self.name}"
+            check_amount(self.top - self.low, limits.DRAWN_VALUES, what, self.tick)
             values = np.arange(self.low, self.top + 1)
             logarithms = SHAPES[self.name](values, **self.options)
             weights = np.exp(logarithms - logarithms.max())
@@ -117,7 +121,7 @@ class Distribution:
 
     def __str__(self) -> str:
         options = ", ".join(
-            f"{key} {number if key == 'exponent' else float(number * self.tick):g}"
+            f"{key} {show_rounded(number if key == 'exponent' else number * self.tick, digits=12)}"
             for key, number in self.options.items()
         )
         low, high = (show_money(end, self.tick, grouped=True) for end in (self.low, self.top))
@@ -149,7 +153,10 @@ class Priors:
             raise InputError(f"distribution: unknown agent {name!r}; {suggest(name, names)}")
         by_name = {name: own.up_to(usual, market.tick) for name, own in self.by_name.items()}
         priors = Priors(by_name, self.others.up_to(usual, market.tick), self.files)
-        return replace(priors, largest=max(own.top for own in priors.of(market)))
+        largest = max(own.top for own in priors.of(market))
+        given = chain(self.amounts(), (agent.value for agent in market.agents))
+        check_amount(largest, limits.SEARCHED_BID, "as a value", market.tick, given)
+        return replace(priors, largest=largest)
 
     def draw(self, market: Market, rng: np.random.Generator, count: int) -> Ints:
         """Draw values into an array indexed by profile and then by agent."""
@@ -183,17 +190,28 @@ def entries_of(given: Any) -> list[str]:
     if not isinstance(given, Iterable):
         raise InputError(f"expected a shape, a file or a list of values, not {given!r:.40}")
     items = list(given)
-    if items and all(isinstance(item, str | PathLike) for item in items):
-        return list(map(fspath, items))
     if not items:
         raise InputError("the list of values is empty")
-    return [",".join(show(money(item)) for item in items)]
+    # Texts are entries, unless there are several and each is plainly one value, as "$4.99" is.
+    values = len(items) > 1 and all(map(_is_one_value, items))
+    if all(isinstance(item, str | PathLike) for item in items) and not values:
+        return list(map(fspath, items))
+    return [join_amounts(read_amounts(items))]
+
+
+def _is_one_value(item: object) -> bool:
+    if not isinstance(item, str) or ".." in item or not looks_like_money(item):
+        return False
+    return "," not in item or bool(take_apart(item).signs)
 
 
 def file_of(entry: str) -> str | None:
     """Return the file with which an entry ends, if it names one."""
     what = _parts(entry)[1]
-    return None if _SHAPE.fullmatch(what) or _NUMBERS.fullmatch(what) else what
+    written = re.search(r"\d", what) and all(
+        looks_like_money(piece) for piece in re.split(r"\.\.|[,;]", what) if piece.strip()
+    )
+    return None if _SHAPE.fullmatch(what) or written else what
 
 
 def priors_of(
@@ -208,7 +226,7 @@ def priors_of(
         return given or Priors()
     found: dict[str, Distribution] = {}
     files = []
-    with located("distribution"):
+    with located("distribution"), one_currency():
         for entry in entries_of(given):
             agent, what = _parts(entry)
             if file_of(entry) is None:
@@ -243,36 +261,51 @@ def _written(what: str) -> Distribution:
     """Read a distribution that is written out, such as `normal:5..30,sd=4` or `3,5,8`."""
     shape = _SHAPE.fullmatch(what)
     if not shape and ".." not in what:
-        values = [money(item) for item in what.split(",")]
+        values = read_amounts(split_amounts(what))
+        note_doubtful_commas(what, values)
         limits.check(int(max(values)), limits.SEARCHED_BID, "as a value")
         return Distribution.of_observed("listed values", Counter(values))
     name, rest = (shape[1].lower(), shape[2] or "") if shape else ("uniform", what)
     known = list(inspect.signature(SHAPES[name]).parameters)[1:]
-    low: Number = 1
-    high = None
-    options = {}
-    for item in filter(None, map(str.strip, rest.split(","))):
+    given = _range_and_options(what, rest, known)
+    exponent = {"exponent": exact(given.pop("exponent"))} if "exponent" in given else {}
+    amounts = read_amounts(list(given.values()), may_be_negative=True)
+    numbers = dict(zip(given, amounts, strict=True)) | exponent
+    low, high = amount(numbers.pop("low", 1)), numbers.pop("high", None)
+    if high is not None:
+        limits.check(int(amount(high)), limits.SEARCHED_BID, "as a value")
+        if low > high:
+            raise InputError("the range is empty")
+    for key, number in numbers.items():
+        if number <= 0 and key != "mean":
+            raise InputError(f"{key} must be above 0")
+    return Distribution(name, low, high, {key: float(x) for key, x in numbers.items()})
+
+
+def _range_and_options(what: str, text: str, known: list[str]) -> dict[str, str]:
+    """Cut up what follows a shape's name. The ends of its range come under "low" and "high"."""
+    items: list[str] = []
+    for part in re.split(r"[,;](?=\s*(?:[^\W\d]\w*\s*=|$))", text):
+        # Any other comma is inside an amount, unless the part has more than one item in it.
+        items += part.split(",") if part.count("..") + part.count("=") > 1 else [part]
+    given: dict[str, str] = {}
+    for item in filter(None, (item.strip().strip(",") for item in items)):
         key, equals, number = map(str.strip, item.partition("="))
-        if equals and key in options:
-            note(None, f"in {what}, {key} is given twice; the last counts")
-        if not equals and high is not None:
-            note(None, f"in {what}, the range is given twice; the last counts")
-        if not equals:
-            if item.count("..") != 1:
-                raise InputError(f"write a range as LOW..HIGH, not {item!r}")
-            low, high = map(money, item.split(".."))
-            limits.check(int(high), limits.SEARCHED_BID, "as a value")
-            if low > high:
-                raise InputError("the range is empty")
-        elif key not in known:
+        if equals and key not in known:
             raise InputError(
                 f"unknown option {key!r}; {suggest(key, known) if known else 'it has none'}"
             )
-        else:
-            options[key] = float(exact(number))
-            if options[key] <= 0 and key != "mean":
-                raise InputError(f"{key} must be above 0")
-    return Distribution(name, low, high, options)
+        if not equals and item.count("..") != 1:
+            raise InputError(f"write a range as LOW..HIGH, not {item!r}")
+        more = (
+            {key: number} if equals else dict(zip(("low", "high"), item.split(".."), strict=True))
+        )
+        if more.keys() & given.keys():
+            note(
+                None, f"in {what}, {key if equals else 'the range'} is given twice; the last counts"
+            )
+        given |= more
+    return given
 
 
 def _from_file(

@@ -14,8 +14,10 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.errors import InputError, nearest
+from layerbid.files.currencies import one_currency
 from layerbid.files.money import in_money, in_ticks, money, tick_of
 from layerbid.files.numbers import Number, count, whole
+from layerbid.files.prices import read_amounts
 from layerbid.files.text import located
 from layerbid.markets.types import OneNumber
 from layerbid.markets.wording import good
@@ -145,15 +147,18 @@ class Market:
 
     def _settle_money(self) -> None:
         """Make the tick and the values exact, and see that the values are whole ticks."""
-        with located("tick"):
-            if not (tick := money(self.tick)):
-                raise InputError("it must be above 0")
-        agents, amounts = list(self.agents), {}
-        for index, value in enumerate(tuple.__getitem__(agent, 2) for agent in agents):
-            if issubclass(type(value), _AMOUNTS if tick == 1 else (*_AMOUNTS, Integral)):
-                with located(f"agents[{index}].value"):
-                    amounts[index] = money(value)
-                agents[index] = agents[index]._replace(value=amounts[index])
+        values = [tuple.__getitem__(agent, 2) for agent in self.agents]
+        with one_currency():
+            with located("tick"):
+                if not (tick := money(self.tick)):
+                    raise InputError("it must be above 0")
+            kinds = _AMOUNTS if tick == 1 else (*_AMOUNTS, Integral)
+            seats = [seat for seat, value in enumerate(values) if issubclass(type(value), kinds)]
+            given = [values[seat] for seat in seats]
+            read = read_amounts(given, lambda at: f"agents[{seats[at]}].value") if seats else []
+        agents, amounts = list(self.agents), dict(zip(seats, read, strict=True))
+        for index, value in amounts.items():
+            agents[index] = agents[index]._replace(value=value)
         tick = tick_of(amounts.values()) if tick == 1 else tick
         for index, value in amounts.items():
             with located(f"agents[{index}].value"):

@@ -27,16 +27,17 @@ def _name(raw: object) -> str:
     return str(raw).encode(errors="replace").decode()
 
 
-def _value(raw: object) -> Number:
+def _value(raw: object) -> Number | str:
+    """Check an amount. Text is left for the market, which reads all its values together."""
     if isinstance(raw, list | dict):
         raise InputError(ONE_VALUE)
-    return money(raw)
+    return raw if isinstance(raw, str) else money(raw)
 
 
 Name = Annotated[str, PlainValidator(_name)]
 Amount = Annotated[Any, PlainValidator(amount)]
 Whole = Annotated[int, PlainValidator(whole)]
-Value = Annotated[Number, PlainValidator(_value)]
+Value = Annotated[Any, PlainValidator(_value)]
 PLAIN_KEYS = ("buyers", "sellers", "supply", "units")
 
 
@@ -90,7 +91,7 @@ def market_from_data(data: Any) -> Market:
     document, market = _plain_market(data) if plain else _network_market(data)
     if document.weights is not None and len(document.weights) != len(market.layers):
         raise InputError(f"weights: there are {len(document.weights)}; give {len(market.layers)}")
-    if document.tick == 1:
+    if document.tick is not None and market.tick != 1 and money(document.tick) == 1:
         # A market would take a finer tick from its values, but this file has ruled that out.
         for agent in market.agents:
             with located(f"the value of {agent.name!r}"):

@@ -7,8 +7,10 @@ from typing import Any
 
 from layerbid import limits
 from layerbid.errors import InputError
+from layerbid.files.currencies import one_currency
 from layerbid.files.money import money
 from layerbid.files.numbers import Number, count, whole
+from layerbid.files.prices import read_amounts
 from layerbid.files.text import located
 from layerbid.markets.market import BUYER, SELLER, Agent, Market
 
@@ -60,13 +62,15 @@ def plain_market(
         supply = 0 if selling else inf
     with located("supply"):
         limited = None if supply in (inf, "unlimited") else whole(supply)
-    with located("tick"):
-        smallest = money(tick)
+    with one_currency():
+        agents = _with_amounts([*buying, *selling])
+        with located("tick"):
+            smallest = money(tick)
     return Market(
         source=BUYER,
         layers=(1,) * units,
         links=(),
-        agents=(*buying, *selling),
+        agents=agents,
         nodes=(BUYER, SELLER),
         tick=smallest,
         weights=tuple(weights),
@@ -83,7 +87,15 @@ def _traders(given: Any, side: str) -> list[Agent]:
             given = [None] * number
         if not isinstance(given, Mapping):
             given = {f"{side[0]}{seat}": value for seat, value in enumerate(given, 1)}
-        return [Agent(str(name), side, x if x is None else money(x)) for name, x in given.items()]
+        return [Agent(str(name), side, value) for name, value in given.items()]
+
+
+def _with_amounts(agents: list[Agent]) -> tuple[Agent, ...]:
+    """Read the values of both sides together, since they must be written alike."""
+    valued = [agent for agent in agents if agent.value is not None]
+    given = [agent.value for agent in valued]
+    amounts = iter(read_amounts(given, lambda at: f"{valued[at].node}s: {valued[at].name}"))
+    return tuple(x if x.value is None else x._replace(value=next(amounts)) for x in agents)
 
 
 def describe_traders(market: Market) -> str:

@@ -7,6 +7,7 @@ from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
 from layerbid.files.money import in_ticks
 from layerbid.files.numbers import Number, whole
+from layerbid.files.prices import read_amounts
 from layerbid.files.text import located
 from layerbid.markets.market import Market
 
@@ -24,7 +25,10 @@ def whole_array(given: ArrayLike, what: str, tick: Number | None = None) -> Arra
     numbers = array.ravel().tolist()
     if not (as_given and all(type(item) is int and 0 <= item < 2**63 for item in numbers)):
         with located(what):
-            numbers = [whole(x) if tick is None else in_ticks(x, tick) for x in numbers]
+            if tick is None:
+                numbers = [whole(x) for x in numbers]
+            else:
+                numbers = [in_ticks(x, tick) for x in read_amounts(numbers)]
     fits = max(numbers, default=0) < 2**63
     return np.array(numbers, dtype=np.int64 if fits else object).reshape(array.shape)
 

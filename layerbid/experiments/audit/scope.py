@@ -17,7 +17,7 @@ from layerbid.errors import InputError
 from layerbid.experiments.audit.budgets import EXPENSES, MAIN_BUDGET, SIDE_BUDGET
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
-from layerbid.files.money import in_money, show_money
+from layerbid.files.money import check_amount, in_money, show_money
 from layerbid.files.numbers import Number
 from layerbid.markets.distributions import Priors
 from layerbid.markets.market import Market, value_ticks
@@ -189,21 +189,23 @@ class Scope:
 def searcher_for(max_bid: int, asked: str) -> str:
     if asked == "auto":
         return "exhaustive" if max_bid <= SWEPT_BY_DEFAULT else "local"
-    if asked == "exhaustive" and max_bid > limits.SWEPT_BID:
-        raise InputError(
-            f"bids up to {max_bid:,} ticks are past the limit of {limits.SWEPT_BID:,} for a "
-            "full sweep; use --searcher local"
-        )
     return asked
 
 
 def scope_of(spec: MechanismSpec, population: Population, settings: AuditSettings) -> Scope:
     """Return what the user asked to have searched, sized by the budget where that is left open."""
     first = population.first
-    limits.check(max(value or 0 for value in value_ticks(first)), limits.SEARCHED_BID, "as a value")
+    largest = max(value or 0 for value in value_ticks(first))
+    listed = [agent.value for agent in first.agents]
+    check_amount(largest, limits.SEARCHED_BID, "as a value", first.tick, listed)
     auction = spec.build(first)
     rules = Rules(max_bid=settings.max_bid, distribution=population.priors)
     max_value, max_bid = rules.ranges(first)
+    if settings.searcher == "exhaustive":
+        try:
+            check_amount(max_bid, limits.SWEPT_BID, "as the largest bid", first.tick)
+        except InputError as error:
+            raise InputError(f"{error}, in a full sweep; use --searcher local") from None
     expense = EXPENSES[auction.effort]
     usual = expense.markets
     if first.has_network and first.network.capacity.dtype == object:

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -14,10 +14,11 @@ from typing import NamedTuple
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.cell_errors import cell_error, is_error
-from layerbid.files.decimals import plain_numbers
-from layerbid.files.money import split_currency
+from layerbid.files.decimals import plain_numbers, readings
 from layerbid.files.notes import note
+from layerbid.files.numbers import Number
 from layerbid.files.packing import read_bytes
+from layerbid.files.prices import Column, read_amounts, take_apart
 from layerbid.files.text import decode
 from layerbid.files.units import split_title, unit_size
 from layerbid.files.workbook import is_workbook, sheet_texts
@@ -68,6 +69,7 @@ class Table:
     """The lines under the header that start with # or %, cut into cells as if they were rows."""
     remarks: list[str] = field(default_factory=list)
     has_row_names: bool = False
+    from_workbook: bool = False
 
     def cell(self, row: Row, column: str) -> str:
         """Return a cell's text. All cells are read here, so no error code can pass for data."""
@@ -91,30 +93,47 @@ class Table:
 
     def numbers(self, column: str, decimal: str | None) -> list[str]:
         """Return a column's cells in Python's notation."""
-        return self._plain(column, self._cells(column), decimal)
-
-    def amounts(self, column: str, decimal: str | None) -> list[str]:
-        """Return a column of money in Python's notation. Its cells may all name one currency."""
-        cells = [split_currency(cell) for cell in self._cells(column)]
-        named = [(row, sign) for row, (_, sign) in zip(self.rows, cells, strict=True) if sign]
-        for row, sign in named:
-            if sign != named[0][1]:
-                raise InputError(
-                    f"{row.place}: the {column} is in {sign}, but on {named[0][0].place} it is in "
-                    f"{named[0][1]}; use one currency"
-                )
-        return self._plain(column, [number for number, _ in cells], decimal)
-
-    def _cells(self, column: str) -> list[str]:
-        return [_REMARK_AFTER_NUMBER.sub("", self.cell(row, column)).strip() for row in self.rows]
-
-    def _plain(self, column: str, cells: list[str], decimal: str | None) -> list[str]:
         return plain_numbers(
-            ["" if cell in MISSING else cell for cell in cells],
+            self._cells(column),
             decimal,
             lambda at: f"{self.rows[at].place}: the {column} ",
-            usual="comma" if self.delimiter == ";" else "point",
+            self._usual_mark,
         )
+
+    def amounts(self, column: str, decimal: str | None) -> list[Number | None]:
+        """Return a column of money, with None for each gap."""
+        cells = self._cells(column)
+        if self.from_workbook and not decimal:
+            # There 1.125 is a number and no text, so a fourth decimal may say that it is certain.
+            cells = [f"{x}0" if re.fullmatch(r"\d+\.\d{3}", x) else x for x in cells]
+        filled = [row for row, cell in zip(self.rows, cells, strict=True) if cell]
+        if self.delimiter == "," and filled:
+            _refuse_cut_amounts(self.rows, self.positions[column])
+        known = Column(column, decimal, self._usual_mark, self.remarks)
+        amounts = iter(read_amounts([*filter(None, cells)], lambda at: filled[at].place, known))
+        return [next(amounts) if cell else None for cell in cells]
+
+    @property
+    def _usual_mark(self) -> str:
+        return "comma" if self.delimiter == ";" else "point"
+
+    def _cells(self, column: str) -> list[str]:
+        cells = (_REMARK_AFTER_NUMBER.sub("", self.cell(row, column)).strip() for row in self.rows)
+        return ["" if cell in MISSING else cell for cell in cells]
+
+
+def _refuse_cut_amounts(rows: list[Row], position: int) -> None:
+    """Refuse a price such as $1,200 that lacks its quotes, and so runs into the next column."""
+    narrowest = min(row.width for row in rows)
+    for row in rows:
+        start, rest = [*row.cells[position : position + 2], "", ""][:2]
+        if re.match(r"\d{3}(?!\d)", rest) and (rest.startswith("0") or row.width > narrowest):
+            whole = take_apart(f"{start},{rest}")
+            if whole.signs and any(readings(whole.number)):
+                raise InputError(
+                    f"{row.place}: {whole.text!r:.40} may be one amount or two cells; put an "
+                    "amount in quotes, or leave out its thousands mark"
+                )
 
 
 def column_key(title: str) -> str:
@@ -126,7 +145,8 @@ def read_table(path: Path, layout: Layout, encoding: str | None, decimal: str | 
     """Read a table from a text file or a workbook."""
     data = read_bytes(path)
     if is_workbook(data):
-        return parse_table(sheet_with(layout, data, path, decimal), layout)
+        table = parse_table(sheet_with(layout, data, path, decimal), layout)
+        return replace(table, from_workbook=True)
     return parse_table(decode(data, path, encoding), layout)
 
 
