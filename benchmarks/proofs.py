@@ -2,6 +2,7 @@
 
 import logging
 import runpy
+import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -53,14 +54,30 @@ def sorts() -> Iterator[Line]:
         yield f"Second price, {name}, 20 bidders", verdict, f"{seconds:.1f} s"
 
 
+class TooSlow(BaseException):
+    """A proof has used up its time. A mechanism's `except Exception` must not catch this."""
+
+
+def _in_time(mechanism: Any, market: Market) -> str:
+    """Return the verdict, or "too slow" once the proof has taken its CPU seconds."""
+
+    def interrupt(*_: object) -> None:
+        raise TooSlow
+
+    signal.signal(signal.SIGPROF, interrupt)
+    signal.setitimer(signal.ITIMER_PROF, SECONDS_EACH, 1)
+    try:
+        return timed(mechanism, market)[0]
+    except TooSlow:
+        return "too slow"
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
 def _rate(what: str, cases: dict[str, tuple[Any, Market]]) -> Line:
     """Count the truthful mechanisms that are proved in time, each in its market."""
-    found = {name: timed(*case) for name, case in cases.items()}
-    missed = [
-        f"{name} ({verdict} in {seconds:.0f} s)"
-        for name, (verdict, seconds) in found.items()
-        if verdict != "proved" or seconds > SECONDS_EACH
-    ]
+    verdicts = {name: _in_time(*case) for name, case in cases.items()}
+    missed = [f"{name} ({verdict})" for name, verdict in verdicts.items() if verdict != "proved"]
     proved = f"{len(cases) - len(missed)} of {len(cases)} proved within {SECONDS_EACH} s each"
     return what, proved, "not " + ", ".join(missed) if missed else ""
 

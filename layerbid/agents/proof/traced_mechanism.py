@@ -20,8 +20,8 @@ from layerbid.agents.proof.symbolic.terms import Form, Size
 from layerbid.agents.proof.symbolic.trace import (
     ENOUGH_BIDS,
     KEEPS_STATE,
+    LONGEST_PATH,
     MOST_STEPS,
-    TOO_MANY_DECISIONS,
     Bound,
     Trace,
     Unfollowed,
@@ -185,7 +185,7 @@ class TracedMechanism:
         try:
             self.follow(trace, agents, coins, [None] * count)
         except (Exception, Unfollowed):
-            if trace.stopped.endswith(TOO_MANY_DECISIONS):
+            if len(trace.conditions) > LONGEST_PATH:
                 raise UndecidedError(trace.stopped) from None
 
     def limit(self, bound: Bound | None) -> None:

@@ -34,6 +34,10 @@ class Reads:
 class Keeps:
     def __init__(self, items): self.items = items
     def __reversed__(self): return self.items
+class Ticks:
+    count = 0
+    def __iter__(self): return self
+    def __next__(self): self.count += 1; return self.count
 @dataclasses.dataclass(order=True, unsafe_hash=True)
 class Seat:
     amount: int = dataclasses.field(hash=False)
@@ -88,6 +92,8 @@ FOLLOWED = [
         )
     ),
     "len(m := collections.ChainMap(collections.defaultdict(int))), a > 2 and m[0], len(m)",
+    "(t := Ticks()).count, a > 2 and [x for x, _ in zip(t, [0])], a > 4 and next(iter(t)), t.count",
+    "len(xs := []), a > 2 and reversed(Keeps(xs)).append(1), xs",
     # Compiled code neither sees a merged value nor swallows a signal.
     "fails(lambda: b > 2 and list(itertools.islice([1, 2], 1 + (a > 2))))",
     "fails(lambda: itertools.islice([1, 2], None if a > 2 else 1))",

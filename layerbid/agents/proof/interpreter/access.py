@@ -70,7 +70,7 @@ INSIDES = "`{}` reads the insides of an object; do without it"
 
 
 class Access:
-    """The half of the machine that does not call."""
+    """The part of the machine that applies operators, and reads and writes items and fields."""
 
     sandbox: Sandbox
     trace: Trace
@@ -185,7 +185,8 @@ class Access:
         """Announce that compiled code will look at a value. Unless listed, that may change it."""
         for kind in kinds_of(value) if self.trace.trial else ():
             is_users = set(kind.__mro__) - self.sandbox.classes <= {object, ABC, Generic}
-            if not (is_users or issubclass(kind, INERT) or kind.__module__.startswith("networkx")):
+            is_inert = is_users or issubclass(kind, INERT) or kind.__module__.startswith("networkx")
+            if not is_inert or hasattr(kind, "__next__"):
                 self.trace.changing(value)
         return value
 

@@ -52,7 +52,7 @@ class HiddenValue(Open):
 
 class AuctionMachine(Machine):
     def __init__(self, hidden: Market | None = None) -> None:
-        """`hidden` is a market whose values the user's code may not read."""
+        """Make a machine in which the user's code cannot read the `hidden` market's values."""
         super().__init__()
         self._entry_points: dict[Plugin, Any] = {}
         self.remembered: dict[Any, Cached] = {}
@@ -184,7 +184,7 @@ def _checked_bids(given: Any, market: Market, dimensions: int) -> Any:
 
 @stands_in_for(Market.remember)
 def _remember(market: Market, build: Any) -> Any:
-    """What a user's code has a market remember is a cache of its own."""
+    """Treat what the user's code stores with `market.remember` as a cached function's answer."""
     machine = current().machine
     if not needs_care([build]) and build not in machine.sandbox.classes:
         return market.remember(build)

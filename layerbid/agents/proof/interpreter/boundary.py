@@ -103,7 +103,7 @@ def closed(value: Any, how: str, seen: set[int] | None = None) -> Any:
 
 
 def _own_copy(value: Any) -> Any:
-    """A watched container must not seem to have changed, so a copy of it is handed over."""
+    """Copy a container that outlives the call, since pinning its items would look like state."""
     sandbox = current().machine.sandbox
     return copy(value) if type(value) in (list, dict) and sandbox.is_old(value) else value
 

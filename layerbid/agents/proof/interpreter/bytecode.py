@@ -49,12 +49,12 @@ class Program:
         self.names = {step.name for step in self.instructions}
         flexible = code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
         self.plain_arguments = -1 if flexible or code.co_kwonlyargcount else code.co_argcount
-        """How many positional arguments need no binding, if any number does."""
+        """The number of parameters if all are plain positional ones, and otherwise -1."""
         self.steps: list[tuple[Callable[..., None], Instruction]] = []
 
     @cached_property
     def binder(self) -> CodeType:
-        """Return code with the same parameters that lists them, so that Python does the binding."""
+        """Return code that takes the same parameters and lists them, so Python binds arguments."""
         code = self.code
         names = iter(name.replace(".", "_") for name in code.co_varnames)
         positional = [next(names) for _ in range(code.co_argcount)]

@@ -23,7 +23,7 @@ STALE = "a cache may answer for other arguments or an earlier state; key it by p
 
 
 def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
-    """An answer is admitted, and so watched, because the real cache hands it out again."""
+    """Call a cached function. Its answer is watched for changes, as a real cache keeps it."""
     trace = current()
     machine, sandbox = trace.machine, trace.machine.sandbox
     if cached.real and not (trace.strict or needs_care([*given, *keywords.values()])):

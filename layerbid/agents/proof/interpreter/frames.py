@@ -65,7 +65,7 @@ class Frame:
         """The namespace, if it is the body of a class."""
 
     def run(self, until: int = RETURNED) -> None:
-        """Go on until it returns, yields, or comes to this instruction."""
+        """Run instructions until the function returns, yields, or reaches the one at `until`."""
         steps, frames = self.program.steps, self.machine.frames
         frames.append(self)
         try:

@@ -49,7 +49,7 @@ from layerbid.agents.proof.interpreter.table import (
 )
 from layerbid.agents.proof.symbolic.sets import AnyOrder, TracedSet, as_traced
 from layerbid.agents.proof.symbolic.text import OpenText, sample
-from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Trace, Unfollowed
+from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Placed, Trace, Unfollowed
 from layerbid.agents.proof.symbolic.values import Choice, is_generated, is_open, kinds_of, pinned
 
 # Models of layerbid's own functions, by the function.
@@ -76,7 +76,7 @@ class Machine(Access):
     def __init__(self) -> None:
         self.sandbox = Sandbox(self.allows)
         self.is_reusable = True
-        """Whether another run would find it as this one did."""
+        """Whether this run has left the sandbox unchanged, so that the next can use it."""
         self.sealed = False
         """Whether the code that is running is not followed, and so must be given nothing open."""
         self.raised = None
@@ -88,7 +88,7 @@ class Machine(Access):
         self.frames: list[Frame] = []
         self.merging_at: set[object] = set()
         self.guarded: list[Frame] = []
-        """The generators that Python would run on when it drops them."""
+        """The generators with `try` or `with`, whose clean-up runs when Python drops them."""
         self._ranks: dict[int, tuple[int, Any]] = {}
         if (version := sys.version_info[:2]) > instructions.NEWEST_PYTHON:
             raise Unfollowed(TOO_NEW.format(*version, *instructions.NEWEST_PYTHON))
@@ -213,7 +213,8 @@ class Machine(Access):
         if "STORE_GLOBAL" in program.names and not function.trusted:
             # Even if this call does not set it, an earlier one may have.
             line = next(x.line for x in program.instructions if x.name == "STORE_GLOBAL")
-            self.trace.doubt(f"at {program.code.co_filename}, line {line}, {SETS_A_GLOBAL}")
+            place = f"{program.code.co_filename}, line {line}"
+            self.trace.doubt(Placed(f"at {place}, {SETS_A_GLOBAL}"))
         frame.run()
         return frame.stack.pop()
 
@@ -270,7 +271,9 @@ class Machine(Access):
             # Whoever holds the iterator may see what is left of it, so no model may skip ahead.
             result = chain(result)
         is_new = isinstance(function, type) or is_among(function, iter, list.copy, dict.copy)
-        if is_new and not any(result is item for item in given):
+        # A user's `__reversed__` may return anything, but only an iterator is checked on its way.
+        is_new &= function is not reversed or hasattr(result, "__next__")
+        if is_new and not is_among(result, *given):
             self.trace.made(result)
         return as_traced(result)
 

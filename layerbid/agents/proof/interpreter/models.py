@@ -77,7 +77,7 @@ def _gathered(
 
 
 def _types(value: Any) -> Any:
-    """Equal values of the same such types cannot be told apart. None is for all others."""
+    """Return a value's types if equal values of those types are interchangeable, or else None."""
     if type(value) is tuple:
         return None if None in (inner := tuple(map(_types, value))) else inner
     kinds = kinds_of(value)
@@ -292,7 +292,7 @@ def named_tuple(*given: Any, **keywords: Any) -> Any:
 
 
 def dataclass(made: Any = None, /, **options: Any) -> Any:
-    """The methods that `dataclass` writes must be run by the interpreter, like the user's own."""
+    """Do `dataclass`, and have the interpreter run the methods that it writes."""
     if made is None:
         return Model(partial(dataclass, **options))
     sandbox = current().machine.sandbox

@@ -43,7 +43,7 @@ OTHER_METHODS = ("astype", "clip", "copy", "flatten", "partition", "put", "tobyt
 
 
 def wrapped(array: Any) -> TracedArray:
-    """A library may keep the real array that it returned, so no open value may be put in it."""
+    """Wrap a library's array. The library may still hold it, so it takes no open values."""
     if type(array) is TracedArray:
         return array
     with current().off_trial():
@@ -83,7 +83,7 @@ def call(function: Any, /, *given: Any, **keywords: Any) -> Any:
 
 
 def _on_plain_values(function: Any, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
-    """Pin the arguments, and see that a view in the result shares their open values' places."""
+    """Call NumPy on pinned arguments. A view that it returns shares its argument's memory."""
     how, inputs = not_followed(function), list[TracedArray]()
 
     def plain(value: Any) -> Any:

@@ -66,7 +66,7 @@ class Sandbox:
         self._watched: list[tuple[Any, list[Any]]] = []
         self._arrays: list[tuple[Any, bytes]] = []
         self.classes: set[type] = set()
-        """The user's classes, as they are inside."""
+        """The sandbox's copies of the user's classes."""
 
     def replace(self, original: Any, copy: Any) -> Any:
         self._copies[id(original)] = self._copies[id(copy)] = original, copy, len(self._copies)
@@ -93,7 +93,7 @@ class Sandbox:
         )
 
     def admit(self, item: Any) -> Any:
-        """Return what stands inside for something from outside."""
+        """Return the copy or the handle that stands for an outside object in the sandbox."""
         if type(item) in SCALARS:
             return item
         if known := self._copies.get(id(item)):
@@ -166,7 +166,7 @@ class Sandbox:
         return copy
 
     def _library_function(self, real: Any) -> Any:
-        """A library's decorator must not run the user's function itself."""
+        """Admit a library's function. If it wraps a user's, the interpreter runs both."""
         inner = getattr(real, "__wrapped__", None)
         if not all(map(is_library_class, getattr(real, "registry", ()))):
             # It would look for the real classes, and not for their copies.

@@ -194,7 +194,7 @@ def _with_other_kinds(operation: Operation, left: Any, right: Any) -> Any:
 
 
 def _linear(operation: Operation, kind: type, left: Any, right: Any) -> Any:
-    """Return None if the result is not linear."""
+    """Work out a sum, product or quotient as a form, or return None if it is not linear."""
     current().spend(10)
     divides_ints = operation is op.truediv and kinds_of(left) | kinds_of(right) <= {int, bool}
     if kind in FLOATS | MACHINE_INTS and not divides_ints:
@@ -417,7 +417,7 @@ def is_special(test: Operation, number: Any) -> Any:
 
 
 def as_one(symbol: Symbol) -> Any:
-    """Return a sample of its type, for a use in which only a huge number would fare otherwise."""
+    """Return 1 of the symbol's type, for a use in which all numbers but huge ones act alike."""
     current().keep_below(terms.size_of(symbol.form), 1e290, "a bid can overflow a float")
     return symbol.kind(1)
 

@@ -62,7 +62,7 @@ def root_of(array: Array) -> Any:
 
 
 class TracedArray:
-    """`numpy_functions` gives it its operators and methods."""
+    """An array that may hold open values. `numpy_calls` gives it its operators and methods."""
 
     __slots__ = ("data", "memory")
     __array_ufunc__ = __hash__ = None  # type: ignore[assignment]
@@ -184,7 +184,7 @@ class TracedArray:
         return bool(self.items().item() if self.data.size == 1 else self.data)
 
     def __eq__(self, other: object) -> Any:
-        """Only containers come here. They try identity first, which a merged array hides."""
+        """Refuse a container's comparison, which tries identity first. Merging hides identity."""
         raise current().stop("arrays are compared as items of a container; compare them directly")
 
     def __index__(self) -> int:

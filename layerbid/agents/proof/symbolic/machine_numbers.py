@@ -63,11 +63,8 @@ def _read(number: float) -> tuple[Number, float, int]:
     """Return a float's form, its error and its residue."""
     value = meant(number)
     error = abs(Fraction(value) - exact_value(number))
-    return (
-        value,
-        max(float(error), 1e-300) * bool(error),
-        2 * (_place(number) - _place(float(value))),
-    )
+    residue = 2 * (_place(number) - _place(float(value)))
+    return value, max(float(error), 1e-300) if error else 0.0, residue
 
 
 def as_symbol(number: Any) -> Symbol:
@@ -110,7 +107,7 @@ def decimal(form: Form, *recipe: Any, places: int = 0, digits: int | None = None
 
 
 def watch_fractions(left: Any, right: Any, result: Form) -> None:
-    """A Fraction keeps NumPy's integers if it meets them, and from then on any may overflow."""
+    """Bound the bids once a Fraction has met NumPy's integers, which it keeps and can overflow."""
     trace, kinds = current(), kinds_of(left) | kinds_of(right)
     if Fraction not in kinds:
         return
@@ -224,7 +221,7 @@ def least_step(gap: Form) -> tuple[float, bool]:
 
 
 def _residue(number: Symbol) -> Form:
-    """An exact number has a residue too, unless a float can hold it."""
+    """Return how far a number is from its nearest float. An exact one may lie between two."""
     if number.kind in FLOATS or fits_exactly(number.form, terms.size_of(number.form)):
         return number.residue
     return residue_of("exact", [number])

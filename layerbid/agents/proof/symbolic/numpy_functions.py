@@ -50,7 +50,7 @@ UNSTABLE = (
 
 
 def followed(function: Operation, model: Operation, given: Any, keywords: Any) -> Any:
-    """Return NotImplemented if the model does not cover this call."""
+    """Call a NumPy function through its model, or return NotImplemented if that cannot be done."""
     try:
         call = _signature(model)(None, *given, **keywords)
     except TypeError:
@@ -140,7 +140,7 @@ def _logical(join: Callable[..., Any]) -> Operation:
 
 
 def _without_nan(items: Any) -> Any:
-    """NumPy and Python order NaN differently."""
+    """Return the items, or end the run if one is NaN, which NumPy and Python order differently."""
     if any(ordering.shape_of(item) is None for item in items):
         raise current().stop("NaN is compared with a bid; use an infinity")
     return items

@@ -50,7 +50,7 @@ def _parts(value: Any) -> Sequence[Any] | None:
 
 
 def shape_of(value: Any) -> Any:
-    """Values of one shape have a consistent order. None is for all others, such as NaN."""
+    """Describe how a value compares. Return None if it has no consistent order, as with NaN."""
     if type(value) is Choice:
         return folded(value, shape_of, lambda _, yes, no: yes if yes == no else None)
     if type(value) is Symbol or (type(value) in NUMBERS and value == value):
@@ -78,7 +78,7 @@ def _part(at: int, value: Any) -> Any:
 
 
 def ranked(items: Sequence[Any], keys: Sequence[Any]) -> list[Ranked] | None:
-    """Return None unless the keys have one shape, and some of them are open."""
+    """Pair items with flat keys. Return None unless the keys have one shape and some are open."""
     shapes = {shape_of(key) for key in keys}
     if len(shapes) != 1 or (shape := shapes.pop()) is None:
         return None
@@ -215,7 +215,7 @@ def _ways_down(heap: list[Ranked], at: int) -> list[tuple[int, Condition]]:
 
 
 def _sinks_to(heap: list[Ranked], at: int, item: Ranked) -> Condition:
-    """`heapq` takes an item down to a leaf, and lets it climb past all that are larger."""
+    """Return the condition that `heapq` moves an item down to this place or below it."""
     lower = (terms.all_of([way, _sinks_to(heap, x, item)]) for x, way in _ways_down(heap, at))
     return terms.any_of([beats(heap[at], item, -1, on_ties=True), *lower])
 

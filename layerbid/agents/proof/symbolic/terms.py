@@ -164,7 +164,7 @@ def in_integers(form: Form) -> tuple[Form, int]:
 
 
 def floored(form: Form) -> Form:
-    """Whole multiples are taken out of the floor, so that equal floors get the same name."""
+    """Return a form's floor. Whole multiples are taken out, so equal floors get the same name."""
     whole, divisor = in_integers(form)
     if has_reals(form):
         term = Term("div", f"(to_int (/ {written(whole)} {divisor}))", (whole, divisor), whole)
@@ -206,7 +206,7 @@ def either(condition: Condition, yes: Form, no: Form) -> Form:
 def at_least_zero(form: Form, *, strictly: bool = False) -> Condition:
     """Return the condition that a form is 0 or more, written the same way whatever its scale."""
     whole, _ = in_integers(form)
-    bound = strictly - whole.get(ONE, 0)
+    bound = (1 if strictly else 0) - whole.get(ONE, 0)
     terms = sorted([item for item in whole.items() if item[0] != ONE])
     if not terms:
         return bool(bound <= 0)
@@ -345,6 +345,6 @@ def written(whole: Form) -> str:
 
 
 def applied(operator: str, operands: Iterable[str], neutral: str) -> str:
-    """SMT-LIB's sums, conjunctions and disjunctions need two operands or more."""
+    """Apply an operator in SMT-LIB, where sums and the like need two operands or more."""
     first, *others = [*operands] or [neutral]
     return f"({operator} {first} {' '.join(others)})" if others else first

@@ -34,6 +34,10 @@ class SideEffect(Unfollowed):
     """Code that was run on trial did something that could not be taken back."""
 
 
+class Placed(str):
+    """A reason that names its line of code."""
+
+
 class Bound(NamedTuple):
     """The largest bid for which machine numbers act as exact ones, and what sets that limit."""
 
@@ -50,7 +54,7 @@ class Trial:
     writes: list[tuple[Any, Any, Any]] | None = None
     """If writes may be taken back: each container and key, with the item that was there."""
     has_failed: bool = False
-    """Whether it did more. This is kept because compiled code may swallow the signal."""
+    """Whether it broke these rules. Compiled code may swallow the exception that says so."""
 
 
 class Trace:
@@ -103,8 +107,9 @@ class Trace:
             _CURRENT.reset(token)
 
     def at_line(self, how: str) -> str:
-        place = self.machine and not how.startswith("at ") and self.machine.place()
-        return f"at {place}, {how}" if place else how
+        """Begin a reason with the line that is running, unless it already names one."""
+        place = self.machine and type(how) is not Placed and self.machine.place()
+        return Placed(f"at {place}, {how}") if place else how
 
     def stop(self, how: str) -> Unfollowed:
         """Return the error that ends the run. It is noted too, in case a library swallows it."""
@@ -177,7 +182,7 @@ class Trace:
 
     @property
     def exact_floats(self) -> bool:
-        """A repair asks its rule again on both sides of each step, so it can ignore rounding."""
+        """Whether rounding is ignored, as in a search, or in a repair, which checks each step."""
         return bool(self.slides) or not self.strict
 
     def keep_below(self, size: Size, limit: float, how: str) -> None:
@@ -262,7 +267,7 @@ class Trace:
         return terms.at_least_zero(form)
 
     def floor(self, form: Form) -> Form:
-        """No term may hold a sliding variable, so a floor is fixed until that would change it."""
+        """Return a form's floor. If a variable slides, the floor is held fixed until it changes."""
         sliding = {name: form[name] for name in self.slides if name in form}
         whole = terms.floored(terms.combined(form, sliding, -1))
         if all(slope.denominator == 1 for slope in sliding.values()):
@@ -274,7 +279,7 @@ class Trace:
 
 
 def _as_fact(condition: Any) -> tuple[Any, int]:
-    """Facts are kept as lower bounds, so that a stronger inequality implies a weaker one."""
+    """Write a condition as a lower bound, so that a stronger inequality implies a weaker one."""
     return condition.operands if condition.operator == ">=" else (condition, 0)
 
 

@@ -61,7 +61,7 @@ class Symbol(Open):
         """For a bool, where it is true."""
         self.error = EXACT
         self.residue: Form = {}
-        """Twice the steps from the float nearest to its form to the float that it is."""
+        """For a float, twice the number of floats between it and the one nearest to its form."""
         self.recipe: tuple[Any, ...] = ()
         """For a float or a Decimal, a function and the operands that work it out."""
 
@@ -177,7 +177,7 @@ def is_generated(code: CodeType) -> bool:
 
 
 def _equals_itself(value: Any) -> bool:
-    """Only such a value is merged: containers try identity before `==`, and a choice hides it."""
+    """Whether a value surely equals itself. Containers assume so, and cannot see into a choice."""
     if isinstance(value, (float, np.inexact, Decimal, complex)):
         return bool(value == value)
     code = getattr(type(value).__eq__, "code", None)
