@@ -3,13 +3,16 @@
 import gc
 import re
 import sys
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import fields
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from inspect import getattr_static
+from itertools import chain
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -43,10 +46,10 @@ def constants_of(auction: Mechanism, file: PluginFile | None = None) -> Constant
     their text too, since a function may import them only when it runs.
     """
     root = auction.users_code()
-    neighbours = [compile(text, name, "exec") for name, text in file.sources[1:]] if file else []
+    home = _package_of(root)
     numbers: dict[Fraction, None] = {}
     single_precision = False
-    for item in _reachable([root, *neighbours], _package_of(root)):
+    for item in chain(_reachable([root], home), _reachable(_neighbours(file), home)):
         kind = type(item)
         if issubclass(kind, np.ndarray | np.generic):
             single_precision |= item.dtype == np.float32
@@ -59,6 +62,15 @@ def constants_of(auction: Mechanism, file: PluginFile | None = None) -> Constant
         if number and len(numbers) < MOST_NUMBERS:
             numbers[abs(Fraction(number))] = None
     return Constants(tuple(sorted(numbers)), single_precision)
+
+
+def _neighbours(file: PluginFile | None) -> list[CodeType]:
+    compiled = []
+    for name, text in file.sources[1:] if file else ():
+        # A module that is never imported need not be sound.
+        with suppress(SyntaxError), warnings.catch_warnings(action="ignore"):
+            compiled.append(compile(text, name, "exec"))
+    return compiled
 
 
 def _package_of(code: object) -> str:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from layerbid.agents.search.constants import Constants, constants_of
 from layerbid.agents.search.scales import Climb
+from layerbid.errors import InputError, SolverLimitError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.population import Population
@@ -158,9 +159,13 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
 def _climb(settings: VerdictSettings, trial: _Trial) -> Climb:
     goal, constants, auctions = trial
     market = goal.population.market(goal.index)
-    if goal.spec.build(market).effort == "traced":
-        auctions = max(1, auctions // SHARE_IF_REPAIRED)
-    found = search_every_scale(goal.spec, constants, market, goal.index, settings, auctions)
+    try:
+        if goal.spec.build(market).effort == "traced":
+            auctions = max(1, auctions // SHARE_IF_REPAIRED)
+        found = search_every_scale(goal.spec, constants, market, goal.index, settings, auctions)
+    except (InputError, SolverLimitError):
+        # It cannot be built in this market, and the attempt at a proof has said so.
+        return Climb()
     # A lie on one draw of the coins does not show that the mean gains.
     if settings.notion == "expectation" and found.is_on_one_coin:
         return Climb()

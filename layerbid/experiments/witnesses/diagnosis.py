@@ -1,9 +1,11 @@
 """Why a lie pays, by Myerson's lemma: a falling allocation, or a payment off the critical bids."""
 
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 from layerbid.agents.search.lie import Lie, with_bids
+from layerbid.errors import MechanismError
 from layerbid.experiments.witnesses.confirm import run_on
 from layerbid.experiments.witnesses.model import Curve, Diagnosis
 from layerbid.files.money import in_money, show_money
@@ -109,15 +111,20 @@ def _sample(auction: Mechanism, lie: Lie, top: int) -> Outcomes:
     [agent] = lie.members
     truth, _ = lie.plays()
     outcomes: Outcomes = {}
+    tried: set[int] = set()
     wanted = {top * point // POINTS for point in range(POINTS + 1)}
     wanted |= {lie.values[agent], lie.bids[agent]}
     while wanted and len(outcomes) < 20 * POINTS:
         for bid in wanted:
-            outcome = run_on(auction, with_bids(lie.values, [agent], [bid]), truth.coins)
-            outcomes[bid] = outcome.layers[agent], outcome.payments[agent]
-        wanted = {
+            # The lie is confirmed already, so a bid on which the mechanism fails is just left out.
+            with suppress(MechanismError):
+                outcome = run_on(auction, with_bids(lie.values, [agent], [bid]), truth.coins)
+                outcomes[bid] = outcome.layers[agent], outcome.payments[agent]
+        middles = {
             (low + high) // 2
             for low, high in pairwise(sorted(outcomes))
             if high - low > 1 and outcomes[low][0] != outcomes[high][0]
         }
+        tried |= wanted
+        wanted = middles - tried
     return dict(sorted(outcomes.items()))

@@ -71,6 +71,12 @@ def refuses_large_bids(market, bids, surcharge=0):
     return second_price(bids, lambda price, bid: price + surcharge * (price > 3_000))
 
 
+def refuses_a_range(market, bids):
+    if any(1_000 < bid < 2_000 for bid in bids):
+        raise ValueError("no such tier")
+    return refuses_large_bids(market, bids, surcharge=9)
+
+
 def logarithms(market, bids):
     return second_price(bids, lambda price, bid: math.exp(math.log(price + bid + 1)) - bid - 1)
 

@@ -35,7 +35,7 @@ def audited(mechanism, market=TWO, **settings):
     [
         *("five_percent", "helper_and_global", "own_bid_in_a_default", "Attribute"),
         *("own_bid_in_a_default:lucky=4242", "cached_helper", "far_above_the_rivals"),
-        *("on_one_side", "on_a_coin", "refuses_large_bids:surcharge=9"),
+        *("on_one_side", "on_a_coin", "refuses_large_bids:surcharge=9", "refuses_a_range"),
     ],
 )
 def test_a_fault_at_large_bids_is_found(name):
