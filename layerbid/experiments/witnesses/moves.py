@@ -15,6 +15,7 @@ T = TypeVar("T")
 Move = Callable[[Lie], Iterator[Lie]]
 # Past this many items, only halves, quarters and so on are tried.
 ONE_BY_ONE = 32
+LARGE_AMOUNT = 1_024
 
 
 def _without_some(items: Sequence[T]) -> Iterator[list[T]]:
@@ -152,6 +153,10 @@ def smaller_bids(lie: Lie) -> Iterator[Lie]:
 
     for top, bottom in ((1, 16), (1, 2), (3, 4)):
         yield _scaled(lie, Fraction(top, bottom), least=0)
+    # Large amounts that must stay close together can come down to a threshold only together.
+    largest = max(*lie.values, *lie.bids)
+    for lower in lie.market.types.simpler(largest) if largest > LARGE_AMOUNT else ():
+        yield _scaled(lie, Fraction(lower, largest), least=0)
     if alias := lie.alias:
         for lower in simpler(alias.bid):
             yield lie.model_copy(update={"alias": Alias(bid=lower, side=alias.side)})

@@ -48,7 +48,8 @@ class LuckyNumber(Search):
 def test_a_new_search_convicts_as_far_as_its_budget_goes(cost, side_budget, runs):
     SEARCHES.append(search := LuckyNumber(cost))
     try:
-        results = layerbid.audit(discount_at_777, star(1), side_budget=side_budget, **QUICKLY)
+        settings = {"side_budget": side_budget, "max_bid": 40, **QUICKLY}
+        results = layerbid.audit(discount_at_777, star(1), **settings)
     finally:
         SEARCHES.remove(search)
     [result] = results.mechanisms.values()
