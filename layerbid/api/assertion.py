@@ -11,6 +11,7 @@ from layerbid.experiments.audit.competition import why_nobody_competes
 from layerbid.experiments.audit.results import MechanismResult
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.files.money import show_given
 from layerbid.files.numbers import Number
 from layerbid.markets.distributions import DistributionLike
 from layerbid.mechanisms.registry import MechanismLike
@@ -112,7 +113,7 @@ def _covered(result: MechanismResult, settings: AuditSettings) -> str:
     if result.nothing_at_stake:
         parts.append(f"nothing was at stake: {result.nothing_at_stake}")
     if settings.tolerance is not None:
-        parts.append(f"truthful to within {settings.tolerance:g}")
+        parts.append(f"truthful to within {show_given(settings.tolerance)}")
     parts.append(result.domain.text)
     if result.every_coin and result.expectation:
         parts.append(f"in expectation, {result.expectation.text}")

@@ -18,6 +18,7 @@ from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
+from layerbid.files.money import check_amount
 from layerbid.files.numbers import show
 from layerbid.files.text import located
 from layerbid.markets.distributions import Priors
@@ -156,7 +157,7 @@ class Game:
             given = whole_array(values, "values")
             if given.shape not in (shape, shape[1:]):
                 raise InputError(f"expected a value for each of the {shape[1]} agents")
-            limits.check(int(given.max()), limits.SEARCHED_BID, "as a value")
+            check_amount(int(given.max()), limits.SEARCHED_BID, "as a value", market.tick)
             self.values = np.array(np.broadcast_to(given, shape), dtype=np.int64, order="C")
         self._top_value = int(self.values.max())
         split = options.get("split")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from layerbid.envs.game import Game
 from layerbid.envs.payoffs import Payoffs
 from layerbid.errors import InputError, SolverLimitError
-from layerbid.files.money import show_money
+from layerbid.files.money import show_money, show_rounded
 from layerbid.files.numbers import show
 from layerbid.markets.wording import show_layers
 from layerbid.network.routing.delivery import arc_loads
@@ -73,9 +73,9 @@ def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, l
                     float(x[episode]) for x in last[agent].in_money(market.tick)
                 )
                 traded = f"{role.got} {show_layers(layers, market.has_network)}"
-                # Adding 0 turns the float -0 into 0.
-                money = f"{role.paid} {role.sign * paid + 0:g}"
-                facts[agent].append(f"{traded}, {money}, utility {utility:g}")
+                money = f"{role.paid} {show_rounded(role.sign * paid, market.tick)}"
+                gained = f"utility {show_rounded(utility, market.tick)}"
+                facts[agent].append(f"{traded}, {money}, {gained}")
         elif game.interface.rivals_seen:
             facts[agent] = [f"{role.bid}s {bid}"]
     return facts

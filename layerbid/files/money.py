@@ -1,5 +1,6 @@
 """Amounts of money. Users write amounts such as 4.99, and the code counts them in whole ticks."""
 
+import sys
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
@@ -89,6 +90,11 @@ def show_rounded(
     printed = exact(number)
     kept = printed if (printed * 10**places).denominator == 1 else round(Fraction(number), places)
     return _laid_out(show(kept), tick, grouped)
+
+
+def show_given(number: Number | float) -> str:
+    """Write an amount that the user gave, such as a tolerance, with all its digits."""
+    return show_rounded(number, digits=sys.float_info.dig)
 
 
 def _places(tick: Number) -> int:

@@ -21,7 +21,7 @@ from layerbid import limits
 from layerbid.arrays import Floats, Ints
 from layerbid.errors import InputError, suggest
 from layerbid.files.currencies import one_currency
-from layerbid.files.money import check_amount, in_ticks, show_money, show_rounded
+from layerbid.files.money import check_amount, in_ticks, show_given, show_money
 from layerbid.files.notes import note
 from layerbid.files.numbers import Number, amount, exact
 from layerbid.files.price_lists import join_amounts, note_doubtful_commas, split_amounts
@@ -121,7 +121,7 @@ class Distribution:
 
     def __str__(self) -> str:
         options = ", ".join(
-            f"{key} {show_rounded(number if key == 'exponent' else number * self.tick, digits=12)}"
+            f"{key} {show_given(number if key == 'exponent' else number * self.tick)}"
             for key, number in self.options.items()
         )
         low, high = (show_money(end, self.tick, grouped=True) for end in (self.low, self.top))

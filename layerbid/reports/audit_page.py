@@ -4,6 +4,7 @@ from pathlib import Path
 
 from layerbid.agents.search.coalitions import GRID
 from layerbid.experiments.audit.results import AuditResults
+from layerbid.files.money import show_rounded
 from layerbid.reports import audit_tables as tables
 from layerbid.reports.commands import repair_command
 from layerbid.reports.page import FEW_MECHANISMS, Block, Headline, Page, Section
@@ -63,7 +64,10 @@ def _domain(audit: AuditResults) -> list[Block]:
         ).append(name)
     for tolerance, names in allowed.items():
         whose = f" under {', '.join(names)}" if len(allowed) > 1 else ""
-        counted = f"Gains up to {tolerance:.3g} do not count" if tolerance else "Any gain counts"
+        counted = "Any gain counts"
+        if tolerance:
+            most = show_rounded(tolerance, results[names[0]].domain.tick, digits=3)
+            counted = f"Gains up to {most} do not count"
         blocks.append(f"{counted}{whose}.")
     proofs = tables.proofs(results)
     return [*blocks, *proofs, TRUSTED] if proofs else blocks

@@ -7,7 +7,7 @@ from math import ceil
 from layerbid.experiments.audit.competition import why_nobody_competes
 from layerbid.experiments.audit.results import Ablation, AuditResults, LeftOut, MechanismResult
 from layerbid.experiments.audit.searches.proofs import ProofSearch
-from layerbid.files.money import show_money
+from layerbid.files.money import show_given, show_money
 from layerbid.files.numbers import count
 from layerbid.reports.page import Amount, Record, Share, Table
 
@@ -161,7 +161,9 @@ def _scope(audit: AuditResults) -> str:
     if scales:
         whose = "" if all(x.largest_scale for x in domains) else ", for some mechanisms,"
         text += f" and{whose} a sample of bids up to {' or '.join(scales)}"
-    return f"{text}, and gains up to {tolerance:g} do not count." if tolerance else f"{text}."
+    if tolerance:
+        return f"{text}, and gains up to {show_given(tolerance)} do not count."
+    return f"{text}."
 
 
 def _lies(result: MechanismResult) -> Record:

@@ -6,6 +6,7 @@ from math import atan2, degrees
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from layerbid.envs.network_drawing import DRAWN_LINKS, FLOW, INK, MUTED, layout, shortened
+from layerbid.files.money import show_rounded
 from layerbid.files.numbers import exact, show
 from layerbid.markets.market import Market
 from layerbid.reports.escaping import printable
@@ -160,9 +161,11 @@ def steps_svg(
 
     for level in dict.fromkeys((low, high)):
         _add(svg, "path", d=f"M58 {place(0, level)[1]:.1f}H320", stroke="#d9dde3")
-        _label(svg, f"{level:.4g}", 48, place(0, level)[1] + 4, MUTED, text_anchor="end")
+        _label(
+            svg, show_rounded(level, digits=4), 48, place(0, level)[1] + 4, MUTED, text_anchor="end"
+        )
     for x in (0, xs[-1] / 2, xs[-1]):
-        _label(svg, f"{x:.5g}", place(x, 0)[0], 212, MUTED)
+        _label(svg, show_rounded(x, digits=5), place(x, 0)[0], 212, MUTED)
     _label(svg, x_label, 189, 232)
     looks = (FLOW, "none", "━"), (INK, "3 3", "┅")
     for row, ((name, ys), (colour, dashes, sign)) in enumerate(

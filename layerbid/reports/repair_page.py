@@ -3,15 +3,29 @@
 from dataclasses import replace
 from pathlib import Path
 
-from layerbid.experiments.repair import RepairResults
+from layerbid.experiments.repair import Repair, RepairResults
 from layerbid.reports.audit_page import audit_page
 from layerbid.reports.commands import on_the_same_markets
-from layerbid.reports.page import Command, Headline, Page, Section, Share, Table, percent, text_of
+from layerbid.reports.page import (
+    Amount,
+    Command,
+    Headline,
+    Page,
+    Section,
+    Share,
+    Table,
+    percent,
+    text_of,
+)
 
 LEAD = (
     "The repair makes it truthful: it keeps the allocation, withholds whatever is not monotone, "
     "and charges critical bids."
 )
+
+
+def _amount(revenue: float, repair: Repair, results: RepairResults) -> Amount:
+    return Amount(revenue, results.mechanisms[repair.repaired].domain.tick)
 
 
 def cost_table(results: RepairResults) -> Table:
@@ -23,8 +37,8 @@ def cost_table(results: RepairResults) -> Table:
                 "Auctions": x.auctions,
                 "With layers withheld": Share(x.share_withheld),
                 "Welfare lost": Share(x.share_of_welfare_lost),
-                "Revenue before": x.revenue_before,
-                "Revenue after": x.revenue_after,
+                "Revenue before": _amount(x.revenue_before, x, results),
+                "Revenue after": _amount(x.revenue_after, x, results),
             }
             for name, x in results.repairs.items()
         ),
@@ -41,7 +55,8 @@ def repair_page(results: RepairResults, folder: Path) -> Page:
         Headline(
             f"What does the repair of {name} cost?",
             f"{percent(x.share_of_welfare_lost)} of the welfare. With truthful bids, revenue goes "
-            f"from {text_of(x.revenue_before)} to {text_of(x.revenue_after)}.",
+            f"from {text_of(_amount(x.revenue_before, x, results))} "
+            f"to {text_of(_amount(x.revenue_after, x, results))}.",
             [f"Something is withheld in {percent(x.share_withheld)} of {x.auctions:,} auctions."],
         )
         for name, x in repairs.items()

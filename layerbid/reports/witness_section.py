@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 from layerbid.envs.network_drawing import DRAWN_LINKS, shortened
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.witnesses.model import Curve, Side, Witness
-from layerbid.files.money import show_money
+from layerbid.files.money import show_money, show_rounded
 from layerbid.files.numbers import Number
 from layerbid.markets.wording import goods
 from layerbid.reports.commands import repair_command, replaying
@@ -122,7 +122,7 @@ class _Scene:
 
 
 def _short(number: str) -> str:
-    return number if len(number) <= LONGEST_NUMBER else f"≈{float(Fraction(number)):.6g}"
+    return number if len(number) <= LONGEST_NUMBER else f"≈{show_rounded(Fraction(number))}"
 
 
 def _how(truth: _Scene, lie: _Scene) -> str:

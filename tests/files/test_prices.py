@@ -208,6 +208,14 @@ def test_a_command_keeps_to_one_currency(cli):
     assert cli(f"{run} --bids 2,3").code == 0
 
 
+def test_large_amounts_keep_their_cents_in_messages(cli):
+    Path("fee.py").write_text("def f(market, bids):\n    return [0], [1234567.89]\n")
+    line = "audit --buyers 1 --mechanism fee.py:f --workers 1 --tick 0.01 --max-bid 0.03 --verbose"
+    ran = cli(line, "--tolerance", "$1,234,567.25")
+    assert "gains up to 1234567.25 do not count" in ran.out
+    assert "pays 1234567.89" in " ".join(ran.out.split())
+
+
 def test_tiny_and_noisy_amounts_on_the_command_line(cli):
     Path("m.json").write_text('{"format": 1, "buyers": [0.0012, 0.0034], "supply": 1}')
     assert "0.0034" in cli(f"compare m.json --mechanism {FIRST_PRICE}").out

@@ -29,6 +29,7 @@ from layerbid.agents.proof.traced_mechanism import COARSE, LARGEST_ROUNDING, Tra
 from layerbid.agents.search.lie import Lie
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
+from layerbid.files.money import show_given
 from layerbid.files.numbers import exact
 from layerbid.markets.generators import MAX_VALUE
 from layerbid.markets.market import value_ticks
@@ -91,7 +92,7 @@ class Prover:
         """List the gains that a proof does not count."""
         readings = {
             "gains within the rounding of floats do not count": self.rounded,
-            f"gains up to {self.tolerance or 0:g} do not count": self.tolerance,
+            f"gains up to {show_given(self.tolerance or 0)} do not count": self.tolerance,
         }
         return [reading for reading, applies in readings.items() if applies]
 

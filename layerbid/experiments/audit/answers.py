@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
+from layerbid.files.money import show_given
 from layerbid.files.numbers import count
 from layerbid.mechanisms.names import built_in_name
 
@@ -68,7 +69,7 @@ def in_words(result: MechanismResult, tolerance: float | None) -> str:
     if result.verdict == "undecided" or failures:
         found = "undecided" if result.verdict == "undecided" else f"no lie was found{notion}"
         return f"{invalid} ({found})" if failures else found
-    claim = "yes" if tolerance is None else f"truthful to within {tolerance:g}"
+    claim = "yes" if tolerance is None else f"truthful to within {show_given(tolerance)}"
     return f"{claim}{notion}, {_grounds(result)}"
 
 

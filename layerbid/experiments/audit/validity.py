@@ -19,7 +19,7 @@ from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import CheckName
 from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.confirm import run_each
-from layerbid.files.money import show_amounts
+from layerbid.files.money import show_amounts, show_rounded
 from layerbid.markets.market import Market, has_enough_units, with_values
 from layerbid.mechanisms.base import TOLERANCE, Batch, Mechanism
 
@@ -115,19 +115,23 @@ class Inspection:
         bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])
         coins, alone = self.probe.coins[[row]].packed(self._auction), range(agent, agent + 1)
         won, paid = (float(x[0, 0]) for x in self._auction.evaluate(np.array([bids]), coins, alone))
-        worth = self.scope.money(bid * float(self.market.types.quantity(agent, won)))
-        paid, goods = self.scope.money(paid), "layers" if self.market.has_network else "units"
-        fate = (
-            f"pays {paid:g} for {goods} worth {worth:g}" if mark == LOSS else f"is paid {-paid:g}"
-        )
+        worth = bid * float(self.market.types.quantity(agent, won))
+        goods = "layers" if self.market.has_network else "units"
         if agent in self.market.sellers:
-            fate = f"is paid {0 - paid:g} for units that cost it {0 - worth:g}"
+            fate = f"is paid {self._shown(-paid)} for units that cost it {self._shown(-worth)}"
+        elif mark == LOSS:
+            fate = f"pays {self._shown(paid)} for {goods} worth {self._shown(worth)}"
+        else:
+            fate = f"is paid {self._shown(-paid)}"
         return self._example(row, f"agent {self.market.agents[agent].name} {fate}", bids)
+
+    def _shown(self, ticks: float) -> str:
+        return show_rounded(self.scope.money(ticks), self.scope.tick)
 
     def _balanced(self) -> Example | bool:
         totals = self.probe.truthful.payments.sum(axis=1).astype(float)
         for row in np.flatnonzero(totals < -self.probe.tolerance)[:1].tolist():
-            return self._example(row, f"the auctioneer loses {self.scope.money(-totals[row]):g}")
+            return self._example(row, f"the auctioneer loses {self._shown(-totals[row])}")
         return True
 
     def _feasible(self) -> Example | bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from layerbid.agents.search.lie import Lie
 from layerbid.experiments.witnesses.confirm import Check, Means
-from layerbid.files.money import in_money, show_money
+from layerbid.files.money import in_money, show_money, show_rounded
 from layerbid.files.numbers import count
 from layerbid.markets.market import Market
 from layerbid.markets.plain import describe_traders
@@ -78,8 +78,8 @@ def origin(lie: Lie, *, with_size: bool = True) -> str:
     if lie.alias:
         moves.append(f"its second name bids {types.show(lie.alias.bid)}")
     size = f", which has {_size(market)}" if with_size else ""
-    gain = in_money(lie.gain, market.tick)
-    return f"Found in {lie.origin}{size}: there {_listed(moves)} to gain {gain:.6g}."
+    gain = show_rounded(in_money(lie.gain, market.tick), market.tick)
+    return f"Found in {lie.origin}{size}: there {_listed(moves)} to gain {gain}."
 
 
 def _rivals_bids(lie: Lie, rivals: Sequence[int]) -> list[str]:
