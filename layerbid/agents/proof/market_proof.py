@@ -27,6 +27,7 @@ def quick_lie(prover: Prover, *, in_expectation: bool) -> Lie | None:
     """Look for a lie along a few curves, unless it is the mean over all coins that counts."""
     auction = prover.auction
     lie = None if in_expectation and auction.randomised else prover.along_curves()
+    prover.release()
     return None if in_expectation and auction.draws else lie
 
 
@@ -34,7 +35,12 @@ def prove_share(
     prover: Prover, share: slice, paths: int, *, pooled: bool, in_expectation: bool
 ) -> ShareResult:
     """Prove a share of the jobs. `paths` is the budget for each job or, if `pooled`, for all."""
-    budget = Budget(paths, end=paths, is_pooled=pooled)
+    result = _prove_jobs(prover, share, Budget(paths, end=paths, is_pooled=pooled), in_expectation)
+    prover.release()
+    return result
+
+
+def _prove_jobs(prover: Prover, share: slice, budget: Budget, in_expectation: bool) -> ShareResult:
     try:
         if prover.traced.has_unseen_coins:
             raise UndecidedError(DRAWS)
@@ -43,7 +49,8 @@ def prove_share(
                 if in_expectation and prover.auction.draws:
                     raise UndecidedError(DRAWS)
                 return ShareResult(budget.used, lie)
-            budget.end = paths if pooled else budget.used + paths
+            if not budget.is_pooled:
+                budget.end = budget.used + budget.paths
     except UndecidedError as error:
         return ShareResult(budget.used, None, str(error) or "it gave up without saying why")
     return ShareResult(budget.used, proved=True)
@@ -54,7 +61,7 @@ def _jobs(prover: Prover, in_expectation: bool) -> Iterator[tuple[range, list[Pr
     auction, count = prover.auction, len(prover.auction.market.agents)
     if auction.randomised and count > MOST_SPLIT_AGENTS:
         raise UndecidedError(f"{count} agents have too many splits; try a market with fewer")
-    seed = (0,) * auction.takes_seed
+    seed = (0,) if auction.takes_seed else ()
     splits = [(*split, *seed) for split in product(range(1 + auction.randomised), repeat=count)]
     alone = [range(agent, agent + 1) for agent in range(count)]
     for averaged in [splits] if in_expectation else ([split] for split in splits):

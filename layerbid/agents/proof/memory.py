@@ -4,8 +4,11 @@ What a proof keeps is counted, so that it stops at the same place in every proce
 only be an estimate, so the growth of the process is watched too.
 """
 
+import ctypes
+import gc
 import mmap
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from layerbid.agents.proof.reasons import OutOfMemoryError
@@ -14,6 +17,8 @@ MEGABYTE = 2**20
 DEFAULT_MEGABYTES = 1024
 # The count may reach this share of the bound, and the measured growth that one.
 COUNTED_SHARE, MEASURED_SHARE = 0.6, 0.8
+# A proof that took more than this share hands it back, or the next one's bound would start there.
+WORTH_RETURNING = 0.1
 
 
 class Memory:
@@ -31,11 +36,24 @@ class Memory:
         """Return the bytes by which the process may still grow."""
         return int(MEASURED_SHARE * self._megabytes * MEGABYTE) - (resident_bytes() - self._start)
 
+    @property
+    def is_much_used(self) -> bool:
+        return resident_bytes() - self._start > WORTH_RETURNING * self._megabytes * MEGABYTE
+
     def exhausted(self) -> OutOfMemoryError:
         return OutOfMemoryError(
             f"the proof would need more than its {self._megabytes:,} MB of memory; try a market "
             "with fewer agents"
         )
+
+
+def return_unused() -> None:
+    """Free what is no longer reachable, and hand it back to the operating system."""
+    gc.collect()
+    if sys.platform == "linux":
+        # Only the GNU C library has this function, and only that one holds on to freed memory.
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def resident_bytes() -> int:

@@ -176,3 +176,8 @@ def explore(
                 return
             assumptions.refute()
             point = solver.solution()
+
+
+def has_machine_order(paths: Sequence[Path]) -> bool:
+    """Whether the machine may order some items as it likes. Floats round alike on all machines."""
+    return any(differs for path in paths for differs, _ in path.ties)

@@ -1,22 +1,20 @@
 """Proves that some agents cannot gain in one market, finds a lie, or says why it can do neither."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice, product
-from math import ceil
-from typing import Any
 
 from layerbid import limits
 from layerbid.agents.proof.checker.check import Check, Claim, DifferenceError
-from layerbid.agents.proof.checker.formula import written
 from layerbid.agents.proof.interpreter.objects import DRAWS
-from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory
-from layerbid.agents.proof.paths import SOLVER_STEPS_IN_A_PATH, Budget, Node, Path, explore
-from layerbid.agents.proof.plain_lies import LieTester, Suspect, around, past_the_bound
-from layerbid.agents.proof.query import LIE, Margin, Query, branches_in
+from layerbid.agents.proof.lie_finder import CANDIDATES, LieFinder
+from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory, return_unused
+from layerbid.agents.proof.paths import Budget, Node, Path, explore, has_machine_order
+from layerbid.agents.proof.plain_lies import LieTester, around, past_the_bound
+from layerbid.agents.proof.query import Query, branches_in
 from layerbid.agents.proof.reasons import (
     DoubtedError,
     OutOfBudgetError,
@@ -24,24 +22,21 @@ from layerbid.agents.proof.reasons import (
     UndecidedError,
 )
 from layerbid.agents.proof.solver import Solver
-from layerbid.agents.proof.symbolic.trace import Bound
-from layerbid.agents.proof.traced_mechanism import COARSE, LARGEST_ROUNDING, TracedMechanism
+from layerbid.agents.proof.traced_mechanism import TracedMechanism
+from layerbid.agents.search.constants import constants_of
 from layerbid.agents.search.lie import Lie
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
 from layerbid.files.money import show_given
-from layerbid.files.numbers import exact
 from layerbid.markets.generators import MAX_VALUE
 from layerbid.markets.market import value_ticks
-from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
+from layerbid.mechanisms.base import Mechanism, Profile
 
 # First, each own bid is followed to infinity: against so many profiles, for so many agents.
 CURVES, CURVE_AGENTS, CURVE_PATHS = 3, 10, 100
-# So many of the solver's lies may turn out not to pay on this machine before it is asked no more.
-CANDIDATES = 8
-# The checker draws so many profiles for a user's code, and ever fewer for each further split.
-DRAWN_PROFILES = 400
-UNCONFIRMED = "a lie that the solver found did not hold up when run on plain numbers"
+# The checker draws a profile for so many paths of the budget, and at least the fewest. That is for
+# a user's code, and each further split gets fewer.
+PATHS_FOR_A_DRAW, FEWEST_DRAWS = 12, 300
 
 
 @dataclass
@@ -63,8 +58,6 @@ class Prover:
     certificates: list[str] = field(default_factory=list, init=False)
     at_stake: bool = field(default=False, init=False)
     """Whether some positive bid changes an outcome that was proved."""
-    rounded: bool = field(default=False, init=False)
-    """Whether some outcome was in floats that may be a little off the exact amount."""
 
     def __post_init__(self) -> None:
         self._memory = memory = Memory(self.megabytes)
@@ -73,6 +66,7 @@ class Prover:
         # The checker has its own Z3, so that its questions do not change the proof's answers.
         self._checkers_z3, self._checks = Solver(memory), 0
         self._tester = LieTester(self.auction, self.twin.market, self.tolerance, real=self.real)
+        self._lies = LieFinder(self.traced, self._tester, self._z3, self.effort, self.tolerance)
         # The market hands over ints, on which code may act otherwise than on equal Fractions.
         hands_ints = self.real and self.auction.market.tick.denominator == 1
         self._on_ticks = replace(self, real=False) if hands_ints else None
@@ -85,16 +79,29 @@ class Prover:
     @property
     def largest_bid(self) -> int | None:
         """The largest bid, in ticks, that the proofs so far cover, or None if they cover all."""
-        bound = self.traced.bound
-        return bound.largest_bid if bound and bound.largest_bid < 10**limits.DIGITS else None
+        return self.traced.largest_bid
+
+    @cached_property
+    def _numbers(self) -> list[Fraction]:
+        """The numbers in a user's code, as amounts of money and as counts of ticks."""
+        numbers = () if self.built_in else constants_of(self.auction).numbers
+        return [*numbers, *(number / self.auction.market.tick for number in numbers)]
 
     def readings(self) -> list[str]:
         """List the gains that a proof does not count."""
         readings = {
-            "gains within the rounding of floats do not count": self.rounded,
+            "gains within the rounding of floats do not count": self._lies.rounded,
             f"gains up to {show_given(self.tolerance or 0)} do not count": self.tolerance,
         }
         return [reading for reading, applies in readings.items() if applies]
+
+    def release(self) -> None:
+        """Hand back the memory that the attempts so far have taken, if that is much."""
+        if self._memory.is_much_used:
+            for prover in filter(None, (self, self._on_ticks)):
+                prover.traced.forget()
+                prover._z3.clear()
+            return_unused()
 
     def settle(self, agents: range, coins: Sequence[Profile], budget: Budget) -> Lie | None:
         """Return a lie, or None for a proof, of the mean over these coins.
@@ -118,7 +125,7 @@ class Prover:
         if failure:
             raise failure
         self.traced.limit(on_ticks.traced.bound)
-        self.rounded |= on_ticks.rounded
+        self._lies.rounded |= on_ticks._lies.rounded
         self.certificates += on_ticks.certificates
         on_ticks.certificates.clear()
         return None
@@ -163,12 +170,14 @@ class Prover:
             failure = error
             budget = replace(budget, end=budget.used + min(budget.paths, CURVE_PATHS))
         is_complete, claims, certificates, at_stake = not failure, {}, [], self.at_stake
+        # Merged terms make hard questions, so those are charged to the budget.
+        charged = budget if self._merging else None
         for agent in agents:
             query = Query(self._types, trees, agent, self._variables[agent], self._variables)
             if is_complete:
                 claims[agent] = query.claim()
             try:
-                lie, margin, facts = self._lie(query, coins, budget)
+                lie, margin, facts = self._lies.find(query, coins, charged)
             except OutOfMemoryError:
                 raise
             except UndecidedError as error:
@@ -184,7 +193,7 @@ class Prover:
                 certificates.append(self._title(agent, coins) + query.certificate(margin, facts))
         # A lie that did not hold up is a sign of a wrong formula, which the checker can point out.
         is_checked = is_complete and not isinstance(failure, OutOfBudgetError)
-        if is_checked and (lie := self._check(claims, query.paths, coins, bool(failure))):
+        if is_checked and (lie := self._check(claims, query.paths, coins, budget, bool(failure))):
             return lie
         if failure:
             raise failure
@@ -197,7 +206,12 @@ class Prover:
         return f"; agent {agent}, split {split}\n" if split else f"; agent {agent}\n"
 
     def _check(
-        self, claims: dict[int, Claim], paths: list[Path], coins: Sequence[Profile], has_lie: bool
+        self,
+        claims: dict[int, Claim],
+        paths: list[Path],
+        coins: Sequence[Profile],
+        budget: Budget,
+        has_lie: bool,
     ) -> Lie | None:
         """Compare the formula with the code, and return a lie if that leads to one.
 
@@ -207,10 +221,11 @@ class Prover:
         top, solver = self.largest_bid or 10**limits.DIGITS - 1, self._checkers_z3
         check = Check(self.auction, claims, coins, self._variables, top, self.real, solver)
         self._checks += len(coins)
-        draws = 0 if self.built_in else DRAWN_PROFILES // self._checks + 2
+        draws = max(FEWEST_DRAWS, budget.paths // PATHS_FOR_A_DRAW) // self._checks + 2
+        known = [path.bids for path in paths]
         try:
-            check.run([path.bids for path in paths], branches_in(paths), (), draws)
-            failure, odd = None, check.excused if has_lie and not _order_of_ties(paths) else []
+            check.run(known, branches_in(paths), self._numbers, 0 if self.built_in else draws)
+            failure, odd = None, check.excused if has_lie and not has_machine_order(paths) else []
         except DifferenceError as difference:
             failure, odd = difference, [] if self.traced.unordered else [difference.bids]
         if self.traced.has_unseen_coins:
@@ -242,12 +257,11 @@ class Prover:
             coins = (*split, seed) if self.auction.takes_seed else tuple(split)
             query, is_complete = self._curve(agent, rivals, coins, merging=False)
             # That took this processor's order of ties. Merged branches leave the order open.
-            if self._merging and _order_of_ties(query.paths) and not self.traced.unordered:
-                with suppress(UndecidedError):
-                    if self._ask(query, None, self._margin(), []):
-                        query, _ = self._curve(agent, rivals, coins, merging=True)
+            has_ties = self._merging and has_machine_order(query.paths)
             with suppress(UndecidedError):
-                if lie := self._lie(query, [coins], None, rivals)[0]:
+                if has_ties and not self.traced.unordered and self._lies.is_possible(query):
+                    query, _ = self._curve(agent, rivals, coins, merging=True)
+                if lie := self._lies.find(query, [coins], None, rivals)[0]:
                     return lie
             if not is_complete:
                 break
@@ -282,102 +296,6 @@ class Prover:
         except SolverLimitError as error:
             raise DoubtedError(str(error)) from None
 
-    def _margin(self) -> Margin:
-        return Margin(Fraction(exact(self.tolerance or 0)) / self.auction.market.tick)
-
-    def _lie(
-        self,
-        query: Query,
-        coins: Sequence[Profile],
-        budget: Budget | None,
-        fixed: Sequence[int] = (),
-    ) -> tuple[Lie | None, Margin, list[str]]:
-        """Return a lie that pays or else None, with the margin and the bounds that rule one out."""
-        is_rounded, margin, facts, failures = query.is_rounded, self._margin(), list[str](), 0
-        ask = partial(self._ask, query, budget if self._merging else None)
-        if is_rounded and not fixed:
-            self.rounded, top = True, int(LARGEST_ROUNDING / self.traced.rounding)
-            self.traced.limit(Bound(top, COARSE))
-        found = ask(margin, facts)
-        if found and is_rounded:
-            margin = Margin(max(margin.amount, exact(TOLERANCE)), self.traced.rounding)
-            clear = margin._replace(amount=max(margin.amount, LARGEST_ROUNDING))
-            found = ask(clear, facts) or ask(margin, facts)
-        while found:
-            values = [found[x] if x in found else fixed[i] for i, x in enumerate(self._variables)]
-            largest = max(*values, found[LIE])
-            if largest < 10**limits.DIGITS:
-                suspects = self._on_every_machine(query, values, found[LIE], margin)
-                if lie := self._tester.first_that_pays(suspects, coins):
-                    return lie, margin, facts
-            names = [*query.variables, LIE]
-            if self.largest_bid is not None and largest > self.largest_bid and not facts:
-                facts = [f"(<= {name} {self.largest_bid})" for name in names]
-                found = ask(margin, facts)
-                continue
-            if largest >= 10**limits.DIGITS:
-                raise UndecidedError(f"a lie pays at bids past the limit of {limits.DIGITS} digits")
-            ties = [cause for path in query.paths for _, cause in path.ties]
-            failures, earlier, found = failures + 1, found, None
-            if failures == 1 and _order_of_ties(query.paths):
-                # A lie among different amounts is unlikely to hang on a tie.
-                rivals = map(written, sorted(set(fixed)))
-                found = ask(margin, [*facts, f"(distinct {' '.join([*names, *rivals])})"])
-            if ties and not found and failures <= CANDIDATES:
-                # A tie may round the other way at larger bids.
-                total = ceil(sum(earlier[name] for name in names))
-                found = ask(margin, [*facts, f"(> (+ {' '.join(names)}) {total})"])
-            if not found:
-                raise UndecidedError(self.traced.unordered or next(iter(ties), UNCONFIRMED))
-        return None, margin, facts
-
-    def _on_every_machine(
-        self, query: Query, values: list[Any], bid: Any, margin: Margin
-    ) -> list[Suspect]:
-        """List lies of which one pays however ties are ordered, or none if there is no such list.
-
-        A verdict must not hang on the order that this process or processor happens to have.
-        """
-        found = Suspect(query.agent, values, bid)
-        if not _order_of_ties(query.paths):
-            return [found]
-        lists = [[found]]
-        # Whichever of some tied agents wins may have a lie. A set's order differs between
-        # processes, though, and a witness must replay in all of them.
-        if len(query.variables) > 1 and not self.traced.unordered:
-            tied = [x for x in query.paths[0].outcomes if values[x] == values[query.agent]]
-            near = [x for x in around(values, tied[:CURVE_AGENTS]) if x.values == values]
-            lists.append([found, *near])
-        for suspects in lists:
-            solver = self._z3.afresh(self.effort)
-            solver.declare(query.variables)
-            for name, value in zip(self._variables, values, strict=True):
-                if name in query.variables:
-                    solver.add(f"(assert (= {name} {written(value)}))")
-            for agent in dict.fromkeys(suspect.agent for suspect in suspects):
-                own = Query(
-                    self._types, query.trees, agent, self._variables[agent], query.variables
-                )
-                own.deny([x.bid for x in suspects if x.agent == agent], margin, solver)
-            if solver.solution() is None:
-                return suspects
-        return []
-
-    def _ask(
-        self, query: Query, budget: Budget | None, margin: Margin, facts: list[str]
-    ) -> Mapping[str, Any] | None:
-        """Ask Z3 for a lie. Its steps are charged to the budget, and may use half of the rest."""
-        if not budget:
-            return query.lie(margin, self._z3.afresh(self.effort), facts)
-        effort, steps = (
-            min(self.effort, max(1, (budget.end - budget.used) // 2) * SOLVER_STEPS_IN_A_PATH),
-            self._z3.steps,
-        )
-        try:
-            return query.lie(margin, self._z3.afresh(effort, merged=True), facts)
-        finally:
-            budget.used += (self._z3.steps - steps) // SOLVER_STEPS_IN_A_PATH
-
     def _past_the_bound(
         self, agents: range, coins: Sequence[Profile], budget: Budget
     ) -> Lie | None:
@@ -390,8 +308,3 @@ class Prover:
         return self._tester.first_that_pays(
             islice(suspects, budget.paths // len(coins) // 2), coins
         )
-
-
-def _order_of_ties(paths: Sequence[Path]) -> bool:
-    """Whether the machine may order some items as it likes. Floats round alike on all machines."""
-    return any(differs for path in paths for differs, _ in path.ties)

@@ -68,6 +68,7 @@ class Query:
     ) -> None:
         """There is one tree, or one for each split if the mean over them is what counts."""
         self.trees, self.agent, self.own, self.variables = trees, agent, own, variables
+        self._types = types
         self.paths = [path for tree in trees for path in tree.paths()]
         self.is_rounded = any(path.outcomes[agent].is_rounded for path in self.paths)
         self._value, self._lie = (terms.variable(x, is_real=own.is_real) for x in ("value", LIE))
@@ -94,6 +95,12 @@ class Query:
         body = f"(to_real {body})" if own.is_real else body
         self._utility_body = _with_names(self._utility, body, set())
         self._utility_text = self._define("utility", own.sort, self._utility_body)
+
+    def for_agent(self, agent: int) -> "Query":
+        """Return the same question for another agent, on paths that leave all bids open."""
+        if agent == self.agent:
+            return self
+        return Query(self._types, self.trees, agent, self.variables[agent], self.variables)
 
     def claim(self) -> Claim:
         """Return what the checker is to compare with the code: the very text that Z3 is given."""

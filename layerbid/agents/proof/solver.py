@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Self
 
 import z3
@@ -24,9 +25,13 @@ LARGEST_LIMIT = 2**32 - 1
 class Solver:
     def __init__(self, memory: Memory | None = None) -> None:
         self.memory = memory or Memory()
-        self._context = z3.Context()
         self._counted = self.steps = 0
         """Z3's work so far."""
+
+    @cached_property
+    def _context(self) -> Any:
+        """Starting Z3 takes longer than a small check, which may never need it."""
+        return z3.Context()
 
     def afresh(self, effort: int, *, merged: bool = False) -> Self:
         """Forget everything. That is much quicker than making another."""
@@ -35,6 +40,10 @@ class Solver:
         self._effort, self._merged = effort, merged
         self._pending = ["(reset)"]
         return self
+
+    def clear(self) -> None:
+        """Make Z3 free at once all that it was told."""
+        self._run("(reset)")
 
     def declare(self, variables: Sequence[str]) -> None:
         self.variables += variables

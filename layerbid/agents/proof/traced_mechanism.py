@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from layerbid import limits
 from layerbid.agents.proof.checker.plain_runs import Outcomes, Run, run_plainly
 from layerbid.agents.proof.interpreter.auctions import AuctionMachine
 from layerbid.agents.proof.interpreter.boundary import closed
@@ -90,6 +91,12 @@ class TracedMechanism:
         self._machines: dict[bool, AuctionMachine] = {}
         self._asked: list[Run] = []
 
+    @property
+    def largest_bid(self) -> int | None:
+        """The largest bid, in ticks, that the runs so far cover, or None if they cover all."""
+        bound = self.bound
+        return bound.largest_bid if bound and bound.largest_bid < 10**limits.DIGITS else None
+
     def run(
         self,
         agents: range,
@@ -148,6 +155,12 @@ class TracedMechanism:
     def has_unseen_coins(self) -> bool:
         """Whether it draws coins inside a wrapper. The interpreter sees a plug-in's own draws."""
         return self.auction.draws and not isinstance(self.auction, Plugin)
+
+    def forget(self) -> None:
+        """Let go of all terms that earlier runs made."""
+        self.latest = Trace({})
+        self._machines.clear()
+        terms._inequality.cache_clear()
 
     def _known_to_keep_state(self) -> set[str]:
         """Checking a lie runs the real code, after which its state may stay put and go unseen."""

@@ -7,6 +7,8 @@ from random import Random
 from layerbid.files.numbers import Number
 
 LARGEST_DIGITS = 30
+# Odd amounts: small, everyday, and just past what float32, int32 and float64 can hold.
+SIZES = (97, 100_003, 2**24 + 1, 2**32 + 1, 2**53 + 1, 2**64 + 1)
 
 
 class Amounts:
@@ -14,7 +16,16 @@ class Amounts:
 
     def __init__(self, rng: Random, landmarks: Sequence[Number], top: int, *, real: bool) -> None:
         self._rng, self._top, self._real = rng, top, real
+        self._digits = len(str(top))
         self._landmarks = sorted({x if real else int(x) for x in landmarks if x <= top} | {0, 1})
+
+    def corners(self, agents: int) -> Iterator[tuple[Number, ...]]:
+        """Yield, at each size, the profiles in which one agent, all but one, or all bid it."""
+        for size in dict.fromkeys(min(size, self._top) for size in SIZES):
+            yield (size,) * agents
+            for seat in self._rng.sample(range(agents), min(agents, 3)):
+                yield tuple(size if other == seat else 0 for other in range(agents))
+                yield tuple(0 if other == seat else size for other in range(agents))
 
     def profiles(self, agents: int) -> Iterator[list[Number]]:
         """Yield profiles without end. Every other one is around a landmark, each in its turn."""
@@ -38,16 +49,24 @@ class Amounts:
         bids = [self._near(level) for _ in range(leaders)]
         if rng.random() < 0.3:
             bids.insert(0, level + self._any_size())
-        below = [0, *[x for x in self._landmarks if x < level][-3:]]
+        landmarks = [x for x in self._landmarks if x < level] or [0]
+        # The lower bids are of one or two kinds, so that it is common for all of them to be 0.
+        kinds = rng.choices(["zero", "landmark", "any", "any"], k=rng.randint(1, 2))
         while len(bids) < agents:
-            bids.append(rng.choice(below) if rng.random() < 0.3 else rng.randint(0, int(level)))
+            lower = {
+                "zero": 0,
+                "landmark": rng.choice(landmarks),
+                "any": rng.randint(0, int(level)),
+            }
+            bids.append(lower[rng.choice(kinds)])
         return rng.sample(bids[:agents], agents)
 
     def _near(self, amount: Number) -> Number:
         step = self._rng.choice([-1, 0, 0, 1])
-        return amount + (Fraction(step, self._rng.choice([1, 2, 3, 1000])) if self._real else step)
+        parts = self._rng.choice([1, 2, 3, 1000])
+        return max(0, amount + (Fraction(step, parts) if self._real else step))
 
     def _any_size(self) -> int:
         """Draw on a log scale, which half the time stops at everyday amounts."""
-        digits = self._rng.randint(1, self._rng.choice([6, LARGEST_DIGITS]))
+        digits = self._rng.randint(1, min(self._rng.choice([6, LARGEST_DIGITS]), self._digits))
         return self._rng.randint(0, min(10**digits, self._top))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice, takewhile
+from itertools import chain, islice, takewhile
 from random import Random
 from typing import NamedTuple
 
@@ -15,10 +15,10 @@ from layerbid.agents.proof.reasons import DoubtedError
 from layerbid.agents.proof.solver import Solver
 from layerbid.files.money import show_amounts
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.base import Mechanism, Profile
+from layerbid.mechanisms.base import SEEDS, Mechanism, Profile
 from layerbid.mechanisms.plugins.plugin import Plugin
 
-# Branches, and then drawn profiles, each get this much work. A plain run costs some for each agent.
+# Each kind of hint gets this much work. A plain run counts as some for each agent.
 WORK_ON_HINTS, WORK_IN_A_RUN = 120_000, 20
 FIRST_DRAWS = 30
 TIE_EFFORT = 5_000_000
@@ -110,7 +110,10 @@ class Check:
         roots = [node for pair in self._outcomes.values() for node in pair]
         self._test(probes.around_comparisons(roots, seen))
         self._test(self._while_cheap(probes.in_branches(conditions, seen)))
-        self._test(self._while_cheap(islice(drawn, draws)))
+        if draws:
+            corners = amounts.corners(len(self.names))
+            self._test(self._while_cheap(chain(corners, probes.among_other_rivals())))
+            self._test(self._while_cheap(islice(drawn, draws)))
 
     def _while_cheap(self, profiles: Iterable[Bids]) -> Iterator[Bids]:
         end = self._formula.work + WORK_ON_HINTS
@@ -118,25 +121,51 @@ class Check:
 
     def _test(self, profiles: Iterable[Bids]) -> None:
         for bids in profiles:
-            if bids in self._tested or not self._probes.allows(bids):
-                continue
-            self._tested.add(bids)
-            expected, evaluation = list(self._expected(bids)), self._probes.at(bids)
-            wrong = [x for x in expected if abs(evaluation[x.node] - x.amount) > x.slack]
-            if wrong:
-                if not self._is_a_way_to_break_ties(bids, expected):
-                    name = self.auction.market.agents[wrong[0].agent].name
-                    raise self._difference(bids, f"for agent {name!r}")
-                self.excused.append(bids)
-            self._probes.visit(bids, evaluation)
-            self._formula.work += WORK_IN_A_RUN * len(self.claims) * len(self.coins)
+            if bids not in self._tested and self._probes.allows(bids):
+                self._tested.add(bids)
+                if difference := self._difference_at(bids):
+                    raise self._smallest(difference)
+
+    def _difference_at(self, bids: Bids) -> DifferenceError | None:
+        try:
+            self._compare(bids)
+        except DifferenceError as difference:
+            return difference
+        return None
+
+    def _smallest(self, difference: DifferenceError) -> DifferenceError:
+        """Lower the bids for as long as they show a difference, so that it is easier to read."""
+        for rank in range(len(difference.bids)):
+            # All bids from one rank up move together, which keeps their ties and their gaps.
+            below, level = [0, *sorted(difference.bids)][rank : rank + 2]
+            for power in reversed(range(int(level - below).bit_length())):
+                if level - 2**power >= below:
+                    lower = tuple(x - 2**power if x >= level else x for x in difference.bids)
+                    if found := self._difference_at(lower):
+                        difference, level = found, level - 2**power
+        return difference
+
+    def _compare(self, bids: Bids) -> None:
+        """Raise DifferenceError if the plain run on these bids is not what the claims say."""
+        expected, evaluation = list(self._expected(bids)), self._probes.at(bids)
+        if wrong := [x for x in expected if abs(evaluation[x.node] - x.amount) > x.slack]:
+            if not self._is_a_way_to_break_ties(bids, expected):
+                name = self.auction.market.agents[wrong[0].agent].name
+                raise self._difference(bids, f"for agent {name!r}")
+            self.excused.append(bids)
+        self._probes.visit(bids, evaluation)
+        self._formula.work += WORK_IN_A_RUN * len(self.claims) * len(self.coins)
 
     def _expected(self, bids: Bids) -> Iterator[Expected]:
         """Run the mechanism, check the types that it returns, and yield what it gave each agent."""
         given = [Fraction(bid) if self.real else bid for bid in bids]
-        runs = [run_plainly(self.auction, self.agents, given, coins) for coins in self.coins]
-        self.runs += [(bids, *run) for run in zip(self.coins, runs, strict=True)]
-        has_floats = FLOAT in self._families(bids, given)
+        all_coins = self.coins
+        if self.auction.draws and self.auction.takes_seed:
+            # The claims are for every way in which its own coins fall, so the seed varies too.
+            all_coins = [(*coins[:-1], hash(bids) % SEEDS) for coins in all_coins]
+        runs = [run_plainly(self.auction, self.agents, given, coins) for coins in all_coins]
+        self.runs += [(bids, *run) for run in zip(all_coins, runs, strict=True)]
+        has_floats = FLOAT in self._families(bids, given, all_coins)
         for agent, claim in self.claims.items():
             at_zero, at_one = (
                 sum(self.auction.market.types.utility(agent, value, *run[agent]) for run in runs)
@@ -152,12 +181,14 @@ class Check:
                     slack += len(runs) * min((size + abs(total)) * ROUNDING, LARGEST_ROUNDING)
                 yield Expected(node, total * scale, slack * scale, agent)
 
-    def _families(self, bids: Bids, given: Sequence[Number]) -> set[str | None]:
+    def _families(
+        self, bids: Bids, given: Sequence[Number], all_coins: Sequence[Profile]
+    ) -> set[str | None]:
         """Return the families of number that a user's function answers in, if the claims agree."""
         families = set[str | None]()
         if not isinstance(self.auction, Plugin):
             return families
-        for coins in self.coins:
+        for coins in all_coins:
             types = returned_types(self.auction, given, coins)
             for agent, claim in self.claims.items():
                 for kind, claimed in zip(types[agent], claim.types, strict=True):
@@ -182,6 +213,6 @@ class Check:
         return solver.solution() is not None
 
     def _difference(self, bids: Bids, detail: str) -> DifferenceError:
-        shown = show_amounts(bids, self.auction.market.tick)
+        shown = show_amounts(bids, self.auction.market.tick)  # type: ignore[arg-type]
         reason = f"on bids {shown}, open and plain bids gave different results {detail}; {ADVICE}"
         return DifferenceError(reason, bids)

@@ -38,6 +38,7 @@ class Probes:
         """The variables that stand for how the machine breaks ties."""
         self._reaching: dict[int, list[Bids]] = defaultdict(list)
         self._edges: list[Bids] = []
+        self._compared: list[tuple[Bids, int]] = []
         self._work_on_mattering = 0
 
     def at(self, bids: Sequence[Number], *, open_ties: bool = False) -> Evaluation:
@@ -64,8 +65,18 @@ class Probes:
                 continue
             if bids := self._at_edge(node, roots):
                 self._edges.append(bids)
-                yield bids
+                self._compared.append((bids, node))
                 yield from self._beside(bids, node)
+
+    def among_other_rivals(self) -> Iterator[Bids]:
+        """Yield the comparisons so far again, with the bids that play no part in them changed."""
+        for bids, node in self._compared:
+            gap, slopes = self._lean(bids, node)
+            highest = max((bids[seat] for seat in slopes), default=0)
+            for rest in (0, highest, 2 * highest + 3):
+                other = tuple(bid if seat in slopes else rest for seat, bid in enumerate(bids))
+                if other != bids and self._lean(other, node)[0] == gap:
+                    yield from self._beside(other, node)
 
     def in_branches(self, conditions: Sequence[int], seen: set[int]) -> Iterator[Bids]:
         """Yield bids that meet each of these conditions, and then bids at their comparisons."""
@@ -136,7 +147,7 @@ class Probes:
             return bids
         for seat, slope in self._rng.sample(list(slopes.items()), min(len(slopes), STARTS)):
             moved = _shifted(bids, seat, -(Fraction(gap, slope) if self._real else gap // slope))
-            if self.allows(moved) and abs(self._lean(moved, node)[0]) < max(abs(slope), 1):
+            if self.allows(moved) and _size(self._lean(moved, node)[0]) < max(_size(slope), 1):
                 return moved
         return None
 
@@ -148,7 +159,8 @@ class Probes:
         return any(actual[root] != flipped[root] for root in roots)
 
     def _beside(self, bids: Bids, node: int) -> Iterator[Bids]:
-        """Yield the neighbours of these bids on each side of a comparison."""
+        """Yield these bids, and their neighbours on each side of a comparison."""
+        yield bids
         slopes = self._lean(bids, node)[1]
         # The code's `x > 4` is the formula's `x >= 5`, so its far side may be two ticks away.
         steps = (Fraction(1, 1000), 1) if self._real else (0, 1, 2)
@@ -164,9 +176,9 @@ class Probes:
         self, bids: Bids, node: int, seat: int, direction: int, slope: Number
     ) -> Bids:
         """Move a bid as far as it leaves a comparison alone, which a rounded quotient may do."""
-        if abs(slope) >= 1:
+        if _size(slope) >= 1:
             return bids
-        gap, distances = self._lean(bids, node)[0], range(min(ceil(1 / abs(slope)), 2**62))
+        gap, distances = self._lean(bids, node)[0], range(min(ceil(1 / _size(slope)), 2**62))
 
         def changes(distance: int) -> bool:
             return self._lean(_shifted(bids, seat, direction * distance), node)[0] != gap
@@ -196,6 +208,10 @@ class Probes:
         with suppress(OutOfBudgetError):
             found = solver.solution()
         return tuple(found[name] for name in self._names) if found else None
+
+
+def _size(number: Number) -> Number:
+    return max(number, -number)
 
 
 def _shifted(bids: Iterable[Number], seat: int, step: Number) -> Bids:
