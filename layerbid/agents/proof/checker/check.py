@@ -97,6 +97,7 @@ class Check:
 
         All but the comparisons in the claims are only hints of where to look: the `known`
         profiles, the conditions of `branches` in the code, and the `numbers` in it, in ticks.
+        With no `draws` the check is a light one, which takes each comparison as it comes.
         """
         formula = self._formula
         conditions = [formula.read(text) for text in branches]
@@ -108,7 +109,7 @@ class Check:
         self._test(known)
         self._test(islice(drawn, min(draws, FIRST_DRAWS)))
         roots = [node for pair in self._outcomes.values() for node in pair]
-        self._test(probes.around_comparisons(roots, seen))
+        self._test(probes.around_comparisons(roots, seen, mattering=bool(draws)))
         self._test(self._while_cheap(probes.in_branches(conditions, seen)))
         if draws:
             corners = amounts.corners(len(self.names))

@@ -55,15 +55,20 @@ class Probes:
             if self._formula.nodes[node][0] == ">=":
                 self._reaching[node].append(bids)
 
-    def around_comparisons(self, roots: Sequence[int], seen: set[int]) -> Iterator[Bids]:
-        """Yield bids at and beside each comparison under these roots, where it changes them."""
+    def around_comparisons(
+        self, roots: Sequence[int], seen: set[int], *, mattering: bool = True
+    ) -> Iterator[Bids]:
+        """Yield bids at and beside each comparison under these roots that was not yet seen.
+
+        With `mattering`, it looks for bids at which the comparison changes some root.
+        """
         formula = self._formula
         choices = [formula.variables[name] for name in self.choices]
         for node in sorted(formula.below(roots, seen)):
             # What breaks a tie is compared too, but no bid can be a tick away from that.
             if formula.nodes[node][0] != ">=" or formula.amounts_in(node).intersection(choices):
                 continue
-            if bids := self._at_edge(node, roots):
+            if bids := self._at_edge(node, roots if mattering else ()):
                 self._edges.append(bids)
                 self._compared.append((bids, node))
                 yield from self._beside(bids, node)
@@ -112,11 +117,13 @@ class Probes:
         known, nearest = self._reaching.get(node, self._edges), None
         for start in self._rng.sample(known, min(len(known), STARTS)):
             if moved := self._moved(start, node):
+                if not roots:
+                    return moved
                 nearest = moved
                 for bids in self._with_fewer_rivals(moved, node):
                     if self._matters(bids, node, roots):
                         return bids
-        if self._work_on_mattering < WORK_ON_MATTERING:
+        if roots and self._work_on_mattering < WORK_ON_MATTERING:
             before = self._formula.work
             found = self._ask(self._is_at_edge(node), self._changes_a_root(node, roots))
             self._work_on_mattering += self._formula.work - before
