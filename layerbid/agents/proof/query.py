@@ -65,10 +65,14 @@ class Query:
         agent: int,
         own: Term,
         variables: Sequence[Term],
+        suffix: str = "",
     ) -> None:
-        """There is one tree, or one for each split if the mean over them is what counts."""
+        """There is one tree, or one for each split if the mean over them is what counts.
+
+        `suffix` is added to the names of its functions, so that one question can use several.
+        """
         self.trees, self.agent, self.own, self.variables = trees, agent, own, variables
-        self._types = types
+        self._types, self._suffix = types, suffix
         self.paths = [path for tree in trees for path in tree.paths()]
         self.is_rounded = any(path.outcomes[agent].is_rounded for path in self.paths)
         self._value, self._lie = (terms.variable(x, is_real=own.is_real) for x in ("value", LIE))
@@ -100,7 +104,8 @@ class Query:
         """Return the same question for another agent, on paths that leave all bids open."""
         if agent == self.agent:
             return self
-        return Query(self._types, self.trees, agent, self.variables[agent], self.variables)
+        own = self.variables[agent]
+        return Query(self._types, self.trees, agent, own, self.variables, f"_{own}")
 
     def claim(self) -> Claim:
         """Return what the checker is to compare with the code: the very text that Z3 is given."""
@@ -178,12 +183,12 @@ class Query:
     def _call(self, function: str, *, lying: bool) -> str:
         bids = [LIE if lying and name == self.own else name for name in self.variables]
         unknowns = self._lying if lying else self._unknowns
-        return f"({function}_{self.own} {' '.join([self.own, *bids, *unknowns])})"
+        return f"({function}{self._suffix} {' '.join([self.own, *bids, *unknowns])})"
 
     def _define(self, function: str, sort: str, body: str) -> str:
         names = (self._value, *self.variables, *self._unknowns)
         parameters = " ".join(f"({name} {name.sort})" for name in names)
-        return f"(define-fun {function}_{self.own} ({parameters}) {sort}\n{body})\n"
+        return f"(define-fun {function}{self._suffix} ({parameters}) {sort}\n{body})\n"
 
 
 def branches_in(paths: Sequence[Path]) -> Iterator[str]:
