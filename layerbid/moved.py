@@ -12,6 +12,7 @@ from types import ModuleType
 NEW_NAMES = {
     "layerbid.experiments.assertion": "layerbid.api.assertion",
     "layerbid.experiments.ray_session": "layerbid.execution.ray_session",
+    "layerbid.mechanisms.weights": "layerbid.markets.weights",
     "layerbid.network.distributions": "layerbid.markets.distributions",
     "layerbid.network.generators": "layerbid.markets.generators",
     "layerbid.network.market": "layerbid.markets.market",

@@ -38,6 +38,8 @@ def prepare(
     """
     if not mechanisms:
         raise InputError("give at least one mechanism")
+    if market == "":
+        raise InputError("the market's name is empty; give a Market, a file or example:NAME")
     given = {name: _plain(value) for name, value in settings.items()}
     if market is not None:
         # A market that has no file is saved under this name, if a run folder is written.

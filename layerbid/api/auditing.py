@@ -76,8 +76,8 @@ def audit(
         address: The Ray cluster to run on, as "HOST:PORT".
         out: A folder for the report, which also lets the run resume. Without one, nothing is
             written.
-        **settings: The command's flags, such as `markets=50` or `notion="expectation"`. One that
-            has no effect gets a warning.
+        **settings: The keys of a study file, such as `markets=50` or `notion="expectation"`. One
+            that has no effect gets a warning.
 
     Returns:
         The results, which print as a table. `results.mechanisms[name].verdict` is a verdict, and
@@ -90,7 +90,7 @@ def audit(
     mechanisms: list[Any] = [mechanism]
     if isinstance(mechanism, Iterable) and not isinstance(mechanism, str | MechanismSpec):
         mechanisms = list(mechanism)
-    experiment = prepare(Audit, AuditSettings, mechanisms, market, settings, named=settings)
+    experiment = prepare(Audit, AuditSettings, mechanisms, market or None, settings, named=settings)
     experiment.kept_files = {}
     results = Audited.model_construct(**vars(carry_out(experiment, workers, address, out)))
     results._audit = experiment

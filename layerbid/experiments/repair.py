@@ -11,7 +11,7 @@ from layerbid.agents.repair.spec import RepairedSpec, repair
 from layerbid.arrays import stream
 from layerbid.errors import InputError
 from layerbid.execution.runner import Runner
-from layerbid.experiments.audit.results import AuditResults
+from layerbid.experiments.audit.results import AuditResults, MechanismResult
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import AuditSettings
@@ -84,16 +84,9 @@ class RepairResults(AuditResults):
     repairs: dict[str, Repair] = Field(default_factory=dict)
 
     @property
-    def violated(self) -> bool:
-        """Whether a repaired mechanism is manipulable. The originals are expected to be."""
-        return any(
-            self.mechanisms[x.repaired].verdict == "manipulable" for x in self.repairs.values()
-        )
-
-    @property
-    def unmet(self) -> list[str]:
-        repaired = tuple(f"{x.repaired}: " for x in self.repairs.values())
-        return [sentence for sentence in super().unmet if sentence.startswith(repaired)]
+    def judged(self) -> dict[str, MechanismResult]:
+        """The repaired mechanisms alone, since the originals are expected to be manipulable."""
+        return {x.repaired: self.mechanisms[x.repaired] for x in self.repairs.values()}
 
 
 class Repairing(Experiment[RepairResults]):

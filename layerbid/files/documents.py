@@ -26,6 +26,13 @@ class Document(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Unpickle, and give its default to each field that is newer than the pickle."""
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            if name not in vars(self) and not field.is_required():
+                vars(self)[name] = field.get_default(call_default_factory=True)
+
 
 class GrownDocument(Document):
     """A document with keys that are written only when set, so that older output stays the same."""

@@ -71,6 +71,11 @@ def test_settings_that_have_an_effect_are_not_noted(tmp_path):
     assert not [x for x in said if "has no effect" in str(x.message)]
 
 
+def test_a_gate_refuses_a_market_whose_name_is_empty():
+    with pytest.raises(layerbid.InputError, match="name is empty"):
+        layerbid.assert_truthful("alg2-repaired", "")
+
+
 def test_a_gate_draws_values_from_the_distribution_that_it_is_given():
     covered = layerbid.assert_truthful(SECOND_PRICE, TWO, distribution="normal:5..9")
     assert "normal from 5 to 9" in covered

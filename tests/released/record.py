@@ -39,6 +39,7 @@ MODULES = (
 )
 AUDIT = "audit --workers 1 --market example:two-receivers --max-bid 4 --no-ablation"
 ONE = "--workers 1 --market example:chain --max-bid 4"
+SECOND_PRICE = "example:second_price.py:auction"
 FIRST_PRICE = "--workers 1 --buyers 2 --supply 1 --mechanism example:first_price.py:auction"
 CENTS = f"{FIRST_PRICE} --tick 0.01 --max-bid 0.06"
 SELLERS = "--workers 1 --buyers 2 --sellers 2 --mechanism example:mcafee.py:auction"
@@ -69,6 +70,7 @@ COMMAND_LINES = (
     f"equilibrium {CENTS} --max-value 0.03 --starts 1 --out equilibrium-cents",
     f"audit {SELLERS} --max-bid 3 --profiles 4 --out audit-sellers",
     f"audit {QUICK} {WEIGHTS} --max-bid 4 --out audit-weights",
+    f"audit {QUICK} --mechanism {SECOND_PRICE} --markets 2 --max-bid 3 --out audit-small",
     f"train {FIRST_PRICE} --max-bid 3 --rounds 2000 --seeds 2 --out train-repeated",
     "compare example:chain --mechanism pay-as-bid --mechanism alg6-repaired",
 )
@@ -76,7 +78,7 @@ COMMAND_LINES = (
 STORED = (
     *("audit", "prove", "repair", "equilibrium"),
     *("audit-cents", "prove-cents", "repair-cents", "equilibrium-cents"),
-    *("audit-sellers", "audit-weights", "train-repeated"),
+    *("audit-sellers", "audit-weights", "audit-small", "train-repeated"),
 )
 
 
@@ -246,6 +248,9 @@ def pickled_objects():
         "environment": layerbid.envs.AuctionEnv("pay-as-bid", chain, distribution="1..5"),
         "learner": learner,
         "audit": layerbid.audit("pay-as-bid", chain, max_bid=2, coalitions=False),
+        "proved audit": layerbid.audit(
+            "alg6-repaired", markets=2, max_bid=3, coalitions=False, ablation=False
+        ),
         "proof": layerbid.prove("pay-as-bid", chain),
         "equilibrium": layerbid.solve_equilibrium("pay-as-bid", chain, 2),
         "played": layerbid.play_repeatedly("pay-as-bid", chain, 10, 1, 2),

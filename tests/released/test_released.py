@@ -141,3 +141,10 @@ def test_pickled_objects_still_work(tmp_path):
     assert old["audit"].write_report(tmp_path / "run").exists()
     assert "Revenue is" in repr(old["equilibrium"])
     assert old["played"].bids.shape == (1, 2)
+
+
+def test_a_stored_audit_still_tells_small_markets_from_whole_ones(cli):
+    shutil.copytree(record.HERE / "d798806" / "audit-small", "run")
+    old = pickle.loads((record.HERE / "d798806" / "objects.pickle").read_bytes())
+    assert "proved in 2 markets and 6 small markets, searched 2" in cli("report run").out
+    assert "small markets, searched 2" in str(old["proved audit"])

@@ -10,6 +10,8 @@ MAIN_BUDGET = 20_000_000
 SIDE_BUDGET = 1_000_000
 # A search that can try more or less in one market leaves room for this many markets.
 FEWEST_MARKETS = 3
+# Markets are also searched when cut to each of these numbers of agents.
+SMALL_SIZES = (1, 2, 3, 4)
 # A long search in one market is cut into jobs of about this much work, for workers to share.
 JOB_WORK = 100_000
 

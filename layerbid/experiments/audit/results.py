@@ -1,11 +1,12 @@
 """What an audit finds, as `audit.json` holds it."""
 
 from collections.abc import Iterable, Iterator
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, field_serializer, model_validator
 
 from layerbid.agents.search.lie import Kind, StoredMarket
+from layerbid.experiments.audit.budgets import SMALL_SIZES
 from layerbid.experiments.audit.settings import ONE_SIDED_CHECKS, CheckName, Requirement
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.proof.results import Proofs
@@ -170,6 +171,28 @@ class MechanismResult(Conclusion, GrownDocument):
 
     later_keys = ("uncontested",)
 
+    @model_validator(mode="after")
+    def _mark_small_markets(self) -> Self:
+        """Tell the proofs in the small markets that the audit added, by their number of agents."""
+        if self.domain.small_markets:
+            usual_agents = self.bidders / max(1, self.domain.profiles)
+            for proof in self.proofs.markets:
+                proof.cut |= proof.agents <= max(SMALL_SIZES) and proof.agents < usual_agents
+        return self
+
+    @field_serializer("proofs", mode="wrap")
+    def _without_marks(self, proofs: Proofs, write: SerializerFunctionWrapHandler) -> Any:
+        """Leave out those marks, as the first releases did, since reading puts them back."""
+        stored = write(proofs)
+        if self.domain.small_markets:
+            for proof in stored["markets"]:
+                proof.pop("cut", None)
+        return stored
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self._mark_small_markets()  # type: ignore[operator]
+
     def witnesses(self) -> Iterator[Witness]:
         findings = self, self.every_coin, self.expectation, *self.coalitions, self.false_names
         found = (finding.witness for finding in findings if finding and finding.witness)
@@ -242,13 +265,18 @@ class AuditResults(Results):
     @property
     def violated(self) -> bool:
         """Whether a single agent can gain in an audited mechanism. Coalitions do not count."""
-        return any(result.verdict == "manipulable" for result in self.mechanisms.values())
+        return any(result.verdict == "manipulable" for result in self.judged.values())
+
+    @property
+    def judged(self) -> dict[str, MechanismResult]:
+        """The mechanisms on which the exit code depends."""
+        return self.mechanisms
 
     @property
     def unmet(self) -> list[str]:
         """A sentence for each required check that failed or was not settled."""
         return [
             f"{name}: {result.shortfall(check)}."
-            for name, result in self.mechanisms.items()
+            for name, result in self.judged.items()
             for check in result.unmet(self.settings.get("require", ()))
         ]

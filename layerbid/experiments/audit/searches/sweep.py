@@ -13,7 +13,7 @@ from layerbid.agents.search.lie import Lie
 from layerbid.agents.search.probe import Probe
 from layerbid.arrays import stream
 from layerbid.errors import SolverLimitError
-from layerbid.experiments.audit.budgets import JOB_WORK
+from layerbid.experiments.audit.budgets import JOB_WORK, SMALL_SIZES
 from layerbid.experiments.audit.competition import is_uncontested
 from layerbid.experiments.audit.evidence import SINGLE, Evidence, Finding
 from layerbid.experiments.audit.results import Conclusion, Example
@@ -25,7 +25,6 @@ from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.numbers import count
 from layerbid.markets.market import Market
 
-SMALL_SIZES = (1, 2, 3, 4)
 SMALL_MARKETS, SMALL_PROFILES = 10, 8
 MORE_COINS = 4
 CURVE_POINTS_AT_ONCE = 2**20
