@@ -32,15 +32,20 @@ from layerbid.markets.market import Market
 OneLike = str | PathLike[str] | Iterable[Number | float]
 DistributionLike = OneLike | Iterable[str] | Mapping[str, OneLike]
 EVERYONE = "*"
+STRETCHES = 2**14
+
+
+def _span(values: Ints) -> int:
+    return int(values[-1] - values[0]) + 1
 
 
 def _normal(values: Ints, mean: float | None = None, sd: float | None = None) -> Floats:
     middle = (values[0] + values[-1]) / 2 if mean is None else mean
-    return np.asarray(-(((values - middle) / (sd or len(values) / 6)) ** 2) / 2)
+    return np.asarray(-(((values - middle) / (sd or _span(values) / 6)) ** 2) / 2)
 
 
 def _exponential(values: Ints, scale: float | None = None) -> Floats:
-    return np.asarray((values[0] - values) / (scale or len(values) / 4))
+    return np.asarray((values[0] - values) / (scale or _span(values) / 4))
 
 
 def _zipf(values: Ints, exponent: float = 1.0) -> Floats:
@@ -116,8 +121,27 @@ class Distribution:
     def draw(self, rng: np.random.Generator, size: int | tuple[int, int]) -> Ints:
         if self.uniform:
             return rng.integers(self.low, self.top + 1, size=size)
-        values, chances = self.chances
-        return rng.choice(values, size, p=chances)
+        if self.observed or self.top - self.low <= limits.DRAWN_VALUES:
+            values, chances = self.chances
+            return rng.choice(values, size, p=chances)
+        edges, chances = self._stretches
+        drawn = rng.choice(len(chances), size, p=chances)
+        return rng.integers(edges[drawn], edges[drawn + 1])
+
+    @cached_property
+    def _stretches(self) -> tuple[Ints, Floats]:
+        """Cut a range that is too long to list into stretches, and return their edges and chances.
+
+        The stretches are shortest where a shape changes fastest: at its start and around its peak.
+        """
+        steps = np.geomspace(1, self.top - self.low, STRETCHES)
+        peak = self.options.get("mean", (self.low + self.top) / 2)
+        cuts = np.concatenate([self.low + steps, self.top - steps, peak - steps, peak + steps])
+        inside = cuts.clip(self.low, self.top).astype(np.int64)
+        edges = np.union1d(inside, [self.low, self.low + 1, self.top, self.top + 1])
+        logarithms = SHAPES[self.name]((edges[:-1] + edges[1:]) // 2, **self.options)
+        weights = np.exp(logarithms - logarithms.max()) * np.diff(edges)
+        return edges, weights / weights.sum()
 
     def __str__(self) -> str:
         options = ", ".join(

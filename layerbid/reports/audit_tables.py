@@ -27,13 +27,18 @@ CHECKS = {
 }
 
 
+def _lies_elsewhere(result: MechanismResult) -> bool:
+    """Say whether a lie pays, though none does at the drawn values."""
+    return bool(result.witness and result.share_with_lie and not result.share_with_lie.mean)
+
+
 def _verdict(result: MechanismResult) -> Record:
     return {
         "Verdict": result.verdict,
         "Markets": result.domain.markets,
         "At stake": result.markets_at_stake,
         "Bids tried": result.bids_tried,
-        "Profiles with a lie": Share(result.share_with_lie),
+        "Profiles with a lie": Share(None if _lies_elsewhere(result) else result.share_with_lie),
     }
 
 
@@ -128,8 +133,7 @@ def proofs(results: Results) -> list[str]:
 def _how_sure(result: MechanismResult) -> str:
     proofs, markets = result.proofs, result.domain.markets
     if result.witness:
-        # The table's figures are about the drawn values, at which there may be no lie.
-        return "lie confirmed " + ("exactly" if result.largest_gain else "at other values")
+        return "lie confirmed " + ("at other values" if _lies_elsewhere(result) else "exactly")
     if result.nothing_at_stake:
         return "nothing was at stake"
     if result.proved_part:
@@ -169,8 +173,8 @@ def _scope(audit: AuditResults) -> str:
 def _lies(result: MechanismResult) -> Record:
     """Give the figures at the drawn values or, if the lie was found elsewhere, its own gain."""
     share, gain = result.share_with_lie and result.share_with_lie.mean, result.largest_gain
-    if result.witness and not gain:
-        share, gain = None, float(Fraction(result.witness.gain))
+    if result.witness and _lies_elsewhere(result):
+        share, gain = None, gain or float(Fraction(result.witness.gain))
     return {"Profiles with a lie": Share(share), "Largest gain": Amount(gain, result.domain.tick)}
 
 

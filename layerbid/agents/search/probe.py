@@ -1,6 +1,6 @@
 """A searcher's view of an environment: it tries bids, and the probe keeps the score."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -46,14 +46,12 @@ class Probe:
         rivals_positive = zeros.sum(axis=1, keepdims=True) == zeros
         return bool(self.marks[..., AT_STAKE][rivals_positive.T].any())
 
-    def first_marked(self, mark: int, ignoring: Sequence[int] = ()) -> tuple[int, int, int] | None:
-        """Return the first episode, agent and bid that showed this mark, if any did."""
+    def marked(self, mark: int, ignoring: Sequence[int] = ()) -> Iterator[tuple[int, int, int]]:
+        """Yield each episode and agent that showed this mark, with the lowest bid that did."""
         columns = self.marks[..., mark].copy()
         columns[list(ignoring)] = 0
-        if not columns.any():
-            return None
-        row, agent = np.argwhere(columns.T)[0].tolist()
-        return row, agent, int(self._bids[agent][row, columns[agent, row] - 1])
+        for row, agent in np.argwhere(columns.T).tolist():
+            yield row, agent, int(self._bids[agent][row, columns[agent, row] - 1])
 
     def try_bids(self, agents: range, bids: Ints, earlier: Curves | None = None) -> Curves:
         """Try rising bids, the same in all episodes or a row for each, on top of earlier ones.

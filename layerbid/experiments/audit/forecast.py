@@ -12,6 +12,7 @@ from layerbid.experiments.audit.loop import plan
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.searches import SEARCHES
 from layerbid.experiments.audit.searches.enumeration import EnumerationSearch
+from layerbid.experiments.audit.searches.larger_bids import ScaleSearch
 from layerbid.files.documents import Document
 from layerbid.files.numbers import duration
 
@@ -24,6 +25,7 @@ class Timing(Document):
 
 
 def warn_if_long(scopes: Sequence[Scope], runner: Runner) -> None:
+    """Time each user's mechanism, and if its audit will be long, say which flags shorten it."""
     timed = [scope for scope in scopes if scope.effort == "python" and not scope.spec.built_in]
     for scope, timing in zip(
         timed, runner.once(partial(_time, timed), range(len(timed)), Timing), strict=True
@@ -31,24 +33,46 @@ def warn_if_long(scopes: Sequence[Scope], runner: Runner) -> None:
         calls = _calls(scope)
         seconds = calls * timing.seconds / (runner.cores or 1)
         if seconds > LONG_SECONDS:
-            flags = "--profiles" if scope.population.only else "--markets"
             warnings.warn(
                 f"{scope.spec.name} takes {1000 * timing.seconds:.3g} ms a call and will be called "
                 f"about {calls:,} times, so this will take about {duration(seconds)}"
-                f"{'' if runner.cores else ' for one core'}. To shorten it, lower {flags} or "
-                "--max-bid, give --no-coalitions, or raise --workers",
+                f"{'' if runner.cores else ' for one core'}. To shorten it, {_advice(scope)}",
                 AssumptionWarning,
                 stacklevel=2,
             )
 
 
-def _calls(scope: Scope) -> int:
-    """Estimate the calls of the searches that are certain to run."""
-    calls = {
+def _advice(scope: Scope) -> str:
+    """Name the flags that would end the searches that are planned, and that were not given."""
+    settings, planned, steps = scope.settings, _calls_by_search(scope), []
+    if settings.complete:
+        steps.append("leave out --complete")
+    elif EnumerationSearch.name in planned:
+        steps.append("give --searcher exhaustive, which does not try every profile of bids")
+    if scope.markets > 1:
+        steps.append("lower --markets")
+    elif scope.profiles > 1:
+        steps.append("lower --profiles")
+    if settings.coalitions:
+        steps.append("give --no-coalitions")
+    if ScaleSearch.name in planned:
+        steps.append("give --max-bid, which ends the search of larger bids")
+    else:
+        steps.append("lower --max-bid")
+    return "; ".join([*steps, "or raise --workers"])
+
+
+def _calls_by_search(scope: Scope) -> dict[str, float]:
+    """Estimate the calls of each search that is certain to run."""
+    return {
         search.name: len(task.jobs) * search.cost(task.scope) / task.scope.auction_cost()
         for search in SEARCHES
         for task in list(plan(search, Evidence(scope)))[:1]
     }
+
+
+def _calls(scope: Scope) -> int:
+    calls = _calls_by_search(scope)
     # No bids are asked for twice, so an enumeration includes all the other searches.
     return round(calls.get(EnumerationSearch.name) or sum(calls.values()))
 

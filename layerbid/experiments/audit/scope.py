@@ -29,6 +29,8 @@ from layerbid.mechanisms.registry import MechanismSpec, remembering
 TOPOLOGY_MARKETS = 200
 MARKETS_WITH_PLAIN_FLOWS = 4
 PROFILES_IN_ONE_MARKET = 200
+# The price of an auction is for a market of this size.
+USUAL_AGENTS, USUAL_LAYERS = 10, 5
 SWEPT_BY_DEFAULT = 5_000
 MOST_SPLITS = 32
 # A game that is given its values and coins draws nothing, and neither does a full sweep.
@@ -101,7 +103,11 @@ class Scope:
 
     def auction_cost(self, effort: Effort | None = None) -> float:
         """Return the work of one auction here, for this mechanism or for one of another effort."""
-        return EXPENSES[effort or self.effort].price * max(1, self.agents / 10)
+        cost = EXPENSES[effort or self.effort].price * max(1, self.agents / USUAL_AGENTS)
+        # Our algorithms go through the layers in turn. A user's function need not.
+        if self.effort != "python":
+            cost *= max(1, len(self.population.first.layers) / USUAL_LAYERS) ** 2
+        return cost
 
     @property
     def routing_cost(self) -> int:

@@ -1,6 +1,7 @@
 """From the evidence and the confirmed witnesses to one mechanism's result."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from math import ceil, log10
 from typing import Any
 
@@ -41,6 +42,11 @@ def result_of(evidence: Evidence, rulings: Mapping[str, Ruling]) -> MechanismRes
     for search in SEARCHES:
         for name, value in search.report(evidence, concluded).items():
             fields[name] = fields.get(name, []) + value if isinstance(value, list) else value
+    if conclusion is deciding:
+        fields |= _figures_in_expectation(conclusion, tallies[EXPECTATION])
+    # A lie that was found beyond the drawn profiles is a gain too.
+    if conclusion.witness and not fields["largest_gain"]:
+        fields["largest_gain"] = float(Fraction(conclusion.witness.gain))
     applying = CHECKS if is_two_sided(evidence.scope.population.first) else ONE_SIDED_CHECKS
     tolerance = max(swept.tally(SINGLE).largest_tolerance, tallies[SINGLE].largest_tolerance)
     return MechanismResult(
@@ -61,6 +67,21 @@ def _conclusion(tally: Tally, ruling: Ruling) -> Conclusion:
     return Conclusion(
         verdict=word, reason=reason, bids_tried=tally.bids_tried, witness=ruling.witness
     )
+
+
+def _figures_in_expectation(conclusion: Conclusion, tally: Tally) -> dict[str, Any]:
+    """Replace the sweep's figures, which are about single falls of the coins.
+
+    Too few profiles are averaged to give a share of them.
+    """
+    gain = (
+        in_money(tally.lie.gain, tally.lie.market.tick) if conclusion.witness and tally.lie else 0.0
+    )
+    return {
+        **dict.fromkeys(("share_with_lie", "share_with_lie_at_any_value")),
+        **dict.fromkeys(("mean_gain", "largest_gain", "largest_gain_at_any_value"), gain),
+        **dict.fromkeys(("not_monotone", "payment_off"), 0),
+    }
 
 
 def _domain(evidence: Evidence) -> Domain:

@@ -3,7 +3,8 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +12,11 @@ from pydantic import Field
 from layerbid.agents.search.curves import LOSS, PAYOUT
 from layerbid.agents.search.lie import with_bids
 from layerbid.agents.search.probe import Probe
-from layerbid.arrays import Array
+from layerbid.arrays import Array, Floats
+from layerbid.envs.payoffs import Payoffs
 from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.experiments.audit.budgets import MAIN_BUDGET, SIDE_BUDGET
+from layerbid.experiments.audit.on_average import MeanFault, Shortfall, fails_on_average
 from layerbid.experiments.audit.results import Example, LeftOut
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import CheckName
@@ -21,6 +24,7 @@ from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.confirm import run_each
 from layerbid.files.money import show_amounts, show_rounded
 from layerbid.markets.market import Market, has_enough_units, with_values
+from layerbid.markets.wording import goods
 from layerbid.mechanisms.base import TOLERANCE, Batch, Mechanism
 
 MONEY: dict[CheckName, int] = {"no-loss": LOSS, "no-payout": PAYOUT}
@@ -109,30 +113,47 @@ class Inspection:
     def _money(self, mark: int) -> Example | bool:
         # Sellers are meant to be paid.
         exempt = self.market.sellers if mark == PAYOUT else ()
-        if (found := self.probe.first_marked(mark, exempt)) is None:
-            return True
-        row, agent, bid = found
-        bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])
-        coins, alone = self.probe.coins[[row]].packed(self._auction), range(agent, agent + 1)
-        won, paid = (float(x[0, 0]) for x in self._auction.evaluate(np.array([bids]), coins, alone))
-        worth = bid * float(self.market.types.quantity(agent, won))
-        goods = "layers" if self.market.has_network else "units"
+        for row, agent, bid in islice(self.probe.marked(mark, exempt), self._rows.stop):
+            bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])
+            if found := self._fault(row, bids, partial(_shortfall, mark, agent)):
+                outcome, coins = found
+                return self._example(row, self._fate(mark, agent, outcome), bids, coins)
+        return True
+
+    def _fate(self, mark: int, agent: int, outcome: Payoffs) -> str:
+        """Say what an agent pays or is paid, and what it gets for that."""
+        _, paid, utility = (float(x[:, agent].mean()) for x in outcome)
+        who, worth = f"agent {self.market.agents[agent].name}", utility + paid
         if agent in self.market.sellers:
-            fate = f"is paid {self._shown(-paid)} for units that cost it {self._shown(-worth)}"
-        elif mark == LOSS:
-            fate = f"pays {self._shown(paid)} for {goods} worth {self._shown(worth)}"
-        else:
-            fate = f"is paid {self._shown(-paid)}"
-        return self._example(row, f"agent {self.market.agents[agent].name} {fate}", bids)
+            return (
+                f"{who} is paid {self._shown(-paid)} for units that cost it {self._shown(-worth)}"
+            )
+        if mark == PAYOUT:
+            return f"{who} is paid {self._shown(-paid)}"
+        bought = f"{goods(self.market.has_network)} worth {self._shown(worth)}"
+        return f"{who} pays {self._shown(paid)} for {bought}"
 
     def _shown(self, ticks: float) -> str:
         return show_rounded(self.scope.money(ticks), self.scope.tick)
 
     def _balanced(self) -> Example | bool:
-        totals = self.probe.truthful.payments.sum(axis=1).astype(float)
-        for row in np.flatnonzero(totals < -self.probe.tolerance)[:1].tolist():
-            return self._example(row, f"the auctioneer loses {self._shown(-totals[row])}")
+        rows = np.flatnonzero(_deficit(self.probe.truthful) > self.probe.tolerance)
+        for row in rows[self._rows].tolist():
+            if found := self._fault(row, self.probe.values[row].tolist(), _deficit):
+                loss = self._shown(float(_deficit(found.outcome).mean()))
+                return self._example(row, f"the auctioneer loses {loss}", averaged=found.coins)
         return True
+
+    def _fault(self, row: int, bids: list[int], shortfall: Shortfall) -> MeanFault | None:
+        """Run bids that miss a check on this row's coins. In expectation, the mean must miss it."""
+        has_coins = self._auction.randomised or self._auction.draws
+        if has_coins and self.scope.settings.notion == "expectation":
+            return fails_on_average(self.scope, self.market, bids, shortfall, self.probe.tolerance)
+        coins = self.probe.coins[[row]].packed(self._auction)
+        outcome = self._auction.evaluate(np.array([bids]), coins)
+        layers, payments = (array.astype(float) for array in outcome)
+        utility = self.market.types.utilities(np.array(bids), layers, payments)
+        return MeanFault(Payoffs(layers, payments, utility), coins="")
 
     def _feasible(self) -> Example | bool:
         allocations, settled = self.probe.truthful.layers, True
@@ -181,14 +202,28 @@ class Inspection:
         row = _first_difference(first, again, self._auction.tolerance(probe.max_bid))
         return True if row is None else self._example(row, cause)
 
-    def _example(self, row: int, fault: str, bids: list[int] | None = None) -> Example:
+    def _example(
+        self, row: int, fault: str, bids: list[int] | None = None, averaged: str = ""
+    ) -> Example:
         coins = self.probe.coins.named(row, self._auction)
         coins["seed"] = coins["seed"] if self._auction.draws else None
         bids = bids or self.probe.values[row].tolist()
         on = "".join(f", {name} {coin}" for name, coin in coins.items() if coin is not None)
+        if averaged:
+            coins, on = {}, f", on average over {averaged}"
         place, shown = self.scope.population.place(self.index), show_amounts(bids, self.market.tick)
         text, amounts = f"In {place}, on bids {shown}{on}, {fault}.", map(self.scope.money, bids)
         return Example(text=text, market=self.market, bids=list(amounts), **coins)
+
+
+def _shortfall(mark: int, agent: int, outcome: Payoffs) -> Floats:
+    """Return what the agent loses or, for the check on payouts, what it is paid."""
+    amounts = outcome.utility if mark == LOSS else outcome.payments
+    return -amounts[:, agent].astype(float)
+
+
+def _deficit(outcome: Payoffs) -> Floats:
+    return np.asarray(-outcome.payments.sum(axis=1), dtype=float)
 
 
 def _fits(market: Market, layers: list[float]) -> bool | None:

@@ -50,10 +50,15 @@ class EnumerationSearch(Search):
     finding = Enumerated
 
     def scopes(self, evidence: Evidence) -> Iterator[Scope]:
-        """A single market that is small enough is enumerated without being asked."""
+        """A single market that is small enough is enumerated without being asked.
+
+        A user who sets the number of profiles has sized the search, so it may then cost only as
+        much as a search on the side.
+        """
         scope = evidence.scope
         unasked = scope.population.only and scope.settings.searcher == "auto" and not _excess(scope)
-        if scope.settings.complete or (unasked and _market_cost(scope) <= MAIN_BUDGET):
+        allowed = scope.side_budget if scope.settings.profiles else MAIN_BUDGET
+        if scope.settings.complete or (unasked and _market_cost(scope) <= allowed):
             yield scope
 
     def budget(self, scope: Scope) -> float:
