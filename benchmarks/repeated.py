@@ -44,6 +44,11 @@ def second_price(market: Market, bids: list[int], split: list[int]) -> Decision:
     return layers, [min(bids) * won for won in layers]
 
 
+def first_price_from_one(market: Market, bids: list[int], split: list[int]) -> Decision:
+    """Run it with bids from 1, by reading each bid as one more."""
+    return first_price(market, [bid + 1 for bid in bids], split)
+
+
 def first_price_with_own_coins(market: Market, bids: list[int]) -> Decision:
     return first_price(market, bids, [random.randrange(2)])
 
@@ -83,14 +88,15 @@ def speed() -> None:
     rngs = map(np.random.default_rng, range(SEEDS))
     bare = timed("bare loop", lambda: [bare_loop(ROUNDS, rng) for rng in rngs])
     print()
-    cases: list[tuple[Any, Any]] = [
-        (first_price, "own"),
-        (first_price_with_own_coins, "own"),
-        (second_price, "own"),
-        (first_price, "all"),
+    cases: list[tuple[Any, Any, int]] = [
+        (first_price, "own", 19),
+        (first_price_from_one, "own", 18),
+        (first_price_with_own_coins, "own", 19),
+        (second_price, "own", 19),
+        (first_price, "all", 19),
     ]
-    for auction, feedback in cases:
-        play = partial(layerbid.play_repeatedly, auction, PAIR, ROUNDS, SEEDS, 19, feedback)
+    for auction, feedback, max_bid in cases:
+        play = partial(layerbid.play_repeatedly, auction, PAIR, ROUNDS, SEEDS, max_bid, feedback)
         rate = timed(f"{auction.__name__}, {feedback}", play)
         print(f", {rate / bare:.2f} of the bare loop's", flush=True)
 

@@ -21,8 +21,11 @@ class Equilibrium(Strategies):
 
     Attributes:
         strategies: The chance of each bid, as [agent, value, bid]. Values and bids count in steps
-            of `grid`.
-        converged: Whether `relative_loss` is within the target.
+            of `grid`, unless `values` and `bids` list them.
+        values: The amount of each row, or None if the rows are even steps from 0.
+        bids: The amount of each column, or None likewise.
+        converged: Whether `relative_loss` is within the target and, if the grid lacks some ticks,
+            the strategies also passed the test off it, which `details.off_grid` holds.
         remaining_gain: For each agent's name, what a best response would add to its utility. It is
             exact if every profile of bids could be tried, and else measured on fresh draws.
         relative_loss: The largest of those gains, as a share of the best response's utility.
@@ -39,7 +42,8 @@ class Equilibrium(Strategies):
     details: Solution
 
     def __repr__(self) -> str:
-        amounts = f"Revenue is {self.revenue:.3g} and welfare {self.welfare:.3g}."
+        revenue, welfare = map(self.details.money, (self.revenue, self.welfare))
+        amounts = f"Revenue is {revenue} and welfare {welfare}."
         return f"{self.details.verdict()} {amounts}"
 
 
@@ -63,8 +67,8 @@ def solve_equilibrium(
         market: A Market, a file or "example:NAME".
         max_value: Values are uniform from 1 to this; by default 20, or the market's largest.
         max_bid: The largest bid; by default twice the largest value.
-        grid: The step between bids; by default the tick, or a coarser step if there would be too
-            many.
+        grid: The step between bids; by default the tick or, if there would be too many, a grid that
+            follows the values and is refined as needed.
         distribution: What values are drawn from instead, such as "normal:1..50", a list or a file
             of observed values, or {name: distribution}.
         target: The `relative_loss` that counts as converged; by default 1e-5 if it is worked out
@@ -79,7 +83,8 @@ def solve_equilibrium(
 
     Raises:
         InputError: The mechanism, the market or a setting cannot be used.
-        MechanismError: Your mechanism raised an error, or returned something that is no outcome.
+        MechanismError: Your mechanism raised an error, returned something that is no outcome,
+            or keeps state between auctions.
     """
     if market is None:
         raise InputError("an equilibrium needs a market; give a Market, a file or example:NAME")
@@ -97,10 +102,7 @@ def solve_equilibrium(
     solved = experiment.solve_alone()
     found, names = solved.solution.found, solved.solution.agents
     return Equilibrium(
-        strategies=solved.strategies.copy(),
-        agents=tuple(names),
-        reach=experiment.population.first.reach,
-        grid=solved.grid,
+        **vars(experiment.strategies(solved, 0)),
         relative_loss=found.relative_loss.mean,
         converged=found.converged,
         revenue=found.revenue.mean,

@@ -89,8 +89,8 @@ def play_repeatedly(
         exploration_decay: That chance falls as `exp(-exploration_decay * round)`.
         distribution: What values are drawn from, such as "normal:1..50", a list or a file of
             observed values, or {name: distribution}.
-        grid: The step between bids; by default the tick, or a coarser step if there would be too
-            many.
+        grid: The step between bids; by default the tick or, if there would be too many, a grid that
+            follows the values.
         agent: The name of the agent that is forced to deviate once the learning is over.
         seed: The seed of every random draw.
         workers: More than one runs the games on Ray, and None takes one for each core.
@@ -102,7 +102,8 @@ def play_repeatedly(
 
     Raises:
         InputError: The mechanism, the market or a setting cannot be used, or the game is too large.
-        MechanismError: Your mechanism raised an error, or returned something that is no outcome.
+        MechanismError: Your mechanism raised an error, returned something that is no outcome,
+            or keeps state between auctions.
     """
     if market is None or rounds is None:
         raise InputError(

@@ -9,9 +9,14 @@ from layerbid.cli.options import option
 from layerbid.cli.running import run_experiment
 from layerbid.cli.topics import with_flags
 
+LONG_SECONDS = 20
+
 Grid = Annotated[
     str | None,
-    option("The step between bids (default: the tick, or coarser if many).", metavar="AMOUNT"),
+    option(
+        "The step between bids (default: the tick, or a grid that follows the values).",
+        metavar="AMOUNT",
+    ),
 ]
 
 
@@ -123,7 +128,9 @@ def train(context: typer.Context) -> None:
     def experiment(settings: TrainSettings) -> TrainExperiment:
         population = training_markets(settings)
         in_turn = TrainingAcross if settings.markets and not population.only else Training
-        return (RepeatedPlay if settings.rounds else in_turn)(settings, (), population)
+        made = (RepeatedPlay if settings.rounds else in_turn)(settings, (), population)
+        _warn_if_long(made.rough_seconds)
+        return made
 
     run_experiment(context, experiment, TrainSettings)
 
@@ -163,4 +170,18 @@ def equilibrium(context: typer.Context) -> None:
     from layerbid.experiments.equilibrium.run import Equilibrating
     from layerbid.experiments.equilibrium.settings import EquilibriumSettings
 
-    run_experiment(context, Equilibrating, EquilibriumSettings)
+    def experiment(settings: EquilibriumSettings) -> Equilibrating:
+        made = Equilibrating(settings)
+        _warn_if_long(made.rough_seconds)
+        return made
+
+    run_experiment(context, experiment, EquilibriumSettings)
+
+
+def _warn_if_long(seconds: float) -> None:
+    """Give an estimate at once. Progress gives a better one, but only once some jobs end."""
+    from layerbid.files.numbers import duration
+    from layerbid.reports.terminal import say
+
+    if seconds >= LONG_SECONDS:
+        say(f"As a rough guess, this takes {duration(seconds)} on one core.", error=True)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from layerbid import limits
 from layerbid.arrays import Array, Ints
+from layerbid.envs.grid import Grid
 from layerbid.envs.interface import HISTORY, Interface, Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
@@ -104,6 +105,13 @@ class Game:
     @property
     def draws_markets(self) -> bool:
         return self._draw_market is not None
+
+    def grid(self, step: object = None) -> Grid:
+        """Return a grid for tables: one in steps of this amount, or one that follows the values."""
+        if self.rules.values == "market":
+            return self.interface.grid(step)
+        ranges = self.interface.max_value, self.interface.max_bid
+        return Grid.following(self.priors, self._home, *ranges, step)
 
     def resized(self, size: int) -> "Game":
         """Return the same game with another number of episodes, none of them begun."""

@@ -1,5 +1,6 @@
 """Every agent bids: the PettingZoo environment."""
 
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -33,7 +34,6 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(self, game: Game, render_mode: str | None) -> None:
         self._game = game
         self.interface = game.interface
-        self._codec = ActionCodec(game)
         names = [agent.name for agent in game.market.agents]
         self.possible_agents = names
         self.agents: list[str] = []
@@ -74,6 +74,10 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
             KeyError: No agent has this name.
         """
         return self.action_spaces[agent]
+
+    @cached_property
+    def _codec(self) -> ActionCodec:
+        return ActionCodec(self._game)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None

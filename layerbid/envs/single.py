@@ -1,6 +1,7 @@
 """One bidder in one episode: the Gymnasium environment."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Unpack
 
 import gymnasium
@@ -76,12 +77,15 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         self._game = game = Game(mechanism, market, Rules.of(rules), players=[agent])
         self.agent = game.players[0]
         self.interface = game.interface
-        self._codec = ActionCodec(game)
         self.observation_space = game.interface.observation_space()
         self.action_space = game.interface.action_space(game.rules.actions)
         self.metadata = metadata()
         self.render_mode = checked_render_mode(render_mode)
         self._last: dict[int, Payoffs] = {}
+
+    @cached_property
+    def _codec(self) -> ActionCodec:
+        return ActionCodec(self._game)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

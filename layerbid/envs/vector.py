@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any, NamedTuple, Unpack
 
@@ -79,13 +80,16 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         self.num_envs = num_envs
         self.agent = game.players[0]
         self.interface = game.interface
-        self._codec = ActionCodec(game)
         self.single_observation_space = game.interface.observation_space()
         self.single_action_space = game.interface.action_space(game.rules.actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.render_mode = checked_render_mode(render_mode)
         self._groups = [EpisodeGroup(np.arange(num_envs), game, None)]
+
+    @cached_property
+    def _codec(self) -> ActionCodec:
+        return ActionCodec(self._game)
 
     def reset(
         self,

@@ -6,7 +6,7 @@ from layerbid.experiments.equilibrium.results import Equilibria, EquilibriumResu
 from layerbid.experiments.witnesses.model import slug
 from layerbid.reports import equilibrium_tables as tables
 from layerbid.reports.drawings import market_figures
-from layerbid.reports.page import Figure, Page, Row, Section, headlines, text_of
+from layerbid.reports.page import Figure, Page, Row, Section, headlines
 from layerbid.reports.plots import COLOURS, Series, bar_plot, figure_section, line_figure
 
 PLOTTED_MARKETS = 3
@@ -54,16 +54,18 @@ def equilibrium_page(results: EquilibriumResults) -> Page:
 
 def _answer(own: Equilibria) -> tuple[str, str]:
     """Return the headline for one mechanism, and a sentence with its revenue."""
-    revenue = f"Revenue is {text_of(round(own.revenue.mean, 3))}"
+    money = own.markets[0].money
+    revenue = f"Revenue is {money(own.revenue.mean)}"
     if own.converged < len(own.markets):
         where = " in every market" if len(own.markets) > 1 else ""
-        return f"The search did not converge{where}.", f"{revenue} where the search stopped."
+        cause = ": the grid is too coarse" if any(x.grid_is_too_coarse for x in own.markets) else ""
+        return f"The search did not converge{where}{cause}.", f"{revenue} where the search stopped."
     if all(solution.truthful for solution in own.markets):
         return "Truthful bids are an equilibrium.", f"{revenue}."
     gaps = [(x.truth.relative_loss, x.target) for x in own.markets]
     lie = any((gap.mean if gap.low is None else gap.low) > target for gap, target in gaps)
     answer = "Agents lie in equilibrium." if lie else "An equilibrium was found."
-    return answer, f"{revenue}, against {text_of(own.truthful_revenue)} with truthful bids."
+    return answer, f"{revenue}, against {money(own.truthful_revenue)} with truthful bids."
 
 
 def _comparison(results: EquilibriumResults) -> Row:

@@ -35,7 +35,7 @@ class Share:
 class Amount:
     """An amount of money, which is shown with at least the decimals of the market's tick."""
 
-    value: float | None
+    value: float | Estimate | None
     tick: Number
 
 
@@ -183,6 +183,9 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, Fraction):
         return show(cell)
     if isinstance(cell, Amount):
+        if isinstance(cell.value, Estimate):
+            mean, low, high = (text_of(Amount(x, cell.tick)) for _, x in cell.value)
+            return mean if cell.value.low == cell.value.high else f"{mean} ({low} to {high})"
         places = len(show(cell.tick).partition(".")[2])
         whole_ticks = places and cell.value and abs(cell.value) >= float(cell.tick)
         return f"{cell.value:,.{places}f}" if whole_ticks else _rounded(cell.value)

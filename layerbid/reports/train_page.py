@@ -5,6 +5,7 @@ from pathlib import Path
 
 from layerbid.experiments.training.results import Across, Trained, TrainResults
 from layerbid.experiments.witnesses.model import slug
+from layerbid.files.numbers import Number
 from layerbid.reports import train_tables as tables
 from layerbid.reports.drawings import market_figures
 from layerbid.reports.page import Block, Figure, Page, Row, Section, headlines, percent, text_of
@@ -12,6 +13,8 @@ from layerbid.reports.plots import Series, figure_section, line_figure
 from layerbid.reports.train_repeated import repeated_page
 from layerbid.reports.witness_section import witness_section
 
+# A gain below this share of a tick is no gain.
+ROUNDING = 1e-9
 SEEN = {"rivals": ", and its rivals' bids", "market": ", and who can receive what"}
 
 
@@ -28,8 +31,10 @@ def train_page(training: TrainResults, folder: Path) -> Page:
 
 
 def _learners_page(training: TrainResults) -> Page:
-    answers = {name: _answer(trained) for name, trained in training.mechanisms.items()}
-    answers |= {name: _answer_across(runs) for name, runs in training.across.items()}
+    answers = {
+        name: _answer(trained, training.tick) for name, trained in training.mechanisms.items()
+    }
+    answers |= {name: _answer_across(runs, training.tick) for name, runs in training.across.items()}
     seen = "its own value and reach" + SEEN.get(training.observe, "")
     values = f" Values are {training.values}." if training.values else ""
     about = (
@@ -66,21 +71,22 @@ def _learners_page(training: TrainResults) -> Page:
     )
 
 
-def _answer_across(runs: list[Across]) -> tuple[str, str]:
+def _answer_across(runs: list[Across], tick: Number) -> tuple[str, str]:
     best = max(runs, key=lambda run: run.gain.mean)
     detail = f"The best learner, {best.learner}, gains {text_of(best.gain)} an auction."
-    if (best.gain.low or 0) > 1e-9:
+    if (best.gain.low or 0) > ROUNDING * tick:
         return "Learners gain by lying in markets that they never saw.", detail
     return "No learner was shown to beat the truth in unseen markets.", detail
 
 
-def _answer(trained: Trained) -> tuple[str, str]:
+def _answer(trained: Trained, tick: Number) -> tuple[str, str]:
     best = max(trained.alone, key=lambda run: run.gain.mean)
-    low = best.gain.low if best.gain.low is not None else best.gain_by_seed[0].low
-    part = tables.shown_share(trained, best)
-    share = f", {percent(part)} of the most possible" if part else ""
-    detail = f"The best learner, {best.learner}, gains {text_of(best.gain.mean)} an auction{share}."
-    if (low or 0) > 1e-9:
+    gain = best.gain if best.gain.low is not None else best.gain_by_seed[0]
+    is_shown = (gain.low or 0) > ROUNDING * tick
+    part = tables.shown_share(trained, best, tick)
+    share = f", {percent(part)} of the most possible" if part and is_shown else ""
+    detail = f"The best learner, {best.learner}, gains {text_of(gain)} an auction{share}."
+    if is_shown:
         return "Learners gain by lying.", detail
     return "No learner was shown to beat the truth.", detail
 

@@ -2,16 +2,16 @@
 
 from layerbid.experiments.training.results import Alone, Repeated, Trained, TrainResults
 from layerbid.experiments.training.score import share_of_gain
-from layerbid.files.numbers import count
-from layerbid.reports.page import Share, Table, text_of
+from layerbid.files.numbers import Number, count
+from layerbid.reports.page import Amount, Share, Table, text_of
 
 
-def shown_share(trained: Trained, run: Alone) -> float | None:
+def shown_share(trained: Trained, run: Alone, tick: Number) -> float | None:
     """Return the learner's share of the best possible gain, or None if that means nothing.
 
     It is worked out again here, because older runs stored a share even for gains near zero.
     """
-    return share_of_gain(run.gain.mean, trained.best_gain, trained.truthful_utility)
+    return share_of_gain(run.gain.mean, trained.best_gain, trained.truthful_utility, tick)
 
 
 def cautions(training: TrainResults) -> list[str]:
@@ -27,6 +27,13 @@ def cautions(training: TrainResults) -> list[str]:
     lines = [f"{note}." for note in training.notes]
     if unsettled:
         lines.append(line)
+    for name, trained in training.mechanisms.items():
+        lines += [
+            f"{name}: the grid is too coarse for {run.learner}, which settled on it, but "
+            f"{run.off_grid.finding()}."
+            for run in trained.together
+            if run.off_grid and not run.off_grid.passed
+        ]
     return lines
 
 
@@ -37,35 +44,39 @@ def repeated_verdict(played: Repeated) -> tuple[str, str]:
     answer = (
         f"Revenue {'ends' if played.ends_below else 'was not shown to end'} below that of {what}."
     )
-    other = "no equilibrium was found" if found is None else f"the equilibrium {text_of(found)}"
+    revenue, truthful, solved = (
+        text_of(Amount(x, played.tick)) for x in (played.revenue, played.truthful_revenue, found)
+    )
+    other = "no equilibrium was found" if found is None else f"the equilibrium {solved}"
     return answer, (
-        f"Revenue is {text_of(played.revenue)} a round; truthful play gives "
-        f"{text_of(played.truthful_revenue)}, and {other}. Bids had settled in "
-        f"{played.settled} of {count(len(played.revenue_by_seed), 'seed')}."
+        f"Revenue is {revenue} a round; truthful play gives {truthful}, and {other}. "
+        f"Bids had settled in {played.settled} of {count(len(played.revenue_by_seed), 'seed')}."
     )
 
 
 def repeated_table(training: TrainResults) -> Table:
+    top = text_of(Amount(training.max_bid, training.tick))
     return Table.of(
         "repeated-play",
         (
             {
                 "Mechanism": name,
-                "Revenue": played.revenue,
-                "Truthful": played.truthful_revenue,
-                "Equilibrium": played.equilibrium_revenue,
-                "Welfare": played.welfare.mean,
-                "Truthful welfare": played.truthful_welfare,
+                "Revenue": Amount(played.revenue, played.tick),
+                "Truthful": Amount(played.truthful_revenue, played.tick),
+                "Equilibrium": Amount(played.equilibrium_revenue, played.tick),
+                "Welfare": Amount(played.welfare.mean, played.tick),
+                "Truthful welfare": Amount(played.truthful_welfare, played.tick),
                 "Settled": played.settled,
                 "Temptation": played.temptation.mean,
             }
             for name, played in training.repeated.items()
         ),
         f"Means of the last {training.episodes:,} rounds, {_spread(training)}. Truthful play bids "
-        f"the value, up to the largest bid of {text_of(training.max_bid)}. The equilibrium is that "
-        "of one round which a search from the truth finds; there may be others. Settled counts the "
-        "seeds in which no agent changed its mind in those rounds. Temptation is the most that an "
-        "agent could gain in one round by another bid: at 0, the learned bids are an equilibrium.",
+        f"the value, up to the largest bid of {top}. The equilibrium is that "
+        "of one round, among the learners' bids, which a search from the truth finds; there may be "
+        "others. Settled counts the seeds in which no agent changed its mind in those rounds. "
+        "Temptation is the most that an agent could gain in one round by another of those bids: at "
+        "0, the learned bids are an equilibrium among them.",
         as_cards=True,
     )
 
@@ -108,7 +119,7 @@ def alone_table(training: TrainResults) -> Table:
                 "Learner": run.learner,
                 "Gain over the truth": run.gain,
                 "Best possible": trained.best_gain.mean,
-                "Share of it": Share(shown_share(trained, run)),
+                "Share of it": Share(shown_share(trained, run, training.tick)),
                 "Of truthful utility": Share(run.share_of_truthful_utility),
             }
             for name, trained in training.mechanisms.items()
@@ -130,11 +141,12 @@ def together_table(training: TrainResults) -> Table:
                 "Mechanism": name,
                 "Learner": run.learner,
                 "Converged": run.converged,
+                "Largest loss": run.loss_bound,
                 "NashConv": run.nash_conv,
-                "Welfare": run.welfare.mean,
-                "Truthful welfare": run.truthful_welfare,
-                "Revenue": run.revenue.mean,
-                "Truthful revenue": run.truthful_revenue,
+                "Welfare": Amount(run.welfare.mean, training.tick),
+                "Truthful welfare": Amount(run.truthful_welfare, training.tick),
+                "Revenue": Amount(run.revenue.mean, training.tick),
+                "Truthful revenue": Amount(run.truthful_revenue, training.tick),
             }
             for name, trained in training.mechanisms.items()
             for run in trained.together

@@ -141,9 +141,9 @@ def test_training_with_cents_and_weights_gives_a_witness_in_money(cli):
     found = cli(f"{line} --steps 100000 --seeds 1 --episodes 100 --workers 1 --json --out run").json
     trained = found["mechanisms"]["pay-as-bid"]
     [alone], [together] = trained["alone"], trained["together"]
-    assert (found["grid"], found["max_bid"]) == (0.2, 9.98)
+    assert (found["grid"], found["max_bid"]) == (None, 9.98)
     assert alone["gain"]["mean"] == trained["best_gain"]["mean"] > 0
-    assert trained["best_bid_by_value"] == {"5": 0}
+    assert trained["best_bid_by_value"] == {"4.99": 0}
     assert together["truthful_revenue"] == pytest.approx(alone["gain"]["mean"])
     assert together["welfare"]["mean"] == pytest.approx(4 * 4.99)
     assert together["revenue_curve"][0]["mean"] > together["revenue_curve"][-1]["mean"]
@@ -158,6 +158,6 @@ def test_repeated_play_with_sellers_and_with_cents():
     assert played.revenue == pytest.approx([-2.5] * 2, abs=0.05)
     assert (played.truthful_revenue, *played.welfare.round(1)) == (-2, -2, -2)
     played = play_repeatedly(FIRST_PRICE, CENTS, 20_000, 2, feedback="all")
-    assert played.truthful_revenue == 5
+    assert played.truthful_revenue == 4.99
     assert all(2.3 < revenue < 2.7 for revenue in played.revenue)
-    assert "steps of 0.20" in played.notes[0]
+    assert "closest where the values lie" in played.notes[0]

@@ -211,8 +211,16 @@ def draws():
     def market(drawn):
         return drawn.source, drawn.layers, drawn.links, [tuple(x) for x in drawn.agents]
 
+    def step(env, act):
+        seen, rewards = env.step(act)[:2]
+        # The records hold a fault: a parallel episode's last observation showed the rivals' bids in
+        # place of their values. No draw is in those entries, so they are written as they were.
+        for name in act if isinstance(act, dict) else ():
+            seen[name][2:] = [bid / env.interface.max_bid for x, bid in act.items() if x != name]
+        return seen, rewards
+
     def episodes(env, act, seed):
-        seen = [env.reset(seed=seed)[0], env.step(act)[:2], env.reset()[0], env.step(act)[:2]]
+        seen = [env.reset(seed=seed)[0], step(env, act), env.reset()[0], step(env, act)]
         return json.dumps(seen, default=lambda array: array.tolist())
 
     found = {}

@@ -7,8 +7,7 @@ import numpy as np
 
 from layerbid.agents.equilibrium.on_grid import OnGrid
 from layerbid.arrays import Floats, Ints
-from layerbid.envs.grid import Grid, plain_amount
-from layerbid.files.numbers import Number
+from layerbid.envs.grid import Grid
 from layerbid.markets.distributions import Priors
 from layerbid.markets.types import OneNumber
 from layerbid.mechanisms.base import Mechanism
@@ -33,29 +32,45 @@ class BayesianGame:
     auction: Mechanism
     priors: Floats
     """The chance of each value, as [agent, value]."""
-    max_bid: int
-    step: Number = 1
-    """Values, bids and utilities count in steps of this amount of money."""
+    grid: Grid
+    """Values, bids and utilities count in its strides."""
 
     @classmethod
     def on_grid(cls, auction: Mechanism, priors: Priors, grid: Grid) -> "BayesianGame":
-        counted = OnGrid(auction.market, auction, grid.stride)
-        return cls(counted, grid.chances(priors, auction.market), len(grid.bids) - 1, grid.step)
+        return cls(
+            OnGrid(auction.market, auction, grid), grid.chances(priors, auction.market), grid
+        )
 
-    def amount(self, steps: int) -> int | float:
-        """Return so many steps as the amount of money that a result shows."""
-        return plain_amount(steps * self.step)
+    @property
+    def step(self) -> float:
+        """The amount of money in which it counts."""
+        return float(self.grid.step)
+
+    @property
+    def max_bid(self) -> int:
+        """The cell of the largest bid."""
+        return len(self.grid.bids) - 1
 
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.priors), self.priors.shape[1], self.max_bid + 1
 
     @property
-    def values(self) -> Ints:
-        return np.arange(self.priors.shape[1])
+    def values(self) -> Floats:
+        return self.grid.values / self.grid.stride
+
+    @property
+    def bids(self) -> Floats:
+        return self.grid.bids / self.grid.stride
+
+    @property
+    def truthful(self) -> Ints:
+        """The cell of the bid that is nearest to each value."""
+        cells: Ints = np.minimum(self.grid.bid_cell(self.grid.values), self.max_bid)
+        return cells
 
     def pure(self, bids: Ints) -> Floats:
-        """Return the strategies that always make these bids, given by value or agent and value."""
+        """Return the strategies that always bid in these cells, by value or by agent and value."""
         chosen = np.minimum(bids, self.max_bid)[..., None] == np.arange(self.max_bid + 1)
         return np.broadcast_to(chosen, self.shape).astype(float)
 
@@ -76,7 +91,7 @@ class BayesianGame:
         return means
 
     def best_responses(self, utilities: Floats) -> Floats:
-        return self.pure(best_bids(utilities))
+        return self.pure(nearest_best(utilities, self.truthful))
 
     def completed(self, strategies: Floats, prospects: Prospects) -> Floats:
         """Fill in a best response at each value that is never drawn. No outcome changes by it."""
@@ -89,17 +104,12 @@ class BayesianGame:
         return float(relative(best - self.expected(strategies, utilities), best).max())
 
 
-def nearest_best(utilities: Floats, values: Ints) -> Ints:
-    """Pick each row's best bid from [..., row, bid]. A tie goes to the bid nearest its value."""
+def nearest_best(utilities: Floats, cells: Ints) -> Ints:
+    """Pick each row's best bid from [..., row, bid]. A tie goes to the bid nearest its cell."""
     tied = utilities >= utilities.max(axis=-1, keepdims=True) - ROUNDING
-    distance = np.abs(np.arange(utilities.shape[-1]) - values[:, None])
+    distance = np.abs(np.arange(utilities.shape[-1]) - cells[:, None])
     nearest: Ints = np.where(tied, distance, np.inf).argmin(axis=-1)
     return nearest
-
-
-def best_bids(utilities: Floats) -> Ints:
-    """Pick the best bid at each value, from utilities given as [..., value, bid]."""
-    return nearest_best(utilities, np.arange(utilities.shape[-2]))
 
 
 def relative(gains: Floats, best: Floats) -> Floats:

@@ -6,19 +6,20 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
+from layerbid.envs.grid import Grid
 from layerbid.mechanisms.base import Batch, Mechanism, Profile
 from layerbid.mechanisms.deviations import Deviations
 
 
 @dataclass(eq=False)
 class OnGrid(Mechanism):
-    """Bids and payments count in steps of `stride` ticks, and quantities take the place of layers.
+    """Bids are cells of the grid, payments count in its strides, and quantities replace layers.
 
     So utility is always value × quantity − payment, and outcomes can be averaged as they are.
     """
 
     auction: Mechanism
-    stride: int
+    grid: Grid
 
     def __post_init__(self) -> None:
         auction = self.auction
@@ -34,14 +35,14 @@ class OnGrid(Mechanism):
     def evaluate(
         self, bids: Array, splits: Ints, agents: range | None = None, largest_value: int = 0
     ) -> Batch:
-        return self._counted(self.auction.evaluate(bids * self.stride, splits, agents), agents)
+        return self._counted(self.auction.evaluate(self.grid.bids[bids], splits, agents), agents)
 
     def evaluate_deviations(self, deviations: Deviations, largest_value: int = 0) -> Batch:
         profiles, coins, groups, bids = deviations
-        in_ticks = Deviations(profiles * self.stride, coins, groups, bids * self.stride)
+        in_ticks = Deviations(self.grid.bids[profiles], coins, groups, self.grid.bids[bids])
         return self._counted(self.auction.evaluate_deviations(in_ticks), groups[:, None, None])
 
     def _counted(self, outcome: Batch, agents: ArrayLike | None) -> Batch:
         layers, payments = outcome
         self.draws = self.auction.draws
-        return self.market.types.quantities(layers, agents), payments / self.stride
+        return self.market.types.quantities(layers, agents), payments / self.grid.stride

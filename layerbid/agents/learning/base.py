@@ -13,6 +13,7 @@ from pydantic import Field, PositiveInt
 
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.game import Game
+from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface, Observations
 from layerbid.envs.single import AuctionEnv
 from layerbid.envs.vector import AuctionVectorEnv
@@ -57,7 +58,7 @@ class Learner(ABC):
     """The settings that it takes. A default of None means that it follows a schedule of its own."""
 
     def __init__(self, interface: Interface, grid: object = None, **settings: Any) -> None:
-        self.grid = interface.grid(grid)
+        self.grid = grid if isinstance(grid, Grid) else interface.grid(grid)
         if unknown := settings.keys() - self.defaults.keys():
             key = min(unknown)
             hint = suggest(key, list(self.defaults))
@@ -86,7 +87,7 @@ class Learner(ABC):
         grid = self.grid
         nothing = np.empty(0)
         seen = self.interface.observe(game.market, agent, grid.values, nothing, nothing)
-        cells: Ints = grid.cell(self.bids(seen))
+        cells: Ints = grid.bid_cell(self.bids(seen))
         return np.eye(len(grid.bids)).take(cells, axis=0, mode="clip")
 
     def blind_spot(self) -> str | None:

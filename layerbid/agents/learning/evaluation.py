@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from layerbid.agents.equilibrium.bayesian_game import best_bids, nearest_best
+from layerbid.agents.equilibrium.bayesian_game import nearest_best
 from layerbid.agents.learning.base import Learner
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
@@ -24,7 +24,7 @@ class Yardstick:
     def __init__(self, game: Game, agent: int, grid: Grid | None = None) -> None:
         self._game = game
         self._agent = agent
-        self.grid = grid = grid or game.interface.grid()
+        self.grid = grid = grid or game.grid()
         self.observations = game.observe(agent)
         self.values = game.values[:, agent]
         self.reach = game.market.reach[agent]
@@ -33,24 +33,27 @@ class Yardstick:
         self.truthful = self.utility(np.minimum(self.values, grid.max_bid))
 
         # Rivals do not see the bidder's value, so an episode's outcomes hold for any value.
-        each_value = np.arange(max(len(grid.values), self.cells.max() + 1))[:, None] * grid.stride
+        points = grid.values
+        if self.cells.max() >= len(points):
+            points = np.arange(self.cells.max() + 1) * grid.stride
+        self._points = points
         won = game.market.types.quantities(layers, agent)
         self.expected: Floats = game.market.types.utility_of(
-            each_value, *(x.astype(float).mean(axis=0) for x in (won, payments))
+            points[:, None], *(x.astype(float).mean(axis=0) for x in (won, payments))
         )
         """The mean utility in ticks, by the cells of the value and of the bid."""
         self.stake = float((self.expected.max(axis=1) - self.expected.mean(axis=1)).mean())
         """What the best bid earns over a random one."""
-        self.best_bids = grid.bids[best_bids(self.expected)]
+        self.best_bids = grid.bids[nearest_best(self.expected, grid.bid_cell(points))]
         """The best bid in each cell of values, for a bidder who sees no rival."""
         bids = self.best_bids[self.cells]
         if game.interface.rivals_seen:
             known = _over_coins(game, agent, grid) if has_coins(game) else self._utility
-            bids = grid.bids[nearest_best(known.astype(float), self.cells)]
+            bids = grid.bids[nearest_best(known.astype(float), grid.bid_cell(self.values))]
         self.best = self.or_the_truth(self.utility(bids))
 
     def utility(self, bids: Ints) -> Floats:
-        if self.grid.stride == 1:
+        if self.grid.has_every_tick:
             ticks = self._utility[np.arange(len(bids)), bids]
         else:
             ticks = self._game.what_if(self._agent, bids[:, None]).utility[:, 0]
@@ -61,7 +64,7 @@ class Yardstick:
 
         That can happen only on a coarse grid, where the true value may be no bid of the grid.
         """
-        if self.grid.stride == 1:
+        if self.grid.has_every_tick:
             return utilities
         gains = np.bincount(self.cells, utilities - self.truthful)
         return np.where(gains[self.cells] > 0, utilities, self.truthful)
@@ -79,7 +82,7 @@ class Yardstick:
         grid = self.grid
         bids = in_money(policy.bids(self.observations), self.grid.tick)
         return {
-            grid.amount(cell * grid.stride): float(bids[self.cells == cell].mean())
+            grid.amount(int(self._points[cell])): float(bids[self.cells == cell].mean())
             for cell in np.unique(self.cells)
         }
 
@@ -89,8 +92,11 @@ def responses_by_reach(sticks: Sequence[Yardstick]) -> list[Floats]:
     pooled: dict[int, list[Floats]] = {}
     for stick in sticks:
         pooled.setdefault(stick.reach, []).append(stick.expected[: len(stick.grid.values)])
-    points = sticks[0].grid.bids
-    bids = {reach: points[best_bids(np.mean(tables, axis=0))] for reach, tables in pooled.items()}
+    grid = sticks[0].grid
+    bids = {
+        reach: grid.bids[nearest_best(np.mean(tables, axis=0), grid.bid_cell(grid.values))]
+        for reach, tables in pooled.items()
+    }
     found = [x.utility(bids[x.reach].take(x.cells, mode="clip")) for x in sticks]
     truth = [x.truthful for x in sticks]
     # The truth may lie off a coarse grid, and so beat every bid on it.

@@ -6,6 +6,7 @@ import numpy as np
 
 from layerbid.agents.learning.tabular import Experience, Tabular, softmax
 from layerbid.arrays import Floats
+from layerbid.envs.grid import VALUE_STEPS
 
 
 class Hedge(Tabular):
@@ -19,7 +20,12 @@ class Hedge(Tabular):
     def probabilities(self) -> Floats:
         earned, visits = self.parameters["earned"], self.parameters["visits"]
         # This is the usual rate for an unknown horizon, scaled by the most that can be won.
-        spread = max(1, self.interface.max_value * self.interface.largest_quantity)
+        grid = self.grid
+        top = self.interface.max_value
+        if not grid.is_even:
+            # Good bids differ by about a step, which here may be tiny beside the largest value.
+            top = min(top, VALUE_STEPS * int(np.median(np.diff(grid.bids, prepend=0))))
+        spread = max(1, top * self.interface.largest_quantity)
         rate = np.sqrt(8 * np.log(earned.shape[1]) / np.maximum(visits, 1)) / spread
         if chosen := self.settings["learning_rate"]:
             return softmax(chosen * float(self.grid.tick) * earned)

@@ -25,8 +25,10 @@ class Stage(NamedTuple):
     payments: Floats
     places: Ints
     """Profiles are numbered by reading the bids as digits. These are the digits' place values."""
-    values: Ints
+    values: Floats
     """Each agent's value for each type."""
+    amounts: Floats
+    """The amount of each bid. Elsewhere a bid is its index here."""
     cumulative: Floats
     """The chance that an agent draws each type or an earlier one."""
 
@@ -61,27 +63,30 @@ def draw_types(stage: Stage, rng: np.random.Generator) -> Ints:
     return types
 
 
-def hopeful_minds(
-    stage: Stage, hopes: Floats, memories: int, bids: int, rng: np.random.Generator
-) -> Minds:
+def hopeful_minds(stage: Stage, hopes: Floats, memories: int, rng: np.random.Generator) -> Minds:
     """Make learners that first rate every bid at `hopes[agent, type]`.
 
     If that is more than any bid really earns, each bid looks best until it has been tried.
     """
     shape = *hopes.shape, memories
-    q = np.broadcast_to(hopes[..., None, None], (*shape, bids)).copy()
-    usual = np.broadcast_to(np.minimum(stage.values, bids - 1)[..., None], shape).copy()
+    q = np.broadcast_to(hopes[..., None, None], (*shape, len(stage.amounts))).copy()
+    truthful = np.abs(stage.amounts - stage.values[..., None]).argmin(axis=-1)
+    usual = np.broadcast_to(truthful[..., None], shape).copy()
     return Minds(q, usual, draw_types(stage, rng), np.zeros(1, np.int64))
 
 
 @helper
-def _best_bid(q: Floats, agent: int, own_type: int, memory: int, value: int) -> int:
+def _best_bid(
+    q: Floats, agent: int, own_type: int, memory: int, value: float, amounts: Floats
+) -> int:
     """Of equally good bids, take the nearest to the value, so that ties push no price down."""
     best = 0
     most = q[agent, own_type, memory, 0]
     for bid in range(1, q.shape[3]):
         worth = q[agent, own_type, memory, bid]
-        if worth > most or (worth == most and abs(bid - value) < abs(best - value)):
+        if worth > most or (
+            worth == most and abs(amounts[bid] - value) < abs(amounts[best] - value)
+        ):
             best = bid
             most = worth
     return best
@@ -103,7 +108,7 @@ def play(
     for each agent, with its mean bid, utility and payment, and the share of the rounds in which its
     best-known bid changed.
     """
-    quantities, payments, places, values, cumulative = stage
+    quantities, payments, places, values, amounts, cumulative = stage
     q, usual, types, remembered = minds
     agents, type_count, memories, bid_count = q.shape
     bids = np.zeros(agents, np.int64)
@@ -138,14 +143,14 @@ def play(
                 future = q[agent, next_type, after, usual[agent, next_type, after]]
                 targets[bid] = utility + method.discount * future
                 if bid == made:
-                    totals[agent, BID] += bid
+                    totals[agent, BID] += amounts[bid]
                     totals[agent, UTILITY] += utility
                     totals[agent, PAYMENT] += payment
             # All targets come first, so that none of them sees an update of this round.
             for bid in range(low, high):
                 error = targets[bid] - q[agent, own_type, memory, bid]
                 q[agent, own_type, memory, bid] += method.learning_rate * error
-            best = _best_bid(q, agent, own_type, memory, value)
+            best = _best_bid(q, agent, own_type, memory, value, amounts)
             totals[agent, CHANGES] += best != usual[agent, own_type, memory]
             usual[agent, own_type, memory] = best
             types[agent] = next_type

@@ -19,40 +19,46 @@ from layerbid import limits
 from layerbid.agents.learning.base import Learner, LearnerSettings
 from layerbid.agents.learning.imported import Imported, imported
 from layerbid.agents.learning.registry import learner_named
+from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, parse_json, validate
-from layerbid.files.money import Money, money
+from layerbid.files.money import Money, in_ticks, money
 from layerbid.files.text import located
 
 FORMAT = 1
 LARGEST_CONTENT = 3 * 8 * limits.TABLE_CELLS
 
 
-class Header(Document):
+class OnSomeGrid(Document):
     format: int
+    grid: Money = 1
+    values: tuple[Money, ...] | None = None
+    """The points of an uneven grid."""
+    bids: tuple[Money, ...] | None = None
+
+
+class Header(OnSomeGrid):
     learner: str
     interface: Interface
     steps: NonNegativeInt
     settings: LearnerSettings = LearnerSettings()
-    grid: Money = 1
 
 
-class StrategiesHeader(Document):
-    format: int
+class StrategiesHeader(OnSomeGrid):
     kind: Literal["strategies"] = "strategies"
     agents: tuple[str, ...]
     reach: tuple[NonNegativeInt, ...]
-    grid: Money = 1
 
 
 def policy_bytes(policy: Learner | Strategies) -> bytes:
-    header: Document
+    header: OnSomeGrid
     if isinstance(policy, Strategies):
         header = StrategiesHeader(
             format=FORMAT, agents=policy.agents, reach=policy.reach, grid=policy.grid
         )
+        header.values, header.bids = policy.values, policy.bids
         parameters = {"strategies": policy.strategies}
     else:
         header = Header(
@@ -63,8 +69,14 @@ def policy_bytes(policy: Learner | Strategies) -> bytes:
             grid=policy.grid.step,
             settings=LearnerSettings(**policy.settings),
         )
+        header.values, header.bids = policy.grid.listed_amounts()
         parameters = policy.parameters
-    arrays: dict[str, Any] = {"header": np.array(header.model_dump_json()), **parameters}
+    # Without these keys, a policy on an even grid opens in earlier releases too.
+    unused = {name for name in ("values", "bids") if getattr(header, name) is None}
+    arrays: dict[str, Any] = {
+        "header": np.array(header.model_dump_json(exclude=unused)),
+        **parameters,
+    }
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
@@ -114,7 +126,12 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
         if "kind" in data:
             seats = validate(StrategiesHeader, data)
             return Strategies(
-                arrays.get("strategies", np.empty(0)), seats.agents, seats.reach, grid=seats.grid
+                arrays.get("strategies", np.empty(0)),
+                seats.agents,
+                seats.reach,
+                grid=seats.grid,
+                values=seats.values,
+                bids=seats.bids,
             )
         header = validate(Header, data)
         interface = header.interface
@@ -127,7 +144,7 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
         ):
             raise InputError(f"interface: {interface} describes no environment")
         kind = Imported if header.learner == Imported.name else learner_named(header.learner)
-        policy = kind(interface, header.grid, **header.settings.model_dump(exclude_none=True))
+        policy = kind(interface, _grid_of(header), **header.settings.model_dump(exclude_none=True))
         for name, blank in policy.parameters.items():
             array = arrays.get(name, np.empty(0))
             if (
@@ -139,6 +156,18 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
             policy.parameters[name] = array.astype(np.float64)
         policy.steps = header.steps
         return policy
+
+
+def _grid_of(header: Header) -> Grid:
+    grid = header.interface.grid(header.grid)
+    if header.values is None and header.bids is None:
+        return grid
+    if not header.values or not header.bids:
+        raise InputError("an uneven grid needs both values and bids")
+    points = (
+        np.array([in_ticks(x, grid.tick) for x in own]) for own in (header.values, header.bids)
+    )
+    return grid.listing(*points)
 
 
 def _read_arrays(path: Path) -> dict[str, Any]:

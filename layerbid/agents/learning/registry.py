@@ -52,7 +52,9 @@ def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv, **settings: Any)
     interface = getattr(bare, "interface", None)
     if not isinstance(interface, Interface):
         raise InputError(f"a learner needs one of layerbid's environments, not {env!r:.60}")
-    learner = learner_named(name)(interface, **settings)
+    step = settings.pop("grid", None)
+    game = getattr(bare, "_game", None)
+    learner = learner_named(name)(interface, game.grid(step) if game else step, **settings)
     warning = learner.blind_spot()
     if not isinstance(bare, AuctionEnv | AuctionVectorEnv):
         warning = (
@@ -60,7 +62,7 @@ def make_learner(name: str, env: AuctionEnv | AuctionVectorEnv, **settings: Any)
             "`layerbid train --together` and `play_repeatedly` let all agents learn"
         )
     notes = [warning] if warning else []
-    if isinstance(learner, Tabular) and settings.get("grid") is None:
+    if isinstance(learner, Tabular) and step is None:
         notes += learner.grid.notes()
     for text in notes:
         warnings.warn(text, AssumptionWarning, stacklevel=2)

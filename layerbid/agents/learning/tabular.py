@@ -1,9 +1,9 @@
 """Learners with a row of numbers for each state, and the loop in which they play."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import prod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from layerbid.agents.equilibrium.bayesian_game import nearest_best
 from layerbid.agents.learning.base import Learner, Updates, magnitude
 from layerbid.arrays import Array, Floats, Ints
 from layerbid.envs.game import Game
-from layerbid.envs.grid import nearest_cell
 from layerbid.envs.interface import LAST_LAYERS, REACH, VALUE, Observations
 from layerbid.envs.strategies import draw_columns
 from layerbid.errors import InputError
@@ -44,7 +43,7 @@ class Tabular(Learner):
                 f"{self.name} keeps a table, which cannot hold the facts of a market; use ppo, or "
                 "observe only its own value"
             )
-        shape = prod(nearest_cell(*key) + 1 for key in self._keys().values()), len(self.grid.bids)
+        shape = prod(int(cell(top)) + 1 for top, cell in self._keys().values()), len(self.grid.bids)
         if prod(shape) > limits.TABLE_CELLS:
             raise InputError(
                 f"{magnitude(prod(shape))} cells in a learner's table is past the limit of "
@@ -53,22 +52,27 @@ class Tabular(Learner):
             )
         return {name: np.zeros(shape) for name in self.tables}
 
-    def _keys(self) -> dict[int, tuple[int, int]]:
-        """Return the columns of an observation that make a state, with their maxima and strides."""
+    def _keys(self) -> dict[int, tuple[int, Callable[[Any], Any]]]:
+        """Return the columns of an observation that make a state.
+
+        Each comes with its maximum, and with the function that finds the cell of a number in it.
+        """
         interface = self.interface
         columns = self.interface.columns
-        stride = self.grid.stride
-        keys = {VALUE: (interface.max_value, stride), REACH: (interface.layers, 1)}
+        keys: dict[int, tuple[int, Callable[[Any], Any]]] = {
+            VALUE: (interface.max_value, self.grid.cell),
+            REACH: (interface.layers, np.asarray),
+        }
         if interface.repeated:
-            keys[columns["history"].start + LAST_LAYERS] = interface.layers, 1
+            keys[columns["history"].start + LAST_LAYERS] = keys[REACH]
         last_bids = range(interface.width)[columns["last bids"]]
-        return keys | dict.fromkeys(last_bids, (interface.max_bid, stride))
+        return keys | dict.fromkeys(last_bids, (interface.max_bid, self.grid.bid_cell))
 
     def states(self, observations: Observations) -> Ints:
         states = np.zeros(len(observations), dtype=np.int64)
-        for column, (top, stride) in self._keys().items():
+        for column, (top, cell) in self._keys().items():
             counts = np.rint(observations[:, column].astype(float) * top).astype(np.int64)
-            states = states * (nearest_cell(top, stride) + 1) + nearest_cell(counts, stride)
+            states = states * (cell(top) + 1) + cell(counts)
         return states
 
     def blind_spot(self) -> str | None:
@@ -83,7 +87,7 @@ class Tabular(Learner):
         """Return the best bid in each state. A tie goes to the bid that is nearest the value."""
         table = self.parameters[self.tables[0]]
         values = np.arange(len(table)) // (len(table) // len(self.grid.values))
-        return nearest_best(table, values)
+        return nearest_best(table, self.grid.bid_cell(self.grid.values[values]))
 
     def untrained_at(self, observations: Observations) -> str | None:
         learned = self._learned()

@@ -3,6 +3,15 @@
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
 from layerbid.files.documents import Document
+from layerbid.files.money import Money, show_rounded
+
+# A mean amount below this share of a tick is shown as 0.
+TRACE = 5e-4
+# On any grid, a bid one tick past a rival's wins the ties. So the gap off the grid shrinks only as
+# fast as the steps do, and cannot be held to the target.
+TOLERANCE = 0.1
+# Up to this gap, even steps are coarse but still show how to bid. A user may ask for such steps.
+NEARLY_RIGHT = 1 / 3
 
 
 class Measured(Document):
@@ -33,6 +42,31 @@ class Attempt(Measured):
     """The gap by iteration."""
 
 
+class OffGrid(Document):
+    """How strategies that were found on a grid fare with true values and finer bids."""
+
+    relative_loss: float
+    """The gap there."""
+    tolerance: float
+    """The largest such gap that counts as converged."""
+    values: int
+    """The number of the grid's values."""
+    bids: int
+    step: int | float | None = None
+    """The grid's step, if it is even."""
+
+    @property
+    def passed(self) -> bool:
+        return self.relative_loss <= self.tolerance
+
+    def finding(self) -> str:
+        side = "within" if self.passed else "above"
+        return (
+            f"with true values and finer bids the gap is {self.relative_loss:.2g}, {side} the "
+            f"{self.tolerance:.2g} that is allowed"
+        )
+
+
 class Solution(Document):
     """One mechanism in one market."""
 
@@ -41,7 +75,10 @@ class Solution(Document):
     values: str
     max_bid: int | float
     grid: int | float | None = None
-    """The step between bids and between values, if it is coarser than the market's tick."""
+    """The step of the saved strategies, if it is even and coarser than the tick."""
+    off_grid: OffGrid | None = None
+    """The test off the grid, unless the grid has every tick."""
+    tick: Money = 1
     exact: bool
     draws: int
     """The fewest draws on which any agent was measured, if the figures are not exact."""
@@ -61,28 +98,54 @@ class Solution(Document):
 
     @property
     def truthful(self) -> bool:
-        return self.found.converged and not self.found.iterations
+        holds_off_grid = not self.off_grid or self.off_grid.relative_loss <= self.target
+        return self.found.converged and not self.found.iterations and holds_off_grid
+
+    @property
+    def grid_is_too_coarse(self) -> bool:
+        return bool(self.off_grid and not self.off_grid.passed)
+
+    def money(self, amount: float) -> str:
+        """Write a mean amount. What bids that are almost never made add to it is left out."""
+        return show_rounded(self.cleared(amount), self.tick, digits=3, grouped=True)
+
+    def cleared(self, amount: float) -> float:
+        return 0.0 if abs(amount) < TRACE * float(self.tick) else amount
 
     def verdict(self) -> str:
         found = self.found
-        loss = self.found.relative_loss
+        loss = found.relative_loss
         how = "exact" if self.exact else f"at most {loss.high:.2g}, on {self.draws:,}+ fresh draws"
         figures = f"the gap is {loss.mean:.2g} ({how})"
         if self.truthful:
             text = f"Truthful play is an equilibrium: {figures}."
         elif found.converged:
             text = f"Converged: {figures}."
+        elif self.off_grid and found.loss_bound <= self.target:
+            return (
+                "Did not converge, because the grid is too coarse: the strategies are an "
+                f"equilibrium {self._grid()}, but {self.off_grid.finding()}."
+            )
         else:
             text = (
                 f"Did not converge: {figures}, against a target of {self.target:g}, so these "
                 "strategies are not shown to be an equilibrium."
             )
-        if self.grid:
-            text += f" That is with values and bids in steps of {self.grid}."
+        if self.off_grid:
+            text += f" That is {self._grid()}; {self.off_grid.finding()}."
+        elif self.grid:
+            text += f" That is {self._grid()}."
         if self.starts_disagree:
-            reached = (f"{x.revenue.mean:.3g} from {x.start}" for x in self.attempts if x.converged)
+            converged = [x for x in self.attempts if x.converged]
+            reached = (f"{self.money(x.revenue.mean)} from {x.start}" for x in converged)
             text += f" Different starts reach different revenues: {', '.join(reached)}."
         return text
+
+    def _grid(self) -> str:
+        if self.off_grid and not self.off_grid.step:
+            return f"on a grid of {self.off_grid.values} values and {self.off_grid.bids} bids"
+        step = self.off_grid.step if self.off_grid else self.grid
+        return f"with values and bids in steps of {step:,}"
 
 
 class Equilibria(Document):

@@ -3,24 +3,26 @@
 from itertools import product
 from statistics import fmean
 
+import numpy as np
+
 from layerbid import limits
-from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.agents.learning.policy_file import policy_bytes
 from layerbid.envs.grid import Grid
 from layerbid.envs.rules import Rules
 from layerbid.envs.strategies import Strategies
 from layerbid.execution.runner import Runner
+from layerbid.experiments.equilibrium.off_grid import RealGame, finest_even_stride, tolerance_for
+from layerbid.experiments.equilibrium.refine import rough_auctions, solve_and_refine
 from layerbid.experiments.equilibrium.results import Equilibria, EquilibriumResults, Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
-from layerbid.experiments.equilibrium.solve import solve
 from layerbid.experiments.experiment import MarketExperiment
+from layerbid.experiments.forecast import AUCTIONS_A_SECOND
+from layerbid.experiments.stateless import refusing_state
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
-from layerbid.files.money import Money
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.markets.market import Market
-from layerbid.mechanisms.registry import MechanismSpec
 
 USUAL_MARKETS = 2
 
@@ -28,7 +30,9 @@ USUAL_MARKETS = 2
 class Solved(Document):
     strategies: StoredArray
     solution: Solution
-    grid: Money
+    values: list[int]
+    """The points of the grid that was reached, in ticks, if it is uneven."""
+    bids: list[int]
 
 
 class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
@@ -41,9 +45,15 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
         self.rules = Rules(
             max_value=settings.max_value, max_bid=settings.max_bid, distribution=population.priors
         )
-        for spec in self.specs:
-            self._game(spec, 0)
-        self.notes = population.notes_on(self.markets) + self._grid(population.first).notes()
+        self.notes = population.notes_on(self.markets)
+        grid = self.grid(population.first)
+        auctions = [spec.build(population.first) for spec in self.specs]
+        self.rough_seconds = self.markets * sum(
+            rough_auctions(auction, grid, settings) / AUCTIONS_A_SECOND[auction.effort]
+            for auction in auctions
+        )
+        if settings.grid is not None:
+            self.notes += grid.notes()
 
     def run(self, runner: Runner) -> EquilibriumResults:
         cases = list(product(range(len(self.specs)), range(self.markets)))
@@ -52,9 +62,7 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
         for (at, index), each in zip(cases, solved, strict=True):
             name = self.specs[at].name
             file = f"policies/{slug(self.specs[at].name)}/market{index}.npz"
-            market = self.population.market(index)
-            strategies = Strategies.in_market(market, each.strategies, self._grid(market).stride)
-            runner.save(file, policy_bytes(strategies))
+            runner.save(file, policy_bytes(self.strategies(each, index)))
             solutions[name].append(each.solution.model_copy(update={"strategies": file}))
         several = f"the seed's first {self.population.describe(self.markets)}"
         return EquilibriumResults(
@@ -70,23 +78,59 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
 
     def _solve(self, case: tuple[int, int]) -> Solved:
         mechanism, index = case
-        game = self._game(self.specs[mechanism], index)
-        market = game.auction.market
-        values = self.rules.priors(market).describe(market)
-        strategies, solution = solve(
-            game, self.settings, index, self.population.place(index), values
-        )
-        return Solved(strategies=strategies, solution=solution, grid=game.step)
-
-    def _grid(self, market: Market) -> Grid:
-        return Grid.of(*self.rules.ranges(market), market.tick, self.settings.grid)
-
-    def _game(self, spec: MechanismSpec, index: int) -> BayesianGame:
+        spec = self.specs[mechanism]
         market = self.population.market(index)
-        grid = self._grid(market)
+        tolerance = tolerance_for(self.settings.grid, self.settings.target)
+        real = RealGame(spec.build(market), self.rules.priors(market), tolerance)
+        place = self.population.place(index)
+        with refusing_state(spec, real.auction, real.priors):
+            grid, strategies, solution = solve_and_refine(
+                real, self.grid(market), self.settings, index, place
+            )
+        solution.grid = _handed_out_on(grid, market, self.settings).shown_step
+        return Solved(
+            strategies=strategies,
+            solution=solution,
+            values=list(grid.listed_values),
+            bids=list(grid.listed_bids),
+        )
+
+    def grid(self, market: Market) -> Grid:
+        """Return the grid on which the search begins."""
+        priors = self.rules.priors(market)
+        grid = Grid.following(priors, market, *self.rules.ranges(market), self.settings.grid)
         cells = len(market.agents) * len(grid.values) * len(grid.bids)
         limits.check(cells, limits.TABLE_CELLS, "cells in the strategies")
-        return BayesianGame.on_grid(spec.build(market), self.rules.priors(market), grid)
+        return grid
+
+    def strategies(self, solved: Solved, index: int) -> Strategies:
+        """Return the strategies as users get them."""
+        market = self.population.market(index)
+        grid = self.grid(market)
+        table = solved.strategies.copy()
+        if solved.bids:
+            grid = grid.listing(np.array(solved.values), np.array(solved.bids))
+        even = _handed_out_on(grid, market, self.settings)
+        if even == grid:
+            return Strategies.on_grid(market, table, grid)
+        spread = np.zeros((len(table), len(even.values), len(even.bids)))
+        if solved.solution.truthful:
+            rows = np.arange(len(even.values))
+            spread[:, rows, rows.clip(max=len(even.bids) - 1)] = 1
+        else:
+            rows = grid.cell(even.values).clip(max=len(grid.values) - 1)
+            spread[..., even.bid_cell(grid.bids)] = table[:, rows]
+        return Strategies.on_grid(market, spread, even)
+
+
+def _handed_out_on(grid: Grid, market: Market, settings: EquilibriumSettings) -> Grid:
+    """Return the grid on which users get strategies: an even one, if one can hold their bids."""
+    even = Grid(grid.max_value, grid.max_bid, grid.tick, finest_even_stride(grid))
+    # Programs index the strategies by the amounts themselves where those are small and whole.
+    by_amount = even.stride == market.tick == 1 and settings.grid is None
+    fits = len(market.agents) * len(even.values) * len(even.bids) <= limits.TABLE_CELLS
+    holds_bids = not (grid.bids % even.stride).any()
+    return even if fits and holds_bids and (by_amount or not grid.is_even) else grid
 
 
 def _summed_up(solutions: list[Solution]) -> Equilibria:

@@ -1,4 +1,4 @@
-"""One mechanism in one market: search from each start, and verify where it led."""
+"""One auction on one grid: search from each start, and verify where it led."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from itertools import combinations, islice
 from typing import ClassVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame, without_traces
 from layerbid.agents.equilibrium.exact_prospects import ExactProspects, exact_prospects
@@ -15,6 +14,7 @@ from layerbid.agents.equilibrium.implicit_weights import implicit_steps
 from layerbid.agents.equilibrium.sampled_weights import STAGE, draws_in, sampled_stages
 from layerbid.agents.equilibrium.sampling import sampled_prospects
 from layerbid.arrays import Floats, Ints, stream
+from layerbid.envs.grid import Grid
 from layerbid.experiments.equilibrium.results import Attempt, Measured, Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
 from layerbid.experiments.equilibrium.verify import BATCHES, measure_exactly, measure_on_draws
@@ -22,10 +22,10 @@ from layerbid.experiments.statistics import Estimate
 from layerbid.mechanisms.base import Effort
 
 STARTS: dict[str, Callable[[BayesianGame], Floats]] = {
-    "truthful bids": lambda game: game.pure(game.values),
+    "truthful bids": lambda game: game.pure(game.truthful),
     "random bids": lambda game: np.full(game.shape, 1 / (game.max_bid + 1)),
-    "bids of 0": lambda game: game.pure(0 * game.values),
-    "the largest bids": lambda game: game.pure(0 * game.values + game.max_bid),
+    "bids of 0": lambda game: game.pure(np.zeros_like(game.truthful)),
+    "the largest bids": lambda game: game.pure(np.full_like(game.truthful, game.max_bid)),
 }
 USUAL_STARTS = 3
 # Each start is mixed with this share of random bids, because exponential weights cannot reach a bid
@@ -180,55 +180,76 @@ class SampledSearch(Search):
         return stages * STAGE
 
 
-def solve(
+@dataclass(frozen=True)
+class Reached:
+    """Where a search from truthful play led."""
+
+    search: Search
+    strategies: Floats
+    truth: Measured
+    found: Attempt
+
+    @property
+    def grid(self) -> Grid:
+        return self.search.game.grid
+
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.search, ExactSearch)
+
+    def solution(self, market: str, values: str) -> Solution:
+        """Search from the other starts too, and sum up. The arguments describe the game."""
+        search = self.search
+        game = search.game
+        # Sampling is slow, so a sampled game gets further starts only if the truth was no
+        # equilibrium.
+        usual = USUAL_STARTS if self.is_exact or self.found.iterations else 1
+        others = list(STARTS)[1 : search.settings.starts or usual]
+        attempts = [self.found, *(search.attempt(name, first=False)[1] for name in others)]
+        converged = [x for x in attempts if x.converged]
+        by_agent = zip(self.strategies, game.priors, strict=True)
+        return Solution(
+            market=market,
+            agents=[agent.name for agent in game.auction.market.agents],
+            values=values,
+            max_bid=self.grid.amount(self.grid.bids[-1]),
+            grid=self.grid.shown_step,
+            tick=self.grid.tick,
+            exact=self.is_exact,
+            draws=search.draws,
+            target=search.target,
+            truth=self.truth,
+            attempts=attempts,
+            starts_disagree=any(_disagree(*pair) for pair in combinations(converged, 2)),
+            bid_by_value=[_bids(game, *own) for own in by_agent],
+        )
+
+
+def reach(
     game: BayesianGame,
     settings: EquilibriumSettings,
     index: int,
-    market: str,
-    values: str,
     table: ExactProspects | None = None,
-) -> tuple[Floats, Solution]:
-    """Search for an equilibrium, and return its strategies with all that was verified.
+) -> Reached:
+    """Search for an equilibrium from truthful play.
 
-    `index` numbers the market, and `market` and `values` describe it. Give the `table` if it has
-    already been worked out.
+    `index` numbers the market. Give the `table` if it has already been worked out.
     """
-    # Use one thread: several would add up floats in another order here than on a worker.
-    with threadpool_limits(1):
-        table = table or exact_prospects(game, TABLE_AUCTIONS[game.auction.effort])
-        search = (
-            ExactSearch(game, settings, table)
-            if table
-            else SampledSearch(game, settings, stream(settings.seed, "equilibrium", index))
-        )
-        first, *others = STARTS
-        strategies = STARTS[first](game)
-        truth = search.measure(strategies)
-        found = search.judged(first, truth, {0: truth.relative_loss.mean})
-        gain_shown = truth.relative_loss.mean if table else truth.relative_loss.low
-        if gain_shown or not found.converged:
-            strategies, found = search.attempt(first, first=True)
-            found.losses = {0: truth.relative_loss.mean} | found.losses
-        # Sampling is slow, so a sampled game gets further starts only if the truth was no
-        # equilibrium.
-        starts = settings.starts or (USUAL_STARTS if table or found.iterations else 1)
-        attempts = [found, *(search.attempt(name, first=False)[1] for name in others[: starts - 1])]
-    return strategies, Solution(
-        market=market,
-        agents=[agent.name for agent in game.auction.market.agents],
-        values=values,
-        max_bid=game.amount(game.max_bid),
-        grid=None if game.step == game.auction.market.tick else game.amount(1),
-        exact=bool(table),
-        draws=search.draws,
-        target=search.target,
-        truth=truth,
-        attempts=attempts,
-        starts_disagree=any(
-            _disagree(*pair) for pair in combinations([x for x in attempts if x.converged], 2)
-        ),
-        bid_by_value=[_bids(game, *own) for own in zip(strategies, game.priors, strict=True)],
+    table = table or exact_prospects(game, TABLE_AUCTIONS[game.auction.effort])
+    search = (
+        ExactSearch(game, settings, table)
+        if table
+        else SampledSearch(game, settings, stream(settings.seed, "equilibrium", index))
     )
+    start = next(iter(STARTS))
+    strategies = STARTS[start](game)
+    truth = search.measure(strategies)
+    found = search.judged(start, truth, {0: truth.relative_loss.mean})
+    gain_shown = truth.relative_loss.mean if table else truth.relative_loss.low
+    if gain_shown or not found.converged:
+        strategies, found = search.attempt(start, first=True)
+        found.losses = {0: truth.relative_loss.mean} | found.losses
+    return Reached(search, strategies, truth, found)
 
 
 def _disagree(one: Attempt, other: Attempt) -> bool:
@@ -243,14 +264,15 @@ def _disagree(one: Attempt, other: Attempt) -> bool:
 
 
 def _bids(game: BayesianGame, strategy: Floats, prior: Floats) -> dict[int | float, Estimate]:
-    means = strategy @ np.arange(strategy.shape[1])
+    grid = game.grid
+    means = strategy @ game.bids
     cumulative = strategy.cumsum(axis=1)
     lows, highs = ((cumulative < share).sum(axis=1) for share in (0.05, 0.95))
     return {
-        game.amount(value): Estimate(
-            mean=means[value] * float(game.step),
-            low=game.amount(int(lows[value])),
-            high=game.amount(int(highs[value])),
+        grid.amount(grid.values[value]): Estimate(
+            mean=means[value] * game.step,
+            low=grid.amount(grid.bids[lows[value]]),
+            high=grid.amount(grid.bids[highs[value]]),
         )
         for value in np.flatnonzero(prior).tolist()
     }

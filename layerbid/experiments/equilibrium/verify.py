@@ -17,7 +17,7 @@ def measure_exactly(game: BayesianGame, table: ExactProspects, strategies: Float
     utilities = game.utilities(prospects)
     own = game.expected(strategies, utilities)
     gains = game.expected(game.best_responses(utilities), utilities) - own
-    step = float(game.step)
+    step = game.step
     revenue = step * float((game.marginals(strategies) * prospects.payments).sum())
     return Measured(
         relative_loss=Estimate(mean=game.relative_loss(strategies, utilities)),
@@ -45,14 +45,14 @@ def measure_on_draws(
         rest = game.utilities(Prospects(*(total - np.array(batch)) / (BATCHES - 1)))
         plays = strategies, response, game.best_responses(rest)
         rows.append([game.expected(play, game.utilities(batch)) for play in plays])
-    own, best, held_out = float(game.step) * np.swapaxes(rows, 0, 1)
+    own, best, held_out = game.step * np.swapaxes(rows, 0, 1)
 
     gains, _, highs = _cleared(_intervals(best - own))
     lows = np.minimum(_cleared(_intervals(held_out - own)[1]), gains)
     bests, least, most = _intervals(best)
     nearest_zero = np.clip(0, least, most)
     revenues = np.array([(game.marginals(strategies) * x.payments).sum() for x in batches])
-    revenues *= float(game.step)
+    revenues *= game.step
     loss = float(relative(gains, bests).max())
     return Measured(
         relative_loss=Estimate(

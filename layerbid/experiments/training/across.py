@@ -53,7 +53,8 @@ class Tour:
         learner = arena.learner(trial.learner, game.interface)
         learner.settings["episodes_at_once"] //= SMALLER_BATCHES
         rng = stream(arena.seed, "training", trial.seed)
-        learn_together(game, {agent: learner}, arena.steps_for(game, learner), rng)
+        with arena.watched(game):
+            learn_together(game, {agent: learner}, arena.steps_for(game, learner), rng)
         first = dict(islice(self.seen.items(), HELD_OUT))
         (seen, lie), (unseen, other) = (
             self._score(trial, learner, x) for x in (first, self.unseen)

@@ -42,6 +42,8 @@ def training_markets(settings: TrainSettings) -> Population:
 class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
     kind = "train"
     usual_mechanisms: ClassVar[Sequence[str]] = DEFAULT_MECHANISMS
+    rough_seconds: float
+    """A guess at the time that the run takes on one core."""
 
     def __init__(
         self,
@@ -82,7 +84,8 @@ class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
             observe=settings.observe,
             values="the market's own" if settings.values == "market" else priors.describe(market),
             max_bid=grid.amount(grid.max_bid),
-            grid=grid.amount(grid.stride) if grid.stride > 1 else None,
+            grid=grid.shown_step,
+            tick=grid.tick,
             notes=[*self.population.notes, *grid.notes(), *notes],
             mechanisms={},
         )

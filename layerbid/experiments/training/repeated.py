@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.agents.learning.long_game import BID, CHANGES, PAYMENT, UTILITY, Method
@@ -16,7 +17,9 @@ from layerbid.errors import InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.equilibrium.results import Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
-from layerbid.experiments.equilibrium.solve import solve
+from layerbid.experiments.equilibrium.solve import reach
+from layerbid.experiments.forecast import UPDATES_A_SECOND
+from layerbid.experiments.stateless import refusing_state
 from layerbid.experiments.statistics import mean_of
 from layerbid.experiments.training.base import TrainExperiment, over_seeds
 from layerbid.experiments.training.lies import joint_lie, strongest, witnesses_of
@@ -24,8 +27,10 @@ from layerbid.experiments.training.results import Deviation, Repeated, TrainResu
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.stage_game import StageGame
 from layerbid.files.documents import Document
+from layerbid.files.money import in_money
 from layerbid.files.stored_arrays import StoredArray
 from layerbid.markets.market import Market
+from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismSpec
 
 MEASURED_ROUNDS = 1_000
@@ -34,6 +39,10 @@ EPISODES_FOR_A_LIE = 200
 # Learners start with ratings that are too high. Two bidders in a second-price auction settle once
 # that excess has shrunk by a factor of e to this power.
 FADINGS = 10
+# If the tables would be too large, grids with so many steps are tried in turn, unless the values
+# span so few ticks that each of them matters.
+COARSER_STEPS = (18, 12)
+FEW_TICKS = 50
 
 
 class SeedPlayed(Document):
@@ -63,17 +72,25 @@ class LongGames:
     ends: list[int]
     _latest: dict[int, StageGame] = field(default_factory=dict)
 
-    def stage_game(self, mechanism: int) -> StageGame:
-        auction = self.specs[mechanism].build(self.market)
+    def stage_game(self, auction: Mechanism) -> StageGame:
         game = BayesianGame.on_grid(auction, self.rules.priors(self.market), self.grid)
         return StageGame(game, self.settings.memory, self.settings.seed)
+
+    def _tabulated(self, mechanism: int) -> StageGame:
+        """Return a mechanism's game with its table filled in, and keep it for the next seed."""
+        if mechanism not in self._latest:
+            spec = self.specs[mechanism]
+            auction = spec.build(self.market)
+            table = self.stage_game(auction)
+            with refusing_state(spec, auction, self.rules.priors(self.market)):
+                _ = table.tables
+            self._latest = {mechanism: table}
+        return self._latest[mechanism]
 
     def play(self, chunk: tuple[int, int]) -> SeedPlayed:
         (mechanism, seed) = chunk
         settings = self.settings
-        if mechanism not in self._latest:
-            self._latest = {mechanism: self.stage_game(mechanism)}
-        table = self._latest[mechanism]
+        table = self._tabulated(mechanism)
         rng = stream(settings.seed, "repeated", seed)
         minds, means = table.learn(self.method, self.ends, rng)
         usual = table.usual_bids(minds)
@@ -91,7 +108,9 @@ class LongGames:
         solution = None
         if seed == 0:
             search = EquilibriumSettings(starts=1)
-            solution = solve(table.game, search, 0, self.place, "", table.prospects)[1]
+            # Use one thread: several would add up floats in another order here than on a worker.
+            with threadpool_limits(1):
+                solution = reach(table.game, search, 0, table.prospects).solution(self.place, "")
         return SeedPlayed(
             means=step * means,
             temptation=step * max(0, gains.max()),
@@ -118,10 +137,12 @@ class RepeatedPlay(TrainExperiment):
         rules = Rules(
             max_bid=settings.max_bid, distribution=Rules(distribution=self.priors).priors(market)
         )
-        grid = Grid.of(*rules.ranges(market), market.tick, settings.grid)
+        priors = rules.priors(market)
+        max_value, max_bid = rules.ranges(market)
+        grid = Grid.following(priors, market, max_value, max_bid, settings.grid)
         if settings.max_bid is None and not market.sellers:
             # A buyer has no use for bids above every value, but a seller has for asks.
-            grid = replace(grid, max_bid=int(grid.values[-1]))
+            grid = grid.cut_at(int(grid.values[-1]))
             rules = replace(rules, max_bid=grid.max_bid * market.tick)
         if settings.agent is not None:
             seat_of(market, settings.agent)
@@ -147,8 +168,15 @@ class RepeatedPlay(TrainExperiment):
             method,
             sorted({*map(int, ends), rounds}),
         )
-        for mechanism in range(len(self.specs)):
-            self.games.stage_game(mechanism).check_size()
+        auctions = [spec.build(market) for spec in self.specs]
+        for steps in COARSER_STEPS if settings.grid is None and max_value > FEW_TICKS else ():
+            if not any(self.games.stage_game(auction).excess() for auction in auctions):
+                break
+            self.games.grid = grid.fitted(priors, market, steps)
+        for auction in auctions:
+            self.games.stage_game(auction).check_size()
+        updates = len(market.agents) * (len(self.games.grid.bids) if method.full_feedback else 1)
+        self.rough_seconds = len(auctions) * settings.seeds * rounds * updates / UPDATES_A_SECOND
 
     def run(self, runner: Runner) -> TrainResults:
         games = self.games
@@ -178,7 +206,7 @@ class RepeatedPlay(TrainExperiment):
         Each update removes only a small share of that optimism. Until it is gone, the learners are
         still trying out bids, and those say little about where they will settle.
         """
-        table = self.games.stage_game(0)
+        table = self.games.stage_game(self.specs[0].build(self.games.market))
         method = self.games.method
         updates = table.states * (1 if method.full_feedback else table.game.shape[2])
         needed = FADINGS * updates / (method.learning_rate * (1 - method.discount))
@@ -200,12 +228,15 @@ class RepeatedPlay(TrainExperiment):
         rivals = (everyone - own) / max(1, len(solution.agents) - 1)
         discounts = self.games.method.discount ** np.arange(own.shape[1])
         bids = means[..., BID]
+        tick = self.games.market.tick
+        equilibrium = in_money(round(found.revenue.mean / float(tick), 4), tick)
         return Repeated(
             revenue=mean_of(revenue[:, -1]),
             welfare=mean_of((revenue + utility)[:, -1]),
             truthful_revenue=solution.truth.revenue.mean,
             truthful_welfare=solution.truth.welfare.mean,
-            equilibrium_revenue=round(found.revenue.mean, 4) if found.converged else None,
+            equilibrium_revenue=equilibrium if found.converged else None,
+            tick=tick,
             temptation=mean_of([run.temptation for run in runs]),
             settled=int((means[:, -1, :, CHANGES].sum(axis=1) == 0).sum()),
             revenue_by_seed=revenue[:, -1].tolist(),

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
+from layerbid.experiments.equilibrium.results import OffGrid
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.documents import Document
+from layerbid.files.money import Money
 
 
 class Alone(Document):
@@ -40,6 +42,10 @@ class Together(Document):
     relative_loss: Estimate | None = None
     converged: bool | None = None
     """Whether every seed's gap was shown to be within 1%. Older runs lack it."""
+    loss_bound: float | None = None
+    """The top of the gap's interval, in the worst seed."""
+    off_grid: OffGrid | None = None
+    """The worst seed's test off the grid. It is made only if the play converged on the grid."""
     strategies: list[str] = Field(default_factory=list)
     """For each seed, the file of the mixed strategies that were played and measured."""
     steps: list[int] = Field(default_factory=list)
@@ -107,6 +113,7 @@ class Repeated(Document):
     revenue_curve: list[Estimate]
     bid_curves: dict[str, list[Estimate]]
     deviation: Deviation
+    tick: Money = 1
 
     @property
     def ends_below(self) -> bool:
@@ -130,7 +137,8 @@ class TrainResults(Results):
     values: str | None = None
     max_bid: int | float | None = None
     grid: int | float | None = None
-    """The step between the bids in a table, if it is coarser than the market's tick."""
+    """The step between the bids in a table, if it is even and coarser than the tick."""
+    tick: Money = 1
     notes: list[str] = Field(default_factory=list)
     mechanisms: dict[str, Trained]
     across: dict[str, list[Across]] = Field(default_factory=dict)

@@ -13,20 +13,28 @@ from layerbid.agents.learning.policy_file import load_policy
 from layerbid.agents.learning.ppo import Ppo, require_stable_baselines
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
+from layerbid.envs.grid import Grid
 from layerbid.envs.rules import Rules, seat_of
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
+from layerbid.experiments.equilibrium.off_grid import tolerance_for
+from layerbid.experiments.forecast import AUCTIONS_A_SECOND
 from layerbid.experiments.population import file_digest
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.base import TrainExperiment, over_seeds, save_policy_file
 from layerbid.experiments.training.lies import strongest, witnesses_of
 from layerbid.experiments.training.results import Alone, Together, Trained, TrainResults
 from layerbid.experiments.training.score import NO_GAIN, SLIGHT, share_of_gain
-from layerbid.experiments.training.trials import AloneTrial, Arena, Seat, TogetherTrial, Trial
+from layerbid.experiments.training.trials import (
+    TARGET,
+    AloneTrial,
+    Arena,
+    Seat,
+    TogetherTrial,
+    Trial,
+)
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.money import in_money
-
-TARGET = 0.01
 
 
 class Training(TrainExperiment):
@@ -44,8 +52,9 @@ class Training(TrainExperiment):
         )
         self.digests = [*self.digests, *([file_digest(rivals)] if rivals else [])]
         self.agent = None if settings.agent is None else seat_of(market, settings.agent)
-        self.interface = Game(self.specs[0], market, rules, 1, [self.agent or 0]).interface
-        grid = self.interface.grid(settings.grid)
+        game = Game(self.specs[0], market, rules, 1, [self.agent or 0])
+        self.interface = game.interface
+        grid = game.grid(settings.grid)
         self.arena = arena = Arena(
             list(self.specs),
             market,
@@ -56,6 +65,7 @@ class Training(TrainExperiment):
             settings.steps,
             settings.episodes,
             settings.tuning,
+            tolerance_for(settings.grid),
         )
         self.alone = list(dict.fromkeys(settings.learners))
         self.together = [name for name in dict.fromkeys(settings.together) if name != "none"]
@@ -70,6 +80,12 @@ class Training(TrainExperiment):
         self.blind_spots = list(filter(None, (learner.blind_spot() for learner in learners)))
         sweep = settings.episodes * len(grid.bids)
         limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
+        games = [Game(spec, market, rules, 1, [self.agent or 0]) for spec in self.specs]
+        self.rough_seconds = settings.seeds * sum(
+            arena.steps_for(game, learner) / AUCTIONS_A_SECOND[game.auction.effort]
+            for game in games
+            for learner in learners
+        )
 
     def run(self, runner: Runner) -> TrainResults:
         arena = self.arena
@@ -112,10 +128,7 @@ class Training(TrainExperiment):
                     for cell, bids in enumerate(best_bids)
                     if drawn[seat, cell]
                 },
-                alone=[
-                    _alone(name, own, grid.amount(grid.max_bid), stem, runner)
-                    for name, own in runs.items()
-                ],
+                alone=[_alone(name, own, grid, stem, runner) for name, own in runs.items()],
                 together=[self._together(*own, stem, runner) for own in joint.items()],
             )
         results.learned_lies = witnesses_of(
@@ -141,6 +154,9 @@ class Training(TrainExperiment):
     ) -> Together:
         played = [run.played for run in runs]
         gains = np.array([[gain.mean for gain in x.remaining_gain] for x in played])
+        loss_bound = max(x.loss_bound for x in played)
+        tests = [run.off_grid for run in runs if run.off_grid and loss_bound <= TARGET]
+        off_grid = max(tests, key=lambda test: test.relative_loss, default=None)
         return Together(
             learner=learner,
             remaining_gain={
@@ -149,7 +165,9 @@ class Training(TrainExperiment):
             },
             nash_conv=_within(mean_of(gains.sum(axis=1))),
             relative_loss=_within(mean_of([x.relative_loss.mean for x in played])),
-            converged=all(x.loss_bound <= TARGET for x in played),
+            converged=loss_bound <= TARGET and (not off_grid or off_grid.passed),
+            loss_bound=loss_bound,
+            off_grid=off_grid,
             welfare=mean_of([run.welfare[-1] for run in runs]),
             truthful_welfare=fmean(run.welfare[0] for run in runs),
             revenue=mean_of([run.revenue[-1] for run in runs]),
@@ -174,7 +192,7 @@ class Training(TrainExperiment):
 
 
 def _alone(
-    learner: str, runs: Sequence[AloneTrial], max_bid: float, stem: str, runner: Runner
+    learner: str, runs: Sequence[AloneTrial], grid: Grid, stem: str, runner: Runner
 ) -> Alone:
     gain = mean_of([run.gain.mean for run in runs])
     truthful = fmean(x.truthful_utility for x in runs)
@@ -183,15 +201,16 @@ def _alone(
         learner=learner,
         gain=gain,
         gain_by_seed=[run.gain for run in runs],
-        share_of_best_gain=share_of_gain(gain.mean, _best_gain(runs), truthful),
+        share_of_best_gain=share_of_gain(gain.mean, _best_gain(runs), truthful, grid.tick),
         share_of_truthful_utility=1 + gain.mean / truthful
-        if truthful > max(NO_GAIN, SLIGHT * abs(gain.mean))
+        if truthful > max(NO_GAIN * grid.tick, SLIGHT * abs(gain.mean))
         else None,
         steps=runs[0].steps,
         curve=over_seeds([run.curve for run in runs]),
         bid_by_value={
             value: _within(
-                mean_of([x.bid_by_value[value] for x in runs if value in x.bid_by_value]), max_bid
+                mean_of([x.bid_by_value[value] for x in runs if value in x.bid_by_value]),
+                grid.amount(grid.max_bid),
             )
             for value in values
         },

@@ -19,10 +19,12 @@ from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.files.documents import Document
+from layerbid.files.numbers import Number
 from layerbid.files.text import located
 
 Bidder = Callable[[Game], Ints]
 DRAWN_MARKETS = 200
+# A gain below this share of a tick is rounding.
 NO_GAIN = 1e-6
 # A gain is near zero below this share of the truthful utility.
 SLIGHT = 0.01
@@ -42,7 +44,7 @@ class Score(Document):
         share_of_best_gain: `gain` divided by `best_gain`. It is None if that is unknown or near
             zero, or if the policy loses more than the best response gains.
         episodes: The number of episodes that were played.
-        grid: The step between the bids that the best response tried.
+        grid: The step between the bids that the best response tried, or the largest such step.
     """
 
     utility: Estimate
@@ -54,13 +56,13 @@ class Score(Document):
     grid: int | float
 
 
-def share_of_gain(gain: float, best: Estimate, truthful: float) -> float | None:
+def share_of_gain(gain: float, best: Estimate, truthful: float, tick: Number = 1) -> float | None:
     """Return a gain as a share of the best gain, or None where that would mislead.
 
     That is so if the best gain may be near zero, or if the bidder loses more than it.
     """
     unsure = best.low is not None and best.low <= 0
-    if unsure or best.mean <= max(NO_GAIN, SLIGHT * abs(truthful)) or gain < -best.mean:
+    if unsure or best.mean <= max(NO_GAIN * tick, SLIGHT * abs(truthful)) or gain < -best.mean:
         return None
     return gain / best.mean
 
@@ -100,7 +102,7 @@ def score_policy(
         raise InputError("a score needs at least 2 episodes, and a seed from 0 up")
     interface = game.interface
     agent = game.players[0]
-    grid = policy.grid if isinstance(policy, Learner) else interface.grid()
+    grid = policy.grid if isinstance(policy, Learner) else game.grid()
     sweep = episodes * len(grid.bids)
     limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
 
@@ -126,9 +128,11 @@ def score_policy(
         truthful_utility=truthful,
         gain=gain,
         best_gain=best,
-        share_of_best_gain=share_of_gain(gain.mean, best, truthful.mean) if best else None,
+        share_of_best_gain=share_of_gain(gain.mean, best, truthful.mean, grid.tick)
+        if best
+        else None,
         episodes=sum(map(len, own)),
-        grid=grid.amount(grid.stride),
+        grid=grid.amount(grid.stride if grid.is_even else np.diff(grid.bids, prepend=-1).max()),
     )
 
 

@@ -60,21 +60,27 @@ class StageGame:
 
     def check_size(self) -> None:
         """Refuse tables that would be too large, without running any auction."""
+        if excess := self.excess():
+            raise InputError(excess)
+
+    def excess(self) -> str:
+        """Say which table would be too large and what to do, or return "" if none would."""
         auction = self.game.auction
         (agents, _, bids) = self.game.shape
         splits = 2**agents if auction.randomised else 1
         falls = FEWEST_FALLS if auction.draws else splits
         if excess := too_large(agents, bids - 1, falls, self._most_auctions):
-            raise InputError(
+            return (
                 f"repeated play needs a table of every outcome, and with {agents} agents and "
                 f"{bids} bids that takes {excess}; lower the largest bid, or take fewer agents or "
                 "a coarser grid"
             )
         if (cells := agents * self.states * bids) > limits.TABLE_CELLS:
-            raise InputError(
+            return (
                 f"the learners' tables would have {magnitude(cells)} cells, past the limit of "
                 f"{limits.TABLE_CELLS:,}; lower the largest bid, fix the values or drop the memory"
             )
+        return ""
 
     @property
     def _most_auctions(self) -> int:
@@ -106,6 +112,13 @@ class StageGame:
         return ExactProspects.of(reduce(add, self.tables), len(self.tables))
 
     @cached_property
+    def cells(self) -> Ints:
+        """Each agent's cell of values for each type. An agent with fewer never draws the rest."""
+        priors = self.game.priors
+        drawn_first = np.argsort(priors == 0, axis=1, kind="stable")
+        return drawn_first[:, : np.count_nonzero(priors, axis=1).max()]
+
+    @cached_property
     def stage(self) -> Stage:
         priors = self.game.priors
         (agents, _, bids) = self.game.shape
@@ -113,12 +126,10 @@ class StageGame:
             np.array(arrays, dtype=float).reshape(len(self.tables), -1, agents)
             for arrays in zip(*((x.layers, x.payments) for x in self.tables), strict=True)
         )
-        # Each agent's possible values come first. An agent with fewer never draws the rest.
-        values = np.argsort(priors == 0, axis=1, kind="stable")
-        values = values[:, : np.count_nonzero(priors, axis=1).max()].copy()
-        cumulative = np.take_along_axis(priors, values, axis=1).cumsum(axis=1)
+        cumulative = np.take_along_axis(priors, self.cells, axis=1).cumsum(axis=1)
         places = bids ** np.arange(agents)[::-1]
-        return Stage(won, payments, places, values, cumulative / cumulative[:, -1:])
+        values = self.game.values[self.cells]
+        return Stage(won, payments, places, values, self.game.bids, cumulative / cumulative[:, -1:])
 
     def learn(
         self, method: Method, ends: list[int], rng: np.random.Generator
@@ -133,8 +144,8 @@ class StageGame:
         payouts = stage.payments.min(axis=(0, 1), initial=0)[:, None]
         best_round = market.types.utility_of(self.game.values, bought, payouts)
         future = (best_round * priors).sum(axis=1, keepdims=True) / (1 - method.discount)
-        hopes = np.take_along_axis(best_round, stage.values, axis=1) + method.discount * future
-        minds = hopeful_minds(stage, hopes, self.profiles**self.memory, self.game.shape[2], rng)
+        hopes = np.take_along_axis(best_round, self.cells, axis=1) + method.discount * future
+        minds = hopeful_minds(stage, hopes, self.profiles**self.memory, rng)
         free = np.full(stage.values.shape, FREE)
         stretches = pairwise([0, *ends])
         return minds, np.array([play(stage, method, minds, *x, free, rng) for x in stretches])
@@ -142,7 +153,7 @@ class StageGame:
     def usual_bids(self, minds: Minds) -> Ints:
         """Return each agent's bid for each value, given the round that was played last."""
         bids = np.zeros(self.game.priors.shape, dtype=np.int64)
-        np.put_along_axis(bids, self.stage.values, minds.usual[..., minds.remembered[0]], axis=1)
+        np.put_along_axis(bids, self.cells, minds.usual[..., minds.remembered[0]], axis=1)
         return bids
 
     def temptations(self, usual: Ints) -> tuple[Floats, Ints]:
@@ -169,7 +180,7 @@ class StageGame:
         """
         stage = self.stage
         free, forced = np.full((2, *stage.values.shape), FREE)
-        forced[agent] = bids[stage.values[agent]]
+        forced[agent] = bids[self.cells[agent]]
 
         def branch(first: Ints, seed: int) -> Floats:
             copy = deepcopy(minds)

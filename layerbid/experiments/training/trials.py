@@ -1,6 +1,7 @@
 """One learner, one mechanism and one seed: the unit of training that a worker runs."""
 
 import base64
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,8 +19,10 @@ from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface
 from layerbid.envs.rules import Rules
 from layerbid.envs.strategies import Strategies
-from layerbid.experiments.equilibrium.results import Measured
+from layerbid.experiments.equilibrium.off_grid import RealGame
+from layerbid.experiments.equilibrium.results import Measured, OffGrid
 from layerbid.experiments.equilibrium.verify import BATCHES, measure_on_draws
+from layerbid.experiments.stateless import refusing_state
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.lies import joint_lie, learned_lie
 from layerbid.files.documents import Document
@@ -33,6 +36,8 @@ CHECKPOINTS = (0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 0.75, 1.0)
 PYTHON_DISCOUNT = 10
 # Episodes are divided by this where the best response must be averaged over the coins.
 COINS_DISCOUNT = 10
+# Learning together has converged if its gap is at most this.
+TARGET = 0.01
 
 
 class Trial(NamedTuple):
@@ -61,6 +66,7 @@ class AloneTrial(Document):
 
 class TogetherTrial(Document):
     played: Measured
+    off_grid: OffGrid | None
     steps: list[int]
     welfare: tuple[float, ...]
     revenue: tuple[float, ...]
@@ -83,13 +89,15 @@ class Arena:
     steps: int | None
     episodes: int
     tuning: dict[str, float]
+    tolerance: float
+    """The gap that is allowed off the grid."""
 
     def learner(self, name: str, interface: Interface) -> Learner:
         """Make a learner, with those of the given settings that it takes."""
         kind = learner_named(name)
         return kind(
             interface,
-            self.grid.step,
+            self.grid,
             **{key: x for key, x in self.tuning.items() if key in kind.defaults},
         )
 
@@ -99,9 +107,10 @@ class Arena:
         for agent in range(len(self.market.agents)):
             game = Game(self.specs[mechanism], self.market, self.rules, players=[agent])
             game = self.fresh(game, self.episodes // 5, "seat", 0)
-            yardstick = Yardstick(game, agent, self.grid)
+            with self.watched(game):
+                yardstick = Yardstick(game, agent, self.grid)
             # Where nobody can gain, take the agent whose bid matters most.
-            gains.append((round(yardstick.best_gain, 6), yardstick.stake))
+            gains.append((round(yardstick.best_gain / self.market.tick, 6), yardstick.stake))
         return Seat(agent=gains.index(max(gains)))
 
     def alone(self, trial: Trial) -> AloneTrial:
@@ -109,17 +118,20 @@ class Arena:
         spec = self.specs[trial.mechanism]
         game = Game(spec, self.market, self.rules, players=[trial.agent])
         measured = self.fresh(game, self.episodes, "evaluation", trial.seed)
-        yardstick = Yardstick(measured, trial.agent, self.grid)
+        with self.watched(game):
+            yardstick = Yardstick(measured, trial.agent, self.grid)
         origin = f"the play of {trial.learner} in {self.place}"
         learner = self.learner(trial.learner, game.interface)
         rng = stream(self.seed, "training", trial.seed)
         steps = []
         curve = []
-        for share in CHECKPOINTS:
-            if (missing := max(1, int(share * self.steps_for(game, learner))) - learner.steps) > 0:
-                learn_together(game, {trial.agent: learner}, missing, rng)
-                steps.append(learner.steps)
-                curve.append(float(yardstick.gains(learner).mean()))
+        with self.watched(game):
+            for share in CHECKPOINTS:
+                goal = max(1, int(share * self.steps_for(game, learner)))
+                if goal > learner.steps:
+                    learn_together(game, {trial.agent: learner}, goal - learner.steps, rng)
+                    steps.append(learner.steps)
+                    curve.append(float(yardstick.gains(learner).mean()))
         return AloneTrial(
             gain=mean_of(yardstick.gains(learner)),
             best_gain=mean_of(yardstick.best - yardstick.truthful),
@@ -144,7 +156,7 @@ class Arena:
         def play() -> Strategies:
             """Put in the bids of the strategies so far, and note what they bring."""
             tables = np.stack([x.strategy(game, agent) for agent, x in learners.items()])
-            played = Strategies.in_market(market, tables, self.grid.stride)
+            played = Strategies.on_grid(market, tables, self.grid)
             rng = stream(self.seed, "joint play", trial.seed)
             measured.submit(
                 {x: played.draw(market, x, measured.values[:, x], rng) for x in learners}
@@ -157,15 +169,21 @@ class Arena:
                 play()
 
         rng = stream(self.seed, "together", trial.seed)
-        learn_together(game, learners, total, rng, at_checkpoints)
+        with self.watched(game):
+            learn_together(game, learners, total, rng, at_checkpoints)
         strategies = play()
         rng = stream(self.seed, "verification", trial.seed)
         bayesian = BayesianGame.on_grid(game.auction, game.priors, self.grid)
         welfare, revenue = zip(*course.values(), strict=True)
+        table = strategies.strategies
+        played = measure_on_draws(bayesian, table, max(measured.size, BATCHES), rng)
+        off_grid = None
+        if played.loss_bound <= TARGET and not self.grid.has_every_tick:
+            real = RealGame(game.auction, game.priors, self.tolerance)
+            off_grid = real.test(self.grid, table, rng).found
         return TogetherTrial(
-            played=measure_on_draws(
-                bayesian, strategies.strategies, max(measured.size, BATCHES), rng
-            ),
+            played=played,
+            off_grid=off_grid,
             steps=list(course)[1:],
             welfare=welfare,
             revenue=revenue,
@@ -173,6 +191,10 @@ class Arena:
             strategies=encoded(strategies),
             lie=joint_lie(measured, f"the joint play of {trial.learner} in {self.place}"),
         )
+
+    def watched(self, game: Game) -> AbstractContextManager[None]:
+        """Refuse the game's mechanism if it keeps state, before or after a block of work."""
+        return refusing_state(game.spec, game.auction, game.priors)
 
     def steps_for(self, game: Game, learner: Learner) -> int:
         return self.steps or learner.default_steps // _discount(game)

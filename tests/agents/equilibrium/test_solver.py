@@ -10,6 +10,7 @@ from layerbid.agents import load_policy, save_policy
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.agents.equilibrium.exact_prospects import exact_prospects
 from layerbid.envs import AuctionEnv, AuctionVectorEnv
+from layerbid.envs.grid import Grid
 from layerbid.experiments.equilibrium.verify import measure_exactly, measure_on_draws
 from tests.support import DATA, example, star
 
@@ -112,13 +113,15 @@ def test_a_mechanism_with_its_own_coins_is_never_called_exact():
     def lottery(market, bids, rng):
         return [int(rng.random() < bids[0] / 2)], [bids[0] / 4]
 
-    game = BayesianGame(make_mechanism(lottery, star(1)), np.ones((1, 1)), 2)
+    game = BayesianGame(make_mechanism(lottery, star(1)), np.ones((1, 1)), Grid(0, 2, 1, 1))
     assert exact_prospects(game, 10**6) is None
 
 
 def test_sampled_intervals_cover_the_exact_gains():
     rng = np.random.default_rng(0)
-    game = BayesianGame(make_mechanism("alg6-printed", MARKET), np.full((3, 5), 0.2), 6)
+    game = BayesianGame(
+        make_mechanism("alg6-printed", MARKET), np.full((3, 5), 0.2), Grid(4, 6, 1, 1)
+    )
     strategies = rng.dirichlet(np.ones(7), (3, 5))
     exact = measure_exactly(game, exact_prospects(game, 10**6), strategies).remaining_gain
     covered = [

@@ -1,0 +1,174 @@
+"""The test of strategies off their grid, and the finer grid that its findings call for.
+
+An equilibrium of a coarse game may be none of the real one. So each agent is given its true values,
+plays the strategy of the nearest point, and looks for better bids between the points.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from layerbid import limits
+from layerbid.agents.equilibrium.bayesian_game import relative
+from layerbid.arrays import Floats, Ints
+from layerbid.envs.grid import Grid, round_stride, value_points
+from layerbid.envs.masses import Masses, masses_by_agent
+from layerbid.experiments.equilibrium.results import NEARLY_RIGHT, TOLERANCE, OffGrid
+from layerbid.markets.distributions import Priors
+from layerbid.mechanisms.base import Effort, Mechanism
+from layerbid.mechanisms.coins import Coins
+from layerbid.mechanisms.deviations import Deviations
+
+TRUE_VALUES = 2_048
+# A truthful agent makes another bid at each value, and each must be run, so it gets fewer values.
+TRUTHFUL_VALUES = 48
+EVEN_BIDS = 24
+TESTED_AUCTIONS: dict[Effort, int] = {
+    "compiled": 2 * 10**7,
+    "solver": 4 * 10**6,
+    "python": 4 * 10**5,
+    "traced": 4 * 10**5,
+}
+FEWEST_DRAWS = 2**8
+MOST_DRAWS = 2**12
+RARE = 1e-6
+# A finer grid has this many steps for values, and keeps this many bids where nobody bids.
+FINER_VALUES = 64
+SPARE_BIDS = 8
+
+
+@dataclass(frozen=True)
+class Tested:
+    """What the agents could gain off the grid."""
+
+    found: OffGrid
+    needs: Floats
+    """For each bid of the grid, the share of a finer grid's bids that should lie around it."""
+
+
+@dataclass(frozen=True)
+class RealGame:
+    """An auction with its agents' true values, in which any tick can be bid."""
+
+    auction: Mechanism
+    priors: Priors
+    tolerance: float
+
+    @property
+    def _has_coins(self) -> bool:
+        return self.auction.randomised or self.auction.draws
+
+    def test(
+        self, grid: Grid, strategies: Floats, rng: np.random.Generator, *, truthful: bool = False
+    ) -> Tested:
+        """Measure the gap off the grid. If `truthful`, agents bid their true values instead.
+
+        A best response is chosen on the draws that score it, so the gap errs on the high side.
+        """
+        market = self.auction.market
+        values = [own.thinned(TRUE_VALUES) for own in masses_by_agent(self.priors, market)]
+        if truthful:
+            made = [Masses(own.points.clip(0, grid.max_bid), own.chances) for own in values]
+            values = [own.thinned(TRUTHFUL_VALUES) for own in values]
+        else:
+            made = [
+                Masses(grid.bids, own.chances @ table[grid.cell(own.points)])
+                for own, table in zip(values, strategies, strict=True)
+            ]
+        # Under a truthful mechanism no draw shows a gain, so there is no noise to average out.
+        most_draws = 2 * FEWEST_DRAWS if truthful and not self._has_coins else MOST_DRAWS
+        gaps = []
+        needs = np.zeros(len(grid.bids))
+        for agent, (points, chances) in enumerate(values):
+            tried = self._finer_bids(grid, agent, points, made)
+            won, paid = self._prospects(agent, tried, made, most_draws, rng)
+            utilities = market.types.utility_of(points[:, None], won, paid) / grid.stride
+            played = strategies[agent, grid.cell(points)]
+            if truthful:
+                columns = np.searchsorted(tried, points.clip(0, grid.max_bid))
+                own = utilities[np.arange(len(points)), columns]
+            else:
+                own = (played * utilities[:, np.searchsorted(tried, grid.bids)]).sum(axis=1)
+            best = utilities.max(axis=1)
+            gains = chances * (best - own)
+            gaps.append(float(relative(gains.sum(), chances @ best)))
+            # Splitting a step in k cuts its gain k times, so the best k goes as the gain's root.
+            needs += _shares(chances @ played) + 2 * _shares(np.sqrt(gains.clip(0) @ played))
+        found = OffGrid(
+            relative_loss=max(gaps),
+            tolerance=self.tolerance,
+            values=len(grid.values),
+            bids=len(grid.bids),
+            step=grid.shown_step,
+        )
+        return Tested(found, _shares(needs))
+
+    def _finer_bids(self, grid: Grid, agent: int, values: Ints, made: list[Masses]) -> Ints:
+        """List the bids to try: the grid's, those between them, and those that just win a tie."""
+        rivals = Masses.pooled(made)
+        common = rivals.points[rivals.chances > RARE]
+        if len(common) > len(grid.bids):
+            common = rivals.thinned(len(grid.bids)).points
+        keener = -1 if agent in self.auction.market.sellers else 1
+        halfway = (grid.bids[:-1] + grid.bids[1:]) // 2
+        even = np.linspace(0, grid.max_bid, EVEN_BIDS).astype(np.int64)
+        own = values[:: -(-len(values) // TRUTHFUL_VALUES)]
+        tried = np.concatenate([grid.bids, halfway, common + keener, even, own])
+        return np.unique(tried.clip(0, grid.max_bid))
+
+    def _prospects(
+        self, agent: int, tried: Ints, made: list[Masses], most_draws: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Return the mean quantity and payment of each bid, against rivals who bid as `made`."""
+        from scipy.stats.qmc import Sobol
+
+        auction = self.auction
+        agents = len(made)
+        affordable = TESTED_AUCTIONS[auction.effort] // (agents * len(tried))
+        draws = 2 ** int(np.log2(np.clip(affordable, FEWEST_DRAWS, most_draws)))
+        # Sobol's points cover the rivals' bids far more evenly than independent draws.
+        shares = Sobol(agents, seed=rng).random(draws)
+        bids = np.column_stack([own.quantiles(x) for own, x in zip(made, shares.T, strict=True)])
+        bids[:, agent] = 0
+        coins = Coins.drawn(rng, draws, agents)
+        weights = np.ones(draws)
+        if not self._has_coins:
+            bids, weights = np.unique(bids, axis=0, return_counts=True)
+            coins = coins[: len(bids)]
+        every_bid = Deviations(bids, coins.packed(auction), np.array([[agent]]), tried[:, None])
+        layers, payments = (x[0, ..., 0] for x in auction.evaluate_deviations(every_bid))
+        won = auction.market.types.quantities(layers, agent)
+        return weights @ won.astype(float) / draws, weights @ payments.astype(float) / draws
+
+    def refined(self, grid: Grid, needs: Floats, bids: int, lattice: int) -> Grid:
+        """Make a grid of at most so many bids, where they are needed and on multiples of `lattice`.
+
+        Each old bid's need is spread over the steps on both sides of it.
+        """
+        steps = needs[:-1] + needs[1:] + RARE
+        cumulative = np.append(0, _shares(steps).cumsum())
+        needed = np.interp(np.linspace(0, 1, bids - SPARE_BIDS)[1:-1], cumulative, grid.bids)
+        # The spare bids reach out from the others in growing steps, to both ends of the range.
+        reach = np.geomspace(1 / 64, 1, SPARE_BIDS // 2 + 1)
+        below = needed[0] * (1 - reach)
+        above = needed[-1] + (grid.max_bid - needed[-1]) * reach
+        multiples = np.rint(np.concatenate([below, needed, above]) / lattice)
+        drawn = value_points(self.priors, self.auction.market, FINER_VALUES)
+        spare = grid.values[(grid.values < drawn[0]) | (grid.values > drawn[-1])]
+        points = multiples.clip(0, grid.max_bid // lattice) * lattice
+        return grid.listing(np.concatenate([drawn, spare]), points)
+
+
+def tolerance_for(step: object, target: float | None = None) -> float:
+    """Return the gap that is allowed off a grid, given the step and the target that a user set."""
+    return max(TOLERANCE if step is None else NEARLY_RIGHT, target or 0)
+
+
+def finest_even_stride(grid: Grid) -> int:
+    """Return the smallest round stride with which an even grid stays within our limit."""
+    return round_stride(max(grid.max_value, grid.max_bid) / limits.TRAINED_BID)
+
+
+def _shares(weights: Floats) -> Floats:
+    shares: Floats = weights / (weights.sum() or 1)
+    return shares

@@ -1,0 +1,13 @@
+"""A rough idea of how long training or a search for equilibria will take, before it begins."""
+
+from layerbid.mechanisms.base import Effort
+
+# These are orders of magnitude for one core. They size a message, and never a budget.
+AUCTIONS_A_SECOND: dict[Effort, int] = {
+    "compiled": 3 * 10**6,
+    "solver": 10**6,
+    "python": 50_000,
+    "traced": 50_000,
+}
+# In a long game, each agent updates one rating in each round, or with full feedback all of them.
+UPDATES_A_SECOND = 10**7
