@@ -117,7 +117,7 @@ class Check:
             self._test(self._while_cheap(islice(drawn, draws)))
 
     def _while_cheap(self, profiles: Iterable[Bids]) -> Iterator[Bids]:
-        end = self._formula.work + WORK_ON_HINTS
+        end = self._formula.work + WORK_ON_HINTS * self._probes.share_of_work
         return takewhile(lambda _: self._formula.work < end, profiles)
 
     def _test(self, profiles: Iterable[Bids]) -> None:
@@ -214,6 +214,6 @@ class Check:
         return solver.solution() is not None
 
     def _difference(self, bids: Bids, detail: str) -> DifferenceError:
-        shown = show_amounts(bids, self.auction.market.tick)  # type: ignore[arg-type]
+        shown = show_amounts(bids, self.auction.market.tick)
         reason = f"on bids {shown}, open and plain bids gave different results {detail}; {ADVICE}"
         return DifferenceError(reason, bids)

@@ -22,6 +22,8 @@ EFFORT = 200_000
 # A question to Z3 is this much work for each character, and all those of where a comparison matters
 # may take that much. Small formulas never reach it.
 WORK_IN_A_CHARACTER, WORK_ON_MATTERING = 0.2, 250_000
+# Above this many agents the budgets shrink, since the rest of the proof is slow enough already.
+FEW_AGENTS = 6
 
 
 class Probes:
@@ -40,6 +42,8 @@ class Probes:
         self._edges: list[Bids] = []
         self._compared: list[tuple[Bids, int]] = []
         self._work_on_mattering = 0
+        self.share_of_work = min(1, FEW_AGENTS / len(names))
+        """How much of each budget to use."""
 
     def at(self, bids: Sequence[Number], *, open_ties: bool = False) -> Evaluation:
         """Evaluate at these bids. Unless ties are left open, they are broken in one fixed way."""
@@ -123,7 +127,7 @@ class Probes:
                 for bids in self._with_fewer_rivals(moved, node):
                     if self._matters(bids, node, roots):
                         return bids
-        if roots and self._work_on_mattering < WORK_ON_MATTERING:
+        if roots and self._work_on_mattering < WORK_ON_MATTERING * self.share_of_work:
             before = self._formula.work
             found = self._ask(self._is_at_edge(node), self._changes_a_root(node, roots))
             self._work_on_mattering += self._formula.work - before
