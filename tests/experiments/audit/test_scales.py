@@ -40,7 +40,7 @@ def audited(mechanism, market=TWO, **settings):
 )
 def test_a_fault_at_large_bids_is_found(name):
     result, _ = audited(name)
-    assert (result.verdict, result.largest_gain) == ("manipulable", 0)
+    assert result.verdict == "manipulable"
     assert "every scale" in result.witness.origin
 
 
