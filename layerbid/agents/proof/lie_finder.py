@@ -36,6 +36,8 @@ class LieFinder:
     tolerance: float | None
     rounded: bool = field(default=False, init=False)
     """Whether some outcome was in floats that may be a little off the exact amount."""
+    hangs_on_order: bool = field(default=False, init=False)
+    """Whether the paths had a lie only in some of the orders that a machine may give ties."""
 
     def is_possible(self, query: Query) -> bool:
         """Whether a lie pays on these paths, which is not to say that it pays in the code."""
@@ -92,6 +94,9 @@ class LieFinder:
                 total = ceil(sum(earlier[name] for name in names))
                 found = ask(margin, [*facts, f"(> (+ {' '.join(names)}) {total})"])
             if not found:
+                # Coins fall alike on every machine, given their seed.
+                is_machines = has_machine_order(query.paths) and not self.traced.auction.draws
+                self.hangs_on_order |= is_machines and not fixed
                 raise UndecidedError(self.traced.unordered or next(iter(ties), UNCONFIRMED))
         return None, margin, facts
 

@@ -87,6 +87,11 @@ class Prover:
         numbers = () if self.built_in else constants_of(self.auction).numbers
         return [*numbers, *(number / self.auction.market.tick for number in numbers)]
 
+    @property
+    def hangs_on_order(self) -> bool:
+        """Whether it is undecided because one machine's order of ties may give it a lie."""
+        return self._lies.hangs_on_order or bool(self._on_ticks and self._on_ticks.hangs_on_order)
+
     def readings(self) -> list[str]:
         """List the gains that a proof does not count."""
         readings = {

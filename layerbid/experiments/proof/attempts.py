@@ -46,6 +46,7 @@ class Attempt(Document):
     lie: Lie | None = None
     proved: bool = False
     at_stake: bool = False
+    hangs_on_order: bool = False
     largest_bid: int | None = None
     readings: list[str] = Field(default_factory=list)
     certificates: list[str] = Field(default_factory=list)
@@ -57,6 +58,8 @@ class Settled(NamedTuple):
     proof: MarketProof
     lie: Lie | None
     smtlib: str | None
+    hangs_on_order: bool = False
+    """Whether a search could find a lie on one processor and none on another."""
 
 
 def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> Settled:
@@ -81,7 +84,7 @@ def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> 
     if lie:
         lie.origin = f"the attempt at a proof in {place}"
     if not (proved and settings.smtlib):
-        return Settled(proof, lie, None)
+        return Settled(proof, lie, None, any(share.hangs_on_order for share in shares))
     names = {"name": goal.spec.name, "place": place}
     header = SMTLIB_HEADER.format(**{key: ascii(text)[1:-1] for key, text in names.items()})
     return Settled(proof, None, header + "".join(x for share in shares for x in share.certificates))
@@ -137,6 +140,7 @@ def _attempt(goal: Goal, settings: VerdictSettings, share: int | None, market: M
         agents=len(market.agents),
         **result._asdict(),
         at_stake=prover.at_stake,
+        hangs_on_order=prover.hangs_on_order,
         largest_bid=prover.largest_bid and int(prover.largest_bid * market.tick),
         readings=prover.readings(),
         certificates=prover.certificates,

@@ -119,11 +119,11 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         for name, constants in self.constants.items():
             if any(settled.lie for settled in found[name]):
                 continue
-            for goal, (proof, _, _) in zip(self.goals[name], found[name], strict=False):
+            for goal, settled in zip(self.goals[name], found[name], strict=False):
                 auctions = AUCTIONS // min(len(found[name]), MARKETS)
-                if proof.verdict == "proved":
+                if settled.proof.verdict == "proved":
                     trials.append(_Trial(goal, constants, auctions // SHARE_AFTER_A_PROOF))
-                elif self.settings.max_bid is None:
+                elif self.settings.max_bid is None and not settled.hangs_on_order:
                     trials.append(_Trial(goal, constants, auctions))
         climbs: dict[str, list[Climb]] = {}
         searched = runner.map("Every scale", partial(_climb, self.settings), trials, Climb)
@@ -203,7 +203,7 @@ def unconfirmed(proof: MarketProof, reason: str) -> MarketProof:
 
 def _result(markets: Sequence[Settled], ruling: Ruling) -> MechanismProofs:
     tally = Tally()
-    for proof, lie, _ in markets:
+    for proof, lie, *_ in markets:
         if proof.verdict == "undecided":
             tally.add(Tally(partial=1, obstacle=proof.reason))
         else:

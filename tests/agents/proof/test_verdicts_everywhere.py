@@ -21,7 +21,7 @@ def trusts_the_order_of_ties(market, bids):
 
 def test_an_outcome_that_hangs_on_the_order_of_ties_is_undecided():
     """Some processors give it a lie and others none, and neither may decide the verdict."""
-    proof = layerbid.prove(trusts_the_order_of_ties, layerbid.plain_market(3, supply=1), paths=100)
+    proof = layerbid.prove(trusts_the_order_of_ties, layerbid.plain_market(4, supply=1), paths=100)
     assert (proof.verdict, 'use kind="stable"' in proof.reason) == ("undecided", True)
 
 
