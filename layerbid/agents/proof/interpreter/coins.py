@@ -28,7 +28,7 @@ def is_draw(method: Any) -> bool:
 def draw(method: Any, /, *given: Any, **keywords: Any) -> Any:
     """Do `choice`, `shuffle` or `permutation`, and leave the result to the solver."""
     trace, name = current(), method.__name__
-    items = pinned(given[0]) if len(given) == 1 and not keywords else None
+    items: Any = pinned(given[0]) if len(given) == 1 and not keywords else None
     if type(method.__self__) is not random.Random and name != "shuffle" and items is not None:
         items = numpy_calls.call(np.arange if type(items) is int else np.array, items)
     is_row = type(items) is TracedArray and items.data.ndim == 1
