@@ -1,6 +1,6 @@
 """How fast repeated play is, whether learners collude, and how far one policy carries.
 
-python -m benchmarks.repeated [speed] [collusion] [across]
+python -m benchmarks.repeated [speed] [lowest] [collusion] [across]
 
 `across` needs the rl extra.
 """
@@ -28,6 +28,8 @@ from layerbid.reports.page import Share, text_of
 
 ROUNDS = 1_000_000
 SEEDS = 20
+# Seeds differ so much that it takes this many to tell two lowest bids apart.
+MANY_SEEDS = 150
 MARKETS = 10
 PAIR = Market("s", (1,), (Link("s", "n", 1),), (Agent("a", "n", 20), Agent("b", "n", 20)))
 Decision = tuple[list[int], list[int]]
@@ -88,17 +90,23 @@ def speed() -> None:
     rngs = map(np.random.default_rng, range(SEEDS))
     bare = timed("bare loop", lambda: [bare_loop(ROUNDS, rng) for rng in rngs])
     print()
-    cases: list[tuple[Any, Any, int]] = [
-        (first_price, "own", 19),
-        (first_price_from_one, "own", 18),
-        (first_price_with_own_coins, "own", 19),
-        (second_price, "own", 19),
-        (first_price, "all", 19),
+    cases: list[tuple[Any, Any]] = [
+        (first_price, "own"),
+        (first_price_with_own_coins, "own"),
+        (second_price, "own"),
+        (first_price, "all"),
     ]
-    for auction, feedback, max_bid in cases:
-        play = partial(layerbid.play_repeatedly, auction, PAIR, ROUNDS, SEEDS, max_bid, feedback)
+    for auction, feedback in cases:
+        play = partial(layerbid.play_repeatedly, auction, PAIR, ROUNDS, SEEDS, 19, feedback)
         rate = timed(f"{auction.__name__}, {feedback}", play)
         print(f", {rate / bare:.2f} of the bare loop's", flush=True)
+
+
+def lowest() -> None:
+    """Play the known case with bids from 0 to 19, and from 1 to 19."""
+    for auction, max_bid in ((first_price, 19), (first_price_from_one, 18)):
+        played = layerbid.play_repeatedly(auction, PAIR, ROUNDS, MANY_SEEDS, max_bid)
+        print(f"{auction.__name__}: revenue {text_of(mean_of(played.revenue))}", flush=True)
 
 
 def contested_markets() -> list[Market]:
@@ -157,7 +165,7 @@ def across() -> None:
         print(f"  the facts add {text_of(mean_of(gains['market'] - gains['own']))}", flush=True)
 
 
-PARTS = {"speed": speed, "collusion": collusion, "across": across}
+PARTS = {"speed": speed, "lowest": lowest, "collusion": collusion, "across": across}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["speed", "collusion"]:

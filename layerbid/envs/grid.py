@@ -23,6 +23,7 @@ EVERY_TICK = 100
 VALUE_STEPS = 25
 # Even steps are fine enough for an agent if the middle half of its values spans this many.
 LEAST_SPREAD = 2
+RAMP_GROWTH = 2.5
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class Grid:
         # Values that are never drawn get a few points too, since a user may fix any value.
         spare = np.linspace(0, self.max_value, steps // 3 + 1)
         values = np.concatenate([drawn, spare[(spare < low) | (spare > high)]])
-        return self.listing(values, np.concatenate([drawn, between, below, above]))
+        ramps = ramps_beside(between, below[1], market)
+        return self.listing(values, np.concatenate([drawn, between, below, above, ramps]))
 
     def listing(self, values: Floats | Ints, bids: Floats | Ints) -> "Grid":
         """Return an uneven grid of these points, rounded to ticks and kept within `max_bid`."""
@@ -119,6 +121,11 @@ class Grid:
         """The stride as an amount of money."""
         step: Number = in_money(self.stride, self.tick)
         return step
+
+    @property
+    def typical_span(self) -> int:
+        """How far the values would reach, in ticks, on an even grid with this one's usual step."""
+        return VALUE_STEPS * max(1, int(np.median(np.diff(self.bids, prepend=0))))
 
     @cached_property
     def values(self) -> Ints:
@@ -188,6 +195,23 @@ def value_points(priors: Priors, market: Market, steps: int) -> Ints:
         return pooled.points
     shares = (1 - np.cos(np.linspace(0, np.pi, steps + 1))) / 2
     return np.union1d(pooled.quantiles(shares), pooled.points[[0, -1]])
+
+
+def ramps_beside(points: Floats, distance: float, market: Market) -> Floats:
+    """Return bids that lead this far away from close points, in growing steps.
+
+    Without them, the next bid is so far off that winning with it only rarely still pays best.
+    Buyers need them below the points, and sellers above.
+    """
+    points = np.unique(np.rint(points))
+    if len(points) < 2:
+        return np.empty(0)
+    step = np.median(np.diff(points))
+    rungs = np.log(max(1, distance / step)) / np.log(RAMP_GROWTH)
+    offsets = step * RAMP_GROWTH ** np.arange(int(rungs))
+    below = points[0] - offsets if len(market.sellers) < len(market.agents) else []
+    above = points[-1] + offsets if market.sellers else []
+    return np.concatenate([below, above])
 
 
 def _distinct_masses(priors: Priors, market: Market) -> list[Masses]:

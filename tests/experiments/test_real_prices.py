@@ -38,6 +38,12 @@ def test_agents_shade_among_close_values():
     assert found.revenue == pytest.approx(np.minimum.outer(values, values).mean(), abs=0.01)
 
 
+def test_values_that_are_both_close_and_large():
+    found = solve_equilibrium(FIRST_PRICE, TWO, distribution="250000.01..250000.10", starts=1)
+    assert found.converged
+    assert found.revenue == pytest.approx(250000.04, abs=0.011)
+
+
 @pytest.mark.parametrize("mechanism", [FIRST_PRICE, SECOND_PRICE])
 def test_revenue_is_the_mean_lower_of_skewed_values(mechanism):
     found = solve_equilibrium(mechanism, TWO, distribution=SKEWED, starts=1)

@@ -99,6 +99,9 @@ class ImplicitStep:
 def implicit_steps(game: BayesianGame, table: ExactProspects, start: Floats) -> Iterator[Floats]:
     """Yield the strategies after each attempt at a step, without end."""
     scale = float(np.abs(game.utilities(table.prospects(game.marginals(start)))).max()) or 1.0
+    if not game.grid.is_even:
+        # Among close values, what is at stake is tiny beside the loss from a wild bid.
+        scale = min(scale, game.grid.typical_span / game.grid.stride)
     step = ImplicitStep(game, table, np.log(start), scale)
     while True:
         length = 1.0

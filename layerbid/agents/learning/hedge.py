@@ -6,7 +6,6 @@ import numpy as np
 
 from layerbid.agents.learning.tabular import Experience, Tabular, softmax
 from layerbid.arrays import Floats
-from layerbid.envs.grid import VALUE_STEPS
 
 
 class Hedge(Tabular):
@@ -24,7 +23,7 @@ class Hedge(Tabular):
         top = self.interface.max_value
         if not grid.is_even:
             # Good bids differ by about a step, which here may be tiny beside the largest value.
-            top = min(top, VALUE_STEPS * int(np.median(np.diff(grid.bids, prepend=0))))
+            top = min(top, grid.typical_span)
         spread = max(1, top * self.interface.largest_quantity)
         rate = np.sqrt(8 * np.log(earned.shape[1]) / np.maximum(visits, 1)) / spread
         if chosen := self.settings["learning_rate"]:

@@ -11,7 +11,7 @@ import numpy as np
 from layerbid import limits
 from layerbid.agents.equilibrium.bayesian_game import relative
 from layerbid.arrays import Floats, Ints
-from layerbid.envs.grid import Grid, round_stride, value_points
+from layerbid.envs.grid import Grid, ramps_beside, round_stride, value_points
 from layerbid.envs.masses import Masses, masses_by_agent
 from layerbid.experiments.equilibrium.results import NEARLY_RIGHT, TOLERANCE, OffGrid
 from layerbid.markets.distributions import Priors
@@ -141,7 +141,7 @@ class RealGame:
         return weights @ won.astype(float) / draws, weights @ payments.astype(float) / draws
 
     def refined(self, grid: Grid, needs: Floats, bids: int, lattice: int) -> Grid:
-        """Make a grid of at most so many bids, where they are needed and on multiples of `lattice`.
+        """Make a grid of about so many bids, where they are needed and on multiples of `lattice`.
 
         Each old bid's need is spread over the steps on both sides of it.
         """
@@ -152,7 +152,11 @@ class RealGame:
         reach = np.geomspace(1 / 64, 1, SPARE_BIDS // 2 + 1)
         below = needed[0] * (1 - reach)
         above = needed[-1] + (grid.max_bid - needed[-1]) * reach
-        multiples = np.rint(np.concatenate([below, needed, above]) / lattice)
+        ramps = ramps_beside(needed, needed[-1] * reach[0], self.auction.market)
+        # The ramps take the place of some of the needed bids.
+        kept = np.linspace(0, len(needed) - 1, len(needed) - min(len(ramps), len(needed) // 2))
+        needed = np.interp(kept, np.arange(len(needed)), needed)
+        multiples = np.rint(np.concatenate([below, ramps, needed, above]) / lattice)
         drawn = value_points(self.priors, self.auction.market, FINER_VALUES)
         spare = grid.values[(grid.values < drawn[0]) | (grid.values > drawn[-1])]
         points = multiples.clip(0, grid.max_bid // lattice) * lattice

@@ -21,7 +21,7 @@ from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.outcome_table import too_large
 
 # The numbers of bids on the finer grids, in the order in which they are tried.
-FINER_BIDS = (64, 128, 160)
+FINER_BIDS = (64, 96, 160)
 # An exact search goes on to a finer grid until its gap off the grid is this small.
 GOAL = 0.03
 # A finer grid may be cut down to keep the search exact, but not below this many bids.
@@ -73,7 +73,7 @@ def solve_and_refine(
         lattice = finest_even_stride(grid) if stays_even else 1
         for bids in _finer_sizes(real, first) if settings.grid is None else ():
             last = candidates[-1]
-            if _is_last(last):
+            if _is_last(last, is_first=last.reached is first):
                 break
             finer = real.refined(last.reached.grid, last.tested.needs, bids, lattice)
             candidates.append(tested(reached_on(finer)))
@@ -106,11 +106,14 @@ def rough_auctions(auction: Mechanism, grid: Grid, settings: EquilibriumSettings
     return total
 
 
-def _is_last(candidate: Candidate) -> bool:
+def _is_last(candidate: Candidate, *, is_first: bool) -> bool:
     """Tell whether a finer grid is needless or, in a slow search on draws, unlikely to help."""
     converged = candidate.reached.found.converged
     if candidate.reached.is_exact:
-        return converged and candidate.gap <= GOAL
+        # In a long tail, a few large values earn most of the utility, and so can hide coarse bids
+        # at the others. An uneven first grid is therefore refined if any gain is left.
+        goal = 0 if is_first and not candidate.reached.grid.is_even else GOAL
+        return converged and candidate.gap <= max(goal, candidate.reached.search.target)
     return candidate.tested.found.passed
 
 
