@@ -32,7 +32,7 @@ def test_environments_speak_in_the_user_s_amounts_and_act_in_ticks():
     assert env.what_if([1.24, 1.25]).utility.tolist() == [0, 3.74]
     _, reward, _, _, info = env.step(300)
     assert (reward, info["bid"], info["payment"]) == (1.99, 3, 3)
-    assert "value 4.99, up to 1 unit; got 1 unit, paid 3, utility 1.99" in env.render()
+    assert "value 4.99, up to 1 unit; got 1 unit, paid 3.00, utility 1.99" in env.render()
 
     envs = AuctionVectorEnv(FIRST_PRICE, CENTS, num_envs=2, values="market")
     envs.reset(options={"values": [[4.99, 1.25], [0.5, 0.01]]})
