@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from layerbid import limits
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.grid import Grid, nearest, nearest_cell
 from layerbid.envs.interface import Interface
@@ -109,9 +110,9 @@ class Strategies:
 
     def _bids(self, tick: Number) -> Ints:
         if self.bids is None:
-            steps: Ints = np.arange(self.strategies.shape[2])
-            return steps * self._stride(tick)
-        return _in_ticks(self.bids, tick)
+            bids: Ints = np.arange(self.strategies.shape[2]) * self._stride(tick)
+            return bids
+        return listed_ticks(self.bids, tick)
 
     def _cells(self, values: Ints, tick: Number) -> Ints:
         cells: Ints
@@ -120,7 +121,7 @@ class Strategies:
             highest = (self.strategies.shape[1] - 1) * self.grid
             is_covered = cells.max() < self.strategies.shape[1]
         else:
-            cells = nearest(_in_ticks(self.values, tick), values)
+            cells = nearest(listed_ticks(self.values, tick), values)
             highest = self.values[-1]
             is_covered = int(values.max()) * tick <= highest
         if not is_covered:
@@ -131,9 +132,12 @@ class Strategies:
 
 
 @lru_cache(maxsize=16)
-def _in_ticks(amounts: tuple[Number, ...], tick: Number) -> Ints:
-    with located("the strategies' grid"):
-        return np.array([in_ticks(amount, tick) for amount in amounts])
+def listed_ticks(amounts: tuple[Number, ...], tick: Number) -> Ints:
+    """Count the points of an uneven grid in ticks."""
+    with located("the grid's points"):
+        ticks = [in_ticks(amount, tick) for amount in amounts]
+        limits.check(max(ticks), limits.SEARCHED_BID, "ticks")
+    return np.array(ticks)
 
 
 def draw_columns(probabilities: Floats, rows: Ints, rng: np.random.Generator) -> Ints:

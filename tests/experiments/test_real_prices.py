@@ -13,6 +13,7 @@ from layerbid import InputError, plain_market, play_repeatedly, solve_equilibriu
 from layerbid.agents import load_policy, make_learner, save_policy
 from layerbid.api.arguments import carry_out, prepare
 from layerbid.envs import AuctionEnv
+from layerbid.envs.strategies import Strategies
 from layerbid.errors import AssumptionWarning, UnrepeatableError
 from layerbid.experiments.training.run import Training
 from layerbid.experiments.training.settings import TrainSettings
@@ -84,6 +85,12 @@ def test_saved_uneven_strategies_hold_against_every_bid(tmp_path):
     bids = np.arange(970, 1000) / 100
     # The rival bids about halfway from the lowest value to its own.
     assert bids[env.what_if(bids).utility.mean(axis=0).argmax()] == pytest.approx(9.82, abs=0.021)
+
+
+@pytest.mark.parametrize("bids", [(1,), (2, 1), (1, 1), (-1, 2)])
+def test_listed_bids_must_fit_their_table(bids):
+    with pytest.raises(InputError):
+        Strategies(np.full((1, 1, 2), 0.5), ("b1",), (1,), values=(1,), bids=bids)
 
 
 def test_a_learner_tells_close_values_apart_and_is_saved(tmp_path):

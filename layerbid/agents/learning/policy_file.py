@@ -21,10 +21,10 @@ from layerbid.agents.learning.imported import Imported, imported
 from layerbid.agents.learning.registry import learner_named
 from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface
-from layerbid.envs.strategies import Strategies
+from layerbid.envs.strategies import Strategies, listed_ticks
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, parse_json, validate
-from layerbid.files.money import Money, in_ticks, money
+from layerbid.files.money import Money, money
 from layerbid.files.text import located
 
 FORMAT = 1
@@ -164,10 +164,7 @@ def _grid_of(header: Header) -> Grid:
         return grid
     if not header.values or not header.bids:
         raise InputError("an uneven grid needs both values and bids")
-    points = (
-        np.array([in_ticks(x, grid.tick) for x in own]) for own in (header.values, header.bids)
-    )
-    return grid.listing(*points)
+    return grid.listing(*(listed_ticks(own, grid.tick) for own in (header.values, header.bids)))
 
 
 def _read_arrays(path: Path) -> dict[str, Any]:
