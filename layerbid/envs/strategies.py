@@ -112,7 +112,7 @@ class Strategies:
         if self.bids is None:
             bids: Ints = np.arange(self.strategies.shape[2]) * self._stride(tick)
             return bids
-        return listed_ticks(self.bids, tick)
+        return np.asarray(listed_ticks(self.bids, tick))
 
     def _cells(self, values: Ints, tick: Number) -> Ints:
         cells: Ints

@@ -49,6 +49,8 @@ def test_values_that_are_both_close_and_large():
 def test_revenue_is_the_mean_lower_of_skewed_values(mechanism):
     found = solve_equilibrium(mechanism, TWO, distribution=SKEWED, starts=1)
     assert found.converged
+    highest = np.maximum.outer(SKEWED, SKEWED).mean()
+    assert found.details.truth.welfare.mean == pytest.approx(highest, rel=0.002)
     assert found.details.truthful == (mechanism == SECOND_PRICE)
     assert found.revenue == pytest.approx(np.minimum.outer(SKEWED, SKEWED).mean(), rel=0.02)
 

@@ -31,6 +31,7 @@ TESTED_AUCTIONS: dict[Effort, int] = {
 }
 FEWEST_DRAWS = 2**8
 MOST_DRAWS = 2**12
+TRUTHFUL_DRAWS = 2**14
 RARE = 1e-6
 # A finer grid has this many steps for values, and keeps this many bids where nobody bids.
 FINER_VALUES = 64
@@ -120,15 +121,11 @@ class RealGame:
         self, agent: int, tried: Ints, made: list[Masses], most_draws: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Return the mean quantity and payment of each bid, against rivals who bid as `made`."""
-        from scipy.stats.qmc import Sobol
-
         auction = self.auction
         agents = len(made)
         affordable = TESTED_AUCTIONS[auction.effort] // (agents * len(tried))
         draws = 2 ** int(np.log2(np.clip(affordable, FEWEST_DRAWS, most_draws)))
-        # Sobol's points cover the rivals' bids far more evenly than independent draws.
-        shares = Sobol(agents, seed=rng).random(draws)
-        bids = np.column_stack([own.quantiles(x) for own, x in zip(made, shares.T, strict=True)])
+        bids = _profiles(made, draws, rng)
         bids[:, agent] = 0
         coins = Coins.drawn(rng, draws, agents)
         weights = np.ones(draws)
@@ -139,6 +136,17 @@ class RealGame:
         layers, payments = (x[0, ..., 0] for x in auction.evaluate_deviations(every_bid))
         won = auction.market.types.quantities(layers, agent)
         return weights @ won.astype(float) / draws, weights @ payments.astype(float) / draws
+
+    def truthful_means(self, grid: Grid, rng: np.random.Generator) -> tuple[float, float]:
+        """Return the revenue and the welfare if all agents bid their values on this grid."""
+        market = self.auction.market
+        by_agent = [Masses(grid.values, own) for own in grid.chances(self.priors, market)]
+        values = _profiles(by_agent, TRUTHFUL_DRAWS, rng)
+        coins = Coins.drawn(rng, *values.shape).packed(self.auction)
+        layers, payments = self.auction.evaluate(values.clip(0, grid.max_bid), coins)
+        worth = market.types.worth(values.astype(float), layers)
+        money = float(market.tick) / TRUTHFUL_DRAWS
+        return money * float(payments.astype(float).sum()), money * float(worth.sum())
 
     def refined(self, grid: Grid, needs: Floats, bids: int, lattice: int) -> Grid:
         """Make a grid of about so many bids, where they are needed and on multiples of `lattice`.
@@ -171,6 +179,14 @@ def tolerance_for(step: object, target: float | None = None) -> float:
 def finest_even_stride(grid: Grid) -> int:
     """Return the smallest round stride with which an even grid stays within our limit."""
     return round_stride(max(grid.max_value, grid.max_bid) / limits.TRAINED_BID)
+
+
+def _profiles(by_agent: list[Masses], draws: int, rng: np.random.Generator) -> Ints:
+    """Draw an amount for each agent, by Sobol's points, which lie more evenly than random ones."""
+    from scipy.stats.qmc import Sobol
+
+    shares = Sobol(len(by_agent), seed=rng).random(draws)
+    return np.column_stack([own.quantiles(x) for own, x in zip(by_agent, shares.T, strict=True)])
 
 
 def _shares(weights: Floats) -> Floats:

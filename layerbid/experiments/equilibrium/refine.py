@@ -17,6 +17,7 @@ from layerbid.experiments.equilibrium.off_grid import (
 from layerbid.experiments.equilibrium.results import NEARLY_RIGHT, Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
 from layerbid.experiments.equilibrium.solve import SAMPLED_BIDS, TABLE_AUCTIONS, Reached, reach
+from layerbid.experiments.statistics import Estimate
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.outcome_table import too_large
 
@@ -80,8 +81,13 @@ def solve_and_refine(
         best = min(candidates, key=lambda candidate: candidate.rank)
         solution = best.reached.solution(market, values)
 
-    # Only the first grid is sure to have a bid for each of its values.
-    solution.truth = first.truth
+    if best.reached is not first:
+        # Only the first grid is sure to have a bid for each value, so the truth's gap comes from
+        # there. Its amounts must be for the same values as those that they are set against.
+        rng = stream(settings.seed, "truthful means", index)
+        revenue, welfare = real.truthful_means(best.reached.grid, rng)
+        means = {"revenue": Estimate(mean=revenue), "welfare": Estimate(mean=welfare)}
+        solution.truth = first.truth.model_copy(update=means)
     solution.off_grid = off_grid = best.tested.found
     if not off_grid.passed:
         solution.starts_disagree = False
