@@ -112,10 +112,9 @@ class Strategies:
         if self.bids is None:
             bids: Ints = np.arange(self.strategies.shape[2]) * self._stride(tick)
             return bids
-        return np.asarray(listed_ticks(self.bids, tick))
+        return listed_ticks(self.bids, tick)
 
     def _cells(self, values: Ints, tick: Number) -> Ints:
-        cells: Ints
         if self.values is None:
             cells = nearest_cell(values, self._stride(tick))
             highest = (self.strategies.shape[1] - 1) * self.grid
@@ -128,7 +127,7 @@ class Strategies:
             top = show(highest)
             value = show(int(values.max()) * tick)
             raise InputError(f"the strategies cover values up to {top}, not {value}")
-        return cells
+        return np.asarray(cells)
 
 
 @lru_cache(maxsize=16)
