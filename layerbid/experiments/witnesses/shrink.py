@@ -11,7 +11,7 @@ from layerbid.envs.rules import Rules
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.experiments.witnesses import moves
 from layerbid.files.numbers import Number
-from layerbid.mechanisms.amounts import FLOAT_AMOUNTS
+from layerbid.mechanisms.amounts import FLOAT_AMOUNTS, MACHINE_AMOUNTS
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.registry import MechanismSpec, remembering
 
@@ -119,7 +119,8 @@ class Shrinker:
 
     def _search(self, lie: Lie) -> Lie | None:
         agents = len(lie.values)
-        if agents > FEW_AGENTS:
+        # A search holds its values in machine integers.
+        if agents > FEW_AGENTS or max(lie.values) >= MACHINE_AMOUNTS:
             return None
         top = min(self.max_bid, max(SWEPT_BIDS, *lie.values, *lie.bids))
         game = Game(self.spec, lie.market, Rules.of_ticks(lie.market, top), FRESH_PROFILES)

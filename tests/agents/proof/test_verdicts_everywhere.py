@@ -75,3 +75,11 @@ def truncates_a_payment(market, bids):
 def test_the_provers_huge_bids_do_not_raise_the_tolerance():
     proof = layerbid.prove(truncates_a_payment, layerbid.plain_market(3, supply=2))
     assert proof.verdict == "manipulable", proof.reason
+
+
+def test_a_lie_that_needs_a_bid_past_machine_integers_gets_a_witness():
+    def auction(market, bids):
+        return [0, 0, 0], [0, 0, -int(bids[1] == 10**20 and bids[2] == 1)]
+
+    proof = layerbid.prove(auction, layerbid.plain_market(3, supply=1))
+    assert (proof.verdict, str(10**20) in proof.witness.story) == ("manipulable", True)
