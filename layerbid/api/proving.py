@@ -40,6 +40,7 @@ def prove(
     tolerance: float | None = None,
     notion: Literal["universal", "expectation"] = "universal",
     paths: int | None = None,
+    proof_memory: int | None = None,
     trace: bool = False,
     real: bool = False,
     workers: int | None = 1,
@@ -53,6 +54,7 @@ def prove(
         notion: "universal" asks that no lie pays however the coins fall, and "expectation" only
             that none pays on average.
         paths: How many paths through the code may be followed for each split; 10,000 by default.
+        proof_memory: How many megabytes the proof may add to its process; 1,024 by default.
         trace: Follow the code in this market, even if the mechanism has a proof for every market.
         real: Cover all bids from 0 up, and not only multiples of the market's tick.
         workers: More than one runs on Ray, and None takes one for each core.
@@ -70,6 +72,7 @@ def prove(
         "tolerance": tolerance,
         "notion": notion,
         "paths": paths,
+        "proof_memory": proof_memory,
         "smtlib": True,
         "trace": trace,
         "real": real,

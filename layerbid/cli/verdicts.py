@@ -63,6 +63,9 @@ class Judging:
         option("The largest gain that is no lie (default: only rounding).", metavar="AMOUNT"),
     ]
     paths: Annotated[int | None, option("The prover's budget of paths.", metavar="N")]
+    proof_memory: Annotated[
+        int | None, option("The memory that one proof may take (default: 1024).", metavar="MB")
+    ]
     real: Annotated[
         bool | None,
         option("Prove for all real bids, and not only for multiples of the tick.", "--real"),

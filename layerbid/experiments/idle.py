@@ -183,6 +183,14 @@ CASES: Mapping[str, Sequence[Idle]] = {
             in_python="the proof for every market follows no paths; add `trace=True`",
         ),
     ],
+    "proof_memory": [
+        _NO_PROOFS,
+        Idle(
+            "it bounds only a proof that traces the code; add --trace",
+            _traces_nothing,
+            in_python="it bounds only a proof that traces the code; add `trace=True`",
+        ),
+    ],
     **dict.fromkeys(["real", "trace", "smtlib"], (_NO_PROOFS,)),
     # Training
     **dict.fromkeys(["learners", "observe", "rivals", "steps", "episodes"], (_NOT_REPEATED,)),

@@ -130,6 +130,8 @@ class VerdictSettings(MarketSettings):
     tolerance: Annotated[Amount, BeforeValidator(_if_text)] | None = None
     notion: Literal["universal", "expectation"] = "universal"
     paths: Count | None = None
+    proof_memory: Count | None = None
+    """The megabytes that one proof may add to its process."""
     smtlib: StrictBool = False
     trace: StrictBool = False
     """Whether to trace the code in each market even if there is a proof for every market."""

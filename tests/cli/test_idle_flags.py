@@ -47,6 +47,8 @@ IDLE = [
     ("--max-bid 5", "prove", "equilibrium --agents 2"),
     ("--notion expectation", f"prove {BUILT_IN}", "prove --mechanism alg6-printed"),
     ("--paths 9", f"audit {OWN} --no-proofs", f"audit {OWN}"),
+    ("--proof-memory 9", f"audit {OWN} --no-proofs", f"audit {OWN}"),
+    ("--proof-memory 9", f"prove {BUILT_IN}", f"prove {BUILT_IN} --trace"),
     ("--seed 0", "run example:chain", "run example:chain --mechanism alg6-printed"),
     ("--seed 1", f"prove {CHAIN}", "prove"),
     ("--seed 1", f"search example:chain {BUILT_IN}", "search example:chain --searcher random"),

@@ -42,8 +42,8 @@ class Memory:
 
     def exhausted(self) -> OutOfMemoryError:
         return OutOfMemoryError(
-            f"the proof would need more than its {self._megabytes:,} MB of memory; try a market "
-            "with fewer agents"
+            f"the proof would need more than its {self._megabytes:,} MB of memory; raise "
+            "--proof-memory, or try a market with fewer agents"
         )
 
 

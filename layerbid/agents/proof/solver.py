@@ -19,7 +19,8 @@ FOR_MERGED_TERMS = (
 )
 SHORT_STEPS = 8
 LIMITS = "(set-option :reproducible-resource-limit {})(set-option :memory_high_watermark_mb {})"
-LARGEST_LIMIT = 2**32 - 1
+# Z3 misreads limits that are larger than these.
+LARGEST_LIMIT, MOST_MEGABYTES = 2**32 - 1, 2**30
 
 
 class Solver:
@@ -62,7 +63,9 @@ class Solver:
         rate, check = (SHORT_STEPS, FOR_MERGED_TERMS) if self._merged else (1, "(check-sat)")
         megabytes = (z3.Z3_get_estimated_alloc_size() + self.memory.room()) // MEGABYTE
         # The limits hold only for the check, because a `push` that reaches one is an error.
-        limits = LIMITS.format(min(self._effort * rate, LARGEST_LIMIT), max(megabytes, 1))
+        limits = LIMITS.format(
+            min(self._effort * rate, LARGEST_LIMIT), min(max(megabytes, 1), MOST_MEGABYTES)
+        )
         commands, self._pending = "".join([*self._pending, limits, check, LIMITS.format(0, 0)]), []
         answer = self._run(commands).strip()
         counted = int(self._run("(get-info :rlimit)").strip("()\n").split()[1])

@@ -116,6 +116,7 @@ def _unused(spec: MechanismSpec) -> MechanismSpec:
 def _attempt(goal: Goal, settings: VerdictSettings, share: int | None, market: Market) -> Attempt:
     # Z3 is loaded only where it is used.
     from layerbid.agents.proof.market_proof import prove_share, quick_lie
+    from layerbid.agents.proof.memory import DEFAULT_MEGABYTES
     from layerbid.agents.proof.prover import Prover
 
     spec, averaged = goal.spec, settings.notion == "expectation"
@@ -130,6 +131,7 @@ def _attempt(goal: Goal, settings: VerdictSettings, share: int | None, market: M
         goal.effort,
         settings.smtlib,
         settings.real,
+        settings.proof_memory or DEFAULT_MEGABYTES,
     )
     lie = quick_lie(prover, in_expectation=averaged) if share is None or goal.shares == 1 else None
     if lie or share is None:

@@ -30,6 +30,21 @@ def test_what_a_proof_keeps_is_counted(monkeypatch):
     assert first == second
 
 
+def test_the_user_sets_the_bound(monkeypatch):
+    monkeypatch.setattr(memory, "resident_bytes", lambda: 0)
+    monkeypatch.setattr(memory.Memory, "room", lambda self: 10**9)
+    monkeypatch.setattr(Prover, "along_curves", lambda self: None)
+    market = layerbid.plain_market(30, supply=1)
+    proof = layerbid.prove("example:second_price.py:auction", market, proof_memory=1)
+    assert (proof.verdict, f"{REASON}; raise --proof-memory" in proof.reason) == ("undecided", True)
+
+
+def test_a_bound_past_what_z3_can_count_is_taken():
+    market = layerbid.plain_market(2, supply=1)
+    proof = layerbid.prove("example:second_price.py:auction", market, proof_memory=10**30)
+    assert proof.verdict == "proved", proof.reason
+
+
 def test_one_long_run_is_stopped_when_the_process_grows(monkeypatch):
     sizes = iter(range(0, 10**12, memory.MEGABYTE // 4))
     monkeypatch.setattr(memory, "resident_bytes", lambda: next(sizes))
