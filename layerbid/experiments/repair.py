@@ -1,5 +1,6 @@
 """Repairing from end to end: audit before and after, and measure what the repair costs."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,7 +10,7 @@ from pydantic import Field
 from layerbid.agents.repair.mechanism import Repaired
 from layerbid.agents.repair.spec import RepairedSpec, repair
 from layerbid.arrays import stream
-from layerbid.errors import InputError
+from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.results import AuditResults, MechanismResult
 from layerbid.experiments.audit.run import Audit
@@ -20,7 +21,7 @@ from layerbid.experiments.inputs import INPUTS, copy_of, file_in
 from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
-from layerbid.files.money import Money, as_json
+from layerbid.files.money import Money, as_json, show_money
 from layerbid.markets.market import has_enough_units
 from layerbid.mechanisms.base import TOLERANCE
 
@@ -103,8 +104,11 @@ class Repairing(Experiment[RepairResults]):
         self.population, self.digests = self.audit.population, self.audit.digests
 
     def run(self, runner: Runner) -> RepairResults:
-        audited = self.audit.run(runner)
         scopes = self.audit.scopes
+        if self.settings.cap is None:
+            for scope in scopes[1::2]:
+                _warn_of_a_low_cap(scope)
+        audited = self.audit.run(runner)
         markets = [
             min(scope.markets, self.settings.markets or COSTED_MARKETS) for scope in scopes[::2]
         ]
@@ -152,6 +156,20 @@ class Repairing(Experiment[RepairResults]):
             return PLUGIN.format(rule=rule, cap=cap)
         original, copy = str((self.settings.base / file).resolve()), f"{INPUTS}/{copy_of(file)}"
         return FILE_PLUGIN.format(original=original, copy=copy, rest=rule[len(file) :], cap=cap)
+
+
+def _warn_of_a_low_cap(scope: Scope) -> None:
+    """Say before the work starts that the usual cap is too low for these values, if it is."""
+    auction = scope.spec.build(scope.population.first)
+    if isinstance(auction, Repaired) and auction.cap and auction.cap < scope.max_value:
+        cap, top = (show_money(x, scope.tick, grouped=True) for x in (auction.cap, scope.max_value))
+        warnings.warn(
+            f"{scope.spec.name}: values go up to {top}, but every bid above {cap} is capped, since "
+            "the rule cannot be traced for all bids. Give a higher --cap. The rule is run at each "
+            "tick up to it, so a larger --tick saves time",
+            AssumptionWarning,
+            stacklevel=2,
+        )
 
 
 def _cost(scopes: Sequence[Scope], chunk: tuple[int, int, int]) -> Cost:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -24,7 +24,7 @@ from layerbid.markets.market import has_enough_units
 from layerbid.mechanisms.amounts import tolerance_in_ticks
 from layerbid.mechanisms.base import SEEDS, TOLERANCE, Batch, Mechanism, Outcome, Profile, by_column
 from layerbid.mechanisms.critical_bids import Step, allocation_steps, layers_and_payment, withhold
-from layerbid.mechanisms.plugins.answers import as_array, exact_array
+from layerbid.mechanisms.plugins.answers import as_array
 from layerbid.mechanisms.welfare_auctions import Alg2Printed, PayAsBid, VcgApprox
 from layerbid.network.routing.delivery import Transmission
 
@@ -245,17 +245,23 @@ class Repaired(Mechanism):
         trials[:, agent] = range(cap + 1)
         alone = range(agent, agent + 1)
         column, _ = self.rule.evaluate(trials, np.tile(coins, (cap + 1, 1)), alone)
-        found = exact_array(column[:, 0].tolist())
-        return [Step(z, found[z]) for z in range(cap + 1) if not z or found[z] != found[z - 1]]
+        found = column[:, 0].tolist()
+        starts = [z for z in range(cap + 1) if not z or found[z] != found[z - 1]]
+        if all(layers == int(layers) for layers in found):
+            return [Step(z, int(found[z])) for z in starts]
+        # A batch holds a share such as 5/9 as a float, which may be more than the rule gives.
+        return [Step(z, self._layers_at(z, agent, bids, coins)) for z in starts]
+
+    def _layers_at(self, own: int, agent: int, bids: Profile, coins: Profile) -> int:
+        """Return exactly what the rule gives an agent if its bid is changed to `own`."""
+        return self.rule.decide_for(agent, (*bids[:agent], own, *bids[agent + 1 :]), coins)[0]
 
     def _traced(self, agent: int, bids: Profile, coins: Profile) -> list[Step]:
         """Trace the rule in a sandbox of its own, so that threads share nothing."""
         if isinstance(self.rule, BY_ALGORITHM_1) and self.built_in:
             return allocation_steps(self.rule.algorithm1, bids, agent)
 
-        def plainly(own: int) -> Any:
-            return self.rule.decide_for(agent, (*bids[:agent], own, *bids[agent + 1 :]), coins)[0]
-
+        plainly = partial(self._layers_at, agent=agent, bids=bids, coins=coins)
         trace = Trace({}, strict=False)
         try:
             with AuctionMachine().serving(trace):

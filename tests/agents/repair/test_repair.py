@@ -212,3 +212,21 @@ def test_a_trade_that_does_not_balance_gives_a_warning(recwarn):
     for run in (lambda: auction.run([9, 5]), lambda: auction.run_batch([[1, 5], [9, 5]])):
         with pytest.warns(UserWarning, match="does not balance"):
             run()
+
+
+def test_a_rule_that_gives_exact_shares_is_repaired_exactly():
+    def in_proportion(market, bids):
+        return [Fraction(bid, sum(bids) or 1) for bid in bids]
+
+    market = layerbid.plain_market(2, supply=1)
+    outcome = layerbid.make_mechanism(layerbid.repair(in_proportion), market).run([5, 4])
+    assert outcome.layers == (Fraction(5, 9), Fraction(4, 9))
+    assert outcome.payments[0] == sum(Fraction(5, 9) - Fraction(z, z + 4) for z in range(5))
+
+
+def test_the_command_says_at_once_that_the_values_are_above_the_usual_cap(cli):
+    Path("mine.py").write_text("def rule(market, bids):\n    return [len(str(bids[0])) > 1]\n")
+    line = "repair --mechanism mine.py:rule --buyers 1 --workers 1 --no-coalitions --profiles 1"
+    line += " --no-proofs --max-bid 300 --distribution 150..200"
+    assert "values go up to 200, but every bid above 100" in " ".join(cli(line).err.split())
+    assert "values go up to" not in cli(f"{line} --cap 150").err
