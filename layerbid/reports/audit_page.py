@@ -36,7 +36,7 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
     }
     advice = [f"{name}: {x.story}" for name, x in lies.items() if len(results) <= FEW_MECHANISMS]
     if lies and offer_repair:
-        repair = repair_command(next(iter(lies)), audit, folder)
+        repair = repair_command(next(iter(lies.values())), audit, folder)
         advice.append(f"To make an allocation truthful: {repair}")
     from_paper = any(name.startswith(("alg", "vcg-approx", "pay-as-bid")) for name in results)
     all_users_own = results.keys() <= audit.descriptions.keys()

@@ -15,7 +15,10 @@ from layerbid.experiments.experiment import Results
 from layerbid.experiments.inputs import GIVEN_MARKET, renamed
 from layerbid.experiments.settings import PATHS, MarketSettings
 from layerbid.experiments.study import read_study
+from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.flags import flag_for
+from layerbid.files.money import as_json
+from layerbid.files.numbers import Number, show
 from layerbid.mechanisms.names import known_mechanisms
 from layerbid.reports.page import Block, Command
 
@@ -40,15 +43,26 @@ def on_the_same_markets(command: str, mechanism: str, results: Results, folder: 
     return shlex.join(words)
 
 
-def repair_command(mechanism: str, results: Results, folder: Path) -> str:
+def repair_command(witness: Witness, results: Results, folder: Path) -> str:
     """Write the command that repairs a mechanism or, if there can be none, the Python call."""
-    settings = _from_here(results, folder)
+    mechanism, settings, cap = witness.mechanism, _from_here(results, folder), _needed_cap(witness)
+    argument = f", cap={as_json(cap)!r}" if cap else ""
     if not has_a_name(mechanism):
-        return "layerbid.repair(mechanism)"
+        return f"layerbid.repair(mechanism{argument})"
     if settings.get("market") == GIVEN_MARKET or REPAIRED_NAME.fullmatch(mechanism):
-        return f"layerbid.repair({mechanism!r})"
+        return f"layerbid.repair({mechanism!r}{argument})"
     moved = dict(zip(results.settings.get("mechanisms", ()), settings["mechanisms"], strict=False))
-    return on_the_same_markets("repair", moved.get(mechanism, mechanism), results, folder)
+    command = on_the_same_markets("repair", moved.get(mechanism, mechanism), results, folder)
+    return f"{command} --cap {show(cap)}" if cap else command
+
+
+def _needed_cap(witness: Witness) -> Number | None:
+    """Return the highest ask that was tried if the liar sells at them all, and so needs a cap."""
+    market, curve = witness.market, witness.curve
+    sellers = {market.agents[seller].name for seller in market.sellers}
+    if curve and witness.members[0] in sellers and all(curve.layers):
+        return curve.bids[-1]
+    return None
 
 
 def replaying(mechanism: str, file: Path) -> list[Block]:

@@ -67,7 +67,7 @@ def proof_page(results: ProveResults, folder: Path) -> Page:
     few = len(mechanisms) <= FEW_MECHANISMS
     details = {name: f"{name}: {detail(x)}" for name, x in mechanisms}
     undecided = [name for name, x in mechanisms if x.verdict == "undecided" and not few]
-    repairs = [repair_command(name, results, folder) for name in list(lies)[:1]]
+    repairs = [repair_command(x, results, folder) for x in list(lies.values())[:1]]
     return Page(
         "Truthfulness proofs",
         LEAD,

@@ -23,9 +23,9 @@ def lie_sections(
 ) -> list[Section]:
     """Show the first mechanism's lie, which should be the strongest, and fold the others."""
     sections = [witness_section(name, x, folder) for name, x in witnesses.items()]
-    for section, name in zip(sections, witnesses, strict=True):
+    for section, witness in zip(sections, witnesses.values(), strict=True):
         if offer_repair:
-            repair = Command(repair_command(name, results, folder))
+            repair = Command(repair_command(witness, results, folder))
             section.blocks += ["To keep this mechanism's allocation and make it truthful:", repair]
     shown = [replace(x, title=f"The strongest lie: {x.title}", folded=False) for x in sections[:1]]
     if len(sections) > 1:

@@ -85,3 +85,11 @@ def test_no_command_is_suggested_for_a_function_that_has_no_file(cli):
     results = layerbid.audit(first_price, layerbid.plain_market(2), max_bid=3, out="first")
     assert results.violated
     assert suggested("first") == []
+
+
+def test_a_seller_who_sells_at_any_ask_gets_a_repair_with_a_cap(cli):
+    Path("mine.py").write_text("def auction(market, bids):\n    return [1], [-bids[0]]\n")
+    ran = cli(f"audit {MINE} --sellers 1 --tick 0.5 --max-bid 2.5 --workers 1 --out first")
+    [repair] = [words for words in suggested("first", ran.out) if words[0] == "repair"]
+    assert repair[-2:] == ["--cap", "2.5"]
+    follow(cli, [repair])
