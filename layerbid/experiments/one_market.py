@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import partial
 
 import numpy as np
+from pydantic import Field
 
 from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.agents.search.probe import Probe
@@ -40,6 +41,8 @@ class AuctionResult(Document):
     payments: list[str]
     utilities: list[str | None]
     flows: dict[int, list[tuple[str, str, str]]] | None
+    tick: Money = Field(default=1, exclude=True)
+    """The market's tick, which says how many decimals to show."""
 
 
 class Misreport(Document):
@@ -60,6 +63,8 @@ class SearchResult(Document):
     """Each agent's best bid at its own value, which is the truth if no lie was found to pay."""
     elsewhere: Misreport | None
     """A lie that pays at some other value, rival bids or capacities, if none pays here."""
+    tick: Money = Field(default=1, exclude=True)
+    """The market's tick, which says how many decimals to show."""
 
 
 class SearchResults(Document):
@@ -110,6 +115,7 @@ def run_auction(
             for index, agent in enumerate(market.agents)
         ],
         flows=flows,
+        tick=tick,
     )
 
 
@@ -160,6 +166,7 @@ def search_market(
         bids_until_witness=probe.bids_until_lie if confirmed else None,
         best=best,
         elsewhere=elsewhere,
+        tick=market.tick,
     )
 
 

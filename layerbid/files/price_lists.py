@@ -11,6 +11,8 @@ from layerbid.files.prices import take_apart
 # A comma that cannot be inside an amount. Those in "1,200" and in "12,-" can.
 _SURE_BREAK = re.compile(r"(?<!\d),|,(?!\d|[-\u2013\u2014](?!\d))")
 _MAY_GROUP = re.compile(r"(?<![\d.])[1-9]\d?,\d{3}(?!\d)")
+# Such as "100 200 300", which also reads as one number in groups of three digits.
+_SPACED_LIST = re.compile(r"\d{1,3}( [1-9]\d\d)+")
 _ADVICE = "leave out thousands marks, use a decimal point, and put a space after each comma"
 
 
@@ -18,6 +20,11 @@ def split_amounts(text: str) -> list[str]:
     """Cut a list such as `3,5,8`, `$1,000,$2,500` or `4,99; 12,50` into its amounts."""
     if ";" in text:
         return [item.strip() for item in text.split(";")]
+    if _SPACED_LIST.fullmatch(text.strip()):
+        raise InputError(
+            f"{text!r:.40} may be one amount or several; put commas between amounts, or leave "
+            "out the spaces"
+        )
     parts = [part.strip() for part in _SURE_BREAK.split(text)]
     return [item for part in parts for item in _amounts_in(part, alone=len(parts) == 1)]
 

@@ -37,8 +37,8 @@ _PARTS = re.compile(
 )
 # The letters of "$5k", "5 M€" and "5 MIO" are no currency, though some look like one.
 _SCALE = re.compile(
-    r"(?i)(?<![^\W\d])(k|m|mm|mn|b|bn|t|mio|mln|mil|mrd|mld|bln|bil|tsd|ths|tys|lakhs?|crores?"
-    r"|thousand|[mb]illion|[kmt](eur|usd))(?![^\W\d])|[千万萬億만]"
+    r"(?i)(?<![^\W\d])(k|m|mm|mn|b|bn|t|mio|mln|mil|mrd|mld|bln|bil|tsd|ths|tys|lakhs?|cr"
+    r"|crores?|thousand|[mb]illion|[kmt](eur|usd))(?![^\W\d])|[千万萬億만]"
 )
 
 

@@ -9,8 +9,8 @@ from layerbid.experiments.earnings import Comparison
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
 from layerbid.experiments.replay import Replay
-from layerbid.files.money import show_rounded
-from layerbid.files.numbers import show
+from layerbid.files.money import show_money, show_rounded
+from layerbid.files.numbers import Number, show
 from layerbid.markets.wording import goods
 from layerbid.reports.page import Block, Cell, Command, Record, Section, Table
 from layerbid.reports.pages import page_of
@@ -64,11 +64,16 @@ def _printable(blocks: Sequence[Block]) -> Iterator[str | Table]:
             yield block
 
 
+def _padded(amount: Number, tick: Number) -> str:
+    """Write an exact amount with the tick's decimals, as the payments beside it are."""
+    return show_money(amount / Fraction(tick), tick)
+
+
 def show_auction(result: AuctionResult) -> None:
     say(result.mechanism, "bold")
     columns: dict[str, Sequence[Any] | None] = {
         "Agent": result.agents,
-        "Bid": list(map(show, result.bids)),
+        "Bid": [_padded(bid, result.tick) for bid in result.bids],
         "Side": result.split,
         goods(result.has_network).capitalize(): result.layers,
         "Payment": result.payments,
@@ -108,11 +113,11 @@ def show_comparison(comparison: Comparison) -> None:
 
 
 def show_searches(results: SearchResults) -> None:
-    def row(x: Misreport) -> list[Any]:
+    def row(x: Misreport, tick: Number) -> list[Any]:
         return [
             x.agent,
-            show(x.value),
-            show(x.bid),
+            _padded(x.value, tick),
+            _padded(x.bid, tick),
             x.gain,
             ",".join(map(str, x.split)) if x.split else None,
         ]
@@ -130,15 +135,16 @@ def show_searches(results: SearchResults) -> None:
                 moved = ""
                 if search.searcher == "adversarial":
                     moved = " and with rivals or capacities moved"
+                value, bid = (_padded(x, search.tick) for x in (lie.value, lie.bid))
                 say(
-                    f"No lie pays here, but at value {show(lie.value)}{moved}, {lie.agent} gains "
-                    f"{lie.gain} by bidding {show(lie.bid)}."
+                    f"No lie pays here, but at value {value}{moved}, {lie.agent} gains "
+                    f"{lie.gain} by bidding {bid}."
                 )
             show_table(
                 Table(
                     "",
                     ["Agent", "Value", "Best bid", "Gain", "Split"],
-                    [row(x) for x in search.best],
+                    [row(x, search.tick) for x in search.best],
                 )
             )
 

@@ -105,6 +105,7 @@ def test_every_way_in_reads_and_refuses_alike(way, tmp_path):
         (["1,200", "3"], "may have a decimal or a thousands mark"),
         (["4.99", "4,99"], "does not fit"),
         (["5 K€", "3"], "is abbreviated"),
+        (["₹5 Cr", "3"], "is abbreviated"),
         (["5 MIO", "3"], "is abbreviated"),
         (["($5.00)", "3"], "-5 is negative"),
         (["5 apples", "3"], "is not a number"),
@@ -145,6 +146,17 @@ def test_a_workbook_has_certain_numbers_and_currencies_in_its_formats(tmp_path):
         in_workbook([4, 5], tmp_path, [euros, dollars])
 
 
+@pytest.mark.filterwarnings("ignore:.*'currency' is not used")
+def test_a_currency_may_stand_in_the_title_or_in_a_column_of_its_own(tmp_path):
+    file = tmp_path / "seen.csv"
+    file.write_text("value (USD),currency\n$5,usd\n6,\n7,USD\n", encoding="utf-8")
+    assert list(read_observed_values(file)[""]) == [5, 6, 7]
+    for text in ("value,currency\n5,USD\n6,EUR\n", "value ($)\n5\n6 €\n"):
+        file.write_text(text, encoding="utf-8")
+        with pytest.raises(InputError, match=r"line 3: the value is in (EUR|€)"):
+            read_observed_values(file)
+
+
 def test_a_price_that_its_delimiter_cuts(tmp_path):
     file = tmp_path / "seen.csv"
     file.write_text("4,99 €\n12,- €\n", encoding="utf-8")
@@ -183,6 +195,7 @@ def test_amounts_in_a_distribution(written, meant):
     [
         ("1,000,2,500", "one amount or several"),
         ("1,200, 2,500", "one amount or several"),
+        ("100 200 300", "one amount or several"),
         ("$3,5", "one amount or several"),
         ("1,000..2,500", "write the plain number 1000 or 1"),
         ("$1k..$2k", "is abbreviated"),
@@ -219,5 +232,7 @@ def test_large_amounts_keep_their_cents_in_messages(cli):
 def test_tiny_and_noisy_amounts_on_the_command_line(cli):
     Path("m.json").write_text('{"format": 1, "buyers": [0.0012, 0.0034], "supply": 1}')
     assert "0.0034" in cli(f"compare m.json --mechanism {FIRST_PRICE}").out
+    for line in ("run m.json --bids", "search m.json --values"):
+        assert "0.0010" in cli(f"{line} 0.001,0.0034 --mechanism {FIRST_PRICE}").out
     Path("m.json").write_text('{"format": 1, "buyers": [0.30000000000000004, 4.99], "supply": 1}')
     cli(f"search m.json --mechanism {FIRST_PRICE}").refused("0.30000000000000004 has too many")

@@ -14,12 +14,13 @@ from typing import NamedTuple
 from layerbid import limits
 from layerbid.errors import InputError
 from layerbid.files.cell_errors import cell_error, is_error
+from layerbid.files.currencies import SIGN, admit, one_currency
 from layerbid.files.decimals import plain_numbers, readings
 from layerbid.files.notes import note
 from layerbid.files.numbers import Number
 from layerbid.files.packing import read_bytes
 from layerbid.files.prices import Column, read_amounts, take_apart
-from layerbid.files.text import decode
+from layerbid.files.text import decode, located
 from layerbid.files.units import split_title, unit_size
 from layerbid.files.workbook import is_workbook, sheet_texts
 
@@ -29,6 +30,7 @@ HEADER_WITHIN = 50
 TUPLE = r"\((?:[^()]|\([^()]*\))*+\)"
 # How R, pandas and NumPy write a gap.
 MISSING = ("NA", "<NA>", "NaN", "nan")
+CURRENCY_TITLES = ("currency", "currencycode", "ccy")
 _FLOAT_ID = re.compile(r"\d+\.0+|\d(\.\d+)?e\+\d\d")
 _COMMENT = re.compile(r' (#( [^"]*)?|% [^"]*)$')
 _REMARK_AFTER_NUMBER = re.compile(r" (#|%.).*")
@@ -110,8 +112,25 @@ class Table:
         if self.delimiter == "," and filled:
             _refuse_cut_amounts(self.rows, self.positions[column])
         known = Column(column, decimal, self._usual_mark, self.remarks)
-        amounts = iter(read_amounts([*filter(None, cells)], lambda at: filled[at].place, known))
+        with one_currency():
+            self._admit_named_currencies(column, filled)
+            amounts = iter(read_amounts([*filter(None, cells)], lambda at: filled[at].place, known))
         return [next(amounts) if cell else None for cell in cells]
+
+    def _admit_named_currencies(self, column: str, filled: list[Row]) -> None:
+        """Count the currency in a title such as `value (€)`, and those in a column `currency`."""
+        if not (self.header and filled):
+            return
+        title = self.header.cells[self.positions[column]]
+        if named := re.search(rf"[(\[]\s*(?:in )?({SIGN})\s*[)\]]", title):
+            with located(self.header.place):
+                admit(named[1], title, column)
+        for at, key in enumerate(map(column_key, self.header.cells)):
+            if key in CURRENCY_TITLES:
+                for row in filled:
+                    if sign := "".join(row.cells[at : at + 1]):
+                        with located(row.place):
+                            admit(sign, sign, column)
 
     @property
     def _usual_mark(self) -> str:
