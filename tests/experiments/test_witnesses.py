@@ -1,5 +1,6 @@
 """A witness is true in the market that the user gave."""
 
+import re
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -63,3 +64,15 @@ def test_on_a_network_the_lie_is_also_given_as_it_was_found(cli):
     [original] = Path("run/originals").iterdir()
     assert layerbid.load_market(original).links == market.links
     assert cli("replay", original).code == 0
+
+
+def test_the_largest_gain_is_no_less_than_one_that_the_story_tells():
+    def dear_above_ten(market, bids):
+        won, _ = first_price(market, bids)
+        price = sorted([0, *bids])[-2]
+        return won, [own * (max(bids) if max(bids) > 10 else price) for own in won]
+
+    settings = {"distribution": "1..3", "max_bid": 40, "proofs": False, "coalitions": False}
+    [result] = layerbid.audit(dear_above_ten, star(1, 1, 1), **settings).mechanisms.values()
+    told = map(float, re.findall(r"gains it (\d+)", result.witness.story))
+    assert result.largest_gain == max(told) > float(result.witness.gain)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from layerbid.experiments.audit.results import Answer, MechanismResult
-from layerbid.files.money import show_given
+from layerbid.files.money import show_given, show_rounded
 from layerbid.files.numbers import count
 from layerbid.mechanisms.names import built_in_name
 
@@ -105,10 +105,10 @@ def evidence(name: str, result: MechanismResult) -> str:
     if result.verdict == "undecided":
         return f"{name}: no confirmed lie among {searched}; {result.reason}."
     if result.share_with_lie and result.share_with_lie.mean:
-        digits = 4 if result.domain.tick == 1 else 7
+        gain = show_rounded(result.largest_gain, result.domain.tick, digits=4)
         return (
             f"{name}: someone can gain in {100 * result.share_with_lie.mean:.3g}% of the drawn "
-            f"profiles, by up to {result.largest_gain:.{digits}g}."
+            f"profiles, by up to {gain}."
         )
     return (
         f"{name}: no lie pays at the drawn values, but one does at other values, bids or markets."

@@ -16,7 +16,9 @@ from layerbid.experiments.audit.searches.larger_bids import ScaleSearch
 from layerbid.files.documents import Document
 from layerbid.files.numbers import duration
 
-LONG_SECONDS = 120
+LONG_SECONDS = 60
+# A proof is checked against the real function, in about this many calls for each agent.
+CALLS_IN_A_CHECK = 300
 TIMED_CALLS = 3
 
 
@@ -55,6 +57,8 @@ def _advice(scope: Scope) -> str:
         steps.append("lower --profiles")
     if settings.coalitions:
         steps.append("give --no-coalitions")
+    if settings.proofs:
+        steps.append("give --no-proofs")
     if ScaleSearch.name in planned:
         steps.append("give --max-bid, which ends the search of larger bids")
     else:
@@ -74,7 +78,9 @@ def _calls_by_search(scope: Scope) -> dict[str, float]:
 def _calls(scope: Scope) -> int:
     calls = _calls_by_search(scope)
     # No bids are asked for twice, so an enumeration includes all the other searches.
-    return round(calls.get(EnumerationSearch.name) or sum(calls.values()))
+    searching = calls.get(EnumerationSearch.name) or sum(calls.values())
+    checking = CALLS_IN_A_CHECK * scope.agents if scope.settings.proofs else 0
+    return round(searching + checking)
 
 
 def _time(scopes: Sequence[Scope], at: int) -> Timing:

@@ -46,7 +46,8 @@ def result_of(evidence: Evidence, rulings: Mapping[str, Ruling]) -> MechanismRes
         fields |= _figures_in_expectation(conclusion, tallies[EXPECTATION])
     # A lie that was found beyond the drawn profiles is a gain too.
     if conclusion.witness and not fields["largest_gain"]:
-        fields["largest_gain"] = float(Fraction(conclusion.witness.gain))
+        as_found = rulings.get(SINGLE, Ruling()).gain_as_found
+        fields["largest_gain"] = max(float(Fraction(conclusion.witness.gain)), as_found)
     applying = CHECKS if is_two_sided(evidence.scope.population.first) else ONE_SIDED_CHECKS
     tolerance = max(swept.tally(SINGLE).largest_tolerance, tallies[SINGLE].largest_tolerance)
     return MechanismResult(

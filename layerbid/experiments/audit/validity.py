@@ -113,7 +113,14 @@ class Inspection:
     def _money(self, mark: int) -> Example | bool:
         # Sellers are meant to be paid.
         exempt = self.market.sellers if mark == PAYOUT else ()
-        for row, agent, bid in islice(self.probe.marked(mark, exempt), self._rows.stop):
+        # The lowest bid that fails on one fall of the coins may pass on average, as 0 often does.
+        # So the agent's own value is tried too.
+        suspects = (
+            (row, agent, bid)
+            for row, agent, lowest in self.probe.marked(mark, exempt)
+            for bid in dict.fromkeys([lowest, int(self.probe.values[row, agent])])
+        )
+        for row, agent, bid in islice(suspects, self._rows.stop):
             bids = with_bids(self.probe.values[row].tolist(), [agent], [bid])
             if found := self._fault(row, bids, partial(_shortfall, mark, agent)):
                 outcome, coins = found

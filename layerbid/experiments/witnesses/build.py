@@ -45,6 +45,8 @@ class Ruling(Document):
     witness: Witness | None = None
     unrepeatable: str = ""
     """How the mechanism answered one call in two ways, if it did."""
+    gain_as_found: float = 0.0
+    """What the lie gains in the user's own network, in money, if it was confirmed there too."""
     files: dict[str, str] = Field(default_factory=dict)
     """The files to save beside the witness's own, by their places in the run folder."""
 
@@ -108,6 +110,7 @@ def _with_original(suspect: Suspect, lie: Lie, witness: Witness) -> Ruling:
             confirmed = checked
             claim = _claim(suspect, found, checked)
             ruling.files[file] = dump_json(claim.in_market(found.market))
+            ruling.gain_as_found = float(checked.gain * found.market.tick)
             witness.origin += f" That lie is saved as {file}."
     if not suspect.spec.built_in:
         witness.story += f" {before_shrinking(lie, found, confirmed, file)}"

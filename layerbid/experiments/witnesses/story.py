@@ -59,13 +59,13 @@ def before_shrinking(lie: Lie, found: Lie, checked: Check | None, file: str) -> 
     `checked` is the exact check of `found`, or None if that did not hold.
     """
     parts = _listed(changed_parts(lie.market, found.market))
-    caution = f"Your function sees other {parts} there than where the lie was found."
+    caution = f"Your function sees other {parts} in this smaller market than in the full one."
     if checked is None:
-        return f"{caution} In that first market it could not be confirmed exactly."
+        return f"{caution} In the full market it could not be confirmed exactly."
     if len(found.values) > LISTED_RIVALS + 1:
         gain = show_money(checked.gain, found.market.tick)
-        return f"{caution} In that first market a lie gains {gain}, as in {file}."
-    return f"{caution} In that first market a lie pays too. {story(found, checked, found)}"
+        return f"{caution} In the full market a lie gains {gain}, as in {file}."
+    return f"{caution} In the full market a lie pays too. {story(found, checked, found)}"
 
 
 def origin(lie: Lie, *, with_size: bool = True) -> str:

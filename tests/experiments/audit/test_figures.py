@@ -89,6 +89,10 @@ def test_a_slow_mechanism_s_note_names_the_flag_that_ends_its_longest_search(cli
         audited(slow, layerbid.plain_market(6, supply=1), max_bid=6)
     assert "--no-coalitions" not in str(said[0].message)
 
+    monkeypatch.setattr("layerbid.experiments.audit.forecast.LONG_SECONDS", 5)
+    with pytest.warns(UserWarning, match="give --no-proofs"), pytest.raises(KeyboardInterrupt):
+        layerbid.audit(slow, layerbid.plain_market(6), max_bid=6, profiles=1, coalitions=False)
+
 
 def test_an_auction_with_many_layers_is_priced_higher():
     def cost(layers):
@@ -96,3 +100,20 @@ def test_an_auction_with_many_layers_is_priced_higher():
         return Audit(settings, (), of_one_market(star(layers, 1), 0)).scopes[0].auction_cost()
 
     assert cost(2) == cost(5) < cost(64) / 10
+
+
+def test_a_loss_on_average_is_found_though_the_coins_hide_it_at_a_bid_of_nothing():
+    def fee_for_bidding(market, bids, split):
+        return [0, 0], [min(bid, 1) + 5 * (2 * x - 1) for bid, x in zip(bids, split, strict=True)]
+
+    result, _ = audited(fee_for_bidding, notion="expectation", max_bid=3, profiles=2)
+    assert result.checks["no-loss"] is False
+
+
+def test_a_large_gain_is_written_out_in_full():
+    def fee(market, bids):
+        return [0], list(bids)
+
+    market = layerbid.plain_market([214_669])
+    [answer] = layerbid.audit(fee, market, profiles=1, **QUICK).answers
+    assert "by up to 214669." in str(answer)
