@@ -17,8 +17,9 @@ from layerbid.files.documents import Document
 from layerbid.files.numbers import duration
 
 LONG_SECONDS = 60
-# A proof is checked against the real function, in about this many calls for each agent.
-CALLS_IN_A_CHECK = 300
+# A proof is checked against the real function, in about this many calls for each of the first
+# few agents.
+CALLS_IN_A_CHECK, CHECKED_AGENTS = 300, 6
 TIMED_CALLS = 3
 
 
@@ -79,7 +80,7 @@ def _calls(scope: Scope) -> int:
     calls = _calls_by_search(scope)
     # No bids are asked for twice, so an enumeration includes all the other searches.
     searching = calls.get(EnumerationSearch.name) or sum(calls.values())
-    checking = CALLS_IN_A_CHECK * scope.agents if scope.settings.proofs else 0
+    checking = CALLS_IN_A_CHECK * min(scope.agents, CHECKED_AGENTS) if scope.settings.proofs else 0
     return round(searching + checking)
 
 
