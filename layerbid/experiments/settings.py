@@ -1,6 +1,8 @@
 """The settings that experiments share. Flags and study files both end up here."""
 
 import re
+from fractions import Fraction
+from math import inf, nextafter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +13,7 @@ from layerbid.errors import InputError
 from layerbid.files.documents import Document
 from layerbid.files.flags import flag_for
 from layerbid.files.money import Money, money
-from layerbid.files.numbers import whole
+from layerbid.files.numbers import exact, whole
 from layerbid.files.sizes import size_list
 from layerbid.files.text import located
 from layerbid.markets.distributions import entries_of
@@ -33,9 +35,15 @@ def _weights(given: Any) -> Any:
     return [whole(item) for item in items] if isinstance(items, list | tuple) else items
 
 
-def _if_text(given: Any) -> Any:
-    """Read text as money, and leave a number for the field's own checks."""
-    return float(money(given)) if isinstance(given, str) else given
+def _tolerance(given: Any) -> Any:
+    """Read text or a fraction as money, and leave other numbers for the field's own checks.
+
+    It is stored as a float, which is rounded up so that a gain of just 1/3 is within 1/3.
+    """
+    if not isinstance(given, str | Fraction):
+        return given
+    asked = money(given)
+    return float(asked) if exact(float(asked)) >= asked else nextafter(float(asked), inf)
 
 
 class Settings(Document):
@@ -127,7 +135,7 @@ class VerdictSettings(MarketSettings):
     """What counts as a lie, and in how many markets it is looked for."""
 
     markets: Count | None = None
-    tolerance: Annotated[Amount, BeforeValidator(_if_text)] | None = None
+    tolerance: Annotated[Amount, BeforeValidator(_tolerance)] | None = None
     notion: Literal["universal", "expectation"] = "universal"
     paths: Count | None = None
     proof_memory: Count | None = None

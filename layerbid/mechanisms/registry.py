@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from layerbid.errors import AssumptionWarning, InputError, nearest, suggest
+from layerbid.files.money import money
 from layerbid.files.text import located
 from layerbid.markets.market import Market
 from layerbid.markets.market_file import EXAMPLE_PREFIX, EXAMPLES
@@ -230,6 +231,10 @@ class MechanismSpec:
                 if key not in defaults:
                     hint = suggest(key, list(defaults)) if defaults else "it has none"
                     raise InputError(f"unknown option {key!r}; {hint}")
+                if key == "price" and isinstance(value, str):
+                    with located(key):
+                        money(value)
+                    continue
                 flag = isinstance(defaults[key], bool)
                 if isinstance(value, bool) != flag or not isinstance(value, Real | Decimal):
                     kind = "true or false" if flag else "a number"

@@ -236,3 +236,20 @@ def test_tiny_and_noisy_amounts_on_the_command_line(cli):
         assert "0.0010" in cli(f"{line} 0.001,0.0034 --mechanism {FIRST_PRICE}").out
     Path("m.json").write_text('{"format": 1, "buyers": [0.30000000000000004, 4.99], "supply": 1}')
     cli(f"search m.json --mechanism {FIRST_PRICE}").refused("0.30000000000000004 has too many")
+
+
+def test_a_posted_price_is_money_too():
+    chain = layerbid.load_market("example:chain")
+    payments = [
+        layerbid.make_mechanism(f"flat-price:price={price}", chain).run([5, 9]).payments
+        for price in ("$4.50", "4.5")
+    ]
+    assert payments[0] == payments[1] != (0, 0)
+
+
+@pytest.mark.parametrize(("tolerance", "verdict"), [("1/3", "proved"), ("0.333", "manipulable")])
+def test_a_tolerance_that_no_float_holds_allows_a_gain_of_just_that(tolerance, verdict):
+    def rebate(market, bids):
+        return [0], [Fraction(1, 3) if bids[0] > 2 else 0]
+
+    assert layerbid.prove(rebate, layerbid.plain_market(1), tolerance=tolerance).verdict == verdict
