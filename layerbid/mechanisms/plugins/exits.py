@@ -5,6 +5,7 @@ mechanism is loaded. For a program that calls them on its own account, they work
 """
 
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -30,6 +31,19 @@ def _is_inside_layerbid(top: FrameType | None) -> bool:
     return any(_module_of(frame).startswith("layerbid.") for frame, _ in frames)
 
 
+def _is_in_a_hosts_handler(top: FrameType | None) -> bool:
+    """Say whether the program that called layerbid is answering a signal, such as SIGTERM.
+
+    Python runs a handler on top of whatever it interrupts, which may be a mechanism.
+    """
+    handlers = [getattr(signal.getsignal(x), "__code__", None) for x in signal.Signals]
+    frames = walk_stack(top) if top else ()
+    return any(
+        frame.f_code in handlers and not _module_of(frame).startswith(PLUGIN_MODULE)
+        for frame, _ in frames
+    )
+
+
 def _note_a_fork() -> None:
     global _is_a_mechanisms_child
     _is_a_mechanisms_child |= _is_inside_layerbid(sys._getframe().f_back)
@@ -38,11 +52,11 @@ def _note_a_fork() -> None:
 def _guarded(original: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(original)
     def guarded(*arguments: Any, **keywords: Any) -> Any:
-        if _is_a_mechanisms_child:
-            return original(*arguments, **keywords)
-        attempt = f"a mechanism tried to end the process with os.{original.__name__}"
         # There is no caller if the function itself was handed to `atexit`.
         caller, here = sys._getframe().f_back, sys._getframe()
+        if _is_a_mechanisms_child or _is_in_a_hosts_handler(caller):
+            return original(*arguments, **keywords)
+        attempt = f"a mechanism tried to end the process with os.{original.__name__}"
         if _is_inside_layerbid(caller):
             raise SystemExit(attempt)
         # In another thread, or at exit, an exception would reach nobody.

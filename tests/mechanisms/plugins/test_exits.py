@@ -60,6 +60,18 @@ os._exit(0)
     assert (ran.returncode, ran.stdout.split()) == (0, [*["True"] * 4, "7"])
 
 
+@pytest.mark.skipif(os.name == "nt", reason="it sends a signal")
+def test_the_host_may_end_on_a_signal_while_a_mechanism_runs():
+    ran = python("""
+import os, signal, layerbid
+
+signal.signal(signal.SIGTERM, lambda *_: os._exit(143))
+auction = lambda market, bids: signal.raise_signal(signal.SIGTERM)
+layerbid.make_mechanism(auction, layerbid.plain_market(1)).run([1])
+""")
+    assert (ran.returncode, ran.stderr) == (143, "")
+
+
 def test_ending_it_from_a_thread_is_a_failure():
     ran = python("""
 import os, threading, layerbid
