@@ -109,12 +109,6 @@ class Plugin(Mechanism):
         tick = self.market.tick
         return list(ticks) if tick == 1 else [bid * tick for bid in ticks]
 
-    def answer(self, bids: Profile, split: Profile) -> tuple[list[Any], list[Any]]:
-        with self._watching_coins([split]):
-            layers, payments = self.call_each([self.amounts(bids)], [split])
-        tick = self.market.tick
-        return layers, payments if tick == 1 else [paid / tick for paid in payments]
-
     def with_coins(self, coins: Profile, ask: Callable[[dict[str, Any]], Answer]) -> Answer:
         """Let a proof make one call itself, given the keywords, while the coins are set."""
         with self._watching_coins([coins]) as must_repeat:
