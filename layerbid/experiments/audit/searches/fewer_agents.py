@@ -18,6 +18,7 @@ from layerbid.experiments.audit.searches.proofs import (
 )
 from layerbid.experiments.population import Population
 from layerbid.experiments.proof.attempts import Settled
+from layerbid.experiments.proof.results import MarketProof
 from layerbid.experiments.proof.run import filed, unconfirmed
 from layerbid.files.numbers import count
 from layerbid.markets.market import Market, with_agents
@@ -30,7 +31,7 @@ LIE_IN_A_PART = "the prover found a lie there, which need not pay in the whole m
 
 
 class FewerAgents(Search):
-    """Raises the number of agents until a proof fails, and then bisects."""
+    """Raises the number of agents until a proof is about to fail, or fails, and then bisects."""
 
     name = "proofs with fewer agents"
     finding = Proved
@@ -56,6 +57,7 @@ class FewerAgents(Search):
         # The answer lies from `proved` up to, but not including, `too_many`.
         proved, too_many = 0, scope.agents + 1 if whole_is_untried else scope.agents
         size, failures, found = _fewest_agents(market), list[Settled](), Proved()
+        shares_used = []
         while proved < size < too_many and len(failures) < MOST_FAILURES:
             part = _cut(scope, market, size)
             paths = scope.settings.paths or max(1, int(scope.side_budget // path_cost(part)))
@@ -65,21 +67,38 @@ class FewerAgents(Search):
             if settled.proof.verdict == "proved":
                 files = filed(part.spec, part.population, 0, settled)
                 proved, found = size, Proved(markets=[settled.proof], files=files)
+                shares_used.append(settled.proof.paths / paths)
             else:
                 too_many = size
                 failures.append(settled)
             if not proved or (failures and too_many - proved <= too_many * CLOSE_ENOUGH):
                 break
+            if QUICK_AGENTS < proved < _next_size(proved) < too_many and _runs_out(shares_used):
+                break
             size = (proved + too_many) // 2 if failures else min(_next_size(size), too_many - 1)
 
-        for failure in failures[-1:]:
-            if failure.lie or (whole_is_untried and not proved):
-                found.markets.append(unconfirmed(failure.proof, LIE_IN_A_PART))
-            elif whole_is_untried:
-                whole = {"market": scope.population.name, "agents": scope.agents, "cut": False}
-                reason = f"{scope.agents:,} agents are too many to prove"
-                found.markets.append(failure.proof.model_copy(update=whole | {"reason": reason}))
+        if failures and (failures[-1].lie or (whole_is_untried and not proved)):
+            found.markets.append(unconfirmed(failures[-1].proof, LIE_IN_A_PART))
+        elif whole_is_untried:
+            found.markets.append(_too_many(scope))
         return found
+
+
+def _runs_out(shares_used: list[float]) -> bool:
+    """Say whether the next proof would pass its budget, if its use grew as much as the last's."""
+    return len(shares_used) > 1 and shares_used[-1] ** 2 > shares_used[-2]
+
+
+def _too_many(scope: Scope) -> MarketProof:
+    return MarketProof(
+        market=scope.population.name,
+        agents=scope.agents,
+        verdict="undecided",
+        reason=f"{scope.agents:,} agents are too many to prove",
+        at_stake=False,
+        paths=0,
+        tick=scope.tick,
+    )
 
 
 def _fewest_agents(market: Market) -> int:
