@@ -20,7 +20,7 @@ from layerbid.files.documents import Document
 from layerbid.files.numbers import Number
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.coins import Coins
-from layerbid.mechanisms.plugins.effort import memory_limit, steps_of, time_limit
+from layerbid.mechanisms.plugins.effort import Allowance, steps_of
 from layerbid.mechanisms.plugins.failures import CallTooLong
 from layerbid.mechanisms.plugins.watchdog import has_timer
 
@@ -74,14 +74,14 @@ def climb(
     # Overflows and the like would be warned of at bids that the user never asked about.
     with warnings.catch_warnings(action="ignore"):
         try:
-            # This run may load libraries, so it is neither counted nor limited in memory.
-            with time_limit(SECONDS_TO_START, auction):
+            # This run may load libraries, so neither its steps nor its memory count later.
+            with Allowance(auction).of(SECONDS_TO_START):
                 for trial in _trials(search, top):
                     trial()
-            with memory_limit():
-                usual = _steps_at(search, top, inf)
-                for top in _scales(search, until_at_stake=until_at_stake):
-                    _search_scale(search, top, auctions, usual, found)
+            allowance = Allowance(auction)
+            usual = _steps_at(search, allowance, top, inf)
+            for top in _scales(search, until_at_stake=until_at_stake):
+                _search_scale(search, allowance, top, auctions, usual, found)
         except (CallTooLong, MemoryError):
             found.too_costly = top
     found.lie, found.bids_tried, found.error = search.lie, search.bids_tried, search.error
@@ -99,13 +99,17 @@ def _scales(search: LargeCurves, *, until_at_stake: bool) -> Iterator[int]:
         top *= 10
 
 
-def _search_scale(search: LargeCurves, top: int, auctions: int, usual: int, found: Climb) -> None:
+def _search_scale(
+    search: LargeCurves, allowance: Allowance, top: int, auctions: int, usual: int, found: Climb
+) -> None:
     """Search one scale, and add to what is `found`. An auction at the first took `usual` steps."""
-    steps = _steps_at(search, top, max(MOST_STEPS, GROWTH * usual))
+    # A table may grow as a power of the bids, so its growth is caught in strides shorter than ten.
+    sizes, most = (top // 5, top // 2, top), max(MOST_STEPS, GROWTH * usual)
+    steps = max(_steps_at(search, allowance, size, most) for size in sizes)
     affordable = auctions * USUAL_STEPS // max(steps, USUAL_STEPS)
     curves = search.curves
     try:
-        with time_limit(SECONDS_FOR_A_SCALE, search.auction):
+        with allowance.of(SECONDS_FOR_A_SCALE):
             search.search(top, max(min(auctions, FEWEST_AUCTIONS), affordable))
     except CallTooLong:
         # Code that is slow at any size still gets a few curves at each scale.
@@ -141,11 +145,11 @@ def _trials(search: LargeCurves, top: int) -> list[Callable[[], object]]:
     return [partial(search.outcomes, 0, [profile], coins) for profile in profiles]
 
 
-def _steps_at(search: LargeCurves, top: int, most: float) -> int:
+def _steps_at(search: LargeCurves, allowance: Allowance, top: int, most: float) -> int:
     """Count the steps of the dearest trial at a scale. Past `most`, raise CallTooLong."""
     steps = 0
     for trial in _trials(search, top):
-        with time_limit(SECONDS_FOR_A_SCALE, search.auction):
+        with allowance.of(SECONDS_FOR_A_SCALE):
             # A first run fills whatever caches there are, so the second is the same on any worker.
             # Counting is slow, so that run is counted only if nothing else could interrupt it.
             if has_timer():

@@ -1,10 +1,11 @@
 """Measures and bounds what a user's code spends on bids that it was not written for.
 
 An ascending clock takes a step for each tick, and a table indexed by bids takes memory for each.
-`steps_of` counts both, so that a search stops at the same place on every machine. The limits on
-time and memory are for what cannot be counted, such as a long loop in compiled code.
+`steps_of` counts both, so that a search stops at the same place on every machine. An `Allowance`
+is for what cannot be counted, such as a long loop in compiled code.
 """
 
+import mmap
 import sys
 import time
 import tracemalloc
@@ -63,41 +64,48 @@ def steps_of(call: Callable[[], object], most: float) -> int:
     return steps
 
 
-@contextmanager
-def time_limit(seconds: float, auction: Mechanism) -> Iterator[None]:
-    """Raise CallTooLong in the auction's `evaluate` once the block has taken this long.
+def _resident_bytes() -> int:
+    """Return the memory that the process holds, or 0 anywhere but on Linux."""
+    sizes = Path("/proc/self/statm")
+    if not sizes.exists():
+        return 0
+    _, resident, from_files, *_ = map(int, sizes.read_text().split())
+    return (resident - from_files) * mmap.PAGESIZE
 
-    Time spent computing or waiting counts. Time lost to other programs on a busy machine does not.
+
+class Allowance:
+    """The time and memory that an auction may take. Memory counts from when this is made.
+
+    Memory is only watched. A limit set in the kernel would bind the host's other threads and its
+    children too, and some numerical libraries hang when they are refused memory.
     """
-    used, last = 0.0, time.thread_time()
-    evaluate = type(auction).evaluate.__code__
 
-    def look(top: FrameType | None) -> None:
-        nonlocal used, last
-        computed, last = time.thread_time() - last, time.thread_time()
-        used += TICK if computed < WAITING * TICK else computed
-        is_running = any(frame.f_code is evaluate for frame, _ in walk_stack(top))
-        if used > seconds and is_running and not _is_setting_up(top):
+    def __init__(self, auction: Mechanism) -> None:
+        self._evaluate = type(auction).evaluate.__code__
+        self._most_bytes = _resident_bytes() + MOST_BYTES
+
+    def _check_memory(self) -> None:
+        if _resident_bytes() > self._most_bytes:
             raise CallTooLong
 
-    with ticking(look):
-        yield
+    @contextmanager
+    def of(self, seconds: float) -> Iterator[None]:
+        """Raise CallTooLong in the auction once the block takes this long, or too much memory.
 
+        Computing and waiting count. Time lost to other programs on a busy machine does not.
+        """
+        used, last = 0.0, time.thread_time()
 
-@contextmanager
-def memory_limit() -> Iterator[None]:
-    """Make the process raise MemoryError if it grows by more than `MOST_BYTES`. It needs Linux."""
-    sizes = Path("/proc/self/statm")
-    if sys.platform != "linux" or not sizes.exists():
-        yield
-        return
-    import resource
+        def look(top: FrameType | None) -> None:
+            nonlocal used, last
+            computed, last = time.thread_time() - last, time.thread_time()
+            used += TICK if computed < WAITING * TICK else computed
+            is_running = any(frame.f_code is self._evaluate for frame, _ in walk_stack(top))
+            if is_running and not _is_setting_up(top):
+                self._check_memory()
+                if used > seconds:
+                    raise CallTooLong
 
-    before = resource.getrlimit(resource.RLIMIT_DATA)
-    held = int(sizes.read_text().split()[5]) * resource.getpagesize()
-    limit = min([held + MOST_BYTES, *(x for x in before if x != resource.RLIM_INFINITY)])
-    resource.setrlimit(resource.RLIMIT_DATA, (limit, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_DATA, before)
+        self._check_memory()
+        with ticking(look):
+            yield

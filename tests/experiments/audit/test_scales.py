@@ -1,9 +1,12 @@
 """A user's mechanism is searched at every scale, and a yes says what it rests on."""
 
 import os
+import sys
 import time
+from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 import layerbid
@@ -12,6 +15,7 @@ from layerbid.errors import AssumptionWarning
 from layerbid.experiments.audit.results import LeftOut
 from layerbid.experiments.audit.searches import fewer_agents, proofs
 from layerbid.experiments.proof.attempts import Attempt
+from layerbid.mechanisms.plugins import effort
 from layerbid.reports.audit_tables import cautions
 from tests.support import star, textbook
 
@@ -95,6 +99,40 @@ def test_the_climb_stops_where_the_mechanism_grows_costly(name, reached, monkeyp
     assert "too much time or memory" in result.notes[0]
 
 
+def test_a_table_is_stopped_soon_after_it_passes_the_limit(monkeypatch):
+    monkeypatch.setattr(scales, "MOST_STEPS", 20_000)
+    sizes = []
+
+    def cubic_table(market, bids):
+        sizes.append(np.empty((max(bids),) * 3, np.int8).nbytes)
+        return posted(market, bids)
+
+    assert (audited(cubic_table)[0].domain.largest_scale, max(sizes)) == (100, 200**3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells the memory in use")
+def test_memory_that_is_kept_ends_the_climb(monkeypatch):
+    monkeypatch.setattr(effort, "MOST_BYTES", 2**24)
+    kept = []
+
+    def hoards(market, bids):
+        if max(bids) > 1_000 and not kept:
+            kept.append(np.ones(2**26, np.int8))
+        return posted(market, bids)
+
+    result, _ = audited(hoards)
+    assert result.domain.largest_scale == 1_000
+    assert "too much time or memory" in result.notes[0]
+
+
+def test_payments_in_cents_may_be_decimals():
+    def fee(market, bids):
+        return [1, 0], [Decimal("0.01") if bids[0] > 1_999 else Decimal(0), 0]
+
+    result, _ = audited(fee, layerbid.plain_market([0.11, 0.2], supply=1), profiles=1)
+    assert (result.verdict, result.witness.gain) == ("manipulable", "0.01")
+
+
 @pytest.mark.parametrize("claimed", [{"proved": True}, {"reason": "it gave up"}])
 def test_prove_searches_whatever_the_prover_says(claimed, monkeypatch):
     monkeypatch.setattr(
@@ -147,6 +185,21 @@ def test_the_most_agents_that_can_be_are_proved(buyers, provable, monkeypatch):
     assert (proof.agents, bool(result.unmet(["proved"]))) == (provable, provable < buyers)
     assert ("proved only with the market cut to 7 agents" in text) == (provable < buyers)
     assert "--side-budget" not in text
+
+
+def test_no_attempt_is_made_that_is_on_course_to_fail(monkeypatch):
+    tried = []
+
+    def ever_dearer(goal, settings, share):
+        tried.append(agents := len(goal.population.first.agents))
+        return Attempt(agents=agents, proved=True, paths=goal.paths * agents**4 // 22**4)
+
+    monkeypatch.setattr(proofs, "attempt_share", ever_dearer)
+    _, text = audited(
+        "plain", layerbid.plain_market(70, supply=1), max_bid=1, profiles=1, proofs=True
+    )
+    assert tried == [2, 4, 8, 16, 20]
+    assert "70 agents are too many to prove" in text
 
 
 def test_a_cut_market_keeps_both_sides_and_cannot_convict():
