@@ -77,6 +77,8 @@ class LargeCurves:
     at_stake: bool = False
     curves: int = 0
     bids_tried: int = 0
+    largest_bid: int = 0
+    """The largest bid in any curve. One that caused an error is in none."""
     error: str = ""
     """The first error that the mechanism raised. The bids that cause one are left out."""
     _edges: list[int] = field(default_factory=list)
@@ -200,6 +202,7 @@ class LargeCurves:
             return
         self.curves += 1
         self.bids_tried += len(bids)
+        self.largest_bid = max(self.largest_bid, bids[-1])
         self._edges += [high for low, high in curve.steps() if high - low == 1]
         won, paid = zip(*map(curve.outcomes.__getitem__, bids), strict=True)
         amounts = np.array([[won], [paid]], object)

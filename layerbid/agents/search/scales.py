@@ -41,7 +41,7 @@ class Climb(Document):
     is_on_one_coin: bool = False
     """Whether the mechanism has coins, and the lie is known to pay only on one draw of them."""
     reached: int = 0
-    """The largest scale that was searched, or 0 if none was."""
+    """The largest scale at which some bid was searched without an error, or 0 if none was."""
     bids_tried: int = 0
     first_at_stake: int | None = None
     """The first scale at which a positive bid changed an outcome."""
@@ -112,11 +112,13 @@ def _search_scale(
         with allowance.of(SECONDS_FOR_A_SCALE):
             search.search(top, max(min(auctions, FEWEST_AUCTIONS), affordable))
     except CallTooLong:
+        # A bare `except` in the user's code may have turned the interruption into an outcome.
+        search.lie = None
         # Code that is slow at any size still gets a few curves at each scale.
         if search.curves == curves:
             raise
         found.too_costly = found.too_costly or top
-    if search.curves > curves:
+    if search.largest_bid > top // 10:
         found.reached = top
     if search.at_stake and not found.first_at_stake:
         found.first_at_stake = top

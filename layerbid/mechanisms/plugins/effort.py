@@ -84,28 +84,30 @@ class Allowance:
         self._evaluate = type(auction).evaluate.__code__
         self._most_bytes = _resident_bytes() + MOST_BYTES
 
-    def _check_memory(self) -> None:
-        if _resident_bytes() > self._most_bytes:
-            raise CallTooLong
+    def _has_grown(self) -> bool:
+        return _resident_bytes() > self._most_bytes
 
     @contextmanager
     def of(self, seconds: float) -> Iterator[None]:
         """Raise CallTooLong in the auction once the block takes this long, or too much memory.
 
-        Computing and waiting count. Time lost to other programs on a busy machine does not.
+        Computing and waiting count. Time lost to other programs on a busy machine does not. If the
+        auction catches the exception, it is raised again when the block ends.
         """
-        used, last = 0.0, time.thread_time()
+        used, last, was_interrupted = 0.0, time.thread_time(), False
 
         def look(top: FrameType | None) -> None:
-            nonlocal used, last
+            nonlocal used, last, was_interrupted
             computed, last = time.thread_time() - last, time.thread_time()
             used += TICK if computed < WAITING * TICK else computed
             is_running = any(frame.f_code is self._evaluate for frame, _ in walk_stack(top))
-            if is_running and not _is_setting_up(top):
-                self._check_memory()
-                if used > seconds:
-                    raise CallTooLong
+            if is_running and (used > seconds or self._has_grown()) and not _is_setting_up(top):
+                was_interrupted = True
+                raise CallTooLong
 
-        self._check_memory()
+        if self._has_grown():
+            raise CallTooLong
         with ticking(look):
             yield
+        if was_interrupted:
+            raise CallTooLong

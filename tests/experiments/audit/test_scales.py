@@ -84,6 +84,25 @@ def test_rounding_convicts_nobody(name):
 def test_an_error_at_a_large_bid_is_only_noted():
     result, _ = audited("refuses_large_bids")
     assert (result.verdict, "ValueError: too much" in result.notes[0]) == ("no-violation", True)
+    assert result.domain.largest_scale == 10_000
+
+
+@pytest.mark.skipif(os.name == "nt", reason="there is no timer signal")
+def test_an_interruption_that_the_mechanism_catches_is_no_lie(monkeypatch):
+    monkeypatch.setattr(scales, "SECONDS_FOR_A_SCALE", 0.2)
+    waited = []
+
+    def falls_back(market, bids):
+        try:
+            if 110 < bids[0] < 190 and not waited:
+                waited.append(bids)
+                time.sleep(600)
+        except BaseException:
+            return [1, 0], [0, 0]
+        return posted(market, bids)
+
+    result, _ = audited(falls_back)
+    assert (result.verdict, len(waited)) == ("no-violation", 1)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="there is no timer signal")
@@ -135,6 +154,7 @@ def test_payments_in_cents_may_be_decimals():
 
 @pytest.mark.parametrize("claimed", [{"proved": True}, {"reason": "it gave up"}])
 def test_prove_searches_whatever_the_prover_says(claimed, monkeypatch):
+    monkeypatch.setattr("layerbid.experiments.proof.run.AUCTIONS", 800)
     monkeypatch.setattr(
         "layerbid.experiments.proof.run.attempt_share", lambda *_: Attempt(agents=2, **claimed)
     )
