@@ -1,18 +1,13 @@
 """Where a distribution's mass lies, at a cost that does not grow with its number of ticks."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from layerbid import limits
 from layerbid.arrays import Floats, Ints
 from layerbid.markets.distributions import Distribution, Priors
 from layerbid.markets.market import Market
-
-# A range that is too long to list is stood in for by this many evenly spaced values.
-STAND_INS = 2**16
 
 
 class Masses(NamedTuple):
@@ -23,18 +18,8 @@ class Masses(NamedTuple):
 
     @classmethod
     def of(cls, values: Distribution) -> "Masses":
-        span = values.top - values.low
-        # A power law has most of its mass on its first ticks, so even spacing would distort it.
-        if values.observed or span <= limits.DRAWN_VALUES or values.name == "zipf":
-            points, chances = values.chances
-            return cls(points[chances > 0], chances[chances > 0])
-        stride = span / STAND_INS
-        options = {
-            name: (amount - values.low if name == "mean" else amount) / stride
-            for name, amount in values.options.items()
-        }
-        steps, chances = cls.of(replace(values, low=0, high=STAND_INS, options=options))
-        return cls(values.low + np.rint(steps * stride).astype(np.int64), chances)
+        points, chances = values.chances
+        return cls(points[chances > 0], chances[chances > 0])
 
     @classmethod
     def pooled(cls, parts: Sequence["Masses"]) -> "Masses":
@@ -51,12 +36,20 @@ class Masses(NamedTuple):
         return points
 
     def thinned(self, most: int) -> "Masses":
-        """Keep at most this many points, each of which stands for an equal share of the mass."""
+        """Keep at most this many points, each of which stands for the values around it."""
         if len(self.points) <= most:
             return self
-        middles = self.quantiles((np.arange(most) + 0.5) / most)
-        points, counts = np.unique(middles, return_counts=True)
-        return Masses(points, counts / most)
+        edges = shares_dense_at_ends(most)
+        points, places = np.unique(
+            self.quantiles((edges[:-1] + edges[1:]) / 2), return_inverse=True
+        )
+        return Masses(points, np.bincount(places, np.diff(edges)))
+
+
+def shares_dense_at_ends(steps: int) -> Floats:
+    """Go from 0 to 1 in steps that shrink at both ends, since a long tail holds much money."""
+    shares: Floats = (1 - np.cos(np.linspace(0, np.pi, steps + 1))) / 2
+    return shares
 
 
 def masses_by_agent(priors: Priors, market: Market) -> list[Masses]:

@@ -106,13 +106,17 @@ class Distribution:
 
     @cached_property
     def chances(self) -> tuple[Ints, Floats]:
-        """The values that can be drawn, and the probability of each."""
+        """The values that can be drawn, and the probability of each.
+
+        In a range that is too long to list, each stretch is stood in for by its middle.
+        """
         if self.observed:
             values = np.array(list(self.observed))
             weights = np.array(list(self.observed.values()))
+        elif self.top - self.low > limits.DRAWN_VALUES:
+            edges, weights = self._stretches
+            values = (edges[:-1] + edges[1:]) // 2
         else:
-            what = f"as the range of {self.name}"
-            check_amount(self.top - self.low, limits.DRAWN_VALUES, what, self.tick)
             values = np.arange(self.low, self.top + 1)
             logarithms = SHAPES[self.name](values, **self.options)
             weights = np.exp(logarithms - logarithms.max())
@@ -190,13 +194,6 @@ class Priors:
         seeds = rng.integers(2**63, size=len(market.agents))
         columns = zip(self.of(market), map(np.random.default_rng, seeds), strict=True)
         return np.stack([own.draw(stream, count) for own, stream in columns], axis=1)
-
-    def table(self, market: Market, max_value: int) -> Floats:
-        """Return the probabilities in an array indexed by agent and then by value."""
-        table = np.zeros((len(market.agents), max_value + 1))
-        for row, own in zip(table, self.of(market), strict=True):
-            np.put(row, *own.chances)
-        return table
 
     def describe(self, market: Market) -> str:
         named = [f"{own} for {name}" for name, own in self.by_name.items()]
