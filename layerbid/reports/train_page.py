@@ -81,7 +81,7 @@ def _answer_across(runs: list[Across], tick: Number) -> tuple[str, str]:
 
 def _answer(trained: Trained, tick: Number) -> tuple[str, str]:
     best = max(trained.alone, key=lambda run: run.gain.mean)
-    gain = best.gain if best.gain.low is not None else best.gain_by_seed[0]
+    gain = tables.judged_gain(best)
     is_shown = (gain.low or 0) > ROUNDING * tick
     part = tables.shown_share(trained, best, tick)
     share = f", {percent(part)} of the most possible" if part and is_shown else ""

@@ -1,5 +1,6 @@
 """The tables of a training run."""
 
+from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.results import Alone, Repeated, Trained, TrainResults
 from layerbid.experiments.training.score import share_of_gain
 from layerbid.files.numbers import Number, count
@@ -12,6 +13,11 @@ def shown_share(trained: Trained, run: Alone, tick: Number) -> float | None:
     It is worked out again here, because older runs stored a share even for gains near zero.
     """
     return share_of_gain(run.gain.mean, trained.best_gain, trained.truthful_utility, tick)
+
+
+def judged_gain(run: Alone) -> Estimate:
+    """Return the gain with the interval that decides: over seeds, or over one seed's episodes."""
+    return run.gain if run.gain.low is not None else run.gain_by_seed[0]
 
 
 def cautions(training: TrainResults) -> list[str]:
@@ -111,13 +117,16 @@ def _spread(training: TrainResults) -> str:
 
 
 def alone_table(training: TrainResults) -> Table:
+    spread = _spread(training)
+    if training.seeds == 1:
+        spread += ", with a 95% interval over its episodes"
     return Table.of(
         "learners",
         (
             {
                 "Mechanism": name,
                 "Learner": run.learner,
-                "Gain over the truth": run.gain,
+                "Gain over the truth": judged_gain(run),
                 "Best possible": trained.best_gain.mean,
                 "Share of it": Share(shown_share(trained, run, training.tick)),
                 "Of truthful utility": Share(run.share_of_truthful_utility),
@@ -125,7 +134,7 @@ def alone_table(training: TrainResults) -> Table:
             for name, trained in training.mechanisms.items()
             for run in trained.alone
         ),
-        f"Utility in one auction, {_spread(training)}. The best "
+        f"Utility in one auction, {spread}. The best "
         "possible gain is that of the best response with the learner's own information. It is "
         "estimated too, so a learner can come out a hair above it. A share is left out where that "
         "gain is near zero, or the learner falls further short of the truth.",
