@@ -21,9 +21,9 @@ class Equilibrium(Strategies):
 
     Attributes:
         strategies: The chance of each bid, as [agent, value, bid]. Values and bids count in steps
-            of `grid`, unless `values` and `bids` list them.
-        values: The amount of each row, or None if the rows are even steps from 0.
-        bids: The amount of each column, or None likewise.
+            of `grid`.
+        listed: None, unless the search ended on an uneven grid. Then it has the `strategies` as
+            they were found and verified, with the amounts of their `values` and `bids`.
         converged: Whether `relative_loss` is within the target and, if the grid lacks some ticks,
             the strategies also passed the test off it, which `details.off_grid` holds.
         remaining_gain: For each agent's name, what a best response would add to its utility. It is
@@ -101,8 +101,12 @@ def solve_equilibrium(
     experiment = prepare(Equilibrating, EquilibriumSettings, [mechanism], market, settings)
     solved = experiment.solve_alone()
     found, names = solved.solution.found, solved.solution.agents
-    return Equilibrium(
-        **vars(experiment.strategies(solved, 0)),
+    played = experiment.strategies(solved, 0)
+    equilibrium = Equilibrium(
+        strategies=played.strategies,
+        agents=played.agents,
+        reach=played.reach,
+        grid=played.grid,
         relative_loss=found.relative_loss.mean,
         converged=found.converged,
         revenue=found.revenue.mean,
@@ -110,3 +114,5 @@ def solve_equilibrium(
         remaining_gain=dict(zip(names, found.remaining_gain, strict=True)),
         details=solved.solution,
     )
+    vars(equilibrium)["listed"] = played.listed
+    return equilibrium

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
+from math import isqrt
 from typing import Any
 
 import numpy as np
 
 from layerbid import limits
 from layerbid.arrays import Floats, Ints
-from layerbid.envs.masses import Masses, masses_by_agent
+from layerbid.envs.masses import Masses, masses_by_agent, shares_dense_at_ends
 from layerbid.errors import InputError
 from layerbid.files.money import in_money, in_ticks, show_money
 from layerbid.files.numbers import Number
@@ -108,6 +109,12 @@ class Grid:
         kept = tuple(bid for bid in self.listed_bids if bid <= max_bid)
         return replace(self, max_bid=max_bid, listed_bids=kept)
 
+    def finest_even(self, agents: int) -> "Grid":
+        """Return the finest even grid with this range on which so many agents' strategies fit."""
+        steps = min(limits.TRAINED_BID, isqrt(limits.TABLE_CELLS // agents) - 2)
+        stride = round_stride(max(self.max_value, self.max_bid) / steps)
+        return Grid(self.max_value, self.max_bid, self.tick, stride)
+
     @property
     def is_even(self) -> bool:
         return not self.listed_bids
@@ -186,15 +193,11 @@ class Grid:
 
 
 def value_points(priors: Priors, market: Market, steps: int) -> Ints:
-    """Choose points for the values: all of them if they are few, and else their quantiles.
-
-    The quantiles lie closer together towards both ends, where a long tail holds much of the money.
-    """
+    """Choose points for the values: all of them if they are few, and else their quantiles."""
     pooled = Masses.pooled(_distinct_masses(priors, market))
     if len(pooled.points) <= steps + 1:
         return pooled.points
-    shares = (1 - np.cos(np.linspace(0, np.pi, steps + 1))) / 2
-    return np.union1d(pooled.quantiles(shares), pooled.points[[0, -1]])
+    return np.union1d(pooled.quantiles(shares_dense_at_ends(steps)), pooled.points[[0, -1]])
 
 
 def ramps_beside(points: Floats, distance: float, market: Market) -> Floats:
@@ -232,6 +235,6 @@ def nearest_cell(ticks: Any, stride: int) -> Any:
     return (ticks + stride // 2) // stride
 
 
-def nearest(points: Ints, ticks: Any) -> Any:
+def nearest(points: Ints | Floats, ticks: Any) -> Any:
     """Return the index of the point nearest to each amount. A tie goes to the higher point."""
     return np.searchsorted(points[:-1] + points[1:], 2 * ticks, side="right")

@@ -1,9 +1,10 @@
 """Mixed strategies for the agents of one market, which can play as rivals in an environment."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 
@@ -19,18 +20,53 @@ from layerbid.markets.market import Market
 
 
 @dataclass(frozen=True, eq=False)
+class Listed:
+    """Strategies on an uneven grid. A value plays as the nearest of those that are listed.
+
+    Attributes:
+        strategies: The probabilities, indexed by agent, value and bid.
+        values: The amount of each row, in rising order.
+        bids: The amount of each column, in rising order.
+    """
+
+    strategies: Floats
+    values: tuple[Number, ...]
+    bids: tuple[Number, ...]
+
+    def __post_init__(self) -> None:
+        if self.strategies.shape[1:] != (len(self.values), len(self.bids)):
+            raise InputError("strategies: expected a row for each value, and a column for each bid")
+        _check_chances(self.strategies)
+        for name, amounts in (("values", self.values), ("bids", self.bids)):
+            if amounts[0] < 0 or any(low >= high for low, high in pairwise(amounts)):
+                raise InputError(f"{name}: expected amounts from 0 up, in rising order")
+
+    def rounded_to(self, step: Number) -> Floats:
+        """Return the nearest strategies whose values and bids count in this step, from 0."""
+        values, bids = (np.array([float(x / step) for x in xs]) for xs in (self.values, self.bids))
+        shape = len(self.strategies), int(values[-1] + 0.5) + 1, int(bids[-1]) + 1
+        limits.check(prod(shape), limits.TABLE_CELLS, "cells in the strategies")
+        rows = self.strategies[:, nearest(values, np.arange(shape[1]))]
+        table = np.zeros(shape)
+        for cell, bid in enumerate(bids):
+            table[..., min(round(bid), shape[2] - 1)] += rows[..., cell]
+        return table
+
+
+@dataclass(frozen=True, eq=False)
 class Strategies:
     """For each agent and each value, the chance of making each bid.
 
     Args:
         strategies: The probabilities, indexed by agent, value and bid. Values and bids count in
-            steps from 0, unless `values` and `bids` list them.
+            steps from 0.
         agents: The agents' names.
         reach: The most layers that each agent could get in the market that these were made for.
         grid: The amount of money that one step stands for.
-        values: The amount of each row, in rising order, if the steps are uneven. A value plays as
-            the nearest of them.
-        bids: The amount of each column, in rising order, if the steps are uneven.
+
+    Attributes:
+        listed: The strategies as they were found, if that was on an uneven grid. They are the ones
+            that are played and saved, and `strategies` then holds them rounded to even steps.
 
     Raises:
         InputError: The shapes do not match, the step is not above 0, or the probabilities for some
@@ -41,28 +77,15 @@ class Strategies:
     agents: tuple[str, ...]
     reach: tuple[int, ...]
     grid: Number = field(default=1, kw_only=True)
-    values: tuple[Number, ...] | None = field(default=None, kw_only=True)
-    bids: tuple[Number, ...] | None = field(default=None, kw_only=True)
+    # It is no argument, so that a copy made with other `strategies` plays those.
+    listed: Listed | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         table = self.strategies
         if table.ndim != 3 or not len(table) == len(self.agents) == len(self.reach):
             raise InputError(f"strategies: expected [agent, value, bid] for {list(self.agents)}")
-        if self.grid <= 0:
-            raise InputError("grid: it must be above 0")
-        if (
-            table.dtype.kind not in "iuf"
-            or not table.size
-            or not (table >= 0).all()
-            or not np.allclose(table.sum(axis=2), 1)
-        ):
-            raise InputError("strategies: each value needs probabilities that add up to 1")
-        for name, size in (("values", table.shape[1]), ("bids", table.shape[2])):
-            if (listed := getattr(self, name)) is None:
-                continue
-            vars(self)[name] = listed = tuple(map(money, listed))
-            if len(listed) != size or any(low >= high for low, high in pairwise(listed)):
-                raise InputError(f"{name}: expected {size} amounts in rising order")
+        _check_step(self.grid)
+        _check_chances(table)
 
     @classmethod
     def in_market(cls, market: Market, strategies: Floats, stride: int = 1) -> "Strategies":
@@ -71,10 +94,21 @@ class Strategies:
 
     @classmethod
     def on_grid(cls, market: Market, strategies: Floats, grid: Grid) -> "Strategies":
-        if grid.is_even:
-            return cls.in_market(market, strategies, grid.stride)
         values, bids = grid.listed_amounts()
-        return replace(cls.in_market(market, strategies), values=values, bids=bids)
+        if not values or not bids:
+            return cls.in_market(market, strategies, grid.stride)
+        names = tuple(agent.name for agent in market.agents)
+        step = grid.finest_even(len(names)).step
+        return cls.of_listed(Listed(strategies, values, bids), names, market.reach, step)
+
+    @classmethod
+    def of_listed(
+        cls, listed: Listed, agents: tuple[str, ...], reach: tuple[int, ...], step: Number
+    ) -> "Strategies":
+        _check_step(step)
+        rounded = Strategies(listed.rounded_to(step), agents, reach, grid=step)
+        vars(rounded)["listed"] = listed
+        return rounded
 
     def check(self, name: str, interface: Interface) -> None:
         """Refuse to play as this agent if a value is not covered, or a bid would be too large."""
@@ -102,32 +136,47 @@ class Strategies:
     def _table(self, name: str) -> Floats:
         if name not in self.agents:
             raise InputError(f"the strategies are for {list(self.agents)}, not for {name!r}")
-        return np.asarray(self.strategies[self.agents.index(name)])
+        return np.asarray((self.listed or self).strategies[self.agents.index(name)])
 
     def _stride(self, tick: Number) -> int:
         with located("the strategies' grid"):
             return in_ticks(self.grid, tick)
 
     def _bids(self, tick: Number) -> Ints:
-        if self.bids is None:
+        if not self.listed:
             bids: Ints = np.arange(self.strategies.shape[2]) * self._stride(tick)
             return bids
-        return listed_ticks(self.bids, tick)
+        return listed_ticks(self.listed.bids, tick)
 
     def _cells(self, values: Ints, tick: Number) -> Ints:
-        if self.values is None:
+        if not self.listed:
             cells = nearest_cell(values, self._stride(tick))
             highest = (self.strategies.shape[1] - 1) * self.grid
             is_covered = cells.max() < self.strategies.shape[1]
         else:
-            cells = nearest(listed_ticks(self.values, tick), values)
-            highest = self.values[-1]
+            cells = nearest(listed_ticks(self.listed.values, tick), values)
+            highest = self.listed.values[-1]
             is_covered = int(values.max()) * tick <= highest
         if not is_covered:
             top = show(highest)
             value = show(int(values.max()) * tick)
             raise InputError(f"the strategies cover values up to {top}, not {value}")
         return np.asarray(cells)
+
+
+def _check_step(step: Number) -> None:
+    if step <= 0:
+        raise InputError("grid: it must be above 0")
+
+
+def _check_chances(table: Floats) -> None:
+    if (
+        table.dtype.kind not in "iuf"
+        or not table.size
+        or not (table >= 0).all()
+        or not np.allclose(table.sum(axis=2), 1)
+    ):
+        raise InputError("strategies: each value needs probabilities that add up to 1")
 
 
 @lru_cache(maxsize=16)

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
@@ -13,7 +14,7 @@ from layerbid import InputError, plain_market, play_repeatedly, solve_equilibriu
 from layerbid.agents import load_policy, make_learner, save_policy
 from layerbid.api.arguments import carry_out, prepare
 from layerbid.envs import AuctionEnv
-from layerbid.envs.strategies import Strategies
+from layerbid.envs.strategies import Listed
 from layerbid.errors import AssumptionWarning, UnrepeatableError
 from layerbid.experiments.training.run import Training
 from layerbid.experiments.training.settings import TrainSettings
@@ -37,6 +38,30 @@ def test_agents_shade_among_close_values():
     assert found.converged
     assert not found.details.truthful
     assert found.revenue == pytest.approx(np.minimum.outer(values, values).mean(), abs=0.01)
+
+
+def test_strategies_from_an_uneven_grid_are_read_in_even_steps():
+    found = among_close_values()
+    bids = np.arange(found.strategies.shape[2]) * float(found.grid)
+    assert found.details.grid == float(found.grid)
+    assert found.strategies[:, round(9.96 / found.grid)] @ bids == pytest.approx(9.86, abs=0.025)
+    assert replace(found, strategies=found.strategies[::-1]).listed is None
+
+
+@pytest.mark.parametrize(("others", "outlier"), [(50, 10**6), (500, 10**8)])
+def test_a_rare_huge_value_does_not_hide_a_wrong_revenue(others, outlier):
+    values = [*range(1, 21)] * others + [outlier]
+    found = solve_equilibrium(FIRST_PRICE, TWO, distribution=values, starts=1)
+    assert found.converged
+    assert found.revenue == pytest.approx(8.18, rel=0.03)
+
+
+def test_a_power_law_over_millions_of_ticks_is_solved():
+    found = solve_equilibrium(SECOND_PRICE, TWO, distribution="zipf:1..5000000,exponent=3")
+    chances = np.arange(1, 1000) ** -3.0
+    at_least = 1 - (chances.cumsum() - chances) / chances.sum()
+    assert found.details.truthful
+    assert found.revenue == pytest.approx((at_least**2).sum(), rel=0.02)
 
 
 def test_values_that_are_both_close_and_large():
@@ -69,16 +94,18 @@ def test_a_grid_that_hides_the_values_is_named_as_the_cause(cli):
     assert "Truthful bids are an equilibrium" not in shown
 
 
-def test_strategies_stay_in_even_steps_where_those_suit_the_values():
+def test_small_whole_amounts_index_the_strategies():
     found = solve_equilibrium(FIRST_PRICE, TWO, distribution="1..120", starts=1)
-    assert (found.grid, found.values, found.bids) == (1, None, None)
+    assert found.grid == 1
+    assert list(found.details.bid_by_value[0]) == list(range(1, 121))
     assert (found.strategies @ range(241))[:, 100] == pytest.approx(50, abs=3)
 
 
 def test_saved_uneven_strategies_hold_against_every_bid(tmp_path):
     save_policy(among_close_values(), tmp_path / "saved.npz")
     saved = load_policy(tmp_path / "saved.npz")
-    assert saved.bids == among_close_values().bids
+    assert saved.listed.bids == among_close_values().listed.bids
+    assert np.array_equal(saved.strategies, among_close_values().strategies)
     cents = plain_market(2, supply=1, tick=0.01)
     env = layerbid.envs.AuctionVectorEnv(
         FIRST_PRICE, cents, num_envs=200, distribution=CLOSE, rivals=saved
@@ -92,7 +119,7 @@ def test_saved_uneven_strategies_hold_against_every_bid(tmp_path):
 @pytest.mark.parametrize("bids", [(1,), (2, 1), (1, 1), (-1, 2)])
 def test_listed_bids_must_fit_their_table(bids):
     with pytest.raises(InputError):
-        Strategies(np.full((1, 1, 2), 0.5), ("b1",), (1,), values=(1,), bids=bids)
+        Listed(np.full((1, 1, 2), 0.5), (1,), bids)
 
 
 def test_a_learner_tells_close_values_apart_and_is_saved(tmp_path):

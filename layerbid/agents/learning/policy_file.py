@@ -21,7 +21,7 @@ from layerbid.agents.learning.imported import Imported, imported
 from layerbid.agents.learning.registry import learner_named
 from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface
-from layerbid.envs.strategies import Strategies, listed_ticks
+from layerbid.envs.strategies import Listed, Strategies, listed_ticks
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, parse_json, validate
 from layerbid.files.money import Money, money
@@ -58,8 +58,9 @@ def policy_bytes(policy: Learner | Strategies) -> bytes:
         header = StrategiesHeader(
             format=FORMAT, agents=policy.agents, reach=policy.reach, grid=policy.grid
         )
-        header.values, header.bids = policy.values, policy.bids
-        parameters = {"strategies": policy.strategies}
+        if policy.listed:
+            header.values, header.bids = policy.listed.values, policy.listed.bids
+        parameters = {"strategies": (policy.listed or policy).strategies}
     else:
         header = Header(
             format=FORMAT,
@@ -125,14 +126,11 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
         check_format(data, FORMAT)
         if "kind" in data:
             seats = validate(StrategiesHeader, data)
-            return Strategies(
-                arrays.get("strategies", np.empty(0)),
-                seats.agents,
-                seats.reach,
-                grid=seats.grid,
-                values=seats.values,
-                bids=seats.bids,
-            )
+            table = arrays.get("strategies", np.empty(0))
+            if seats.values is None and seats.bids is None:
+                return Strategies(table, seats.agents, seats.reach, grid=seats.grid)
+            listed = Listed(table, seats.values or (), seats.bids or ())
+            return Strategies.of_listed(listed, seats.agents, seats.reach, seats.grid)
         header = validate(Header, data)
         interface = header.interface
         if (

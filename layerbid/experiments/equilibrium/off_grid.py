@@ -5,13 +5,15 @@ plays the strategy of the nearest point, and looks for better bids between the p
 """
 
 from dataclasses import dataclass
+from itertools import product
+from math import prod
 
 import numpy as np
+from scipy.special import exprel
 
-from layerbid import limits
 from layerbid.agents.equilibrium.bayesian_game import relative
 from layerbid.arrays import Floats, Ints
-from layerbid.envs.grid import Grid, ramps_beside, round_stride, value_points
+from layerbid.envs.grid import Grid, ramps_beside, value_points
 from layerbid.envs.masses import Masses, masses_by_agent
 from layerbid.experiments.equilibrium.results import NEARLY_RIGHT, TOLERANCE, OffGrid
 from layerbid.markets.distributions import Priors
@@ -33,6 +35,8 @@ FEWEST_DRAWS = 2**8
 MOST_DRAWS = 2**12
 TRUTHFUL_DRAWS = 2**14
 RARE = 1e-6
+# Revenue that is below this share of the median value need not be right in proportion.
+SLIGHT_REVENUE = 0.1
 # A finer grid has this many steps for values, and keeps this many bids where nobody bids.
 FINER_VALUES = 64
 SPARE_BIDS = 8
@@ -65,6 +69,9 @@ class RealGame:
         """Measure the gap off the grid. If `truthful`, agents bid their true values instead.
 
         A best response is chosen on the draws that score it, so the gap errs on the high side.
+
+        A gain is set against the agent's utility or against all the money paid, whichever is less.
+        A rare, huge value earns so much that a gain which moves the revenue is nothing beside it.
         """
         market = self.auction.market
         values = [own.thinned(TRUE_VALUES) for own in masses_by_agent(self.priors, market)]
@@ -78,25 +85,29 @@ class RealGame:
             ]
         # Under a truthful mechanism no draw shows a gain, so there is no noise to average out.
         most_draws = 2 * FEWEST_DRAWS if truthful and not self._has_coins else MOST_DRAWS
-        gaps = []
+        gain, utility, payment = np.zeros((3, len(values)))
         needs = np.zeros(len(grid.bids))
         for agent, (points, chances) in enumerate(values):
             tried = self._finer_bids(grid, agent, points, made)
             won, paid = self._prospects(agent, tried, made, most_draws, rng)
-            utilities = market.types.utility_of(points[:, None], won, paid) / grid.stride
+            utilities = market.types.utility_of(points[:, None], won, paid)
             played = strategies[agent, grid.cell(points)]
             if truthful:
-                columns = np.searchsorted(tried, points.clip(0, grid.max_bid))
-                own = utilities[np.arange(len(points)), columns]
+                mixtures = (points.clip(0, grid.max_bid)[:, None] == tried).astype(float)
             else:
-                own = (played * utilities[:, np.searchsorted(tried, grid.bids)]).sum(axis=1)
+                mixtures = played @ (grid.bids[:, None] == tried)
             best = utilities.max(axis=1)
-            gains = chances * (best - own)
-            gaps.append(float(relative(gains.sum(), chances @ best)))
+            gains = chances * (mixtures * (best[:, None] - utilities)).sum(axis=1)
+            gain[agent] = gains.sum()
+            utility[agent] = chances @ best
+            payment[agent] = chances @ mixtures @ paid
             # Splitting a step in k cuts its gain k times, so the best k goes as the gain's root.
-            needs += _shares(chances @ played) + 2 * _shares(np.sqrt(gains.clip(0) @ played))
+            needs += _shares(chances @ played) + 2 * _shares(np.sqrt(gains @ played))
+        median = Masses.pooled(values).quantiles(np.array(0.5))
+        turnover = max(np.abs(payment).sum(), SLIGHT_REVENUE * median, 1)
+        at_stake = np.minimum(np.abs(utility), turnover)
         found = OffGrid(
-            relative_loss=max(gaps),
+            relative_loss=float(relative(gain / grid.stride, at_stake / grid.stride).max()),
             tolerance=self.tolerance,
             values=len(grid.values),
             bids=len(grid.bids),
@@ -125,17 +136,16 @@ class RealGame:
         agents = len(made)
         affordable = TESTED_AUCTIONS[auction.effort] // (agents * len(tried))
         draws = 2 ** int(np.log2(np.clip(affordable, FEWEST_DRAWS, most_draws)))
-        bids = _profiles(made, draws, rng)
-        bids[:, agent] = 0
-        coins = Coins.drawn(rng, draws, agents)
-        weights = np.ones(draws)
-        if not self._has_coins:
-            bids, weights = np.unique(bids, axis=0, return_counts=True)
-            coins = coins[: len(bids)]
+        rivals = [*made[:agent], Masses(np.array([0]), np.array([1.0])), *made[agent + 1 :]]
+        if self._has_coins:
+            bids, weights = _profiles(rivals, draws, rng), np.full(draws, 1 / draws)
+        else:
+            bids, weights = _distinct_profiles(rivals, draws, rng)
+        coins = Coins.drawn(rng, len(bids), agents)
         every_bid = Deviations(bids, coins.packed(auction), np.array([[agent]]), tried[:, None])
         layers, payments = (x[0, ..., 0] for x in auction.evaluate_deviations(every_bid))
         won = auction.market.types.quantities(layers, agent)
-        return weights @ won.astype(float) / draws, weights @ payments.astype(float) / draws
+        return weights @ won.astype(float), weights @ payments.astype(float)
 
     def truthful_means(self, grid: Grid, rng: np.random.Generator) -> tuple[float, float]:
         """Return the revenue and the welfare if all agents bid their values on this grid."""
@@ -148,14 +158,16 @@ class RealGame:
         money = float(market.tick) / TRUTHFUL_DRAWS
         return money * float(payments.astype(float).sum()), money * float(worth.sum())
 
-    def refined(self, grid: Grid, needs: Floats, bids: int, lattice: int) -> Grid:
-        """Make a grid of about so many bids, where they are needed and on multiples of `lattice`.
+    def refined(self, grid: Grid, needs: Floats, bids: int) -> Grid:
+        """Make a grid of about so many bids, where they are needed.
 
         Each old bid's need is spread over the steps on both sides of it.
         """
-        steps = needs[:-1] + needs[1:] + RARE
+        # A step has no room for more bids than ticks.
+        steps = np.minimum(_shares(needs[:-1] + needs[1:] + RARE), np.diff(grid.bids) / bids)
         cumulative = np.append(0, _shares(steps).cumsum())
-        needed = np.interp(np.linspace(0, 1, bids - SPARE_BIDS)[1:-1], cumulative, grid.bids)
+        shares = np.linspace(0, 1, bids - SPARE_BIDS)[1:-1]
+        needed = _bids_at(grid.bids, needs, np.interp(shares, cumulative, range(len(grid.bids))))
         # The spare bids reach out from the others in growing steps, to both ends of the range.
         reach = np.geomspace(1 / 64, 1, SPARE_BIDS // 2 + 1)
         below = needed[0] * (1 - reach)
@@ -164,10 +176,9 @@ class RealGame:
         # The ramps take the place of some of the needed bids.
         kept = np.linspace(0, len(needed) - 1, len(needed) - min(len(ramps), len(needed) // 2))
         needed = np.interp(kept, np.arange(len(needed)), needed)
-        multiples = np.rint(np.concatenate([below, ramps, needed, above]) / lattice)
         drawn = value_points(self.priors, self.auction.market, FINER_VALUES)
         spare = grid.values[(grid.values < drawn[0]) | (grid.values > drawn[-1])]
-        points = multiples.clip(0, grid.max_bid // lattice) * lattice
+        points = np.concatenate([below, ramps, needed, above])
         return grid.listing(np.concatenate([drawn, spare]), points)
 
 
@@ -176,17 +187,41 @@ def tolerance_for(step: object, target: float | None = None) -> float:
     return max(TOLERANCE if step is None else NEARLY_RIGHT, target or 0)
 
 
-def finest_even_stride(grid: Grid) -> int:
-    """Return the smallest round stride with which an even grid stays within our limit."""
-    return round_stride(max(grid.max_value, grid.max_bid) / limits.TRAINED_BID)
-
-
 def _profiles(by_agent: list[Masses], draws: int, rng: np.random.Generator) -> Ints:
     """Draw an amount for each agent, by Sobol's points, which lie more evenly than random ones."""
     from scipy.stats.qmc import Sobol
 
     shares = Sobol(len(by_agent), seed=rng).random(draws)
     return np.column_stack([own.quantiles(x) for own, x in zip(by_agent, shares.T, strict=True)])
+
+
+def _distinct_profiles(
+    by_agent: list[Masses], most: int, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Return profiles and their chances: all if they are few, since draws can miss a rare bid."""
+    made = [Masses(points[chances > 0], chances[chances > 0]) for points, chances in by_agent]
+    if prod(len(own.points) for own in made) > most:
+        profiles, counts = np.unique(_profiles(made, most, rng), axis=0, return_counts=True)
+        return profiles, counts / most
+    profiles = np.array(list(product(*(own.points for own in made))))
+    return profiles, np.prod(list(product(*(own.chances for own in made))), axis=1)
+
+
+def _bids_at(bids: Ints, needs: Floats, places: Floats) -> Floats:
+    """Return the bids at these places, of which 2.5 is between the cells 2 and 3.
+
+    Where a step is wider than the one beside its needier end, the bids leave that end in growing
+    steps. So an outlier finds its bids, which lie far nearer to the other values than to its own.
+    """
+    widths = np.diff(bids).astype(float)
+    step = places.astype(int).clip(max=len(widths) - 1)
+    rises = needs[step] >= needs[step + 1]
+    beside = widths.take(np.where(rises, step - 1, step + 1), mode="clip")
+    growth = np.log(np.maximum(widths[step] / beside, 1))
+    along = np.where(rises, places - step, step + 1 - places)
+    # This is (e^(growth × along) - 1) / (e^growth - 1), or just `along` with no growth.
+    offsets = widths[step] * along * exprel(growth * along) / exprel(growth)
+    return np.where(rises, bids[step] + offsets, bids[step + 1] - offsets)
 
 
 def _shares(weights: Floats) -> Floats:

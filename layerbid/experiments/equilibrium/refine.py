@@ -8,13 +8,8 @@ from layerbid import limits
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.arrays import Floats, stream
 from layerbid.envs.grid import Grid
-from layerbid.experiments.equilibrium.off_grid import (
-    TESTED_AUCTIONS,
-    RealGame,
-    Tested,
-    finest_even_stride,
-)
-from layerbid.experiments.equilibrium.results import NEARLY_RIGHT, Solution
+from layerbid.experiments.equilibrium.off_grid import TESTED_AUCTIONS, RealGame, Tested
+from layerbid.experiments.equilibrium.results import Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
 from layerbid.experiments.equilibrium.solve import SAMPLED_BIDS, TABLE_AUCTIONS, Reached, reach
 from layerbid.experiments.statistics import Estimate
@@ -68,15 +63,11 @@ def solve_and_refine(
         if grid.has_every_tick:
             return grid, first.strategies, first.solution(market, values)
         candidates = [tested(first)]
-        # Where even steps were nearly right, finer bids stay on even steps, so that programs can
-        # go on reading the strategies that way.
-        stays_even = grid.is_even and candidates[0].gap <= NEARLY_RIGHT
-        lattice = finest_even_stride(grid) if stays_even else 1
         for bids in _finer_sizes(real, first) if settings.grid is None else ():
             last = candidates[-1]
             if _is_last(last, is_first=last.reached is first):
                 break
-            finer = real.refined(last.reached.grid, last.tested.needs, bids, lattice)
+            finer = real.refined(last.reached.grid, last.tested.needs, bids)
             candidates.append(tested(reached_on(finer)))
         best = min(candidates, key=lambda candidate: candidate.rank)
         solution = best.reached.solution(market, values)

@@ -10,7 +10,7 @@ TRACE = 5e-4
 # On any grid, a bid one tick past a rival's wins the ties. So the gap off the grid shrinks only as
 # fast as the steps do, and cannot be held to the target.
 TOLERANCE = 0.1
-# Up to this gap, even steps are coarse but still show how to bid. A user may ask for such steps.
+# Steps that a user asked for may be coarse. Up to this gap, they still show how to bid.
 NEARLY_RIGHT = 1 / 3
 
 
@@ -75,7 +75,7 @@ class Solution(Document):
     values: str
     max_bid: int | float
     grid: int | float | None = None
-    """The step of the saved strategies, if it is even and coarser than the tick."""
+    """The step of the saved strategies, if it is coarser than the tick."""
     off_grid: OffGrid | None = None
     """The test off the grid, unless the grid has every tick."""
     tick: Money = 1

@@ -8,10 +8,11 @@ import numpy as np
 from layerbid import limits
 from layerbid.agents.learning.policy_file import policy_bytes
 from layerbid.envs.grid import Grid
+from layerbid.envs.masses import masses_by_agent
 from layerbid.envs.rules import Rules
 from layerbid.envs.strategies import Strategies
 from layerbid.execution.runner import Runner
-from layerbid.experiments.equilibrium.off_grid import RealGame, finest_even_stride, tolerance_for
+from layerbid.experiments.equilibrium.off_grid import RealGame, tolerance_for
 from layerbid.experiments.equilibrium.refine import rough_auctions, solve_and_refine
 from layerbid.experiments.equilibrium.results import Equilibria, EquilibriumResults, Solution
 from layerbid.experiments.equilibrium.settings import EquilibriumSettings
@@ -87,7 +88,10 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
             grid, strategies, solution = solve_and_refine(
                 real, self.grid(market), self.settings, index, place
             )
-        solution.grid = _handed_out_on(grid, market, self.settings).shown_step
+        even = self._handed_out_on(grid, market)
+        solution.grid = even.shown_step
+        if even.stride == 1 and not grid.has_every_tick:
+            solution.bid_by_value = _at_each_value(solution, grid, real)
         return Solved(
             strategies=strategies,
             solution=solution,
@@ -110,27 +114,40 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
         table = solved.strategies.copy()
         if solved.bids:
             grid = grid.listing(np.array(solved.values), np.array(solved.bids))
-        even = _handed_out_on(grid, market, self.settings)
-        if even == grid:
-            return Strategies.on_grid(market, table, grid)
-        spread = np.zeros((len(table), len(even.values), len(even.bids)))
-        if solved.solution.truthful:
-            rows = np.arange(len(even.values))
-            spread[:, rows, rows.clip(max=len(even.bids) - 1)] = 1
-        else:
-            rows = grid.cell(even.values).clip(max=len(grid.values) - 1)
-            spread[..., even.bid_cell(grid.bids)] = table[:, rows]
-        return Strategies.on_grid(market, spread, even)
+        even = self._handed_out_on(grid, market)
+        if solved.solution.truthful and even.stride == 1:
+            truth = even.values.clip(max=even.max_bid)[:, None] == even.bids
+            return Strategies.in_market(market, np.array([truth] * len(table), dtype=float))
+        if grid.is_even and even != grid:
+            spread = np.zeros((len(table), len(even.values), len(even.bids)))
+            spread[..., grid.bids] = table[:, grid.cell(even.values)]
+            return Strategies.in_market(market, spread)
+        return Strategies.on_grid(market, table, grid)
+
+    def _handed_out_on(self, grid: Grid, market: Market) -> Grid:
+        """Return the even grid in whose steps users read the strategies."""
+        even = grid.finest_even(len(market.agents))
+        # Programs index the strategies by the amounts themselves where those are small and whole.
+        by_amount = even.stride == market.tick == 1 and self.settings.grid is None
+        return even if by_amount or not grid.is_even else grid
 
 
-def _handed_out_on(grid: Grid, market: Market, settings: EquilibriumSettings) -> Grid:
-    """Return the grid on which users get strategies: an even one, if one can hold their bids."""
-    even = Grid(grid.max_value, grid.max_bid, grid.tick, finest_even_stride(grid))
-    # Programs index the strategies by the amounts themselves where those are small and whole.
-    by_amount = even.stride == market.tick == 1 and settings.grid is None
-    fits = len(market.agents) * len(even.values) * len(even.bids) <= limits.TABLE_CELLS
-    holds_bids = not (grid.bids % even.stride).any()
-    return even if fits and holds_bids and (by_amount or not grid.is_even) else grid
+def _at_each_value(
+    solution: Solution, grid: Grid, real: RealGame
+) -> list[dict[int | float, Estimate]]:
+    """Give each agent's bid at every value that it can draw, and not only at the grid's."""
+
+    def bid_at(value: int, on_grid: dict[int | float, Estimate]) -> Estimate:
+        if not solution.truthful:
+            return on_grid[grid.amount(grid.values[grid.cell(value)])]
+        bid = grid.amount(min(value, grid.max_bid))
+        return Estimate(mean=bid, low=bid, high=bid)
+
+    drawn = masses_by_agent(real.priors, real.auction.market)
+    return [
+        {grid.amount(value): bid_at(value, on_grid) for value in own.points}
+        for own, on_grid in zip(drawn, solution.bid_by_value, strict=True)
+    ]
 
 
 def _summed_up(solutions: list[Solution]) -> Equilibria:

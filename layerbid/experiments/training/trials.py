@@ -175,7 +175,7 @@ class Arena:
         rng = stream(self.seed, "verification", trial.seed)
         bayesian = BayesianGame.on_grid(game.auction, game.priors, self.grid)
         welfare, revenue = zip(*course.values(), strict=True)
-        table = strategies.strategies
+        table = (strategies.listed or strategies).strategies
         played = measure_on_draws(bayesian, table, max(measured.size, BATCHES), rng)
         off_grid = None
         if played.loss_bound <= TARGET and not self.grid.has_every_tick:
