@@ -43,7 +43,7 @@ class Masses(NamedTuple):
         points, places = np.unique(
             self.quantiles((edges[:-1] + edges[1:]) / 2), return_inverse=True
         )
-        return Masses(points, np.bincount(places, np.diff(edges)))
+        return Masses(points, np.bincount(places, np.diff(edges)).astype(float))
 
 
 def shares_dense_at_ends(steps: int) -> Floats:

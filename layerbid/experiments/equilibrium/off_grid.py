@@ -221,7 +221,8 @@ def _bids_at(bids: Ints, needs: Floats, places: Floats) -> Floats:
     along = np.where(rises, places - step, step + 1 - places)
     # This is (e^(growth × along) - 1) / (e^growth - 1), or just `along` with no growth.
     offsets = widths[step] * along * exprel(growth * along) / exprel(growth)
-    return np.where(rises, bids[step] + offsets, bids[step + 1] - offsets)
+    placed: Floats = np.where(rises, bids[step] + offsets, bids[step + 1] - offsets)
+    return placed
 
 
 def _shares(weights: Floats) -> Floats:
