@@ -135,12 +135,16 @@ class Evaluation:
                     continue
                 if type(test) is not str:
                     operands = (operands[1] if test else operands[2],)
-            if missing := [operand for operand in operands if operand not in values]:
-                pending += missing
-            elif not operands:
-                values[node] = constants.get(node, operator)
-            else:
-                values[node] = self._applied(node, operator, [values[x] for x in operands])
+            found = []
+            for operand in operands:
+                if operand in values:
+                    found.append(values[operand])
+                else:
+                    pending.append(operand)
+            if not operands:
+                values[pending.pop()] = constants.get(node, operator)
+            elif len(found) == len(operands):
+                values[pending.pop()] = self._applied(node, operator, found)
         self._formula.work += len(values) - known
         return values[root]
 

@@ -165,9 +165,14 @@ class Probes:
     def _matters(self, bids: Bids, node: int, roots: Sequence[int]) -> bool:
         """Whether some root would change if the comparison went the other way at these bids."""
         actual = self.at(bids)
-        opposite = not actual[node]
-        flipped = Evaluation(self._formula, actual.values | {node: opposite})
-        return any(actual[root] != flipped[root] for root in roots)
+        outcomes = [actual[root] for root in roots]
+        if node not in actual.values:
+            return False
+        # Nodes with lower numbers cannot depend on this one, so their values stand.
+        kept = {other: value for other, value in actual.values.items() if other < node}
+        flipped = self.at(bids)
+        flipped.values |= kept | {node: not actual[node]}
+        return any(flipped[root] != x for root, x in zip(roots, outcomes, strict=True))
 
     def _beside(self, bids: Bids, node: int) -> Iterator[Bids]:
         """Yield these bids, and their neighbours on each side of a comparison."""
