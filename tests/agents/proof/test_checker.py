@@ -3,6 +3,7 @@
 import inspect
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import pytest
 import z3
@@ -10,11 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import layerbid
+from layerbid.agents.proof.checker.check import Check
 from layerbid.agents.proof.checker.formula import Evaluation, Formula, written
 from layerbid.agents.proof.interpreter import models
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.traced_mechanism import TracedMechanism
+from layerbid.experiments.witnesses.shrink import Shrinker
 from tests.data import model_traps
 
 THREE = layerbid.plain_market(3, supply=1)
@@ -48,6 +51,8 @@ def misread(monkeypatch):
 @pytest.fixture(autouse=True)
 def _only_the_checker(monkeypatch):
     monkeypatch.setattr(Prover, "along_curves", lambda self: None)
+    # A lie is still confirmed, but making it smaller would take longer than the proof.
+    monkeypatch.setattr(Shrinker, "shrink", lambda self, lie: lie)
 
 
 def assert_stopped(proof):
@@ -86,7 +91,7 @@ RARE = {
     "a needle in a branch": "a == 7919 and b + 2 * c == 10007 and {True}",
     "one side of a comparison": "a + b >= 123457 and {a + b == 123457}",
     "the other side": "a + b <= 123456 and {a + b == 123456}",
-    "two ticks from the formula's edge": "a > 54321 or {a == 54320}",
+    "two ticks from the formula's edge": "(a + b > 54321 and c < 0) or {a + b == 54320 and a * b}",
     "the edge of a quotient": "a // 1000 >= 77 and {a == 77000 and a > max(b, c)}",
     "a tie above a reserve": "price > 40000 and {a == b > c}",
     "a tie of all": "{a == b == c > 10**6}",
@@ -102,6 +107,42 @@ def test_a_rare_difference_is_found(test, kind, misread):
     written_out = test.replace("{", "bool(").replace("}", ")")
     source = SECOND_PRICE.format(test=written_out, kind=kind)
     assert_stopped(misread(source, f"bool({hidden})", "False"))
+
+
+@pytest.fixture
+def tried(monkeypatch):
+    """Return a function that proves a posted price, and gives the profiles that were checked."""
+
+    def posted(market, bids):
+        won = [int(bid >= 10) for bid in bids]
+        return won, [min(10, 7919) * own for own in won]
+
+    def prove(agents):
+        profiles, compare = set(), Check._compare
+        monkeypatch.setattr(
+            Check, "_compare", lambda x, bids: profiles.add(bids) or compare(x, bids)
+        )
+        assert layerbid.prove(posted, layerbid.plain_market(agents)).verdict == "proved"
+        return profiles
+
+    return prove
+
+
+def test_every_profile_of_the_smallest_bids_is_tried(tried):
+    assert tried(3) >= set(product(range(5), repeat=3))
+
+
+def test_a_number_in_the_code_is_tried_in_every_seat(tried):
+    holders = [bids for bids in tried(8) if bids.count(7919) == 1]
+    for rank in (-1, -2):
+        assert {x.index(7919) for x in holders if sorted(x)[rank] == 7919} == set(range(8))
+
+
+def test_a_float_excuses_no_difference_in_an_exact_amount(misread):
+    source = "def auction(market, bids): return [0.0, 0.0], [0, bids[0] - bool(bids[0] > 10**18)]"
+    assert (
+        DIFFERS in misread(source, "bool(bids[0] > 10**18)", "0", layerbid.plain_market(2)).reason
+    )
 
 
 def test_a_difference_between_ticks_is_found_among_real_bids(misread):

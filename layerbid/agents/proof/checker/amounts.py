@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import product
 from random import Random
 
 from layerbid.files.numbers import Number
@@ -26,6 +27,22 @@ class Amounts:
             for seat in self._rng.sample(range(agents), min(agents, 3)):
                 yield tuple(size if other == seat else 0 for other in range(agents))
                 yield tuple(0 if other == seat else size for other in range(agents))
+
+    def smallest(self, agents: int, most: int) -> Iterator[tuple[Number, ...]]:
+        """Yield every profile of bids from 0 to as high as `most` profiles can cover."""
+        levels = 1
+        while (levels + 1) ** agents <= most:
+            levels += 1
+        return product(range(levels), repeat=agents)
+
+    def in_each_seat(self, numbers: Sequence[Number], agents: int) -> Iterator[tuple[Number, ...]]:
+        """Yield each of these numbers as each agent's bid: as the only one, and as the second."""
+        amounts = {x if self._real else int(x) for x in numbers if x <= self._top}
+        # Small numbers are mostly counts and indices, so they come last.
+        for number in sorted(amounts, reverse=True):
+            for seat, rival in product(range(agents), (0, 2 * number + 1)):
+                bids = {(seat + 1) % agents: rival, seat: number}
+                yield tuple(bids.get(other, 0) for other in range(agents))
 
     def profiles(self, agents: int) -> Iterator[list[Number]]:
         """Yield profiles without end. Every other one is around a landmark, each in its turn."""

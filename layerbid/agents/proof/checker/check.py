@@ -21,6 +21,8 @@ from layerbid.mechanisms.plugins.plugin import Plugin
 # Each kind of hint gets this much work. A plain run counts as some for each agent.
 WORK_ON_HINTS, WORK_IN_A_RUN = 120_000, 20
 FIRST_DRAWS = 30
+# Each list of profiles that are not left to chance gets one for so many draws.
+DRAWS_FOR_A_LISTED = 4
 TIE_EFFORT = 5_000_000
 # A rounded amount may be off by this share of the amounts at hand, up to a hundredth of a tick.
 ROUNDING, LARGEST_ROUNDING = Fraction(1, 10**12), Fraction(1, 100)
@@ -91,7 +93,7 @@ class Check:
         self._tested = set[Bids]()
 
     def run(
-        self, known: Iterable[Bids], branches: Iterable[str], numbers: Iterable[Number], draws: int
+        self, known: Iterable[Bids], branches: Iterable[str], numbers: Sequence[Number], draws: int
     ) -> None:
         """Raise DifferenceError if the mechanism and the claims differ at some tested profile.
 
@@ -99,7 +101,7 @@ class Check:
         profiles, the conditions of `branches` in the code, and the `numbers` in it, in ticks.
         With no `draws` the check is a light one, which takes each comparison as it comes.
         """
-        formula = self._formula
+        formula, count = self._formula, len(self.names)
         conditions = [formula.read(text) for text in branches]
         self._probes = probes = Probes(formula, self.names, self.top, self.solver, real=self.real)
         landmarks = [*numbers, *map(abs, formula.constants.values())]
@@ -112,8 +114,13 @@ class Check:
         self._test(probes.around_comparisons(roots, seen, mattering=bool(draws)))
         self._test(self._while_cheap(probes.in_branches(conditions, seen)))
         if draws:
-            corners = amounts.corners(len(self.names))
+            corners = amounts.corners(count)
             self._test(self._while_cheap(chain(corners, probes.among_other_rivals())))
+            listed = chain(
+                amounts.smallest(count, draws // DRAWS_FOR_A_LISTED),
+                islice(amounts.in_each_seat(numbers, count), draws // DRAWS_FOR_A_LISTED),
+            )
+            self._test(self._while_cheap(listed))
             self._test(self._while_cheap(islice(drawn, draws)))
 
     def _while_cheap(self, profiles: Iterable[Bids]) -> Iterator[Bids]:
@@ -166,7 +173,7 @@ class Check:
             all_coins = [(*coins[:-1], hash(bids) % SEEDS) for coins in all_coins]
         runs = [run_plainly(self.auction, self.agents, given, coins) for coins in all_coins]
         self.runs += [(bids, *run) for run in zip(all_coins, runs, strict=True)]
-        has_floats = FLOAT in self._families(bids, given, all_coins)
+        floats = self._check_types(bids, given, all_coins)
         for agent, claim in self.claims.items():
             at_zero, at_one = (
                 sum(self.auction.market.types.utility(agent, value, *run[agent]) for run in runs)
@@ -177,26 +184,31 @@ class Check:
             for node, total, size in zip(
                 self._outcomes[agent], (worth, paid), (1, 1 + max(bids)), strict=True
             ):
-                slack = abs(total) * LAST_DIGIT if has_floats else 0
+                slack = abs(total) * LAST_DIGIT if (agent, node) in floats else 0
                 if claim.is_rounded:
                     slack += len(runs) * min((size + abs(total)) * ROUNDING, LARGEST_ROUNDING)
                 yield Expected(node, total * scale, slack * scale, agent)
 
-    def _families(
+    def _check_types(
         self, bids: Bids, given: Sequence[Number], all_coins: Sequence[Profile]
-    ) -> set[str | None]:
-        """Return the families of number that a user's function answers in, if the claims agree."""
-        families = set[str | None]()
+    ) -> set[tuple[int, int]]:
+        """Raise DifferenceError if a user's function answers in types that the claims lack.
+
+        Returns the agent and the node of each amount that came as a float.
+        """
+        floats = set[tuple[int, int]]()
         if not isinstance(self.auction, Plugin):
-            return families
+            return floats
         for coins in all_coins:
             types = returned_types(self.auction, given, coins)
             for agent, claim in self.claims.items():
-                for kind, claimed in zip(types[agent], claim.types, strict=True):
-                    families.add(found := family(kind))
+                nodes = self._outcomes[agent]
+                for node, kind, claimed in zip(nodes, types[agent], claim.types, strict=True):
+                    if (found := family(kind)) == FLOAT:
+                        floats.add((agent, node))
                     if found and {found, None}.isdisjoint(map(family, claimed)):
                         raise self._difference(bids, f"as only the plain ones gave {found}")
-        return families
+        return floats
 
     def _is_a_way_to_break_ties(self, bids: Bids, expected: Sequence[Expected]) -> bool:
         """Whether one setting of the machine's choices gives every agent its plain outcome."""
