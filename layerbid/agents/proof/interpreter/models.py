@@ -7,19 +7,20 @@ import operator as op
 import statistics
 import sys
 from collections import namedtuple
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sized
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
+from itertools import chain
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from layerbid.agents.proof.interpreter import numpy_calls
+from layerbid.agents.proof.interpreter import numpy_calls, outlets
 from layerbid.agents.proof.interpreter.boundary import closed
 from layerbid.agents.proof.interpreter.frames import Generator
-from layerbid.agents.proof.interpreter.objects import DRAWS, NULL, Foreign, Model
+from layerbid.agents.proof.interpreter.objects import DRAWS, NULL, Foreign, Model, is_among
 from layerbid.agents.proof.symbolic import arithmetic, ordering, terms
 from layerbid.agents.proof.symbolic import machine_numbers as numbers
 from layerbid.agents.proof.symbolic.arithmetic import Operation, converted, of_one_kind, truth
@@ -43,6 +44,8 @@ from layerbid.agents.proof.symbolic.values import (
 from layerbid.files.numbers import simplify
 
 STIRS = "something is changed in the order of a set, which differs between processes; sort the set"
+# An item, and the key by which it is ranked.
+Pair = tuple[Any, Any]
 
 
 def _source(iterator: Any) -> Any:
@@ -52,28 +55,28 @@ def _source(iterator: Any) -> Any:
     return iterator
 
 
-def _gathered(
-    iterable: Any, key: Any = None, *, repeats: bool = False
-) -> tuple[list[Any], list[Any], bool]:
-    """List the items and their keys, and say whether they came from a set of no fixed order.
+def _is_unordered(iterator: Any) -> bool:
+    """Whether it is about to go through a set that has no fixed order."""
+    return type(source := _source(iterator)) is AnyOrder and source.members is None
 
-    Such a set is gone through in one order only, so nothing on the way may have a side effect.
+
+def _keyed(iterator: Any, key: Any) -> Iterator[Pair]:
+    call = current().machine.call
+    return ((item, item if key is None else call(key, [item], {})) for item in iterator)
+
+
+def _gathered(iterator: Any, key: Any = None, *, repeats: bool = False) -> list[Pair]:
+    """List the items and their keys. With `repeats`, a set's equal members may all be there.
+
+    A set of no fixed order is gone through in one order only, so nothing may have a side effect.
     """
-    trace, machine = current(), current().machine
-    source = _source(iterator := machine.iterator(iterable))
-
-    def gather() -> tuple[list[Any], list[Any]]:
-        pairs = [(x, x if key is None else machine.call(key, [x], {})) for x in iterator]
-        changeable = [id(found) for _, found in pairs if type(found).__hash__ is None]
-        if hasattr(iterable, "__next__") and len(set(changeable)) < len(changeable):
-            # Python would use each before the generator goes on, and perhaps changes it.
-            trace.doubt("a generator yields the same object twice; make a list of copies")
-        return [item for item, _ in pairs], [found for _, found in pairs]
-
-    if type(source) is not AnyOrder or source.members is not None:
-        return *gather(), False
-    source.members = iter(source.source.members() if repeats else source.source.distinct())
-    return *trace.without_effects(gather, STIRS, source, iterator), True
+    gather = partial(list, _keyed(iterator, key))
+    if not _is_unordered(iterator):
+        return gather()
+    source = _source(iterator)
+    may_repeat = repeats and _are_alike(source.source.members())
+    source.members = iter(source.source.members() if may_repeat else source.source.distinct())
+    return current().without_effects(gather, STIRS, source, iterator)
 
 
 def _types(value: Any) -> Any:
@@ -84,38 +87,76 @@ def _types(value: Any) -> Any:
     return kinds if len(kinds) == 1 and kinds <= {*NUMBERS, str} else None
 
 
-def _with_keys(iterable: Any, key: Any, *, repeats: bool) -> tuple[list[Any], list[Any]]:
-    """List the items and keys by which to rank them. If a set's order breaks ties, it is free."""
-    items, keys, is_unordered = _gathered(iterable, key, repeats=repeats)
-    if not is_unordered or not items:
-        return items, keys
-    if len(shapes := set(map(ordering.shape_of, keys))) > 1 or None in shapes:
-        pairs = list(map(resolved, shuffled(list(zip(items, keys, strict=True)))))
-        return [item for item, _ in pairs], [found for _, found in pairs]
-    in_keys = (
-        x is y or (type(y) is tuple and any(x is part for part in y[-1:]))
-        for x, y in zip(items, keys, strict=True)
-    )
-    if all(in_keys) and len(types := set(map(_types, items))) == 1 and None not in types:
-        return items, keys
-    return items, list(zip(keys, tie_breakers(len(keys)), strict=True))
+def _are_alike(items: list[Any]) -> bool:
+    return len(types := set(map(_types, items))) == 1 and None not in types
+
+
+def _have_one_order(keys: list[Any]) -> bool:
+    return len(shapes := set(map(ordering.shape_of, keys))) <= 1 and None not in shapes
+
+
+def _to_rank(iterator: Any, key: Any, *, repeats: bool = False) -> Iterator[Pair]:
+    """Give the items and their keys. Where a set's order breaks ties, the solver chooses it."""
+    if not _is_unordered(iterator):
+        return _keyed(iterator, key)
+    pairs = _gathered(iterator, key, repeats=repeats)
+    items, keys = _apart(pairs)
+    if not _have_one_order(keys):
+        return map(resolved, shuffled(pairs))
+    in_keys = (x is y or (type(y) is tuple and is_among(x, *y[-1:])) for x, y in pairs)
+    if all(in_keys) and _are_alike(items):
+        return iter(pairs)
+    return zip(items, zip(keys, tie_breakers(len(keys)), strict=True), strict=True)
+
+
+def _apart(pairs: list[Pair]) -> tuple[list[Any], list[Any]]:
+    return [item for item, _ in pairs], [key for _, key in pairs]
+
+
+def _is_frozen(shape: Any) -> bool:
+    """Whether keys of this shape cannot be changed."""
+    if type(shape) is not tuple:
+        return shape is not None
+    kind, *parts = shape
+    return (kind is True or kind.__dataclass_params__.frozen) and all(map(_is_frozen, parts))
+
+
+def _ahead(iterable: Any, key: Any, *, repeats: bool) -> tuple[list[Pair], Iterator[Pair] | None]:
+    """List the items and keys that can be ranked at once, and give the rest to be taken in turn.
+
+    Python compares each key before it makes the next, which matters if that can change a key.
+    """
+    pairs = _to_rank(current().machine.iterator(iterable), key, repeats=repeats)
+    is_lazy = key is not None or not kinds_of(iterable) <= {list, tuple}
+    listed = []
+    for pair in pairs:
+        listed.append(pair)
+        if is_lazy and not _is_frozen(ordering.shape_of(pair[1])):
+            return listed, pairs
+    return listed, None if _have_one_order(_apart(listed)[1]) else pairs
 
 
 def extreme(sign: int, *given: Any, key: Any = None, default: Any = NULL) -> Any:
+    def better(top: Pair, new: Pair) -> Pair:
+        wins = truth(ordering.best([False, True], [top[1], new[1]], sign))
+        return select(wins, new[0], top[0]), select(wins, new[1], top[1])
+
     if not given or (len(given) > 1 and default is not NULL):
         raise TypeError("max and min take one iterable, or several values and no default")
-    items, keys = _with_keys(given[0] if len(given) == 1 else given, key, repeats=True)
-    if not items and default is NULL:
+    pairs, rest = _ahead(given[0] if len(given) == 1 else given, key, repeats=True)
+    if rest:
+        return reduce(better, chain(pairs, rest))[0]
+    if not pairs and default is NULL:
         raise ValueError(OpenText(None))
-    return ordering.best(items, keys, sign) if items else default
+    return ordering.best(*_apart(pairs), sign) if pairs else default
 
 
 def sort(iterable: Any, /, *, key: Any = None, reverse: Any = False) -> list[Any]:
-    iterable = resolved(iterable)
+    iterator = current().machine.iterator(iterable)
     # All the items are listed before any key is worked out.
-    if key and hasattr(iterable, "__next__"):
-        iterable = list(current().machine.iterator(iterable))
-    items, keys = _with_keys(iterable, key, repeats=False)
+    if key is not None and (hasattr(iterable, "__next__") or not _is_unordered(iterator)):
+        iterator = iter(list(iterator))
+    items, keys = _apart(list(_to_rank(iterator, key)))
     return current().made(ordering.in_order(items, keys, reverse=bool(reverse)))
 
 
@@ -126,6 +167,10 @@ def sort_in_place(items: list[Any], /, **how: Any) -> None:
     list.clear(items)
     try:
         taken = sort(taken, **how)
+    except Exception:
+        # Python would leave the list partly sorted.
+        outlets.may_raise()
+        raise
     finally:
         list.__init__(items, taken)
 
@@ -134,26 +179,35 @@ def leading(real: Operation, /, n: Any, iterable: Any, key: Any = None) -> list[
     """Do `heapq.nlargest` or `nsmallest`, which are the head of a sort if the order is total."""
     if (n := op.index(n)) <= 0:
         return []
-    items, keys = _with_keys(iterable, key, repeats=False)
-    if len(shapes := set(map(ordering.shape_of, keys))) > 1 or None in shapes:
-        return [items[at] for at in real(n, range(len(items)), keys.__getitem__)]
-    return current().made(ordering.in_order(items, keys, reverse=real is heapq.nlargest)[:n])
+    is_largest = real is heapq.nlargest
+    if isinstance(iterable := resolved(iterable), Sized) and n >= len(iterable):
+        return sort(iterable, key=key, reverse=is_largest)
+    pairs, rest = _ahead(iterable, key, repeats=False)
+    if rest:
+        return _apart(real(n, chain(pairs, rest), op.itemgetter(1)))[0]
+    return current().made(ordering.in_order(*_apart(pairs), reverse=is_largest)[:n])
 
 
 def total(iterable: Any, /, start: Any = 0) -> Any:
-    items, _, is_unordered = _gathered(iterable)
-    if is_unordered and not all(kinds_of(x) <= {int, bool, Fraction} for x in (start, *items)):
-        items = shuffled(items)
+    if _is_unordered(iterator := current().machine.iterator(iterable)):
+        items, _ = _apart(_gathered(iterator))
+        is_exact = all(kinds_of(x) <= {int, bool, Fraction} for x in (start, *items))
+        iterator = iter(items if is_exact else shuffled(items))
+    items = []
+    for item in iterator:
+        if not kinds_of(start) | kinds_of(item) <= NUMBERS:
+            # Making the next item may change this one, so each is added at once.
+            return reduce(op.add, chain([item], iterator), arithmetic.total(items, start))
+        items.append(item)
     return arithmetic.total(items, start)
 
 
 def quantifier(function: Callable[..., bool], iterable: Any) -> Any:
     """Do `any` or `all`. A generator must stop where they would, since it may have effects."""
-    iterable = resolved(iterable)
-    is_listed = type(iterable) in (list, tuple, TracedArray, TracedSet)
-    if not is_listed and type(_source(iterable)) is not AnyOrder:
-        return function(current().machine.iterator(iterable))
-    items, _, _ = _gathered(iterable, repeats=True)
+    iterator = current().machine.iterator(iterable := resolved(iterable))
+    if type(iterable) not in (list, tuple, TracedArray, TracedSet) and not _is_unordered(iterator):
+        return function(iterator)
+    items, _ = _apart(_gathered(iterator, repeats=True))
     if not all(kinds_of(item) <= NUMBERS for item in items):
         return function(items)
     return boolean((terms.any_of if function is any else terms.all_of)([truth(x) for x in items]))
@@ -202,7 +256,7 @@ def on_numbers(real: Operation, /, *given: Any, **keywords: Any) -> Any:
 
 def exact_mean(real: Operation, /, data: Any, *more: Any, **keywords: Any) -> Any:
     """Do `statistics.mean`, `fmean` or `math.fsum`, which add exactly and then round."""
-    items = [of_one_kind(item) for item in _gathered(data)[0]]
+    items = [of_one_kind(item) for item, _ in _gathered(current().machine.iterator(data))]
     kinds = frozenset().union(*map(kinds_of, items))
     is_followed = kinds <= {int, float} or (real is statistics.mean and kinds <= {int, Fraction})
     is_followed &= any(map(is_open, items)) and all(map(is_finite, items))
