@@ -71,7 +71,7 @@ np.argmax(v), np.argmin([xs, xs], axis=1), np.sort(v), np.argsort(-v, kind="stab
 np.argsort(v), v[np.argsort(v)]
 np.partition(v, 2), np.searchsorted([2, 5], a), np.searchsorted([2, 5], [b], side="right")
 np.argpartition(v, 0), np.lexsort((v, -v // 2))
-np.average(v, weights=[1, 2, 2]), v.sum(keepdims=True), np.maximum.reduce(v), np.add.reduce(v)
+np.average(v, weights=[1, 2, 2]), v.sum(keepdims=True), np.average(v, 0), np.average(v, 0, [1] * 3)
 logging.info(f"{a / (b + 1):.1%} {round(a / 3, 2)}"), (a % 2) / (b % 3 + 1)
 np.delete(v, 1), np.take(v, [2, 0]), np.flip(v), np.roll(v, 1), np.tile(v, 2), np.repeat(v, 2)
 np.reshape(v, (3, 1)), np.ravel([xs]), np.transpose([xs]), np.squeeze([xs]), np.copy(v)

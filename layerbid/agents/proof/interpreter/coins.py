@@ -30,7 +30,11 @@ def draw(method: Any, /, *given: Any, **keywords: Any) -> Any:
     trace, name = current(), method.__name__
     items: Any = pinned(given[0]) if len(given) == 1 and not keywords else None
     if type(method.__self__) is not random.Random and name != "shuffle" and items is not None:
-        items = numpy_calls.call(np.arange if type(items) is int else np.array, items)
+        if type(items) is int and name == "choice":
+            # This draw is Python's int, and all others are NumPy's own numbers.
+            items = range(items)
+        else:
+            items = numpy_calls.call(np.arange if type(items) is int else np.array, items)
     is_row = type(items) is TracedArray and items.data.ndim == 1
     if not (is_row or type(items) in (list, tuple, range)) or (name == "choice" and not len(items)):
         trace.doubt(DRAWS)

@@ -22,14 +22,13 @@ from layerbid.agents.proof.symbolic.arrays import (
 )
 from layerbid.agents.proof.symbolic.numpy_functions import MODELS, OPERATORS, followed
 from layerbid.agents.proof.symbolic.trace import current
-from layerbid.agents.proof.symbolic.values import is_open, pinned
+from layerbid.agents.proof.symbolic.values import NUMBERS, is_open, kinds_of, pinned
 
 BY_FUNCTION: dict[Any, Operation] = {getattr(np, name): model for name, model in MODELS.items()}
 BY_FUNCTION |= {operator: MODELS[name] for name, operator in OPERATORS.items()}
 BY_FUNCTION |= {op.matmul: MODELS["matmul"], abs: MODELS["absolute"]}
 BY_FUNCTION |= {np.ndarray.astype: MODELS["astype"], np.ndarray.copy: MODELS["copy"]}
 BY_FUNCTION |= {np.ndarray.flatten: MODELS["ravel"], np.ndarray.clip: MODELS["clip"]}
-REDUCTIONS = {np.add.reduce: np.sum, np.maximum.reduce: np.max, np.minimum.reduce: np.min}
 HARMLESS = set(words("axis dtype kind initial keepdims side weights stable shape"))
 # These read only the shape and the type of their first argument.
 BY_SHAPE = (np.zeros_like, np.ones_like, np.empty_like, np.shape, np.size, np.ndim)
@@ -55,12 +54,11 @@ def call(function: Any, /, *given: Any, **keywords: Any) -> Any:
     trace = current()
     if "where" in keywords and "out" not in keywords and isinstance(function, np.ufunc):
         trace.doubt("without `out`, NumPy leaves items unset; use np.where")
-    if function in REDUCTIONS and len(given) == 1:
-        return call(REDUCTIONS[function], given[0], **{"axis": 0, **keywords})
     if function in BY_SHAPE and given:
         given = (samples(call(np.asarray, given[0])), *given[1:])
     if function is np.fromiter and len(given) + len(keywords) == 2:
-        function, given = np.array, (list(trace.machine.iterator(given[0])), *given[1:])
+        given = (list(trace.machine.iterator(given[0])), *given[1:])
+        function = np.array if all(kinds_of(x) <= NUMBERS for x in given[0]) else function
     if function in (np.flatnonzero, np.nonzero, np.where) and len(given) == 1:
         given = (call(np.array, given[0], bool),)
     try:

@@ -104,7 +104,7 @@ class TracedArray:
             place = np.unravel_index(at, self.data.shape)
             cell, address = self.data[(*place, ...)], int(addresses[place])
             if is_open(item) and type(item) is not Unset and kind is not np.object_:
-                item = converted(kind, item)
+                item = converted(kind, item) if kind in NUMBERS else pinned(item)
             item = pinned(item, LENT) if self.memory.is_lent else item
             cell[()] = 1 if is_open(item) else item
             self.memory.open.pop(address, None)

@@ -249,7 +249,7 @@ def _sort(result: _Result, a: Any, axis: Any = -1, kind: Any = None, *, stable: 
     def arranged(line: list[Any]) -> list[Any]:
         # Equal objects of two types, such as 0 and Fraction(0), may come out in either order.
         is_mixed = len(frozenset().union(*map(kinds_of, line))) > 1 and _leaves_ties_open()
-        return _sorted(line, line, _free_ties(line) if is_mixed else line)
+        return _sorted(line, line, _free_ties(line, kind) if is_mixed else line)
 
     return _along(arranged, result.items(a), axis)
 
@@ -273,11 +273,12 @@ def _leaves_ties_open() -> bool:
     return trace.merging or trace.strict
 
 
-def _free_ties(line: list[Any]) -> list[Any]:
+def _free_ties(line: list[Any], method: object) -> list[Any]:
     if any(map(is_open, line)):
         return list(zip(line, ordering.any_order(len(line)), strict=True))
-    # A machine orders the same plain numbers in the same way, whatever the bids are.
-    return [(x, Symbol(int, {terms.unknown(f"{line} {at}", []): 1})) for at, x in enumerate(line)]
+    # One method orders the same plain numbers in the same way, whatever the bids are.
+    unknowns = (terms.unknown(f"{method} {line} {at}", []) for at in range(len(line)))
+    return [(x, Symbol(int, {unknown: 1})) for x, unknown in zip(line, unknowns, strict=True)]
 
 
 def _argsort(
@@ -288,12 +289,12 @@ def _argsort(
             return _sorted(line, range(len(line)))
         if not _leaves_ties_open():
             return _as_numpy_ranks(result, line, kind=kind)
-        return _sorted(line, range(len(line)), _free_ties(line))
+        return _sorted(line, range(len(line)), _free_ties(line, kind))
 
     return _along(places, result.items(a), axis)
 
 
-def _partition(result: _Result, a: Any, kth: Any, axis: Any = -1) -> Any:
+def _partition(result: _Result, a: Any, kth: Any, axis: Any = -1, kind: Any = None) -> Any:
     gives_places = result.function is np.argpartition
 
     def arranged(line: list[Any]) -> list[Any]:
@@ -304,7 +305,8 @@ def _partition(result: _Result, a: Any, kth: Any, axis: Any = -1) -> Any:
             ascending = _sorted(line)
             distinct = [x for at, x in enumerate(ascending) if not at or x != ascending[at - 1]]
             return [distinct[int(rank)] for rank in order]
-        items = _sorted(line, range(len(line)), _free_ties(line)) if gives_places else _sorted(line)
+        places = range(len(line))
+        items = _sorted(line, places, _free_ties(line, kth)) if gives_places else _sorted(line)
         at = kth % len(line)
         sides = [
             ordering.in_order(x, ordering.any_order(len(x))) for x in (items[:at], items[at + 1 :])
@@ -326,12 +328,15 @@ def _searchsorted(result: _Result, a: Any, v: Any, side: str = "left") -> Any:
     )
 
 
-def _average(result: _Result, a: Any, *, weights: Any = None) -> Any:
-    items = result.cast(a)
+def _average(result: _Result, a: Any, axis: Any = None, weights: Any = None) -> Any:
     if weights is None:
-        return _mean(result, list(items.flat))
-    shares = result.cast(weights)
-    return _sum(list(each(op.mul, items, shares).flat)) / _sum(list(shares.flat))
+        return reduction(_mean)(result, a, axis)
+    items, shares = result.cast(a), result.cast(weights)
+    whole = _sum(list(shares.flat))
+    # NumPy raises an error if the weights add up to 0, though dividing by them does not.
+    if (axis is not None and items.ndim > 1) or not whole:
+        return NotImplemented
+    return _sum(list(each(op.mul, items, shares).flat)) / whole
 
 
 def _lexsort(result: _Result, arrays: Any, /) -> Any:
