@@ -18,6 +18,7 @@ from tests.fuzz import compare, compiled
 
 SET_UP = """
 import contextlib
+import networkx as nx
 class Entry:
     def __init__(self, who, amount): self.who, self.amount = who, amount
     def __eq__(self, other): return self.amount == getattr(other, "amount", other)
@@ -65,6 +66,19 @@ def caught(a):
         with catching(): {}[1]
     except KeyError: return -a
     return a
+class Declines:
+    def __init__(self, amount): self.amount = amount
+    def __add__(self, other): return NotImplemented if self.amount > 2 else 0
+class Echo:
+    def __radd__(self, other): return 1 if isinstance(other, Declines) else other
+def lowered(a, b):
+    yield (first := Seat(a, 0))
+    yield Seat(b, 1)
+    first.amount = -1
+def caught_text(work):
+    try: work()
+    except (ZeroDivisionError, TypeError) as error: return str(error)
+size, FEES = functools.cache(lambda fees: len(fees)), [1, 2]
 def program(a, b, c):
     q = np.array([Fraction(a, 100), Fraction(b, 100)])
     return {}
@@ -104,6 +118,24 @@ FOLLOWED = [
     "fails(lambda: '{0[1]}'.format(str(min(a, 3)) + 'x'))",
     "str(min(a, 4)) + Reads(), format(Reads(), str(min(a, 4))), '{:{}}'.format(Reads(), min(a, 4))",
     "('%d' if a > 2 else '%s!') % min(b, 2), caught(a)",
+    # Compiled code does not take a merged value, or a wrapped class, for something else.
+    "Declines(a) + Echo(), ((0, 1) if a > 2 else (0, 2)) in {0: 1}.items()",
+    "tuple(t := (a, 1) if b > 2 else (a, 2)) is t, np.int64(min(a, 2)) + Echo()",
+    "functools.reduce(max, [], int) == int, list(map(abs, nx.path_graph(2).nodes))",
+    "(x := np.array(['..'])).__setitem__(0, 123 if a > 2 else 7), x[0] == '12'",
+    # Reading can change things too.
+    "len(list(u := nx.utils.UnionFind())), a > 2 and u[0], len(list(u))",
+    "len(d := collections.defaultdict(int)), a > 2 and '{x[k]}'.format_map({'x': d}), len(d)",
+    "len(d := collections.defaultdict(int)), a > 2 and b'%(k)d' % d, len(d)",
+    "(x := np.zeros(())) + 0, a > 2 and np.float64(5).round(0, x) > 0, x",
+    # Each item is used before the next is made.
+    "sum(grown(np.array([a]))), max(lowered(a, b)).amount, heapq.nlargest(1, lowered(a, b))[0].who",
+    "heapq.nsmallest(3, iter([math.nan, 2, 1])), heapq.nsmallest(3, [math.nan, 2, 1])",
+    # Of equal members, a set holds only the first.
+    "all(type(x) is int for x in {a, Fraction(3)})",
+    # The types and errors of coins and of NumPy.
+    "np.random.choice(1), np.fromiter([(1, 2)], object).ndim",
+    "fails(lambda: np.average([1, 2], weights=np.array([a, b]) > 2))",
 ]
 REFUSED = {
     "fails(lambda: '%c' % (2 - min(a, 4)))": "meets OverflowError",
@@ -111,7 +143,17 @@ REFUSED = {
     "(x := Counted()).shown, logging.error('%r', x), x.shown": "let such methods only read",
     "(x := Counted()).shown, len({x}), x.shown": "let such methods only read",
     "len({a, Entry(0, 3)})": "mixes bids with objects",
-    "sum(grown(np.array([a])))": "yields the same object twice",
+    "copy.copy(x for x in [a])": "a generator is copied",
+    "type(iter(q))": "reads the insides",
+    "copy.copy(iter({'p', 'q'}))": "meets TypeError",
+    "{0: 1}.items().isdisjoint([(0, 1) if a > 2 else (0, 2)])": "items are used as a set",
+    "caught_text(lambda: Fraction(a) / 0) == ''": "turned into text",
+    "caught_text(lambda: {}.get(q))": "meets TypeError",
+    "fails(lambda: math.trunc(np.int64(a)))": "meets TypeError",
+    "Decimal(a).quantize(Decimal(1), '')": "meets TypeError",
+    "size(FEES)": "a cache may answer",
+    "fails(lambda: [a, 2].sort(key=lambda x: {}[0]))": "an error that is caught",
+    "np.float16('inf') > a": "kind of number that pins it",
     "(x := np.array([math.nan])) in [x if a > 2 else np.zeros(1)]": "arrays are compared",
     "q.__setitem__(0, [a]), q": "put in one cell",
     "np.array([np.int64(a), 2], object).mean()": "holds NumPy's numbers",
@@ -202,6 +244,14 @@ def test_coins_may_break_ties(pick):
 def test_coins_that_do_more_than_break_ties_are_never_proved(pick):
     proof = layerbid.prove(second_price(pick), layerbid.plain_market(2, supply=1), paths=100)
     assert (proof.verdict, "draws coins of its own" in proof.reason) == ("undecided", True)
+
+
+def test_two_unstable_sorts_need_not_order_ties_alike():
+    def auction(market, bids):
+        differ = np.argsort([1, 1, 0])[1] != np.argpartition([1, 1, 0], 1)[1]
+        return [1], [-int(differ and bids[0] == 9)]
+
+    assert layerbid.prove(auction, layerbid.plain_market(1)).verdict == "undecided"
 
 
 @pytest.mark.parametrize(("rebate", "verdict"), [(0, "proved"), (1, "undecided")])

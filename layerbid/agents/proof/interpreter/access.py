@@ -3,7 +3,7 @@
 import operator as op
 from abc import ABC
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, MappingView, Set
+from collections.abc import Callable, ItemsView, Iterator, MappingView, Sequence, Set
 from enum import Enum
 from functools import cached_property, partial
 from types import FunctionType, GeneratorType, MethodType, ModuleType, SimpleNamespace, UnionType
@@ -12,7 +12,7 @@ from typing import Any, Generic, Union, get_args, get_origin
 import numpy as np
 
 from layerbid.agents.proof.interpreter import numpy_calls
-from layerbid.agents.proof.interpreter.boundary import SHARED, closed
+from layerbid.agents.proof.interpreter.boundary import SHARED, closed, needs_care
 from layerbid.agents.proof.interpreter.frames import Frame, Generator
 from layerbid.agents.proof.interpreter.objects import (
     NULL,
@@ -96,7 +96,7 @@ class Access:
             return type(value.plain if kind is TracedSet else value.looked_at())
         if kind in STANDS_FOR:
             return STANDS_FOR[kind]
-        if isinstance(value, Handle | AnyOrder) and not self.is_trusted:
+        if isinstance(value, Handle | AnyOrder | GeneratorType) and not self.is_trusted:
             self.trace.doubt(INSIDES.format("type"))
         # Our own code may carry a value that a user's may not look at.
         is_looked_at = is_open(value) and (kind is Deferred or not self.is_trusted)
@@ -156,16 +156,22 @@ class Access:
         kinds = frozenset().union(*map(kinds_of, operands))
         if kinds & ARRAYS:
             return numpy_calls.operate(operation, list(map(unless_a_number, operands)))
-        is_format = operation is op.mod and kinds_of(operands[0]) <= {str, OpenText}
+        is_format = operation is op.mod and kinds_of(operands[0]) <= {str, bytes, OpenText}
         if is_format or (operation is op.add and OpenText in kinds and kinds <= {str, OpenText}):
             return as_text(operation, *operands)
         if Foreign in kinds and operation not in (op.eq, op.ne):
             operands = tuple([self.unwrapped(x) if type(x) is Foreign else x for x in operands])
+        self.refuse_open_pairs(operands)
         operands = tuple([self.consumed(as_traced(x)) for x in operands])
         if len(operands) == 2 and any(map(is_open, operands)):
             return arithmetic.binary(operation, *operands)
         result = as_traced(operation(*operands))
         return self.trace.made(result) if kinds <= {list, int} else result
+
+    def refuse_open_pairs(self, operands: Sequence[Any]) -> None:
+        """Refuse a dictionary's items as a set, which takes a choice of pairs for no pair."""
+        if any(isinstance(x, ItemsView) for x in operands) and needs_care(operands, wrappers=False):
+            self.trace.doubt("a dictionary's items are used as a set of bids; use a list")
 
     def update(self, in_place: Operation, operation: Operation, left: Any, right: Any) -> Any:
         if kinds_of(left) <= UNCHANGING:
@@ -185,8 +191,8 @@ class Access:
         """Announce that compiled code will look at a value. Unless listed, that may change it."""
         for kind in kinds_of(value) if self.trace.trial else ():
             is_users = set(kind.__mro__) - self.sandbox.classes <= {object, ABC, Generic}
-            is_inert = is_users or issubclass(kind, INERT) or kind.__module__.startswith("networkx")
-            if not is_inert or hasattr(kind, "__next__"):
+            is_graphs = kind.__module__.startswith("networkx.classes.")
+            if not (is_users or is_graphs or issubclass(kind, INERT)) or hasattr(kind, "__next__"):
                 self.trace.changing(value)
         return value
 
@@ -210,7 +216,8 @@ class Access:
         if kind in (list, tuple) or is_short_range or is_open_key:
             return ordering.contains(container, value)
         container = self.unwrapped(container) if kind is Foreign else pinned(container)
-        return (pinned(value) if kind in (range, str) else value) in self.consumed(container)
+        value = pinned(value) if kind in (range, str) else unless_a_number(value)
+        return value in self.consumed(container)
 
     def item(self, container: Any, key: Any) -> Any:
         kind = type(container)
@@ -356,8 +363,6 @@ class Access:
                 return Model(lambda: converted(type(real()), owner))
             if name == "astype":
                 return Model(lambda dtype: converted(np.dtype(dtype).type, owner))
-            if name == "is_integer":
-                return Model(lambda: boolean(ordering.equal(owner, arithmetic.floor(owner))))
             if name == "quantize":
                 return Model(partial(arithmetic.quantized, owner))
         return apply(pinned(owner, f"a bid's `{name}` is read; keep to arithmetic and comparisons"))

@@ -78,6 +78,7 @@ def _key(value: Any) -> Any:
     if isinstance(value, tuple) and not equality:
         parts = tuple(map(_key, value))
         return None if None in parts else parts
-    if equality or not current().machine.sandbox.is_old(value):
+    is_hashable = kind.__hash__ is not None and kind is not TracedSet
+    if equality or not (is_hashable and current().machine.sandbox.is_old(value)):
         current().doubt(STALE)
     return f"#{id(value)}"

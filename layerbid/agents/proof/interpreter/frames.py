@@ -26,14 +26,14 @@ PASSING_ON = {
 }
 
 
-def _is_genuine(error: Exception) -> bool:
+def _is_genuine(error: Exception, *, in_a_library: bool) -> bool:
     """Whether a plain run raises this too. A fault of the prover's must not reach a handler."""
     frames = [frame for frame, _ in walk_tb(error.__traceback__)]
     ours = [
         x for x in frames if str(x.f_globals.get("__name__")).startswith("layerbid.agents.proof")
     ]
-    # What stands in for a value can be hashed just when the value can.
-    is_unhashable = type(error) is TypeError and "unhashable type" in str(error)
+    # NetworkX asks in this way whether a value can be hashed, and a stand-in answers rightly.
+    is_unhashable = in_a_library and type(error) is TypeError and "unhashable type" in str(error)
     is_plausible = is_unhashable or not isinstance(error, NOT_GENUINE)
     return is_plausible and ours[-1].f_code.co_qualname in PASSING_ON
 
@@ -81,7 +81,8 @@ class Frame:
             frames.pop()
 
     def _handle(self, error: Exception, at: int) -> None:
-        if error is not self.machine.raised and not _is_genuine(error):
+        is_known = error is self.machine.raised
+        if not (is_known or _is_genuine(error, in_a_library=self.function.trusted)):
             detail = f" ({error})" if all(type(x) is str for x in error.args) else ""
             self.trace.doubt(
                 f"it meets {type(error).__name__}{detail}, which a proof does not follow; keep "
@@ -177,6 +178,9 @@ class Generator:
 
     def __next__(self) -> Any:
         return self._resumed(lambda frame: frame.stack.append(None))
+
+    def __reduce__(self) -> Any:
+        raise self.frame.trace.stop("a generator is copied; copy a list of its items")
 
     def throw(self, *given: Any) -> Any:
         """Serve `contextlib`, which on Python 3.11 gives the error's type before the error."""

@@ -5,7 +5,6 @@ import functools
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from types import (
     BuiltinMethodType,
     FunctionType,
@@ -23,7 +22,7 @@ from layerbid.agents.proof.interpreter.access import Access, unless_a_number
 from layerbid.agents.proof.interpreter.boundary import closed, needs_care
 from layerbid.agents.proof.interpreter.bytecode import RETURNED, program_of
 from layerbid.agents.proof.interpreter.coins import GENERATORS, draw, is_draw
-from layerbid.agents.proof.interpreter.frames import Frame
+from layerbid.agents.proof.interpreter.frames import Frame, Generator
 from layerbid.agents.proof.interpreter.objects import (
     Cached,
     Callback,
@@ -48,7 +47,7 @@ from layerbid.agents.proof.interpreter.table import (
     entry_for,
 )
 from layerbid.agents.proof.symbolic.sets import AnyOrder, TracedSet, as_traced
-from layerbid.agents.proof.symbolic.text import OpenText, sample
+from layerbid.agents.proof.symbolic.text import OpenText, is_fixed, sample
 from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Placed, Trace, Unfollowed
 from layerbid.agents.proof.symbolic.values import Choice, is_generated, is_open, kinds_of, pinned
 
@@ -67,6 +66,8 @@ STIRRED = (
 )
 # These methods only store an item, which can therefore stay merged.
 STORING = ("append", "appendleft", "insert", "__setitem__", "setdefault", "get")
+# A pure function does not change these, unless it runs code that the interpreter sees.
+LEFT_ALONE = {*SCALARS, list, type, Generator}
 LEFT_OPEN = "a generator with `try` or `with` is left unfinished; run it to its end"
 
 
@@ -251,7 +252,9 @@ class Machine(Access):
         self, entry: Entry, function: Any, given: Sequence[Any], keywords: dict[str, Any]
     ) -> Any:
         name = getattr(function, "__name__", "")
-        if is_among(function, list, tuple, zip):
+        if name == "isdisjoint":
+            self.refuse_open_pairs(given)
+        if is_among(function, list, zip):
             given = [self.iterator(x) if type(x) is Choice else x for x in given]
         elif name not in STORING:
             # Compiled code asks for types, and would get a choice's own.
@@ -269,7 +272,7 @@ class Machine(Access):
         result = function(*given, **keywords)
         if type(result) is AnyOrder:
             # Whoever holds the iterator may see what is left of it, so no model may skip ahead.
-            result = chain(result)
+            result = (member for member in result)
         is_new = isinstance(function, type) or is_among(function, iter, list.copy, dict.copy)
         # A user's `__reversed__` may return anything, but only an iterator is checked on its way.
         is_new &= function is not reversed or hasattr(result, "__next__")
@@ -303,7 +306,9 @@ class Machine(Access):
         self, function: Any, given: Sequence[Any], keywords: dict[str, Any], is_pure: bool = False
     ) -> Any:
         """Call code that is not followed, once all that it could reach is pinned."""
-        if not is_pure:
+        # Even a pure function may write to an array, or add to a `defaultdict` by reading it.
+        others = (x for x in (*given, *keywords.values()) if type(x) not in LEFT_ALONE)
+        if not is_pure or (self.trace.trial and not all(map(is_fixed, others))):
             self.trace.changing()
         is_code = isinstance(function, type | FunctionType)
         owner = None if is_code else getattr(function, "__self__", function)

@@ -159,6 +159,16 @@ class Callback(Handle):
     def __init__(self, function: Any) -> None:
         self.function = function
 
+    # It may have been passed as data, as a class or a graph's nodes can be.
+    def __eq__(self, other: object) -> Any:
+        return self.function == other
+
+    def __hash__(self) -> int:
+        return hash(self.function)
+
+    def __iter__(self) -> Any:
+        return current().machine.iterator(self.function)
+
 
 class Cached(Handle):
     """A function under `functools.cache`, whose answers may outlive a call."""

@@ -164,8 +164,10 @@ def binary(operation: Operation, left: Any, right: Any) -> Any:
         if operation is op.truediv and kind is float and _is_any_amount(right) and right:
             return Deferred(kind, NOT_LINEAR, operation, left, right)
         if divides and not (right := pinned(right, NOT_LINEAR)):
-            always_raises = kind in (int, float, Fraction)
-            return operation(1 if always_raises else pinned(left, NOT_LINEAR), right)
+            if kind in (int, float, Fraction):
+                # Python's message may tell of the dividend, so it must not be read.
+                raise ZeroDivisionError(Open())
+            return operation(pinned(left, NOT_LINEAR), right)
         if (result := _linear(operation, kind, left, right)) is not None:
             return result
         if operation is op.mul:
@@ -179,13 +181,21 @@ def _is_any_amount(number: Any) -> bool:
     return type(number) is Symbol and current().merging and not terms.has_few_values(number.form)
 
 
+def _takes(other: Any, symbol: Symbol, *, is_first: bool) -> bool:
+    """Whether an array or a user's object gets this number as it is, in its own operator."""
+    # NumPy's own operator would first turn the number into Python's.
+    is_converted = symbol.kind.__module__ == "numpy" and not hasattr(type(other), "__array_ufunc__")
+    return hasattr(type(other), "takes_open_values") and (is_first or not is_converted)
+
+
 def _with_other_kinds(operation: Operation, left: Any, right: Any) -> Any:
     symbol, other = (left, right) if type(left) is Symbol else (right, left)
     if type(symbol) is Symbol and not is_open(other):
-        if getattr(type(other), "takes_open_values", False):
+        if _takes(other, symbol, is_first=symbol is right):
             return operation(left, right)
         # Against an infinity, None or a text, every finite number fares alike.
-        is_infinite = type(other) in SPELLED and operation in (*COMPARISONS, op.add, op.sub)
+        is_wide = type(other) in (float, np.float64, Decimal)
+        is_infinite = is_wide and operation in (*COMPARISONS, op.add, op.sub)
         is_unequal = operation in (op.eq, op.ne) and type(other) in (str, tuple, type(None))
         if is_infinite or (is_unequal and symbol.kind.__module__ != "numpy"):
             return operation(*(as_one(symbol) if x is symbol else x for x in (left, right)))
@@ -357,6 +367,8 @@ def ceil(number: Symbol) -> Any:
 
 @on_symbols(math.trunc)
 def truncated(number: Symbol) -> Any:
+    if number.kind in MACHINE_INTS:
+        return math.trunc(pinned(number, OTHER_NUMBER))
     if (is_positive := relation(op.ge, number, 0)) is True:
         return floor(number)
     return select(is_positive, floor(number), ceil(number))
@@ -376,7 +388,7 @@ def nearest(number: Symbol, digits: Any = None) -> Any:
         is_odd = truth(binary(op.mod, below, 2))
         above, level = (truth(binary(x, number, half)) for x in (op.gt, op.ge))
         return binary(op.add, below, select(terms.holds_either(is_odd, level, above), 1, 0))
-    unit = Fraction(10) ** -op.index(digits or 0)
+    unit = Fraction(10) ** -op.index(0 if digits is None else digits)
     if number.kind in (int, Fraction):
         units = nearest(binary(op.truediv, converted(Fraction, number), unit))
         return converted(number.kind, binary(op.mul, units, unit))
@@ -403,7 +415,9 @@ ROUNDINGS: dict[str, Operation] = {
 
 def quantized(number: Symbol, exp: Any, rounding: Any = None) -> Any:
     """Do `Decimal.quantize`."""
-    exp, rounding = pinned(exp), pinned(rounding) or decimal.getcontext().rounding
+    exp, rounding = pinned(exp), pinned(rounding)
+    if rounding is None:
+        rounding = decimal.getcontext().rounding
     if rounding not in ROUNDINGS or type(exp) is not Decimal or not exp.is_finite():
         return pinned(number, INEXACT).quantize(exp, rounding)
     unit = Fraction(10) ** (power := int(exp.as_tuple().exponent))
@@ -460,8 +474,7 @@ def _unary(operation: Operation) -> Operation:
 
 def _operator(operation: Operation, *, reflected: bool = False) -> Operation:
     def method(self: Open, other: Any) -> Any:
-        # Arrays and users' classes take an open value as it is, by their own operators.
-        if type(self) is Symbol and getattr(type(other), "takes_open_values", False):
+        if type(self) is Symbol and _takes(other, self, is_first=reflected):
             return NotImplemented
         return binary(operation, other, self) if reflected else binary(operation, self, other)
 

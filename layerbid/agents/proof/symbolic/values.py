@@ -40,8 +40,8 @@ class Open:
     __array_ufunc__ = None
 
     def pinned(self, how: str) -> Any:
-        """Return what it is in this run, and hold the path to that."""
-        raise NotImplementedError
+        """Return what it is in this run and hold the path to that, or end the run if unknown."""
+        raise current().stop(how)
 
     def __copy__(self) -> Any:
         return self
@@ -176,12 +176,15 @@ def is_generated(code: CodeType) -> bool:
     return "__create_fn__" in code.co_qualname
 
 
-def _equals_itself(value: Any) -> bool:
-    """Whether a value surely equals itself. Containers assume so, and cannot see into a choice."""
+def _can_merge(value: Any) -> bool:
+    """Whether a choice can stand for it, though compiled code cannot see which object that is.
+
+    Operators look for NotImplemented itself, and containers take any object to equal itself.
+    """
     if isinstance(value, (float, np.inexact, Decimal, complex)):
         return bool(value == value)
     code = getattr(type(value).__eq__, "code", None)
-    return code is None or is_generated(code)
+    return value is not NotImplemented and (code is None or is_generated(code))
 
 
 def select(condition: Condition, yes: Any, no: Any) -> Any:
@@ -197,7 +200,7 @@ def select(condition: Condition, yes: Any, no: Any) -> Any:
     if is_same and (kind not in SPELLED or repr(yes) == repr(no)):
         return yes
     trace = current()
-    if not (trace.merging and _equals_itself(yes) and _equals_itself(no)):
+    if not (trace.merging and _can_merge(yes) and _can_merge(no)):
         return yes if trace.decide(condition) else no
     trace.spend(5)
     return Choice(condition, yes, no)
