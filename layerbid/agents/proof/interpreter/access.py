@@ -20,6 +20,7 @@ from layerbid.agents.proof.interpreter.objects import (
     Function,
     Handle,
     Model,
+    class_of,
     is_library,
     is_library_class,
     unlisted,
@@ -287,8 +288,7 @@ class Access:
             return self.sandbox.admit(resolved(self.kind_of(owner)))
         if isinstance(owner, Open):
             return self._of_open_value(owner, name, trusted)
-        home = owner.__thisclass__ if kind is super else owner if isinstance(owner, type) else kind
-        if home in self.sandbox.classes:
+        if (owner.__thisclass__ if kind is super else class_of(owner)) in self.sandbox.classes:
             return self._of_users_object(owner, name, trusted)
         is_users_module = kind is Foreign and is_users_code(owner.real)
         is_private = name[:2] == "__" or (name[0] == "_" and not is_users_module)
@@ -336,9 +336,8 @@ class Access:
     def _from_a_library(self, owner: Any, found: Any) -> Any:
         """Hand the user's code a library object's attribute, or a copy if it outlives the call."""
         kind = type(owner)
-        home = owner if isinstance(owner, type) else kind
         # An enumeration of the user's is let in only if it has no code that would run unseen.
-        if not (issubclass(home, Enum) or self.allows(home)):
+        if not (issubclass(class_of(owner), Enum) or self.allows(class_of(owner))):
             self.trace.doubt(unlisted(owner))
         is_kept = self.sandbox.is_old(owner) and is_ours(kind) and not isinstance(owner, tuple)
         if is_kept or isinstance(owner, (*SHARED, Mechanism, Enum, type)):
@@ -381,17 +380,14 @@ class Access:
     def set_attribute(self, owner: Any, name: str, item: Any, setter: Any = setattr) -> None:
         owner, trace = resolved(owner), self.trace
         kind: Any = type(owner)
-        is_users = (
-            kind is Function or (owner if isinstance(owner, type) else kind) in self.sandbox.classes
-        )
+        is_users = kind is Function or class_of(owner) in self.sandbox.classes
         is_shared = isinstance(owner, Enum | type) or is_ours(kind) or not self.allows(kind)
         is_hidden = name[:2] == "__" or is_librarys_cache(kind, name)
         if not self.is_trusted and (is_hidden or (is_shared and not is_users)):
             trace.doubt(KEEPS_STATE)
             raise trace.stop(KEEPS_STATE)
-        has_hook = kind.__setattr__ is not object.__setattr__ or hasattr(
-            getattr(kind, name, 0), "__set__"
-        )
+        has_setter = hasattr(getattr(kind, name, None), "__set__")
+        has_hook = has_setter or kind.__setattr__ is not object.__setattr__
         is_plain = is_users and not has_hook and hasattr(owner, "__dict__")
         if item is not NULL and (kind is Function or is_plain):
             if trace.trial and id(owner) in trace.trial.made:

@@ -126,18 +126,13 @@ class AuctionMachine(Machine):
                 items = resolved(items)
                 if issubclass(self.kind_of(items), dict | set | str):
                     raise TypeError("it must return (layers, payments)")
-            if (
-                type(items) is list
-                or not is_open(items)
-                or type(count := models.length(items)) is not int
-            ):
-                return list(self.iterator(items))
-            return [self.item(items, at) for at in range(count)]
+            if is_open(items) and type(length := models.length(items)) is int:
+                return [self.item(items, at) for at in range(length)]
+            return list(self.iterator(items))
 
         count = len(plugin.market.agents)
-        if not kinds_of(answer) <= {list, tuple} and isinstance(
-            answer := resolved(answer), Outcome
-        ):
+        answer = answer if kinds_of(answer) <= {list, tuple} else resolved(answer)
+        if isinstance(answer, Outcome):
             answer = answer.layers, answer.payments
         parts = listed(answer)
         if plugin.payments_optional and all(kinds_of(part) <= NUMBERS for part in parts):

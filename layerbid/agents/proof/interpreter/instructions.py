@@ -320,9 +320,8 @@ def _merge_keywords(frame: Frame, step: Instruction) -> None:
 
 
 def _call(frame: Frame, given: list[Any], keywords: dict[str, Any]) -> None:
-    # The versions differ in which of the first two is the gap.
-    first, second, *rest = given
-    function, *rest = given[1:] if first is NULL else [first, *rest] if second is NULL else given
+    # One of the first two may be a gap, and the versions differ in which.
+    function, *rest = [item for item in given[:2] if item is not NULL] + given[2:]
     if function is super and not rest:
         own, names = frame.variables[0], frame.program.variables
         own = own[0] if names[0] in frame.program.code.co_cellvars else own
@@ -338,7 +337,8 @@ def _name_keywords(frame: Frame, step: Instruction) -> None:
 
 @performs("CALL CALL_KW")
 def _call_plainly(frame: Frame, step: Instruction) -> None:
-    names, frame.keywords = frame.stack.pop() if step.name == "CALL_KW" else frame.keywords, ()
+    names = frame.stack.pop() if step.name == "CALL_KW" else frame.keywords
+    frame.keywords = ()
     keywords = dict(zip(names, frame.take(len(names)), strict=True)) if names else {}
     _call(frame, frame.take(step.number - len(names) + 2), keywords)
 

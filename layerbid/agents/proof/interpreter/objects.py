@@ -33,6 +33,11 @@ def is_among(item: Any, *others: Any) -> bool:
     return any(item is other for other in others)
 
 
+def class_of(item: Any) -> type:
+    """Return an object's class or, if it is a class, itself."""
+    return item if isinstance(item, type) else type(item)
+
+
 def is_library(namespace: Mapping[str, Any]) -> bool:
     """Whether these are the globals of a library's module, and not of a user's."""
     return _is_library(str(namespace.get("__name__")), str(namespace.get("__file__") or ""))

@@ -21,7 +21,7 @@ import numpy as np
 
 from layerbid.agents.proof.interpreter import models, numpy_calls, outlets
 from layerbid.agents.proof.interpreter.coins import GENERATORS
-from layerbid.agents.proof.interpreter.objects import is_among, words
+from layerbid.agents.proof.interpreter.objects import class_of, is_among, words
 from layerbid.agents.proof.symbolic import ordering
 from layerbid.agents.proof.symbolic.arithmetic import Operation
 from layerbid.agents.proof.symbolic.numpy_functions import MODELS
@@ -193,7 +193,7 @@ def entry_for(function: Any, *, is_shared: bool = False) -> Entry | None:
     if isinstance(owner, GENERATORS):
         return Entry(PLAIN)
     if has_owner:
-        return _by_home(function, owner if isinstance(owner, type) else type(owner), name)
+        return _by_home(function, class_of(owner), name)
     return _by_home(function, getattr(function, "__objclass__", function), name)
 
 

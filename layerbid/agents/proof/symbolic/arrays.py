@@ -121,24 +121,19 @@ class TracedArray:
         if self.data.ndim == 1 and (picks := _open_picks(index)) is not None:
             items = self.items()
             found = [lifted(lambda at: items[op.index(at)], pick) for pick in picks.flat]
-            return (
-                TracedArray.filled(np.zeros(picks.shape, self.data.dtype), objects(found))
-                if picks.ndim
-                else found[0]
-            )
+            if not picks.ndim:
+                return found[0]
+            return TracedArray.filled(np.zeros(picks.shape, self.data.dtype), objects(found))
         if type(index) is Choice:
             return lifted(self.__getitem__, index)
         index = plain_index(index)
         data = self.data[index]
         if (view := self.view(data)) is not None:
             return view
-        if type(data) is np.ndarray:
-            return (
-                TracedArray.filled(data, self.items()[index])
-                if self.memory.open
-                else TracedArray(data)
-            )
-        return self.items()[index] if self.memory.open else data
+        if not self.memory.open:
+            return TracedArray(data) if type(data) is np.ndarray else data
+        items = self.items()[index]
+        return TracedArray.filled(data, items) if type(data) is np.ndarray else items
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if not self.data.flags.writeable:

@@ -220,15 +220,14 @@ def _folding(function: Callable[[list[Any]], Any]) -> Operation:
         where: Any = True,
     ) -> Any:
         items = result.cast(a)
-        start = (
-            [] if initial is None else [initial if result.has_objects else result.cast(initial)[()]]
-        )
+        start = []
+        if initial is not None:
+            start = [initial if result.has_objects else result.cast(initial)[()]]
         if where is not True:
             neutral = result.cast(0)[()] if function is _sum else start[0]
             items = each(lambda x, kept: select(truth(kept), x, neutral), items, as_objects(where))
-        return _along(lambda line: function(start + line), items, axis).reshape(
-            np.shape(result.real)
-        )
+        folded = _along(lambda line: function(start + line), items, axis)
+        return folded.reshape(np.shape(result.real))
 
     return model
 
