@@ -146,7 +146,7 @@ REFUSED = {
     "copy.copy(x for x in [a])": "a generator is copied",
     "type(iter(q))": "reads the insides",
     "copy.copy(iter({'p', 'q'}))": "meets TypeError",
-    "{0: 1}.items().isdisjoint([(0, 1) if a > 2 else (0, 2)])": "items are used as a set",
+    "{0: 1}.items().isdisjoint([min((0, 1), (0, a))])": "items are used as a set",
     "caught_text(lambda: Fraction(a) / 0) == ''": "turned into text",
     "caught_text(lambda: {}.get(q))": "meets TypeError",
     "fails(lambda: math.trunc(np.int64(a)))": "meets TypeError",
