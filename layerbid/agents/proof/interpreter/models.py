@@ -70,7 +70,7 @@ def _gathered(iterator: Any, key: Any = None, *, repeats: bool = False) -> list[
 
     A set of no fixed order is gone through in one order only, so nothing may have a side effect.
     """
-    gather = partial(list, _keyed(iterator, key))
+    gather = partial(list[Pair], _keyed(iterator, key))
     if not _is_unordered(iterator):
         return gather()
     source = _source(iterator)
