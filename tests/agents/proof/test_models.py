@@ -134,7 +134,7 @@ FOLLOWED = [
     # Of equal members, a set holds only the first.
     "all(type(x) is int for x in {a, Fraction(3)})",
     # The types and errors of coins and of NumPy.
-    "np.random.choice(1), np.fromiter([(1, 2)], object).ndim",
+    "next(itertools.count(a > 2)), np.random.choice(1), np.fromiter([(1, 2)], object).ndim",
     "fails(lambda: np.average([1, 2], weights=np.array([a, b]) > 2))",
 ]
 REFUSED = {
@@ -151,6 +151,7 @@ REFUSED = {
     "caught_text(lambda: {}.get(q))": "meets TypeError",
     "fails(lambda: math.trunc(np.int64(a)))": "meets TypeError",
     "Decimal(a).quantize(Decimal(1), '')": "meets TypeError",
+    "[a].index(a, 0, None)": "meets TypeError",
     "size(FEES)": "a cache may answer",
     "fails(lambda: [a, 2].sort(key=lambda x: {}[0]))": "an error that is caught",
     "np.float16('inf') > a": "kind of number that pins it",

@@ -2,6 +2,7 @@
 
 import dataclasses
 import heapq
+import itertools
 import math
 import operator as op
 import statistics
@@ -11,7 +12,6 @@ from collections.abc import Callable, Iterator, Sized
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial, reduce
-from itertools import chain
 from types import FunctionType
 from typing import Any
 
@@ -145,7 +145,7 @@ def extreme(sign: int, *given: Any, key: Any = None, default: Any = NULL) -> Any
         raise TypeError("max and min take one iterable, or several values and no default")
     pairs, rest = _ahead(given[0] if len(given) == 1 else given, key, repeats=True)
     if rest:
-        return reduce(better, chain(pairs, rest))[0]
+        return reduce(better, itertools.chain(pairs, rest))[0]
     if not pairs and default is NULL:
         raise ValueError(OpenText(None))
     return ordering.best(*_apart(pairs), sign) if pairs else default
@@ -157,6 +157,8 @@ def sort(iterable: Any, /, *, key: Any = None, reverse: Any = False) -> list[Any
     if key is not None and (hasattr(iterable, "__next__") or not _is_unordered(iterator)):
         iterator = iter(list(iterator))
     items, keys = _apart(list(_to_rank(iterator, key)))
+    # For its error: Python 3.11 takes only an integer here.
+    sorted((), reverse=(reverse := pinned(reverse)))
     return current().made(ordering.in_order(items, keys, reverse=bool(reverse)))
 
 
@@ -184,7 +186,7 @@ def leading(real: Operation, /, n: Any, iterable: Any, key: Any = None) -> list[
         return sort(iterable, key=key, reverse=is_largest)
     pairs, rest = _ahead(iterable, key, repeats=False)
     if rest:
-        return _apart(real(n, chain(pairs, rest), op.itemgetter(1)))[0]
+        return _apart(real(n, itertools.chain(pairs, rest), op.itemgetter(1)))[0]
     return current().made(ordering.in_order(*_apart(pairs), reverse=is_largest)[:n])
 
 
@@ -197,7 +199,7 @@ def total(iterable: Any, /, start: Any = 0) -> Any:
     for item in iterator:
         if not kinds_of(start) | kinds_of(item) <= NUMBERS:
             # Making the next item may change this one, so each is added at once.
-            return reduce(op.add, chain([item], iterator), arithmetic.total(items, start))
+            return reduce(op.add, itertools.chain([item], iterator), arithmetic.total(items, start))
         items.append(item)
     return arithmetic.total(items, start)
 
@@ -215,6 +217,12 @@ def quantifier(function: Callable[..., bool], iterable: Any) -> Any:
 
 def count(items: Any, value: Any) -> Any:
     return arithmetic.total([boolean(ordering.equal(item, value)) for item in items])
+
+
+def counter(start: Any = 0, step: Any = 1) -> Any:
+    """Do `itertools.count`, which may turn a bool into an int if it sees that it is one."""
+    current().changing()
+    return itertools.count(*(pinned(x) if bool in kinds_of(x) else x for x in (start, step)))
 
 
 def conversion(kind: type, /, *given: Any, **keywords: Any) -> Any:

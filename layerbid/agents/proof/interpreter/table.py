@@ -103,7 +103,8 @@ TABLE: Mapping[str, dict[str, Entry]] = {
     "bisect": _listed("bisect_left bisect_right insort_left insort_right", CALLS_BACK),
     "itertools": _listed(f"{_ITERATORS} compress zip_longest", CARRIES, is_pure=True)
     # These are not run on trial, where going through one might never end.
-    | _listed("repeat count cycle", CARRIES)
+    | _listed("repeat cycle", CARRIES)
+    | _models(count=models.counter)
     | _listed("accumulate groupby takewhile dropwhile", CALLS_BACK, is_pure=True)
     | _listed("starmap", CALLS_BACK),
     "functools": _listed("reduce cmp_to_key cache lru_cache", CALLS_BACK)

@@ -2,6 +2,7 @@
 
 import heapq
 import operator as op
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from functools import cmp_to_key, partial, reduce
@@ -189,9 +190,9 @@ def _matches(items: Iterable[Any], value: Any) -> list[Condition]:
     return found
 
 
-def index(items: Sequence[Any], value: Any, start: Any = 0, stop: Any = None) -> Any:
+def index(items: Sequence[Any], value: Any, start: Any = 0, stop: Any = sys.maxsize) -> Any:
     """Find the first place of a value, as `list.index` does."""
-    places = range(len(items))[start:stop]
+    places = range(len(items))[op.index(start) : op.index(stop)]
     found = list(zip(_matches((items[at] for at in places), value), places, strict=False))
     if not current().decide(terms.any_of(matches for matches, _ in found)):
         raise ValueError(OpenText(None))
