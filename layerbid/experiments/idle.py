@@ -144,7 +144,14 @@ CASES: Mapping[str, Sequence[Idle]] = {
             in_python="there is one market; `profiles` sets how much is drawn in it",
         ),
     ],
-    "max_bid": [_PROOFS_COVER_ALL._replace(lacks="effect on the verdict")],
+    "max_bid": [
+        Idle(
+            "a proof covers all values and bids",
+            # For a user's mechanism that cannot be proved, it turns off the search of larger bids.
+            lambda run: run.command == "prove" and all(x.built_in for x in run.specs),
+            lacks="effect on the verdict",
+        )
+    ],
     "distribution": [_PROOFS_COVER_ALL],
     "call_limit": [
         Idle("it limits only your own mechanisms", lambda run: all(x.built_in for x in run.specs))

@@ -38,6 +38,7 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
     if lies and offer_repair:
         repair = repair_command(next(iter(lies.values())), audit, folder)
         advice.append(f"To make an allocation truthful: {repair}")
+    must_be_proved = audit.judged.keys() if "proved" in audit.settings.get("require", ()) else ()
     from_paper = any(name.startswith(("alg", "vcg-approx", "pay-as-bid")) for name in results)
     all_users_own = results.keys() <= audit.descriptions.keys()
     return Page(
@@ -45,7 +46,11 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
         f"{LEAD} The paper is {PAPER}." if from_paper and not all_users_own else LEAD,
         [Headline(x.question, x.answer, x.evidence) for x in audit.answers],
         summary,
-        [*audit.unmet, *tables.cautions(results), *(f"{note}." for note in audit.notes)],
+        [
+            *audit.unmet,
+            *tables.cautions(results, must_be_proved),
+            *(f"{note}." for note in audit.notes),
+        ],
         [
             *lie_sections(lies, audit, folder, offer_repair=offer_repair),
             *(Section(title, blocks) for title, blocks in evidence.items() if blocks),

@@ -1,6 +1,6 @@
 """The audit's tables, and the sentences that go with them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from fractions import Fraction
 from math import ceil
 
@@ -88,8 +88,11 @@ def checks_table(results: Results) -> Table:
     return Table.of("checks", records, caption, as_cards=True)
 
 
-def cautions(results: Results) -> list[str]:
-    """Return a line for each thing that a reader must know beside the verdicts, or may act on."""
+def cautions(results: Results, must_be_proved: Container[str] = ()) -> list[str]:
+    """Return a line for each thing that a reader must know beside the verdicts, or may act on.
+
+    Where a proof was required, the line on that requirement already says why it failed.
+    """
     lines = []
     for name, x in results.items():
         failed = [f"{check}: {example.fault(check)}" for check, example in x.examples.items()]
@@ -101,7 +104,7 @@ def cautions(results: Results) -> list[str]:
             lines.append(f"{name}: nothing was at stake: {x.nothing_at_stake}.")
         elif x.uncontested:
             lines.append(f"{name}: {why_nobody_competes(has_network=x.domain.has_network)}.")
-        if x.proofs.setback and not x.witness:
+        if x.proofs.setback and not x.witness and not (name in must_be_proved and x.why_unproved):
             lines.append(f"{name}: {x.proofs.setback}.")
         lines += [f"{name}: {note}." for note in x.notes]
         if x.left_out:

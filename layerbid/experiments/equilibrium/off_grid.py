@@ -9,7 +9,6 @@ from itertools import product
 from math import prod
 
 import numpy as np
-from scipy.special import exprel
 
 from layerbid.agents.equilibrium.bayesian_game import relative
 from layerbid.arrays import Floats, Ints
@@ -213,6 +212,8 @@ def _bids_at(bids: Ints, needs: Floats, places: Floats) -> Floats:
     Where a step is wider than the one beside its needier end, the bids leave that end in growing
     steps. So an outlier finds its bids, which lie far nearer to the other values than to its own.
     """
+    from scipy.special import exprel
+
     widths = np.diff(bids).astype(float)
     step = places.astype(int).clip(max=len(widths) - 1)
     rises = needs[step] >= needs[step + 1]

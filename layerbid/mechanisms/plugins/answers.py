@@ -77,7 +77,9 @@ def exactly(number: Any) -> Number | None:
 def precision_of_kinds(kinds: set[Any]) -> float:
     """Return the relative error of the coarsest float among these types, or 0 if all are exact."""
     floats = (kind for kind in kinds if issubclass(kind, float | np.floating))
-    return max((float(np.finfo(kind).eps) for kind in floats), default=0.0)
+    # NumPy does not know a user's own subclass of float.
+    known = (float if issubclass(kind, float) else kind for kind in floats)
+    return max((float(np.finfo(kind).eps) for kind in known), default=0.0)
 
 
 def precision_of(items: list[Any]) -> float:

@@ -37,9 +37,18 @@ def test_classes_options_splits_and_floats():
 
 
 def test_the_shipped_example():
-    assert len((EXAMPLES / "second_price.py").read_text().splitlines()) <= 20
+    _, _, code = (EXAMPLES / "second_price.py").read_text().rpartition('"""')
+    assert len(code.splitlines()) <= 15
     outcome = make_mechanism("example:second_price.py:auction", MARKET).run([3, 5])
     assert (outcome.layers, outcome.payments) == ((0, 2), (0, 6))
+
+
+def test_a_payment_may_be_a_subclass_of_float():
+    class Price(float):
+        pass
+
+    auction = make_mechanism(lambda market, bids: ([1, 0], [Price(1.5), 0]), MARKET)
+    assert auction.run([3, 5]).payments == (1.5, 0)
 
 
 def changes_bids(market, bids):
