@@ -119,7 +119,7 @@ def unbroken(tmp_path_factory):
 def test_an_interrupted_run_resumes(folder, unbroken):
     run, pause = folder / "run", folder / "pause"
     pause.touch()
-    line = f"{AUDIT} --workers 2 --out run"
+    line = f"{AUDIT} --workers 2 --out run --call-limit 300"
     with started(folder, line, PAUSE_WHILE=str(pause), RUN=str(run)) as process:
         deadline = time.monotonic() + 120
         while not (folder / "paused").exists():
