@@ -9,6 +9,7 @@ from itertools import islice, product
 
 from layerbid import limits
 from layerbid.agents.proof.checker.check import Check, Claim, DifferenceError
+from layerbid.agents.proof.checker.watch import Watch
 from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.lie_finder import CANDIDATES, LieFinder
 from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory, return_unused
@@ -224,7 +225,8 @@ class Prover:
         DoubtedError if formula and code differ, and no lie is found there.
         """
         top, solver = self.largest_bid or 10**limits.DIGITS - 1, self._checkers_z3
-        check = Check(self.auction, claims, coins, self._variables, top, self.real, solver)
+        watch = Watch(self.traced.reached)
+        check = Check(self.auction, claims, coins, self._variables, top, self.real, solver, watch)
         self._checks += len(coins)
         draws = max(FEWEST_DRAWS, budget.paths // PATHS_FOR_A_DRAW) // self._checks + 2
         known = [path.bids for path in paths]

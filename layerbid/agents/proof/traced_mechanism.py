@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from types import CodeType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -86,6 +87,8 @@ class TracedMechanism:
         self.rounding = Fraction(rounding(auction.market, float(np.finfo(float).eps)))
         """How far rounding may move a utility, for each unit of the largest bid."""
         self.bound: Bound | None = None
+        self.reached: dict[CodeType, set[int]] = {}
+        """For each function of the user's, the indices of the instructions that some run took."""
         self.latest = Trace({})
         self.unordered, self._options = "", repr(getattr(auction, "options", ""))
         self._machines: dict[bool, AuctionMachine] = {}
@@ -143,6 +146,8 @@ class TracedMechanism:
             if self._options in self._known_to_keep_state():
                 raise DoubtedError(KEEPS_STATE)
             self.limit(trace.bound)
+            for program, indices in trace.reached.items():
+                self.reached.setdefault(program.code, set()).update(indices)
             if not self.bound or max(bids) <= self.bound.largest_bid:
                 self._asked.append((bids, coins, self.plainly(agents, bids, coins)))
             if self.has_unseen_coins:

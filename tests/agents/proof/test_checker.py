@@ -1,6 +1,7 @@
 """The checker by itself: the interpreter is made to misread code, and no false proof may result."""
 
 import inspect
+import sys
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
@@ -14,6 +15,7 @@ import layerbid
 from layerbid.agents.proof.checker.check import Check
 from layerbid.agents.proof.checker.formula import Evaluation, Formula, written
 from layerbid.agents.proof.interpreter import models
+from layerbid.agents.proof.interpreter.access import Access
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.traced_mechanism import TracedMechanism
@@ -198,6 +200,46 @@ def test_a_fault_in_a_model_is_stopped(fault, monkeypatch):
     assert (proof.verdict, DIFFERS in proof.reason) == (
         ("undecided", True) if fault else ("proved", False)
     )
+
+
+CATCHES = """def auction(market, bids):
+    fee = 0
+    try:
+        for _ in (bid for bid in bids):
+            CALL
+    except Exception:
+        fee = bids[0] == sum(range(700)) and FEE
+    return [int(bids[0] >= 5), 0, 0], [5 * (bids[0] >= 5) - fee, 0, 0]
+"""
+
+
+@pytest.mark.parametrize(
+    "call", ["bids.count(value=0)", "print(sep=1)", "np.zeros(2).fill([1, 2])"]
+)
+def test_an_error_that_only_plain_runs_catch_rules_out_a_proof(call):
+    proof = layerbid.prove(compiled(CATCHES.replace("CALL", call).replace("FEE", "1")), THREE)
+    assert proof.verdict == "undecided"
+    assert "only the plain ones ran code at <planted>, line 6" in proof.reason
+
+
+@pytest.mark.parametrize("call", ["pass", "1 // (bids[1] % 2)", "[7].index(bids[2])"])
+def test_an_error_that_the_interpreter_catches_too_is_no_difference(call):
+    auction = compiled(CATCHES.replace("CALL", call).replace("FEE", "0"))
+    before = sys.gettrace()
+    assert layerbid.prove(auction, THREE).verdict == "proved"
+    assert sys.gettrace() is before
+
+
+def test_a_comparison_that_a_misreading_hides_rules_out_a_proof(monkeypatch):
+    source = CATCHES.replace("CALL", "fee = ODD and bids[0] == sum(range(700))")
+    auction = compiled(source.replace("ODD", "isinstance(bids[0], int)"))
+    monkeypatch.setattr(Access, "is_instance", lambda *_: False)
+    assert "ran code at <planted>, line 5" in layerbid.prove(auction, THREE).reason
+
+
+def test_a_bid_lacks_the_attributes_that_only_its_class_has():
+    source = CATCHES.replace("CALL", "1 / hasattr(bids[0], '__name__')").replace("FEE", "1")
+    assert layerbid.prove(compiled(source), THREE).verdict == "manipulable"
 
 
 def test_a_built_in_mechanism_is_checked_too(monkeypatch):

@@ -11,6 +11,7 @@ from layerbid.agents.proof.checker.amounts import Amounts
 from layerbid.agents.proof.checker.formula import Formula, written
 from layerbid.agents.proof.checker.plain_runs import FLOAT, Run, family, returned_types, run_plainly
 from layerbid.agents.proof.checker.probes import Bids, Probes
+from layerbid.agents.proof.checker.watch import Watch
 from layerbid.agents.proof.reasons import DoubtedError
 from layerbid.agents.proof.solver import Solver
 from layerbid.files.money import show_amounts
@@ -76,6 +77,7 @@ class Check:
     """The largest bid that the claims cover."""
     real: bool
     solver: Solver
+    watch: Watch
 
     def __post_init__(self) -> None:
         self._formula = formula = Formula()
@@ -91,6 +93,7 @@ class Check:
         self.excused: list[Bids] = []
         """The profiles at which the machine broke a tie otherwise than exact arithmetic would."""
         self._tested = set[Bids]()
+        self._surprise: DifferenceError | None = None
 
     def run(
         self, known: Iterable[Bids], branches: Iterable[str], numbers: Sequence[Number], draws: int
@@ -122,6 +125,9 @@ class Check:
             )
             self._test(self._while_cheap(listed))
             self._test(self._while_cheap(islice(drawn, draws)))
+        # This comes last, since a difference in an outcome is more likely to lead to a lie.
+        if self._surprise:
+            raise self._surprise
 
     def _while_cheap(self, profiles: Iterable[Bids]) -> Iterator[Bids]:
         end = self._formula.work + WORK_ON_HINTS * self._probes.share_of_work
@@ -171,7 +177,12 @@ class Check:
         if self.auction.draws and self.auction.takes_seed:
             # The claims are for every way in which its own coins fall, so the seed varies too.
             all_coins = [(*coins[:-1], hash(bids) % SEEDS) for coins in all_coins]
-        runs = [run_plainly(self.auction, self.agents, given, coins) for coins in all_coins]
+        watch = self.watch
+        runs = [watch.call(run_plainly, self.auction, self.agents, given, x) for x in all_coins]
+        if watch.place and not self._surprise:
+            self._surprise = self._difference(
+                bids, f"as only the plain ones ran code at {watch.place}"
+            )
         self.runs += [(bids, *run) for run in zip(all_coins, runs, strict=True)]
         floats = self._check_types(bids, given, all_coins)
         for agent, claim in self.claims.items():

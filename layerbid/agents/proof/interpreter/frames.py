@@ -67,6 +67,7 @@ class Frame:
     def run(self, until: int = RETURNED) -> None:
         """Run instructions until the function returns, yields, or reaches the one at `until`."""
         steps, frames = self.program.steps, self.machine.frames
+        reached = set() if self.function.trusted else self.trace.reached[self.program]
         frames.append(self)
         try:
             while (at := self.at) >= 0 and at != until:
@@ -74,6 +75,7 @@ class Frame:
                     while (at := self.at) >= 0 and at != until:
                         perform, instruction = steps[at]
                         self.at = at + 1
+                        reached.add(at)
                         perform(self, instruction)
                 except Exception as error:
                     self._handle(error, at)

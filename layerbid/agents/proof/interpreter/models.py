@@ -310,7 +310,8 @@ def get_attribute(owner: Any, name: Any, default: Any = NULL, /) -> Any:
 def has_attribute(owner: Any, name: Any, /) -> bool:
     owner = of_one_kind(owner)
     if type(owner) in (Symbol, TracedArray, TracedSet):
-        return hasattr(current().machine.kind_of(owner), name)
+        # The class itself has more attributes than its objects, such as `__name__`.
+        return any(pinned(name) in vars(x) for x in current().machine.kind_of(owner).__mro__)
     return get_attribute(owner, name, missing := object()) is not missing
 
 

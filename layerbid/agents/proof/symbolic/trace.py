@@ -1,5 +1,6 @@
 """The record of one run: what its decisions say about the bids, and what limits a proof of it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -82,6 +83,8 @@ class Trace:
         """Where each side of a merged branch or of an open comparison is taken."""
         self.guards: list[Condition] = []
         """The conditions of the merged branches that are being run."""
+        self.reached = defaultdict[Any, set[int]](set)
+        """For each program of the user's, the indices of the instructions that were run."""
         self.bound: Bound | None = None
         self.doubted = self.stopped = ""
         self.left_state = self.floats = self.machine_fractions = False
