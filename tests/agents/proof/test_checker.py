@@ -237,6 +237,12 @@ def test_a_comparison_that_a_misreading_hides_rules_out_a_proof(monkeypatch):
     assert "ran code at <planted>, line 5" in layerbid.prove(auction, THREE).reason
 
 
+def test_numpy_s_context_for_warnings_is_callable_as_the_real_one_is():
+    rare = "(bids[0] == sum(range(700)) * odd) & odd"
+    source = CATCHES.replace("CALL", f"odd = callable(np.errstate(all='ignore')); fee = {rare}")
+    assert layerbid.prove(compiled(source.replace("FEE", "0")), THREE).verdict != "proved"
+
+
 def test_a_bid_lacks_the_attributes_that_only_its_class_has():
     source = CATCHES.replace("CALL", "1 / hasattr(bids[0], '__name__')").replace("FEE", "1")
     assert layerbid.prove(compiled(source), THREE).verdict == "manipulable"
