@@ -2,8 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ContextDecorator, nullcontext
 from functools import partial
 from typing import Any
 
@@ -79,17 +78,15 @@ def logger_method(method: Any) -> Any:
     return partial(log, LEVELS[name]) if name in LEVELS else log if name == "log" else None
 
 
-@contextmanager
-def _unchanged() -> Iterator[None]:
-    """Do nothing around a block. Like `np.errstate`, the result can be called as a decorator."""
-    yield
+class _Unchanged(nullcontext[None], ContextDecorator):
+    """Does nothing around a block. Like `np.errstate`, it can be called as a decorator."""
 
 
 def numpy_warnings(**settings: Any) -> Any:
     """Do `np.errstate`, as long as it only turns warnings on or off."""
     if not all(pinned(setting) in ("ignore", "warn") for setting in settings.values()):
         raise current().stop("NumPy is told to raise its warnings, which is not followed")
-    return _unchanged()
+    return _Unchanged()
 
 
 ROOT_LOGGER = {name: partial(_log, logging.root, level) for name, level in LEVELS.items()}
