@@ -46,3 +46,11 @@ def cli(capsys, tmp_path, monkeypatch):
         return Ran(stopped.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _few_drawn_profiles(monkeypatch, request):
+    """Outside its own tests the checker draws few profiles, which is quicker and hides less."""
+    if request.path.name != "test_checker.py":
+        monkeypatch.setattr("layerbid.agents.proof.prover.FEWEST_DRAWS", 16)
+        monkeypatch.setattr("layerbid.agents.proof.prover.PATHS_FOR_A_DRAW", 10**6)

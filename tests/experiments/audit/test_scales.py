@@ -155,6 +155,7 @@ def test_payments_in_cents_may_be_decimals():
 @pytest.mark.parametrize("claimed", [{"proved": True}, {"reason": "it gave up"}])
 def test_prove_searches_whatever_the_prover_says(claimed, monkeypatch):
     monkeypatch.setattr("layerbid.experiments.proof.run.AUCTIONS", 800)
+    monkeypatch.setattr("layerbid.experiments.witnesses.shrink.WORK", 10_000)
     monkeypatch.setattr(
         "layerbid.experiments.proof.run.attempt_share", lambda *_: Attempt(agents=2, **claimed)
     )
