@@ -26,10 +26,10 @@ for _name in known_mechanisms():
     if gymnasium.envs.registration.ENV_ID_RE.fullmatch(f"layerbid/{_name}-v0"):
         gymnasium.register(
             f"layerbid/{_name}-v0",
-            entry_point="layerbid.envs.single:AuctionEnv",
+            entry_point="layerbid.envs.registered:make_env",
             vector_entry_point="layerbid.envs.vector:AuctionVectorEnv",
             kwargs={"mechanism": _name},
-            # A wrapper would hide `action_for`, and the environment makes these checks itself.
+            # The entry point applies these two wrappers itself.
             order_enforce=False,
             disable_env_checker=True,
         )

@@ -8,7 +8,6 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from layerbid import limits
@@ -34,10 +33,6 @@ from layerbid.mechanisms.registry import MechanismLike, resolve
 
 MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
 RESET_OPTIONS = ["market", "values", "split", "seed"]
-
-
-class NotStartedError(InputError, ResetNeeded):
-    """An environment was used before `reset`. It is also the error that Gymnasium has for that."""
 
 
 class Game:
@@ -133,7 +128,7 @@ class Game:
 
     def require_start(self) -> None:
         if not self._started:
-            raise NotStartedError("no episode has begun; call reset()")
+            raise InputError("no episode has begun; call reset()")
 
     def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes. `options` may fix their "market", "values", "split" or "seed".

@@ -1,5 +1,6 @@
 """Amounts of money as actions, in every kind of environment."""
 
+import pickle
 import warnings
 
 import gymnasium
@@ -43,8 +44,31 @@ def test_what_gymnasium_makes_has_actions_for_amounts():
     envs = gymnasium.make_vec("layerbid/pay-as-bid-v0", num_envs=3, market=example("chain"))
     assert env.action_for(3) in env.action_space
     assert envs.action_for(3) in envs.action_space
-    with pytest.raises(gymnasium.error.ResetNeeded):
-        env.step(env.action_for(3))
+
+
+def test_what_gymnasium_makes_has_its_usual_wrappers():
+    made = gymnasium.make("layerbid/pay-as-bid-v0", market="example:chain")
+    for env in (made, gymnasium.make(made.spec), pickle.loads(pickle.dumps(made))):
+        assert str(env) == "<OrderEnforcing<PassiveEnvChecker<AuctionEnv<layerbid/pay-as-bid-v0>>>>"
+        assert env.env.env is env.unwrapped
+        assert not env.has_reset
+        with pytest.raises(gymnasium.error.ResetNeeded):
+            env.render()
+        with pytest.raises(gymnasium.error.ResetNeeded):
+            env.step(env.action_for(3))
+        env.reset()
+        assert env.has_reset
+        assert env.step(env.action_for(3))[4]["bid"] == 3
+
+
+def test_gymnasium_derives_render_modes_and_vectors_from_our_ids():
+    name = "layerbid/pay-as-bid-v0"
+    env = gymnasium.make(name, market="example:chain", render_mode="ansi_list")
+    env.reset()
+    env.step(env.unwrapped.action_for(3))
+    assert len(env.render()) == 2
+    for mode in ("sync", "vector_entry_point"):
+        assert gymnasium.make_vec(env.unwrapped.spec, 2, mode).reset()[0].shape == (2, 2)
 
 
 @pytest.mark.parametrize(

@@ -211,16 +211,18 @@ def draws():
     def market(drawn):
         return drawn.source, drawn.layers, drawn.links, [tuple(x) for x in drawn.agents]
 
-    def step(env, act):
-        seen, rewards = env.step(act)[:2]
+    def episode(env, act, seed):
+        first = env.reset(seed=seed)[0]
+        last, rewards = env.step(act)[:2]
         # The records hold a fault: a parallel episode's last observation showed the rivals' bids in
-        # place of their values. No draw is in those entries, so they are written as they were.
+        # place of their values. Those entries must now be the values, and are written as they were.
         for name in act if isinstance(act, dict) else ():
-            seen[name][2:] = [bid / env.interface.max_bid for x, bid in act.items() if x != name]
-        return seen, rewards
+            assert last[name][2:].tolist() == first[name][2:].tolist()
+            last[name][2:] = [bid / env.interface.max_bid for x, bid in act.items() if x != name]
+        return first, (last, rewards)
 
     def episodes(env, act, seed):
-        seen = [env.reset(seed=seed)[0], step(env, act), env.reset()[0], step(env, act)]
+        seen = [*episode(env, act, seed), *episode(env, act, None)]
         return json.dumps(seen, default=lambda array: array.tolist())
 
     found = {}
