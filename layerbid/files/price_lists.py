@@ -10,10 +10,10 @@ from layerbid.files.prices import take_apart
 
 # A comma that cannot be inside an amount. Those in "1,200" and in "12,-" can.
 _SURE_BREAK = re.compile(r"(?<!\d),|,(?!\d|[-\u2013\u2014](?!\d))")
-_MAY_GROUP = re.compile(r"(?<![\d.])[1-9]\d?,\d{3}(?!\d)")
+_MAY_GROUP = re.compile(r"(?<![\d.])([1-9]\d?),(\d{3})(?!\d)")
 # Such as "100 200 300", which also reads as one number in groups of three digits.
 _SPACED_LIST = re.compile(r"\d{1,3}( [1-9]\d\d)+")
-_ADVICE = "leave out thousands marks, use a decimal point, and put a space after each comma"
+_ONE_ADVICE = "leave out thousands marks and use a decimal point"
 
 
 def split_amounts(text: str) -> list[str]:
@@ -26,30 +26,62 @@ def split_amounts(text: str) -> list[str]:
             "out the spaces"
         )
     parts = [part.strip() for part in _SURE_BREAK.split(text)]
-    return [item for part in parts for item in _amounts_in(part, alone=len(parts) == 1)]
+    return [item for part in parts for item in _amounts_in(part, parts)]
 
 
-def _amounts_in(part: str, *, alone: bool) -> list[str]:
-    """Decide whether text whose commas all stand between digits is one amount or several."""
+def _amounts_in(part: str, parts: list[str]) -> list[str]:
+    """Decide whether one of a list's parts, with commas between digits, is one amount or more."""
     pieces = re.split(r",(?=\d)", part)
     if len(pieces) == 1:
         return pieces
     written = take_apart(part)
     may_be_one = any(readings(written.number))
-    # Nobody writes the amount 50 as 050.
-    may_be_several = not any(re.match(r"0\d\d", piece) for piece in pieces[1:])
-    # "$3,5" may be 3 and 5 with one sign for both.
-    shares_sign = alone and part[-1].isdigit() and not readings(written.number)[0]
-    if may_be_one and written.signs and not (shares_sign and may_be_several):
-        if alone and may_be_several and part[-1].isdigit():
-            note(None, f"{part!r:.40} is read as one amount; for several, give each its sign")
-        return [part]
-    if may_be_one and not alone and ("." in part or not may_be_several):
-        return [part]
-    plain_list = not written.signs and (alone or re.fullmatch(r"\d+,\d", part))
-    if may_be_several and (plain_list or not may_be_one):
+    # Nobody writes the amount 50 as 050, unless all are padded, from the first one on.
+    if re.match(r"0\d", part) and not written.signs:
         return pieces
-    raise InputError(f"{part!r:.40} may be one amount or several; {_ADVICE}")
+    if any(re.match(r"0\d\d", piece) for piece in pieces[1:]):
+        if may_be_one and (written.signs or len(parts) > 1):
+            return [part]
+        raise _doubt(part)
+    if not may_be_one or (len(parts) == 1 and not written.signs):
+        return pieces
+    if written.signs:
+        if sum(bool(take_apart(x).signs) for x in parts) > 1:
+            return [part]
+        # "$3,5" is 3 and 5, with one sign for both.
+        is_one = not part[-1].isdigit() or "." in part or _looks_grouped(part)
+    else:
+        is_one = "." in part
+        if not is_one and _spaces_seem_meant(part, parts):
+            raise _doubt(part)
+    if not is_one:
+        note(None, f"{part!r:.40} is read as {len(pieces)} amounts; for one, {_ONE_ADVICE}")
+        return pieces
+    if len(parts) == 1 or not all("," in x for x in parts):
+        note(None, f"{part!r:.40} is read as one amount; for several, put a space after each comma")
+    return [part]
+
+
+def _looks_grouped(part: str) -> bool:
+    """Tell 1,200 from 50,100: neighbours in a list are seldom ten times apart."""
+    return any(int(rest) > 10 * int(start) for start, rest in _MAY_GROUP.findall(part))
+
+
+def _spaces_seem_meant(part: str, parts: list[str]) -> bool:
+    """Tell a list such as `4,99, 12,50` or `1,200, 950` from a carelessly spaced `10,20, 30`."""
+    if _looks_grouped(part) or re.search(r",0\d", part):
+        return True
+    if not all(re.fullmatch(r"\d+,\d\d+", x) for x in parts):
+        return False
+    numbers = [int(piece) for x in parts for piece in x.split(",")]
+    return numbers != sorted(numbers)
+
+
+def _doubt(part: str) -> InputError:
+    return InputError(
+        f"{part!r:.40} may be one amount or several; {_ONE_ADVICE}, and put a space after each "
+        "comma"
+    )
 
 
 def note_doubtful_commas(text: str, values: list[Number]) -> None:

@@ -35,9 +35,11 @@ _PARTS = re.compile(
     rf"(?P<number>[-+]?[.,]?\d(?:[\d.,'\u2019\s/_]|[eE][-+]?(?=\d))*?|--?)(?:{_NO_CENTS})?"
     rf"\s*(?P<third>{SIGN})?\s*(?P<fourth>{SIGN})?"
 )
-# The letters of "$5k", "5 M€" and "5 MIO" are no currency, though some look like one.
+# The letters of "$5k", "5 M€" and "5 MIO" are no currency, though some look like one. Those of
+# "B$5" and "T$5" are Brunei's and Tonga's.
 _SCALE = re.compile(
-    r"(?i)(?<![^\W\d])(k|m|mm|mn|b|bn|t|mio|mln|mil|mrd|mld|bln|bil|tsd|ths|tys|lakhs?|cr"
+    r"(?i)(?<![^\W\d])(?![bt]\$\s?\d)"
+    r"(k|m|mm|mn|b|bn|t|mio|mln|mil|mrd|mld|bln|bil|tsd|ths|tys|lakhs?|cr"
     r"|crores?|thousand|[mb]illion|[kmt](eur|usd))(?![^\W\d])|[千万萬億만]"
 )
 
@@ -151,57 +153,60 @@ def _decimal_mark(
         took_effect("--decimal")
     if column and column.decimal:
         return column.decimal
-    shown = mark_shown_by(x.number for x in written)
-    doubtful = [x for x in written if fits_both(x.number)]
-    if shown:
-        # A bare 9.5 is not enough to make 1.2 of "1.200 €", against the currency's custom.
-        signs = {sign for x in doubtful if MARKS[shown] in x.number for sign in x.signs}
-        if all(customary_mark(sign) in (shown, None) for sign in signs):
-            return shown
     if shown_by_prices := mark_shown_by(x.number for x in written if x.signs):
         return shown_by_prices
-    return _settle(doubtful, written, place, column)
+    doubtful = [x for x in written if fits_both(x.number)]
+    if mark := mark_shown_by(x.number for x in written):
+        # A bare 9.5 is not enough to make 1.2 of "1.200 €", against the currency's custom.
+        doubtful = [x for x in doubtful if MARKS[mark] in x.number and _is_against_custom(x, mark)]
+    else:
+        mark = column.usual if column else "point"
+    _settle(doubtful, written, mark, place, column)
+    return mark
 
 
 def _settle(
     doubtful: list[Written],
     written: list[Written],
+    mark: str,
     place: Callable[[str], str],
     column: Column | None,
-) -> str:
-    """Return the usual mark for numbers that nothing explains, with a note, or else refuse them."""
-    usual = column.usual if column else "point"
-    priced = any(x.signs for x in written)
+) -> None:
+    """Note that doubtful numbers are read with this decimal mark, or refuse an unlikely reading."""
+    as_decimals = [x for x in doubtful if MARKS[mark] in x.number]
     has_whole = any(x.number.isdigit() and len(x.number) > 1 for x in written)
-    assumed = None
+    # Prices with three decimals, as of fuel, use the third, and do not stand beside one of 950.
+    like_thousands = has_whole or all(x.number.endswith("0") for x in as_decimals)
     for each in doubtful:
-        customs = set(map(customary_mark, each.signs))
-        if MARKS[usual] not in each.number:
-            # As thousands: the currency and the kind of file must both say so, as for $1,200.
-            acceptable = customs == {usual}
+        if MARKS[mark] in each.number:
+            # Euros are often written with a decimal point, but "$1,459" never has a decimal comma.
+            like_dollars = mark == "comma" and each.text[-1].isdigit()
+            is_likely = not (_is_against_custom(each, mark) and (like_thousands or like_dollars))
         else:
-            # As decimals: whoever pads 1.2 to 1.200 would not leave 950 bare.
-            padded = has_whole and each.number.endswith("0")
-            # The 1.200 of "1.200 €" is far more often thousands, and so is the 1,200 of "$1,200".
-            unlikely = bool(customs) and "comma" in (usual, *customs)
-            # Outside a table, a bare number is in Python's notation, which we write too.
-            acceptable = not (column or priced) or not (padded or unlikely)
-            if column or priced or padded:
-                assumed = assumed or each
-        if not acceptable:
+            # As thousands: the currency and the kind of file must both say so, as for $1,200.
+            is_likely = set(map(customary_mark, each.signs)) == {mark}
+        if not is_likely:
             raise InputError(place(each.text) + _ambiguity(each, column))
-    if assumed:
+    # Outside a table, a bare number is in Python's notation. We write that too, but never pad it.
+    if not (column or any(x.signs for x in written)):
+        as_decimals = [x for x in as_decimals if has_whole and x.number.endswith("0")]
+    if as_decimals:
+        assumed = as_decimals[0]
         thousands, decimals = _both_readings(assumed)
         subject = f"the {column.name} " if column else ""
         remark = (
             f"{place(assumed.text)}{subject}{assumed.text!r:.40} is read as {decimals}; if it is "
-            f"{thousands}, {_advice(column, 'comma' if usual == 'point' else 'point')}"
+            f"{thousands}, {_advice(column, 'comma' if mark == 'point' else 'point')}"
         )
         if column:
             column.remarks.append(remark)
         else:
             note(None, remark)
-    return usual
+
+
+def _is_against_custom(price: Written, mark: str) -> bool:
+    """Tell whether the price's currency is usually written with the other decimal mark."""
+    return any(customary_mark(sign) not in (mark, None) for sign in price.signs)
 
 
 def _both_readings(doubtful: Written) -> tuple[str, str]:

@@ -83,6 +83,7 @@ WAYS = {
             for x in ("$.50", "0,5", "0€50", "1/2", "5e-1", "0.500 €", "\u0660\u066b\u0665")
         ],
         *[(x, "50") for x in ("Rs.50", "50¢", "50p", "XOF 50", "+50", "RUB50", "R 50", "50 руб.")],  # noqa: RUF001
+        ("B$50", "50"),
         ("1.125", "1.125"),
         ("1.234.567", "1234567"),
     ],
@@ -100,8 +101,8 @@ def test_every_way_in_reads_and_refuses_alike(way, tmp_path):
         (["99¢", "$2"], r"is in \$ .* but '99¢' is in ¢"),
         (["$4.99", "CAD 1", "USD 1"], "is in USD .* is in CAD"),
         (["1.200 €", "950 €"], "'1.200 €' may have a decimal or a thousands mark"),
-        (["1.234 €", "9.5"], "'1.234 €' may have a decimal or a thousands mark"),
-        (["$1.200", "$950"], "may have a decimal or a thousands mark"),
+        (["1.459 €", "950 €"], "'1.459 €' may have a decimal or a thousands mark"),
+        (["1.200 €", "9.5"], "'1.200 €' may have a decimal or a thousands mark"),
         (["1,200", "3"], "may have a decimal or a thousands mark"),
         (["4.99", "4,99"], "does not fit"),
         (["5 K€", "3"], "is abbreviated"),
@@ -132,11 +133,34 @@ def test_grouped_prices_are_never_misread_in_silence(meant, style, mark, between
 def test_a_table_says_where_it_is_in_doubt_and_takes_the_answer(tmp_path):
     with pytest.raises(InputError, match=r"agents.csv: line 3: the value '\$1,200' .* --decimal"):
         in_table(["$9", "$1,200"], tmp_path, ";")
+    with pytest.raises(InputError, match="may have a decimal or a thousands mark"):
+        in_table(["$1,459"], tmp_path, ";")
     assert in_table(["$9", "$1,200"], tmp_path, ";", "point") == [9, 1200]
     assert in_table(["1.200 €", "950 €"], tmp_path, ",", "comma") == [1200, 950]
     assert in_table(["1.200 €", "950 €"], tmp_path, ";") == [1200, 950]
     with pytest.warns(AssumptionWarning, match="line 2: .* 1.125; if it is 1125, give --decimal"):
         assert in_table(["1,125", "3"], tmp_path, ";") == [Fraction(9, 8), 3]
+
+
+@pytest.mark.parametrize(
+    ("texts", "delimiter", "meant"),
+    [
+        (["1.459 €"], ",", ["1.459"]),
+        (["1.250 €", "1.459 €", "2 €"], ",", ["1.25", "1.459", "2"]),
+        (["1.459 €", "1.5"], ";", ["1.459", "1.5"]),
+        (["1,459 €"], ";", ["1.459"]),
+        (["1,459 $"], ";", ["1.459"]),
+        (["1.200", "950"], ",", ["1.2", "950"]),
+        (["$1.200", "$950"], ",", ["1.2", "950"]),
+    ],
+)
+def test_three_decimals_are_read_with_a_note(texts, delimiter, meant, tmp_path):
+    remark = f"is read as {meant[0]}; if it is 1[0-9]{{3}}, "
+    with pytest.warns(AssumptionWarning, match=remark):
+        assert in_table(texts, tmp_path, delimiter) == list(map(Fraction, meant))
+    if delimiter == ",":
+        with pytest.warns(AssumptionWarning, match=remark):
+            assert in_json(texts, tmp_path) == list(map(Fraction, meant))
 
 
 def test_a_workbook_has_certain_numbers_and_currencies_in_its_formats(tmp_path):
@@ -173,7 +197,7 @@ def test_a_price_that_its_delimiter_cuts(tmp_path):
         ("$1,000,$2,500", [1000, 2500]),
         ("100,200,300", [100, 200, 300]),
         ("50,100,150", [50, 100, 150]),
-        ("1,2, 3", [1, 2, 3]),
+        ("010,020", [10, 20]),
         ("$1,2,3", [1, 2, 3]),
         ("12,- €,9,50 €", [9.5, 12]),
         ("4,5; 12,25", [4.5, 12.25]),
@@ -196,7 +220,8 @@ def test_amounts_in_a_distribution(written, meant):
         ("1,000,2,500", "one amount or several"),
         ("1,200, 2,500", "one amount or several"),
         ("100 200 300", "one amount or several"),
-        ("$3,5", "one amount or several"),
+        ("950, 12,500", "one amount or several"),
+        ("4,99, 12,50", "one amount or several"),
         ("1,000..2,500", "write the plain number 1000 or 1"),
         ("$1k..$2k", "is abbreviated"),
         ({"a": "$1..$5", "b": "€1..€5"}, "is in €"),
@@ -207,9 +232,24 @@ def test_doubtful_distributions_are_refused(written, message):
         priors_of(written)
 
 
-def test_a_bare_list_that_may_be_grouped_keeps_its_meaning_with_a_note():
-    with pytest.warns(AssumptionWarning, match="read as 4 values"):
-        assert priors_of("1,200,2,500").amounts() == [1, 2, 200, 500]
+@pytest.mark.parametrize(
+    ("written", "meant", "remark"),
+    [
+        ("1,200,2,500", [1, 2, 200, 500], "4 values"),
+        ("10,20, 30", [10, 20, 30], "2 amounts"),
+        ("10,20, 30,40", [10, 20, 30, 40], "2 amounts"),
+        ("50,100, 200", [50, 100, 200], "2 amounts"),
+        ("$3,5", [3, 5], "2 amounts"),
+        ("$10,20, 30", [10, 20, 30], "2 amounts"),
+        ("$100,200,300", [100, 200, 300], "3 amounts"),
+        ("$1,200", [1200], "one amount"),
+        ("9,50 €", [9.5], "one amount"),
+        ("1,200.50, 3", [3, 1200.5], "one amount"),
+    ],
+)
+def test_a_list_with_two_readings_gets_a_note(written, meant, remark):
+    with pytest.warns(AssumptionWarning, match=f"is read as {remark}"):
+        assert priors_of(written).amounts() == meant
 
 
 def test_a_command_keeps_to_one_currency(cli):
