@@ -43,8 +43,20 @@ class Grid:
     listed_bids: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, max_value: int, max_bid: int, tick: Number, step: object = None) -> "Grid":
-        """Make an even grid whose step is this amount of money, or choose a round step."""
+    def of(
+        cls,
+        max_value: int,
+        max_bid: int,
+        tick: Number,
+        step: object = None,
+        *,
+        is_refined: bool = False,
+    ) -> "Grid":
+        """Make an even grid whose step is this amount of money, or choose a round step.
+
+        Whole amounts stay apart for as long as the limit allows, unless the grid `is_refined` later
+        wherever that matters.
+        """
         if step is not None:
             with located("grid"):
                 if not (stride := in_ticks(step, tick)):
@@ -52,17 +64,25 @@ class Grid:
                 steps = max(max_value, max_bid) // stride
                 limits.check(steps, limits.TRAINED_BID, "steps to the largest value or bid")
             return cls(max_value, max_bid, tick, stride)
-        if max_value <= EVERY_TICK and max_bid <= limits.TRAINED_BID:
+        most_values = limits.TRAINED_BID if tick == 1 and not is_refined else EVERY_TICK
+        if max_value <= most_values and max_bid <= limits.TRAINED_BID:
             return cls(max_value, max_bid, tick, 1)
         least = max(max_value / VALUE_STEPS, max_bid / limits.TRAINED_BID)
         return cls(max_value, max_bid, tick, round_stride(least))
 
     @classmethod
     def following(
-        cls, priors: Priors, market: Market, max_value: int, max_bid: int, step: object = None
+        cls,
+        priors: Priors,
+        market: Market,
+        max_value: int,
+        max_bid: int,
+        step: object = None,
+        *,
+        is_refined: bool = False,
     ) -> "Grid":
         """Make a grid for these values. It is even if `step` is given, or if that suits them."""
-        even = cls.of(max_value, max_bid, market.tick, step)
+        even = cls.of(max_value, max_bid, market.tick, step, is_refined=is_refined)
         if step is not None or even.stride == 1:
             return even
         if all(map(even._tells_apart, _distinct_masses(priors, market))):

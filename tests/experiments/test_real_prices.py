@@ -135,7 +135,7 @@ def test_a_learner_tells_close_values_apart_and_is_saved(tmp_path):
 def figures_at(tick):
     """Run the three experiments, and return their verdicts, and their amounts counted in ticks."""
     market = plain_market(2, supply=1, tick=tick)
-    values = {"distribution": [tick * x for x in (496, 499)]}
+    values = {"distribution": [tick * x for x in (996, 999)]}
     solved = solve_equilibrium(FIRST_PRICE, market, starts=1, **values)
     played = play_repeatedly(FIRST_PRICE, market, 2_000, 2, **values).details
     small = {
@@ -143,7 +143,7 @@ def figures_at(tick):
         "seeds": 1,
         "steps": 2_000,
         "episodes": 100,
-        "max_bid": 500 * tick,
+        "max_bid": 1200 * tick,
     }
     training = prepare(Training, TrainSettings, [FIRST_PRICE], market, small | values)
     [trained] = carry_out(training).mechanisms.values()

@@ -102,7 +102,8 @@ class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
     def grid(self, market: Market) -> Grid:
         """Return the grid on which the search begins."""
         priors = self.rules.priors(market)
-        grid = Grid.following(priors, market, *self.rules.ranges(market), self.settings.grid)
+        ranges = self.rules.ranges(market)
+        grid = Grid.following(priors, market, *ranges, self.settings.grid, is_refined=True)
         cells = len(market.agents) * len(grid.values) * len(grid.bids)
         limits.check(cells, limits.TABLE_CELLS, "cells in the strategies")
         return grid

@@ -207,3 +207,12 @@ def test_built_in_learners_need_no_torch():
 def test_the_rllib_example_runs():
     command = [sys.executable, "-m", "layerbid.examples.rllib_multi_agent", "vcg-approx", "2"]
     assert "iteration 2: mean utility a " in subprocess.check_output(command, text=True)
+
+
+def test_a_learner_keeps_every_whole_bid_while_the_limit_allows():
+    def grid(**rules):
+        return make_learner("hedge", AuctionEnv("pay-as-bid", "example:chain", **rules)).grid
+
+    assert grid(max_value=500).bids.tolist() == list(range(1001))
+    with pytest.warns(UserWarning, match="steps of 50"):
+        assert grid(max_value=501).stride == 50
