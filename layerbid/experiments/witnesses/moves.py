@@ -127,13 +127,19 @@ def smaller_sizes(lie: Lie) -> Iterator[Lie]:
             yield from _in_market(lie, links=links)
 
 
-def _scaled(lie: Lie, factor: Number, least: int) -> Lie:
-    def scaled(bids: Sequence[int]) -> list[int]:
-        return [max(least, ceil(factor * bid)) for bid in bids]
+def _with_each_amount(lie: Lie, change: Callable[[int], int]) -> Lie:
+    values, bids = (list(map(change, own)) for own in (lie.values, lie.bids))
+    alias = lie.alias and Alias(bid=change(lie.alias.bid), side=lie.alias.side)
+    return lie.model_copy(update={"values": values, "bids": bids, "alias": alias})
 
-    alias = lie.alias and Alias(bid=scaled([lie.alias.bid])[0], side=lie.alias.side)
-    changes = {"values": scaled(lie.values), "bids": scaled(lie.bids), "alias": alias}
-    return lie.model_copy(update=changes)
+
+def _scaled(lie: Lie, factor: Number, least: int) -> Lie:
+    return _with_each_amount(lie, lambda amount: max(least, ceil(factor * amount)))
+
+
+def _lowered(lie: Lie, floor: int, drop: int) -> Lie:
+    """Lower every amount from `floor` up by the same `drop`, which keeps their differences."""
+    return _with_each_amount(lie, lambda amount: amount - drop if amount >= floor else amount)
 
 
 def fewer_extremes(lie: Lie) -> Iterator[Lie]:
@@ -145,7 +151,7 @@ def fewer_extremes(lie: Lie) -> Iterator[Lie]:
 
 
 def smaller_bids(lie: Lie) -> Iterator[Lie]:
-    """Scale all amounts down together, and then lower each by itself."""
+    """Scale all amounts down, then lower the large ones together, and then each by itself."""
     simpler = lie.market.types.simpler
 
     def changed(values: list[int], bids: list[int]) -> Lie:
@@ -154,9 +160,12 @@ def smaller_bids(lie: Lie) -> Iterator[Lie]:
     for top, bottom in ((1, 16), (1, 2), (3, 4)):
         yield _scaled(lie, Fraction(top, bottom), least=0)
     # Large amounts that must stay close together can come down to a threshold only together.
-    largest = max(*lie.values, *lie.bids)
-    for lower in lie.market.types.simpler(largest) if largest > LARGE_AMOUNT else ():
-        yield _scaled(lie, Fraction(lower, largest), least=0)
+    large = [amount for amount in (*lie.values, *lie.bids) if amount > LARGE_AMOUNT]
+    if large:
+        for lower in simpler(min(large)):
+            yield _lowered(lie, min(large), min(large) - lower)
+        for lower in simpler(max(large)):
+            yield _scaled(lie, Fraction(lower, max(large)), least=0)
     if alias := lie.alias:
         for lower in simpler(alias.bid):
             yield lie.model_copy(update={"alias": Alias(bid=lower, side=alias.side)})
