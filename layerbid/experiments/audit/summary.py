@@ -75,12 +75,17 @@ def _figures_in_expectation(conclusion: Conclusion, tally: Tally) -> dict[str, A
 
     Too few profiles are averaged to give a share of them.
     """
-    gain = (
-        in_money(tally.lie.gain, tally.lie.market.tick) if conclusion.witness and tally.lie else 0.0
-    )
+    gain = mean_gain = 0.0
+    if conclusion.witness and tally.lie:
+        tick = tally.lie.market.tick
+        gain = in_money(tally.lie.gain, tick)
+        mean_gain = in_money(tally.total_gain / tally.gainers, tick) if tally.gainers else gain
+        # The lie that was kept is one at a drawn value, and an enumeration may meet larger ones.
+        gain = max(gain, mean_gain)
     return {
         **dict.fromkeys(("share_with_lie", "share_with_lie_at_any_value")),
-        **dict.fromkeys(("mean_gain", "largest_gain", "largest_gain_at_any_value"), gain),
+        "mean_gain": mean_gain,
+        **dict.fromkeys(("largest_gain", "largest_gain_at_any_value"), gain),
         **dict.fromkeys(("not_monotone", "payment_off"), 0),
     }
 

@@ -16,6 +16,9 @@ class Tally(Totals):
     bids_until_lie: int | None = None
     profiles: int = 0
     profiles_with_lie: int = 0
+    gainers: int = 0
+    total_gain: float = 0.0
+    """What the `gainers` gain in all, from which an audit in expectation takes its mean gain."""
     largest_gain: float = 0.0
     largest_tolerance: float = 0.0
     unsolved: int = 0

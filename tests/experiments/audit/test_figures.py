@@ -64,6 +64,17 @@ def test_a_yes_in_expectation_stands_beside_no_gain():
     assert "Yes in expectation" in shown
 
 
+@pytest.mark.parametrize("settings", [{}, {"searcher": "exhaustive", "profiles": 8}])
+def test_the_mean_gain_in_expectation_is_over_all_who_gain(settings):
+    def pay_by_lot(market, bids, split):
+        return [1, 0], [bids[0] * split[0], 0]
+
+    result, _ = audited(pay_by_lot, max_bid=6, notion="expectation", **settings)
+    assert 0.5 < result.mean_gain < result.largest_gain <= 3
+    if not settings:
+        assert result.mean_gain == 1.75
+
+
 def test_whoever_sets_the_profiles_gets_no_long_enumeration():
     def vickrey(market, bids):
         return second_price(bids, lambda price: price)

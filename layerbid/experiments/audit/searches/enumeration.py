@@ -205,6 +205,8 @@ def check_table(
         at_stake |= bool(reading.marks[rivals.all(axis=1), AT_STAKE].any())
         gainful = (reading.gains.astype(float) > tolerance * splits).reshape(grid)
         with_lie |= np.moveaxis(gainful, -1, agent)
+        tally.gainers += int(gainful.sum())
+        tally.total_gain += float(reading.gains.reshape(grid)[gainful].sum()) / splits
         if found := curves.best_misreport(reading, tolerance * splits):
             profile = np.insert(rivals[found.row], agent, 0).tolist()
             lie = found.as_lie(market, agent, profile, coins=splits, **facts)

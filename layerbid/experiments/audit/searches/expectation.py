@@ -162,11 +162,21 @@ def _try_agent(scope: Scope, game: Game, agent: int, *, at_any_value: bool) -> T
     return Tally(lie=lie, largest_gain=largest, bids_tried=layers.size)
 
 
+def _count_gainer(tally: Tally, lie: Lie) -> None:
+    """Count a lie towards the mean gain, if it pays at the bidder's drawn value."""
+    if lie.drawn:
+        tally.gainers += 1
+        tally.total_gain += lie.gain
+
+
 def _exactly(scope: Scope, market: Market, index: int, values: Ints) -> Averaged:
     game = scope.game(market, values, scope.seeded(all_splits(len(values)), "means", index))
     tally = Tally(profiles=1, partial=int(scope.max_bid >= MOST_BIDS))
     for agent in range(len(values)):
-        tally.add(_try_agent(scope, game, agent, at_any_value=True))
+        tried = _try_agent(scope, game, agent, at_any_value=True)
+        tally.add(tried)
+        if tried.lie:
+            _count_gainer(tally, tried.lie)
     return Averaged(tallies={EXPECTATION: tally})
 
 
@@ -201,6 +211,7 @@ def _by_sampling(scope: Scope, market: Market, index: int, values: Ints) -> Aver
             lie, gains = measure(candidate, CONFIRMING_COINS)
             if stands_clear(gains, tolerance, CONVICTING):
                 tally.lie = lie
+                _count_gainer(tally, lie)
         estimates.append(mean_of(gains))
     measured = tally.largest_gain, next(iter(estimates), Estimate(mean=0))
     return Averaged(tallies={EXPECTATION: tally}, measured=[measured])
