@@ -2,7 +2,6 @@
 
 import re
 from fractions import Fraction
-from math import inf, nextafter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,7 +12,7 @@ from layerbid.errors import InputError
 from layerbid.files.documents import Document
 from layerbid.files.flags import flag_for
 from layerbid.files.money import Money, money
-from layerbid.files.numbers import exact, whole
+from layerbid.files.numbers import whole
 from layerbid.files.sizes import size_list
 from layerbid.files.text import located
 from layerbid.markets.distributions import entries_of
@@ -36,14 +35,8 @@ def _weights(given: Any) -> Any:
 
 
 def _tolerance(given: Any) -> Any:
-    """Read text or a fraction as money, and leave other numbers for the field's own checks.
-
-    It is stored as a float, which is rounded up so that a gain of just 1/3 is within 1/3.
-    """
-    if not isinstance(given, str | Fraction):
-        return given
-    asked = money(given)
-    return float(asked) if exact(float(asked)) >= asked else nextafter(float(asked), inf)
+    """Read text or a fraction as money, and leave other numbers for the field's own checks."""
+    return float(money(given)) if isinstance(given, str | Fraction) else given
 
 
 class Settings(Document):

@@ -16,13 +16,22 @@ from layerbid.markets.market import Market
 FLOAT_AMOUNTS = 2**22
 # Whole numbers up to here survive being mixed with floats.
 MACHINE_AMOUNTS = 2**52
+SIMPLE_DENOMINATOR = 10**6
+
+
+def exact_tolerance(asked: float | None, tick: Number) -> Fraction:
+    """Count a user's tolerance in ticks, exactly. The float nearest to 1/3 stands for 1/3."""
+    if not asked:
+        return Fraction(0)
+    fraction = Fraction(asked).limit_denominator(SIMPLE_DENOMINATOR)
+    return Fraction(fraction if float(fraction) == asked else exact(asked), tick)
 
 
 def tolerance_in_ticks(asked: float | None, tick: Number) -> float:
-    """Count a user's tolerance in ticks. It is rounded up, so a gain just that large is allowed."""
+    """Give `exact_tolerance` as a float. It is rounded up, so a gain just that large is allowed."""
     if not asked:
         return 0.0
-    ticks = Fraction(exact(asked), tick)
+    ticks = exact_tolerance(asked, tick)
     return float(ticks) if float(ticks) >= ticks else nextafter(float(ticks), inf)
 
 

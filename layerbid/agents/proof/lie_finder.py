@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import partial
 from math import ceil
 from typing import Any
@@ -18,6 +17,7 @@ from layerbid.agents.proof.symbolic.trace import Bound
 from layerbid.agents.proof.traced_mechanism import COARSE, LARGEST_ROUNDING, TracedMechanism
 from layerbid.agents.search.lie import Lie
 from layerbid.files.numbers import exact
+from layerbid.mechanisms.amounts import exact_tolerance
 from layerbid.mechanisms.base import TOLERANCE, Profile
 
 # So many of the solver's lies may turn out not to pay on this machine before it is asked no more.
@@ -44,7 +44,7 @@ class LieFinder:
         return self._ask(query, None, self._margin(), []) is not None
 
     def _margin(self) -> Margin:
-        return Margin(Fraction(exact(self.tolerance or 0)) / self.traced.auction.market.tick)
+        return Margin(exact_tolerance(self.tolerance, self.traced.auction.market.tick))
 
     def find(
         self,
