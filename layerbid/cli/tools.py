@@ -157,16 +157,13 @@ def compare(context: typer.Context) -> None:
       layerbid compare example:diamond --layer-weights 3,1
     """
     from layerbid.experiments import earnings
-    from layerbid.mechanisms.registry import resolve
     from layerbid.reports.summaries import show_comparison
 
     given = context.params
     with redirect_stdout(sys.stderr):
         mechanisms = given["mechanisms"] or _all_built_in()
         settings, market, specs, values = _one_market(context, mechanisms, "values")
-        baseline = resolve(built_in_name("flat-price"))
-        if market.has_network and all(spec.target != baseline.target for spec in specs):
-            specs.append(baseline)
+        specs = earnings.with_posted_price(specs, market, values)
         comparison = earnings.compare(specs, market, values, settings.seed)
     if given["as_json"]:
         print_json(comparison.model_dump(mode="json"))

@@ -137,7 +137,9 @@ class Capping:
 
     cap: Annotated[
         str | None,
-        option("Treat higher bids as this (default: none, or 100 if need be).", metavar="AMOUNT"),
+        option(
+            "Treat higher bids as this (default: none, or one above the values).", metavar="AMOUNT"
+        ),
     ]
 
 

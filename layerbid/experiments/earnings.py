@@ -1,6 +1,7 @@
 """What each mechanism earns in one market, if the agents bid their values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +13,9 @@ from layerbid.files.money import Money, in_money
 from layerbid.markets.market import Market
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.coins import Coins, coins_to_try
-from layerbid.mechanisms.registry import MechanismSpec
+from layerbid.mechanisms.flat_price import USUAL_PRICE, FlatPrice
+from layerbid.mechanisms.names import built_in_name
+from layerbid.mechanisms.registry import MechanismSpec, resolve
 
 # A mean is over all splits if there are no more than this, and else over this many drawn coins.
 COINS = 1_024
@@ -28,6 +31,8 @@ class Earnings(Document):
     layers: float
     coins: str
     """The coins that the means are over, if there are any."""
+    price: Money | None = None
+    """The price that `flat-price` posted."""
 
 
 class Comparison(Document):
@@ -36,6 +41,29 @@ class Comparison(Document):
     mechanisms: dict[str, Earnings]
     tick: Money = Field(default=1, exclude=True)
     """The market's tick, which says how many decimals to show."""
+
+
+def with_posted_price(
+    specs: Sequence[MechanismSpec], market: Market, values: list[int]
+) -> list[MechanismSpec]:
+    """Add `flat-price` as a baseline. Unless the user priced it, its price follows the values."""
+    baseline = resolve(built_in_name("flat-price"))
+    if market.has_network and all(spec.target != baseline.target for spec in specs):
+        specs = [*specs, baseline]
+    # The largest power of ten, in ticks, that lies below the highest value.
+    ticks = max(USUAL_PRICE, 10 ** (len(str(max(1, *values) - 1)) - 1))
+    price = in_money(ticks, market.tick)
+    priced = []
+    for spec in specs:
+        if spec.target != baseline.target or "price" in spec.options or price == USUAL_PRICE:
+            priced.append(spec)
+        elif market.tick == 1:
+            # In whole amounts the name alone means the usual price, so this one is listed too.
+            name = f"{spec.name}{',' if spec.options else ':'}price={price}"
+            priced += [spec, replace(spec, name=name, options=spec.options | {"price": price})]
+        else:
+            priced.append(replace(spec, options=spec.options | {"price": price}))
+    return priced
 
 
 def compare(
@@ -53,7 +81,7 @@ def compare(
 def _earnings(spec: MechanismSpec, market: Market, values: list[int], seed: int) -> Earnings:
     auction, profile = spec.build(market), whole_array([values], "values")
     # Some mechanisms show only when they are run that they draw coins.
-    first = Coins.drawn(stream(seed, "earnings"), COINS, len(values))[:1]
+    first = Coins.drawn(stream(seed, "earnings"), 1, len(values))
     auction.evaluate(profile, first.packed(auction))
     coins, complete = coins_to_try(auction, stream(seed, "earnings"), COINS)
     over = ""
@@ -74,4 +102,5 @@ def _earnings(spec: MechanismSpec, market: Market, values: list[int], seed: int)
         served=float(mean(layers > 0)),
         layers=float(mean(layers)),
         coins=over,
+        price=auction.price if isinstance(auction, FlatPrice) else None,
     )

@@ -7,30 +7,39 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from layerbid.agents.repair.mechanism import Repaired
+from layerbid.agents.repair.mechanism import CAP, Repaired
 from layerbid.agents.repair.spec import RepairedSpec, repair
 from layerbid.arrays import stream
+from layerbid.envs.grid import round_stride
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
+from layerbid.experiments.audit.forecast import LONG_SECONDS
 from layerbid.experiments.audit.results import AuditResults, MechanismResult
 from layerbid.experiments.audit.run import Audit
 from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.experiment import Experiment, chosen_mechanisms
+from layerbid.experiments.forecast import AUCTIONS_A_SECOND
 from layerbid.experiments.inputs import INPUTS, copy_of, file_in
+from layerbid.experiments.population import Population
 from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.documents import Document
-from layerbid.files.money import Money, as_json, show_money
+from layerbid.files.money import Money, as_json
+from layerbid.files.numbers import duration
 from layerbid.markets.market import has_enough_units
 from layerbid.mechanisms.base import TOLERANCE
 
 COSTED_MARKETS, COSTED_PROFILES = 100, 400
+# A cap of up to this many ticks is swept tick by tick, and a higher one in so many steps.
+EVERY_TICK, STEPS = 10_000, 1_000
+# The search for coalitions costs about as much as so many more profiles. It only sizes a message.
+COALITION_PROFILES = 1_000
 PLUGIN = '''"""A truthful mechanism: the rule below, with withholding and critical bids."""
 
 import layerbid
 
-auction = layerbid.repair({rule!r}{cap})
+auction = layerbid.repair({rule!r}{options})
 '''
 FILE_PLUGIN = '''"""A truthful mechanism: the rule below, with withholding and critical bids."""
 
@@ -42,7 +51,7 @@ import layerbid
 file = Path({original!r})
 if not file.is_file():
     file = Path(__file__).parent / {copy!r}
-auction = layerbid.repair(str(file) + {rest!r}{cap})
+auction = layerbid.repair(str(file) + {rest!r}{options})
 '''
 
 
@@ -99,15 +108,22 @@ class Repairing(Experiment[RepairResults]):
             raise InputError("name the mechanism to repair, as in --mechanism mine.py:rule")
         self.settings = settings
         self.repaired = [repair(spec, cap=settings.cap) for spec in chosen_mechanisms(settings)]
-        self.specs = [spec for after in self.repaired for spec in (after.rule, after)]
-        self.audit = Audit(settings.model_copy(update={"ablation": False}), self.specs)
+        self.audit = self._audit(None)
+        self.specs = self.audit.specs
         self.population, self.digests = self.audit.population, self.audit.digests
 
+    def _audit(self, population: Population | None) -> Audit:
+        specs = [spec for after in self.repaired for spec in (after.rule, after)]
+        return Audit(self.settings.model_copy(update={"ablation": False}), specs, population)
+
     def run(self, runner: Runner) -> RepairResults:
-        scopes = self.audit.scopes
         if self.settings.cap is None:
-            for scope in scopes[1::2]:
-                _warn_of_a_low_cap(scope)
+            self.repaired = list(map(_fitted, self.repaired, self.audit.scopes[1::2]))
+            self.audit = self._audit(self.population)
+            self.specs = self.audit.specs
+        scopes = self.audit.scopes
+        for scope in scopes[1::2]:
+            _warn_if_long(scope)
         audited = self.audit.run(runner)
         markets = [
             min(scope.markets, self.settings.markets or COSTED_MARKETS) for scope in scopes[::2]
@@ -151,22 +167,45 @@ class Repairing(Experiment[RepairResults]):
         )
 
     def _plugin(self, spec: RepairedSpec) -> str:
-        rule, cap = spec.rule.name, f", cap={as_json(spec.cap)!r}" if spec.cap else ""
+        rule = spec.rule.name
+        given = {"cap": spec.cap, "step": spec.step}
+        options = "".join(f", {key}={as_json(x)!r}" for key, x in given.items() if x)
         if not (file := file_in("mechanisms", rule)):
-            return PLUGIN.format(rule=rule, cap=cap)
+            return PLUGIN.format(rule=rule, options=options)
         original, copy = str((self.settings.base / file).resolve()), f"{INPUTS}/{copy_of(file)}"
-        return FILE_PLUGIN.format(original=original, copy=copy, rest=rule[len(file) :], cap=cap)
+        rest = rule[len(file) :]
+        return FILE_PLUGIN.format(original=original, copy=copy, rest=rest, options=options)
 
 
-def _warn_of_a_low_cap(scope: Scope) -> None:
-    """Say before the work starts that the usual cap is too low for these values, if it is."""
+def _fitted(spec: RepairedSpec, scope: Scope) -> RepairedSpec:
+    """Replace the usual cap if it lies below the values, or has too many ticks to run them all.
+
+    The new cap follows the range of the values, so no bid affects it.
+    """
+    auction = spec.build(scope.population.first)
+    usual = auction.cap if isinstance(auction, Repaired) else None
+    if usual is None or scope.max_value <= usual <= EVERY_TICK:
+        return spec
+    cap = round_stride(max(CAP, scope.max_value))
+    step = scope.money(cap // STEPS) if cap > EVERY_TICK else None
+    return repair(spec.rule, cap=scope.money(cap), step=step)
+
+
+def _warn_if_long(scope: Scope) -> None:
+    """Give a rough estimate before the work starts, if the rule must be run for very many bids."""
     auction = scope.spec.build(scope.population.first)
-    if isinstance(auction, Repaired) and auction.cap and auction.cap < scope.max_value:
-        cap, top = (show_money(x, scope.tick, grouped=True) for x in (auction.cap, scope.max_value))
+    if not isinstance(auction, Repaired):
+        return
+    profiles = COSTED_PROFILES + scope.markets * scope.profiles * scope.splits_in_a_profile
+    if scope.settings.coalitions:
+        profiles += COALITION_PROFILES
+    runs = auction.runs_for_a_curve
+    seconds = profiles * scope.agents * runs / AUCTIONS_A_SECOND[auction.rule.effort]
+    if seconds > LONG_SECONDS:
         warnings.warn(
-            f"{scope.spec.name}: values go up to {top}, but every bid above {cap} is capped, since "
-            "the rule cannot be traced for all bids. Give a higher --cap. The rule is run at each "
-            "tick up to it, so a larger --tick saves time",
+            f"{scope.spec.name}: the rule cannot be traced, so it is run {runs:,} times for each "
+            f"bidder. As a rough guess, this takes {duration(seconds)} on one core. Fewer "
+            "--profiles, --no-coalitions or a --cap of fewer ticks would shorten it",
             AssumptionWarning,
             stacklevel=2,
         )

@@ -23,6 +23,8 @@ from layerbid.mechanisms.planned import Kernel
 from layerbid.network.routing.delivery import Transmission
 from layerbid.network.routing.network import Network
 
+USUAL_PRICE = 10
+
 
 def _plan_by_node(network: Network) -> Plan:
     """Plan for one receiver at each occupied node, in an order that the links alone decide."""
@@ -50,7 +52,7 @@ class FlatPrice(OfferAuction):
         InputError: `price` is not an amount from 0 up.
     """
 
-    price: Number = 10
+    price: Number = USUAL_PRICE
 
     def __post_init__(self) -> None:
         with located("price"):

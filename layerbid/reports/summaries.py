@@ -12,6 +12,7 @@ from layerbid.experiments.replay import Replay
 from layerbid.files.money import show_money, show_rounded
 from layerbid.files.numbers import Number, show
 from layerbid.markets.wording import goods
+from layerbid.mechanisms.names import built_in_name
 from layerbid.reports.page import Block, Cell, Command, Record, Section, Table
 from layerbid.reports.pages import page_of
 from layerbid.reports.terminal import say, show_table
@@ -106,6 +107,10 @@ def show_comparison(comparison: Comparison) -> None:
         for name, x in comparison.mechanisms.items()
     ]
     show_table(Table.of("", records))
+    for name, x in comparison.mechanisms.items():
+        if x.price is not None and name == built_in_name("flat-price"):
+            price = show_rounded(x.price, comparison.tick, grouped=True)
+            say(f"{name} posts a price of {price}; {name}:price=AMOUNT sets another.")
     say(
         "Everyone bids its value here, so a manipulable mechanism may earn far less: "
         "`layerbid audit` says which those are, and `layerbid equilibrium` what they earn then."

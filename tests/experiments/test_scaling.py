@@ -16,6 +16,7 @@ SEARCHING = f"{IN_A_FOLDER} --max-bid {{top}} --profiles 4"
 LINES = [
     "run m.json --mechanism alg6-printed",
     f"compare m.json {FIRST_PRICE} --mechanism alg6-repaired --mechanism flat-price:price={{one}}",
+    "compare m.json --mechanism vcg-approx",
     "search m.json --mechanism alg2-printed --max-bid {top}",
     f"audit {SEARCHING} --mechanism alg6-printed --no-ablation",
     f"audit {SEARCHING} {FIRST_PRICE} --tolerance {{one}} --no-coalitions",
@@ -26,6 +27,7 @@ MONEY = {
     *("bid", "bids", "value", "max_bid", "max_value", "gain", "mean_gain", "largest_gain"),
     *("largest_gain_at_any_value", "payments", "critical_payments", "utilities", "excess"),
     *("revenue", "revenue_before", "revenue_after", "welfare", "welfare_before", "welfare_after"),
+    "price",
 }
 # Sentences hold amounts too, and a tolerance for rounding is a share of a tick.
 SKIPPED = {"settings", "timings", "answers", "text", "story", "origin", "reason"}
@@ -61,3 +63,17 @@ def test_results_scale_with_the_money(cli, line):
     assert len([path for path in plain if MONEY.intersection(path)]) > 3
     for factor in (100, Fraction(1, 100)):
         assert results(factor) == pytest.approx(plain)
+
+
+@pytest.mark.parametrize(
+    ("values", "prices"),
+    [
+        ("250000,310000", {"flat-price": 10, "flat-price:price=100000": 100_000}),
+        ("250000,310000.50", {"flat-price": 100_000}),
+        ("0.0012,0.0034", {"flat-price": 0.001}),
+        ("4.99,12.99", {"flat-price": 10}),
+    ],
+)
+def test_the_posted_price_follows_the_values(cli, values, prices):
+    ran = cli(f"compare example:chain --mechanism flat-price --values {values} --json")
+    assert {name: x["price"] for name, x in ran.json["mechanisms"].items()} == prices

@@ -52,6 +52,8 @@ class Repaired(Mechanism):
     built_in: bool
     asked_cap: int | None
     """The cap that the user gave, in ticks."""
+    step: int = 1
+    """Bids are rounded down, and asks up, to a multiple of this many ticks."""
 
     effort = "traced"
     takes_seed = separable = True
@@ -59,12 +61,21 @@ class Repaired(Mechanism):
 
     def __post_init__(self) -> None:
         self._curves: dict[tuple[object, ...], list[Step]] = {}
-        if (self.asked_cap or 0) > limits.SWEPT_BID and self._traceable != "to infinity":
-            most = show_money(limits.SWEPT_BID, self.market.tick, grouped=True)
+        is_long = (self.asked_cap or 0) > limits.SWEPT_BID * self.step
+        if is_long and self.runs_for_a_curve:
+            most = show_money(limits.SWEPT_BID * self.step, self.market.tick, grouped=True)
             raise InputError(
                 f"cap: the rule of {self.name} cannot be traced, so it is run for every bid up to "
-                f"the cap, which can then be at most {most}; lower the cap or raise the tick"
+                f"the cap, which can then be at most {most}; lower the cap, or leave it out so "
+                "that the command chooses one with a larger step"
             )
+
+    @property
+    def runs_for_a_curve(self) -> int:
+        """How often the rule must be run to find one curve, or 0 if a trace can find it."""
+        if self.step == 1 and self._traceable == "to infinity":
+            return 0
+        return (self.cap or 0) // self.step + 1
 
     @property
     def randomised(self) -> bool:
@@ -187,9 +198,17 @@ class Repaired(Mechanism):
         )
 
     def _capped(self, bids: Profile) -> Profile:
-        cap = self.cap
+        """Return the bids as the rule sees them: within the cap, and rounded to the step."""
+        cap, step = self.cap, self.step
+        if cap is None:
+            return bids
         buyers = len(bids) - len(self.market.sellers)
-        return bids if cap is None else (*(min(bid, cap) for bid in bids[:buyers]), *bids[buyers:])
+        offers, asks = [min(bid, cap) for bid in bids[:buyers]], bids[buyers:]
+        if step == 1:
+            return (*offers, *asks)
+        if proof := running():
+            raise proof.stop("it rounds bids to steps, and runs its rule at each of them")
+        return (*(bid // step * step for bid in offers), *(-(-ask // step) * step for ask in asks))
 
     @cached_property
     def _traceable(self) -> Literal["to infinity", "to a cap", "not at all"]:
@@ -222,11 +241,11 @@ class Repaired(Mechanism):
             if self._traceable == "not at all" or proof.merging:
                 raise proof.stop("its rule looks at bids in a way that cannot be traced")
             return self._steps(proof, agent, bids, coins, cap)
-        if cap is None or (cap > SWEPT_CAP and self._traceable == "to infinity"):
+        if cap is None or (cap > SWEPT_CAP and not self.runs_for_a_curve):
             with suppress(Unfollowed):
                 steps = self._traced(agent, bids, coins)
                 return [step for step in steps if cap is None or step.bid <= cap]
-        if cap is not None and cap <= limits.SWEPT_BID:
+        if cap is not None and cap <= limits.SWEPT_BID * self.step:
             return self._swept(agent, bids, coins, cap)
         # Any curve that does not depend on the agent's own bid is truthful, but only giving nothing
         # is sure to fit in the network.
@@ -240,17 +259,24 @@ class Repaired(Mechanism):
         return [Step(0, 0)]
 
     def _swept(self, agent: int, bids: Profile, coins: Profile, cap: int) -> list[Step]:
-        """Run the rule for every bid up to the cap."""
-        trials = np.tile(bids, (cap + 1, 1))
-        trials[:, agent] = range(cap + 1)
+        """Run the rule at every step up to the cap."""
+        tried = range(0, cap + 1, self.step)
+        trials = np.tile(bids, (len(tried), 1))
+        trials[:, agent] = tried
         alone = range(agent, agent + 1)
-        column, _ = self.rule.evaluate(trials, np.tile(coins, (cap + 1, 1)), alone)
+        column, _ = self.rule.evaluate(trials, np.tile(coins, (len(tried), 1)), alone)
         found = column[:, 0].tolist()
-        starts = [z for z in range(cap + 1) if not z or found[z] != found[z - 1]]
-        if all(layers == int(layers) for layers in found):
-            return [Step(z, int(found[z])) for z in starts]
-        # A batch holds a share such as 5/9 as a float, which may be more than the rule gives.
-        return [Step(z, self._layers_at(z, agent, bids, coins)) for z in starts]
+        changes = {
+            z: found[at] for at, z in enumerate(tried) if not z or found[at] != found[at - 1]
+        }
+        if any(layers != int(layers) for layers in changes.values()):
+            # A batch holds a share such as 5/9 as a float, which may be more than the rule gives.
+            changes = {z: self._layers_at(z, agent, bids, coins) for z in changes}
+        else:
+            changes = {z: int(layers) for z, layers in changes.items()}
+        # Asks are rounded up, so a seller's change begins just past the step before.
+        early = self.step - 1 if agent in self.market.sellers else 0
+        return [Step(max(0, z - early), layers) for z, layers in changes.items()]
 
     def _layers_at(self, own: int, agent: int, bids: Profile, coins: Profile) -> int:
         """Return exactly what the rule gives an agent if its bid is changed to `own`."""

@@ -16,7 +16,7 @@ from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
 from layerbid.mechanisms.revenue_auctions import with_critical_bids
 
-NAME = re.compile(r"repair\((?P<rule>.*?)(, cap=(?P<cap>[\d./]+))?\)")
+NAME = re.compile(r"repair\((?P<rule>.*?)(, cap=(?P<cap>[\d./]+))?(, step=(?P<step>[\d./]+))?\)")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class RepairedSpec(MechanismSpec):
 
     rule: MechanismSpec = field(kw_only=True)
     cap: Number | None = field(kw_only=True)
+    step: Number | None = field(default=None, kw_only=True)
 
     def __call__(
         self,
@@ -62,7 +63,8 @@ class RepairedSpec(MechanismSpec):
         return self
 
     def source_digest(self) -> str:
-        return f"{self.rule.source_digest()} {self.cap}"
+        digest = f"{self.rule.source_digest()} {self.cap}"
+        return f"{digest} {self.step}" if self.step else digest
 
     def as_written(self, market: Market) -> Mechanism:
         return self.as_defined(market)
@@ -72,10 +74,17 @@ class RepairedSpec(MechanismSpec):
         built_in = None if self.cap else with_critical_bids(rule)
         with located("cap"):
             cap = in_ticks(self.cap, market.tick) if self.cap else None
-        return built_in or Repaired(market, rule, self.name, self.rule.built_in, cap)
+        with located("step"):
+            step = in_ticks(self.step, market.tick) if self.step else 1
+        return built_in or Repaired(market, rule, self.name, self.rule.built_in, cap, step)
 
 
-def repair(mechanism: MechanismLike, *, cap: Number | float | str | None = None) -> RepairedSpec:
+def repair(
+    mechanism: MechanismLike,
+    *,
+    cap: Number | float | str | None = None,
+    step: Number | float | str | None = None,
+) -> RepairedSpec:
     """Make a truthful mechanism from any allocation rule.
 
     The repair withholds each layer that a higher bid would lose, and charges for each layer the
@@ -87,24 +96,31 @@ def repair(mechanism: MechanismLike, *, cap: Number | float | str | None = None)
         cap: Every bid above this amount counts as the cap, and an ask above it sells nothing. By
             default there is none, or it is 100 for code whose decisions cannot be traced for all
             bids.
+        step: Bids are rounded down, and asks up, to multiples of this amount, so that code which
+            cannot be traced is run once for each step and not for each tick. It needs a cap.
 
     Returns:
         The repaired mechanism, which is accepted wherever a mechanism is.
 
     Raises:
-        InputError: The mechanism is unknown or cannot be loaded, or `cap` is not an amount above 0.
+        InputError: The mechanism is unknown or cannot be loaded, `cap` is not an amount above 0,
+            or it is not a multiple of `step`.
     """
     with located("cap"):
         top = None if cap is None else money(cap)
     if top == 0:
         raise InputError("cap must be above 0")
+    with located("step"):
+        stride = None if step is None else money(step)
+    if stride is not None and not (top and stride and top % stride == 0):
+        raise InputError("step must be above 0, and needs a cap that is a multiple of it")
     rule = replace(resolve(mechanism), payments_optional=True)
-    name = f"repair({rule.name}, cap={show(top)})" if top else f"repair({rule.name})"
-    return RepairedSpec(name, "", rule=rule, cap=top)
+    options = "".join(f", {key}={show(x)}" for key, x in (("cap", top), ("step", stride)) if x)
+    return RepairedSpec(f"repair({rule.name}{options})", "", rule=rule, cap=top, step=stride)
 
 
 def by_name(name: str, find: Callable[[str], MechanismSpec]) -> MechanismSpec:
     """Return the mechanism that results call by this name, whether or not it is repaired."""
     if not (match := NAME.fullmatch(name)):
         return replace(find(name), payments_optional=True)
-    return repair(by_name(match["rule"], find), cap=match["cap"])
+    return repair(by_name(match["rule"], find), cap=match["cap"], step=match["step"])

@@ -1,6 +1,7 @@
 import math
 import pickle
 import random
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
@@ -16,6 +17,7 @@ from hypothesis import strategies as st
 import layerbid
 from layerbid import make_mechanism, repair
 from layerbid.agents.proof.interpreter.auctions import AuctionMachine
+from layerbid.experiments.repair import Repairing, RepairSettings
 from layerbid.mechanisms.algorithm1 import Algorithm1
 from layerbid.mechanisms.plan import Plan
 from tests.experiments.audit.test_planted_faults import PLANTED
@@ -224,9 +226,47 @@ def test_a_rule_that_gives_exact_shares_is_repaired_exactly():
     assert outcome.payments[0] == sum(Fraction(5, 9) - Fraction(z, z + 4) for z in range(5))
 
 
-def test_the_command_says_at_once_that_the_values_are_above_the_usual_cap(cli):
-    Path("mine.py").write_text("def rule(market, bids):\n    return [len(str(bids[0])) > 1]\n")
+@pytest.mark.parametrize("sellers", [False, True])
+def test_a_repair_in_steps_is_truthful_at_every_tick(sellers):
+    def rule(market, bids):
+        own, rival = (int(str(bid)) for bid in bids)
+        wins = (own <= rival if sellers else own >= rival) and own != 12
+        return [wins, not wins]
+
+    market = layerbid.plain_market(0, 2) if sellers else layerbid.plain_market(2, supply=1)
+    auction = make_mechanism(repair(rule, cap=20, step=4), market)
+    outcomes = [auction.run([bid, 6]) for bid in range(25)]
+    assert outcomes[8 if sellers else 17].payments[0] == (-8 if sellers else 16)
+    for value, truthful in enumerate(outcomes):
+        assert truthful.utility(0, value) == max(x.utility(0, value) for x in outcomes) >= 0
+    with pytest.raises(layerbid.InputError, match="needs a cap that is a multiple"):
+        repair(rule, cap=21, step=4)
+
+
+@pytest.mark.parametrize(
+    ("values", "options"),
+    [
+        ("150..200", "cap=200"),
+        ("0.0150..0.0199", "cap=0.02"),
+        ("150000.01..200000", "cap=200000, step=200"),
+    ],
+)
+def test_the_command_fits_the_cap_to_the_values(cli, values, options):
+    Path("mine.py").write_text("def rule(market, bids):\n    return [str(bids[0]) != '0']\n")
     line = "repair --mechanism mine.py:rule --buyers 1 --workers 1 --no-coalitions --profiles 1"
-    line += " --no-proofs --max-bid 300 --distribution 150..200"
-    assert "values go up to 200, but every bid above 100" in " ".join(cli(line).err.split())
-    assert "values go up to" not in cli(f"{line} --cap 150").err
+    line += f" --no-proofs --max-bid {values.split('..')[1]} --distribution {values}"
+    ran = cli(f"{line} --json --out run")
+    done = ran.json["repairs"]["mine.py:rule"]
+    assert (done["repaired"], done["share_withheld"]) == (f"repair(mine.py:rule, {options})", 0)
+    assert Path("run/repaired.py").read_text().endswith(f"{options})\n")
+    assert "rough guess" not in ran.err
+
+
+def test_a_long_repair_gives_an_estimate_first(cli):
+    Path("mine.py").write_text("def rule(market, bids):\n    return [str(bids[0]) != '0']\n")
+    settings = RepairSettings(mechanisms=["mine.py:rule"], buyers=1, cap=900_000)
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(UserWarning, match=r"takes \d hours"),
+    ):
+        Repairing(settings).run_unsaved()
