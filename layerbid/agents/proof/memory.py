@@ -6,12 +6,11 @@ only be an estimate, so the growth of the process is watched too.
 
 import ctypes
 import gc
-import mmap
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 from layerbid.agents.proof.reasons import OutOfMemoryError
+from layerbid.mechanisms.plugins.resident import resident_bytes
 
 MEGABYTE = 2**20
 DEFAULT_MEGABYTES = 1024
@@ -54,14 +53,3 @@ def return_unused() -> None:
         # Only the GNU C library has this function, and only that one holds on to freed memory.
         with suppress(AttributeError):
             ctypes.CDLL(None).malloc_trim(0)
-
-
-def resident_bytes() -> int:
-    """Return the memory that this process holds: on macOS its peak, and on Windows 0."""
-    if sys.platform == "linux":
-        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
-    if sys.platform == "darwin":
-        import resource
-
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return 0

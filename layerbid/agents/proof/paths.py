@@ -39,7 +39,11 @@ class Path(NamedTuple):
     ties: Sequence[tuple[bool, str]]
     outcomes: Mapping[int, Leaf]
     steps: int
-    unbranched: Sequence[Condition] = ()
+    unbranched: Sequence[tuple[Condition, object]] = ()
+    code: int | None = None
+    """Equal for paths that ran the same instructions of the user's, and None if they ran none."""
+    point: Mapping[str, Any] = {}
+    """The bids and the machine's choices on which it was found."""
     bids: tuple[Any, ...] = ()
     """The profile on which it was found."""
 

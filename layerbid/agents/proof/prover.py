@@ -8,12 +8,12 @@ from functools import cached_property, partial
 from itertools import islice, product
 
 from layerbid import limits
+from layerbid.agents.proof.accounts import Accounts
 from layerbid.agents.proof.checker.check import Check, Claim, DifferenceError
-from layerbid.agents.proof.checker.watch import Watch
 from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.lie_finder import CANDIDATES, LieFinder
 from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory, return_unused
-from layerbid.agents.proof.paths import Budget, Node, Path, explore, has_machine_order
+from layerbid.agents.proof.paths import Budget, Node, explore, has_machine_order
 from layerbid.agents.proof.plain_lies import LieTester, around, past_the_bound
 from layerbid.agents.proof.query import Query, branches_in
 from layerbid.agents.proof.reasons import (
@@ -199,7 +199,7 @@ class Prover:
                 certificates.append(self._title(agent, coins) + query.certificate(margin, facts))
         # A lie that did not hold up is a sign of a wrong formula, which the checker can point out.
         is_checked = is_complete and not isinstance(failure, OutOfBudgetError)
-        if is_checked and (lie := self._check(claims, query.paths, coins, budget, bool(failure))):
+        if is_checked and (lie := self._check(claims, trees, coins, budget, bool(failure))):
             return lie
         if failure:
             raise failure
@@ -214,7 +214,7 @@ class Prover:
     def _check(
         self,
         claims: dict[int, Claim],
-        paths: list[Path],
+        trees: list[Node],
         coins: Sequence[Profile],
         budget: Budget,
         has_lie: bool,
@@ -225,11 +225,21 @@ class Prover:
         DoubtedError if formula and code differ, and no lie is found there.
         """
         top, solver = self.largest_bid or 10**limits.DIGITS - 1, self._checkers_z3
-        watch = Watch(self.traced.reached)
-        check = Check(self.auction, claims, coins, self._variables, top, self.real, solver, watch)
+        paths = [path for tree in trees for path in tree.paths()]
+        agents, traced = range(min(claims), max(claims) + 1), self.traced
+        accounts = [
+            Accounts(
+                tree, partial(traced.calls_on, agents, own, merging=self._merging), traced.recorder
+            )
+            for tree, own in zip(trees, coins, strict=True)
+            if not self.built_in
+        ]
+        check = Check(
+            self.auction, claims, coins, self._variables, top, self.real, solver, accounts
+        )
         self._checks += len(coins)
         draws = max(FEWEST_DRAWS, budget.paths // PATHS_FOR_A_DRAW) // self._checks + 2
-        known = [path.bids for path in paths]
+        known = [(path.code, path.bids) for path in paths]
         try:
             check.run(known, branches_in(paths), self._numbers, 0 if self.built_in else draws)
             failure, odd = None, check.excused if has_lie and not has_machine_order(paths) else []

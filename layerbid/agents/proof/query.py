@@ -1,11 +1,12 @@
 """The question put to the solver: can this agent raise its utility by replacing its bid?"""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
-from layerbid.agents.proof.checker.check import Claim
+from layerbid.agents.proof.checker.check import Branch, Claim
 from layerbid.agents.proof.checker.formula import written
 from layerbid.agents.proof.paths import Node, Path
 from layerbid.agents.proof.solver import Solver, declarations
@@ -191,18 +192,23 @@ class Query:
         return f"(define-fun {function}{self._suffix} ({parameters}) {sort}\n{body})\n"
 
 
-def branches_in(paths: Sequence[Path]) -> Iterator[str]:
-    """Write where each side of each merged branch is taken. A text may use names from earlier ones.
+def branches_in(paths: Sequence[Path]) -> Iterator[Branch]:
+    """Write where each side of each branch is taken. A text may use names from earlier ones.
 
     A wrong model can make both sides look alike, and then no utility has the branch's test in it.
     """
-    named, seen = set[str](), set[Condition]()
+    named, on_paths = set[str](), defaultdict[tuple[Condition, object], list[Condition]](list)
     for path in paths:
-        for side in path.unbranched:
-            if side not in seen:
-                seen.add(side)
-                taken = terms.all_of([*path.conditions, side])
-                yield _with_names([taken], written(taken), named)
+        # A test that got a path of its own is in no utility either, if both outcomes are the same.
+        if sides := [*path.unbranched, *([] if path.code is None else [(True, path.code)])]:
+            taken = terms.all_of(path.conditions)
+            for side in sides:
+                on_paths[side].append(taken)
+    for (test, place), (first, *others) in on_paths.items():
+        # The first path makes a short question, but its decisions may rule this side out.
+        for somewhere in (first, terms.any_of(others)):
+            if (taken := terms.all_of([somewhere, test])) is not False:
+                yield Branch(place, _with_names([taken], written(taken), named))
 
 
 def _with_names(roots: Any, body: str, named: set[str]) -> str:

@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from types import CodeType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from layerbid import limits
+from layerbid.agents.proof.accounts import Calls, Recorder, calls_in
 from layerbid.agents.proof.checker.plain_runs import Outcomes, Run, run_plainly
 from layerbid.agents.proof.interpreter.auctions import AuctionMachine
 from layerbid.agents.proof.interpreter.boundary import closed
 from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.memory import Memory
-from layerbid.agents.proof.paths import STEPS_IN_A_PATH, Leaf, Path, bytes_of
+from layerbid.agents.proof.paths import STATEFUL, STEPS_IN_A_PATH, Leaf, Path, bytes_of
 from layerbid.agents.proof.reasons import DoubtedError, OutOfBudgetError, UndecidedError
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.machine_numbers import as_symbol
@@ -50,6 +50,7 @@ LARGEST_ROUNDING = Fraction(1, 100)
 # The limits on errors are cautious, so they may be this many times an audit's allowance.
 CAUTION = 16
 LEAST_STEPS = 200_000
+LONGEST_COMPARED_SET_UP = 500_000
 STEPS_BETWEEN_MEASUREMENTS = 2_000
 SHARES = "an allocation moves with a bid; a proof needs one with finitely many values"
 COARSE = "its floats are too coarse to tell a small lie from rounding; use int or Fraction"
@@ -87,12 +88,12 @@ class TracedMechanism:
         self.rounding = Fraction(rounding(auction.market, float(np.finfo(float).eps)))
         """How far rounding may move a utility, for each unit of the largest bid."""
         self.bound: Bound | None = None
-        self.reached: dict[CodeType, set[int]] = {}
-        """For each function of the user's, the indices of the instructions that some run took."""
+        self.recorder = Recorder()
         self.latest = Trace({})
         self.unordered, self._options = "", repr(getattr(auction, "options", ""))
-        self._machines: dict[bool, AuctionMachine] = {}
+        self._machines: dict[tuple[bool, bool], AuctionMachine] = {}
         self._asked: list[Run] = []
+        self._codes: dict[object, int] = {}
 
     @property
     def largest_bid(self) -> int | None:
@@ -146,15 +147,29 @@ class TracedMechanism:
             if self._options in self._known_to_keep_state():
                 raise DoubtedError(KEEPS_STATE)
             self.limit(trace.bound)
-            for program, indices in trace.reached.items():
-                self.reached.setdefault(program.code, set()).update(indices)
             if not self.bound or max(bids) <= self.bound.largest_bid:
                 self._asked.append((bids, coins, self.plainly(agents, bids, coins)))
             if self.has_unseen_coins:
                 raise DoubtedError(DRAWS)
         amounts = [term for x in path.outcomes.values() for term in (*x.quantity, *x.payment)]
-        self._memory.kept += bytes_of([*path.unbranched, *amounts])
-        return path._replace(bids=bids)
+        self._memory.kept += bytes_of([*(side for side, _ in path.unbranched), *amounts])
+        reached = frozenset((program, *sorted(x)) for program, x in trace.reached.items())
+        code = self._codes.setdefault(reached, len(self._codes)) if reached else None
+        return path._replace(bids=bids, code=code, point=point)
+
+    def calls_on(
+        self, agents: range, coins: Profile, path: Path, *, merging: bool
+    ) -> tuple[Calls, int]:
+        """Follow a path again. Return the steps of its calls, and how many of ours that took."""
+        trace = BoundedTrace(path.point, self._memory, merging=merging, name=str(coins))
+        trace.recorder, trace.notes, trace.most_steps = self.recorder, [], 10 * MOST_STEPS
+        try:
+            self.follow(trace, agents, coins, [None] * len(self.variables))
+        except (Exception, Unfollowed):
+            if trace.is_out_of_memory:
+                raise self._memory.exhausted() from None
+            raise DoubtedError(STATEFUL) from None
+        return calls_in(trace.notes, trace.machine.lasting_notes), trace.steps + len(trace.notes)
 
     @property
     def has_unseen_coins(self) -> bool:
@@ -177,7 +192,9 @@ class TracedMechanism:
     def follow(
         self, trace: Trace, agents: range, coins: Profile, fixed: Sequence[int | None]
     ) -> Path:
-        machine = self._machines.pop(trace.strict, None)
+        # A machine keeps the answers of cached calls, and the checker needs their steps too.
+        purpose = trace.strict, bool(trace.recorder)
+        machine = self._machines.pop(purpose, None)
         machine = machine or AuctionMachine(None if self.built_in else self.auction.market)
         bids = [
             Symbol(self.kind, {name: 1}) if bid is None else self.kind(bid)
@@ -188,8 +205,9 @@ class TracedMechanism:
             outcomes = {agent: self._leaf(agent, *outcome) for agent, outcome in found.items()}
             if self.has_unseen_coins:
                 trace.doubt(DRAWS)
+        self.recorder.covers_set_up &= machine.set_up_steps <= LONGEST_COMPARED_SET_UP
         if machine.is_reusable:
-            self._machines[trace.strict] = machine
+            self._machines[purpose] = machine
         return Path(
             trace.conditions, trace.pins, trace.ties, outcomes, trace.steps, [*trace.unbranched]
         )

@@ -5,19 +5,18 @@ An ascending clock takes a step for each tick, and a table indexed by bids takes
 is for what cannot be counted, such as a long loop in compiled code.
 """
 
-import mmap
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from traceback import walk_stack
 from types import FrameType
 from typing import Any
 
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.plugins.failures import CallTooLong
+from layerbid.mechanisms.plugins.resident import resident_bytes
 from layerbid.mechanisms.plugins.watchdog import TICK, ticking
 
 # Each whole mebibyte that a call holds at once counts as this many steps.
@@ -64,15 +63,6 @@ def steps_of(call: Callable[[], object], most: float) -> int:
     return steps
 
 
-def _resident_bytes() -> int:
-    """Return the memory that the process holds, or 0 anywhere but on Linux."""
-    sizes = Path("/proc/self/statm")
-    if not sizes.exists():
-        return 0
-    _, resident, from_files, *_ = map(int, sizes.read_text().split())
-    return (resident - from_files) * mmap.PAGESIZE
-
-
 class Allowance:
     """The time and memory that an auction may take. Memory counts from when this is made.
 
@@ -82,10 +72,10 @@ class Allowance:
 
     def __init__(self, auction: Mechanism) -> None:
         self._evaluate = type(auction).evaluate.__code__
-        self._most_bytes = _resident_bytes() + MOST_BYTES
+        self._most_bytes = resident_bytes() + MOST_BYTES
 
     def _has_grown(self) -> bool:
-        return _resident_bytes() > self._most_bytes
+        return resident_bytes() > self._most_bytes
 
     @contextmanager
     def of(self, seconds: float) -> Iterator[None]:

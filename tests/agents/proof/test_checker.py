@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import layerbid
 from layerbid.agents.proof.checker.check import Check
 from layerbid.agents.proof.checker.formula import Evaluation, Formula, written
+from layerbid.agents.proof.checker.watch import Watch
 from layerbid.agents.proof.interpreter import models
 from layerbid.agents.proof.interpreter.access import Access
 from layerbid.agents.proof.prover import Prover
@@ -33,7 +34,11 @@ def compiled(source):
 
 @pytest.fixture
 def misread(monkeypatch):
-    """Return a function that proves some code while the interpreter takes one part for another."""
+    """Return a function that proves some code while the interpreter takes one part for another.
+
+    The steps of other code would differ at once, so only outcomes are compared.
+    """
+    monkeypatch.setattr(Watch, "call", lambda self, account, function: function())
 
     def prove(source, part, believed, market=THREE, **options):
         assert part in source
@@ -219,7 +224,7 @@ CATCHES = """def auction(market, bids):
 def test_an_error_that_only_plain_runs_catch_rules_out_a_proof(call):
     proof = layerbid.prove(compiled(CATCHES.replace("CALL", call).replace("FEE", "1")), THREE)
     assert proof.verdict == "undecided"
-    assert "only the plain ones ran code at <planted>, line 6" in proof.reason
+    assert f"{DIFFERS} at <planted>, line" in proof.reason
 
 
 @pytest.mark.parametrize("call", ["pass", "1 // (bids[1] % 2)", "[7].index(bids[2])"])
@@ -234,7 +239,7 @@ def test_a_comparison_that_a_misreading_hides_rules_out_a_proof(monkeypatch):
     source = CATCHES.replace("CALL", "fee = ODD and bids[0] == sum(range(700))")
     auction = compiled(source.replace("ODD", "isinstance(bids[0], int)"))
     monkeypatch.setattr(Access, "is_instance", lambda *_: False)
-    assert "ran code at <planted>, line 5" in layerbid.prove(auction, THREE).reason
+    assert f"{DIFFERS} at <planted>, line 5" in layerbid.prove(auction, THREE).reason
 
 
 def test_numpy_s_context_for_warnings_is_callable_as_the_real_one_is():

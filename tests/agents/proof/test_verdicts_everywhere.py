@@ -25,6 +25,30 @@ def test_an_outcome_that_hangs_on_the_order_of_ties_is_undecided():
     assert (proof.verdict, 'use kind="stable"' in proof.reason) == ("undecided", True)
 
 
+def partitioned_in_place():
+    seats = np.array([3, 1, 0, 2, 4])
+    seats.partition(4)
+    return seats
+
+
+@pytest.mark.parametrize(
+    "arranged",
+    [
+        partitioned_in_place,
+        lambda: np.argpartition([1, 1, 1, 1, 0], [0, 1])[1:],
+        lambda: np.argpartition([1, 1, 1, 1, 0], np.int64(0))[1:],
+        lambda: np.argsort([1.0, 1.0, 1.0, 1.0, np.nan], order=None),
+    ],
+)
+def test_this_processor_s_order_of_plain_numbers_is_not_trusted(arranged):
+    here = int(arranged()[0])
+
+    def auction(market, bids):
+        return [0, 0], [0, bids[1] * int(arranged()[0] != here)]
+
+    assert layerbid.prove(auction, layerbid.plain_market(2), paths=100).verdict == "undecided"
+
+
 @pytest.mark.parametrize(("place", "extra", "agents"), [(0, 0, 12), (1, 1, 3), (1, -1, 2)])
 def test_a_lie_that_exists_in_every_order_of_ties_is_found(place, extra, agents):
     def auction(market, bids):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, permutations, product
 from random import Random
 
 from layerbid.files.numbers import Number
@@ -43,6 +43,13 @@ class Amounts:
             for seat, rival in product(range(agents), (0, 2 * number + 1)):
                 bids = {(seat + 1) % agents: rival, seat: number}
                 yield tuple(bids.get(other, 0) for other in range(agents))
+
+    def in_pairs(self, numbers: Sequence[Number], agents: int) -> Iterator[tuple[Number, ...]]:
+        """Yield each two of these numbers as the only bids, in each two seats."""
+        for pair in combinations([x if self._real else int(x) for x in numbers], 2):
+            for seats in permutations(range(agents), 2):
+                bids = dict(zip(seats, pair, strict=True))
+                yield tuple(bids.get(seat, 0) for seat in range(agents))
 
     def profiles(self, agents: int) -> Iterator[list[Number]]:
         """Yield profiles without end. Every other one is around a landmark, each in its turn."""

@@ -1,9 +1,13 @@
 """Compares the utilities that Z3 reasoned about with what the real mechanism gives."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
+from heapq import nlargest
 from itertools import chain, islice, takewhile
+from math import inf
 from random import Random
 from typing import NamedTuple
 
@@ -11,7 +15,7 @@ from layerbid.agents.proof.checker.amounts import Amounts
 from layerbid.agents.proof.checker.formula import Formula, written
 from layerbid.agents.proof.checker.plain_runs import FLOAT, Run, family, returned_types, run_plainly
 from layerbid.agents.proof.checker.probes import Bids, Probes
-from layerbid.agents.proof.checker.watch import Watch
+from layerbid.agents.proof.checker.watch import Accounts, Result, Watch
 from layerbid.agents.proof.reasons import DoubtedError
 from layerbid.agents.proof.solver import Solver
 from layerbid.files.money import show_amounts
@@ -21,7 +25,9 @@ from layerbid.mechanisms.plugins.plugin import Plugin
 
 # Each kind of hint gets this much work. A plain run counts as some for each agent.
 WORK_ON_HINTS, WORK_IN_A_RUN = 120_000, 20
-FIRST_DRAWS = 30
+# For each draw, comparing steps gets this much work at each kind of edge, and on each kind of hint.
+WATCHING_AT_EDGES, WATCHING_ON_HINTS = 50, 6
+FIRST_DRAWS, COMPUTED_NUMBERS = 30, 6
 # Each list of profiles that are not left to chance gets one for so many draws.
 DRAWS_FOR_A_LISTED = 4
 TIE_EFFORT = 5_000_000
@@ -55,6 +61,15 @@ class Claim(NamedTuple):
     """The types that its layers and its payment may have."""
 
 
+class Branch(NamedTuple):
+    """A path, or one side of a test that got no path of its own."""
+
+    place: object
+    """The same for each time that the code passes this side of this test."""
+    condition: str
+    """The SMT-LIB for where it is taken."""
+
+
 class Expected(NamedTuple):
     """The value that a plain run calls for at one node."""
 
@@ -77,7 +92,8 @@ class Check:
     """The largest bid that the claims cover."""
     real: bool
     solver: Solver
-    watch: Watch
+    accounts: Sequence[Accounts]
+    """For each of the coins, the steps that the interpreter took. A built-in mechanism has none."""
 
     def __post_init__(self) -> None:
         self._formula = formula = Formula()
@@ -94,46 +110,92 @@ class Check:
         """The profiles at which the machine broke a tie otherwise than exact arithmetic would."""
         self._tested = set[Bids]()
         self._surprise: DifferenceError | None = None
+        self._watch, self._watch_until = Watch(), 0.0
 
     def run(
-        self, known: Iterable[Bids], branches: Iterable[str], numbers: Sequence[Number], draws: int
+        self,
+        known: Sequence[tuple[object, Bids]],
+        branches: Iterable[Branch],
+        numbers: Sequence[Number],
+        draws: int,
     ) -> None:
         """Raise DifferenceError if the mechanism and the claims differ at some tested profile.
 
         All but the comparisons in the claims are only hints of where to look: the `known`
-        profiles, the conditions of `branches` in the code, and the `numbers` in it, in ticks.
-        With no `draws` the check is a light one, which takes each comparison as it comes.
+        profiles, each with a label for the code that it runs, the `branches` in the code, and the
+        `numbers` in it, in ticks. With no `draws` the check is a light one, which takes each
+        comparison as it comes.
         """
         formula, count = self._formula, len(self.names)
-        conditions = [formula.read(text) for text in branches]
+        places = defaultdict(list)
+        for place, text in branches:
+            places[place].append(formula.read(text))
+        conditions = list(dict.fromkeys(chain(*places.values())))
         self._probes = probes = Probes(formula, self.names, self.top, self.solver, real=self.real)
-        landmarks = [*numbers, *map(abs, formula.constants.values())]
+        share = draws * probes.share_of_work
+        edges, hints = share * WATCHING_AT_EDGES, share * WATCHING_ON_HINTS
+
+        # No budget holds for these, so that no part of the code goes uncompared.
+        firsts = {code: bids for code, bids in reversed(known) if probes.allows(bids)}
+        self._compare_set_up()
+        self._test(reversed(firsts.values()), inf)
+        self._test(probes.entering(places.values()), inf)
+
+        computed = self._computed_numbers(numbers)
+        landmarks = [*numbers, *computed, *map(abs, formula.constants.values())]
         amounts = Amounts(Random(len(formula.nodes)), landmarks, self.top, real=self.real)
         drawn, seen = probes.drawn(amounts), set[int]()
-
-        self._test(known)
-        self._test(islice(drawn, min(draws, FIRST_DRAWS)))
+        self._test((bids for _, bids in known), edges)
+        self._test(islice(drawn, min(draws, FIRST_DRAWS)), hints)
         roots = [node for pair in self._outcomes.values() for node in pair]
-        self._test(probes.around_comparisons(roots, seen, mattering=bool(draws)))
-        self._test(self._while_cheap(probes.in_branches(conditions, seen)))
+        self._test(probes.around_comparisons(roots, seen, mattering=bool(draws)), edges)
+        self._test(self._while_cheap(probes.in_branches(conditions, seen)), edges)
         if draws:
-            corners = amounts.corners(count)
-            self._test(self._while_cheap(chain(corners, probes.among_other_rivals())))
-            listed = chain(
-                amounts.smallest(count, draws // DRAWS_FOR_A_LISTED),
-                islice(amounts.in_each_seat(numbers, count), draws // DRAWS_FOR_A_LISTED),
+            corners, listed = amounts.corners(count), draws // DRAWS_FOR_A_LISTED
+            self._test(self._while_cheap(chain(corners, probes.among_other_rivals())), hints)
+            lists = chain(
+                islice(amounts.in_each_seat([*numbers, *computed], count), listed),
+                amounts.smallest(count, listed),
             )
-            self._test(self._while_cheap(listed))
-            self._test(self._while_cheap(islice(drawn, draws)))
+            self._test(self._while_cheap(lists), hints)
+            self._test(self._while_cheap(islice(amounts.in_pairs(computed, count), listed)), hints)
+            self._test(self._while_cheap(islice(drawn, draws)), hints)
         # This comes last, since a difference in an outcome is more likely to lead to a lie.
         if self._surprise:
             raise self._surprise
+
+    def _compare_set_up(self) -> None:
+        """Build a user's class once more, and compare the steps of that."""
+        is_class = isinstance(self.auction, Plugin) and isinstance(self.auction.target, type)
+        if is_class and self.accounts and self.accounts[0].covers_set_up:
+            bids = (0,) * len(self.names)
+            self._watched_run(self.accounts[0], bids, partial(replace, self.auction))
+
+    def _watched_run(self, accounts: Accounts, bids: Bids, run: Callable[[], Result]) -> Result:
+        result = self._watch.call(accounts.at(dict(zip(self.names, bids, strict=True))), run)
+        if self._watch.place and not self._surprise:
+            self._surprise = self._difference(bids, f"at {self._watch.place}")
+        return result
+
+    def _computed_numbers(self, written_out: Sequence[Number]) -> list[Number]:
+        """Return, in ticks, the largest numbers that the code works out, largest first."""
+        met = {max(x, -x) for accounts in self.accounts for x in accounts.numbers}
+        met |= {Fraction(number) / self.auction.market.tick for number in met}
+        # Small numbers are mostly seats and counts.
+        new = (x for x in met.difference(written_out) if len(self.names) < x <= self.top)
+        return nlargest(COMPUTED_NUMBERS, new)
+
+    @property
+    def _watched(self) -> int:
+        return self._watch.work + sum(accounts.work for accounts in self.accounts)
 
     def _while_cheap(self, profiles: Iterable[Bids]) -> Iterator[Bids]:
         end = self._formula.work + WORK_ON_HINTS * self._probes.share_of_work
         return takewhile(lambda _: self._formula.work < end, profiles)
 
-    def _test(self, profiles: Iterable[Bids]) -> None:
+    def _test(self, profiles: Iterable[Bids], watching: float) -> None:
+        """Compare the outcomes at these profiles and, for this much work, each step too."""
+        self._watch_until = self._watched + watching
         for bids in profiles:
             if bids not in self._tested and self._probes.allows(bids):
                 self._tested.add(bids)
@@ -149,6 +211,7 @@ class Check:
 
     def _smallest(self, difference: DifferenceError) -> DifferenceError:
         """Lower the bids for as long as they show a difference, so that it is easier to read."""
+        self._watch_until = 0
         for rank in range(len(difference.bids)):
             # All bids from one rank up move together, which keeps their ties and their gaps.
             below, level = [0, *sorted(difference.bids)][rank : rank + 2]
@@ -177,12 +240,12 @@ class Check:
         if self.auction.draws and self.auction.takes_seed:
             # The claims are for every way in which its own coins fall, so the seed varies too.
             all_coins = [(*coins[:-1], hash(bids) % SEEDS) for coins in all_coins]
-        watch = self.watch
-        runs = [watch.call(run_plainly, self.auction, self.agents, given, x) for x in all_coins]
-        if watch.place and not self._surprise:
-            self._surprise = self._difference(
-                bids, f"as only the plain ones ran code at {watch.place}"
-            )
+        run = partial(run_plainly, self.auction, self.agents, given)
+        if self.accounts and self._watched < self._watch_until and not self._surprise:
+            pairs = zip(self.accounts, all_coins, strict=True)
+            runs = [self._watched_run(accounts, bids, partial(run, x)) for accounts, x in pairs]
+        else:
+            runs = list(map(run, all_coins))
         self.runs += [(bids, *run) for run in zip(all_coins, runs, strict=True)]
         floats = self._check_types(bids, given, all_coins)
         for agent, claim in self.claims.items():

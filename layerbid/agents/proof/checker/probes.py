@@ -89,16 +89,24 @@ class Probes:
 
     def in_branches(self, conditions: Sequence[int], seen: set[int]) -> Iterator[Bids]:
         """Yield bids that meet each of these conditions, and then bids at their comparisons."""
+        yield from self.entering([condition] for condition in conditions)
         for condition in conditions:
-            found = next((x for x in self._edges[-STARTS:] if self.at(x)[condition]), None)
-            if not found:
-                question = Evaluation(self._formula, {})
-                found = self._ask(question.around(written(question[condition])))
+            yield from self.around_comparisons([condition], seen)
+
+    def entering(self, groups: Iterable[Sequence[int]]) -> Iterator[Bids]:
+        """Yield, for each group of conditions, bids that meet one of them."""
+        for first, *others in groups:
+            found = next((x for x in self._edges[-STARTS:] if self.at(x)[first]), None)
+            for conditions in filter(None, ([first], others)):
+                found = found or self._meeting(conditions)
             if found:
                 self._edges.append(found)
                 yield found
-        for condition in conditions:
-            yield from self.around_comparisons([condition], seen)
+
+    def _meeting(self, conditions: Sequence[int]) -> Bids | None:
+        question = Evaluation(self._formula, {})
+        texts = [written(question[condition]) for condition in conditions]
+        return self._ask(question.around(f"(or false {' '.join(texts)})"))
 
     def drawn(self, amounts: Amounts) -> Iterator[Bids]:
         """Yield profiles without end: new ones, varied ones, and those moved to a comparison.

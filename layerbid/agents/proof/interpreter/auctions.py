@@ -56,6 +56,7 @@ class AuctionMachine(Machine):
         super().__init__()
         self._entry_points: dict[Plugin, Any] = {}
         self.remembered: dict[Any, Cached] = {}
+        self.set_up_steps = 0
         self._is_for_a_proof = hidden is not None
         if hidden:
             hide: Any = HiddenValue
@@ -107,14 +108,17 @@ class AuctionMachine(Machine):
             admit, trace = self.sandbox.admit, self.trace
             unknowns, steps, most_steps = trace.unknowns, trace.steps, trace.most_steps
             trace.most_steps = steps + SET_UP_STEPS
-            run, leading, options = entry_point(
-                plugin.target,
-                admit(plugin.market),
-                admit(plugin.options),
-                lambda _, *given, **named: self.call(admit(plugin.target), given, named),
-            )
+            is_noted = trace.recorder and trace.recorder.covers_set_up
+            with trace.noting(self.lasting_notes if is_noted else None):
+                run, leading, options = entry_point(
+                    plugin.target,
+                    admit(plugin.market),
+                    admit(plugin.options),
+                    lambda _, *given, **named: self.call(admit(plugin.target), given, named),
+                )
             self.check_state()
             self._entry_points[plugin] = admit(partial(run, *leading, **options))
+            self.set_up_steps = trace.steps - steps
             trace.steps, trace.most_steps = steps, most_steps
             # What it was built with may hang on the order of a set, which each path picks anew.
             self.is_reusable &= trace.unknowns == unknowns

@@ -41,7 +41,7 @@ def _is_genuine(error: Exception, *, in_a_library: bool) -> bool:
 class Frame:
     __slots__ = (
         *("at", "function", "handled", "keywords", "machine", "names", "program", "resume_at"),
-        *("stack", "trace", "variables"),
+        *("call", "stack", "trace", "variables"),
     )
 
     def __init__(
@@ -63,11 +63,15 @@ class Frame:
         """The exception that it is handling."""
         self.names = names
         """The namespace, if it is the body of a class."""
+        self.call = object()
+        """Shared by the copies that run the sides of a merged branch."""
 
     def run(self, until: int = RETURNED) -> None:
         """Run instructions until the function returns, yields, or reaches the one at `until`."""
         steps, frames = self.program.steps, self.machine.frames
         reached = set() if self.function.trusted else self.trace.reached[self.program]
+        if self.trace.recorder and not self.function.trusted:
+            steps = self.trace.recorder.steps_of(self.program)
         frames.append(self)
         try:
             while (at := self.at) >= 0 and at != until:
@@ -127,8 +131,9 @@ class Frame:
         join = self.program.joins[self.at - 1]
         merging.add(site)
         try:
-            yes, written = self._side(jumps, target, pushed, join)
-            no, otherwise = self._side(negated(jumps), self.at, [], join)
+            with self.trace.unnoted_on_failure():
+                yes, written = self._side(jumps, target, pushed, join)
+                no, otherwise = self._side(negated(jumps), self.at, [], join)
         finally:
             merging.remove(site)
 

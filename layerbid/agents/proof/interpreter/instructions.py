@@ -27,9 +27,7 @@ OPERATORS |= {"<": op.lt, "<=": op.le, ">": op.gt, ">=": op.ge, "==": op.eq, "!=
 # The flag of the types that a pattern such as `[a, b]` matches.
 SEQUENCE = 1 << 5
 CONVERSIONS = (None, str, repr, ascii)
-# Python 3.14 inlines `tuple`, `all` and `any` if the name still means the last three of these.
-# Objects that nothing else is send it to the plain call, which does the same and has a model.
-COMMON_CONSTANTS = (AssertionError, NotImplementedError, object(), object(), object())
+COMMON_CONSTANTS = (AssertionError, NotImplementedError, tuple, all, any)
 WITH_METHODS = ("__enter__", "__exit__")
 Perform = Callable[[Frame, Instruction], Any]
 PERFORM: dict[str, Perform] = {}

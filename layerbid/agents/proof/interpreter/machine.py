@@ -81,6 +81,8 @@ class Machine(Access):
         self.sealed = False
         """Whether the code that is running is not followed, and so must be given nothing open."""
         self.raised = None
+        self.lasting_notes: list[Any] = []
+        """The noted steps of a set-up and of cached calls, which later runs do not repeat."""
         self._globals: dict[tuple[int, str], Any] = {}
 
     @contextmanager

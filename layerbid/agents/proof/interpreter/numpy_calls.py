@@ -20,7 +20,13 @@ from layerbid.agents.proof.symbolic.arrays import (
     root_of,
     samples,
 )
-from layerbid.agents.proof.symbolic.numpy_functions import MODELS, OPERATORS, followed
+from layerbid.agents.proof.symbolic.numpy_functions import (
+    MODELS,
+    OPERATORS,
+    UNSTABLE,
+    followed,
+    hangs_on_processor,
+)
 from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import NUMBERS, is_open, kinds_of, pinned
 
@@ -38,7 +44,7 @@ LIKE_FUNCTIONS = words(
     "all any argmax argmin argpartition argsort cumprod cumsum diagonal dot max mean min "
     "nonzero prod ravel repeat round searchsorted squeeze std sum swapaxes take trace var"
 )
-OTHER_METHODS = ("astype", "clip", "copy", "flatten", "partition", "put", "tobytes", "view")
+OTHER_METHODS = ("astype", "clip", "copy", "flatten", "put", "tobytes", "view")
 
 
 def wrapped(array: Any) -> TracedArray:
@@ -121,6 +127,8 @@ def _on_plain_values(function: Any, given: Sequence[Any], keywords: dict[str, An
         )
 
     given, keywords = plain(list(given)), {name: plain(x) for name, x in keywords.items()}
+    if hangs_on_processor(function, given, keywords):
+        current().doubt(UNSTABLE)
     # Any other object may give NumPy an array of its own, and keep it.
     is_simple = is_data([given, list(keywords.values())])
     return traced(current().machine.natively(function, given, keywords))
@@ -153,11 +161,15 @@ def attribute(array: TracedArray, name: str) -> Any:
     def in_python() -> Any:
         return as_objects(array, in_python=True) if array.memory.open else array.data
 
+    def in_place(function: Operation, /, *how: Any, **named: Any) -> None:
+        array[...] = call(function, array, *how, **named)
+
     methods: dict[str, Operation] = {
         "tolist": lambda: current().made(in_python().tolist()),
         "item": lambda *at: in_python().item(*at),
         "fill": partial(array.__setitem__, ...),
-        "sort": lambda *how, **named: array.__setitem__(..., call(np.sort, array, *how, **named)),
+        "sort": partial(in_place, np.sort),
+        "partition": partial(in_place, np.partition),
         "reshape": lambda *shape: call(np.reshape, array, shape[0] if len(shape) == 1 else shape),
         "transpose": lambda: call(np.transpose, array),
         "__getitem__": array.__getitem__,

@@ -44,6 +44,7 @@ NUMERIC |= {"a_min", "a_max", "min", "max", "weights", "where"}
 # On objects, these give whatever Python's operators make of them, and no type of NumPy's own.
 KEEP_OBJECTS = (np.max, np.amax, np.min, np.amin, np.sum, np.dot, np.matmul)
 KEEP_OBJECTS += (np.mean, np.median, np.average)  # type: ignore[assignment]
+STABLE = ("stable", "mergesort")
 UNSTABLE = (
     'NumPy may order equal items either way, and the outcome hangs on that; use kind="stable"'
 )
@@ -58,7 +59,7 @@ def followed(function: Operation, model: Operation, given: Any, keywords: Any) -
     numeric = {name: x for name, x in call.arguments.items() if name in NUMERIC}
     if not all(map(_is_numeric, numeric.values())):
         return NotImplemented
-    if not any(map(_has_open, numeric.values())) and not _hangs_on_processor(function, numeric):
+    if not (any(map(_has_open, numeric.values())) or hangs_on_processor(function, given, keywords)):
         return NotImplemented
     names = list(call.arguments)[1:]
     given = [x if k in NUMERIC else plain_index(x) for k, x in zip(names, given, strict=False)]
@@ -107,12 +108,16 @@ def _has_open(value: Any) -> bool:
     return bool(value.memory.open) if type(value) is TracedArray else is_open(value)
 
 
-def _hangs_on_processor(function: Operation, numeric: dict[str, Any]) -> bool:
+def hangs_on_processor(function: Operation, given: Any, keywords: Any) -> bool:
     """Whether a proof meets plain numbers that processors may arrange in different ways."""
     if not current().strict or function not in (np.argsort, np.argpartition, np.partition):
         return False
-    items = np.asarray(samples(numeric["a"]))
-    return items.size > (len(set(items.flat)) if function is np.argsort else 2)
+    items = np.asarray(samples(keywords.get("a", *given[:1])))
+    if function is not np.argsort:
+        return items.size > 2
+    kind = keywords.get("kind", *given[2:3])
+    is_stable = keywords.get("stable") or (type(kind) is str and kind in STABLE)
+    return not is_stable and items.dtype.kind in "biuf" and items.size > np.unique(items).size
 
 
 class _Result:
@@ -284,7 +289,7 @@ def _argsort(
     result: _Result, a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None
 ) -> Any:
     def places(line: list[Any]) -> list[Any]:
-        if stable or kind in ("stable", "mergesort"):
+        if stable or kind in STABLE:
             return _sorted(line, range(len(line)))
         if not _leaves_ties_open():
             return _as_numpy_ranks(result, line, kind=kind)

@@ -79,12 +79,15 @@ class Trace:
         """The conditions that fixed a number because it was looked at, with how and where."""
         self.ties: list[tuple[bool, str]] = []
         """Where the machine may go either way: whether machines differ in that, and how."""
-        self.unbranched: dict[Condition, None] = {}
-        """Where each side of a merged branch or of an open comparison is taken."""
+        self.unbranched: dict[tuple[Condition, object], None] = {}
+        """Where each side of a merged branch or an open comparison is taken, with its place."""
         self.guards: list[Condition] = []
         """The conditions of the merged branches that are being run."""
         self.reached = defaultdict[Any, set[int]](set)
         """For each program of the user's, the indices of the instructions that were run."""
+        self.recorder: Any = None
+        self.notes: list[Any] | None = None
+        """If the run is for the checker, the results of its steps, as the recorder notes them."""
         self.bound: Bound | None = None
         self.doubted = self.stopped = ""
         self.left_state = self.floats = self.machine_fractions = False
@@ -183,6 +186,27 @@ class Trace:
         finally:
             self.trial = trial
 
+    @contextmanager
+    def noting(self, notes: list[Any] | None) -> Iterator[None]:
+        """Note elsewhere, or nowhere, the steps of work that later runs will not repeat."""
+        before = self.notes, self.guards
+        self.notes, self.guards = notes, []
+        try:
+            yield
+        finally:
+            self.notes, self.guards = before
+
+    @contextmanager
+    def unnoted_on_failure(self) -> Iterator[None]:
+        """Forget the steps of a trial that fails, since they will be taken again."""
+        notes = self.notes if self.notes is not None else []
+        count = len(notes)
+        try:
+            yield
+        except SideEffect:
+            del notes[count:]
+            raise
+
     @property
     def exact_floats(self) -> bool:
         """Whether rounding is ignored, as in a search, or in a repair, which checks each step."""
@@ -199,8 +223,15 @@ class Trace:
 
     def leave_open(self, condition: Term) -> None:
         """Note a test that gets no path of its own, so that plain runs can try both its sides."""
-        for side in (condition, terms.negated(condition)):
-            self.unbranched[terms.all_of([*self.guards, side])] = None
+        if self.trial and self.trial.writes is None and not self.trial.may_decide:
+            return
+        frames = self.machine.frames if self.machine else ()
+        place = tuple([(frame.program, frame.at) for frame in frames])
+        if (
+            taken := (terms.all_of([*self.guards, condition]), (place, True))
+        ) not in self.unbranched:
+            left = terms.all_of([*self.guards, terms.negated(condition)]), (place, False)
+            self.unbranched |= dict.fromkeys([taken, left])
 
     def known(self, condition: Condition) -> Condition:
         """Return True or False if earlier decisions plainly settle the condition."""

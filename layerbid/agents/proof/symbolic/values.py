@@ -166,8 +166,7 @@ def boolean(condition: Condition, kind: type = bool) -> Any:
     if isinstance(condition, bool):
         return kind(condition)
     trace.spend(10)
-    if not trace.trial or trace.trial.writes is not None or trace.trial.may_decide:
-        trace.leave_open(condition)
+    trace.leave_open(condition)
     return Symbol(kind, terms.either(condition, terms.constant(1), {}), condition)
 
 
@@ -203,6 +202,7 @@ def select(condition: Condition, yes: Any, no: Any) -> Any:
     if not (trace.merging and _can_merge(yes) and _can_merge(no)):
         return yes if trace.decide(condition) else no
     trace.spend(5)
+    trace.leave_open(condition)
     return Choice(condition, yes, no)
 
 
