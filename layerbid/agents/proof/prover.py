@@ -232,7 +232,7 @@ class Prover:
                 tree, partial(traced.calls_on, agents, own, merging=self._merging), traced.recorder
             )
             for tree, own in zip(trees, coins, strict=True)
-            if not self.built_in
+            if self.auction.runs_alike and not self.built_in
         ]
         check = Check(
             self.auction, claims, coins, self._variables, top, self.real, solver, accounts

@@ -93,7 +93,7 @@ class Check:
     real: bool
     solver: Solver
     accounts: Sequence[Accounts]
-    """For each of the coins, the steps that the interpreter took. A built-in mechanism has none."""
+    """For each of the coins, the steps that the interpreter took, if they are to be compared."""
 
     def __post_init__(self) -> None:
         self._formula = formula = Formula()

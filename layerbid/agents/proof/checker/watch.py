@@ -84,8 +84,9 @@ class Accounts(Protocol):
 @lru_cache(2**10)
 def compared_in(code: CodeType) -> dict[int, int]:
     """Return the indices of the instructions that are compared, each with its outline's depth."""
-    # A hash may be an address, and models do the work of the methods that `dataclass` writes.
-    if code.co_name in ("__hash__", "<module>") or "__create_fn__" in code.co_qualname:
+    # Models do the work of the code that `dataclass` writes.
+    is_written = code.co_name == "<module>" or "__create_fn__" in code.co_qualname
+    if is_written and code.co_filename == "<string>":
         return {}
     depths = {}
     for at, (step, after) in enumerate(pairwise(dis.get_instructions(code))):
