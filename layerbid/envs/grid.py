@@ -207,7 +207,7 @@ class Grid:
         if not self.is_even:
             note = f"There are {len(self.bids)} bids to choose from, closest where the values lie"
             return [f"{note}, and values count as the nearest of a few; `grid` sets even steps"]
-        step, tick = (show_money(ticks, self.tick) for ticks in (self.stride, 1))
+        step, tick = (show_money(x, self.tick, grouped=True) for x in (self.stride, 1))
         note = f"Bids go in steps of {step}, not {tick}, and values count as the nearest step"
         return [f"{note}; `grid` sets another"]
 

@@ -74,8 +74,12 @@ def _comparison(results: EquilibriumResults) -> Row:
         f"{name} (not converged)" if x.converged < len(x.markets) else name
         for name, x in results.mechanisms.items()
     ]
+    first = next(iter(found)).markets[0]
     amounts = {
-        "revenue": ([x.revenue.mean for x in found], [x.truthful_revenue for x in found]),
+        "revenue": (
+            [first.cleared(x.revenue.mean) for x in found],
+            [x.truthful_revenue for x in found],
+        ),
         "welfare": ([x.welfare.mean for x in found], [x.truthful_welfare for x in found]),
     }
     return Row(
@@ -83,7 +87,11 @@ def _comparison(results: EquilibriumResults) -> Row:
             Figure(
                 f"equilibrium-{what}",
                 partial(
-                    bar_plot, names, {"in equilibrium": reached, "if truthful": truthful}, what
+                    bar_plot,
+                    names,
+                    {"in equilibrium": reached, "if truthful": truthful},
+                    what,
+                    first.tick,
                 ),
                 f"Mean {what} in one auction.",
             )

@@ -6,23 +6,27 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from math import inf
+from math import floor, inf, log10
 from textwrap import fill
 from typing import TYPE_CHECKING, Any, Self
 
 from layerbid.envs.network_drawing import FLOW, MUTED
 from layerbid.experiments.statistics import Estimate
+from layerbid.files.numbers import Number
 from layerbid.reports.escaping import printable
-from layerbid.reports.page import Figure, Row, Section, text_of
+from layerbid.reports.page import Amount, Figure, Row, Section, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = (FLOW, "#d55e00", "#009e73", "#cc79a7")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D")
 MOST_MARKERS = 25
+# About so many characters of labels fit side by side along an axis.
+AXIS_CHARACTERS = 32
 STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "layerbid",
@@ -101,25 +105,24 @@ def line_plot(
     shares: bool = False,
     log_x: bool = False,
     log_y: bool | float = False,
+    y_range: tuple[float, float] | None = None,
 ) -> str:
     """Draw the series as SVG. `log_y` may be the level below which that axis is linear."""
-    from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
+    from matplotlib.ticker import EngFormatter, NullLocator, PercentFormatter
 
     with drawing(3.7, 2.9) as (axes, svg):
         for line in series:
             _draw(axes, line)
         axes.set(xlabel=printable(x_label), ylabel=printable(y_label))
         axes.grid(axis="y", color="#e3e6ea", linewidth=0.6)
-        axes.ticklabel_format(useOffset=False)
+        axes.set_ylim(y_range)
         xs = [x for line in series for x in line.x]
         # Over a shorter range, a logarithmic axis would have too few labels.
         if log_x and xs and max(xs) >= 100 * min(xs):
             axes.set_xscale("log")
             axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
-        elif all(isinstance(x, int) for x in xs):
-            axes.xaxis.set(
-                major_locator=MaxNLocator(6, integer=True), major_formatter=EngFormatter(sep="")
-            )
+        else:
+            _mark(axes.xaxis, whole=all(isinstance(x, int) for x in xs))
         if log_y:
             linear = 1e-4 if log_y is True else log_y
             # It is linear near 0, so that a chance that was never observed still has a place.
@@ -128,26 +131,48 @@ def line_plot(
             axes.yaxis.set(major_formatter="{x:g}", minor_locator=NullLocator())
         elif shares:
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        elif all(isinstance(y, int) for line in series for y in line.y):
-            axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        else:
+            _mark(axes.yaxis, whole=all(isinstance(y, int) for line in series for y in line.y))
         if len(series) > 1:
             axes.figure.legend(loc="outside upper center", ncols=2, columnspacing=1)
     return svg.getvalue()
 
 
-def bar_plot(names: Sequence[str], groups: Mapping[str, Sequence[float]], x_label: str) -> str:
-    """Draw two bars for each name, the first group's filled and the second's hollow."""
+def bar_plot(
+    names: Sequence[str], groups: Mapping[str, Sequence[float]], x_label: str, tick: Number
+) -> str:
+    """Draw two amounts for each name, the first group's bar filled and the second's hollow."""
     looks = {"color": COLOURS[0]}, {"color": "white", "edgecolor": MUTED}
     with drawing(3.7, 1.1 + 0.36 * len(names)) as (axes, svg):
         for shift, look, (label, sizes) in zip((-0.19, 0.19), looks, groups.items(), strict=True):
             places = [at + shift for at in range(len(names))]
             bars = axes.barh(places, sizes, 0.36, label=label, **dict[str, Any](look))
-            axes.bar_label(bars, [text_of(round(x, 3)) for x in sizes], padding=2, fontsize=7)
+            labels = [text_of(Amount(x, tick)) for x in sizes]
+            axes.bar_label(bars, labels, padding=2, fontsize=7)
         axes.set_yticks(range(len(names)), [fill(printable(name), 18) for name in names])
         axes.set(xlabel=x_label, ylim=(len(names) - 0.5, -0.5))
         axes.margins(x=0.15)
+        _mark(axes.xaxis, characters=2 * AXIS_CHARACTERS // 3)
         axes.figure.legend(loc="outside upper center", ncols=2)
     return svg.getvalue()
+
+
+def _mark(axis: "Axis", *, whole: bool = False, characters: int = AXIS_CHARACTERS) -> None:
+    """Label a linear axis with all the digits that matter, and with no more labels than fit."""
+    from matplotlib.ticker import MaxNLocator
+
+    for parts in range(6, 0, -1):
+        locator = MaxNLocator(
+            parts, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2
+        )
+        low, high = sorted(axis.get_view_interval())
+        marks = locator.tick_values(low, high)
+        places = max(0, -floor(log10(marks[1] - marks[0]) + 1e-6))
+        shown = [float(x) for x in marks if low <= x <= high]
+        labels = [f"{x:z,.{places}f}" for x in shown]
+        if axis is axis.axes.yaxis or sum(len(label) + 1 for label in labels) <= characters:
+            break
+    axis.set_ticks(shown, labels)
 
 
 def _draw(axes: "Axes", line: Series) -> None:

@@ -1,6 +1,6 @@
 """The report of a training run, which an audit can also include."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from layerbid.experiments.training.results import Across, Trained, TrainResults
@@ -38,7 +38,7 @@ def _learners_page(training: TrainResults) -> Page:
     seen = "its own value and reach" + SEEN.get(training.observe, "")
     values = f" Values are {training.values}." if training.values else ""
     about = (
-        f"{'There are' if training.across else 'The market is'} {training.market}.{values} A "
+        f"{'There are' if training.across else 'In'} {training.market}.{values} A "
         f"learner sees {seen}. Each policy is measured on fresh episodes, beside truthful bids on "
         "the same draws."
     )
@@ -114,7 +114,22 @@ def _bids(name: str, trained: Trained, training: TrainResults) -> Figure:
     bids.append(Series("truth", values, values, faint=True))
     if training.observe == "own":
         bids.append(Series("best response", values, list(trained.best_bid_by_value.values())))
-    return line_figure(f"learned-bids-{slug(name)}", name, bids, "value", "bid")
+    window = _close_up(values, [y for line in bids if line.style is not None for y in line.y])
+    caption = f"{name}. Bids far from the values are outside the plot." if window else name
+    return line_figure(f"learned-bids-{slug(name)}", caption, bids, "value", "bid", y_range=window)
+
+
+def _close_up(values: Sequence[float], bids: Sequence[float]) -> tuple[float, float] | None:
+    """Return a range of bids around close values, in which shading does not look like the truth.
+
+    There is none if the values are spread out, or if most bids would lie outside it.
+    """
+    low, high = min(values, default=0), max(values, default=0)
+    span = high - low
+    if not 0 < span < high / 4:
+        return None
+    inside = sum(low - span <= bid <= high + span for bid in bids)
+    return (low - span, high + span) if 2 * inside > len(bids) else None
 
 
 def _course(training: TrainResults, what: str) -> Iterator[Figure]:

@@ -14,7 +14,7 @@ def repeated_page(training: TrainResults) -> Page:
     feedback = "every bid would have" if chosen.get("feedback") == "all" else "its own bid"
     memory = "the last round's bids" if chosen.get("memory") else "nothing of the last round"
     about = (
-        f"The market is {training.market}, and values are {training.values}. Every agent learns by "
+        f"In {training.market}, values are {training.values}. Every agent learns by "
         f"Q-learning for {chosen['rounds']:,} rounds, from what {feedback} earned. It recalls "
         f"{memory}."
     )

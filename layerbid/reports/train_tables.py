@@ -54,8 +54,13 @@ def repeated_verdict(played: Repeated) -> tuple[str, str]:
         text_of(Amount(x, played.tick)) for x in (played.revenue, played.truthful_revenue, found)
     )
     other = "no equilibrium was found" if found is None else f"the equilibrium {solved}"
+    benchmark = played.truthful_revenue if found is None else found
+    is_close = played.revenue.high is not None and played.revenue.high < benchmark
+    margin = (
+        "A shortfall of under 1% does not count. " if is_close and not played.ends_below else ""
+    )
     return answer, (
-        f"Revenue is {revenue} a round; truthful play gives {truthful}, and {other}. "
+        f"Revenue is {revenue} a round; truthful play gives {truthful}, and {other}. {margin}"
         f"Bids had settled in {played.settled} of {count(len(played.revenue_by_seed), 'seed')}."
     )
 
