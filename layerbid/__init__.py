@@ -1,7 +1,7 @@
 """A testbed for strategic bidding in layered multicast auctions.
 
-The names in `__all__` are the public interface, with those of `layerbid.envs` and
-`layerbid.agents`. Each is imported on first use, so that the command line starts quickly.
+The names in `__all__` are the public interface, with those of `layerbid.envs`, `layerbid.agents`
+and `layerbid.spaces`. Each is imported on first use, so that the command line starts quickly.
 """
 
 from typing import TYPE_CHECKING
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from layerbid.markets.market_file import load_market, save_market
     from layerbid.markets.placement import market_from_graph
     from layerbid.markets.plain import plain_market
+    from layerbid.markets.typed.market import typed_market
     from layerbid.mechanisms.base import Outcome
     from layerbid.mechanisms.registry import make_mechanism
     from layerbid.network.readers import read_topology
@@ -54,6 +55,7 @@ __all__ = [
     "save_market",
     "score_policy",
     "solve_equilibrium",
+    "typed_market",
 ]
 __getattr__, __dir__ = lazy_names(
     __name__,
@@ -69,6 +71,7 @@ __getattr__, __dir__ = lazy_names(
         "markets.market_file": ["load_market", "save_market"],
         "markets.placement": ["market_from_graph"],
         "markets.plain": ["plain_market"],
+        "markets.typed.market": ["typed_market"],
         "network.readers": ["read_topology"],
     },
 )

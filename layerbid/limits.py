@@ -15,6 +15,11 @@ AGENTS = 2_000
 LAYERS = 64
 WEIGHT = 1_000
 
+# The parts of one type, the items of a subset or a ranking, and the values of a choice.
+PARTS = 1_000
+ITEMS = 200
+CHOICES = 10**6
+
 # The number of agents squared, times the links, in a market for `vcg-approx`.
 VCG_APPROX_WORK = 10**9
 

@@ -82,7 +82,7 @@ def _judge(name: str, result: MechanismResult, settings: AuditSettings) -> None:
         if witness.diagnosis:
             sentences.append(witness.diagnosis.text)
         sentences += [witness.origin, *(f"{note}." for note in result.notes)]
-        raise AssertionError(f"{' '.join(sentences)}\n{witness.market}")
+        raise AssertionError(f"{' '.join(sentences)}\n{witness.market!r}")
 
     failures: dict[str, str] = {
         check: f"{name} fails the check {check}: {example.fault(check)}. {example.text}"

@@ -23,9 +23,12 @@ Mechanisms = Annotated[
         "A name, name:option=value, or file.py:function. Repeatable.", "--mechanism", metavar="NAME"
     ),
 ]
+Market = Annotated[
+    str | None, option("One market: a file, example:NAME or file.py:name.", metavar="FILE")
+]
 MarketFile = Annotated[
     str | None,
-    typer.Argument(metavar="MARKET", help="A market file, or example:NAME.", show_default=False),
+    typer.Argument(metavar="MARKET", help="The same as --market.", show_default=False),
 ]
 Split = Annotated[
     str | None, option("Each agent's side, for a randomised mechanism.", metavar="0,1,...")
@@ -60,7 +63,7 @@ class Examining:
     """What to examine"""
 
     mechanisms: Mechanisms
-    market: Annotated[str | None, option("One market file, or example:NAME.", metavar="FILE")]
+    market: Market
     family: Annotated[
         str | None, option("waxman, barabasi-albert, tree, mesh or contested.", metavar="NAME")
     ]

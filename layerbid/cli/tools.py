@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from layerbid.mechanisms.registry import MechanismSpec
 
 Values = Annotated[
-    str | None, option("One for each agent (default: the file's).", metavar="3,2,...")
+    str | None,
+    option("One for each agent (default: the file's); JSON in a typed market.", metavar="3,2,..."),
 ]
 
 
@@ -33,6 +34,7 @@ class Auction:
     """The auction"""
 
     file: flags.MarketFile
+    market: flags.Market
     mechanism: Annotated[
         str,
         option(
@@ -41,7 +43,10 @@ class Auction:
         ),
     ] = "alg2-repaired"
     bids: Annotated[
-        str | None, option("One for each agent (default: their values).", metavar="3,2,...")
+        str | None,
+        option(
+            "One for each agent (default: their values); JSON in a typed market.", metavar="3,2,..."
+        ),
     ]
     split: flags.Split
     seed: flags.Seed
@@ -65,13 +70,18 @@ def run(context: typer.Context) -> None:
       layerbid run example:chain --mechanism vcg-approx --bids 2,9
     """
     from layerbid.experiments.one_market import run_auction
+    from layerbid.experiments.one_profile import run_typed_auction
+    from layerbid.markets.typed.market import TypedMarket, refuse_typed
 
     given = context.params
     with redirect_stdout(sys.stderr):
         settings, market, [spec], bids = _one_market(context, [given["mechanism"]], "bids")
-        result = run_auction(
-            spec, market, bids, _split(given["split"]), settings.seed, with_flows=given["flows"]
-        )
+        coins = _split(given["split"]), settings.seed
+        if isinstance(market, TypedMarket) and not given["flows"]:
+            result = run_typed_auction(spec, market, bids, *coins)
+        else:
+            refuse_typed(market, "--flows")
+            result = run_auction(spec, market, bids, *coins, with_flows=given["flows"])
     if given["as_json"]:
         print_json(result.model_dump(mode="json"))
     else:
@@ -84,6 +94,7 @@ class Search:
     """The search"""
 
     file: flags.MarketFile
+    market: flags.Market
     mechanisms: flags.Mechanisms
     values: Values
     searchers: Annotated[
@@ -111,7 +122,9 @@ def search(context: typer.Context) -> None:
       layerbid search example:chain --mechanism vcg-approx
     """
     from layerbid.experiments.one_market import SearchResults, search_market
+    from layerbid.experiments.one_profile import search_typed_market
     from layerbid.files.documents import validate
+    from layerbid.markets.typed.market import TypedMarket
     from layerbid.reports.summaries import show_searches
 
     given = context.params
@@ -123,9 +136,10 @@ def search(context: typer.Context) -> None:
             validate(type(shared), vars(shared) | {"searcher": name, "profiles": 1})
             for name in given["searchers"] or ["auto"]
         ]
+        look: Any = search_typed_market if isinstance(market, TypedMarket) else search_market
         results = SearchResults(
             mechanisms={
-                spec.name: [search_market(spec, market, values, split, x) for x in settings]
+                spec.name: [look(spec, market, values, split, x) for x in settings]
                 for spec in specs
             }
         )
@@ -142,6 +156,7 @@ class Comparing:
     """The comparison"""
 
     file: flags.MarketFile
+    market: flags.Market
     mechanisms: flags.Mechanisms
     values: Values
     seed: flags.Seed
@@ -184,32 +199,37 @@ def _one_market(
     """
     from layerbid.experiments.audit.settings import AuditSettings
     from layerbid.experiments.one_market import profile_of
+    from layerbid.experiments.one_profile import typed_profile
     from layerbid.experiments.population import population_of
     from layerbid.experiments.study import load_settings
     from layerbid.files.money import tick_of
     from layerbid.files.price_lists import split_amounts
     from layerbid.files.prices import read_amounts
     from layerbid.files.text import located
+    from layerbid.markets.typed.market import TypedMarket, needs_one_number
+    from layerbid.mechanisms.plugins.markets import is_in_python
     from layerbid.mechanisms.registry import resolve
 
     given = context.params
     plain = given["buyers"] is not None or given["sellers"] is not None
-    if bool(given["file"]) + bool(given["topology"]) + plain != 1:
+    file = given["file"] or given["market"]
+    if sum(bool(given[name]) for name in ("file", "market", "topology")) + plain != 1:
         raise InputError(
             "give either a market file, such as example:chain, or --topology, or --buyers"
         )
     chosen = {name: x for name, x in given.items() if name in AuditSettings.model_fields}
     for name in ("agents", "layers", *inspect.get_annotations(flags.OwnNetwork)):
-        if given["file"] and given[name] and name not in ("encoding", "decimal"):
+        if file and given[name] and name not in ("encoding", "decimal"):
             raise InputError(f"--{name.replace('_', '-')} needs --topology, not a market file")
-    settings = load_settings(AuditSettings, "", None, chosen | {"market": given["file"]})
-    typed = None
-    if given[profile] is not None:
+    settings = load_settings(AuditSettings, "", None, chosen | {"market": file})
+    amounts = None
+    is_typed = file and is_in_python(file) and population_of(settings).is_typed
+    if given[profile] is not None and not is_typed:
         with located(f"--{profile}"):
-            typed = read_amounts(split_amounts(given[profile]))
+            amounts = read_amounts(split_amounts(given[profile]))
     # Amounts such as 4.99 on the command line make the tick smaller, as they do in a file.
-    if typed and tick_of(typed) < 1 and settings.tick is None:
-        tick = tick_of([*typed, population_of(settings).first.tick])
+    if amounts and tick_of(amounts) < 1 and settings.tick is None:
+        tick = tick_of([*amounts, population_of(settings).first.tick])
         settings = settings.model_copy(update={"tick": tick})
     with gathered_notes() as said:
         population = population_of(settings)
@@ -223,13 +243,26 @@ def _one_market(
             f"source is {market.source}, and the layers are {', '.join(map(show, market.layers))}",
         )
     note_idle_flags(context, settings=settings, population=population, specs=specs)
-    return settings, market, specs, profile_of(market, typed, f"--{profile}")
+    if isinstance(market, TypedMarket):
+        if context.command.name == "compare":
+            raise needs_one_number("a comparison of earnings")
+        return (
+            settings,
+            market,
+            specs,
+            typed_profile(market, given[profile], f"--{profile}", settings.seed),
+        )
+    return settings, market, specs, profile_of(market, amounts, f"--{profile}")
 
 
 def replay(
     path: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder, or one witness file.")],
     mechanism: Annotated[
         str | None, option("Try the lies on this mechanism in place of their own.", metavar="NAME")
+    ] = None,
+    market: Annotated[
+        str | None,
+        option("A typed market, in place of the witnesses' own.", metavar="FILE.py:NAME"),
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -243,7 +276,7 @@ def replay(
     from layerbid.reports.summaries import show_replays
 
     with redirect_stdout(sys.stderr):
-        replays = witnesses.replay(path, mechanism)
+        replays = witnesses.replay(path, mechanism, market)
     if as_json:
         print_json({"witnesses": [each.model_dump(mode="json") for each in replays]})
     else:

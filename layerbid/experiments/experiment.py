@@ -23,9 +23,10 @@ from layerbid.experiments.inputs import GIVEN_MARKET, INPUTS, copy_of, file_in, 
 from layerbid.experiments.population import Population, population_of
 from layerbid.experiments.settings import MarketSettings, Settings
 from layerbid.experiments.study import study_text
-from layerbid.files.documents import Document, check_format, dump_json, parse_json, validate
+from layerbid.files.documents import GrownDocument, check_format, dump_json, parse_json, validate
 from layerbid.files.text import located, read_text
 from layerbid.markets.market_file import market_to_data
+from layerbid.markets.typed.market import refuse_typed
 from layerbid.mechanisms.names import BUILT_IN, built_in_name
 from layerbid.mechanisms.plugins.watchdog import call_limit
 from layerbid.mechanisms.registry import MechanismSpec, resolve
@@ -41,7 +42,7 @@ PICTURED_SIZE = 1_000
 PICTURED_KINDS = ("train", "equilibrium")
 
 
-class Results(Document):
+class Results(GrownDocument):
     """Everything but `timings` and `versions` depends on the inputs and the seed alone."""
 
     format: int = FORMAT
@@ -53,6 +54,10 @@ class Results(Document):
     has_network: bool = True
     first_market: StoredMarket | None = None
     """The first market of `train` or `equilibrium`, if it is small enough to draw."""
+    typed: bool = False
+    """Whether the market is one from `typed_market`."""
+
+    later_keys = ("typed",)
 
     @field_validator("settings")
     @classmethod
@@ -106,7 +111,7 @@ class Experiment(ABC, Generic[ResultsT]):
         if self.population:
             market = self.population.first
             small = len(market.links) + len(market.agents) <= PICTURED_SIZE
-            results.has_network = market.has_network
+            results.has_network, results.typed = market.has_network, self.population.is_typed
             results.first_market = market if small and self.kind in PICTURED_KINDS else None
         return results
 
@@ -138,10 +143,13 @@ class Experiment(ABC, Generic[ResultsT]):
         copies: dict[str, str | bytes] = {
             copy_of(x): path.read_bytes() for x, path in files.items() if path.is_file()
         }
-        for spec in self.specs:
-            if spec.file and (file := file_in("mechanisms", spec.name)):
+        programs = [(spec.file, file_in("mechanisms", spec.name)) for spec in self.specs]
+        if self.population and (market := getattr(self.settings, "market", None)):
+            programs.append((self.population.file, file_in("market", market)))
+        for program, file in programs:
+            if program and file:
                 beside = PurePath(copy_of(file)).parent
-                copies |= {(beside / name).as_posix(): text for name, text in spec.file.sources[1:]}
+                copies |= {(beside / name).as_posix(): text for name, text in program.sources[1:]}
         if GIVEN_MARKET in files and self.population and self.population.only:
             copies[GIVEN_MARKET] = dump_json(market_to_data(self.population.only))
         return copies
@@ -171,6 +179,8 @@ class MarketExperiment(Experiment[ResultsT], Generic[Chosen, ResultsT]):
 
     settings: Chosen
     population: Population
+    refuses_typed_as: ClassVar[str] = ""
+    """What an error calls this experiment, if it cannot take a typed market."""
 
     def __init__(
         self,
@@ -182,6 +192,8 @@ class MarketExperiment(Experiment[ResultsT], Generic[Chosen, ResultsT]):
         self.settings, self.specs = settings, specs or chosen_mechanisms(settings)
         self.population = population or population_of(settings)
         self.digests = self.population.digests
+        if self.refuses_typed_as:
+            refuse_typed(self.population.only, self.refuses_typed_as)
         self._set_up()
 
     @abstractmethod

@@ -88,7 +88,12 @@ def _draws_nothing(run: Run) -> bool:
 def _tries_every_bid(run: Run) -> bool:
     from layerbid.envs.rules import Rules
     from layerbid.experiments.audit.scope import searcher_for
+    from layerbid.experiments.audit.typed_scope import typed_scope_of
 
+    if run.population.is_typed:
+        scope = typed_scope_of(run.specs[0], run.population, run.settings)
+        named = set(run.flags.get("searchers") or ()) - {"auto", "exhaustive"}
+        return not named and all(map(scope.tries_all, scope.types.spaces))
     rules = Rules(max_bid=run.settings.max_bid, distribution=run.population.priors)
     max_bid = rules.ranges(run.population.first)[1]
     asked = run.flags.get("searchers") or [run.settings.searcher]

@@ -8,6 +8,7 @@ from typing import Any
 
 from layerbid.experiments.settings import PATHS
 from layerbid.markets.distributions import entries_of, file_of
+from layerbid.mechanisms.plugins.markets import is_in_python
 
 INPUTS = "inputs"
 GIVEN_MARKET = "given-market.json"
@@ -22,9 +23,11 @@ def file_in(key: str, value: str) -> str | None:
         return None
     if key == "distribution":
         return file_of(value)
-    if key != "mechanisms":
+    if key != "mechanisms" and not (key == "market" and is_in_python(value)):
         return value
-    return match["file"] if (match := _MECHANISM.fullmatch(value)) else None
+    if match := _MECHANISM.fullmatch(value):
+        return match["file"]
+    return value if value.endswith(".py") and key == "market" else None
 
 
 def files_in(settings: Mapping[str, Any]) -> Iterator[str]:

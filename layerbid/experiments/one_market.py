@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, SerializeAsAny
 
 from layerbid.agents.search.lie import Lie, with_bids
 from layerbid.agents.search.probe import Probe
@@ -53,15 +54,23 @@ class Misreport(Document):
     split: list[int] | None
 
 
+class TypedMisreport(Misreport):
+    """`value` and `bid` are the true type and the report, as a witness file would hold them."""
+
+    value: Any
+    bid: Any
+    in_words: tuple[str, str]
+
+
 class SearchResult(Document):
     searcher: str
     verdict: Verdict
     domain: str
     bids_tried: int
     bids_until_witness: int | None
-    best: list[Misreport]
+    best: Sequence[SerializeAsAny[Misreport]]
     """Each agent's best bid at its own value, which is the truth if no lie was found to pay."""
-    elsewhere: Misreport | None
+    elsewhere: SerializeAsAny[Misreport] | None
     """A lie that pays at some other value, rival bids or capacities, if none pays here."""
     tick: Money = Field(default=1, exclude=True)
     """The market's tick, which says how many decimals to show."""

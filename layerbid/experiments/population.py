@@ -14,6 +14,7 @@ from uuid import UUID, uuid4
 from layerbid.arrays import stream
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.experiments.settings import MarketSettings
+from layerbid.files.flags import flag_for
 from layerbid.files.money import in_ticks, tick_of
 from layerbid.files.notes import gathered_notes
 from layerbid.files.numbers import Number, count, show
@@ -22,11 +23,20 @@ from layerbid.markets.agents_file import read_agents
 from layerbid.markets.distributions import Priors, priors_of
 from layerbid.markets.generators import FAMILIES, Family, family_named
 from layerbid.markets.market import Agent, Market, sharing_only, with_agents
-from layerbid.markets.market_file import load_market, market_path
+from layerbid.markets.market_file import EXAMPLE_PREFIX, load_market, market_path
 from layerbid.markets.placement import Placement, find_node
 from layerbid.markets.plain import describe_traders, plain_market
+from layerbid.markets.typed.market import Outline, TypedMarket, refuse_typed
 from layerbid.markets.wording import good
 from layerbid.mechanisms.plan import Plan
+from layerbid.mechanisms.plugins.markets import (
+    is_in_python,
+    load_python_market,
+    portable,
+    source_of,
+)
+from layerbid.mechanisms.plugins.source_file import PluginFile
+from layerbid.mechanisms.registry import MechanismSpec
 from layerbid.network.readers import read_listing, topology_path
 
 # Receivers rarely compete in Waxman networks, so one market in ten is a contested one.
@@ -64,11 +74,15 @@ class Population:
     """If the user gave a tick or weights, every market has them."""
     named_by_size: bool = False
     """Whether `name` already says how many agents there are."""
+    file: PluginFile | None = None
+    """The user's Python file, if the market is written in one."""
     identity: UUID = field(default_factory=uuid4, repr=False, compare=False)
     """Copies keep this, so that a worker knows the population again in a later stage."""
 
     def market(self, index: int) -> Market:
         """Return a market. A process draws and routes each of the first ones only once."""
+        if isinstance(self.only, TypedMarket):
+            return self.only
         kept = _kept_markets(self.identity)
         if (market := kept.get(key := self.key(index))) is None:
             market = self._draw(index)
@@ -107,6 +121,11 @@ class Population:
     def first(self) -> Market:
         """The first market, by which the work is sized. Jobs must ask `market` for their own."""
         return self.market(0)
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether its market is one from `typed_market`."""
+        return isinstance(self.only, TypedMarket)
 
     @property
     def is_users_own(self) -> bool:
@@ -170,16 +189,36 @@ def file_digest(path: Path) -> str:
 
 
 def of_one_market(market: Market | str | PathLike[str], seed: int) -> Population:
+    if isinstance(market, str) and is_in_python(market):
+        return _in_python(market, Path(), seed)
     only = market if isinstance(market, Market) else load_market(market)
     name = "the given market" if only is market else market_path(str(market)).name
-    digest = hashlib.sha256(repr(only).encode(errors="replace")).hexdigest()
-    return Population(seed, only=only, name=name, digests=(digest,))
+    digests = [hashlib.sha256(repr(only).encode(errors="replace")).hexdigest()]
+    if isinstance(only, TypedMarket):
+        functions = filter(None, [only.utility, only.lies, only.where])
+        digests += [MechanismSpec("", function).source_digest() for function in functions]
+        only = portable(only)
+    elif isinstance(only, Outline):
+        raise only.lacks_code()
+    return Population(seed, only=only, name=name, digests=tuple(digests))
+
+
+def _in_python(reference: str, base: Path, seed: int) -> Population:
+    with located(f"market {reference}"):
+        file = source_of(reference, base)
+        market = load_python_market(reference, file)
+    name = reference if reference.startswith(EXAMPLE_PREFIX) else Path(reference).name
+    digests = (file.digest,) if file else of_one_market(market, seed).digests
+    return Population(seed, only=market, name=name, digests=digests, file=file)
 
 
 def population_of(settings: MarketSettings, market: Market | None = None) -> Population:
     """Return the markets that the settings name, or just `market` if one is given."""
     with gathered_notes() as notes:
         population = of_one_market(market, settings.seed) if market else _described_by(settings)
+        for name in ("distribution", "tick", "layer_weights"):
+            if getattr(settings, name):
+                refuse_typed(population.only, flag_for(name))
         if settings.distribution:
             priors = priors_of(
                 settings.distribution,
@@ -199,6 +238,8 @@ def population_of(settings: MarketSettings, market: Market | None = None) -> Pop
 
 
 def _described_by(settings: MarketSettings) -> Population:
+    if settings.market and is_in_python(settings.market):
+        return _in_python(settings.market, settings.base, settings.seed)
     if settings.market:
         path = market_path(settings.market, settings.base)
         shown = settings.market if settings.base == Path.cwd() else path

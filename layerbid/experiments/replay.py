@@ -1,6 +1,7 @@
 """Re-checks stored witnesses in exact arithmetic, on the plain implementation."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from layerbid import limits
 from layerbid.agents.repair.spec import by_name
 from layerbid.agents.search.lie import Alias, Lie
+from layerbid.agents.search.typed.menu import trial_of
 from layerbid.envs.rules import listed_values, seat_of
 from layerbid.errors import InputError
 from layerbid.execution.run_folder import STUDY, RunFolder
@@ -18,14 +20,19 @@ from layerbid.experiments.stored import load_results
 from layerbid.experiments.study import read_study
 from layerbid.experiments.witnesses.confirm import check, plainly
 from layerbid.experiments.witnesses.model import Claim
+from layerbid.experiments.witnesses.typed import story
+from layerbid.experiments.witnesses.typed.build import confirmed
 from layerbid.files.documents import Document, parse_json, validate
-from layerbid.files.money import in_money, in_ticks, show_money
+from layerbid.files.money import in_ticks, show_money
 from layerbid.files.numbers import exact
 from layerbid.files.text import located, read_text
 from layerbid.markets.market import Market
 from layerbid.markets.market_file import market_from_data
+from layerbid.markets.typed.market import Outline, TypedMarket, needs_one_number
+from layerbid.markets.typed.types import as_row
 from layerbid.mechanisms.base import SEEDS
 from layerbid.mechanisms.checks import checked_bids, checked_splits
+from layerbid.mechanisms.plugins.markets import load_python_market, source_of
 from layerbid.mechanisms.registry import MechanismSpec, resolve
 
 AVERAGED_AGENTS = 24
@@ -39,37 +46,85 @@ class Replay(Document):
     replays: bool
 
 
-def replay(path: Path, mechanism: str | None = None) -> list[Replay]:
-    """Check one witness file again, or all the witnesses of a run folder."""
+def replay(path: Path, mechanism: str | None = None, typed: str | None = None) -> list[Replay]:
+    """Check one witness file again, or all the witnesses of a run folder.
+
+    `mechanism` and `typed`, a typed market, take the place of those that the witnesses name.
+    """
     folder = path if path.is_dir() else path.resolve().parent.parent
     base = Path.cwd()
-    if mechanism is None and (folder / STUDY).is_file():
+    if (folder / STUDY).is_file():
         # A user's mechanism is looked for where the run found it, or else in the run's copy.
         stored_base = read_study(folder / STUDY)["base"]
         base = stored_base if stored_base.is_dir() else base
     copied = base == (folder / INPUTS).resolve()
 
     def find(name: str) -> MechanismSpec:
+        if mechanism is not None:
+            return resolve(name, Path.cwd())
         return resolve(to_copy("mechanisms", name) if copied else name, base)
+
+    def with_code(outline: Outline) -> Market:
+        if not (typed or outline.reference):
+            raise outline.lacks_code()
+        named = to_copy("market", outline.reference) if copied else outline.reference
+        source = source_of(typed or named, Path.cwd() if typed else base)
+        return load_python_market(typed or named, source)
 
     replays = []
     for file, market, claim in _in_folder(path) if path.is_dir() else [_in_file(path)]:
         with located(file):
-            spec, lie = by_name(mechanism or claim.mechanism, find), _lie(market, claim)
-            checked = check(partial(plainly, spec), lie)
-            gain = in_money(checked.gain, market.tick)
-            alone = all(lie.bids[i] == x for i, x in enumerate(lie.values) if i not in lie.members)
-            as_stored = mechanism is not None or gain == exact(claim.gain)
+            spec = by_name(mechanism or claim.mechanism, find)
+            if isinstance(market, Outline):
+                gain, holds = _typed_gain(spec, with_code(market), claim)
+            elif typed:
+                raise InputError("--market is for a witness in a typed market; this has its own")
+            else:
+                gain, holds = _gain(spec, market, claim)
+            as_stored = mechanism is not None or gain == claim.gain or _is_same(gain, claim.gain)
         replays.append(
             Replay(
                 file=file,
                 mechanism=spec.name,
                 stored_gain=claim.gain,
-                gain=show_money(checked.gain, market.tick),
-                replays=checked.holds and alone and as_stored,
+                gain=gain,
+                replays=holds and as_stored,
             )
         )
     return replays
+
+
+def _is_same(gain: str, stored: str) -> bool:
+    return "inf" not in gain + stored and Fraction(gain) == exact(stored)
+
+
+def _gain(spec: MechanismSpec, market: Market, claim: Claim) -> tuple[str, bool]:
+    """Return what the claimed lie gains now, and whether it holds."""
+    lie = _lie(market, claim)
+    checked = check(partial(plainly, spec), lie)
+    alone = all(lie.bids[i] == x for i, x in enumerate(lie.values) if i not in lie.members)
+    return show_money(checked.gain, market.tick), checked.holds and alone
+
+
+def _typed_gain(spec: MechanismSpec, market: Market, claim: Claim) -> tuple[str, bool]:
+    if not isinstance(market, TypedMarket):
+        raise InputError("this witness is of a typed market, and the market named is not one")
+    trial, lie = trial_of(spec, market), _lie(market, claim)
+    comparison = trial.auction.seeded(lambda: confirmed(trial, lie))
+    return story.gain(comparison), comparison.holds
+
+
+def _profiles(market: Market, claim: Claim) -> tuple[list[int], list[int]]:
+    """Return the truth and the lie, as a `Lie` holds them."""
+    if not isinstance(market, TypedMarket):
+        bids = checked_bids(np.array(claim.bids, object), market, dimensions=1)
+        return list(listed_values(market)), bids.tolist()
+    if claim.alias:
+        raise needs_one_number("a false name")
+    with located("types"):
+        truth = market.types.read(claim.stored_types)
+    with located("reports"):
+        return as_row(truth), as_row(market.types.read(claim.stored_reports))
 
 
 def _in_file(path: Path) -> tuple[str, Market, Claim]:
@@ -109,12 +164,13 @@ def _lie(market: Market, claim: Claim) -> Lie:
         raise InputError("a false name needs one member and an alias, and no other kind has one")
     if claim.split is not None:
         checked_splits(claim.split, 1, len(market.agents))
+    values, bids = _profiles(market, claim)
     return Lie(
         kind=claim.kind,
         market=market,
         members=sorted({seat_of(market, name) for name in claim.members}),
-        values=list(listed_values(market)),
-        bids=checked_bids(np.array(claim.bids, object), market, dimensions=1).tolist(),
+        values=values,
+        bids=bids,
         split=claim.split,
         seed=None if claim.seed is None else claim.seed % SEEDS,
         draws=claim.draws,

@@ -17,6 +17,7 @@ class Totals(Document):
 
     Numbers add up and lists are joined, but a field named `largest_*` keeps its maximum. Text
     keeps its first value, and so does a dictionary's entry unless it holds totals itself.
+    A field that only a subclass has is not added to its base.
     """
 
     def add(self, later: Self) -> None:
@@ -26,7 +27,7 @@ class Totals(Document):
         # Pydantic's own assignment would take a tenth of an audit's time.
         ours = vars(self)
         for name, theirs in vars(later).items():
-            if not theirs or name in but:
+            if not theirs or name in but or name not in ours:
                 continue
             kind = type(theirs)
             if kind is dict:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, ClassVar, TypeVar, get_args
@@ -38,10 +39,17 @@ class GrownDocument(Document):
     """A document with keys that are written only when set, so that older output stays the same."""
 
     later_keys: ClassVar[tuple[str, ...]] = ()
+    written_as: ClassVar[Mapping[str, str]] = {}
+    """The keys of fields that have other names in Python."""
 
     @model_serializer(mode="wrap")
     def _stored(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: x for key, x in write(self).items() if x or key not in self.later_keys}
+        fields = write(self).items()
+        return {self.written_as.get(key, key): x for key, x in fields if self._is_set(key, x)}
+
+    def _is_set(self, key: str, written: Any) -> bool:
+        # A figure of 0.0 is a result, unlike None, False and what is empty.
+        return key not in self.later_keys or bool(written) or isinstance(written, float)
 
 
 Model = TypeVar("Model", bound=BaseModel)

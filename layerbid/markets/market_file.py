@@ -15,6 +15,7 @@ from layerbid.files.numbers import Number, amount, whole
 from layerbid.files.text import located, read_text
 from layerbid.markets.market import Agent, Link, Market
 from layerbid.markets.plain import plain_market
+from layerbid.markets.typed.market import TYPED_KEY, Outline, outline, refuse_typed
 
 FORMAT = 1
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -79,12 +80,26 @@ class PlainMarketDocument(AnyMarketDocument):
     units: Whole = 1
 
 
+class TypedEntry(Document):
+    name: Name
+    space: str
+
+
+class OutlineDocument(AnyMarketDocument):
+    typed_market: str
+    agents: list[TypedEntry]
+
+
 def market_from_data(data: Any) -> Market:
     """Make a market from the parsed JSON of a market file."""
     check_format(data, FORMAT)
     for key, limit in (("links", limits.LINKS), ("agents", limits.AGENTS)):
         if isinstance(data.get(key), list):
             limits.check(len(data[key]), limit, key)
+    if TYPED_KEY in data:
+        typed = validate(OutlineDocument, data)
+        described = {agent.name: agent.space for agent in typed.agents}
+        return outline(typed.typed_market, money(typed.tick or 1), described)
     plain = [key for key in PLAIN_KEYS if key in data]
     if plain and (networked := [key for key in ("source", "links", "agents") if key in data]):
         raise InputError(f"{plain[0]}: a market that has {networked[0]} cannot have this too")
@@ -148,6 +163,8 @@ def market_to_data(market: Market) -> dict[str, Any]:
         return {key: getattr(agent, key) for key in keys} | value
 
     data: dict[str, Any] = {"format": FORMAT}
+    if isinstance(market, Outline):
+        return data | market.as_data()
     if market.tick != 1:
         data["tick"] = as_json(market.tick)
     if max(market.weights) > 1:
@@ -202,6 +219,8 @@ def load_market(path: str | PathLike[str], *, encoding: str | None = None) -> Ma
         limits.check_matches(r'"from"\s*:', text, limits.LINKS, "links")
         limits.check_matches(r'"node"\s*:', text, limits.AGENTS, "agents")
         market = market_from_data(parse_json(text))
+        if isinstance(market, Outline):
+            raise market.lacks_code()
     ends = (end for link in market.links for end in link[:2])
     note_look_alikes(file, [*ends, *market.nodes], "nodes")
     note_look_alikes(file, (agent.name for agent in market.agents), "agents")
@@ -226,6 +245,8 @@ def save_market(market: Market, path: str | PathLike[str]) -> None:
         path: The file to write. One that exists is replaced.
 
     Raises:
+        InputError: The market is typed, and so is code and not data.
         OSError: The file cannot be written.
     """
+    refuse_typed(market, "a market file")
     Path(path).write_text(dump_json(market_to_data(market)), encoding="utf-8")

@@ -20,6 +20,7 @@ from layerbid.files.money import money
 from layerbid.files.text import located
 from layerbid.markets.market import Market
 from layerbid.markets.market_file import EXAMPLE_PREFIX, EXAMPLES
+from layerbid.markets.typed.market import Outline, TypedMarket
 from layerbid.mechanisms.base import Mechanism, counts_in_ticks, hides_a_name, is_ours
 from layerbid.mechanisms.names import TARGETS, built_in_name, known_mechanisms
 from layerbid.mechanisms.plugins.exits import guard_exits
@@ -28,6 +29,7 @@ from layerbid.mechanisms.plugins.memory import Remembered
 from layerbid.mechanisms.plugins.pickling import packed, unpacked
 from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.plugins.source_file import PluginFile
+from layerbid.mechanisms.plugins.typed import TypedPlugin
 
 __all__ = [
     "MechanismLike",
@@ -147,6 +149,8 @@ class MechanismSpec:
         target = self._target_for(market)
         if isinstance(target, MechanismSpec):
             return replace(target, options=target.options | self.options).as_written(market)
+        if isinstance(market, TypedMarket):
+            return self._wrapped(target, market)
         # A subclass must not be audited through a fast path that it only inherited.
         if isinstance(target, type) and "evaluate_small" in vars(target):
             if not self.built_in:
@@ -173,6 +177,11 @@ class MechanismSpec:
         return self._wrapped(target, market)
 
     def _target_for(self, market: Market) -> "Callable[..., Any] | MechanismSpec":
+        if self.built_in and isinstance(market, Outline):
+            raise InputError(
+                f"{self.name} is a multicast mechanism, and this market is typed. Name your own, "
+                "as in --mechanism mine.py:auction"
+            )
         if self.built_in and not market.has_network:
             raise InputError(
                 f"{self.name} is a multicast mechanism, and this market has no network. Name your "
@@ -184,6 +193,8 @@ class MechanismSpec:
         if self.built_in:
             mechanism: Mechanism = target(market, **self.options)
             return mechanism
+        if isinstance(market, TypedMarket):
+            return TypedPlugin(market, self.name, target, self.options)
         return Plugin(market, self.name, target, self.options, self.payments_optional)
 
     def _load(self) -> "Callable[..., Any] | MechanismSpec":
@@ -276,7 +287,7 @@ class RememberingSpec(MechanismSpec):
             InputError: The mechanism cannot be loaded, or does not take this market or its options.
         """
         auction = self.built.pop(market, None) or super().build(market)
-        if isinstance(auction, Plugin):
+        if type(auction) is Plugin:
             auction = Remembered(market, auction)
         self.built[market] = auction
         if len(self.built) > REMEMBERED_MARKETS:

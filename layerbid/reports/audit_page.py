@@ -8,7 +8,7 @@ from layerbid.files.money import show_rounded
 from layerbid.reports import audit_tables as tables
 from layerbid.reports.commands import repair_command
 from layerbid.reports.page import FEW_MECHANISMS, Block, Headline, Page, Section
-from layerbid.reports.proof_page import TRUSTED
+from layerbid.reports.proof_page import TYPED_LEAD, trusted
 from layerbid.reports.train_page import train_page
 from layerbid.reports.witness_section import lie_sections, witness_section
 
@@ -17,6 +17,7 @@ PAPER = (
     "Gopinathan and Li, “Strategyproof Mechanisms for Content Delivery via Layered Multicast” "
     "(2011)"
 )
+ONE_NUMBER_ONLY = ("Welfare and revenue", "Why lies gain", "Every profile")
 
 
 def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) -> Page:
@@ -30,11 +31,17 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
         "Why lies gain": _diagnosis(audit),
         "Every profile": _enumeration(audit),
         "Coins": _expectation(audit, folder),
-        "Coalitions and false names": _coalitions(audit, folder),
+        "Coalitions" if audit.typed else "Coalitions and false names": _coalitions(audit, folder),
         "Ablation": _ablation(audit, folder),
         "Learners": _learners(audit, folder),
     }
+    lead = LEAD
+    if audit.typed:
+        lead, offer_repair = TYPED_LEAD, False
+        evidence = {title: x for title, x in evidence.items() if title not in ONE_NUMBER_ONLY}
     advice = [f"{name}: {x.story}" for name, x in lies.items() if len(results) <= FEW_MECHANISMS]
+    if audit.typed and len(results) <= FEW_MECHANISMS:
+        advice += [f"{name}: {x.diagnosis.text}" for name, x in lies.items() if x.diagnosis]
     if lies and offer_repair:
         repair = repair_command(next(iter(lies.values())), audit, folder)
         advice.append(f"To make an allocation truthful: {repair}")
@@ -43,7 +50,7 @@ def audit_page(audit: AuditResults, folder: Path, *, offer_repair: bool = True) 
     all_users_own = results.keys() <= audit.descriptions.keys()
     return Page(
         "Truthfulness audit",
-        f"{LEAD} The paper is {PAPER}." if from_paper and not all_users_own else LEAD,
+        f"{LEAD} The paper is {PAPER}." if from_paper and not all_users_own else lead,
         [Headline(x.question, x.answer, x.evidence) for x in audit.answers],
         summary,
         [
@@ -75,7 +82,7 @@ def _domain(audit: AuditResults) -> list[Block]:
             counted = f"Gains up to {most} do not count"
         blocks.append(f"{counted}{whose}.")
     proofs = tables.proofs(results)
-    return [*blocks, *proofs, TRUSTED] if proofs else blocks
+    return [*blocks, *proofs, trusted(audit)] if proofs else blocks
 
 
 def _checks(audit: AuditResults) -> list[Block]:
@@ -144,6 +151,11 @@ def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
         "a coalition or a false name. A member may bid its value. Where only some bids are "
         f"tried, each member bids {GRID}, or a randomised mechanism meets one drawn split."
     )
+    if audit.typed:
+        text = (
+            "These results are apart from the verdicts: a truthful mechanism need not withstand a "
+            "coalition. Every pair tried every joint report, against a few drawn profiles."
+        )
     details = Section("Results by mechanism and coalition", [table])
     others = tables.other_lies_table(audit.mechanisms)
     if not table.rows:

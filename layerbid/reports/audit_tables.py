@@ -9,7 +9,7 @@ from layerbid.experiments.audit.results import Ablation, AuditResults, LeftOut, 
 from layerbid.experiments.audit.searches.proofs import ProofSearch
 from layerbid.files.money import show_given, show_money
 from layerbid.files.numbers import count
-from layerbid.reports.page import Amount, Record, Share, Table
+from layerbid.reports.page import Amount, Cell, Record, Share, Table
 
 Results = Mapping[str, MechanismResult]
 # A search that costs more than this would run for hours.
@@ -37,7 +37,7 @@ def _verdict(result: MechanismResult) -> Record:
         "Verdict": result.verdict,
         "Markets": result.domain.markets,
         "At stake": result.markets_at_stake,
-        "Bids tried": result.bids_tried,
+        "Reports tried" if result.domain.typed else "Bids tried": result.bids_tried,
         "Profiles with a lie": Share(None if _lies_elsewhere(result) else result.share_with_lie),
     }
 
@@ -133,8 +133,24 @@ def proofs(results: Results) -> list[str]:
     return [f"{name}: {x.proofs.text}." for name, x in results.items() if x.proofs.attempted]
 
 
+def _how_sure_if_typed(result: MechanismResult) -> str:
+    if result.witness:
+        return "lie confirmed " + ("at other types" if _lies_elsewhere(result) else "exactly")
+    if result.nothing_at_stake:
+        return "nothing was at stake"
+    if result.proofs.proved:
+        return "proved"
+    ways = {
+        "enumeration": "every profile tried",
+        "exhaustive": "every lie tried, in drawn profiles",
+    }
+    return ways.get(result.domain.searcher, "some lies tried")
+
+
 def _how_sure(result: MechanismResult) -> str:
     proofs, markets = result.proofs, result.domain.markets
+    if result.domain.typed:
+        return _how_sure_if_typed(result)
     if result.witness:
         return "lie confirmed " + ("at other values" if _lies_elsewhere(result) else "exactly")
     if result.nothing_at_stake:
@@ -157,9 +173,11 @@ def _scope(audit: AuditResults) -> str:
         for x in domains
     )
     notion = " in expectation" if any(x.every_coin for x in results) else ""
-    text = (
-        f"Verdicts are about one agent lying{notion}; searches tried bids up to {' or '.join(tops)}"
-    )
+    text = f"Verdicts are about one agent lying{notion}"
+    if audit.typed:
+        text += ". Regret is an agent's mean gain from its best lie that was found"
+    else:
+        text += f"; searches tried bids up to {' or '.join(tops)}"
     scales = dict.fromkeys(
         show_money(Fraction(x.largest_scale, x.tick), x.tick, grouped=True)
         for x in domains
@@ -177,8 +195,12 @@ def _lies(result: MechanismResult) -> Record:
     """Give the figures at the drawn values or, if the lie was found elsewhere, its own gain."""
     share, gain = result.share_with_lie and result.share_with_lie.mean, result.largest_gain
     if result.witness and _lies_elsewhere(result):
-        share, gain = None, gain or float(Fraction(result.witness.gain))
-    return {"Profiles with a lie": Share(share), "Largest gain": Amount(gain, result.domain.tick)}
+        share, gain = None, gain or result.witness.size_of_gain
+    figures: dict[str, Cell] = {"Profiles with a lie": Share(share)}
+    if result.domain.typed:
+        figures["Regret"] = Amount(result.regret, result.domain.tick)
+    is_endless = result.witness and result.witness.gain == "inf"
+    return figures | {"Largest gain": "inf" if is_endless else Amount(gain, result.domain.tick)}
 
 
 def summary_table(audit: AuditResults) -> Table:
@@ -192,12 +214,15 @@ def summary_table(audit: AuditResults) -> Table:
         }
         for name, x in results.items()
     ]
-    clean = [x for x in results.values() if x.verdict == "no-violation"]
-    grouped = sum(any(lie.kind in OTHER_KINDS for lie in x.witnesses()) for x in clean)
+    clean = {name: x for name, x in results.items() if x.verdict == "no-violation"}
+    grouped = sum(any(lie.kind in OTHER_KINDS for lie in x.witnesses()) for x in clean.values())
     caption = _scope(audit)
     if grouped:
-        some = f" under {grouped} of the {len(clean)} with no violation" if len(results) > 1 else ""
-        caption += f" A coalition or a false name can still gain{some}."
+        some = f" under {grouped} of the {len(clean)} with no violation"
+        if len(clean) == 1:
+            some = f" under {next(iter(clean))}" if len(results) > 1 else ""
+        who = "A coalition" if audit.typed else "A coalition or a false name"
+        caption += f" {who} can still gain{some}."
     return Table.of("", records, caption, as_cards=True)
 
 

@@ -19,6 +19,7 @@ from layerbid.experiments.witnesses.model import Witness
 from layerbid.files.flags import flag_for
 from layerbid.files.money import as_json
 from layerbid.files.numbers import Number, show
+from layerbid.markets.typed.market import Outline
 from layerbid.mechanisms.names import known_mechanisms
 from layerbid.reports.page import Block, Command
 
@@ -65,10 +66,15 @@ def _needed_cap(witness: Witness) -> Number | None:
     return None
 
 
-def replaying(mechanism: str, file: Path) -> list[Block]:
+def replaying(witness: Witness, file: Path) -> list[Block]:
     """Say how to check a witness again."""
     confirmed = "The lie shown here was confirmed in exact arithmetic."
-    if not has_a_name(mechanism):
+    if isinstance(witness.market, Outline) and not witness.market.reference:
+        return [
+            f"{confirmed} To check it, put your market and your function in a file, and give "
+            f"`layerbid replay` the witness {file}, with them as --market and --mechanism."
+        ]
+    if not has_a_name(witness.mechanism):
         return [
             f"{confirmed} To check it, put your function in a file, and give `layerbid replay` the "
             f"witness {file} and that function as --mechanism."
@@ -78,7 +84,8 @@ def replaying(mechanism: str, file: Path) -> list[Block]:
 
 def repeating(command: str, results: Results, folder: Path) -> Block:
     """Say how to repeat a run."""
-    if not all(map(has_a_name, results.settings.get("mechanisms", ()))):
+    lacks_code = results.typed and results.settings.get("market") == GIVEN_MARKET
+    if lacks_code or not all(map(has_a_name, results.settings.get("mechanisms", ()))):
         return f"This run was given a function from Python. Its settings are in {folder / STUDY}."
     again = folder.with_name(f"{folder.name}-again") if folder.name else Path("again")
     return Command(

@@ -91,6 +91,25 @@ SETTINGS = {
 }
 IN_SETTING = ("layer", "agent", "value")
 
+TYPED_SETTING = (
+    "Each agent has a type, which is what only it knows, and reports one. A mechanism turns the "
+    "reports into an outcome for each agent, and perhaps a payment."
+)
+# In a typed market these senses hold, and a term with none is not explained.
+TYPED_TERMS = {
+    "market": "The agents, the types that they may have, and what outcomes are worth to them.",
+    "profile": "One type for each agent of a market.",
+    "utility": "What an outcome and its payment are worth to an agent, as the market defines it.",
+    "gain": "The utility that a lie adds to that of reporting the true type.",
+    "at stake": "Said of a market in which some report changes its own agent's outcome.",
+    "proved": "Shown for every type and report, by logic or by running them all.",
+    "shrunk": "Given simpler types and a smaller lie, for as long as the lie gains.",
+    "allocation": "Who gets what, apart from payments.",
+    "tick": "The smallest amount in a market, of which every amount in a type is a multiple.",
+    "policy": "What a learner has learned: a report for each type that it may have.",
+    **dict.fromkeys(("reach", "weight", "monotone", "withhold", "welfare", "VCG"), ""),
+}
+
 MECHANISMS = {
     "alg2-printed": "Algorithm 2, the paper's auction for welfare",
     "alg2-repaired": "Algorithm 2, repaired to charge critical bids",
@@ -123,15 +142,20 @@ def use_of(term: str) -> re.Pattern[str]:
     return re.compile(rf"(?<!\w){term}(s|(?<=s)es|ing)?(?![\w-])", re.IGNORECASE)
 
 
-def terms_in(text: str, known: Container[str], *, has_network: bool) -> dict[str, str]:
+def terms_in(
+    text: str, known: Container[str], *, has_network: bool, typed: bool = False
+) -> dict[str, str]:
     """Return the explanation of each term that the text uses and that is not yet `known`.
 
     Terms that those explanations use are explained too.
     """
+    senses = {term: own[0 if has_network else -1] for term, own in TERMS.items()}
     found = {
-        term: senses[0 if has_network else -1]
-        for term, senses in TERMS.items()
-        if term not in known and use_of(term).search(text)
+        term: sense
+        for term, sense in (senses | TYPED_TERMS if typed else senses).items()
+        if sense and term not in known and use_of(term).search(text)
     }
     more = " ".join(sense for sense in found.values() if sense not in text)
-    return terms_in(f"{text} {more}", known, has_network=has_network) if more else found
+    return (
+        terms_in(f"{text} {more}", known, has_network=has_network, typed=typed) if more else found
+    )

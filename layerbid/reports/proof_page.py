@@ -1,9 +1,9 @@
 """The report of `layerbid prove`."""
 
 from collections.abc import Iterable
-from fractions import Fraction
 from pathlib import Path
 
+from layerbid.experiments.experiment import Results
 from layerbid.experiments.proof.results import MechanismProofs, ProveResults
 from layerbid.reports.commands import repair_command
 from layerbid.reports.page import FEW_MECHANISMS, Page, Record, Section, Table, headlines
@@ -17,6 +17,18 @@ TRUSTED = (
     "names a smaller step or real bids. Unless it is for every market, it says nothing of other "
     "markets than its own. It trusts the solver Z3 and exact arithmetic."
 )
+
+
+TYPED_LEAD = "It is truthful if no agent can gain by reporting another type than its own."
+TYPED_TRUSTED = (
+    "A proof covers every agent and split of this market, but no coalition. One that runs every "
+    "profile trusts that the same call always has the same answer. Any other trusts the solver Z3."
+)
+
+
+def trusted(results: Results) -> str:
+    """Say what a proof covers, and what it trusts."""
+    return TYPED_TRUSTED if results.typed else TRUSTED
 
 
 def answer(result: MechanismProofs) -> str:
@@ -42,7 +54,7 @@ def summary_table(results: ProveResults) -> Table:
         }
         for name, x in results.mechanisms.items()
     )
-    return Table.of("verdicts", records, TRUSTED, as_cards=True)
+    return Table.of("verdicts", records, trusted(results), as_cards=True)
 
 
 def proof_page(results: ProveResults, folder: Path) -> Page:
@@ -63,14 +75,16 @@ def proof_page(results: ProveResults, folder: Path) -> Page:
         ),
     )
     found = [(name, x.witness) for name, x in mechanisms if x.witness]
-    lies = dict(sorted(found, key=lambda own: -Fraction(own[1].gain)))
+    lies = dict(sorted(found, key=lambda own: -own[1].size_of_gain))
     few = len(mechanisms) <= FEW_MECHANISMS
     details = {name: f"{name}: {detail(x)}" for name, x in mechanisms}
     undecided = [name for name, x in mechanisms if x.verdict == "undecided" and not few]
-    repairs = [repair_command(x, results, folder) for x in list(lies.values())[:1]]
+    repairs = [
+        repair_command(x, results, folder) for x in list(lies.values())[:1] if not results.typed
+    ]
     return Page(
         "Truthfulness proofs",
-        LEAD,
+        TYPED_LEAD if results.typed else LEAD,
         headlines({name: (answer(x), detail(x)) for name, x in mechanisms}, "truthful"),
         summary_table(results),
         [*map(details.__getitem__, undecided), *(f"{note}." for note in results.notes)],

@@ -7,10 +7,11 @@ from typing import Any
 
 from layerbid.experiments.earnings import Comparison
 from layerbid.experiments.experiment import Results
-from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults
+from layerbid.experiments.one_market import AuctionResult, Misreport, SearchResults, TypedMisreport
+from layerbid.experiments.one_profile import TypedAuctionResult
 from layerbid.experiments.replay import Replay
 from layerbid.files.money import show_money, show_rounded
-from layerbid.files.numbers import Number, show
+from layerbid.files.numbers import Number, count, show
 from layerbid.markets.wording import goods
 from layerbid.mechanisms.names import built_in_name
 from layerbid.reports.page import Block, Cell, Command, Record, Section, Table
@@ -72,11 +73,16 @@ def _padded(amount: Number, tick: Number) -> str:
 
 def show_auction(result: AuctionResult) -> None:
     say(result.mechanism, "bold")
+    if isinstance(result, TypedAuctionResult):
+        told, got = {"Report": result.reports}, "Gets"
+    else:
+        told = {"Bid": [_padded(bid, result.tick) for bid in result.bids]}
+        got = goods(result.has_network).capitalize()
     columns: dict[str, Sequence[Any] | None] = {
         "Agent": result.agents,
-        "Bid": [_padded(bid, result.tick) for bid in result.bids],
+        **told,
         "Side": result.split,
-        goods(result.has_network).capitalize(): result.layers,
+        got: result.layers,
         "Payment": result.payments,
         "Utility": result.utilities,
     }
@@ -118,37 +124,44 @@ def show_comparison(comparison: Comparison) -> None:
 
 
 def show_searches(results: SearchResults) -> None:
+    def in_words(x: Misreport, tick: Number) -> tuple[str, str]:
+        if isinstance(x, TypedMisreport):
+            return x.in_words
+        return _padded(x.value, tick), _padded(x.bid, tick)
+
     def row(x: Misreport, tick: Number) -> list[Any]:
         return [
             x.agent,
-            _padded(x.value, tick),
-            _padded(x.bid, tick),
+            *in_words(x, tick),
             x.gain,
             ",".join(map(str, x.split)) if x.split else None,
         ]
 
     for name, searches in results.mechanisms.items():
         for search in searches:
+            is_typed = isinstance(search.best[0], TypedMisreport)
+            true, told = ("type", "report") if is_typed else ("value", "bid")
             until = (
                 f", {search.bids_until_witness:,} until the first lie"
                 if search.bids_until_witness
                 else ""
             )
+            tried = count(search.bids_tried, told)
             say(f"{name}: {search.verdict}", "bold")
-            say(f"{search.searcher} search of {search.domain}: {search.bids_tried:,} bids{until}.")
+            say(f"{search.searcher} search of {search.domain}: {tried}{until}.")
             if lie := search.elsewhere:
                 moved = ""
-                if search.searcher == "adversarial":
+                if search.searcher == "adversarial" and not is_typed:
                     moved = " and with rivals or capacities moved"
-                value, bid = (_padded(x, search.tick) for x in (lie.value, lie.bid))
+                value, bid = in_words(lie, search.tick)
                 say(
-                    f"No lie pays here, but at value {value}{moved}, {lie.agent} gains "
-                    f"{lie.gain} by bidding {bid}."
+                    f"No lie pays here, but at {true} {value}{moved}, {lie.agent} gains "
+                    f"{lie.gain} by {'reporting' if is_typed else 'bidding'} {bid}."
                 )
             show_table(
                 Table(
                     "",
-                    ["Agent", "Value", "Best bid", "Gain", "Split"],
+                    ["Agent", true.capitalize(), f"Best {told}", "Gain", "Split"],
                     [row(x, search.tick) for x in search.best],
                 )
             )

@@ -14,6 +14,7 @@ from layerbid.markets.wording import goods
 from layerbid.reports.commands import repair_command, replaying
 from layerbid.reports.drawings import about_layers, network_svg, steps_svg
 from layerbid.reports.page import Block, Command, Figure, Frame, Row, Section, Table, Tryout
+from layerbid.reports.typed_witness import typed_witness_section
 
 LONGEST_NUMBER, MOST_SQUARES = 12, 8
 
@@ -24,7 +25,7 @@ def lie_sections(
     """Show the first mechanism's lie, which should be the strongest, and fold the others."""
     sections = [witness_section(name, x, folder) for name, x in witnesses.items()]
     for section, witness in zip(sections, witnesses.values(), strict=True):
-        if offer_repair:
+        if offer_repair and not results.typed:
             repair = Command(repair_command(witness, results, folder))
             section.blocks += ["To keep this mechanism's allocation and make it truthful:", repair]
     shown = [replace(x, title=f"The strongest lie: {x.title}", folded=False) for x in sections[:1]]
@@ -34,6 +35,8 @@ def lie_sections(
 
 
 def witness_section(title: str, witness: Witness, folder: Path) -> Section:
+    if witness.is_typed:
+        return typed_witness_section(title, witness, folder)
     name, market = PurePosixPath(witness.file).stem, witness.market
     truth = _Scene(witness, [x.value or 0 for x in market.agents], witness.truthful, honest=True)
     lie = _Scene(witness, witness.bids, witness.lying)
@@ -54,7 +57,7 @@ def witness_section(title: str, witness: Witness, folder: Path) -> Section:
     if witness.diagnosis:
         blocks.append(f"{_how(truth, lie)} {witness.diagnosis.text}")
     blocks.append(Section(about_details, details))
-    blocks += replaying(witness.mechanism, folder / witness.file)
+    blocks += replaying(witness, folder / witness.file)
     return Section(title, blocks)
 
 

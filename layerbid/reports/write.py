@@ -16,7 +16,14 @@ from layerbid.experiments.stored import kind_of
 from layerbid.files.documents import Document
 from layerbid.reports.commands import repeating
 from layerbid.reports.escaping import printable
-from layerbid.reports.glossary import IN_SETTING, SETTINGS, describe, terms_in, use_of
+from layerbid.reports.glossary import (
+    IN_SETTING,
+    SETTINGS,
+    TYPED_SETTING,
+    describe,
+    terms_in,
+    use_of,
+)
 from layerbid.reports.page import Cell, Figure, Page, Section, Table, every_block, text_of
 from layerbid.reports.pages import page_of
 from layerbid.reports.table_files import as_csv, as_latex, as_markdown
@@ -91,13 +98,15 @@ def as_html(page: Page, results: Results) -> str:
     explained = []
     for html, folded in parts:
         text = re.sub("<pre>.*?</pre>|<[^>]*>", " ", str(html))
-        explained.append(terms_in(text, known, has_network=results.has_network))
+        explained.append(
+            terms_in(text, known, has_network=results.has_network, typed=results.typed)
+        )
         # A reader may skip a folded part, so the next one explains the same terms again.
         known.update(() if folded else explained[-1])
     for term, sense in explained[0].items():
         summary = _linked(summary, term, sense)
     report = _templates().get_template(REPORT)
-    setting = SETTINGS[results.has_network]
+    setting = TYPED_SETTING if results.typed else SETTINGS[results.has_network]
     return report.render(page=page, setting=setting, summary=summary, explained=explained)
 
 

@@ -12,6 +12,7 @@ from layerbid.files.money import in_ticks, money
 from layerbid.files.numbers import Number, show
 from layerbid.files.text import located
 from layerbid.markets.market import Market
+from layerbid.markets.typed.market import refuse_typed
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
 from layerbid.mechanisms.revenue_auctions import with_critical_bids
@@ -70,6 +71,7 @@ class RepairedSpec(MechanismSpec):
         return self.as_defined(market)
 
     def as_defined(self, market: Market) -> Mechanism:
+        refuse_typed(market, "a repair")
         rule = self._with_options().as_defined(market)
         built_in = None if self.cap else with_critical_bids(rule)
         with located("cap"):

@@ -43,7 +43,8 @@ class Play(NamedTuple):
 class Lie(Document):
     """The members bid `bids` where the truth is `values`, and everyone else bids the same in both.
 
-    Money is counted in the market's ticks.
+    Money is counted in the market's ticks. In a typed market, `values` and `bids` hold the codes
+    of all the agents' parts in one row, and the gain is in the units of the user's `utility`.
     """
 
     kind: Kind = "single"
@@ -65,7 +66,7 @@ class Lie(Document):
 
     def plays(self) -> tuple[Play, Play]:
         """Return the truthful play and the lying play."""
-        count = len(self.values)
+        count = len(self.market.agents)
         if self.draws:
             coins = drawn_coins(self.seed or 0, self.draws, count)
         else:

@@ -95,7 +95,9 @@ def _also_invalid(result: MechanismResult) -> str:
 
 def evidence(name: str, result: MechanismResult) -> str:
     searched = f"{count(result.bids_tried, 'bid')} in {count(result.domain.markets, 'market')}"
-    if result.markets_at_stake is not None:
+    if result.domain.typed:
+        searched = count(result.bids_tried, "report")
+    elif result.markets_at_stake is not None:
         searched += f" ({result.markets_at_stake:,} at stake)"
     if result.every_coin and result.expectation and result.every_coin.verdict != "no-violation":
         found = "a lie pays" if result.witness else "no lie was found to pay"
@@ -106,10 +108,12 @@ def evidence(name: str, result: MechanismResult) -> str:
         return f"{name}: no confirmed lie among {searched}; {result.reason}."
     if result.share_with_lie and result.share_with_lie.mean:
         gain = show_rounded(result.largest_gain, result.domain.tick, digits=4)
-        return (
-            f"{name}: someone can gain in {100 * result.share_with_lie.mean:.3g}% of the drawn "
-            f"profiles, by up to {gain}."
-        )
+        profiles = "all" if result.domain.searcher == "enumeration" else "the drawn"
+        share = f"{100 * result.share_with_lie.mean:.3g}% of {profiles} profiles"
+        by = f", by up to {gain}" if result.largest_gain or not result.domain.typed else ""
+        return f"{name}: someone can gain in {share}{by}."
+    if result.domain.typed:
+        return f"{name}: no lie was found at the drawn types, but one pays at others."
     return (
         f"{name}: no lie pays at the drawn values, but one does at other values, bids or markets."
     )

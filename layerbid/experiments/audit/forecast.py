@@ -5,14 +5,16 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 
+from layerbid.agents.search.typed.menu import Trial
 from layerbid.errors import AssumptionWarning
 from layerbid.execution.runner import Runner
 from layerbid.experiments.audit.evidence import Evidence
 from layerbid.experiments.audit.loop import plan
 from layerbid.experiments.audit.scope import Scope
-from layerbid.experiments.audit.searches import SEARCHES
+from layerbid.experiments.audit.searches import searches_for
 from layerbid.experiments.audit.searches.enumeration import EnumerationSearch
 from layerbid.experiments.audit.searches.larger_bids import ScaleSearch
+from layerbid.experiments.audit.typed_scope import TypedScope
 from layerbid.files.documents import Document
 from layerbid.files.numbers import duration
 
@@ -48,6 +50,8 @@ def warn_if_long(scopes: Sequence[Scope], runner: Runner) -> None:
 def _advice(scope: Scope) -> str:
     """Name the flags that would end the searches that are planned, and that were not given."""
     settings, planned, steps = scope.settings, _calls_by_search(scope), []
+    if isinstance(scope, TypedScope) and not (settings.complete or settings.profiles):
+        return "give --profiles 10, which draws profiles and ends the wide search"
     if settings.complete:
         steps.append("leave out --complete")
     elif EnumerationSearch.name in planned:
@@ -71,7 +75,7 @@ def _calls_by_search(scope: Scope) -> dict[str, float]:
     """Estimate the calls of each search that is certain to run."""
     return {
         search.name: len(task.jobs) * search.cost(task.scope) / task.scope.auction_cost()
-        for search in SEARCHES
+        for search in searches_for(scope.population)
         for task in list(plan(search, Evidence(scope)))[:1]
     }
 
@@ -87,6 +91,8 @@ def _calls(scope: Scope) -> int:
 def _time(scopes: Sequence[Scope], at: int) -> Timing:
     """Time the quickest of the first calls, since the very first may be slowed by imports."""
     scope = scopes[at]
+    if isinstance(scope, TypedScope):
+        return scope.with_trial(partial(_time_typed, scope))
     market = scope.population.market(0)
     values, coins, _ = scope.episodes(market, 0)
     auction, seconds = scope.spec.build(market), []
@@ -94,5 +100,15 @@ def _time(scopes: Sequence[Scope], at: int) -> Timing:
     for bids, split in zip(values[:TIMED_CALLS].tolist(), coins.splits.tolist(), strict=False):
         started = time.perf_counter()
         auction.answer(tuple(bids), tuple(split))
+        seconds.append(time.perf_counter() - started)
+    return Timing(seconds=min(seconds))
+
+
+def _time_typed(scope: TypedScope, trial: Trial) -> Timing:
+    seconds = []
+    for index in range(TIMED_CALLS):
+        rows, [coins, *_] = [trial.types.values(scope.profile(index))], scope.coins(trial, index)
+        started = time.perf_counter()
+        trial.auction.call_each(rows, [coins])
         seconds.append(time.perf_counter() - started)
     return Timing(seconds=min(seconds))

@@ -56,8 +56,10 @@ class Domain(GrownDocument):
     """The largest bid of a second search, made because no bid of the first changed anything."""
     largest_scale: Money | None = None
     """How far the search at every scale came. It tries only some of those bids."""
+    typed: bool = False
+    """Whether the market is one from `typed_market`. `max_bid` is then its largest amount."""
 
-    later_keys = ("largest_scale",)
+    later_keys = ("largest_scale", "typed")
 
 
 class Conclusion(Document):
@@ -168,8 +170,10 @@ class MechanismResult(Conclusion, GrownDocument):
     notes: list[str] = Field(default_factory=list)
     uncontested: bool = False
     """Whether a user's mechanism was searched only in markets where nobody competes."""
+    regret: float | None = None
+    """In a typed market, the mean gain over all agents, with those who cannot gain."""
 
-    later_keys = ("uncontested",)
+    later_keys = ("uncontested", "regret")
 
     @model_validator(mode="after")
     def _mark_small_markets(self) -> Self:

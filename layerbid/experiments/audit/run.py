@@ -12,10 +12,10 @@ from layerbid.experiments.audit.forecast import warn_if_long
 from layerbid.experiments.audit.loop import run_searches
 from layerbid.experiments.audit.results import AuditResults, MechanismResult
 from layerbid.experiments.audit.scope import Scope, scope_of
-from layerbid.experiments.audit.searches import SEARCHES, enumeration
+from layerbid.experiments.audit.searches import enumeration, searches_for
 from layerbid.experiments.audit.settings import CHECKS, AuditSettings
 from layerbid.experiments.audit.summary import result_of
-from layerbid.experiments.audit.validity import is_two_sided
+from layerbid.experiments.audit.typed_scope import typed_scope_of
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.settings import MarketSettings
 from layerbid.experiments.training.run import Training
@@ -31,13 +31,15 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
 
     def _set_up(self) -> None:
         settings, names = self.settings, [spec.name for spec in self.specs]
-        self.scopes = [scope_of(spec, self.population, settings) for spec in self.specs]
-        for scope in self.scopes:
+        is_typed = self.population.is_typed
+        scope_for = typed_scope_of if is_typed else scope_of
+        self.scopes: list[Scope] = [scope_for(x, self.population, settings) for x in self.specs]
+        for scope in () if is_typed else self.scopes:
             enumeration.check_size(scope)
         if "proved" in settings.require and not settings.proofs:
             raise InputError("give --require proved or --no-proofs, not both")
         named = "no-deficit" in settings.require and not set(CHECKS) <= set(settings.require)
-        if named and not is_two_sided(self.population.first):
+        if named and "no-deficit" not in self.scopes[0].checks:
             raise InputError("--require no-deficit needs a market with both buyers and sellers")
         self.notes = self.population.notes_on(max(scope.markets for scope in self.scopes))
         self.variants = [
@@ -56,7 +58,7 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
         settings = self.settings
         warn_if_long(self.scopes, runner)
         cases = list(map(Evidence, [*self.scopes, *map(self._variant_scope, self.variants)]))
-        sweep, *others = SEARCHES
+        sweep, *others = searches_for(self.population)
         run_searches([sweep], cases, runner)
         run_searches(others, cases[: len(self.scopes)], runner)
         results = iter(_ruled_on(cases, runner))

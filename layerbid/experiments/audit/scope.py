@@ -15,7 +15,7 @@ from layerbid.envs.game import Game
 from layerbid.envs.rules import Rules
 from layerbid.errors import InputError
 from layerbid.experiments.audit.budgets import EXPENSES, MAIN_BUDGET, SIDE_BUDGET
-from layerbid.experiments.audit.settings import AuditSettings
+from layerbid.experiments.audit.settings import CHECKS, ONE_SIDED_CHECKS, AuditSettings, CheckName
 from layerbid.experiments.population import CONTESTED_MIX, STANDARD_MIX, Population
 from layerbid.files.money import check_amount, in_money, show_money
 from layerbid.files.numbers import Number
@@ -88,6 +88,15 @@ class Scope:
     def money(self, ticks: Any) -> Any:
         """Turn ticks, in which all searches count, into the user's amounts."""
         return in_money(ticks, self.tick)
+
+    def gain(self, found: Any) -> Any:
+        """Turn a gain that a search has found into the user's amounts."""
+        return self.money(found)
+
+    @property
+    def checks(self) -> tuple[CheckName, ...]:
+        """The checks of validity that apply."""
+        return CHECKS if is_two_sided(self.population.first) else ONE_SIDED_CHECKS
 
     def show(self, ticks: int) -> str:
         return show_money(ticks, self.tick, grouped=True)
@@ -190,6 +199,10 @@ class Scope:
             return Coins(splits)
         rng = stream(self.population.seed, purpose, *index, splits.shape[1])
         return Coins(splits, rng.integers(SEEDS, size=len(splits)))
+
+
+def is_two_sided(market: Market) -> bool:
+    return 0 < len(market.sellers) < len(market.agents)
 
 
 def searcher_for(max_bid: int, asked: str) -> str:

@@ -18,7 +18,7 @@ from layerbid.errors import MechanismError, SolverLimitError
 from layerbid.experiments.audit.budgets import MAIN_BUDGET, SIDE_BUDGET
 from layerbid.experiments.audit.on_average import MeanFault, Shortfall, fails_on_average
 from layerbid.experiments.audit.results import Example, LeftOut
-from layerbid.experiments.audit.scope import Scope
+from layerbid.experiments.audit.scope import Scope, is_two_sided
 from layerbid.experiments.audit.settings import CheckName
 from layerbid.experiments.statistics import Totals
 from layerbid.experiments.witnesses.confirm import run_each
@@ -53,10 +53,6 @@ class Checks(Totals):
         if name in self.examples:
             return False
         return True if name in self.passed and name not in self.unsettled else None
-
-
-def is_two_sided(market: Market) -> bool:
-    return 0 < len(market.sellers) < len(market.agents)
 
 
 def _checked_markets(scope: Scope) -> int:

@@ -38,6 +38,7 @@ class Solved(Document):
 
 class Equilibrating(MarketExperiment[EquilibriumSettings, EquilibriumResults]):
     kind = "equilibrium"
+    refuses_typed_as = "an equilibrium"
 
     def _set_up(self) -> None:
         settings = self.settings

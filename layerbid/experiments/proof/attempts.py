@@ -80,6 +80,7 @@ def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> 
         tick=goal.population.market(goal.index).tick,
         largest_bid=min(bounds, default=None) if proved else None,
         cut=bool(goal.population.most_agents),
+        typed=goal.population.is_typed,
     )
     if lie:
         lie.origin = f"the attempt at a proof in {place}"
@@ -114,6 +115,8 @@ def _unused(spec: MechanismSpec) -> MechanismSpec:
 
 
 def _attempt(goal: Goal, settings: VerdictSettings, share: int | None, market: Market) -> Attempt:
+    if goal.population.is_typed:
+        return Attempt(agents=len(market.agents), reason="it has too many profiles to run them all")
     # Z3 is loaded only where it is used.
     from layerbid.agents.proof.market_proof import prove_share, quick_lie
     from layerbid.agents.proof.memory import DEFAULT_MEGABYTES

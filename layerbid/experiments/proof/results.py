@@ -34,8 +34,10 @@ class MarketProof(GrownDocument):
     tick: Money = 1
     cut: bool = False
     """Whether the market was cut to a few of its agents."""
+    typed: bool = False
+    """Whether the market is one from `typed_market`."""
 
-    later_keys = ("cut",)
+    later_keys = ("cut", "typed")
 
 
 class Proofs(Document):
@@ -72,6 +74,12 @@ class Proofs(Document):
 
     def bids(self, *, real: bool = False, tick: Number = 1) -> str:
         """Name the bids that every proof covers, as in "all bids" or "bids up to 1,000"."""
+        if any(market.typed for market in self.markets):
+            kind = "all types and reports"
+            if real:
+                kind += " with real amounts"
+            top = self.largest_bid
+            return kind if top is None else f"{kind}, as long as no amount is past {top:,}"
         kind = "real bids" if real else "bids"
         if tick != 1 and not real:
             kind += f" in steps of {show(tick)}"

@@ -7,13 +7,16 @@ from itertools import islice
 from typing import NamedTuple
 
 from layerbid.agents.search.constants import Constants, constants_of
+from layerbid.agents.search.lie import Lie
 from layerbid.agents.search.scales import Climb
+from layerbid.agents.search.typed.menu import trial_of
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.experiment import MarketExperiment
 from layerbid.experiments.population import Population
 from layerbid.experiments.proof.attempts import Attempt, Goal, Settled, attempt_share, joined
 from layerbid.experiments.proof.every_market import settle_every_market
+from layerbid.experiments.proof.finite import MOST_AUCTIONS, auctions_to_enumerate, enumerate_market
 from layerbid.experiments.proof.results import MarketProof, MechanismProofs, ProveResults
 from layerbid.experiments.proof.scales import (
     AUCTIONS,
@@ -26,6 +29,7 @@ from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.experiments.witnesses.model import slug
 from layerbid.experiments.witnesses.verdict import Tally, verdict
+from layerbid.files.documents import Document
 from layerbid.files.money import in_ticks
 from layerbid.markets.generators import MAX_VALUE
 from layerbid.mechanisms.registry import MechanismSpec
@@ -83,12 +87,12 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         first = self.population.first
         general = {x.name: settle_every_market(x, first, self.settings) for x in self.specs}
         goals = [goal for name, own in self.goals.items() if not general[name] for goal in own]
-        traced = self._trace(goals, runner)
+        traced = (self._enumerate if self.population.is_typed else self._trace)(goals, runner)
         found = {
             name: [settled] if settled else list(islice(traced, self.markets))
             for name, settled in general.items()
         }
-        climbs = self._search(found, runner)
+        climbs = {} if self.population.is_typed else self._search(found, runner)
         for name, markets in found.items() if runner.folder else ():
             for goal, settled in zip(self.goals[name], markets, strict=False):
                 for path, text in filed(goal.spec, goal.population, goal.index, settled).items():
@@ -138,6 +142,13 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
                 )
         return climbs
 
+    def _enumerate(self, goals: Sequence[Goal], runner: Runner) -> Iterator[Settled]:
+        """Run every profile of a typed market if there are few enough, and otherwise trace it."""
+        runs = list(runner.map("Every profile", partial(_by_running, self.settings), goals, _Ran))
+        left = [goal for goal, ran in zip(goals, runs, strict=True) if not ran.proof]
+        traced = self._trace(left, runner)
+        return (Settled(x.proof, x.lie, None) if x.proof else next(traced) for x in runs)
+
     def _trace(self, goals: Sequence[Goal], runner: Runner) -> Iterator[Settled]:
         # A market that is shared out is first looked at as a whole, since one lie settles it.
         work = partial(_attempt, goals, self.settings)
@@ -154,6 +165,28 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         for at, goal in enumerate(goals):
             shares = [refuted[at]] if at in refuted else list(islice(attempts, goal.shares))
             yield joined(goal, shares, self.settings)
+
+
+class _Ran(Document):
+    proof: MarketProof | None = None
+    """It is None if running every profile settled nothing."""
+    lie: Lie | None = None
+
+
+def _by_running(settings: VerdictSettings, goal: Goal) -> _Ran:
+    population = goal.population
+    auction, types, _ = trial_of(goal.spec, population.first)
+    if settings.trace or auctions_to_enumerate(types, auction) > MOST_AUCTIONS:
+        return _Ran()
+    found = enumerate_market(goal.spec, population, settings)
+    lie = None if found.obstacle else found.single.lie
+    if settings.notion == "expectation" and (auction.randomised or found.drew):
+        lie = found.mean.lie if lie and found.mean else None
+    if found.proof or not (lie or found.obstacle):
+        return _Ran(proof=found.proof)
+    attempt = Attempt(agents=len(types.names), lie=lie, reason=found.obstacle)
+    settled = joined(goal, [attempt], settings)
+    return _Ran(proof=settled.proof, lie=settled.lie)
 
 
 def _climb(settings: VerdictSettings, trial: _Trial) -> Climb:

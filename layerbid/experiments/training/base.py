@@ -41,6 +41,7 @@ def training_markets(settings: TrainSettings) -> Population:
 
 class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
     kind = "train"
+    refuses_typed_as = "training"
     usual_mechanisms: ClassVar[Sequence[str]] = DEFAULT_MECHANISMS
     rough_seconds: float
     """A guess at the time that the run takes on one core."""

@@ -9,18 +9,21 @@ from typing import NamedTuple
 from pydantic import Field
 
 from layerbid.agents.search.lie import Lie
+from layerbid.agents.search.typed.menu import trial_of
 from layerbid.errors import MechanismError, SolverLimitError, UnrepeatableError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.population import Population
 from layerbid.experiments.witnesses.confirm import Check, check, plainly
 from layerbid.experiments.witnesses.diagnosis import diagnose
-from layerbid.experiments.witnesses.model import Claim, SecondName, Witness, slug
+from layerbid.experiments.witnesses.model import Claim, SecondName, Witness, file_of
 from layerbid.experiments.witnesses.shrink import Shrinker
 from layerbid.experiments.witnesses.slider import side, slider
 from layerbid.experiments.witnesses.story import before_shrinking, changed_parts, origin, story
+from layerbid.experiments.witnesses.typed.build import typed_witness
 from layerbid.files.documents import Document, dump_json
 from layerbid.files.money import show_money
-from layerbid.markets.market import with_values
+from layerbid.markets.market import Market, with_values
+from layerbid.markets.typed.market import TypedMarket
 from layerbid.mechanisms.registry import MechanismSpec
 
 ORIGINALS = "originals"
@@ -37,6 +40,12 @@ class Suspect(NamedTuple):
     """The markets that were searched."""
     suffix: str = ""
     """What sets the names of its files apart from those of other lies of the mechanism."""
+
+    @property
+    def typed_market(self) -> Market | None:
+        """The market with its code, if it is typed. A stored lie holds only its outline."""
+        market = self.population.only if self.population else self.lie.market
+        return market if isinstance(market, TypedMarket) else None
 
 
 class Ruling(Document):
@@ -56,8 +65,10 @@ def confirm_all(
 ) -> list[Ruling]:
     """Rule on each suspect, and save the witnesses."""
     rulings = list(runner.map(stage, rule_on, suspects, Ruling))
-    for ruling in rulings:
+    for suspect, ruling in zip(suspects, rulings, strict=True):
         if witness := ruling.witness:
+            # A worker sends back only the outline of a typed market.
+            witness.market = suspect.typed_market or witness.market
             runner.save(witness.file, dump_json(witness.as_market_data()))
         for name, text in ruling.files.items():
             runner.save(name, text)
@@ -66,6 +77,8 @@ def confirm_all(
 
 def rule_on(suspect: Suspect) -> Ruling:
     """Shrink the lie and check it exactly. If the small one fails, check the one that was found."""
+    if suspect.typed_market:
+        return _rule_on_typed(suspect, suspect.typed_market)
     spec, found = suspect.spec, suspect.lie
     # Shrinking a mean over drawn coins would fit the lie to those coins.
     shrunk = found
@@ -85,6 +98,17 @@ def rule_on(suspect: Suspect) -> Ruling:
             if lie is found:
                 raise
     return Ruling()
+
+
+def _rule_on_typed(suspect: Suspect, market: Market) -> Ruling:
+    trial = trial_of(suspect.spec, market, suspect.tolerance)
+    lie = suspect.lie.model_copy(update={"market": market})
+    try:
+        return Ruling(
+            witness=trial.auction.seeded(lambda: typed_witness(trial, lie, suspect.suffix))
+        )
+    except UnrepeatableError as error:
+        return Ruling(unrepeatable=str(error))
 
 
 def _checked(suspect: Suspect, lie: Lie) -> tuple[Lie, Check]:
@@ -135,13 +159,9 @@ def _claim(suspect: Suspect, lie: Lie, checked: Check) -> Claim:
 
 
 def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
-    name, curve, diagnosis = slug(suspect.spec.name), None, None
+    curve = diagnosis = None
     if lie.kind == "single":
         curve, diagnosis = diagnose(checked.auctions[0], lie, suspect.max_bid)
-    else:
-        name += f"-{lie.kind}"
-    if len(lie.members) > 1:
-        name += f"-{len(lie.members)}"
     means = checked.truthful, checked.lying
     truthful, lying = map(partial(side, lie), checked.auctions, lie.plays(), means)
     size_is_named = suspect.population is not None and suspect.population.named_by_size
@@ -152,7 +172,7 @@ def _witness(suspect: Suspect, lie: Lie, checked: Check) -> Witness:
         lying=lying,
         story=story(lie, checked, suspect.lie),
         origin=origin(suspect.lie, with_size=not size_is_named),
-        file=f"witnesses/{name}{suspect.suffix}.json",
+        file=file_of(suspect.spec.name, lie, suspect.suffix),
         curve=curve,
         diagnosis=diagnosis,
         slider=slider(checked.auctions[1], lie, truthful, lying, suspect.max_bid),

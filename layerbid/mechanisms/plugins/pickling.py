@@ -22,11 +22,15 @@ class _WithNeighbours(NamedTuple):
     code: bytes
 
 
-def packed(target: Any) -> bytes:
-    """Pickle the target by name if its module is installed, and otherwise with its code."""
+def packed(target: Any, beside: Any = None) -> bytes:
+    """Pickle the target by name if its module is installed, and otherwise with its code.
+
+    If the target is an object of ours that holds a user's functions, `beside` is one of them.
+    """
     import cloudpickle
 
-    module = inspect.getmodule(target.func if isinstance(target, partial) else target)
+    own = beside or target
+    module = inspect.getmodule(own.func if isinstance(own, partial) else own)
     name, file = getattr(module, "__name__", ""), getattr(module, "__file__", None)
     installed = (file or "").startswith(INSTALLED) or name.partition(".")[0] == "layerbid"
     needed: set[str] = set()
@@ -44,8 +48,8 @@ def packed(target: Any) -> bytes:
     # A notebook has no file, and imports from the folder in which it runs.
     folder = _import_root(name, Path(file).resolve()) if file else Path.cwd()
     # The module's own code is in the pickle. Its package is not, and relative imports need it.
-    own = {"__main__"} if getattr(module, "__package__", "") else {"__main__", name}
-    sources = () if installed else sources_of(sorted(needed - own), folder)
+    included = {"__main__"} if getattr(module, "__package__", "") else {"__main__", name}
+    sources = () if installed else sources_of(sorted(needed - included), folder)
     if not sources:
         return code.getvalue()
     return pickle.dumps(_WithNeighbours(folder.as_posix(), sources, code.getvalue()))

@@ -197,9 +197,7 @@ class Plugin(Mechanism):
                 # The usual answer is let through by the cheapest tests that recognise it.
                 won, paid = answer if type(answer) is tuple and len(answer) == 2 else (None, None)
                 if not (type(won) is type(paid) is list and len(won) == len(paid) == count):
-                    won, paid = answers.two_lists(
-                        answer, count, payments_optional=self.payments_optional
-                    )
+                    won, paid = self._two_lists(answer)
                 layers += won
                 payments += paid
         except SolverLimitError:
@@ -214,6 +212,14 @@ class Plugin(Mechanism):
             cause = f"{error}{place_of(error)}" if ours else f"it raised {describe_failure(error)}"
             raise self._broken(bids, split, cause) from error
         return layers, payments
+
+    def _two_lists(self, answer: Any) -> tuple[list[Any], list[Any]]:
+        count = len(self.market.agents)
+        return answers.two_lists(answer, count, payments_optional=self.payments_optional)
+
+    def shown(self, bids: list[Any]) -> str:
+        """Write the bids of one call for a message."""
+        return f"bids {answers.shown(bids)}"
 
     def _set_coins(self, coins: list[int]) -> dict[str, Any]:
         """Seed what the next call may draw from, and return the keywords that it takes."""
@@ -239,7 +245,7 @@ class Plugin(Mechanism):
         return answer
 
     def _broken(self, bids: list[int], coins: Sequence[int], cause: str) -> MechanismError:
-        count, on = len(self.market.agents), f"bids {answers.shown(bids)}"
+        count, on = len(self.market.agents), self.shown(bids)
         if self._takes_split:
             on += f" and split {[int(coin) for coin in coins[:count]]}"
         if self.draws and len(coins) > count:

@@ -13,7 +13,6 @@ from traceback import walk_stack
 from types import FrameType
 from typing import Any
 
-from layerbid.mechanisms.plugins.answers import shown
 from layerbid.mechanisms.plugins.failures import OURS, CallTooLong
 from layerbid.mechanisms.plugins.plugin import Plugin
 
@@ -37,8 +36,8 @@ def call_limit(seconds: float, announce: Callable[[str], None]) -> Iterator[None
         inside = reversed(stack[: stack.index(calls[-1])])
         theirs = [x for x in inside if not str(x.f_globals.get("__name__")).startswith(OURS)]
         place = f" ({theirs[0].f_code.co_filename}, line {theirs[0].f_lineno})" if theirs else ""
-        name = calls[-1].f_locals["self"].name
-        announce(f"mechanism {name}, on bids {shown(bids)}: it was running{place}")
+        plugin = calls[-1].f_locals["self"]
+        announce(f"mechanism {plugin.name}, on {plugin.shown(bids)}: it was running{place}")
         if seconds and time.monotonic() - since > seconds:
             raise CallTooLong(f"it passed the limit of {seconds:g} seconds a call, --call-limit")
 

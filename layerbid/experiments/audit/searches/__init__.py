@@ -8,6 +8,8 @@ from layerbid.experiments.audit.searches.groups import GroupSearch
 from layerbid.experiments.audit.searches.larger_bids import ScaleSearch, WiderSweep
 from layerbid.experiments.audit.searches.proofs import EveryMarketProof, ProofSearch, RequiredProofs
 from layerbid.experiments.audit.searches.sweep import MoreCoins, Sweep
+from layerbid.experiments.audit.searches.typed import TYPED_SEARCHES
+from layerbid.experiments.population import Population
 
 SEARCHES: list[Search] = [
     Sweep(),
@@ -24,3 +26,8 @@ SEARCHES: list[Search] = [
     RequiredProofs(),
     FewerAgents(),
 ]
+
+
+def searches_for(population: Population) -> list[Search]:
+    """Return the searches that suit the agents' types."""
+    return TYPED_SEARCHES if population.is_typed else SEARCHES

@@ -57,23 +57,23 @@ class ExpectationSearch(Search):
         if asked.has_coins and not _is_enumerated(evidence):
             yield asked
         for scope, _ in [*evidence.of(Sweep.name), *evidence.of(WiderSweep.name)]:
-            if scope.added and scope.has_coins and _decides(scope):
+            if scope.added and scope.has_coins and decides(scope):
                 yield replace(scope, markets=min(scope.markets, FEWEST_MARKETS))
 
     def budget(self, scope: Scope) -> float:
-        return max(MAIN_BUDGET, self.cost(scope)) if _decides(scope) else scope.side_budget
+        return max(MAIN_BUDGET, self.cost(scope)) if decides(scope) else scope.side_budget
 
     def cost(self, scope: Scope) -> float:
         if _is_exact(scope):
             return 2.0**scope.agents * scope.agents * _curve_cost(scope)
         choosing = _choosing_coins(scope) * _agents_tried(scope) * _curve_cost(scope)
         coins = MEASURING_COINS
-        if _decides(scope):
+        if decides(scope):
             coins = DECIDING_AGENTS * DECIDING_COINS + CONFIRMING_COINS
         return choosing + 2 * coins * scope.auction_cost()
 
     def jobs(self, scope: Scope) -> list[Job]:
-        return first_profiles(scope, MOST_PROFILES * (3 if _decides(scope) else 1))
+        return first_profiles(scope, MOST_PROFILES * (3 if decides(scope) else 1))
 
     def run(self, scope: Scope, market: Market, job: Job) -> Averaged:
         values = scope.values(market, job.market, job.part + 1)[-1]
@@ -92,7 +92,7 @@ class ExpectationSearch(Search):
         if measured := [x for each, found in searched if not each.added for x in found.measured]:
             method, gain = "sampled", max(measured, key=lambda pair: pair[0])[1]
             how = f"the likeliest lie, measured on {MEASURING_COINS} fresh coins"
-            if _decides(scope):
+            if decides(scope):
                 how = (
                     f"the likeliest lies, measured on {DECIDING_COINS:,} fresh coins, so a gain "
                     "within the sampling error is not seen"
@@ -100,7 +100,7 @@ class ExpectationSearch(Search):
         if added := sum(x.tally(EXPECTATION).profiles for each, x in searched if each.added):
             how += f"; also {count(added, 'profile')} in markets of up to 4 agents"
         facts: dict[str, Any] = {**vars(concluded[EXPECTATION]), "method": method}
-        gain = Estimate(**{name: x and scope.money(x) for name, x in gain})
+        gain = Estimate(**{name: x and scope.gain(x) for name, x in gain})
         text = f"{count(tally.profiles, 'profile')}; {how}"
         return {
             "expectation": Expectation(
@@ -109,7 +109,8 @@ class ExpectationSearch(Search):
         }
 
 
-def _decides(scope: Scope) -> bool:
+def decides(scope: Scope) -> bool:
+    """Say whether the mean over the coins is the verdict."""
     return scope.settings.notion == "expectation"
 
 
@@ -121,7 +122,7 @@ def _is_enumerated(evidence: Evidence) -> bool:
 def _is_exact(scope: Scope) -> bool:
     """Say whether the coins are just a split, among few enough agents to run every one."""
     cost = 2 ** min(scope.agents, 64) * scope.agents * _curve_cost(scope)
-    return not scope.draws and bool(cost <= scope.side_budget * (2 if _decides(scope) else 1))
+    return not scope.draws and bool(cost <= scope.side_budget * (2 if decides(scope) else 1))
 
 
 def _bids(scope: Scope) -> Ints:
@@ -134,13 +135,13 @@ def _curve_cost(scope: Scope) -> float:
 
 
 def _agents_tried(scope: Scope) -> int:
-    return min(scope.agents, DECIDING_AGENTS if _decides(scope) else SAMPLED_AGENTS)
+    return min(scope.agents, DECIDING_AGENTS if decides(scope) else SAMPLED_AGENTS)
 
 
 def _choosing_coins(scope: Scope) -> int:
     work = scope.side_budget / FEWEST_MARKETS / SAMPLED_AGENTS
     coins = min(max(int(work // _curve_cost(scope)), FEWEST_CHOOSING_COINS), MOST_CHOOSING_COINS)
-    return coins * (4 if _decides(scope) else 1)
+    return coins * (4 if decides(scope) else 1)
 
 
 def _try_agent(scope: Scope, game: Game, agent: int, *, at_any_value: bool) -> Tally:
@@ -187,8 +188,8 @@ def _by_sampling(scope: Scope, market: Market, index: int, values: Ints) -> Aver
     unbiased.
     """
     rng = stream(scope.population.seed, "expectation", index, *values[:8].tolist())
-    decides = _decides(scope)
-    tally = Tally(profiles=1, partial=int(not decides))
+    is_the_verdict = decides(scope)
+    tally = Tally(profiles=1, partial=int(not is_the_verdict))
 
     def measure(lie: Lie, draws: int) -> tuple[Lie, Floats]:
         tally.bids_tried += 2 * draws
@@ -198,16 +199,16 @@ def _by_sampling(scope: Scope, market: Market, index: int, values: Ints) -> Aver
     choosing, candidates = scope.game(market, values, coins), []
     served = [agent for agent in rng.permutation(len(values)).tolist() if market.reach[agent]]
     for agent in served[: _agents_tried(scope)]:
-        tried = _try_agent(scope, choosing, agent, at_any_value=decides)
+        tried = _try_agent(scope, choosing, agent, at_any_value=is_the_verdict)
         candidates += [tried.lie] if tried.lie else []
         tally.add(tried.model_copy(update={"lie": None}))
     candidates.sort(key=lambda lie: -lie.gain)
 
     estimates = []
     tolerance = choosing.auction.tolerance(scope.max_bid, scope.settings.tolerance)
-    for candidate in candidates[: None if decides else 1]:
-        _, gains = measure(candidate, DECIDING_COINS if decides else MEASURING_COINS)
-        if decides and not tally.lie and stands_clear(gains, tolerance, SUSPICIOUS):
+    for candidate in candidates[: None if is_the_verdict else 1]:
+        _, gains = measure(candidate, DECIDING_COINS if is_the_verdict else MEASURING_COINS)
+        if is_the_verdict and not tally.lie and stands_clear(gains, tolerance, SUSPICIOUS):
             lie, gains = measure(candidate, CONFIRMING_COINS)
             if stands_clear(gains, tolerance, CONVICTING):
                 tally.lie = lie

@@ -90,7 +90,7 @@ class GroupSearch(Search):
                 kind=kind,
                 profiles=tally.profiles,
                 profiles_with_lie=tally.profiles_with_lie,
-                largest_gain=evidence.scope.money(tally.largest_gain),
+                largest_gain=evidence.scope.gain(tally.largest_gain),
                 exhaustive=not (tally.partial or tally.obstacle),
             )
             for _, finding in evidence.of(self.name)

@@ -182,7 +182,7 @@ class Sweep(Search):
 
     def report(self, evidence: Evidence, concluded: Mapping[str, Conclusion]) -> dict[str, Any]:
         swept: Swept = evidence.of(self.name)[0].finding
-        tally, money = swept.tally(SINGLE), evidence.scope.money
+        tally, money = swept.tally(SINGLE), evidence.scope.gain
 
         def share(total: float, squares: float) -> Estimate | None:
             if not swept.markets:

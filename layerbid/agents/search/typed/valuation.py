@@ -1,0 +1,248 @@
+"""What some outcomes are worth to some types, and which types would rather have another's."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import floor, inf, lcm
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerbid.agents.search.typed.outcomes import Outcomes
+from layerbid.arrays import Array, Floats, Ints
+from layerbid.errors import MechanismError
+from layerbid.files.numbers import Number, exact, simplify
+from layerbid.markets.typed.space import Code
+from layerbid.markets.typed.values import fingerprint, shown
+from layerbid.mechanisms.base import TOLERANCE
+from layerbid.mechanisms.plugins import answers
+
+# A utility below minus this is taken as minus infinity, as for a budget that is overspent.
+ENDLESS = 10**300
+# Sums of these over many coins still fit in int64.
+SMALL_ENOUGH = 2**46
+CELLS_AT_ONCE = 2**20
+
+
+class Gains(NamedTuple):
+    """The best lie of each type in each row of rivals, as [row, type]."""
+
+    amounts: Floats
+    """What it gains, or 0 if that is within the tolerance."""
+    outcomes: Ints
+    """The outcome that it leads to."""
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Utilities as [outcome, type]. Exact ones are whole numbers, counted in parts of `unit`."""
+
+    scaled: Array
+    unit: int
+    ruinous: Array
+    """Where the utility is minus infinity. In `scaled` it is then below all others."""
+    rounding: float
+    """How far rounding may move a utility, as a share of the amounts in it. 0 if all are exact."""
+    sizes: Floats
+    """For each outcome, the largest amount that went into its utilities."""
+    asked: float | None
+    """The tolerance that the user gave."""
+
+    def utility(self, outcome: int, truth: int) -> Number | float:
+        """Return one utility: exactly, or else as minus infinity."""
+        if self.ruinous[outcome, truth]:
+            return -inf
+        return simplify(Fraction(answers.exactly(self.scaled[outcome, truth]) or 0, self.unit))
+
+    def averaged(self, lotteries: Ints) -> "Valuation":
+        """Value lotteries over the outcomes, given as [coin, lottery]. They become the outcomes."""
+        ruinous = np.logical_or.reduce([self.ruinous[row] for row in lotteries])
+        scaled = _below_all(sum(self.scaled[row] for row in lotteries), ruinous)
+        sizes, unit = self.sizes[lotteries].max(axis=0), self.unit * len(lotteries)
+        return replace(self, scaled=scaled, ruinous=ruinous, sizes=sizes, unit=unit)
+
+    def differences(self, new: Ints, old: Ints, truths: Ints) -> tuple[Floats, Floats]:
+        """Return what these types gain by new outcomes in place of old ones, and the tolerance.
+
+        A change that is within the tolerance is returned as 0.
+        """
+        after, before = self.scaled[new, truths], self.scaled[old, truths]
+        change = after - before
+        if self.rounding:
+            utilities = np.maximum(np.abs(after), np.abs(before)) / self.unit
+            size = np.maximum(utilities, np.maximum(self.sizes[new], self.sizes[old]))
+            slack = self.rounding * size
+            allowed = np.maximum(TOLERANCE, slack) if self.asked is None else self.asked + slack
+            counts = np.abs(change) / self.unit > allowed
+        else:
+            allowed = np.array(self.asked or 0.0)
+            counts = np.abs(change) > floor(exact(self.asked or 0) * self.unit)
+        gains = np.where(counts, change / self.unit, 0).astype(float)
+        if self.ruinous.any():
+            escapes = self.ruinous[old, truths].astype(int) - self.ruinous[new, truths]
+            gains = np.where(escapes, np.copysign(inf, escapes), gains)
+        return gains, allowed
+
+    def best_lies(
+        self, menus: Ints, truthful: Ints, can_report: Callable[[int, int], bool] | None
+    ) -> Gains:
+        """Find each type's favourite in each menu, and what it gains over its own outcome.
+
+        `menus` holds outcomes as [row, report], and `truthful` has each type's own column.
+        `can_report` takes a type's number and a column, and is None if any report can be made.
+        """
+        parts, step = [], max(1, CELLS_AT_ONCE // menus.shape[1])
+        for start in range(0, len(menus), step):
+            rows = menus[start : start + step]
+            own, truths = rows[:, truthful], np.arange(len(truthful))
+            best = self._favourites(_distinct_in_rows(rows), own)
+            for truth in np.flatnonzero((best != own).any(axis=0)).tolist() if can_report else ():
+                best[:, truth] = self._allowed_favourites(rows, own[:, truth], truth, can_report)
+            gains, allowed = self.differences(best, own, truths)
+            parts.append(Gains(gains, best, float(allowed.max())))
+        amounts, outcomes, tolerances = zip(*parts, strict=True)
+        return Gains(np.concatenate(amounts), np.concatenate(outcomes), max(tolerances))
+
+    def _favourites(self, menus: Ints, own: Ints) -> Ints:
+        best, top = own.copy(), self.scaled[own, np.arange(own.shape[1])]
+        for offered in menus.T:
+            utilities = self.scaled[offered]
+            if (is_better := utilities > top).any():
+                np.copyto(best, offered[:, None], where=is_better)
+                np.copyto(top, utilities, where=is_better)
+        return best
+
+    def _allowed_favourites(self, menus: Ints, own: Ints, truth: int, can_report: Any) -> Ints:
+        worth = self.scaled[:, truth]
+        tempting = np.flatnonzero((worth[menus] > worth[own][:, None]).any(axis=0)).tolist()
+        columns = [column for column in tempting if can_report(truth, column)]
+        offered = np.column_stack([own, menus[:, columns]])
+        return np.asarray(offered[np.arange(len(own)), worth[offered].argmax(axis=1)])
+
+
+def _distinct_in_rows(menus: Ints) -> Ints:
+    """Drop the repeats from each row, as far as the row with the most distinct outcomes allows."""
+    ordered = np.sort(menus, axis=1)
+    is_repeat = np.zeros(menus.shape, bool)
+    is_repeat[:, 1:] = ordered[:, 1:] == ordered[:, :-1]
+    width = menus.shape[1] - int(is_repeat.sum(axis=1).min())
+    return np.take_along_axis(ordered, is_repeat.argsort(axis=1, kind="stable")[:, :width], axis=1)
+
+
+def _below_all(scaled: Any, ruinous: Array) -> Array:
+    table: Array = scaled
+    if ruinous.any():
+        table[ruinous] = -2 * np.abs(table).max() - 1
+    return table
+
+
+def value(
+    outcomes: Outcomes,
+    truths: Sequence[Code],
+    tolerance: float | None,
+    numbers: Sequence[int] | None = None,
+) -> Valuation:
+    """Ask the user's `utility` about each of these types with each outcome, or with those named."""
+    market = outcomes.auction.market
+    numbers = range(len(outcomes)) if numbers is None else numbers
+    answered = _utilities(outcomes, truths, numbers)
+    ruinous = np.zeros(len(answered), bool)
+    is_plain = _are_small_fractions(answered)
+    table, precision = (np.array(answered, object), 0.0) if is_plain else answers.as_array(answered)
+    if table.dtype == object and not is_plain:
+        ruinous = np.array([_is_ruinous(*pair) for pair in zip(answered, table, strict=True)])
+        table[ruinous] = 0
+        _check_numbers(table, answered, outcomes, truths, numbers)
+        precision = answers.precision_of([answered[at] for at in np.flatnonzero(~ruinous)])
+    payments = [outcomes.pairs[number][1] for number in numbers]
+    precision = max(precision, answers.precision_of(payments))
+    scaled, unit = (table.astype(float), 1) if precision else _in_whole_parts(table)
+
+    sizes = np.zeros(len(numbers))
+    if precision:
+        amounts = market.types.spaces[outcomes.agent].amounts
+        largest = max((abs(code[at]) for code in truths for at in amounts), default=0)
+        sizes = np.maximum(np.abs(np.array(payments, float).ravel()), float(largest * market.tick))
+    shape = len(numbers), len(truths)
+    ruinous = ruinous.reshape(shape)
+    steps = len(market.agents) * len(market.types.spaces[outcomes.agent].parts)
+    rounding = answers.ROUNDINGS * steps * precision
+    scaled = _below_all(scaled.reshape(shape).copy(), ruinous)
+    return Valuation(scaled, unit, ruinous, rounding, sizes, tolerance)
+
+
+def _are_small_fractions(answered: list[Any]) -> bool:
+    """Recognise the usual utilities in a market with cents, which need no reading one by one."""
+    kinds = set(map(type, answered))
+    if Fraction not in kinds or not kinds <= {int, Fraction}:
+        return False
+    return all(-ENDLESS < number.numerator < ENDLESS for number in answered)
+
+
+def _is_ruinous(answer: Any, number: Number | None) -> bool:
+    if number is None:
+        return isinstance(answer, float | np.floating) and answer == -inf
+    return number <= -ENDLESS
+
+
+def _in_whole_parts(table: Array) -> tuple[Array, int]:
+    unit = 1
+    if table.dtype == object:
+        ratios = [number.as_integer_ratio() for number in table]
+        unit = lcm(*{bottom for _, bottom in ratios})
+        table = np.array([top * (unit // bottom) for top, bottom in ratios], object)
+    is_small = max(table.max(), -table.min(), unit) < SMALL_ENOUGH
+    return table.astype(np.int64 if is_small else object), unit
+
+
+def _utilities(outcomes: Outcomes, truths: Sequence[Code], numbers: Sequence[int]) -> list[Any]:
+    types = outcomes.auction.market.types
+    space, utility = types.spaces[outcomes.agent], types.utility_for[outcomes.agent]
+    values, pairs = space.values(truths), [outcomes.pairs[number] for number in numbers]
+    before = None if space.is_immutable else fingerprint(values)
+    answered: list[Any] = []
+    outcomes.check_unchanged(numbers)
+    try:
+        for got, paid in pairs:
+            for true in values:
+                answered.append(utility(true, got, paid))
+    except BaseException as error:
+        on = _arguments(outcomes, truths, numbers, len(answered))
+        raise types.utility.failed(error, on) from error
+    outcomes.check_unchanged(numbers)
+    if before is not None and fingerprint(values) != before:
+        raise MechanismError(
+            f"{types.utility.name} changed a type that it was given; copy it first"
+        )
+    return answered
+
+
+def _check_numbers(
+    table: Array,
+    answered: list[Any],
+    outcomes: Outcomes,
+    truths: Sequence[Code],
+    numbers: Sequence[int],
+) -> None:
+    for cell, number in enumerate(table):
+        if number is None or number >= ENDLESS:
+            name = outcomes.auction.market.types.utility.name
+            on = _arguments(outcomes, truths, numbers, cell)
+            raise MechanismError(
+                f"{name}, on {on}: it returned {answered[cell]!r:.40}, not a number below infinity"
+            )
+
+
+def _arguments(
+    outcomes: Outcomes, truths: Sequence[Code], numbers: Sequence[int], cell: int
+) -> str:
+    """Say what `utility` was asked in one cell of a table, and which reports led to that."""
+    at, truth = divmod(cell, len(truths))
+    auction, (got, paid) = outcomes.auction, outcomes.pairs[numbers[at]]
+    types = auction.market.types
+    return (
+        f"the type {types.spaces[outcomes.agent].show(truths[truth])} of agent "
+        f"{types.names[outcomes.agent]}, who got {shown(got):.200} and paid {shown(paid)} under "
+        f"{auction.name} on {auction.shown(outcomes.sources[numbers[at]])}"
+    )
