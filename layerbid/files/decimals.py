@@ -52,7 +52,9 @@ def fits_both(cell: str) -> bool:
 
 def mark_shown_by(cells: Iterable[str]) -> str | None:
     """Return "point" or "comma" if some cell can be read with that decimal mark only."""
-    fits = {(bool(point), bool(comma)) for point, comma in map(readings, cells)}
+    # The comma of "1.459," is more likely a stray separator than a decimal mark.
+    telling = (x for x in cells if not (x.endswith(",") and fits_both(x[:-1])))
+    fits = {(bool(point), bool(comma)) for point, comma in map(readings, telling)}
     if (True, False) in fits:
         return "point"
     return "comma" if (False, True) in fits else None

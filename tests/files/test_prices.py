@@ -181,6 +181,15 @@ def test_a_currency_may_stand_in_the_title_or_in_a_column_of_its_own(tmp_path):
             read_observed_values(file)
 
 
+def test_a_comma_at_the_end_of_a_line_is_no_decimal_mark(tmp_path):
+    file = tmp_path / "seen.csv"
+    file.write_text("value,\n1.459,\n1.619,\n")
+    with pytest.warns(AssumptionWarning, match="line 2"):
+        assert list(read_observed_values(file)[""]) == [Fraction("1.459"), Fraction("1.619")]
+    with pytest.raises(InputError, match=r"'1\.459,'"):
+        read_amounts(["1.459,"])
+
+
 def test_a_price_that_its_delimiter_cuts(tmp_path):
     file = tmp_path / "seen.csv"
     file.write_text("4,99 €\n12,- €\n", encoding="utf-8")

@@ -228,6 +228,9 @@ def _find_header(
             # "u v 3" is a link between nodes called u and v.
             if any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in header.cells):
                 continue
+            # In "value," the comma ends a cell, and so it does in the "1.459," below it.
+            if len(header.cells) == 1 and header.cells[0].endswith(tuple(delimiters)):
+                continue
             keys = [column_key(cell) for cell in header.cells]
             places = [
                 [at for at, key in enumerate(keys) if key in layout.columns[name]]
