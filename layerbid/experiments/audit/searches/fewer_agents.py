@@ -73,7 +73,9 @@ class FewerAgents(Search):
                 failures.append(settled)
             if not proved or (failures and too_many - proved <= too_many * CLOSE_ENOUGH):
                 break
-            if QUICK_AGENTS < proved < _next_size(proved) < too_many and _runs_out(shares_used):
+            # The whole market is worth a try if it comes next, and so is a step of bisection.
+            is_wanted = _next_size(proved) >= too_many and (whole_is_untried or failures)
+            if proved > QUICK_AGENTS and _runs_out(shares_used) and not is_wanted:
                 break
             size = (proved + too_many) // 2 if failures else min(_next_size(size), too_many - 1)
 
