@@ -44,8 +44,6 @@ class Recorder:
         self.namespaces = set[int]()
         self.numbers = set[Number]()
         """The plain numbers that the code worked with, of which it may have computed some."""
-        self.covers_set_up = True
-        """Whether a class is built in few enough steps that they can be noted."""
         self._steps: dict[Program, list[Any]] = {}
 
     def steps_of(self, program: Program) -> list[Any]:
@@ -60,12 +58,12 @@ class Recorder:
 
     def _noted(self, perform: Any, at: int, depth: int, frame: Frame, step: Instruction) -> None:
         perform(frame, step)
-        if frame.at == at + 1 and (notes := frame.trace.notes) is not None:
+        if frame.at == at + 1:
             if type(value := frame.stack[-1]) in (int, Fraction):
                 self.numbers.add(exact_value(value))
             self.namespaces.add(id(frame.function.namespace))
             noted = Step(at, _outline(value, depth), tuple(frame.trace.guards))
-            notes.append((frame.program.code, frame.call, noted))
+            frame.trace.notes.append((frame.program.code, frame.call, noted))
 
 
 def calls_in(*notes: Sequence[tuple[CodeType, object, Step]]) -> Calls:
@@ -150,10 +148,6 @@ class Accounts:
     @property
     def numbers(self) -> set[Number]:
         return self._recorder.numbers
-
-    @property
-    def covers_set_up(self) -> bool:
-        return self._recorder.covers_set_up
 
     def at(self, amounts: Mapping[str, Number]) -> "_Account":
         point = _UntiedPoint(amounts)

@@ -50,7 +50,6 @@ LARGEST_ROUNDING = Fraction(1, 100)
 # The limits on errors are cautious, so they may be this many times an audit's allowance.
 CAUTION = 16
 LEAST_STEPS = 200_000
-LONGEST_COMPARED_SET_UP = 500_000
 STEPS_BETWEEN_MEASUREMENTS = 2_000
 SHARES = "an allocation moves with a bid; a proof needs one with finitely many values"
 COARSE = "its floats are too coarse to tell a small lie from rounding; use int or Fraction"
@@ -162,7 +161,7 @@ class TracedMechanism:
     ) -> tuple[Calls, int]:
         """Follow a path again. Return the steps of its calls, and how many of ours that took."""
         trace = BoundedTrace(path.point, self._memory, merging=merging, name=str(coins))
-        trace.recorder, trace.notes, trace.most_steps = self.recorder, [], 10 * MOST_STEPS
+        trace.recorder, trace.most_steps = self.recorder, 10 * MOST_STEPS
         try:
             self.follow(trace, agents, coins, [None] * len(self.variables))
         except (Exception, Unfollowed):
@@ -205,7 +204,6 @@ class TracedMechanism:
             outcomes = {agent: self._leaf(agent, *outcome) for agent, outcome in found.items()}
             if self.has_unseen_coins:
                 trace.doubt(DRAWS)
-        self.recorder.covers_set_up &= machine.set_up_steps <= LONGEST_COMPARED_SET_UP
         if machine.is_reusable:
             self._machines[purpose] = machine
         return Path(

@@ -31,7 +31,7 @@ def is_rare(a, b, odd=1):
     return ((3 * a + 1) * odd == 733984) & (7 * b == 22169)
 
 @functools.cache
-def cached():
+def cached(_):
     return [0] * 40 + [((ODD,),)]
 
 class Auction:
@@ -97,8 +97,10 @@ def test_without_the_steps_such_a_misreading_is_proved(monkeypatch):
 
 
 @pytest.mark.usefixtures("_floor_is_misread")
-def test_a_cached_answer_is_the_real_one():
-    proof = proof_of("rebate = is_rare(a, b) & (((is_rare(a, b),),) in cached())")
+@pytest.mark.parametrize("argument", ["(1, 'x')", "self.market"])
+def test_a_cached_answer_is_the_real_one(argument):
+    code = f"rebate = is_rare(a, b) & (((is_rare(a, b),),) in cached({argument}))"
+    proof = proof_of(code, "self.market = market")
     assert proof.verdict == "manipulable"
 
 

@@ -167,7 +167,7 @@ class Check:
     def _compare_set_up(self) -> None:
         """Build a user's class once more, and compare the steps of that."""
         is_class = isinstance(self.auction, Plugin) and isinstance(self.auction.target, type)
-        if is_class and self.accounts and self.accounts[0].covers_set_up:
+        if is_class and self.accounts:
             bids = (0,) * len(self.names)
             self._watched_run(self.accounts[0], bids, partial(replace, self.auction))
 

@@ -74,10 +74,6 @@ class Accounts(Protocol):
     def numbers(self) -> Collection[Number]:
         """The plain numbers that it has met so far."""
 
-    @property
-    def covers_set_up(self) -> bool:
-        """Whether it has the steps that build a class, too."""
-
     def at(self, amounts: Mapping[str, Number]) -> Account: ...
 
 

@@ -56,14 +56,16 @@ class AuctionMachine(Machine):
         super().__init__()
         self._entry_points: dict[Plugin, Any] = {}
         self.remembered: dict[Any, Cached] = {}
-        self.set_up_steps = 0
         self._is_for_a_proof = hidden is not None
         if hidden:
             hide: Any = HiddenValue
             agents = (Agent(agent.name, agent.node, hide()) for agent in hidden.agents)
             # The copy shares what the market remembers, which does not depend on values.
             vars(shown := copy(hidden)).update(vars(hidden), agents=tuple(agents))
-            self.sandbox.replace(hidden, shown)
+            for real, stand_in in zip(
+                (hidden, *hidden.agents), (shown, *shown.agents), strict=True
+            ):
+                self.sandbox.replace(real, stand_in)
 
     def outcomes(
         self, auction: Mechanism, agents: range, bids: Sequence[Any], coins: Profile
@@ -108,8 +110,7 @@ class AuctionMachine(Machine):
             admit, trace = self.sandbox.admit, self.trace
             unknowns, steps, most_steps = trace.unknowns, trace.steps, trace.most_steps
             trace.most_steps = steps + SET_UP_STEPS
-            is_noted = trace.recorder and trace.recorder.covers_set_up
-            with trace.noting(self.lasting_notes if is_noted else None):
+            with trace.noting(self.lasting_notes):
                 run, leading, options = entry_point(
                     plugin.target,
                     admit(plugin.market),
@@ -118,7 +119,6 @@ class AuctionMachine(Machine):
                 )
             self.check_state()
             self._entry_points[plugin] = admit(partial(run, *leading, **options))
-            self.set_up_steps = trace.steps - steps
             trace.steps, trace.most_steps = steps, most_steps
             # What it was built with may hang on the order of a set, which each path picks anew.
             self.is_reusable &= trace.unknowns == unknowns

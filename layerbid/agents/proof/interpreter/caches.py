@@ -48,8 +48,11 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
             if trace.unknowns != unknowns or sandbox.has_changed():
                 raise trace.stop(STALE)
             # The checker never sees a real call that is already cached, so the real answer is used.
-            if cached.real and all(type(x) in SCALARS for x in (*given, *keywords.values())):
-                answer = sandbox.admit(machine.natively(cached.real, given, keywords))
+            real = list(map(sandbox.original, arguments := [*given, *keywords.values()]))
+            is_outside = all(is_fixed(x) or sandbox.is_old(x) for x in arguments)
+            if cached.real and is_outside and not needs_care(real):
+                named = dict(zip(keywords, real[len(given) :], strict=True))
+                answer = sandbox.admit(machine.natively(cached.real, real[: len(given)], named))
         cached.answers[key] = repr(key), answer
     written, answer = cached.answers[key]
     if written != repr(key):

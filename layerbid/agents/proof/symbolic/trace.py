@@ -86,7 +86,7 @@ class Trace:
         self.reached = defaultdict[Any, set[int]](set)
         """For each program of the user's, the indices of the instructions that were run."""
         self.recorder: Any = None
-        self.notes: list[Any] | None = None
+        self.notes: list[Any] = []
         """If the run is for the checker, the results of its steps, as the recorder notes them."""
         self.bound: Bound | None = None
         self.doubted = self.stopped = ""
@@ -187,8 +187,8 @@ class Trace:
             self.trial = trial
 
     @contextmanager
-    def noting(self, notes: list[Any] | None) -> Iterator[None]:
-        """Note elsewhere, or nowhere, the steps of work that later runs will not repeat."""
+    def noting(self, notes: list[Any]) -> Iterator[None]:
+        """Note elsewhere the steps of work that later runs will not repeat."""
         before = self.notes, self.guards
         self.notes, self.guards = notes, []
         try:
@@ -199,12 +199,11 @@ class Trace:
     @contextmanager
     def unnoted_on_failure(self) -> Iterator[None]:
         """Forget the steps of a trial that fails, since they will be taken again."""
-        notes = self.notes if self.notes is not None else []
-        count = len(notes)
+        count = len(self.notes)
         try:
             yield
         except SideEffect:
-            del notes[count:]
+            del self.notes[count:]
             raise
 
     @property
