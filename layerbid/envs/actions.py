@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Ints
 from layerbid.envs.game import Game
+from layerbid.envs.typed.actions import ReportCodec
+from layerbid.envs.typed.game import TypedGame
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.files.money import in_money, show_money
 from layerbid.mechanisms.checks import whole_array
@@ -23,8 +25,13 @@ class ActionCodec:
         self._tick = game.market.tick
         self._only_values_so_far = True
 
-    def action_for(self, amount: ArrayLike, episodes: int | None = None) -> Any:
-        """Return the action that bids this amount or, given their number, one for each episode."""
+    def action_for(
+        self, amount: ArrayLike, episodes: int | None = None, agent: int | None = None
+    ) -> Any:
+        """Return the action that bids this amount or, given their number, one for each episode.
+
+        It is the same for every agent.
+        """
         bids = whole_array(amount, "amount", self._tick)
         if bids.shape not in ((), (episodes or 1,)):
             each = f", or one for each of the {episodes} episodes" if episodes else ""
@@ -37,15 +44,8 @@ class ActionCodec:
         bids = np.full(episodes or 1, bids)
         if self._kind == "discrete":
             return bids if episodes else int(bids[0])
-        actions = self._box_actions(bids)[:, None]
+        actions = self._interface.box_actions(bids)
         return actions if episodes else actions[0]
-
-    def _box_actions(self, bids: Ints) -> Array:
-        precise = 2 * bids / (self._interface.max_bid or 1) - 1
-        usual = precise.astype(np.float32)
-        # The space holds float32, which cannot tell tens of millions of bids apart.
-        is_enough = np.array_equal(self._interface.bids(usual, "box", len(bids)), bids)
-        return usual if is_enough else precise
 
     def bids(self, actions: Mapping[int, Any], values: Ints) -> dict[int, Ints]:
         """Turn each player's actions into bids, given the values as [episode, agent]."""
@@ -75,3 +75,8 @@ class ActionCodec:
         self._only_values_so_far &= bool((given == amounts).all(axis=1).any())
         is_float = self._kind == "discrete" and given.dtype.kind == "f"
         return bool(given.any()) and (is_float or self._only_values_so_far)
+
+
+def codec_of(game: Game) -> ActionCodec | ReportCodec:
+    """Make what turns amounts or, in a typed market, reports into this game's actions."""
+    return ReportCodec(game) if isinstance(game, TypedGame) else ActionCodec(game)

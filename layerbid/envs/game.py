@@ -5,30 +5,33 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from layerbid import limits
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Array, Floats, Ints
 from layerbid.envs.grid import Grid
 from layerbid.envs.interface import HISTORY, Interface, Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.rules import Policy, Rules, listed_values, seat_of
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError, suggest
-from layerbid.files.money import check_amount
+from layerbid.files.money import check_amount, in_money
 from layerbid.files.numbers import show
 from layerbid.files.text import located
 from layerbid.markets.distributions import Priors
 from layerbid.markets.generators import family_named
 from layerbid.markets.market import Market
 from layerbid.markets.market_file import load_market
+from layerbid.markets.typed.market import Outline, refuse_typed
 from layerbid.mechanisms.base import SEEDS, Batch
 from layerbid.mechanisms.checks import checked_splits, whole_array
 from layerbid.mechanisms.coins import Coins
 from layerbid.mechanisms.deviations import Deviations
+from layerbid.mechanisms.plugins.markets import is_in_python, load_python_market, source_of
 from layerbid.mechanisms.registry import MechanismLike, resolve
 
 MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
@@ -59,20 +62,26 @@ class Game:
             self._draw_market = family_named(rules.family).draw
             self._home = self._draw_market(np.random.default_rng(0))
         elif isinstance(market, list | tuple) and market:
-            markets = list(map(_loaded, market))
+            markets = list(map(loaded, market))
             self._home, *others = markets
             for other in others:
                 self._check_size(other)
             self._draw_market = partial(_one_of, markets)
         else:
-            self._home = _loaded(market)
+            self._home = loaded(market)
         self.auction = self.spec.build(self._home)
 
         count = len(self.market.agents)
         self.players = (
             list(range(count)) if players is None else [seat_of(self.market, x) for x in players]
         )
-        self.interface = Interface(
+        self.interface = self._lay_out()
+        self._rivals = {} if rules.rivals is None else self._seat_rivals(rules.rivals)
+        self._started = False
+
+    def _lay_out(self) -> Interface:
+        rules, count = self.rules, len(self.market.agents)
+        return Interface(
             *rules.ranges(self.market),
             layers=len(self.market.layers),
             rivals_seen=count - 1 if rules.observe == "rivals" else 0,
@@ -82,8 +91,10 @@ class Game:
             tick=show(self.market.tick),
             extra_weight=self.market.types.largest_quantity - len(self.market.layers),
         )
-        self._rivals = {} if rules.rivals is None else self._seat_rivals(rules.rivals)
-        self._started = False
+
+    def interface_of(self, agent: int) -> Interface:
+        """Return the layout of an agent's observations and actions. Here all have the same."""
+        return self.interface
 
     @property
     def market(self) -> Market:
@@ -142,7 +153,7 @@ class Game:
                 hint = suggest(str(name), RESET_OPTIONS)
                 raise InputError(f"unknown reset option {name!r}; {hint}")
         if options.get("market") is not None:
-            market = _loaded(options["market"])
+            market = loaded(options["market"])
         else:
             market = self._draw_market(rng) if self._draw_market else self._home
         if market is not self.market:
@@ -151,18 +162,7 @@ class Game:
             self.auction = self.spec.build(market)
 
         shape = self.size, len(market.agents)
-        values = options.get("values")
-        if values is None and self.rules.values == "market":
-            values = listed_values(market)
-        if values is None:
-            self.values = self.priors.draw(market, rng, self.size)
-        else:
-            given = whole_array(values, "values")
-            if given.shape not in (shape, shape[1:]):
-                raise InputError(f"expected a value for each of the {shape[1]} agents")
-            check_amount(int(given.max()), limits.SEARCHED_BID, "as a value", market.tick)
-            self.values = np.array(np.broadcast_to(given, shape), dtype=np.int64, order="C")
-        self._top_value = int(self.values.max())
+        self._set_values(market, rng, options.get("values"))
         split = options.get("split")
         self._fixed_splits = None if split is None else checked_splits(split, *shape)
         seeds = options.get("seed")
@@ -174,6 +174,20 @@ class Game:
         self.round = 0
         self.history = np.zeros((*shape, HISTORY if self.interface.repeated else 0))
         self._open_round()
+
+    def _set_values(self, market: Market, rng: np.random.Generator, values: Any) -> None:
+        shape = self.size, len(market.agents)
+        if values is None and self.rules.values == "market":
+            values = listed_values(market)
+        if values is None:
+            self.values = self.priors.draw(market, rng, self.size)
+        else:
+            given = whole_array(values, "values")
+            if given.shape not in (shape, shape[1:]):
+                raise InputError(f"expected a value for each of the {shape[1]} agents")
+            check_amount(int(given.max()), limits.SEARCHED_BID, "as a value", market.tick)
+            self.values = np.array(np.broadcast_to(given, shape), dtype=np.int64, order="C")
+        self._top_value = int(self.values.max())
 
     def observe(self, agent: int, interface: Interface | None = None) -> Observations:
         """Return what an agent sees in each episode, by default through the game's interface."""
@@ -187,7 +201,11 @@ class Game:
         if not self._started or self.over:
             raise InputError("no episode is running; call reset()")
         for agent, own in bids.items():
-            self.bids[:, agent] = own
+            self.bids[:, agent] = self.made(agent, own)
+
+    def made(self, agent: int, bids: Array) -> Array:
+        """Return the bids that are made when an agent tries these. Here any bid can be made."""
+        return bids
 
     def settle(self) -> dict[int, Payoffs]:
         """Run this round's auctions for the players, and open the next round if there is one."""
@@ -225,10 +243,9 @@ class Game:
         utility = self.market.types.utilities(self.values[:, agent, None], layers, payments, agent)
         return Payoffs(layers, payments, utility)
 
-    def what_if_amounts(self, agent: int, bids: ArrayLike) -> Payoffs:
-        """Do as `what_if`, but take and give the user's amounts of money, and not ticks."""
-        tick = self.market.tick
-        return self.what_if(agent, whole_array(bids, "bids", tick)).in_money(tick)
+    def counted_bids(self, agent: int, bids: Any) -> Array:
+        """Turn a user's bids for `what_if` into ticks."""
+        return whole_array(bids, "bids", self.market.tick)
 
     def counted_options(self, options: Mapping[str, Any] | None) -> dict[str, Any]:
         """Turn the values in a user's options for `reset` into ticks."""
@@ -236,6 +253,36 @@ class Game:
         if counted.get("values") is not None:
             counted["values"] = whole_array(counted["values"], "values", self.market.tick)
         return counted
+
+    def in_money(self, payoffs: Payoffs) -> Payoffs:
+        """Return payoffs in the user's amounts."""
+        return payoffs.in_money(self.market.tick)
+
+    def reward(self, payoffs: Payoffs) -> Floats:
+        """Return the utility in each episode, in the user's amounts."""
+        return np.array(in_money(payoffs.utility, self.market.tick), dtype=float)
+
+    def finite(self, agent: int, rewards: Floats) -> Floats:
+        """Return an agent's rewards with a number in place of any that is minus infinity."""
+        return rewards
+
+    def feedback(self, agent: int, payoffs: Payoffs) -> Floats:
+        """Return the utilities as a learner gets them, which is in ticks."""
+        return payoffs.utility.astype(float)
+
+    def infos(
+        self, agent: int, bids: Ints | None = None, payoffs: Payoffs | None = None
+    ) -> dict[str, Array]:
+        """Return an agent's `info` for each episode. Until it has bid, its outcome is all zeros."""
+        none = np.zeros(self.size, dtype=np.int64)
+        tick = self.market.tick
+        return {
+            "value": in_money(self.values[:, agent].copy(), tick),
+            "reach": none + self.market.reach[agent],
+            "bid": in_money(none.copy() if bids is None else bids, tick),
+            "layers": none if payoffs is None else payoffs.layers,
+            "payment": in_money(none if payoffs is None else payoffs.payments, tick).astype(float),
+        }
 
     def what_if_groups(self, groups: Ints, bids: Array) -> Batch:
         """Try each group's joint bids in turn. Arrays are (groups, episodes, bids, members)."""
@@ -245,6 +292,7 @@ class Game:
 
     def _check_size(self, market: Market) -> None:
         home = self._home
+        refuse_typed(market, "a change of market")
         if (len(market.agents), len(market.layers)) != (len(home.agents), len(home.layers)):
             raise InputError("a new market must keep the number of agents and of layers")
         if market.tick != home.tick:
@@ -272,24 +320,26 @@ class Game:
             else:
                 bids = policy(self.observe(agent, interface))
             try:
-                self.bids[:, agent] = interface.bids(bids, "discrete", self.size)
+                tried = interface.bids(bids, "discrete", self.size)
             except InputError as error:
                 name = self.market.agents[agent].name
                 raise InputError(f"the policy of rival {name!r}: {error}") from None
+            self.bids[:, agent] = self.made(agent, tried)
 
     def _seat_rivals(self, given: Any) -> dict[int, tuple[Policy | Strategies, Interface]]:
         """Check the `rivals` option, and return each rival's policy and interface by its seat."""
         if not isinstance(given, Mapping):
             given = {i: given for i in range(len(self.market.agents)) if i not in self.players}
-        private = replace(self.interface, rivals_seen=0)
         rivals: dict[int, tuple[Policy | Strategies, Interface]] = {}
         for seat, policy in given.items():
             agent = seat_of(self.market, seat)
+            private = replace(self.interface_of(agent), rivals_seen=0)
             interface = getattr(policy, "interface", private)
             if agent in self.players:
                 raise InputError(f"rivals: {seat!r} must be another agent than the bidder")
             if isinstance(policy, np.ndarray | Strategies):
                 with located("rivals"):
+                    refuse_typed(self.market, "an equilibrium")
                     if isinstance(policy, np.ndarray):
                         policy = Strategies.in_market(self.market, policy)
                     policy.check(self.market.agents[agent].name, private)
@@ -314,7 +364,13 @@ def _one_of(markets: Sequence[Market], rng: np.random.Generator) -> Market:
     return markets[int(rng.integers(len(markets)))]
 
 
-def _loaded(market: object) -> Market:
+def loaded(market: object) -> Market:
+    """Return a market that is given as itself, as a file, or as in "mine.py:market"."""
     if not isinstance(market, Market | str | PathLike):
         raise InputError(f"a market is a Market, a file or example:NAME, not {market!r:.60}")
+    if isinstance(market, str) and is_in_python(market):
+        with located(f"market {market}"):
+            return load_python_market(market, source_of(market, Path()))
+    if type(market) is Outline:
+        raise market.lacks_code()
     return market if isinstance(market, Market) else load_market(market)

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from layerbid.arrays import Array, Ints
+from layerbid.arrays import Array, Floats, Ints
 from layerbid.envs.grid import Grid
 from layerbid.envs.market_facts import FACTS_A_LAYER, market_facts
 from layerbid.errors import InputError
@@ -73,6 +73,16 @@ class Interface:
         end: int = self.columns["market"].stop
         return end
 
+    @property
+    def action_width(self) -> int:
+        """The number of entries in a Box action."""
+        return 1
+
+    @property
+    def reward_scale(self) -> int:
+        """What a learner divides its rewards by, so that they are about 1."""
+        return max(1, self.max_value)
+
     def observation_space(self) -> Any:
         low = np.zeros(self.width, dtype=np.float32)
         low[self.columns["history"]][LAST_PAYMENT:] = -1  # A payment can be negative.
@@ -120,3 +130,18 @@ class Interface:
                 f"{hint}"
             )
         return bids
+
+    def discrete_actions(self, bids: Ints) -> Ints:
+        """Return the discrete action that makes each of these bids."""
+        return bids
+
+    def box_actions(self, bids: Ints) -> Array:
+        """Return the Box action that makes each of these bids, in a row of its own."""
+        precise = 2 * bids[:, None] / (self.max_bid or 1) - 1
+        usual = precise.astype(np.float32)
+        # The space holds float32, which cannot tell tens of millions of bids apart.
+        return usual if np.array_equal(self.bids(usual, "box", len(bids)), bids) else precise
+
+    def from_network(self, outputs: Floats, observations: Observations) -> Ints:
+        """Turn what PPO's network puts out for these observations into bids."""
+        return self.bids(outputs, "box", len(observations))

@@ -6,17 +6,18 @@ from typing import Any, Unpack
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from layerbid.arrays import Array
-from layerbid.envs.actions import ActionCodec
+from layerbid.envs.actions import ActionCodec, codec_of
 from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
-from layerbid.envs.rules import Options, Rules, seat_of, takes_rules
-from layerbid.envs.single import first_episode, infos, reward
+from layerbid.envs.rules import Options, Rules, Seat, seat_of, takes_rules
+from layerbid.envs.single import first_episode
+from layerbid.envs.typed.actions import ReportCodec
+from layerbid.envs.typed.game import game_of
 from layerbid.errors import InputError
 from layerbid.mechanisms.registry import MechanismLike
 
@@ -38,11 +39,15 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = names
         self.agents: list[str] = []
         self.render_mode = checked_render_mode(render_mode)
-        seen = game.interface.observation_space
-        actions = game.interface.action_space
-        self.observation_spaces = {name: self._space(seen()) for name in names}
-        self.action_spaces = {name: self._space(actions(game.rules.actions)) for name in names}
-        low, high = (np.tile(bound, len(names)) for bound in (seen().low, seen().high))
+        layouts = {name: game.interface_of(agent) for agent, name in enumerate(names)}
+        seen = {name: layout.observation_space() for name, layout in layouts.items()}
+        self.observation_spaces = {name: self._space(own) for name, own in seen.items()}
+        self.action_spaces = {
+            name: self._space(layout.action_space(game.rules.actions))
+            for name, layout in layouts.items()
+        }
+        low = np.concatenate([own.low for own in seen.values()])
+        high = np.concatenate([own.high for own in seen.values()])
         self.state_space = self._space(spaces.Box(low, high))
         self._rng = np.random.default_rng()
         self._last: dict[int, Payoffs] = {}
@@ -76,8 +81,8 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     @cached_property
-    def _codec(self) -> ActionCodec:
-        return ActionCodec(self._game)
+    def _codec(self) -> ActionCodec | ReportCodec:
+        return codec_of(self._game)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -106,7 +111,7 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         if self.render_mode == "human":
             self.render()
         seats = list(enumerate(self.agents))
-        return self._seen(), {name: self._handed_out(infos(self._game, i)) for i, name in seats}
+        return self._seen(), {name: self._handed_out(self._game.infos(i)) for i, name in seats}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """Take a bid from every agent, and run one auction.
@@ -136,25 +141,27 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         seats = list(enumerate(names))
         return (
             self._seen(),
-            self._handed_out({name: reward(game, last[i]) for i, name in seats}),
+            self._handed_out({name: game.reward(last[i]) for i, name in seats}),
             self._handed_out({name: np.full(game.size, game.over) for name in names}),
             self._handed_out({name: np.full(game.size, False) for name in names}),
-            {name: self._handed_out(infos(game, i, bids[i], last[i])) for i, name in seats},
+            {name: self._handed_out(game.infos(i, bids[i], last[i])) for i, name in seats},
         )
 
-    def action_for(self, amount: ArrayLike) -> Any:
+    def action_for(self, amount: Any, agent: Seat | None = None) -> Any:
         """Give the action that makes a bid.
 
         Args:
-            amount: The bid as an amount of money, such as 4.99.
+            amount: The bid as an amount of money, such as 4.99. In a typed market it is a report.
+            agent: Whose action it is. That matters only if the agents have different spaces.
 
         Returns:
             One agent's action, for `step` to bid exactly that much.
 
         Raises:
-            InputError: The amount is negative, between two ticks, or above the largest bid.
+            InputError: The amount is negative, between two ticks, or above the largest bid; the
+                report is no type of the agent; or it is not clear whose it is.
         """
-        return self._codec.action_for(amount)
+        return self._codec.action_for(amount, None, self._seat(agent))
 
     def state(self) -> Observations:
         """Show the whole episode at once, as a central critic needs it.
@@ -168,7 +175,7 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
         self._game.require_start()
         return np.concatenate(list(self._seen().values()), axis=-1)
 
-    def what_if(self, agent: str, bids: ArrayLike) -> Payoffs:
+    def what_if(self, agent: str, bids: Any) -> Payoffs:
         """Try other bids for one agent, with all else held fixed, and change nothing.
 
         In a round that is still open, the others count as bidding their values. Once the episode is
@@ -176,7 +183,7 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
 
         Args:
             agent: The agent's name.
-            bids: The bids to try, as amounts of money.
+            bids: The bids to try, as amounts of money. In a typed market it is a list of reports.
 
         Returns:
             The `layers`, `payments` and `utility`, each an array with an entry for each bid. In a
@@ -186,7 +193,8 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
             InputError: The agent is unknown, a bid is negative or not a whole number of ticks, or
                 `reset` was never called.
         """
-        payoffs = self._game.what_if_amounts(seat_of(self._game.market, agent), bids)
+        game, seat = self._game, seat_of(self._game.market, agent)
+        payoffs = game.in_money(game.what_if(seat, game.counted_bids(seat, bids)))
         return Payoffs(**self._handed_out(payoffs._asdict()))
 
     def render(self) -> Any:
@@ -200,6 +208,9 @@ class ParallelAuctionEnv(ParallelEnv):  # type: ignore[misc]
             InputError: There is a render mode, and `reset` was never called.
         """
         return render(self.render_mode, self._game, self._last)
+
+    def _seat(self, agent: Seat | None) -> int | None:
+        return None if agent is None else seat_of(self._game.market, agent)
 
     def _seen(self) -> ByAgent:
         seats = enumerate(self.possible_agents)
@@ -218,11 +229,13 @@ class ParallelVectorEnv(ParallelAuctionEnv):
     `parallel_vector_env` makes one.
     """
 
-    def action_for(self, amount: ArrayLike) -> Any:
+    def action_for(self, amount: Any, agent: Seat | None = None) -> Any:
         """Give the action that makes a bid.
 
         Args:
-            amount: The bid as an amount of money: one for all episodes, or one for each.
+            amount: The bid as an amount of money: one for all episodes, or one for each. In a typed
+                market it is a report, or a list with one for each episode.
+            agent: Whose actions they are. That matters only if the agents have different spaces.
 
         Returns:
             One agent's actions, with a row for each episode.
@@ -231,7 +244,7 @@ class ParallelVectorEnv(ParallelAuctionEnv):
             InputError: An amount is negative, between two ticks or above the largest bid, or their
                 number is wrong.
         """
-        return self._codec.action_for(amount, self._game.size)
+        return self._codec.action_for(amount, self._game.size, self._seat(agent))
 
     def _space(self, space: spaces.Space[Any]) -> spaces.Space[Any]:
         return batch_space(space, self._game.size)
@@ -265,7 +278,7 @@ def parallel_env(
     Raises:
         InputError: The mechanism, the market or an option cannot be used.
     """
-    return ParallelAuctionEnv(Game(mechanism, market, _without_rivals(rules)), render_mode)
+    return ParallelAuctionEnv(game_of(mechanism, market, _without_rivals(rules)), render_mode)
 
 
 @takes_rules
@@ -294,7 +307,7 @@ def parallel_vector_env(
     Raises:
         InputError: The mechanism, the market or an option cannot be used.
     """
-    return ParallelVectorEnv(Game(mechanism, market, _without_rivals(rules), num_envs), None)
+    return ParallelVectorEnv(game_of(mechanism, market, _without_rivals(rules), num_envs), None)
 
 
 def _without_rivals(options: Options) -> Rules:

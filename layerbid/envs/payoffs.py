@@ -14,6 +14,11 @@ class Payoffs(NamedTuple):
     payments: Array
     utility: Array
 
+    @property
+    def got(self) -> Array:
+        """What was won. In a typed market it holds what the mechanism returned."""
+        return self.layers
+
     def in_money(self, tick: Number) -> "Payoffs":
         """Turn the payments and utilities from ticks into the user's amounts."""
         return Payoffs(self.layers, in_money(self.payments, tick), in_money(self.utility, tick))

@@ -8,7 +8,6 @@ from typing import Any
 
 from gymnasium import wrappers
 from gymnasium.envs.registration import EnvSpec
-from numpy.typing import ArrayLike
 
 from layerbid.envs.interface import Observations
 from layerbid.envs.single import AuctionEnv
@@ -17,7 +16,7 @@ from layerbid.envs.single import AuctionEnv
 class OrderEnforcing(wrappers.OrderEnforcing[Observations, Any]):
     """Gymnasium's wrapper that requires `reset` to come first, which also offers `action_for`."""
 
-    def action_for(self, amount: ArrayLike) -> Any:
+    def action_for(self, amount: Any) -> Any:
         """Give the action that bids this amount, as `AuctionEnv.action_for` does."""
         return self.env.get_wrapper_attr("action_for")(amount)
 

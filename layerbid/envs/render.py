@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from layerbid.envs.game import Game
 from layerbid.envs.payoffs import Payoffs
+from layerbid.envs.typed.game import TypedGame
 from layerbid.errors import InputError, SolverLimitError
 from layerbid.files.money import show_money, show_rounded
 from layerbid.files.numbers import show
+from layerbid.markets.typed.values import shown
 from layerbid.markets.wording import show_layers
 from layerbid.network.routing.delivery import arc_loads
 
@@ -54,6 +56,8 @@ def _title(game: Game) -> str:
 
 def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, list[str]]:
     """Return, by agent, the lines that describe it. Agents that the players cannot see get none."""
+    if isinstance(game, TypedGame):
+        return _typed_facts(game, last, episode)
     facts = {}
     market = game.market
     for agent, reach in enumerate(market.reach):
@@ -78,6 +82,25 @@ def _facts(game: Game, last: Mapping[int, Payoffs], episode: int) -> dict[int, l
                 facts[agent].append(f"{traded}, {money}, {gained}")
         elif game.interface.rivals_seen:
             facts[agent] = [f"{role.bid}s {bid}"]
+    return facts
+
+
+def _typed_facts(
+    game: TypedGame, last: Mapping[int, Payoffs], episode: int
+) -> dict[int, list[str]]:
+    facts = {}
+    types, reports = (
+        game.market.types.show_each(game.profile(x[episode])) for x in (game.values, game.bids)
+    )
+    for agent, (true, report) in enumerate(zip(types, reports, strict=True)):
+        if agent in game.players:
+            facts[agent] = [f"type {true}"]
+        elif game.rules.observe == "rivals":
+            facts[agent] = [f"reports {report}"]
+        if agent in last:
+            got, paid, utility = (x[episode] for x in last[agent])
+            outcome = f"got {shown(got):.200}, paid {paid:.12g}, utility {utility:.12g}"
+            facts[agent] += [f"reported {report}", outcome]
     return facts
 
 
@@ -119,7 +142,7 @@ def _picture(game: Game, last: Mapping[int, Payoffs], episode: int) -> NDArray[n
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(INCHES, DOTS_AN_INCH, facecolor="white")
         figure.suptitle(_title(game), fontsize=11)
-        figure.text(0.01, 0.9, panel, va="top")
+        figure.text(0.01, 0.9, panel, va="top", wrap=not game.market.has_network)
         if game.market.has_network:
             axes = figure.add_axes((0.25, 0, 0.75, 0.94) if beside else (0.05, 0, 0.85, 0.94))
             draw_network(axes, game.market, captions, _loads(game, last, episode))

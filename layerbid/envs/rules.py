@@ -31,7 +31,8 @@ Builder = TypeVar("Builder", bound=Callable[..., Any])
 # The docstring of everything that takes these options includes this text, under `Args:`.
 RULES_HELP = """\
     actions: "discrete" takes the bid itself, counted in ticks. "box" takes a number from -1, which
-        bids 0, to 1, which makes the largest bid.
+        bids 0, to 1, which makes the largest bid. In a typed market, `action_for` gives the action
+        of either kind that makes a report.
     rounds: The auctions in an episode. Values stay the same for all of them, and coins do not.
     observe: "own" shows the bidder its value and its reach, which is the most layers that it could
         get. "rivals" adds the others' bids, and "market" adds who can receive which layers.
@@ -130,28 +131,29 @@ class Rules:
         """
         listed = [value for value in value_ticks(market) if value is not None]
         usual = max(MAX_VALUE, *listed or [MAX_VALUE // market.tick])
-        if (max_value := self._ticks("max_value", market)) is not None:
+        if (max_value := self.ticks("max_value", market)) is not None:
             usual = max_value
-        elif (max_bid := self._ticks("max_bid", market)) is not None:
+        elif (max_bid := self.ticks("max_bid", market)) is not None:
             usual = min(usual, max_bid)
         return priors_of(self.distribution).fitted(market, usual)
 
     def ranges(self, market: Market) -> tuple[int, int]:
         """Return the largest value that is drawn and the largest bid, both in ticks."""
         top = self.priors(market).largest
-        max_value = self._ticks("max_value", market)
+        max_value = self.ticks("max_value", market)
         if max_value is None:
             max_value = top
         elif top > max_value:
             reached, allowed = (show_money(x, market.tick, grouped=True) for x in (top, max_value))
             raise InputError(f"distribution: it reaches {reached}, but max_value is {allowed}")
-        max_bid = self._ticks("max_bid", market)
+        max_bid = self.ticks("max_bid", market)
         max_bid = 2 * max_value if max_bid is None else max_bid
         given = [*priors_of(self.distribution).amounts(), *(x.value for x in market.agents)]
         check_amount(max_bid, limits.SEARCHED_BID, "as the largest bid", market.tick, given)
         return max_value, max_bid
 
-    def _ticks(self, name: str, market: Market) -> int | None:
+    def ticks(self, name: str, market: Market) -> int | None:
+        """Return `max_value` or `max_bid` in ticks, if it was given."""
         amount = getattr(self, name)
         if amount is None or (type(amount) is int and market.tick == 1):
             return amount

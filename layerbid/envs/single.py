@@ -5,38 +5,17 @@ from functools import cached_property
 from typing import Any, Unpack
 
 import gymnasium
-import numpy as np
-from numpy.typing import ArrayLike
 
-from layerbid.arrays import Array, Floats, Ints
-from layerbid.envs.actions import ActionCodec
-from layerbid.envs.game import Game, MarketLike
+from layerbid.arrays import Array
+from layerbid.envs.actions import ActionCodec, codec_of
+from layerbid.envs.game import MarketLike
 from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, Seat, takes_rules
-from layerbid.files.money import in_money
+from layerbid.envs.typed.actions import ReportCodec
+from layerbid.envs.typed.game import game_of
 from layerbid.mechanisms.registry import MechanismLike
-
-
-def infos(
-    game: Game, agent: int, bids: Ints | None = None, payoffs: Payoffs | None = None
-) -> dict[str, Array]:
-    """Return an agent's `info` for each episode. Until it has bid, its outcome is all zeros."""
-    none = np.zeros(game.size, dtype=np.int64)
-    tick = game.market.tick
-    return {
-        "value": in_money(game.values[:, agent].copy(), tick),
-        "reach": none + game.market.reach[agent],
-        "bid": in_money(none.copy() if bids is None else bids, tick),
-        "layers": none if payoffs is None else payoffs.layers,
-        "payment": in_money(none if payoffs is None else payoffs.payments, tick).astype(float),
-    }
-
-
-def reward(game: Game, payoffs: Payoffs) -> Floats:
-    """Return the utility in each episode, in the user's amounts."""
-    return np.array(in_money(payoffs.utility, game.market.tick), dtype=float)
 
 
 def first_episode(arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -54,7 +33,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
     Args:
         mechanism: Anything that `make_mechanism` takes.
         market: A market, its file, or a list of those from which each episode draws one. By default
-            each episode draws a market from `family`.
+            each episode draws a market from `family`. A typed market may be named as in
+            "mine.py:market".
         agent: The bidder's name or index.
         render_mode: None, "ansi", "human" or "rgb_array".
         {rules}
@@ -74,7 +54,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         render_mode: str | None = None,
         **rules: Unpack[Options],
     ) -> None:
-        self._game = game = Game(mechanism, market, Rules.of(rules), players=[agent])
+        self._game = game = game_of(mechanism, market, Rules.of(rules), players=[agent])
         self.agent = game.players[0]
         self.interface = game.interface
         self.observation_space = game.interface.observation_space()
@@ -84,8 +64,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         self._last: dict[int, Payoffs] = {}
 
     @cached_property
-    def _codec(self) -> ActionCodec:
-        return ActionCodec(self._game)
+    def _codec(self) -> ActionCodec | ReportCodec:
+        return codec_of(self._game)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -96,7 +76,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
             seed: If given, it restarts the stream from which markets, values and coins are drawn.
             options: What to fix in place of drawing it. "values" and "split" have an entry for each
                 agent, "market" must have as many agents and layers as before and the same tick, and
-                "seed" is for the coins that a mechanism draws itself.
+                "seed" is for the coins that a mechanism draws itself. In a typed market, "types"
+                or "values" has a type for each agent, in a list or by name.
 
         Returns:
             The observation, and an info dict as from `step`, in which the bid and its outcome are
@@ -110,7 +91,7 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         self._last = {}
         if self.render_mode == "human":
             self.render()
-        return self._game.observe(self.agent)[0], first_episode(infos(self._game, self.agent))
+        return self._game.observe(self.agent)[0], first_episode(self._game.infos(self.agent))
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Make a bid, and run one auction.
@@ -122,7 +103,8 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         Returns:
             The next observation, the utility as the reward, whether the episode is over, False (it
             is never truncated), and an info dict with the bidder's "value", "reach", "bid",
-            "layers" and "payment".
+            "layers" and "payment". In a typed market the info has the "type" (also as "value"), the
+            "report" that was made, whether the action was "allowed", "got" and "payment".
 
         Raises:
             InputError: The action is not a bid that can be made, or no episode is running.
@@ -136,30 +118,32 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
         if self.render_mode == "human":
             self.render()
         own = self._last[agent]
-        info = first_episode(infos(game, agent, bids, own))
-        return game.observe(agent)[0], float(reward(game, own)[0]), game.over, False, info
+        info = first_episode(game.infos(agent, bids, own))
+        return game.observe(agent)[0], float(game.reward(own)[0]), game.over, False, info
 
-    def action_for(self, amount: ArrayLike) -> Any:
+    def action_for(self, amount: Any) -> Any:
         """Give the action that makes a bid.
 
         Args:
-            amount: The bid as an amount of money, such as 4.99 or `info["value"]`.
+            amount: The bid as an amount of money, such as 4.99 or `info["value"]`. In a typed
+                market it is a report, as the mechanism takes it.
 
         Returns:
             What `step` takes to bid exactly that much.
 
         Raises:
-            InputError: The amount is negative, between two ticks, or above the largest bid.
+            InputError: The amount is negative, between two ticks, or above the largest bid; or
+                the report is no type of the agent.
         """
         return self._codec.action_for(amount)
 
-    def what_if(self, bids: ArrayLike) -> Payoffs:
+    def what_if(self, bids: Any) -> Payoffs:
         """Try other bids, with the rivals' bids and the coins held fixed, and change nothing.
 
         It answers for the round that is open or, once the episode is over, for its last round.
 
         Args:
-            bids: The bids to try, as amounts of money.
+            bids: The bids to try, as amounts of money. In a typed market it is a list of reports.
 
         Returns:
             The `layers`, `payments` and `utility`, each an array with an entry for each bid.
@@ -168,7 +152,9 @@ class AuctionEnv(gymnasium.Env[Observations, Any]):
             InputError: A bid is negative or not a whole number of ticks, or `reset` was never
                 called.
         """
-        return Payoffs(*(array[0] for array in self._game.what_if_amounts(self.agent, bids)))
+        game = self._game
+        payoffs = game.what_if(self.agent, game.counted_bids(self.agent, bids))
+        return Payoffs(*(array[0] for array in game.in_money(payoffs)))
 
     def render(self) -> Any:
         """Show the episode as its players know it.

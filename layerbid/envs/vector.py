@@ -15,13 +15,14 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from layerbid.arrays import Array, Ints
-from layerbid.envs.actions import ActionCodec
+from layerbid.envs.actions import ActionCodec, codec_of
 from layerbid.envs.game import Game, MarketLike
 from layerbid.envs.interface import Observations
 from layerbid.envs.payoffs import Payoffs
 from layerbid.envs.render import checked_render_mode, metadata, render
 from layerbid.envs.rules import Options, Rules, Seat, takes_rules
-from layerbid.envs.single import infos, reward
+from layerbid.envs.typed.actions import ReportCodec
+from layerbid.envs.typed.game import game_of
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.files.numbers import whole
 from layerbid.mechanisms.registry import MechanismLike
@@ -76,7 +77,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         render_mode: str | None = None,
         **rules: Unpack[Options],
     ) -> None:
-        self._game = game = Game(mechanism, market, Rules.of(rules), num_envs, players=[agent])
+        self._game = game = game_of(mechanism, market, Rules.of(rules), num_envs, players=[agent])
         self.num_envs = num_envs
         self.agent = game.players[0]
         self.interface = game.interface
@@ -88,8 +89,8 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         self._groups = [EpisodeGroup(np.arange(num_envs), game, None)]
 
     @cached_property
-    def _codec(self) -> ActionCodec:
-        return ActionCodec(self._game)
+    def _codec(self) -> ActionCodec | ReportCodec:
+        return codec_of(self._game)
 
     def reset(
         self,
@@ -153,7 +154,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         for group in self._groups:
             group.game.submit({agent: bids[group.rows]})
         settled = [group.game.settle()[agent] for group in self._groups]
-        utility = self._joined([reward(self._game, payoffs) for payoffs in settled])
+        utility = self._joined([self._game.reward(payoffs) for payoffs in settled])
         ended = self._joined([np.full(x.game.size, x.game.over) for x in self._groups])
         played = self._infos(bids, settled)
         info = played
@@ -172,11 +173,12 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
             self.render()
         return self._observations(), utility, ended, np.zeros_like(ended), info
 
-    def action_for(self, amount: ArrayLike) -> Any:
+    def action_for(self, amount: Any) -> Any:
         """Give the action that makes a bid.
 
         Args:
-            amount: The bid as an amount of money: one for all episodes, or one for each.
+            amount: The bid as an amount of money: one for all episodes, or one for each. In a typed
+                market it is a report, or a list with one for each episode.
 
         Returns:
             What `step` takes to bid exactly that much, with a row for each episode.
@@ -187,11 +189,12 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
         """
         return self._codec.action_for(amount, self.num_envs)
 
-    def what_if(self, bids: ArrayLike) -> Payoffs:
+    def what_if(self, bids: Any) -> Payoffs:
         """Try other bids in the open round, with all else held fixed, and change nothing.
 
         Args:
             bids: The bids to try, as amounts of money: one list for all episodes, or one for each.
+                In a typed market it is one list of reports.
 
         Returns:
             The `layers`, `payments` and `utility`, each an array of shape (episodes, bids).
@@ -200,18 +203,18 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
             InputError: A bid is negative or not a whole number of ticks, the number of lists is
                 wrong, or `reset` was never called.
         """
+        tried = self._game.counted_bids(self.agent, bids)
         if len(self._groups) == 1:
-            return self._groups[0].game.what_if_amounts(self.agent, bids)
-        tried = np.asarray(bids)
+            return self._game.in_money(self._groups[0].game.what_if(self.agent, tried))
         if tried.ndim > 1 and len(tried) != self.num_envs:
             raise InputError(
                 f"give one list of bids, or one for each of the {self.num_envs} episodes"
             )
         parts = [
-            x.game.what_if_amounts(self.agent, tried[x.rows] if tried.ndim > 1 else tried)
+            x.game.what_if(self.agent, tried[x.rows] if tried.ndim > 1 else tried)
             for x in self._groups
         ]
-        return Payoffs(*map(self._joined, zip(*parts, strict=True)))
+        return self._game.in_money(Payoffs(*map(self._joined, zip(*parts, strict=True))))
 
     def render(self) -> Any:
         """Show each episode's open round as the bidder knows it.
@@ -281,7 +284,7 @@ class AuctionVectorEnv(VectorEnv[Observations, Any, Array]):
 
     def _infos(self, bids: Ints | None = None, settled: Sequence[Payoffs] = ()) -> dict[str, Any]:
         parts = [
-            infos(x.game, self.agent, None if bids is None else bids[x.rows], payoffs)
+            x.game.infos(self.agent, None if bids is None else bids[x.rows], payoffs)
             for x, payoffs in zip_longest(self._groups, settled)
         ]
         return {key: self._joined([part[key] for part in parts]) for key in parts[0]}

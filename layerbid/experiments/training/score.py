@@ -14,7 +14,6 @@ from layerbid.agents.learning.evaluation import Yardstick, responses_by_reach
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
 from layerbid.envs.grid import Grid
-from layerbid.envs.single import reward
 from layerbid.envs.strategies import Strategies
 from layerbid.errors import InputError
 from layerbid.experiments.statistics import Estimate, mean_of
@@ -150,7 +149,7 @@ def _played(game: Game, bidder: Bidder) -> Floats:
     total = np.zeros(game.size)
     while not game.over:
         game.submit({agent: bidder(game)})
-        total += reward(game, game.settle()[agent])
+        total += game.finite(agent, game.reward(game.settle()[agent]))
     return total
 
 

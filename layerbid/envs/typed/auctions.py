@@ -1,0 +1,121 @@
+"""Runs the auctions of a typed game, and asks the user's `utility` what they were worth."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from layerbid import limits
+from layerbid.arrays import Array
+from layerbid.envs.payoffs import Payoffs
+from layerbid.errors import MechanismError
+from layerbid.markets.typed.values import is_immutable, shown
+from layerbid.mechanisms.coins import Coins
+from layerbid.mechanisms.plugins.answers import exactly
+from layerbid.mechanisms.plugins.typed import Row, TypedPlugin
+
+# A utility below minus this is taken as minus infinity, as it is in an audit.
+ENDLESS = 10**300
+
+
+def payoffs(
+    auction: TypedPlugin, rows: list[Row], coins: Coins, truths: Mapping[int, Sequence[Any]]
+) -> Payoffs:
+    """Run an auction on each row of reports, with a row of the coins, and return [row, agent].
+
+    `truths` has, for each agent that is asked about, its true type in each row.
+    """
+    packed = list(map(tuple, coins.packed(auction).tolist()))
+
+    def run() -> list[tuple[Any, float, float]]:
+        batches = [(rows, packed[0])]
+        if auction.randomised or auction.draws:
+            batches = [([row], own) for row, own in zip(rows, packed, strict=True)]
+        answers = (x for batch in batches for x in auction.call_in_turn(*batch))
+        cells = []
+        for at, (got, paid) in enumerate(answers):
+            for agent, own in truths.items():
+                won, charged = auction.checked(agent, got[agent], paid[agent], rows[at], packed[at])
+                utility = _utility(auction, agent, (own[at], won, charged), rows[at])
+                cells.append((own_copy(won), _as_float(charged), utility))
+        return cells
+
+    got, paid, utility = zip(*auction.seeded(run), strict=True)
+    arrays = as_objects(got), np.array(paid), np.array(utility)
+    return Payoffs(*(array.reshape(len(rows), len(truths)) for array in arrays))
+
+
+def _utility(auction: TypedPlugin, agent: int, given: tuple[Any, Any, Any], row: Row) -> float:
+    types = auction.market.types
+
+    def place() -> str:
+        true, got, paid = map(shown, given)
+        return (
+            f"the type {true} of agent {types.names[agent]}, who got {got:.200} and paid {paid} "
+            f"under {auction.name} on {auction.shown(row)}"
+        )
+
+    try:
+        answer = types.utility_for[agent](*given)
+    except BaseException as error:
+        raise types.utility.failed(error, place()) from error
+    utility = _as_float(answer)
+    if not utility < ENDLESS:
+        raise MechanismError(
+            f"{types.utility.name}, on {place()}: it returned {answer!r:.40}, not a number below "
+            "infinity"
+        )
+    return utility if utility > -ENDLESS else -inf
+
+
+def _as_float(answer: Any) -> float:
+    """Round a number to a float. Anything else becomes NaN."""
+    if isinstance(answer, float | np.floating):
+        return float(answer)
+    number = exactly(answer)
+    if number is None:
+        return np.nan
+    try:
+        return float(number)
+    except OverflowError:
+        return inf if number > 0 else -inf
+
+
+def as_objects(values: Iterable[Any]) -> Array:
+    """Make a flat array of values of any class. Tuples and lists among them stay whole."""
+    return np.fromiter(values, dtype=object)
+
+
+def own_copy(value: Any, depth: int = 0) -> Any:
+    """Copy the lists, dicts, sets and arrays in a value, which the user's code may use again."""
+    kind = type(value)
+    if kind in (set, np.ndarray):
+        return value.copy()
+    if kind in (list, tuple) and depth < limits.NESTING:
+        return kind(own_copy(item, depth + 1) for item in value)
+    if kind is dict and depth < limits.NESTING:
+        return {key: own_copy(item, depth + 1) for key, item in value.items()}
+    return value
+
+
+def comparable(value: Any, depth: int = 0) -> Any:
+    """Replace each object that `==` cannot compare by a dict of its attributes, or by its text.
+
+    The libraries' checkers run one seed twice, and need the two infos to be equal.
+    """
+    if is_immutable(value) or isinstance(value, np.ndarray):
+        return value
+    if depth >= limits.NESTING // 8:
+        return shown(value)
+    if isinstance(value, list | tuple):
+        items = [comparable(item, depth + 1) for item in value]
+        return value._make(items) if hasattr(value, "_make") else type(value)(items)
+    if isinstance(value, dict):
+        return {key: comparable(item, depth + 1) for key, item in value.items()}
+    attributes = getattr(value, "__dict__", {})
+    has_arrays = any(isinstance(item, np.ndarray) for item in attributes.values())
+    compares = any("__eq__" in vars(base) for base in type(value).__mro__[:-1])
+    if compares and not has_arrays:
+        return value
+    return comparable(attributes, depth + 1) or shown(value)
