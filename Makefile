@@ -44,6 +44,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.twins
 	$(BIN)/python -m benchmarks.choosing
 	$(BIN)/python -m benchmarks.commands
+	$(BIN)/python -m benchmarks.typed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
