@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import layerbid
-from layerbid import limits
+from layerbid import limits, spaces
 from layerbid.envs.rules import Options, Rules
 from tests.support import ROOT
 
@@ -59,6 +59,9 @@ LIMIT_ROWS = {
     "AGENTS": "Agents |",
     "LAYERS": "Layers",
     "WEIGHT": "A layer's weight",
+    "PARTS": "Parts in one type",
+    "ITEMS": "Items in a",
+    "CHOICES": "Values in a",
     "VCG_APPROX_WORK": "Agents squared times links",
     "SEARCHED_BID": "The largest bid in a search",
     "SWEPT_BID": "The largest bid in an exhaustive search",
@@ -83,7 +86,7 @@ def test_each_limit_has_its_own_row_with_its_exact_value(name):
     assert stated == getattr(limits, name)
 
 
-@pytest.mark.parametrize("package", [layerbid, layerbid.envs, layerbid.agents])
+@pytest.mark.parametrize("package", [layerbid, layerbid.envs, layerbid.agents, spaces])
 def test_the_reference_lists_each_public_name_and_each_has_a_docstring(package):
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     section = text.split(f"## `{package.__name__}`\n")[1].split("\n## ")[0]

@@ -17,7 +17,8 @@ from layerbid.experiments.population import Population, population_of
 from layerbid.files.documents import validate
 from layerbid.files.flags import flag_for, offering
 from layerbid.markets.market import Market
-from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve
+from layerbid.markets.typed.market import TypedMarket
+from layerbid.mechanisms.registry import MechanismLike, MechanismSpec, resolve, sent_together
 
 MarketLike = Market | str | PathLike[str]
 Made = TypeVar("Made", bound=Experiment[Any])
@@ -45,6 +46,8 @@ def prepare(
         # A market that has no file is saved under this name, if a run folder is written.
         given["market"] = GIVEN_MARKET if isinstance(market, Market) else str(market)
     specs = _named_apart(mechanisms, validate(model, given).base)
+    if isinstance(market, TypedMarket):
+        market, specs = sent_together(market, specs)
     chosen = validate(model, given | {"mechanisms": [spec.name for spec in specs]})
 
     with offering(map(flag_for, model.model_fields)):

@@ -30,9 +30,9 @@ from layerbid.markets.typed.market import Outline, TypedMarket, refuse_typed
 from layerbid.markets.wording import good
 from layerbid.mechanisms.plan import Plan
 from layerbid.mechanisms.plugins.markets import (
+    Parcel,
     is_in_python,
     load_python_market,
-    portable,
     source_of,
 )
 from layerbid.mechanisms.plugins.source_file import PluginFile
@@ -197,7 +197,7 @@ def of_one_market(market: Market | str | PathLike[str], seed: int) -> Population
     if isinstance(only, TypedMarket):
         functions = filter(None, [only.utility, only.lies, only.where])
         digests += [MechanismSpec("", function).source_digest() for function in functions]
-        only = portable(only)
+        only = only if only.rebuild else Parcel(only, []).market
     elif isinstance(only, Outline):
         raise only.lacks_code()
     return Population(seed, only=only, name=name, digests=tuple(digests))

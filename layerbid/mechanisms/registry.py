@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
@@ -25,6 +25,7 @@ from layerbid.mechanisms.base import Mechanism, counts_in_ticks, hides_a_name, i
 from layerbid.mechanisms.names import TARGETS, built_in_name, known_mechanisms
 from layerbid.mechanisms.plugins.exits import guard_exits
 from layerbid.mechanisms.plugins.failures import describe_failure
+from layerbid.mechanisms.plugins.markets import Parcel
 from layerbid.mechanisms.plugins.memory import Remembered
 from layerbid.mechanisms.plugins.pickling import packed, unpacked
 from layerbid.mechanisms.plugins.plugin import Plugin
@@ -296,6 +297,31 @@ class RememberingSpec(MechanismSpec):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"built": {}}
+
+
+@dataclass(frozen=True)
+class _InParcel(MechanismSpec):
+    """A function from Python that reaches a worker in the same parcel as its typed market."""
+
+    parcel: Parcel = field(kw_only=True, compare=False, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"target": self.parcel.functions.index(self.target)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, target=state["parcel"].functions[state["target"]])
+
+
+def sent_together(
+    market: TypedMarket, specs: Sequence[MechanismSpec]
+) -> tuple[TypedMarket, list[MechanismSpec]]:
+    """Return a market and its mechanisms in the forms in which they reach a worker together."""
+    from_python = [x for x in specs if type(x) is MechanismSpec and callable(x.target)]
+    functions: list[Any] = [spec.target for spec in from_python]
+    parcel = Parcel(market, functions)
+    return parcel.market, [
+        _InParcel(**vars(spec), parcel=parcel) if spec in from_python else spec for spec in specs
+    ]
 
 
 def remembering(spec: MechanismSpec) -> MechanismSpec:

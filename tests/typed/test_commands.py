@@ -1,6 +1,7 @@
 """The packaged examples have their known answers, and each command takes a typed market."""
 
 import json
+import pickle
 import shutil
 from fractions import Fraction
 from importlib import import_module
@@ -8,6 +9,7 @@ from importlib import import_module
 import pytest
 
 import layerbid
+from layerbid.mechanisms.registry import resolve, sent_together
 from tests.typed.support import audited, first_price, gain_by_hand, one_item
 
 EXAMPLES = {
@@ -148,3 +150,27 @@ def test_a_command_that_cannot_go_on_says_why(mine, cli, command, message):
     ended = cli(command)
     assert ended.code == 2
     assert message in ended.err
+
+
+MARKERS = """
+from layerbid import typed_market
+from layerbid.spaces import Amount
+
+PRIZE = object()
+market = typed_market([Amount(0, 2)] * 2, lambda true, got, paid: true * (got is PRIZE))
+
+def auction(market, reports):
+    return [PRIZE if report == max(reports) else None for report in reports], None
+"""
+
+
+def test_a_market_and_its_mechanism_share_their_objects_or_are_refused(tmp_path, monkeypatch):
+    (tmp_path / "markers.py").write_text(MARKERS)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = import_module("markers")
+    sent = pickle.dumps(sent_together(module.market, [resolve(module.auction)]))
+    market, [spec] = pickle.loads(sent)
+    assert market.utility is not module.market.utility
+    assert spec.build(market).run([2, 1]).utility(0, 2) == 2
+    with pytest.raises(layerbid.InputError, match="two different PRIZE"):
+        layerbid.prove(f"{tmp_path}/markers.py:auction", module.market)

@@ -241,7 +241,7 @@ class Space:
     def describe(self) -> str:
         """Say which types there are, as in "(bundle a subset of a, b; value an amount ...)"."""
         text = _written(self.shape, [part.describe() for part in self.parts], describing=True)
-        return f"{text}, as far as `where` allows" if self.where else text
+        return f"{text}, as far as the market allows" if self.where else text
 
 
 def with_part(code: Code, at: int, part: int) -> Code:

@@ -1,9 +1,9 @@
 """Markets that are written in Python, and how they travel to a worker."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial, reduce
+from functools import cache, cached_property, partial, reduce
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -57,24 +57,28 @@ def load_python_market(reference: str, file: PluginFile | None) -> Market:
     return replace(market, reference=reference, rebuild=rebuild)
 
 
-def portable(market: TypedMarket) -> TypedMarket:
-    """Copy a market, so that a worker can have it even if it cannot import its functions."""
-    return market if market.rebuild else replace(market, rebuild=_Packing(market))
+class Parcel:
+    """A market from Python with its mechanisms, for a worker that cannot import them.
 
+    They travel in one pickle, so an object that they share, such as a marker for "nothing", stays
+    one object. It is packed only when it is sent, since most runs have no workers.
+    """
 
-class _Packing:
-    """Packs a market only when it is sent, since most runs have no workers."""
-
-    def __init__(self, market: TypedMarket) -> None:
-        self.market = market
+    def __init__(self, market: TypedMarket, functions: Sequence[Callable[..., Any]]) -> None:
+        self._contents = market, functions
+        self.market, self.functions = replace(market, rebuild=self), functions
 
     def __call__(self) -> TypedMarket:
         return self.market
 
+    @cached_property
+    def _packed(self) -> bytes:
+        return packed(self._contents, beside=[self.market.utility, *self.functions])
+
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        return partial, (_unpacked, packed(self.market, beside=self.market.utility))
+        return _unpacked, (self._packed,)
 
 
 @cache
-def _unpacked(data: bytes) -> TypedMarket:
-    return portable(unpacked(data))
+def _unpacked(data: bytes) -> Parcel:
+    return Parcel(*unpacked(data))

@@ -5,6 +5,7 @@ import inspect
 import io
 import pickle
 import sysconfig
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -22,17 +23,17 @@ class _WithNeighbours(NamedTuple):
     code: bytes
 
 
-def packed(target: Any, beside: Any = None) -> bytes:
+def packed(target: Any, beside: Sequence[Any] = ()) -> bytes:
     """Pickle the target by name if its module is installed, and otherwise with its code.
 
-    If the target is an object of ours that holds a user's functions, `beside` is one of them.
+    If the target is an object of ours that holds a user's functions, `beside` lists them.
     """
     import cloudpickle
 
-    own = beside or target
-    module = inspect.getmodule(own.func if isinstance(own, partial) else own)
+    owned = beside or [target]
+    modules = [inspect.getmodule(x.func if isinstance(x, partial) else x) for x in owned]
+    module = next((x for x in modules if not _is_installed(x)), modules[0])
     name, file = getattr(module, "__name__", ""), getattr(module, "__file__", None)
-    installed = (file or "").startswith(INSTALLED) or name.partition(".")[0] == "layerbid"
     needed: set[str] = set()
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -41,18 +42,25 @@ def packed(target: Any, beside: Any = None) -> bytes:
             return super().reducer_override(item)
 
     with ExitStack() as stack:
-        if file and not installed and name not in cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        for own in modules:
+            is_users = getattr(own, "__file__", None) and not _is_installed(own)
+            if own and is_users and own.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(own)
+                stack.callback(cloudpickle.unregister_pickle_by_value, own)
         Pickler(code := io.BytesIO()).dump(target)
     # A notebook has no file, and imports from the folder in which it runs.
     folder = _import_root(name, Path(file).resolve()) if file else Path.cwd()
     # The module's own code is in the pickle. Its package is not, and relative imports need it.
     included = {"__main__"} if getattr(module, "__package__", "") else {"__main__", name}
-    sources = () if installed else sources_of(sorted(needed - included), folder)
+    sources = () if _is_installed(module) else sources_of(sorted(needed - included), folder)
     if not sources:
         return code.getvalue()
     return pickle.dumps(_WithNeighbours(folder.as_posix(), sources, code.getvalue()))
+
+
+def _is_installed(module: ModuleType | None) -> bool:
+    name, file = getattr(module, "__name__", ""), getattr(module, "__file__", None) or ""
+    return file.startswith(INSTALLED) or name.partition(".")[0] == "layerbid"
 
 
 def unpacked(data: bytes) -> Any:

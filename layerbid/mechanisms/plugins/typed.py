@@ -1,8 +1,10 @@
 """A user's mechanism in a typed market, where reports and outcomes may be anything."""
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -55,6 +57,7 @@ class TypedPlugin(Plugin):
     market: TypedMarket
 
     def __post_init__(self) -> None:
+        _refuse_two_copies(self.target, self.market.utility)
         super().__post_init__()
         self.has_money = False
         """Whether it has charged or paid anyone."""
@@ -174,13 +177,15 @@ class TypedPlugin(Plugin):
 
     def _two_lists(self, answer: Any) -> tuple[list[Any], list[Any]]:
         count = len(self.market.agents)
+        # The usual answer without money is let through by the cheapest tests that recognise it.
+        got, paid = answer if type(answer) is tuple and len(answer) == 2 else (None, None)
+        if paid is None and type(got) is list and len(got) == count:
+            return got, [0] * count
         if isinstance(answer, Outcome):
             answer = answer.layers, answer.payments
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise _wrong_shape(answer)
         got, paid = answer
-        if paid is None and type(got) is list and len(got) == count:
-            return got, [0] * count
         got, paid = self._by_agent(got), [0] * count if paid is None else self._by_agent(paid)
         if got is None or paid is None:
             raise _wrong_shape(answer)
@@ -204,6 +209,26 @@ class TypedPlugin(Plugin):
 
     def shown(self, bids: Row) -> str:
         return f"reports {shown(bids):.600}"
+
+
+def _refuse_two_copies(mechanism: Any, utility: Any) -> None:
+    """Refuse functions from two loadings of one file, if that has made objects that then differ.
+
+    A member of an Enum in one copy equals nothing in the other, so `utility` would be wrong.
+    """
+    first, second = (inspect.getmodule(getattr(x, "func", x)) for x in (mechanism, utility))
+    files = [getattr(module, "__file__", None) for module in (first, second)]
+    if first is second or not (first and files[0] and files[1]):
+        return
+    if Path(files[0]).resolve() != Path(files[1]).resolve():
+        return
+    for name, member in vars(first).items():
+        is_own_class = isinstance(member, type) and member.__module__ == first.__name__
+        if is_own_class or type(member) is object:
+            raise InputError(
+                f"{Path(files[0]).name} is both imported and named as a file, so it has two "
+                f"different {name}; give both the mechanism and the market as objects, or as text"
+            )
 
 
 def _differ(first: list[Any], second: list[Any]) -> bool:

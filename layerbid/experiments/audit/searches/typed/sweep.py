@@ -64,7 +64,7 @@ class TypedSweep(Sweep):
         scope: Any
         [(scope, swept)] = evidence.of(self.name)
         yield f"{scope.population.name}, where {scope.types.describe()}"
-        reports = "every report that `lies` allows" if scope.types.lies else "every report"
+        reports = "every report that can be made" if scope.types.lies else "every report"
         if scope.searcher_name == ENUMERATION:
             if swept.unseen_types:
                 reports += ", at only some true types, since there are so many outcomes"
