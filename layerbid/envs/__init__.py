@@ -26,10 +26,13 @@ for _name in known_mechanisms():
     if gymnasium.envs.registration.ENV_ID_RE.fullmatch(f"layerbid/{_name}-v0"):
         gymnasium.register(
             f"layerbid/{_name}-v0",
-            entry_point="layerbid.envs.registered:make_env",
+            entry_point="layerbid.envs.single:AuctionEnv",
             vector_entry_point="layerbid.envs.vector:AuctionVectorEnv",
             kwargs={"mechanism": _name},
-            # The entry point applies these two wrappers itself.
-            order_enforce=False,
-            disable_env_checker=True,
         )
+
+# `gymnasium.make` returns this wrapper, which hides our methods. An id that asked for a wrapper of
+# ours would be refused by `make_vec`. Around other environments the attribute is still missing.
+gymnasium.wrappers.OrderEnforcing.action_for = property(  # type: ignore[attr-defined]
+    lambda wrapper: wrapper.env.get_wrapper_attr("action_for")
+)

@@ -61,6 +61,20 @@ def test_what_gymnasium_makes_has_its_usual_wrappers():
         assert env.step(env.action_for(3))[4]["bid"] == 3
 
 
+@pytest.mark.parametrize("is_disabled", [False, True])
+def test_gymnasium_decides_whether_its_checker_is_used(is_disabled):
+    env = gymnasium.make(
+        "layerbid/pay-as-bid-v0", market="example:chain", disable_env_checker=is_disabled
+    )
+    assert type(env) is gymnasium.wrappers.OrderEnforcing
+    assert (env.env is env.unwrapped) == env.spec.disable_env_checker == is_disabled
+    assert env.action_for(3) == 3
+
+
+def test_other_environments_gain_no_actions_for_amounts():
+    assert not hasattr(gymnasium.make("CartPole-v1"), "action_for")
+
+
 def test_gymnasium_derives_render_modes_and_vectors_from_our_ids():
     name = "layerbid/pay-as-bid-v0"
     env = gymnasium.make(name, market="example:chain", render_mode="ansi_list")
