@@ -10,6 +10,7 @@ from pydantic import Field
 from layerbid.arrays import stream
 from layerbid.files.documents import Document
 from layerbid.files.money import Money, in_money
+from layerbid.files.numbers import show
 from layerbid.markets.market import Market
 from layerbid.mechanisms.checks import whole_array
 from layerbid.mechanisms.coins import Coins, coins_to_try
@@ -46,24 +47,20 @@ class Comparison(Document):
 def with_posted_price(
     specs: Sequence[MechanismSpec], market: Market, values: list[int]
 ) -> list[MechanismSpec]:
-    """Add `flat-price` as a baseline. Unless the user priced it, its price follows the values."""
+    """Add `flat-price` as a baseline, and also at a price that suits the values if 10 does not."""
     baseline = resolve(built_in_name("flat-price"))
     if market.has_network and all(spec.target != baseline.target for spec in specs):
         specs = [*specs, baseline]
     # The largest power of ten, in ticks, that lies below the highest value.
     ticks = max(USUAL_PRICE, 10 ** (len(str(max(1, *values) - 1)) - 1))
     price = in_money(ticks, market.tick)
-    priced = []
+    listed = []
     for spec in specs:
-        if spec.target != baseline.target or "price" in spec.options or price == USUAL_PRICE:
-            priced.append(spec)
-        elif market.tick == 1:
-            # In whole amounts the name alone means the usual price, so this one is listed too.
-            name = f"{spec.name}{',' if spec.options else ':'}price={price}"
-            priced += [spec, replace(spec, name=name, options=spec.options | {"price": price})]
-        else:
-            priced.append(replace(spec, options=spec.options | {"price": price}))
-    return priced
+        listed.append(spec)
+        if spec.target == baseline.target and "price" not in spec.options and price != USUAL_PRICE:
+            name = f"{spec.name}{',' if spec.options else ':'}price={show(price)}"
+            listed.append(replace(spec, name=name, options=spec.options | {"price": price}))
+    return listed
 
 
 def compare(

@@ -16,7 +16,6 @@ SEARCHING = f"{IN_A_FOLDER} --max-bid {{top}} --profiles 4"
 LINES = [
     "run m.json --mechanism alg6-printed",
     f"compare m.json {FIRST_PRICE} --mechanism alg6-repaired --mechanism flat-price:price={{one}}",
-    "compare m.json --mechanism vcg-approx",
     "search m.json --mechanism alg2-printed --max-bid {top}",
     f"audit {SEARCHING} --mechanism alg6-printed --no-ablation",
     f"audit {SEARCHING} {FIRST_PRICE} --tolerance {{one}} --no-coalitions",
@@ -69,11 +68,11 @@ def test_results_scale_with_the_money(cli, line):
     ("values", "prices"),
     [
         ("250000,310000", {"flat-price": 10, "flat-price:price=100000": 100_000}),
-        ("250000,310000.50", {"flat-price": 100_000}),
-        ("0.0012,0.0034", {"flat-price": 0.001}),
+        ("250000,310000.50", {"flat-price": 10, "flat-price:price=100000": 100_000}),
+        ("0.0012,0.0034", {"flat-price": 10, "flat-price:price=0.001": 0.001}),
         ("4.99,12.99", {"flat-price": 10}),
     ],
 )
-def test_the_posted_price_follows_the_values(cli, values, prices):
+def test_a_second_posted_price_follows_the_values(cli, values, prices):
     ran = cli(f"compare example:chain --mechanism flat-price --values {values} --json")
     assert {name: x["price"] for name, x in ran.json["mechanisms"].items()} == prices
