@@ -226,7 +226,10 @@ def _one_market(
     is_typed = file and is_in_python(file) and population_of(settings).is_typed
     if given[profile] is not None and not is_typed:
         with located(f"--{profile}"):
-            amounts = read_amounts(split_amounts(given[profile]))
+            items = split_amounts(
+                given[profile], lambda count: count == len(population_of(settings).first.agents)
+            )
+            amounts = read_amounts(items)
     # Amounts such as 4.99 on the command line make the tick smaller, as they do in a file.
     if amounts and tick_of(amounts) < 1 and settings.tick is None:
         tick = tick_of([*amounts, population_of(settings).first.tick])

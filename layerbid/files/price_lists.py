@@ -1,6 +1,7 @@
 """Cuts a typed list into its amounts, where a comma may separate two or be part of one."""
 
 import re
+from collections.abc import Callable
 
 from layerbid.errors import InputError
 from layerbid.files.decimals import readings
@@ -10,14 +11,18 @@ from layerbid.files.prices import take_apart
 
 # A comma that cannot be inside an amount. Those in "1,200" and in "12,-" can.
 _SURE_BREAK = re.compile(r"(?<!\d),|,(?!\d|[-\u2013\u2014](?!\d))")
+_INNER_COMMA = re.compile(r",(?=\d)")
 _MAY_GROUP = re.compile(r"(?<![\d.])([1-9]\d?),(\d{3})(?!\d)")
 # Such as "100 200 300", which also reads as one number in groups of three digits.
 _SPACED_LIST = re.compile(r"\d{1,3}( [1-9]\d\d)+")
 _ONE_ADVICE = "leave out thousands marks and use a decimal point"
 
 
-def split_amounts(text: str) -> list[str]:
-    """Cut a list such as `3,5,8`, `$1,000,$2,500` or `4,99; 12,50` into its amounts."""
+def split_amounts(text: str, is_wanted: Callable[[int], bool] = lambda _: False) -> list[str]:
+    """Cut a list such as `3,5,8`, `$1,000,$2,500` or `4,99; 12,50` into its amounts.
+
+    In doubt, every comma separates two amounts if that gives a count which `is_wanted`.
+    """
     if ";" in text:
         return [item.strip() for item in text.split(";")]
     if _SPACED_LIST.fullmatch(text.strip()):
@@ -26,12 +31,12 @@ def split_amounts(text: str) -> list[str]:
             "out the spaces"
         )
     parts = [part.strip() for part in _SURE_BREAK.split(text)]
-    return [item for part in parts for item in _amounts_in(part, parts)]
+    return [item for part in parts for item in _amounts_in(part, parts, is_wanted)]
 
 
-def _amounts_in(part: str, parts: list[str]) -> list[str]:
+def _amounts_in(part: str, parts: list[str], is_wanted: Callable[[int], bool]) -> list[str]:
     """Decide whether one of a list's parts, with commas between digits, is one amount or more."""
-    pieces = re.split(r",(?=\d)", part)
+    pieces = _INNER_COMMA.split(part)
     if len(pieces) == 1:
         return pieces
     written = take_apart(part)
@@ -45,13 +50,15 @@ def _amounts_in(part: str, parts: list[str]) -> list[str]:
         raise _doubt(part)
     if not may_be_one or (len(parts) == 1 and not written.signs):
         return pieces
-    if written.signs:
-        if sum(bool(take_apart(x).signs) for x in parts) > 1:
-            return [part]
+    if written.signs and sum(bool(take_apart(x).signs) for x in parts) > 1:
+        is_one = True
+    elif is_wanted(sum(len(_INNER_COMMA.split(x)) for x in parts)):
+        is_one = False
+    elif written.signs:
         # "$3,5" is 3 and 5, with one sign for both.
         is_one = not part[-1].isdigit() or "." in part or _looks_grouped(part)
     else:
-        is_one = "." in part
+        is_one = "." in part and _looks_grouped(part)
         if not is_one and _spaces_seem_meant(part, parts):
             raise _doubt(part)
     if not is_one:

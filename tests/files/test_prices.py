@@ -254,11 +254,31 @@ def test_doubtful_distributions_are_refused(written, message):
         ("$1,200", [1200], "one amount"),
         ("9,50 €", [9.5], "one amount"),
         ("1,200.50, 3", [3, 1200.5], "one amount"),
+        ("1.125,2, 3", [1.125, 2, 3], "2 amounts"),
+        ("100,200.5, 3", [3, 100, 200.5], "2 amounts"),
+        ("10,50 €, 30 €", [10.5, 30], "one amount"),
     ],
 )
 def test_a_list_with_two_readings_gets_a_note(written, meant, remark):
     with pytest.warns(AssumptionWarning, match=f"is read as {remark}"):
         assert priors_of(written).amounts() == meant
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("10,20 €", [10, 20]),
+        ("10,20 €", [10.2]),
+        ("$5,100", [5, 100]),
+        ("$5,100", [5100]),
+        ("5,100, 7", [5, 100, 7]),
+    ],
+)
+def test_the_number_of_agents_settles_a_list_with_two_readings(cli, written, meant):
+    line = f"run --buyers {len(meant)} --mechanism example:first_price.py:auction --json"
+    ran = cli(line, "--bids", written)
+    assert [agent["bid"] for agent in ran.json["agents"]] == meant
+    assert "is read as" in ran.err
 
 
 def test_a_command_keeps_to_one_currency(cli):
