@@ -185,6 +185,16 @@ def random_price(market, reports):
     return got, [price * won for won in got]
 
 
+def test_a_mechanism_may_draw_from_the_generator_that_it_is_given():
+    def dictator(market, reports, rng):
+        return [reports[rng.integers(2)]] * 2, None
+
+    market = layerbid.typed_market([Choice("ab")] * 2, lambda true, got, paid: true == got)
+    result = audited(dictator, market, coalitions=False, side_budget=0.01)
+    assert (result.verdict, result.proofs.proved) == ("no-violation", 0)
+    assert "each with a seed of its own" in result.domain.text
+
+
 def noisy_bill(market, reports, split):
     """Second price, with a charge that depends on the report and is 0 on average."""
     got, payments = second_price(market, reports)

@@ -109,9 +109,8 @@ class MoreSeeds(TypedSweep):
     stage = "More coins"
 
     def scopes(self, evidence: Evidence) -> Iterator[Any]:
-        scope = evidence.scope
-        was_enumerated = scope.searcher_name == ENUMERATION
-        if was_enumerated and scope.draws and not evidence.tallies()[SINGLE].lie:
+        scope, tally = evidence.scope, evidence.tallies().get(SINGLE, Tally())
+        if scope.searcher_name == ENUMERATION and scope.draws and not tally.lie:
             yield replace(scope, searcher_name="exhaustive", profiles=4 * scope.profiles)
 
     def covered(self, evidence: Evidence) -> Iterator[str]:
