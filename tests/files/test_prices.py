@@ -277,7 +277,7 @@ def test_a_list_with_two_readings_gets_a_note(written, meant, remark):
 def test_the_number_of_agents_settles_a_list_with_two_readings(cli, written, meant):
     line = f"run --buyers {len(meant)} --mechanism example:first_price.py:auction --json"
     ran = cli(line, "--bids", written)
-    assert [agent["bid"] for agent in ran.json["agents"]] == meant
+    assert ran.json["bids"] == meant
     assert "is read as" in ran.err
 
 
