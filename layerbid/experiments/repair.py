@@ -77,6 +77,8 @@ class Repair(Document):
     """The repaired mechanism's name among the results' `mechanisms`."""
     file: str
     cap: Money | None
+    step: Money | None = None
+    """Bids are rounded down, and asks up, to multiples of this, if they are rounded at all."""
     markets: int
     auctions: int
     share_withheld: float
@@ -152,6 +154,7 @@ class Repairing(Experiment[RepairResults]):
             repaired=spec.name,
             file=file,
             cap=money(cost.largest_cap) or None,
+            step=spec.step,
             markets=markets,
             auctions=cost.profiles,
             share_withheld=cost.profiles_withheld / cost.profiles,

@@ -66,6 +66,12 @@ def repair_page(results: RepairResults, folder: Path) -> Page:
         for x in repairs.values()
         if x.cap
     ]
+    steps = [
+        f"{x.repaired} rounds bids down, and asks up, to steps of {text_of(x.step)}, so the rule "
+        "cannot tell apart bidders within one step. With --cap it keeps every tick, but is slower."
+        for x in repairs.values()
+        if x.step
+    ]
     files = [f"{folder / x.file}:auction" for x in repairs.values()]
     text = "The repaired mechanism is a plug-in file of a few lines, which you can keep:"
     uses = [Command(on_the_same_markets("audit", file, results, folder)) for file in files]
@@ -75,6 +81,6 @@ def repair_page(results: RepairResults, folder: Path) -> Page:
         title="Repair",
         lead=LEAD,
         answers=[*page.answers, *costs],
-        cautions=[*page.cautions, *caps],
+        cautions=[*page.cautions, *caps, *steps],
         sections=sorted([kept, *page.sections], key=lambda section: section.folded),
     )

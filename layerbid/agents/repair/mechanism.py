@@ -66,8 +66,8 @@ class Repaired(Mechanism):
             most = show_money(limits.SWEPT_BID * self.step, self.market.tick, grouped=True)
             raise InputError(
                 f"cap: the rule of {self.name} cannot be traced, so it is run for every bid up to "
-                f"the cap, which can then be at most {most}; lower the cap, or leave it out so "
-                "that the command chooses one with a larger step"
+                f"the cap, which can then be at most {most}; lower the cap, raise the tick, or "
+                "give layerbid.repair a step. Without --cap, the command chooses both"
             )
 
     @property

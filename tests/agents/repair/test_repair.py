@@ -260,6 +260,8 @@ def test_the_command_fits_the_cap_to_the_values(cli, values, options):
     assert (done["repaired"], done["share_withheld"]) == (f"repair(mine.py:rule, {options})", 0)
     assert Path("run/repaired.py").read_text().endswith(f"{options})\n")
     assert "rough guess" not in ran.err
+    assert done["step"] == (200 if "step" in options else None)
+    assert ("to steps of 200," in Path("run/report.html").read_text()) == ("step" in options)
 
 
 def test_a_long_repair_gives_an_estimate_first(cli):
