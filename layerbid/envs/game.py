@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,7 +119,7 @@ class Game:
         ranges = self.interface.max_value, self.interface.max_bid
         return Grid.following(self.priors, self._home, *ranges, step)
 
-    def resized(self, size: int) -> "Game":
+    def resized(self, size: int) -> Self:
         """Return the same game with another number of episodes, none of them begun."""
         game = copy(self)
         game.size = size

@@ -35,16 +35,9 @@ def _learners_page(training: TrainResults) -> Page:
         name: _answer(trained, training.tick) for name, trained in training.mechanisms.items()
     }
     answers |= {name: _answer_across(runs, training.tick) for name, runs in training.across.items()}
-    seen = "its own value and reach" + SEEN.get(training.observe, "")
-    values = f" Values are {training.values}." if training.values else ""
-    about = (
-        f"{'There are' if training.across else 'In'} {training.market}.{values} A "
-        f"learner sees {seen}. Each policy is measured on fresh episodes, beside truthful bids on "
-        "the same draws."
-    )
     found = training.mechanisms.items()
     sections = [
-        Section("The setting", [about], folded=False),
+        Section("The setting", [_setting(training)], folded=False),
         *figure_section(
             "Learning alone",
             "Learning curves of one agent among fixed rivals, with 95% bands over seeds.",
@@ -53,21 +46,41 @@ def _learners_page(training: TrainResults) -> Page:
         *figure_section(
             "The learned bids",
             "Many bids tie, so a bid far from the value is not by itself a gain.",
-            [_bids(*own, training) for own in found],
+            [_bids(*own, training) for own in found if not training.typed],
         ),
     ]
+    if (reports := tables.reports_table(training)).rows:
+        sections.append(Section("The learned reports", [reports]))
     if (together := tables.together_table(training)).rows:
         course = [Row(list(_course(training, what))) for what in ("revenue", "welfare")]
         by_agent = Section("Remaining gain of each agent", [tables.remaining_table(training)])
         sections.append(Section("Learning together", [together, *course, by_agent]))
+    learned = "what to report" if training.typed else "how to bid"
     return Page(
-        "Learning bidders",
-        "Do agents that learn how to bid end up lying?",
+        "Learning agents" if training.typed else "Learning bidders",
+        f"Do agents that learn {learned} end up lying?",
         headlines(answers),
         (tables.across_table if training.across else tables.alone_table)(training),
         tables.cautions(training),
         sections,
         data=[tables.curve_table(training)] if training.mechanisms else [],
+    )
+
+
+def _setting(training: TrainResults) -> str:
+    if training.typed:
+        rivals = ", and its rivals' reports" if training.observe == "rivals" else ""
+        return (
+            f"In {training.market}, {training.values}. Types are drawn afresh for each episode. "
+            f"One agent learns, and sees its own type{rivals}. Its policy is measured on fresh "
+            "episodes, beside truthful reports on the same draws."
+        )
+    seen = "its own value and reach" + SEEN.get(training.observe, "")
+    values = f" Values are {training.values}." if training.values else ""
+    return (
+        f"{'There are' if training.across else 'In'} {training.market}.{values} A "
+        f"learner sees {seen}. Each policy is measured on fresh episodes, beside truthful bids on "
+        "the same draws."
     )
 
 
@@ -97,7 +110,8 @@ def _curves(name: str, trained: Trained) -> Figure:
         Series.estimated(x.learner, dict(zip(x.steps, x.curve, strict=True)), at)
         for at, x in enumerate(trained.alone)
     ]
-    curves.append(Series("best possible", steps, [trained.best_gain.mean] * len(steps)))
+    if trained.best_gain:
+        curves.append(Series("best possible", steps, [trained.best_gain.mean] * len(steps)))
     caption = f"{name}, as agent {trained.agent}"
     labels = ("auctions seen", "gain over the truth")
     return line_figure(f"learning-{slug(name)}", caption, curves, *labels, log_x=True)

@@ -125,6 +125,9 @@ def alone_table(training: TrainResults) -> Table:
     spread = _spread(training)
     if training.seeds == 1:
         spread += ", with a 95% interval over its episodes"
+    unknown = ""
+    if not all(trained.best_gain for trained in training.mechanisms.values()):
+        unknown = " The best gain is left out where there is too much to try."
     return Table.of(
         "learners",
         (
@@ -132,7 +135,7 @@ def alone_table(training: TrainResults) -> Table:
                 "Mechanism": name,
                 "Learner": run.learner,
                 "Gain over the truth": judged_gain(run),
-                "Best possible": trained.best_gain.mean,
+                "Best possible": trained.best_gain.mean if trained.best_gain else None,
                 "Share of it": Share(shown_share(trained, run, training.tick)),
                 "Of truthful utility": Share(run.share_of_truthful_utility),
             }
@@ -142,7 +145,29 @@ def alone_table(training: TrainResults) -> Table:
         f"Utility in one auction, {spread}. The best "
         "possible gain is that of the best response with the learner's own information. It is "
         "estimated too, so a learner can come out a hair above it. A share is left out where that "
-        "gain is near zero, or the learner falls further short of the truth.",
+        f"gain is near zero, or the learner falls further short of the truth.{unknown}",
+        as_cards=True,
+    )
+
+
+def reports_table(training: TrainResults) -> Table:
+    return Table.of(
+        "learned-reports",
+        (
+            {
+                "Mechanism": name,
+                "Learner": run.learner,
+                "True type": learned.type,
+                "Report": learned.report,
+                "Gain": learned.gain,
+                "Episodes": learned.episodes,
+            }
+            for name, trained in training.mechanisms.items()
+            for run in [max(trained.alone, key=lambda run: run.gain.mean)]
+            for learned in run.reports
+        ),
+        "The lies that gained most in all, for the best learner in its best seed. Each gain is a "
+        "mean over the fresh episodes in which that lie was told, so with few it may be luck.",
         as_cards=True,
     )
 

@@ -105,7 +105,8 @@ class Learner(ABC):
             observations: One observation of the environment, or a batch with one in each row.
 
         Returns:
-            The bid in ticks, which is a discrete action, or an array with one for each row.
+            The bid in ticks, which is a discrete action, or an array with one for each row. In a
+            typed market it is the discrete action that makes the report.
 
         Raises:
             InputError: An observation has the wrong number of entries.
@@ -115,7 +116,8 @@ class Learner(ABC):
             raise InputError(f"an observation has {self.interface.width} entries, not {seen.shape}")
         if warning := self.untrained_at(np.atleast_2d(seen)):
             warnings.warn(warning, AssumptionWarning, stacklevel=2)
-        return self.bids(np.atleast_2d(seen)).reshape(seen.shape[:-1])
+        actions = self.interface.discrete_actions(self.bids(np.atleast_2d(seen)))
+        return actions.reshape(seen.shape[:-1] + actions.shape[1:])
 
     def learn(
         self,

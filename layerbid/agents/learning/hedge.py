@@ -24,6 +24,7 @@ class Hedge(Tabular):
         if not grid.is_even:
             # Good bids differ by about a step, which here may be tiny beside the largest value.
             top = min(top, grid.typical_span)
+        # A typed market has no quantities, and its rewards come with a spread of 1.
         spread = max(1, top * self.interface.largest_quantity)
         rate = np.sqrt(8 * np.log(earned.shape[1]) / np.maximum(visits, 1)) / spread
         if chosen := self.settings["learning_rate"]:

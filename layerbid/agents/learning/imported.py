@@ -12,6 +12,7 @@ from layerbid.agents.learning.perceptron import ACTOR, HIDDEN, blank_network, ou
 from layerbid.arrays import Floats, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.interface import Interface, Observations
+from layerbid.envs.typed.interface import TypedInterface
 from layerbid.errors import InputError
 
 
@@ -72,6 +73,8 @@ def _interface_of(model: Any) -> Interface:
     if model.get_vec_normalize_env() or any(envs.env_is_wrapped(changers)):
         raise _refusal("a wrapper changes its observations or actions, and would be lost")
     interface: Interface = envs.get_attr("interface")[0]
+    if isinstance(interface, TypedInterface):
+        raise _refusal("its market is typed")
     return interface
 
 

@@ -22,6 +22,7 @@ from layerbid.agents.learning.registry import learner_named
 from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface
 from layerbid.envs.strategies import Listed, Strategies, listed_ticks
+from layerbid.envs.typed.interface import TypedInterface
 from layerbid.errors import InputError
 from layerbid.files.documents import Document, check_format, parse_json, validate
 from layerbid.files.money import Money, money
@@ -46,6 +47,10 @@ class Header(OnSomeGrid):
     settings: LearnerSettings = LearnerSettings()
 
 
+class TypedHeader(Header):
+    interface: TypedInterface
+
+
 class StrategiesHeader(OnSomeGrid):
     kind: Literal["strategies"] = "strategies"
     agents: tuple[str, ...]
@@ -62,7 +67,8 @@ def policy_bytes(policy: Learner | Strategies) -> bytes:
             header.values, header.bids = policy.listed.values, policy.listed.bids
         parameters = {"strategies": (policy.listed or policy).strategies}
     else:
-        header = Header(
+        kind: Any = TypedHeader if isinstance(policy.interface, TypedInterface) else Header
+        header = kind(
             format=FORMAT,
             learner=policy.name,
             interface=policy.interface,
@@ -131,16 +137,8 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
                 return Strategies(table, seats.agents, seats.reach, grid=seats.grid)
             listed = Listed(table, seats.values or (), seats.bids or ())
             return Strategies.of_listed(listed, seats.agents, seats.reach, seats.grid)
-        header = validate(Header, data)
+        header = _checked_header(data)
         interface = header.interface
-        if (
-            min(interface.max_bid, interface.max_value, interface.extra_weight) < 0
-            or not money(interface.tick)
-            or not 1 <= interface.layers <= limits.LAYERS
-            or not 0 <= interface.rivals_seen < limits.AGENTS
-            or not 0 <= interface.last_bids_seen < limits.AGENTS
-        ):
-            raise InputError(f"interface: {interface} describes no environment")
         kind = Imported if header.learner == Imported.name else learner_named(header.learner)
         policy = kind(interface, _grid_of(header), **header.settings.model_dump(exclude_none=True))
         for name, blank in policy.parameters.items():
@@ -154,6 +152,24 @@ def load_policy(path: str | PathLike[str]) -> Learner | Strategies:
             policy.parameters[name] = array.astype(np.float64)
         policy.steps = header.steps
         return policy
+
+
+def _checked_header(data: dict[str, Any]) -> Header:
+    if isinstance(data.get("interface"), dict) and "radices" in data["interface"]:
+        typed = validate(TypedHeader, data)
+        typed.interface.check()
+        return typed
+    header = validate(Header, data)
+    interface = header.interface
+    if (
+        min(interface.max_bid, interface.max_value, interface.extra_weight) < 0
+        or not money(interface.tick)
+        or not 1 <= interface.layers <= limits.LAYERS
+        or not 0 <= interface.rivals_seen < limits.AGENTS
+        or not 0 <= interface.last_bids_seen < limits.AGENTS
+    ):
+        raise InputError(f"interface: {interface} describes no environment")
+    return header
 
 
 def _grid_of(header: Header) -> Grid:

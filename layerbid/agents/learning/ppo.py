@@ -42,12 +42,13 @@ class Ppo(Learner):
 
     def initial_parameters(self) -> dict[str, Floats]:
         """Return only the shapes. Stable-Baselines3 draws the weights when training starts."""
-        actor, critic = (blank_network(x, self.interface.width, 1) for x in (ACTOR, CRITIC))
-        return {"log_std": np.full(1, LOG_STD), **actor, **critic}
+        seen, chosen = self.interface.width, self.interface.action_width
+        actor, critic = blank_network(ACTOR, seen, chosen), blank_network(CRITIC, seen, 1)
+        return {"log_std": np.full(chosen, LOG_STD), **actor, **critic}
 
     def bids(self, observations: Observations) -> Ints:
         actions = outputs(self.parameters, centred(observations))
-        return self.interface.bids(actions, "box", len(observations))
+        return self.interface.from_network(actions, observations)
 
     @classmethod
     def updates(

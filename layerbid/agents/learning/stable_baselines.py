@@ -81,17 +81,19 @@ def _fill_buffers(
     game: Game, models: Mapping[int, Any], turns: int, rng: np.random.Generator
 ) -> None:
     """Play so many rounds. The rewards are the utilities, scaled down to about 1."""
-    interface = game.interface
     for model in models.values():
         model.rollout_buffer.reset()
     for _ in range(turns):
         starts = np.full(game.size, game.round == 0)
-        seen = {agent: centred(game.observe(agent)) for agent in models}
+        observed = {agent: game.observe(agent) for agent in models}
+        seen = {agent: centred(own) for agent, own in observed.items()}
         chosen = {agent: x.policy(torch.as_tensor(seen[agent])) for agent, x in models.items()}
-        game.submit({agent: interface.bids(x[0], "box", game.size) for agent, x in chosen.items()})
+        for agent, (actions, *_) in chosen.items():
+            bids = game.interface_of(agent).from_network(actions.numpy(), observed[agent])
+            game.submit({agent: bids})
         payoffs = game.settle()
         for agent, (actions, *estimates) in chosen.items():
-            rewards = payoffs[agent].utility.astype(float) / max(1, interface.max_value)
+            rewards = game.feedback(agent, payoffs[agent]) / game.interface_of(agent).reward_scale
             models[agent].rollout_buffer.add(
                 seen[agent], actions.numpy(), rewards, starts, *estimates
             )

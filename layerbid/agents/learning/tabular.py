@@ -14,6 +14,7 @@ from layerbid.arrays import Array, Floats, Ints
 from layerbid.envs.game import Game
 from layerbid.envs.interface import LAST_LAYERS, REACH, VALUE, Observations
 from layerbid.envs.strategies import draw_columns
+from layerbid.envs.typed.interface import MOST_LISTED, TypedInterface
 from layerbid.errors import InputError
 
 
@@ -29,7 +30,8 @@ class Experience(NamedTuple):
 class Tabular(Learner):
     """A learner whose state is its value and its reach.
 
-    In a repeated game it also holds the layers last won and, if shown, the rivals' last bids.
+    In a repeated game it also holds the layers last won and, if shown, the rivals' last bids. In a
+    typed market, the number of its type takes the place of the value, and the reach is always 0.
     """
 
     default_steps = 2_000_000
@@ -42,6 +44,11 @@ class Tabular(Learner):
             raise InputError(
                 f"{self.name} keeps a table, which cannot hold the facts of a market; use ppo, or "
                 "observe only its own value"
+            )
+        if isinstance(self.interface, TypedInterface) and not self.interface.listed:
+            raise InputError(
+                f"{self.name} keeps a table of at most {MOST_LISTED:,} types, which is too few for "
+                f"{self.interface}; use ppo, or lower the largest bid"
             )
         shape = prod(int(cell(top)) + 1 for top, cell in self._keys().values()), len(self.grid.bids)
         if prod(shape) > limits.TABLE_CELLS:
@@ -69,6 +76,8 @@ class Tabular(Learner):
         return keys | dict.fromkeys(last_bids, (interface.max_bid, self.grid.bid_cell))
 
     def states(self, observations: Observations) -> Ints:
+        if isinstance(self.interface, TypedInterface):
+            return self.interface.nearest(self.interface.own_shares(observations))
         states = np.zeros(len(observations), dtype=np.int64)
         for column, (top, cell) in self._keys().items():
             counts = np.rint(observations[:, column].astype(float) * top).astype(np.int64)
@@ -94,6 +103,8 @@ class Tabular(Learner):
         blank = observations[~learned.ravel()[self.states(observations)]]
         if not len(blank) or not self.steps:
             return super().untrained_at(observations)
+        if isinstance(self.interface, TypedInterface):
+            return f"the {self.name} policy has learned nothing for some types, and reports them"
         reach = round(float(blank[0, REACH]) * self.interface.layers)
         nearest = self._nearest_reaches()[reach]
         if nearest != reach:
@@ -178,7 +189,7 @@ def _play_episodes(game: Game, learners: Mapping[int, Tabular], rng: np.random.G
         payoffs = game.settle() | sweeps
         following = None if game.over else states()
         for agent, learner in learners.items():
-            rewards = payoffs[agent].utility.astype(float)
+            rewards = game.feedback(agent, payoffs[agent])
             next_states = following[agent] if following else None
             learner.update(Experience(now[agent], bids[agent], rewards, next_states))
             learner.steps += rewards.size

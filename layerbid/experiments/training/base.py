@@ -18,6 +18,7 @@ from layerbid.experiments.training.results import TrainResults
 from layerbid.experiments.training.settings import TrainSettings
 from layerbid.files.text import located
 from layerbid.markets.distributions import Distribution, Priors
+from layerbid.markets.typed.market import refuse_typed
 from layerbid.mechanisms.registry import MechanismSpec, resolve
 
 # In this small market, each manipulable mechanism rewards a bidder who sees no rival's bid.
@@ -41,7 +42,6 @@ def training_markets(settings: TrainSettings) -> Population:
 
 class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
     kind = "train"
-    refuses_typed_as = "training"
     usual_mechanisms: ClassVar[Sequence[str]] = DEFAULT_MECHANISMS
     rough_seconds: float
     """A guess at the time that the run takes on one core."""
@@ -62,6 +62,7 @@ class TrainExperiment(MarketExperiment[TrainSettings, TrainResults]):
         market = self.population.first
         if self.settings.values != "market":
             return self.population.priors
+        refuse_typed(market, "--values market")
         if self.population.priors:
             raise InputError("give the market's own values or a distribution, not both")
         with located("values"):

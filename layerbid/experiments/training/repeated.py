@@ -125,6 +125,7 @@ class LongGames:
 class RepeatedPlay(TrainExperiment):
     """The form of `train` in which all agents learn in one long game."""
 
+    refuses_typed_as = "repeated play"
     usual_mechanisms = ("alg2-repaired", "alg6-critical", "vcg-exact", "pay-as-bid")
 
     def _set_up(self) -> None:

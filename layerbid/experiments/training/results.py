@@ -8,11 +8,20 @@ from layerbid.experiments.equilibrium.results import OffGrid
 from layerbid.experiments.experiment import Results
 from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.witnesses.model import Witness
-from layerbid.files.documents import Document
+from layerbid.files.documents import Document, GrownDocument
 from layerbid.files.money import Money
 
 
-class Alone(Document):
+class LearnedReport(Document):
+    """What a policy reports for one type in a typed market, and the mean gain over the truth."""
+
+    type: str
+    report: str
+    gain: float
+    episodes: int
+
+
+class Alone(GrownDocument):
     """One learner against fixed rivals."""
 
     learner: str
@@ -26,6 +35,10 @@ class Alone(Document):
     curve: list[Estimate]
     bid_by_value: dict[int | float, Estimate]
     policies: list[str]
+    reports: list[LearnedReport] = Field(default_factory=list)
+    """In a typed market, the lies that gained most in the best seed. It has no `bid_by_value`."""
+
+    later_keys = ("reports",)
 
 
 class Together(Document):
@@ -59,7 +72,8 @@ class Trained(Document):
 
     agent: str
     truthful_utility: float
-    best_gain: Estimate
+    best_gain: Estimate | None
+    """It is None only in a typed market, where no best response could be worked out."""
     best_bid_by_value: dict[int | float, float]
     alone: list[Alone]
     together: list[Together]

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 from statistics import fmean
 
 import numpy as np
@@ -11,10 +11,12 @@ import numpy as np
 from layerbid import limits
 from layerbid.agents.learning.policy_file import load_policy
 from layerbid.agents.learning.ppo import Ppo, require_stable_baselines
+from layerbid.agents.learning.registry import learner_named
+from layerbid.agents.learning.tabular import Tabular
 from layerbid.arrays import stream
-from layerbid.envs.game import Game
 from layerbid.envs.grid import Grid
 from layerbid.envs.rules import Rules, seat_of
+from layerbid.envs.typed.game import TypedGame, game_of
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.equilibrium.off_grid import tolerance_for
@@ -25,6 +27,7 @@ from layerbid.experiments.training.base import TrainExperiment, over_seeds, save
 from layerbid.experiments.training.lies import strongest, witnesses_of
 from layerbid.experiments.training.results import Alone, Together, Trained, TrainResults
 from layerbid.experiments.training.score import NO_GAIN, SLIGHT, share_of_gain
+from layerbid.experiments.training.settings import TrainSettings
 from layerbid.experiments.training.trials import (
     TARGET,
     AloneTrial,
@@ -35,6 +38,10 @@ from layerbid.experiments.training.trials import (
 )
 from layerbid.experiments.witnesses.model import slug
 from layerbid.files.money import in_money
+from layerbid.markets.typed.market import needs_one_number
+
+# A table that gets fewer auctions than this for each of its cells may well miss a lie.
+STEPS_A_CELL = 20
 
 
 class Training(TrainExperiment):
@@ -52,8 +59,14 @@ class Training(TrainExperiment):
         )
         self.digests = [*self.digests, *([file_digest(rivals)] if rivals else [])]
         self.agent = None if settings.agent is None else seat_of(market, settings.agent)
-        game = Game(self.specs[0], market, rules, 1, [self.agent or 0])
-        self.interface = game.interface
+        games = [game_of(spec, market, rules, 1, [self.agent or 0]) for spec in self.specs]
+        game = self.game = games[0]
+        self.alone = list(dict.fromkeys(settings.learners))
+        self.together = [name for name in dict.fromkeys(settings.together) if name != "none"]
+        seats = list(range(len(market.agents))) if self.agent is None else [self.agent]
+        if isinstance(game, TypedGame):
+            seats = self._typed_seats(game, seats)
+        self.interface = game.interface_of(seats[0])
         grid = game.grid(settings.grid)
         self.arena = arena = Arena(
             list(self.specs),
@@ -66,9 +79,8 @@ class Training(TrainExperiment):
             settings.episodes,
             settings.tuning,
             tolerance_for(settings.grid),
+            tuple(seats),
         )
-        self.alone = list(dict.fromkeys(settings.learners))
-        self.together = [name for name in dict.fromkeys(settings.together) if name != "none"]
 
         if not self.alone:
             raise InputError("learners: at least one is needed")
@@ -80,12 +92,20 @@ class Training(TrainExperiment):
         self.blind_spots = list(filter(None, (learner.blind_spot() for learner in learners)))
         sweep = settings.episodes * len(grid.bids)
         limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
-        games = [Game(spec, market, rules, 1, [self.agent or 0]) for spec in self.specs]
         self.rough_seconds = settings.seeds * sum(
             arena.steps_for(game, learner) / AUCTIONS_A_SECOND[game.auction.effort]
             for game in games
             for learner in learners
         )
+
+    def _typed_seats(self, game: TypedGame, seats: list[int]) -> list[int]:
+        """Let agents learn only alone and, if there are tables, only those whose types fit one."""
+        if self.together and self.together != TrainSettings().together:
+            raise needs_one_number("learning together")
+        self.together = []
+        has_tables = any(issubclass(learner_named(name), Tabular) for name in self.alone)
+        fitting = [seat for seat in seats if game.interface_of(seat).listed or not has_tables]
+        return fitting or seats
 
     def run(self, runner: Runner) -> TrainResults:
         arena = self.arena
@@ -110,7 +130,6 @@ class Training(TrainExperiment):
         together = runner.map("Learning together", arena.together, trials, TogetherTrial)
 
         grid = arena.grid
-        drawn = grid.chances(arena.rules.priors(arena.market), arena.market)
         for spec, seat in zip(arena.specs, seats, strict=True):
             runs = {name: list(islice(alone, len(seeds))) for name in self.alone}
             joint = {name: list(islice(together, len(seeds))) for name in self.together}
@@ -118,16 +137,14 @@ class Training(TrainExperiment):
             lies.append(strongest(found + [run.lie for own in joint.values() for run in own]))
             yardsticks = runs[self.alone[0]]
             stem = f"policies/{slug(spec.name)}"
-            best_bids = zip(*(run.best_bids for run in yardsticks), strict=True)
+            if ruins := [x.ruin for own in runs.values() for x in own if x.ruin is not None]:
+                counted = f"a utility of minus infinity counts as {ruins[0]:.6g} in the means"
+                results.notes.append(f"{spec.name}: {counted}")
             results.mechanisms[spec.name] = Trained(
                 agent=arena.market.agents[seat].name,
                 truthful_utility=fmean(run.truthful_utility for run in yardsticks),
                 best_gain=_best_gain(yardsticks),
-                best_bid_by_value={
-                    grid.amount(grid.values[cell]): in_money(fmean(bids), grid.tick)
-                    for cell, bids in enumerate(best_bids)
-                    if drawn[seat, cell]
-                },
+                best_bid_by_value=self._best_bid_by_value(seat, yardsticks),
                 alone=[_alone(name, own, grid, stem, runner) for name, own in runs.items()],
                 together=[self._together(*own, stem, runner) for own in joint.items()],
             )
@@ -136,18 +153,55 @@ class Training(TrainExperiment):
         )
         return results
 
+    def _best_bid_by_value(self, seat: int, runs: Sequence[AloneTrial]) -> dict[int | float, float]:
+        if self.population.is_typed:
+            return {}
+        arena, grid = self.arena, self.arena.grid
+        drawn = grid.chances(arena.rules.priors(arena.market), arena.market)
+        return {
+            grid.amount(grid.values[cell]): in_money(fmean(bids), grid.tick)
+            for cell, bids in enumerate(zip(*(run.best_bids for run in runs), strict=True))
+            if drawn[seat, cell]
+        }
+
     def started(self, seats: set[int]) -> TrainResults:
         """Start the results, and give the warnings here, since those of a worker reach nobody."""
         arena = self.arena
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AssumptionWarning)
             for seat in sorted(seats) if self.settings.rivals else ():
-                game = Game(arena.specs[0], arena.market, arena.rules, arena.episodes, [seat])
+                game = game_of(arena.specs[0], arena.market, arena.rules, arena.episodes, [seat])
                 game.reset(stream(arena.seed, "rivals"))
         notes = [*self.blind_spots, *dict.fromkeys(f"rivals: {x.message}" for x in caught)]
         for note in notes:
             warnings.warn(note, AssumptionWarning, stacklevel=2)
+        if isinstance(self.game, TypedGame):
+            return self._typed_results(self.game, seats, notes)
         return self.results(arena.rules.priors(arena.market), arena.grid, notes)
+
+    def _typed_results(self, game: TypedGame, seats: set[int], notes: list[str]) -> TrainResults:
+        settings, arena = self.settings, self.arena
+        if self.agent is None and len(arena.seats) < len(game.numberings):
+            notes.append("Agents with too many types for a table did not learn; ppo can seat them")
+        for seat, name in product(sorted(seats), self.alone):
+            learner = arena.learner(name, game.interface_of(seat))
+            cells, steps = len(learner.grid.bids) ** 2, arena.steps_for(game, learner)
+            if isinstance(learner, Tabular) and steps < STEPS_A_CELL * cells:
+                notes.append(
+                    f"{steps:,} auctions are few for a table of {cells:,} pairs of a type and a "
+                    "report, so a lie may be missed; --steps gives more"
+                )
+        drawn = replace(game.market.types, spaces=tuple(own.drawn for own in game.numberings))
+        return TrainResults(
+            market=self.place,
+            seeds=settings.seeds,
+            episodes=settings.episodes,
+            observe=settings.observe,
+            values=drawn.describe(),
+            notes=[*self.population.notes, *dict.fromkeys(notes)],
+            mechanisms={},
+            typed=True,
+        )
 
     def _together(
         self, learner: str, runs: Sequence[TogetherTrial], stem: str, runner: Runner
@@ -218,12 +272,16 @@ def _alone(
             save_policy_file(runner, f"{stem}/{learner}-seed{seed}.npz", run.policy)
             for seed, run in enumerate(runs)
         ],
+        reports=max(runs, key=lambda run: run.gain.mean).reports,
     )
 
 
-def _best_gain(runs: Sequence[AloneTrial]) -> Estimate:
+def _best_gain(runs: Sequence[AloneTrial]) -> Estimate | None:
     """Average the best gain over seeds. With one seed, the interval is over its episodes."""
-    return runs[0].best_gain if len(runs) == 1 else mean_of([run.best_gain.mean for run in runs])
+    known = [run.best_gain for run in runs if run.best_gain]
+    if len(known) < len(runs):
+        return None
+    return known[0] if len(known) == 1 else mean_of([gain.mean for gain in known])
 
 
 def _within(estimate: Estimate, most: float = np.inf) -> Estimate:

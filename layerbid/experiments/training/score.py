@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -11,15 +11,18 @@ from gymnasium.vector import VectorEnv
 from layerbid import limits
 from layerbid.agents.learning.base import Learner, game_behind
 from layerbid.agents.learning.evaluation import Yardstick, responses_by_reach
+from layerbid.agents.learning.typed_evaluation import TypedYardstick
 from layerbid.arrays import Floats, Ints, stream
 from layerbid.envs.game import Game
 from layerbid.envs.grid import Grid
 from layerbid.envs.strategies import Strategies
+from layerbid.envs.typed.game import TypedGame
 from layerbid.errors import InputError
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.files.documents import Document
 from layerbid.files.numbers import Number
 from layerbid.files.text import located
+from layerbid.markets.typed.market import refuse_typed
 
 Bidder = Callable[[Game], Ints]
 DRAWN_MARKETS = 200
@@ -39,7 +42,8 @@ class Score(Document):
         truthful_utility: What truthful bids earn on the same draws.
         gain: What the policy earns over the truth.
         best_gain: The gain of the best response that has the policy's own information. It is None
-            in a repeated game, and where the rivals' bids are seen in drawn markets.
+            in a repeated game, where the rivals' bids are seen in drawn markets, and where a typed
+            market has too many reports to try.
         share_of_best_gain: `gain` divided by `best_gain`. It is None if that is unknown or near
             zero, or if the policy loses more than the best response gains.
         episodes: The number of episodes that were played.
@@ -55,11 +59,15 @@ class Score(Document):
     grid: int | float
 
 
-def share_of_gain(gain: float, best: Estimate, truthful: float, tick: Number = 1) -> float | None:
+def share_of_gain(
+    gain: float, best: Estimate | None, truthful: float, tick: Number = 1
+) -> float | None:
     """Return a gain as a share of the best gain, or None where that would mislead.
 
-    That is so if the best gain may be near zero, or if the bidder loses more than it.
+    That is so if the best gain is unknown or may be near zero, or if the bidder loses more than it.
     """
+    if best is None:
+        return None
     unsure = best.low is not None and best.low <= 0
     if unsure or best.mean <= max(NO_GAIN * tick, SLIGHT * abs(truthful)) or gain < -best.mean:
         return None
@@ -108,7 +116,7 @@ def score_policy(
     bidder = _bidder(policy, game, stream(seed, "score", 0), batched)
     fresh = partial(_fresh, game, episodes, seed)
     own = [_played(each, bidder) for each in fresh()]
-    truth = [_played(x, lambda x: x.values[:, agent].clip(0, interface.max_bid)) for x in fresh()]
+    truth = [_played(each, _truthful_bids) for each in fresh()]
 
     def estimate(by_market: list[Floats], less_the_truth: bool = False) -> Estimate:
         """Take the mean. Where markets are drawn, its interval is over them and not episodes."""
@@ -118,7 +126,10 @@ def score_policy(
         return mean_of(sample.mean(axis=1) if game.draws_markets else sample[0])
 
     best = None
-    if not interface.repeated and not (game.draws_markets and interface.rivals_seen):
+    if isinstance(game, TypedGame):
+        utilities = TypedYardstick(cast(TypedGame, next(fresh())), agent).best
+        best = None if utilities is None else estimate([utilities], less_the_truth=True)
+    elif not interface.repeated and not (game.draws_markets and interface.rivals_seen):
         best = estimate(_best_responses(fresh, grid), less_the_truth=True)
     gain = estimate(own, less_the_truth=True)
     truthful = estimate(truth)
@@ -127,9 +138,7 @@ def score_policy(
         truthful_utility=truthful,
         gain=gain,
         best_gain=best,
-        share_of_best_gain=share_of_gain(gain.mean, best, truthful.mean, grid.tick)
-        if best
-        else None,
+        share_of_best_gain=share_of_gain(gain.mean, best, truthful.mean, grid.tick),
         episodes=sum(map(len, own)),
         grid=grid.amount(grid.stride if grid.is_even else np.diff(grid.bids, prepend=-1).max()),
     )
@@ -142,6 +151,11 @@ def _fresh(game: Game, episodes: int, seed: int) -> Iterator[Game]:
         fresh = game.resized(episodes // markets)
         fresh.reset(stream(seed, "score", 1, index))
         yield fresh
+
+
+def _truthful_bids(game: Game) -> Ints:
+    values = game.values[:, game.players[0]]
+    return values if isinstance(game, TypedGame) else values.clip(0, game.interface.max_bid)
 
 
 def _played(game: Game, bidder: Bidder) -> Floats:
@@ -168,11 +182,12 @@ def _bidder(policy: Any, game: Game, rng: np.random.Generator, batched: bool) ->
     agent = game.players[0]
     interface = game.interface
     if isinstance(policy, Strategies):
+        refuse_typed(game.market, "an equilibrium")
         policy.check(game.market.agents[agent].name, interface)
         return lambda now: policy.draw(now.market, agent, now.values[:, agent], rng)
     if isinstance(policy, Learner):
         policy.require(interface)
-        return lambda now: policy(now.observe(agent))
+        return lambda now: interface.bids(policy(now.observe(agent)), "discrete", now.size)
     if not callable(policy) and not hasattr(policy, "predict"):
         raise InputError(
             f"{policy!r:.40} is not a policy; layerbid.agents.load_policy opens a file"

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from layerbid.agents.equilibrium.bayesian_game import BayesianGame
 from layerbid.agents.learning.base import Learner, learn_together
 from layerbid.agents.learning.evaluation import Yardstick, has_coins
 from layerbid.agents.learning.policy_file import policy_bytes
 from layerbid.agents.learning.registry import learner_named
+from layerbid.agents.learning.typed_evaluation import TypedYardstick
 from layerbid.agents.search.lie import Lie
 from layerbid.arrays import stream
 from layerbid.envs.game import Game
@@ -19,12 +21,16 @@ from layerbid.envs.grid import Grid
 from layerbid.envs.interface import Interface
 from layerbid.envs.rules import Rules
 from layerbid.envs.strategies import Strategies
+from layerbid.envs.typed.game import TypedGame, game_of
+from layerbid.envs.typed.interface import TypedInterface
 from layerbid.experiments.equilibrium.off_grid import RealGame
 from layerbid.experiments.equilibrium.results import Measured, OffGrid
 from layerbid.experiments.equilibrium.verify import BATCHES, measure_on_draws
 from layerbid.experiments.stateless import refusing_state
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.lies import joint_lie, learned_lie
+from layerbid.experiments.training.results import LearnedReport
+from layerbid.experiments.training.typed import paying_reports, refusing_typed_state, typed_lie
 from layerbid.files.documents import Document
 from layerbid.markets.market import Market
 from layerbid.mechanisms.registry import MechanismSpec
@@ -54,14 +60,18 @@ class Seat(Document):
 
 class AloneTrial(Document):
     gain: Estimate
-    best_gain: Estimate
+    best_gain: Estimate | None
     truthful_utility: float
     steps: list[int]
     curve: list[float]
-    bid_by_value: dict[int | float, float]
-    best_bids: list[int]
     policy: str
-    lie: Lie | None
+    lie: Lie | None = None
+    bid_by_value: dict[int | float, float] = Field(default_factory=dict)
+    best_bids: list[int] = Field(default_factory=list)
+    reports: list[LearnedReport] = Field(default_factory=list)
+    """In a typed market, these take the place of the two fields above."""
+    ruin: float | None = None
+    """What a utility of minus infinity counted as, if one was measured."""
 
 
 class TogetherTrial(Document):
@@ -91,35 +101,42 @@ class Arena:
     tuning: dict[str, float]
     tolerance: float
     """The gap that is allowed off the grid."""
+    seats: tuple[int, ...]
+    """The agents among which the one that learns alone is chosen."""
 
     def learner(self, name: str, interface: Interface) -> Learner:
         """Make a learner, with those of the given settings that it takes."""
         kind = learner_named(name)
         return kind(
             interface,
-            self.grid,
+            None if isinstance(interface, TypedInterface) else self.grid,
             **{key: x for key, x in self.tuning.items() if key in kind.defaults},
         )
 
     def best_seat(self, mechanism: int) -> Seat:
         """Find the agent with most to gain by a best response, on draws used for nothing else."""
-        gains = []
-        for agent in range(len(self.market.agents)):
-            game = Game(self.specs[mechanism], self.market, self.rules, players=[agent])
+        gains = {}
+        for agent in self.seats:
+            game = game_of(self.specs[mechanism], self.market, self.rules, players=[agent])
             game = self.fresh(game, self.episodes // 5, "seat", 0)
             with self.watched(game):
-                yardstick = Yardstick(game, agent, self.grid)
-            # Where nobody can gain, take the agent whose bid matters most.
-            gains.append((round(yardstick.best_gain / self.market.tick, 6), yardstick.stake))
-        return Seat(agent=gains.index(max(gains)))
+                yardstick = self.yardstick(game, agent)
+                # Where nobody can gain, take the agent whose bid matters most.
+                gains[agent] = round(yardstick.best_gain / self.market.tick, 6), yardstick.stake
+        return Seat(agent=max(gains, key=gains.__getitem__))
+
+    def yardstick(self, game: Game, agent: int) -> Yardstick | TypedYardstick:
+        if isinstance(game, TypedGame):
+            return TypedYardstick(game, agent)
+        return Yardstick(game, agent, self.grid)
 
     def alone(self, trial: Trial) -> AloneTrial:
         assert trial.agent is not None
         spec = self.specs[trial.mechanism]
-        game = Game(spec, self.market, self.rules, players=[trial.agent])
+        game = game_of(spec, self.market, self.rules, players=[trial.agent])
         measured = self.fresh(game, self.episodes, "evaluation", trial.seed)
         with self.watched(game):
-            yardstick = Yardstick(measured, trial.agent, self.grid)
+            yardstick = self.yardstick(measured, trial.agent)
         origin = f"the play of {trial.learner} in {self.place}"
         learner = self.learner(trial.learner, game.interface)
         rng = stream(self.seed, "training", trial.seed)
@@ -132,17 +149,29 @@ class Arena:
                     learn_together(game, {trial.agent: learner}, goal - learner.steps, rng)
                     steps.append(learner.steps)
                     curve.append(float(yardstick.gains(learner).mean()))
-        return AloneTrial(
-            gain=mean_of(yardstick.gains(learner)),
-            best_gain=mean_of(yardstick.best - yardstick.truthful),
+        bids, gains, best = (
+            learner.bids(yardstick.observations),
+            yardstick.gains(learner),
+            yardstick.best,
+        )
+        found = AloneTrial(
+            gain=mean_of(gains),
+            best_gain=None if best is None else mean_of(best - yardstick.truthful),
             truthful_utility=float(yardstick.truthful.mean()),
             steps=steps,
             curve=curve,
-            bid_by_value=yardstick.bids_by_value(learner),
-            best_bids=yardstick.best_bids.tolist(),
             policy=encoded(learner),
-            lie=learned_lie(measured, trial.agent, learner.bids(yardstick.observations), origin),
         )
+        if isinstance(yardstick, TypedYardstick):
+            typed = yardstick.game
+            found.lie = typed_lie(typed, trial.agent, bids, gains, origin)
+            found.reports = paying_reports(typed, trial.agent, bids, gains)
+            found.ruin = typed.scale(trial.agent).ruin if yardstick.met_ruin else None
+        else:
+            found.lie = learned_lie(measured, trial.agent, bids, origin)
+            found.bid_by_value = yardstick.bids_by_value(learner)
+            found.best_bids = yardstick.best_bids.tolist()
+        return found
 
     def together(self, trial: Trial) -> TogetherTrial:
         rules = replace(self.rules, rivals=None, observe="own")
@@ -194,6 +223,8 @@ class Arena:
 
     def watched(self, game: Game) -> AbstractContextManager[None]:
         """Refuse the game's mechanism if it keeps state, before or after a block of work."""
+        if isinstance(game, TypedGame):
+            return refusing_typed_state(game)
         return refusing_state(game.spec, game.auction, game.priors)
 
     def steps_for(self, game: Game, learner: Learner) -> int:
@@ -202,7 +233,7 @@ class Arena:
     def fresh(self, game: Game, episodes: int, purpose: str, seed: int) -> Game:
         """Return a copy of the game with new episodes begun, fewer of them where they are slow."""
         # The best response to rivals' bids is a mean over coins, for each profile of theirs.
-        if game.interface.rivals_seen > 2 and has_coins(game):
+        if game.interface.rivals_seen > 2 and has_coins(game) and not isinstance(game, TypedGame):
             episodes //= COINS_DISCOUNT
         fresh = game.resized(max(20, episodes // _discount(game)))
         fresh.reset(stream(self.seed, purpose, seed))
