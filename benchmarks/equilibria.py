@@ -101,7 +101,7 @@ def learners(
             for seed in LEARNING_SEEDS
         )
         runs = [Training(each).run(Runner()).mechanisms[mechanism] for each in settings]
-        best = np.array([run.best_gain.mean for run in runs])
+        best = np.array([run.best_gain.mean for run in runs if run.best_gain])
         truthful = np.array([run.truthful_utility for run in runs])
         print(f"{mechanism}: best gain {best.mean():.3g}, by market {best.round(2)}")
         for at, name in enumerate(names):

@@ -118,6 +118,7 @@ def train(context: typer.Context) -> None:
     Examples:
       layerbid train --mechanism vcg-approx --learner hedge --seeds 3
       layerbid train --mechanism pay-as-bid --rounds 1000000
+      layerbid train --market mine.py:market --mechanism mine.py:auction
     """
     from layerbid.experiments.training.across import TrainingAcross
     from layerbid.experiments.training.base import TrainExperiment, training_markets

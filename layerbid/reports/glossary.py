@@ -106,6 +106,9 @@ TYPED_TERMS = {
     "shrunk": "Given simpler types and a smaller lie, for as long as the lie gains.",
     "allocation": "Who gets what, apart from payments.",
     "tick": "The smallest amount in a market, of which every amount in a type is a multiple.",
+    "learner": "A program that learns what to report from what its reports earn.",
+    "episode": "One auction, with types drawn afresh.",
+    "best response": "The reports that earn an agent the most, given what the others report.",
     "policy": "What a learner has learned: a report for each type that it may have.",
     **dict.fromkeys(("reach", "weight", "monotone", "withhold", "welfare", "VCG"), ""),
 }

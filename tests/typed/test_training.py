@@ -1,6 +1,7 @@
 """Learners in typed markets."""
 
 import json
+import re
 from dataclasses import replace
 from math import inf
 
@@ -94,7 +95,7 @@ def test_the_report_speaks_of_types(tmp_path):
     [table] = [x for x in blocks if isinstance(x, Table) and x.name == "learned-reports"]
     assert all(" > " in true and true != report for _, _, true, report, *_ in table.rows)
     assert "each type is a ranking of x, y, z" in page.sections[0].blocks[0]
-    assert not any("bid" in x or "value" in x for x in blocks if isinstance(x, str))
+    assert not any(re.search(r"\b(bid|value)", x) for x in blocks if isinstance(x, str))
 
 
 def test_an_audit_can_add_learners(monkeypatch):
@@ -143,7 +144,7 @@ def test_only_agents_with_few_types_keep_a_table():
     results, result, _ = trained(second_price, market, steps=100)
     assert result.agent == "b2"
     assert ["did not learn" in results.notes[0], "may be missed" in results.notes[1]] == [True] * 2
-    with pytest.raises(InputError, match="at most 1,001 types.*use ppo"):
+    with pytest.raises(InputError, match=r"at most 1,001 types.*use ppo"):
         trained(schools.boston, layerbid.typed_market([Ranking(range(9))] * 2, quasilinear))
 
 

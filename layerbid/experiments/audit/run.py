@@ -52,7 +52,10 @@ class Audit(MarketExperiment[AuditSettings, AuditResults]):
         self.training = None
         if settings.learners:
             shared = settings.model_dump(include=set(MarketSettings.model_fields))
-            self.training = Training(TrainSettings(**shared))
+            # A mechanism or a market that was given from Python cannot be found by its name.
+            specs = self.specs if settings.mechanisms else ()
+            population = self.population if self.population.only else None
+            self.training = Training(TrainSettings(**shared), specs, population)
 
     def run(self, runner: Runner) -> AuditResults:
         settings = self.settings
