@@ -1,7 +1,9 @@
 """Verdicts in typed markets, against known answers and against brute force."""
 
 import random
-from dataclasses import dataclass
+from collections import deque, namedtuple
+from dataclasses import InitVar, dataclass
+from enum import IntEnum
 from fractions import Fraction
 from itertools import count, product
 from math import inf
@@ -153,15 +155,56 @@ def test_an_outcome_may_be_of_any_class(wrap, unwrap):
     assert layerbid.prove(wrapped(first_price), market).verdict == "manipulable"
 
 
-def test_an_outcome_that_is_used_again_cannot_pass_for_truthful():
-    receipts = [Receipt(0), Receipt(0)]
+Win, Loss = namedtuple("Win", "units"), namedtuple("Loss", "units")
+Gift, Fine = IntEnum("Gift", "SMALL"), IntEnum("Fine", "SMALL")
 
+
+@dataclass
+class Sealed:
+    content: InitVar[int]
+
+    def __post_init__(self, content):
+        self.inside = content
+
+    def __repr__(self):
+        return f"Sealed({self.inside})"
+
+
+@pytest.mark.parametrize(
+    ("worse", "better"),
+    [
+        (False, 0),
+        (Loss(1), Win(1)),
+        ((Loss(1),), (Win(1),)),
+        ({Loss(1)}, {Win(1)}),
+        ({Fine.SMALL: 1}, {Gift.SMALL: 1}),
+        ((Fine.SMALL,), (Gift.SMALL,)),
+        (Sealed(0), Sealed(1)),
+    ],
+)
+def test_outcomes_that_compare_equal_are_told_apart(worse, better):
+    assert worse == better
+    market = layerbid.typed_market([Amount(0, 1)], lambda true, got, _: repr(got) == repr(better))
+    proof = layerbid.prove(lambda _, reports: ([(worse, better)[reports[0]]], None), market)
+    assert proof.verdict == "manipulable"
+
+
+@pytest.mark.parametrize("name", ["lies", "where"])
+def test_a_forgotten_return_rules_out_nothing(name):
+    with pytest.raises(layerbid.InputError, match=f"`{name}`, on the type .* returned None"):
+        layerbid.prove(first_price, one_item(**{name: lambda *given: None}))
+
+
+@pytest.mark.parametrize("reused", [Receipt(0), deque([0])])
+def test_an_outcome_that_is_used_again_cannot_pass_for_truthful(reused):
     def auction(market, reports):
-        for receipt, report in zip(receipts, reports, strict=True):
-            receipt.won = report
-        return receipts, None
+        if isinstance(reused, deque):
+            reused[0] = reports[0]
+        else:
+            reused.won = reports[0]
+        return [reused], None
 
-    market = layerbid.typed_market([Amount(0, 3)] * 2, lambda true, got, paid: got.won)
+    market = layerbid.typed_market([Amount(0, 3)], lambda true, got, paid: 0)
     with pytest.raises(layerbid.MechanismError, match="changed afterwards"):
         layerbid.prove(auction, market)
 
@@ -258,6 +301,8 @@ def changes_its_reports(market, reports):
         (lambda m, r: ([0], None), quasilinear, "returned 1 outcomes for 2 agents"),
         (lambda m, r: ([0, 0], [0, "x"]), quasilinear, "charged agent 'b2' 'x'"),
         (lambda m, r: ([0, 0], [0, []]), quasilinear, r"charged agent 'b2' \[\]"),
+        (lambda m, r: ([0, 0], [0, (1, [])]), quasilinear, r"charged agent 'b2' \(1, \[\]\)"),
+        (lambda m, r: ([iter(r), 0], None), quasilinear, "gave agent 'b1' an iterator"),
         (changes_its_reports, quasilinear, "changed its input"),
     ],
 )

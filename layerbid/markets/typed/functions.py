@@ -11,6 +11,17 @@ from layerbid.errors import InputError, MechanismError
 _POSITIONAL = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
 
 
+class _NoAnswerError(Exception):
+    """A function that should say yes or no has returned None."""
+
+
+def yes_or_no(answer: object) -> bool:
+    """Read the answer of `lies` or `where`. A forgotten `return` must not rule out every lie."""
+    if answer is None:
+        raise _NoAnswerError
+    return bool(answer)
+
+
 @dataclass(frozen=True)
 class UsersFunction:
     """A function that also gets the agent's index, if it has a parameter named `agent`."""
@@ -62,6 +73,8 @@ class UsersFunction:
         """Return the error to raise when the function has raised this one, on these arguments."""
         if isinstance(error, KeyboardInterrupt):
             return error
+        if isinstance(error, _NoAnswerError):
+            return MechanismError(f"{self.name}, on {on}: it returned None, not True or False")
         frames = [
             f" ({frame.f_code.co_filename}, line {line})"
             for frame, line in traceback.walk_tb(error.__traceback__)

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from enum import Enum
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
@@ -167,7 +168,7 @@ class _ListedPart(Part):
             if known in self._places:
                 return self._places[known]
         for at, own in enumerate(self.items):
-            if content(own) == content(item):
+            if content(own.value if isinstance(own, Enum) else own) == content(item):
                 return at
         raise InputError(f"{shown(item):.60} is not one of {self._listing()}")
 

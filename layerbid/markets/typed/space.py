@@ -12,7 +12,7 @@ from layerbid import limits, spaces
 from layerbid.errors import InputError
 from layerbid.files.numbers import Number, show
 from layerbid.files.text import located
-from layerbid.markets.typed.functions import UsersFunction
+from layerbid.markets.typed.functions import UsersFunction, yes_or_no
 from layerbid.markets.typed.parts import AmountPart, ChoicePart, Part, RankingPart, SubsetPart
 from layerbid.markets.typed.values import fingerprint, is_immutable, shown
 
@@ -105,7 +105,7 @@ class Space:
         kept = []
         for code, value in zip(codes, self.values(codes), strict=True):
             try:
-                if self._exists(value):
+                if yes_or_no(self._exists(value)):
                     kept.append(code)
             except BaseException as error:
                 raise self.where.failed(error, f"the type {self.show(code)}") from error

@@ -11,7 +11,7 @@ from typing import Any
 from layerbid.errors import InputError
 from layerbid.files.numbers import count
 from layerbid.files.text import located
-from layerbid.markets.typed.functions import UsersFunction
+from layerbid.markets.typed.functions import UsersFunction, yes_or_no
 from layerbid.markets.typed.space import Code, Space
 
 Profile = tuple[Code, ...]
@@ -61,7 +61,7 @@ class AnyType:
         def can_report(truth: int, report: int) -> bool:
             try:
                 is_truth = truths[truth] == reports[report]
-                return is_truth or bool(ask(true_values[truth], reported[report]))
+                return is_truth or yes_or_no(ask(true_values[truth], reported[report]))
             except BaseException as error:
                 shown = space.show(truths[truth]), space.show(reports[report])
                 raise lies.failed(error, "the type {} and the report {}".format(*shown)) from error

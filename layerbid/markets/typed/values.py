@@ -1,11 +1,13 @@
 """Showing and comparing the values of users' code, which may be of any class."""
 
 import re
-from collections.abc import Hashable, Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import is_dataclass
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
+from functools import cached_property
+from itertools import chain
 from math import isnan
 from types import BuiltinFunctionType, FunctionType, ModuleType, NoneType
 from typing import Any
@@ -21,11 +23,31 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def is_immutable(value: Any) -> bool:
-    """Say whether a value is sure never to change, so that `==` tells it from any other."""
+    """Say whether a value is sure never to change."""
     if type(value) in ATOMS or isinstance(value, _UNCHANGING):
         return True
     is_plain = isinstance(value, tuple | frozenset) and not hasattr(value, "__dict__")
     return is_plain and all(map(is_immutable, value))
+
+
+def is_its_own_key(value: Any) -> bool:
+    """Say whether a value never changes, and its class and `==` tell it from any other.
+
+    Named tuples of two classes may be equal, so a tuple that holds one does not qualify.
+    """
+
+    def is_plain(item: Any) -> bool:
+        if type(item) in (tuple, frozenset):
+            return all(map(is_plain, item))
+        return not isinstance(item, tuple | frozenset) and not _is_mixed_enum(item)
+
+    members = value if isinstance(value, tuple | frozenset) else ()
+    return is_immutable(value) and all(map(is_plain, members))
+
+
+def _is_mixed_enum(value: Any) -> bool:
+    """Recognise a member of an IntEnum or the like, which equals members of other Enums."""
+    return isinstance(value, Enum) and type(value).__eq__ is not object.__eq__
 
 
 def fingerprint(value: Any, depth: int = 0) -> Hashable:
@@ -35,8 +57,12 @@ def fingerprint(value: Any, depth: int = 0) -> Hashable:
     """
     kind: Any = type(value)
     if kind in ATOMS or isinstance(value, (*_UNCHANGING, ModuleType)):
-        key: Hashable = value
+        key: Hashable = (kind, value) if _is_mixed_enum(value) else value
         return key
+    if kind in (tuple, list) and ATOMS.issuperset(map(type, value)):
+        return kind, *value
+    if kind is dict and ATOMS.issuperset(map(type, (*value, *value.values()))):
+        return kind, *value.items()
     if depth > limits.NESTING // 8 and not isinstance(value, tuple | list | Mapping | set):
         return kind, id(value)
     if depth > limits.NESTING:
@@ -44,21 +70,21 @@ def fingerprint(value: Any, depth: int = 0) -> Hashable:
     if isinstance(value, np.ndarray):
         return kind, value.shape, fingerprint(value.ravel().tolist(), depth + 1)
     if isinstance(value, set | frozenset):
-        return kind, frozenset(value)
-    if isinstance(value, tuple | list):
-        if ATOMS.issuperset(map(type, value)):
-            return kind, *value
-        return kind, *(fingerprint(item, depth + 1) for item in value)
-    if isinstance(value, Mapping):
-        return kind, tuple(value), fingerprint(list(value.values()), depth + 1)
-    return kind, _identity(value), fingerprint(_attributes(value), depth + 1)
+        return kind, frozenset(fingerprint(item, depth + 1) for item in value)
+    if isinstance(value, Mapping | Sequence):
+        items = chain(value, value.values()) if isinstance(value, Mapping) else value
+        held = (*items, getattr(value, "__dict__", None))
+        return kind, *(fingerprint(item, depth + 1) for item in held)
+    state = value.tolist() if hasattr(kind, "tolist") else _attributes(value)
+    return kind, _identity(value), fingerprint(state, depth + 1)
 
 
 def _attributes(value: Any) -> dict[str, Any]:
-    if is_dataclass(value):
-        return {x.name: getattr(value, x.name, None) for x in fields(value)}
-    slots = (name for base in type(value).__mro__ for name in vars(base).get("__slots__", ()))
-    return {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
+    """Return all that an object holds, but for what reading a cached property has added."""
+    kind = type(value)
+    slots = (name for base in kind.__mro__ for name in vars(base).get("__slots__", ()))
+    held = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
+    return {x: held[x] for x in held if not isinstance(getattr(kind, x, None), cached_property)}
 
 
 def _identity(value: Any) -> Hashable:
@@ -88,7 +114,7 @@ def content(value: Any) -> Any:
             return shown(key.value)
         if isinstance(key, float) and isnan(key):
             return "nan"
-        return tuple(map(without_identities, key)) if type(key) is tuple else key
+        return type(key)(map(without_identities, key)) if type(key) in (tuple, frozenset) else key
 
     return without_identities(fingerprint(value))
 
@@ -101,6 +127,11 @@ def shown(value: Any, depth: int = 0) -> str:
 
     if depth > limits.NESTING:
         return "..."
+    if isinstance(value, np.float32 | np.float16):
+        # As a Python float it would show digits that it never had.
+        return str(value)
+    if isinstance(value, np.ndarray) and value.ndim:
+        return shown(list(np.asarray(value)), depth + 1)
     if isinstance(value, np.ndarray | np.generic):
         return shown(value.tolist(), depth + 1)
     if isinstance(value, Enum):
@@ -113,9 +144,11 @@ def shown(value: Any, depth: int = 0) -> str:
         return f"{{{', '.join(sorted(listed(value), key=lambda text: (len(text), text)))}}}"
     if isinstance(value, Mapping):
         pairs = zip(listed(value), listed(value.values()), strict=True)
-        return f"({', '.join(f'{key} {item}' for key, item in pairs)})"
+        if all(isinstance(key, str) for key in value):
+            return f"({', '.join(f'{key} {item}' for key, item in pairs)})"
+        return f"{{{', '.join(f'{key}: {item}' for key, item in pairs)}}}"
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
-        return shown(value._asdict(), depth + 1)
+        return f"{type(value).__name__}{shown(value._asdict(), depth + 1)}"
     if isinstance(value, tuple):
         return f"({', '.join(listed(value))})"
     if isinstance(value, list):

@@ -115,6 +115,9 @@ class TypedPlugin(Plugin):
     def checked(self, agent: int, got: Any, paid: Any, row: Row, coins: CoinRow) -> tuple[Any, Any]:
         """Return one agent's outcome as `utility` takes it. NumPy's integers would overflow."""
         amount, name = exactly(paid), self.market.agents[agent].name
+        if isinstance(got, Iterator):
+            fault = f"it gave agent {name!r} an iterator, which can be read only once; give a list"
+            raise self._broken(row, coins, fault)
         if amount is None:
             fault = f"it charged agent {name!r} {paid!r:.40}, not a finite number"
             raise self._broken(row, coins, fault)

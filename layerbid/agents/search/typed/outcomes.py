@@ -4,10 +4,13 @@ Many reports lead to the same outcome, so the user's `utility` is asked about ea
 """
 
 from collections.abc import Hashable, Iterable, Sequence
+from numbers import Number
 from typing import Any
 
+import numpy as np
+
 from layerbid.errors import MechanismError
-from layerbid.markets.typed.values import fingerprint, is_immutable
+from layerbid.markets.typed.values import fingerprint, is_its_own_key
 from layerbid.mechanisms.base import Profile as CoinRow
 from layerbid.mechanisms.plugins.typed import Row, TypedPlugin
 
@@ -39,14 +42,16 @@ class Outcomes:
         self, got: list[Any], paid: list[Any], rows: list[Row], coins: CoinRow
     ) -> list[int] | None:
         """Number the outcomes of many calls, or return None if one may have changed since."""
+        # The class is in the key, since False equals 0 and one named tuple equals another.
+        keys = zip(got, map(type, got), paid, strict=True)
         try:
-            numbers: list[Any] = list(map(self._numbers.get, zip(got, paid, strict=True)))
+            numbers: list[Any] = list(map(self._numbers.get, keys))
         except TypeError:
             return None
         if None in numbers:
             for at in [at for at, number in enumerate(numbers) if number is None]:
-                if (number := self._numbers.get((got[at], paid[at]))) is None:
-                    if not is_immutable(got[at]):
+                if (number := self._numbers.get((got[at], type(got[at]), paid[at]))) is None:
+                    if not is_its_own_key(got[at]):
                         return None
                     number = self._add(got[at], got[at], paid[at], rows[at], coins)
                 numbers[at] = number
@@ -54,23 +59,24 @@ class Outcomes:
 
     def number(self, got: Any, paid: Any, row: Row, coins: CoinRow) -> int:
         """Number the outcome of the latest call, whatever its class."""
-        if not isinstance(paid, Hashable):
+        if not isinstance(paid, Number):
             # An array that holds one number is a payment too. Anything else is refused here.
-            paid = self.auction.checked(self.agent, got, paid, row, coins)[1].item()
-        if is_immutable(got):
-            known = self._numbers.get((got, paid))
+            paid = self.auction.checked(self.agent, got, paid, row, coins)[1]
+            paid = np.asarray(paid).item()
+        if is_its_own_key(got):
+            known = self._numbers.get((got, type(got), paid))
             return self._add(got, got, paid, row, coins) if known is None else known
         key = fingerprint(got)
-        if (number := self._numbers.get(((_BY_CONTENT, key), paid))) is None:
+        if (number := self._numbers.get(((_BY_CONTENT, key), type(got), paid))) is None:
             number = self._add((_BY_CONTENT, key), got, paid, row, coins)
             self._changeable[number] = key
         return number
 
     def _add(self, key: Hashable, got: Any, paid: Any, row: Row, coins: CoinRow) -> int:
         self.pairs.append(self.auction.checked(self.agent, got, paid, row, coins))
-        self.goods.append(self._goods.setdefault(key, len(self._goods)))
+        self.goods.append(self._goods.setdefault((key, type(got)), len(self._goods)))
         self.sources.append(row)
-        return self._numbers.setdefault((key, paid), len(self.pairs) - 1)
+        return self._numbers.setdefault((key, type(got), paid), len(self.pairs) - 1)
 
     def check_unchanged(self, numbers: Iterable[int]) -> None:
         """Raise a MechanismError if one of these outcomes is no longer what was returned."""
