@@ -239,3 +239,13 @@ def test_training_refuses_state_in_a_module(cli, tmp_path):
 
 def test_caches_counts_and_seeded_coins_are_not_state():
     assert solve_equilibrium(Harmless, TWO, 5, starts=1).details.truthful
+
+
+def test_the_estimate_for_training_grows_with_the_bids_to_choose_from():
+    def estimate(distribution):
+        settings = TrainSettings(
+            mechanisms=["vcg-approx"], market="example:chain", distribution=distribution, seeds=1
+        )
+        return Training(settings).rough_seconds
+
+    assert estimate("1..20") < 20 < 60 < estimate("1..500")

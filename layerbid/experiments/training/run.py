@@ -20,7 +20,7 @@ from layerbid.envs.typed.game import TypedGame, game_of
 from layerbid.errors import AssumptionWarning, InputError
 from layerbid.execution.runner import Runner
 from layerbid.experiments.equilibrium.off_grid import tolerance_for
-from layerbid.experiments.forecast import AUCTIONS_A_SECOND
+from layerbid.experiments.forecast import seconds_for_a_step
 from layerbid.experiments.population import file_digest
 from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.training.base import TrainExperiment, over_seeds, save_policy_file
@@ -93,7 +93,7 @@ class Training(TrainExperiment):
         sweep = settings.episodes * len(grid.bids)
         limits.check(sweep, limits.EVALUATED_BIDS, "bids in one evaluation (episodes times bids)")
         self.rough_seconds = settings.seeds * sum(
-            arena.steps_for(game, learner) / AUCTIONS_A_SECOND[game.auction.effort]
+            arena.steps_for(game, learner) * seconds_for_a_step(game.auction.effort, len(grid.bids))
             for game in games
             for learner in learners
         )
