@@ -124,6 +124,24 @@ def test_a_witness_from_python_is_replayed_with_its_market_named(tmp_path, cli):
     assert cli(f"{named}:median --market example:location.py:market").code == 1
 
 
+COARSE = """
+import numpy as np
+from layerbid import typed_market
+from layerbid.spaces import Amount
+
+market = typed_market([Amount(10**9, 10**9 + 1)], lambda true, got, paid: -paid)
+
+def auction(market, reports):
+    return [0], np.float32([reports[0] % 2])
+"""
+
+
+def test_a_witness_that_took_a_finer_tolerance_replays(mine, cli):
+    (mine / "mine.py").write_text(COARSE)
+    assert cli(f"audit {OWN} --workers 1 --out run --tolerance 0 --fail-on-violation").code == 1
+    assert cli("replay run").code == 0
+
+
 def test_run_search_and_prove_take_a_typed_market(mine, cli):
     types = '[{"colour": "RED", "value": 0.03}, {"colour": "RED", "value": 0.01}]'
     ran = json.loads(cli(f"run {OWN} --json --bids", types).out)

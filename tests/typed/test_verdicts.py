@@ -106,6 +106,37 @@ def test_floats_get_a_tolerance_that_a_large_penalty_does_not_widen():
     assert layerbid.prove(slightly_off, one_item(), tolerance=0.01).verdict == "proved"
 
 
+@pytest.mark.parametrize("settings", [{}, {"profiles": 2}])
+def test_a_large_part_of_a_type_cannot_hide_a_gain_among_floats(settings):
+    def auction(market, reports):
+        got, payments = first_price(market, [value for value, _ in reports])
+        return got, np.array(payments, np.float32)
+
+    value_and_time = Amount(0, 5), Amount(1_700_000_000, 1_700_000_001)
+    market = layerbid.typed_market([value_and_time] * 2, lambda t, g, p: t[0] * g - p)
+    result = audited(auction, market, coalitions=False, **settings)
+    assert (result.verdict, result.proofs.proved) == ("undecided", 0)
+    assert "floats cannot tell from rounding" in result.reason
+    assert audited(auction, market, tolerance=0.001, **SMALL).verdict == "manipulable"
+
+
+def test_rounding_in_a_rivals_huge_amount_is_no_lie():
+    def clarke(market, reports):
+        got, _ = second_price(market, [near for near, _ in reports])
+        far = float(reports[1][1])
+        others = (far + reports[1][0], far + reports[1][0] * got[1] + reports[0][0] * got[0])
+        return got, [others[0] - (others[1] - reports[0][0] * got[0]), reports[0][0] * got[1]]
+
+    spaces = [(Amount(0, 20), Choice([far])) for far in (0, 10**17)]
+    market = layerbid.typed_market(spaces, lambda true, got, paid: true[0] * got - paid)
+    assert layerbid.prove(clarke, market).verdict == "undecided"
+
+
+def test_an_exact_gain_counts_however_small_it_is():
+    market = layerbid.typed_market([Amount(0, 1)], lambda true, got, _: Fraction(got, 10**400))
+    assert layerbid.prove(lambda _, reports: (reports, None), market).verdict == "manipulable"
+
+
 def test_a_budget_may_be_a_utility_of_minus_infinity(tmp_path):
     def utility(true, got, paid):
         return -inf if paid > true["budget"] else true["value"] * got - paid

@@ -1,6 +1,6 @@
 """The proof that needs no solver: run every profile of a finite typed market."""
 
-from math import inf
+from math import inf, prod
 from typing import Any, NamedTuple
 
 from layerbid.agents.search.typed.enumeration import Census, Enumerator
@@ -9,7 +9,7 @@ from layerbid.agents.search.typed.profiles import coin_rows, generator
 from layerbid.experiments.population import Population
 from layerbid.experiments.proof.results import MarketProof
 from layerbid.experiments.settings import VerdictSettings
-from layerbid.experiments.witnesses.typed.build import unrepeatable
+from layerbid.experiments.witnesses.typed.build import too_coarse, unrepeatable
 from layerbid.files.money import show_given
 from layerbid.files.numbers import count
 from layerbid.markets.typed.types import AnyType
@@ -26,7 +26,7 @@ class Enumerated(NamedTuple):
     """The gains on average over the splits, if those are the mechanism's only coins."""
     drew: bool
     obstacle: str
-    """How the mechanism answered one call in two ways, if it did."""
+    """Why nothing is settled: one call had two answers, or floats were too coarse."""
     proof: MarketProof | None
 
 
@@ -56,9 +56,12 @@ def enumerate_market(
     is_whole = trial.types.profiles == market.types.profiles
     has_amounts = any(space.amounts for space in trial.types.spaces)
     covers_all = is_whole and census.is_complete and not (settings.real and has_amounts)
+    obstacle = unrepeatable(trial, varies) if varies else ""
+    if not (obstacle or census.lie):
+        obstacle = too_coarse(trial, census.overlooked)
     proof = None
-    if covers_all and not (census.lie or varies or auction.draws):
-        readings = [f"all {count(trial.types.profiles or 0, 'profile')} were run"]
+    if covers_all and not (census.lie or obstacle or auction.draws):
+        readings = [f"all {count(prod(table.sizes), 'profile')} were run"]
         if settings.tolerance:
             readings.append(f"gains up to {show_given(settings.tolerance)} do not count")
         elif census.tolerance:
@@ -73,5 +76,4 @@ def enumerate_market(
             tick=market.tick,
             typed=True,
         )
-    obstacle = unrepeatable(trial, varies) if varies else ""
     return Enumerated(single, mean, auction.draws, obstacle, proof)

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import is_dataclass
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
-from math import isnan
+from math import isfinite, isnan
 from types import BuiltinFunctionType, FunctionType, ModuleType, NoneType
 from typing import Any
 
@@ -117,6 +118,17 @@ def content(value: Any) -> Any:
         return type(key)(map(without_identities, key)) if type(key) in (tuple, frozenset) else key
 
     return without_identities(fingerprint(value))
+
+
+def largest_number(value: Any) -> float:
+    """Return the size of the largest finite number in a type, or in a list of types."""
+    if isinstance(value, tuple | list | dict):
+        members = value.values() if isinstance(value, dict) else value
+        return max(map(largest_number, members), default=0.0)
+    if isinstance(value, int | Fraction | float):
+        with suppress(OverflowError):
+            return abs(number) if isfinite(number := float(value)) else 0.0
+    return 0.0
 
 
 def shown(value: Any, depth: int = 0) -> str:

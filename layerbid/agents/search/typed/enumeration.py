@@ -36,6 +36,8 @@ class Census:
     largest_gain: float = 0.0
     """Endless gains are left out of this and of the total."""
     tolerance: float = 0.0
+    overlooked: float = 0.0
+    """The largest gain that was put down to rounding."""
     at_stake: bool = False
     """Whether some report changes its agent's outcome."""
     is_complete: bool = True
@@ -114,6 +116,7 @@ class Enumerator:
         can_report = self.trial.types.allowed(agent, [every[x] for x in truths.tolist()], every)
         found = valuation.best_lies(menus, truths, can_report)
         census.tolerance = max(census.tolerance, found.tolerance)
+        census.overlooked = max(census.overlooked, found.overlooked)
         census.at_stake |= bool((menus != menus[:, :1]).any())
         census.is_complete &= len(truths) == size
         if not found.amounts.any():

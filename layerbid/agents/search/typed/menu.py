@@ -81,7 +81,9 @@ class Menu:
         self.at_any_type: Misreport | None = None
         self.calls_until_lie: int | None = None
         self.tolerance = 0.0
-        """The largest gain that was not counted."""
+        """The largest gain that would not have been counted."""
+        self.overlooked = 0.0
+        """The largest gain that was seen, and put down to rounding."""
         self._observer = Observer(trial.auction, [agent])
         self.outcomes = self._observer.outcomes[agent]
         self._lotteries: list[tuple[int, ...]] = []
@@ -140,6 +142,7 @@ class Menu:
         valuation = self.value(truths, numbers.tolist())
         found = valuation.best_lies(row[None], np.arange(len(truths)), can_report)
         self.tolerance = max(self.tolerance, found.tolerance)
+        self.overlooked = max(self.overlooked, found.overlooked)
 
         def misreport(truth: int) -> Misreport | None:
             if not (gain := float(found.amounts[0, truth])):

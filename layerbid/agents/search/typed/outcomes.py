@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from layerbid.errors import MechanismError
-from layerbid.markets.typed.values import fingerprint, is_its_own_key
+from layerbid.markets.typed.values import fingerprint, is_its_own_key, largest_number
 from layerbid.mechanisms.base import Profile as CoinRow
 from layerbid.mechanisms.plugins.typed import Row, TypedPlugin
 
@@ -33,6 +33,7 @@ class Outcomes:
         """The reports that first led to each, for messages."""
         self._numbers: dict[Hashable, int] = {}
         self._goods: dict[Hashable, int] = {}
+        self._sizes: dict[int, float] = {}
         self._changeable: dict[int, Hashable] = {}
 
     def __len__(self) -> int:
@@ -77,6 +78,13 @@ class Outcomes:
         self.goods.append(self._goods.setdefault((key, type(got)), len(self._goods)))
         self.sources.append(row)
         return self._numbers.setdefault((key, type(got), paid), len(self.pairs) - 1)
+
+    def size(self, number: int) -> float:
+        """Return the largest amount behind an outcome. A rival's is rounded into a payment too."""
+        if number not in self._sizes:
+            paid = abs(float(self.pairs[number][1]))
+            self._sizes[number] = max(paid, largest_number(self.sources[number]))
+        return self._sizes[number]
 
     def check_unchanged(self, numbers: Iterable[int]) -> None:
         """Raise a MechanismError if one of these outcomes is no longer what was returned."""

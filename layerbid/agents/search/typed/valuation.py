@@ -1,9 +1,10 @@
 """What some outcomes are worth to some types, and which types would rather have another's."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import floor, inf, lcm
+from math import floor, inf, lcm, ulp
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from layerbid.arrays import Array, Floats, Ints
 from layerbid.errors import MechanismError
 from layerbid.files.numbers import Number, exact, simplify
 from layerbid.markets.typed.space import Code
-from layerbid.markets.typed.values import fingerprint, shown
+from layerbid.markets.typed.values import fingerprint, largest_number, shown
+from layerbid.mechanisms.amounts import MACHINE_AMOUNTS
 from layerbid.mechanisms.base import TOLERANCE
 from layerbid.mechanisms.plugins import answers
 
@@ -22,6 +24,7 @@ ENDLESS = 10**300
 # Sums of these over many coins still fit in int64.
 SMALL_ENOUGH = 2**46
 CELLS_AT_ONCE = 2**20
+_FLOATS_AND_INTS = answers.MACHINE_TYPES | {np.float32}
 
 
 class Gains(NamedTuple):
@@ -32,6 +35,8 @@ class Gains(NamedTuple):
     outcomes: Ints
     """The outcome that it leads to."""
     tolerance: float
+    overlooked: float
+    """The largest gain that was put down to rounding."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,9 @@ class Valuation:
     rounding: float
     """How far rounding may move a utility, as a share of the amounts in it. 0 if all are exact."""
     sizes: Floats
-    """For each outcome, the largest amount that went into its utilities."""
+    """For each outcome, the largest amount in its payment and in the reports that led to it."""
+    sizes_of_types: Floats
+    """The largest amount in each type."""
     asked: float | None
     """The tolerance that the user gave."""
 
@@ -70,15 +77,21 @@ class Valuation:
         after, before = self.scaled[new, truths], self.scaled[old, truths]
         change = after - before
         if self.rounding:
-            utilities = np.maximum(np.abs(after), np.abs(before)) / self.unit
-            size = np.maximum(utilities, np.maximum(self.sizes[new], self.sizes[old]))
-            slack = self.rounding * size
-            allowed = np.maximum(TOLERANCE, slack) if self.asked is None else self.asked + slack
+            size = np.maximum(np.abs(after), np.abs(before)) / self.unit
+            if self.asked is None:
+                for amounts in (self.sizes[new], self.sizes[old], self.sizes_of_types[truths]):
+                    size = np.maximum(size, amounts)
+                allowed = np.maximum(TOLERANCE, self.rounding * size)
+            else:
+                allowed = self.asked + np.spacing(answers.ROUNDINGS * size)
             counts = np.abs(change) / self.unit > allowed
         else:
             allowed = np.array(self.asked or 0.0)
             counts = np.abs(change) > floor(exact(self.asked or 0) * self.unit)
         gains = np.where(counts, change / self.unit, 0).astype(float)
+        if self.unit > ENDLESS:
+            # An exact gain may be too small for a float.
+            gains = np.where(counts & (gains == 0), np.copysign(ulp(0), gains), gains)
         if self.ruinous.any():
             escapes = self.ruinous[old, truths].astype(int) - self.ruinous[new, truths]
             gains = np.where(escapes, np.copysign(inf, escapes), gains)
@@ -100,9 +113,13 @@ class Valuation:
             for truth in np.flatnonzero((best != own).any(axis=0)).tolist() if can_report else ():
                 best[:, truth] = self._allowed_favourites(rows, own[:, truth], truth, can_report)
             gains, allowed = self.differences(best, own, truths)
-            parts.append(Gains(gains, best, float(allowed.max())))
-        amounts, outcomes, tolerances = zip(*parts, strict=True)
-        return Gains(np.concatenate(amounts), np.concatenate(outcomes), max(tolerances))
+            overlooked = 0.0
+            if self.rounding and self.asked is None:
+                change = (self.scaled[best, truths] - self.scaled[own, truths]) / self.unit
+                overlooked = float(change[gains == 0].max(initial=0))
+            parts.append(Gains(gains, best, float(allowed.max()), overlooked))
+        amounts, outcomes, *largest = zip(*parts, strict=True)
+        return Gains(np.concatenate(amounts), np.concatenate(outcomes), *map(max, largest))
 
     def _favourites(self, menus: Ints, own: Ints) -> Ints:
         best, top = own.copy(), self.scaled[own, np.arange(own.shape[1])]
@@ -145,39 +162,54 @@ def value(
 ) -> Valuation:
     """Ask the user's `utility` about each of these types with each outcome, or with those named."""
     market = outcomes.auction.market
+    space = market.types.spaces[outcomes.agent]
     numbers = range(len(outcomes)) if numbers is None else numbers
     answered = _utilities(outcomes, truths, numbers)
-    ruinous = np.zeros(len(answered), bool)
-    is_plain = _are_small_fractions(answered)
-    table, precision = (np.array(answered, object), 0.0) if is_plain else answers.as_array(answered)
-    if table.dtype == object and not is_plain:
+    kinds, ruinous = set(map(type, answered)), np.zeros(len(answered), bool)
+    if usual := _read_at_once(answered, kinds):
+        table, precision = usual
+    else:
+        table = answers.exact_array(answered)
         ruinous = np.array([_is_ruinous(*pair) for pair in zip(answered, table, strict=True)])
         table[ruinous] = 0
         _check_numbers(table, answered, outcomes, truths, numbers)
-        precision = answers.precision_of([answered[at] for at in np.flatnonzero(~ruinous)])
+        bearable = [answered[at] for at in np.flatnonzero(~ruinous)]
+        kinds, precision = set(map(type, bearable)), answers.precision_of(bearable)
     payments = [outcomes.pairs[number][1] for number in numbers]
     precision = max(precision, answers.precision_of(payments))
-    scaled, unit = (table.astype(float), 1) if precision else _in_whole_parts(table)
 
-    sizes = np.zeros(len(numbers))
-    if precision:
-        amounts = market.types.spaces[outcomes.agent].amounts
-        largest = max((abs(code[at]) for code in truths for at in amounts), default=0)
-        sizes = np.maximum(np.abs(np.array(payments, float).ravel()), float(largest * market.tick))
+    sizes, sizes_of_types = np.zeros(len(numbers)), np.zeros(len(truths))
+    if of_floats := answers.precision_of_kinds(kinds | set(map(type, payments))):
+        sizes = np.array(list(map(outcomes.size, numbers)))
+        sizes_of_types = np.array(list(map(largest_number, space.values(truths))))
+        # Beside huge amounts, even a whole float has been rounded.
+        if max(sizes.max(), sizes_of_types.max()) >= MACHINE_AMOUNTS:
+            precision = of_floats
+    scaled, unit = (table.astype(float), 1) if precision else _in_whole_parts(table)
     shape = len(numbers), len(truths)
     ruinous = ruinous.reshape(shape)
-    steps = len(market.agents) * len(market.types.spaces[outcomes.agent].parts)
-    rounding = answers.ROUNDINGS * steps * precision
+    rounding = answers.ROUNDINGS * len(market.agents) * len(space.parts) * precision
     scaled = _below_all(scaled.reshape(shape).copy(), ruinous)
-    return Valuation(scaled, unit, ruinous, rounding, sizes, tolerance)
+    return Valuation(scaled, unit, ruinous, rounding, sizes, sizes_of_types, tolerance)
 
 
-def _are_small_fractions(answered: list[Any]) -> bool:
-    """Recognise the usual utilities in a market with cents, which need no reading one by one."""
-    kinds = set(map(type, answered))
-    if Fraction not in kinds or not kinds <= {int, Fraction}:
-        return False
-    return all(-ENDLESS < number.numerator < ENDLESS for number in answered)
+def _read_at_once(answered: list[Any], kinds: set[type]) -> tuple[Array, float] | None:
+    """Return the usual kinds of utility as an array with its precision, and None for others."""
+    if kinds <= {int, bool}:
+        table = answers.as_array(answered)[0]
+        return (table, 0.0) if np.abs(table).max() < ENDLESS else None
+    if kinds <= {int, Fraction}:
+        is_small = all(-ENDLESS < number.numerator < ENDLESS for number in answered)
+        return (np.array(answered, object), 0.0) if is_small else None
+    if kinds <= _FLOATS_AND_INTS:
+        with suppress(OverflowError):
+            table = np.array(answered, float)
+            if np.abs(table).max() < MACHINE_AMOUNTS:
+                whole = table.astype(np.int64)
+                if np.float32 not in kinds and (whole == table).all():
+                    return whole, 0.0
+                return table, answers.precision_of_kinds(kinds)
+    return None
 
 
 def _is_ruinous(answer: Any, number: Number | None) -> bool:

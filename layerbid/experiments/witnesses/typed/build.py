@@ -25,6 +25,8 @@ from layerbid.markets.typed.types import Profile
 # A menu is filled with at most about this many auctions, and shows this many outcomes.
 MENU_CALLS, SHOWN_OFFERS = 5_000, 12
 FEWEST_REPORTS, EXPLORED_REPORTS = 50, 1_000
+# A gain of this share of a tick, or of 1 if that is less, is too large to pass for rounding.
+NOTICEABLE = 0.01
 OTHER_MENUS, REPORTS_IN_ANOTHER = 30, 120
 
 
@@ -42,6 +44,16 @@ def unrepeatable(trial: Trial, profile: Profile) -> str:
     return (
         f"on the reports {trial.types.show(profile)}, the same call gave different outcomes or "
         "utilities; keep no state, and draw coins from `split`, `rng`, `random` or `numpy.random`"
+    )
+
+
+def too_coarse(trial: Trial, overlooked: float) -> str:
+    """Say why nothing is settled, if a noticeable gain was put down to rounding."""
+    if overlooked < NOTICEABLE * min(1, trial.auction.market.tick):
+        return ""
+    return (
+        f"a gain of {overlooked:.3g} was seen, which floats cannot tell from rounding at amounts "
+        "this large; use ints or Fractions, or give --tolerance"
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from math import inf, isfinite
+from math import inf, isfinite, prod
 from typing import Any
 
 from pydantic import Field
@@ -19,6 +19,7 @@ from layerbid.experiments.audit.searches.sweep import Sweep, Swept
 from layerbid.experiments.audit.typed_scope import ENUMERATION, TypedScope
 from layerbid.experiments.proof.finite import enumerate_market
 from layerbid.experiments.proof.results import MarketProof
+from layerbid.experiments.witnesses.typed.build import too_coarse
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.numbers import count
 from layerbid.markets.market import Market
@@ -68,7 +69,8 @@ class TypedSweep(Sweep):
         if scope.searcher_name == ENUMERATION:
             if swept.unseen_types:
                 reports += ", at only some true types, since there are so many outcomes"
-            yield f"all {count(scope.types.profiles, 'profile')}, with {reports}"
+            profiles = prod(len(space.every()) for space in scope.types.spaces)
+            yield f"all {count(profiles, 'profile')}, with {reports}"
         else:
             yield f"{_drawn(scope)}, with {_reports(scope, reports)}"
         if scope.randomised:
@@ -176,6 +178,7 @@ def tally_of(menu: Menu, lie: Lie | None, *, is_all: bool) -> Tally:
         bids_until_lie=menu.calls_until_lie,
         largest_tolerance=menu.tolerance,
         partial=int(not is_all),
+        obstacle=too_coarse(menu.trial, menu.overlooked) if is_all else "",
     )
 
 
@@ -200,9 +203,10 @@ def _count_gains(found: Surveyed, menus: list[Menu]) -> None:
 def _enumerated(scope: TypedScope) -> Surveyed:
     found = enumerate_market(scope.spec, scope.population, scope.settings, scope.top)
     census, tallies = found.single, {SINGLE: _tally_from(scope, found.single)}
-    tallies[SINGLE].obstacle = found.obstacle
     if found.mean and found.mean.is_complete:
         tallies[EXPECTATION] = _tally_from(scope, found.mean)
+    for tally in tallies.values():
+        tally.obstacle = found.obstacle
     return Surveyed(
         tallies=tallies,
         proofs=[found.proof] if found.proof and scope.settings.proofs else [],
@@ -219,7 +223,7 @@ def _enumerated(scope: TypedScope) -> Surveyed:
 
 
 def _tally_from(scope: TypedScope, census: Census) -> Tally:
-    lies = sum((space.size or 0) - 1 for space in scope.types.spaces)
+    lies = sum(len(space.every()) - 1 for space in scope.types.spaces)
     return Tally(
         lie=census.lie,
         bids_tried=census.profiles * lies,
