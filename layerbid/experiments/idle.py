@@ -212,6 +212,10 @@ CASES: Mapping[str, Sequence[Idle]] = {
             "one agent learns across markets",
             lambda run: _across_markets(run) and run.flags["together"] != ("none",),
         ),
+        Idle(
+            "in a typed market, an agent learns alone",
+            lambda run: run.population.is_typed and run.flags["together"] != ("none",),
+        ),
     ],
     **dict.fromkeys(["exploration", "exploration_decay"], (_ONLY_Q_LEARNING,)),
     **dict.fromkeys(["memory", "feedback", "discount"], (_ONLY_REPEATED,)),

@@ -93,9 +93,10 @@ def _answer_across(runs: list[Across], tick: Number) -> tuple[str, str]:
 
 
 def _answer(trained: Trained, tick: Number) -> tuple[str, str]:
-    best = max(trained.alone, key=lambda run: run.gain.mean)
-    gain = tables.judged_gain(best)
-    is_shown = (gain.low or 0) > ROUNDING * tick
+    # A learner that surely gains comes before one with a higher mean that may be luck.
+    shown = [run for run in trained.alone if (tables.judged_gain(run).low or 0) > ROUNDING * tick]
+    best = max(shown or trained.alone, key=lambda run: run.gain.mean)
+    gain, is_shown = tables.judged_gain(best), bool(shown)
     part = tables.shown_share(trained, best, tick)
     share = f", {percent(part)} of the most possible" if part and is_shown else ""
     detail = f"The best learner, {best.learner}, gains {text_of(gain)} an auction{share}."

@@ -131,6 +131,10 @@ def test_a_vector_takes_one_report_or_one_for_each_episode():
     info = envs.step(envs.action_for([(6, 5), (0, 0)]))[4]
     assert info["final_info"]["got"].tolist() == [2, 1]
 
+    for wrong in [(6, 7), [(6, 5), (7, 0)]]:
+        with pytest.raises(InputError, match="7 is not an amount from 0 to 6"):
+            envs.action_for(wrong)
+
     seen, _ = envs.reset(seed=[3, 4])
     single = AuctionEnv(units.uniform_price, units.market)
     assert seen.tolist() == [single.reset(seed=seed)[0].tolist() for seed in (3, 4)]

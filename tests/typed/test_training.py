@@ -14,6 +14,7 @@ from layerbid.envs import AuctionEnv
 from layerbid.errors import InputError
 from layerbid.examples import power, schools
 from layerbid.experiments.population import of_one_market
+from layerbid.experiments.statistics import Estimate
 from layerbid.experiments.training.repeated import RepeatedPlay
 from layerbid.experiments.training.run import Training
 from layerbid.experiments.training.settings import TrainSettings
@@ -96,6 +97,24 @@ def test_the_report_speaks_of_types(tmp_path):
     assert all(" > " in true and true != report for _, _, true, report, *_ in table.rows)
     assert "each type is a ranking of x, y, z" in page.sections[0].blocks[0]
     assert not any(re.search(r"\b(bid|value)", x) for x in blocks if isinstance(x, str))
+
+
+def test_a_sure_gain_outranks_a_larger_one_that_may_be_luck(tmp_path):
+    results, result, _ = trained(first_price, one_item())
+    lucky = {"learner": "lucky", "gain": Estimate(mean=5, low=-1, high=11)}
+    result.alone.append(result.alone[0].model_copy(update=lucky))
+    [headline] = train_page(results, tmp_path).answers
+    assert headline.answer == "Learners gain by lying."
+    assert "hedge" in headline.details[0]
+
+
+def test_the_command_says_that_agents_learn_alone(cli):
+    names = "--market example:schools.py:market --mechanism example:schools.py:boston"
+    sizes = "--learner hedge --seeds 1 --steps 1000 --episodes 2000 --workers 1"
+    ran = cli(f"train {names} {sizes} --together hedge --out run")
+    assert ran.code == 0
+    assert "an agent learns alone" in ran.err
+    assert "1 of 1 witnesses replay" in cli("replay run").out
 
 
 def test_an_audit_can_add_learners(monkeypatch):

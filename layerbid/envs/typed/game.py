@@ -267,11 +267,13 @@ def one_or_each(given: Any, episodes: int, read: Callable[[Any], Read]) -> list[
     if not (isinstance(given, np.ndarray) and given.dtype == object):
         with suppress(InputError):
             return [read(given)]
-    if episodes == 1:
-        with suppress(InputError):
-            return [read(given[0])]
-        return [read(given)]
-    return list(map(read, given))
+    try:
+        return list(map(read, given))
+    except InputError:
+        if episodes > 1 and not isinstance(given, tuple):
+            raise
+    # It was more likely meant as one thing, so this gives the error that helps.
+    return [read(given)]
 
 
 def game_of(
