@@ -36,30 +36,52 @@ def test_the_explorer_finds_the_best_response_to_first_price_for_each_item():
     assert menu.at_truth.gain == (900 - 411) + (640 - 3) + (777 - 776)
 
 
+@pytest.fixture
+def wide_search_alone(monkeypatch):
+    """Make the searches that come before it too short to find anything."""
+    for name, size in {
+        "SWEPT_AUCTIONS": 0,
+        "MOST_AUCTIONS": 0,
+        "FEW_TYPES": 0,
+        "FEWEST_PROFILES": 1,
+        "TypedScope.reports_for": lambda scope, space: 3,
+    }.items():
+        monkeypatch.setattr(f"layerbid.experiments.audit.typed_scope.{name}", size)
+
+
+def found_widely(mechanism, market, side_budget):
+    settings = {"proofs": False, "coalitions": False, "side_budget": side_budget}
+    witness = audited(mechanism, market, **settings).witness
+    assert "the wide search" in witness.origin
+    assert gain_by_hand(mechanism, market, witness) > 0
+    return witness
+
+
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_lie_that_needs_two_of_ten_amounts_to_be_right_is_found(sign):
+def test_a_lie_that_needs_two_of_ten_amounts_to_be_right_is_found(wide_search_alone, sign):
     def with_a_secret(market, reports):
         got, payments = second_price_for_each(market, reports)
         is_special = reports[1][3] == 417 and reports[1][7] == 862
         return got, [payments[0], payments[1] + sign * is_special]
 
     market = layerbid.typed_market([(Amount(0, 1000),) * 10] * 2, additive)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("layerbid.experiments.audit.typed_scope.SWEPT_AUCTIONS", 0)
-        witness = audited(with_a_secret, market, proofs=False, side_budget=0.05).witness
+    witness = found_widely(with_a_secret, market, 0.02)
     special = witness.types[1] if sign > 0 else witness.reports[1]
     assert (special[3], special[7]) == (417, 862)
-    assert gain_by_hand(with_a_secret, market, witness) == 1
 
 
-def test_a_lie_that_one_ranking_in_forty_thousand_tells_is_found():
-    def all_but_one_school(market, reports):
-        is_secret = "".join(reports[0]) == "fhbdagce"
-        return [next(school for school in reports[0] if is_secret or school != "f")], None
+@pytest.mark.parametrize("favoured", [{2}, {0, 1, 2, 3}])
+def test_one_ranking_that_jumps_the_queue_is_found(wide_search_alone, favoured):
+    """The lie pays only if a rival wants the same school, and the budget covers two agents."""
 
-    market = layerbid.typed_market([Ranking("abcdefgh")], lambda true, got, paid: -true.index(got))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("layerbid.experiments.audit.typed_scope.SWEPT_AUCTIONS", 0)
-        patch.setattr("layerbid.experiments.audit.typed_scope.MOST_AUCTIONS", 0)
-        witness = audited(all_but_one_school, market, proofs=False, side_budget=0.04).witness
-    assert "".join(witness.reports[0]) == "fhbdagce"
+    def in_turn(market, reports):
+        def waits(student):
+            return student not in favoured or "".join(reports[student]) != "fbdagce"
+
+        seats = [None] * len(reports)
+        for student in sorted(range(len(reports)), key=waits):
+            seats[student] = next(school for school in reports[student] if school not in seats)
+        return seats, None
+
+    market = layerbid.typed_market([Ranking("abcdefg")] * 4, lambda true, got, _: -true.index(got))
+    assert tuple("fbdagce") in found_widely(in_turn, market, 0.01).reports

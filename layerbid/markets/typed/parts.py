@@ -270,13 +270,22 @@ class RankingPart(_ListedPart):
     def size(self) -> int:
         return sum(self._rankings_by_length.values())
 
+    def _among_its_length(self, code: int) -> tuple[int, int, int]:
+        """Return a ranking's length, the number of those that are as long, and its own number."""
+        for length, rankings in self._rankings_by_length.items():
+            if code < rankings:
+                return length, rankings, code
+            code -= rankings
+        raise IndexError(code)
+
+    def top(self, code: int) -> int | None:
+        """Return the place of the best item, unless the ranking is empty."""
+        length, rankings, code = self._among_its_length(code)
+        return code * len(self.items) // rankings if length else None
+
     def places(self, code: int) -> list[int]:
         """Return the places of the ranked items, best first."""
-        length = 0
-        for length, rankings in self._rankings_by_length.items():  # noqa: B007
-            if code < rankings:
-                break
-            code -= rankings
+        length, rankings, code = self._among_its_length(code)
         left, order = list(range(len(self.items))), []
         for _ in range(length):
             rankings //= len(left)

@@ -250,6 +250,21 @@ def _utilities(outcomes: Outcomes, truths: Sequence[Code], numbers: Sequence[int
     return answered
 
 
+def own_utilities(
+    outcomes: Outcomes, truths: Sequence[Code], values: Sequence[Any], numbers: Sequence[int]
+) -> list[float]:
+    """Return roughly what each type makes of just one outcome. `values` are the types as taken."""
+    utility = outcomes.auction.market.types.utility_for[outcomes.agent]
+    found: list[float] = []
+    for truth, true, number in zip(truths, values, numbers, strict=True):
+        try:
+            found.append(float(utility(true, *outcomes.pairs[number])))
+        except (Exception, SystemExit):
+            # The careful way reads any kind of number, or else explains the fault.
+            found.append(float(value(outcomes, [truth], None, [number]).utility(0, 0)))
+    return found
+
+
 def _check_numbers(
     table: Array,
     answered: list[Any],

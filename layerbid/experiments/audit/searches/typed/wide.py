@@ -8,7 +8,16 @@ from typing import Any
 
 from layerbid.agents.search.typed.menu import Menu, Trial
 from layerbid.agents.search.typed.profiles import coin_rows, generator
-from layerbid.agents.search.typed.wide import at_the_numbers, covering, in_batches, sift
+from layerbid.agents.search.typed.wide import (
+    are_alike,
+    at_the_numbers,
+    by_first_choice,
+    covering,
+    in_batches,
+    rivals_for,
+    sift,
+    unanimous_oddities,
+)
 from layerbid.experiments.audit.evidence import SINGLE, Evidence, Finding
 from layerbid.experiments.audit.search import Job, Search
 from layerbid.experiments.audit.typed_scope import TypedScope
@@ -70,9 +79,9 @@ def _affordable(scope: TypedScope, trial: Trial) -> int:
 
 
 def _batches(scope: TypedScope, budget: int) -> Iterator[tuple[int, list[Code]]]:
-    """Yield agents with reports to try. The first and the last agent have their turns first."""
+    """Yield agents with reports to try. The last and the first agent have their turns first."""
     rng, spaces = generator(scope.population.seed, "wide reports"), scope.types.spaces
-    order = dict.fromkeys([0, scope.agents - 1, *range(scope.agents)])
+    order = dict.fromkeys([scope.agents - 1, *range(scope.agents)])
     agents = [agent for agent in order if not scope.tries_all(spaces[agent])]
     share = int(budget * SHARE_AT_THE_NUMBERS / len(agents) / RIVALS_AT_THE_NUMBERS)
     for agent in agents * RIVALS_AT_THE_NUMBERS:
@@ -83,18 +92,30 @@ def _batches(scope: TypedScope, budget: int) -> Iterator[tuple[int, list[Code]]]
         for agent in agents:
             for batch in in_batches(covering(spaces[agent], rng, left), left):
                 left -= len(batch)
-                yield agent, batch
+                yield from ((agent, own) for own in by_first_choice(spaces[agent], batch))
+
+
+def _menus(scope: TypedScope, trial: Trial, tally: Tally) -> Iterator[Menu]:
+    """Yield menus that have been judged. Auctions that belong to none are added to the tally."""
+    rng, budget = generator(scope.population.seed, "wide rivals"), _affordable(scope, trial)
+    space = scope.types.spaces[0]
+    if scope.agents > 1 and are_alike(scope.types) and (space.combinations or inf) <= budget / 2:
+        for reports in in_batches(space.every_combination(), budget):
+            budget -= len(reports)
+            tally.bids_tried += len(reports)
+            yield from unanimous_oddities(trial, reports, coin_rows(trial.auction, rng)[0])
+    for agent, reports in _batches(scope, budget):
+        [coins] = coin_rows(trial.auction, rng)
+        menu = Menu(trial, agent, rivals_for(trial, agent, reports, coins, rng), [coins])
+        sift(menu, reports)
+        yield menu
 
 
 def _search(scope: TypedScope, trial: Trial) -> Finding:
-    rng, tally = generator(scope.population.seed, "wide rivals"), Tally(partial=1)
-    at_stake = False
-    for agent, reports in _batches(scope, _affordable(scope, trial)):
-        [coins] = coin_rows(trial.auction, rng)
-        menu = Menu(trial, agent, trial.types.draw(rng), [coins])
-        sift(menu, reports)
-        origin = f"the wide search of {scope.population.name}"
-        lie = menu.lie(origin=origin, **trial.auction.named_coins(coins))
+    tally, at_stake = Tally(partial=1), False
+    origin = f"the wide search of {scope.population.name}"
+    for menu in _menus(scope, trial, tally):
+        lie = menu.lie(origin=origin, **trial.auction.named_coins(menu.coins[0]))
         tally.add(Tally(lie=lie, bids_tried=menu.calls, largest_tolerance=menu.tolerance))
         at_stake |= len(menu.outcomes) > 1
         if lie:
