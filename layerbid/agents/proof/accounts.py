@@ -151,16 +151,20 @@ class Accounts:
 
     def at(self, amounts: Mapping[str, Number]) -> "_Account":
         point = _UntiedPoint(amounts)
-        runs = self._runs(point)
+        runs = map(self._calls_at, self._ends(point))
         # The namespaces are known only once a path has been followed.
         first = list(islice(runs, 1))
         return _Account(self._recorder.namespaces, chain(first, runs), point, max(amounts.values()))
 
-    def _runs(self, point: Point) -> Iterator[Calls]:
+    def ways_at(self, amounts: Mapping[str, Number]) -> int:
+        ends = self._ends(_UntiedPoint(amounts))
+        return max((node.path.ways for node in ends if node.path), default=1)
+
+    def _ends(self, point: Point) -> Iterator[Node]:
         pending = [self._tree]
         while pending:
             if (node := pending.pop()).path:
-                yield self._calls_at(node)
+                yield node
             branches = reversed(node.branches.items())
             pending += [child for test, child in branches if point[test] is not False]
 

@@ -40,6 +40,8 @@ class Path(NamedTuple):
     outcomes: Mapping[int, Leaf]
     steps: int
     unbranched: Sequence[tuple[Condition, object]] = ()
+    ways: int = 1
+    """The number of ways in which its coins can fall."""
     code: int | None = None
     """Equal for paths that ran the same instructions of the user's, and None if they ran none."""
     point: Mapping[str, Any] = {}

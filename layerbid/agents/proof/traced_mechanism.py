@@ -206,8 +206,9 @@ class TracedMechanism:
                 trace.doubt(DRAWS)
         if machine.is_reusable:
             self._machines[purpose] = machine
+        sides = [*trace.unbranched]
         return Path(
-            trace.conditions, trace.pins, trace.ties, outcomes, trace.steps, [*trace.unbranched]
+            trace.conditions, trace.pins, trace.ties, outcomes, trace.steps, sides, trace.ways
         )
 
     def look_for_endless_loops(self, agents: range, coins: Profile, *, merging: bool) -> None:

@@ -1,8 +1,10 @@
 """Comparing steps by itself: a planted misreading changes no outcome at any bids that are tried."""
 
 import dis
+import functools
 import sys
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,7 +19,7 @@ from layerbid.agents.search.scales import Climb
 TWO = layerbid.plain_market(2, supply=1)
 # The rebate needs two rare amounts at once, and neither is a number that the code ever holds.
 AUCTION = """
-import functools, heapq, math
+import functools, heapq, math, random
 import numpy as np
 
 def fails(work):
@@ -159,3 +161,60 @@ def test_the_stack_is_read_at_the_depth_that_the_compiler_allowed_for():
     finally:
         sys.settrace(before)
     assert seen == [10**30 + 1]
+
+
+@pytest.mark.usefixtures("_floor_is_misread")
+@pytest.mark.parametrize(
+    ("coin", "reason"),
+    [
+        ("random.choice(range(20)) == 13", "different results"),
+        ("random.choice(range(5)) + random.choice(range(4)) == 7", "different results"),
+        ("sum(random.choice([0, 1]) for _ in range(9)) == 9", "too many ways"),
+    ],
+)
+def test_a_misreading_behind_a_rare_coin_is_not_proved(coin, reason):
+    code = f"if is_rare(a, b) and {coin}: rebate = {ODD}"
+    source = AUCTION.replace("CODE", code).replace("SET_UP", "pass").replace("ODD", ODD)
+    exec(compile(source, "<planted>", "exec"), namespace := {"__name__": "planted"})
+    proof = layerbid.prove(namespace["Auction"], TWO, paths=100)
+    assert proof.verdict == "undecided"
+    assert reason in proof.reason
+
+
+def test_a_cache_that_remembers_an_old_reserve_is_not_proved():
+    reserve = 900
+
+    @functools.cache
+    def price(bids):
+        return max(bids[1], reserve)
+
+    def auction(market, bids):
+        paid = price(tuple(bids))
+        won = int(bids[0] >= paid)
+        return [won, 0], [won * paid, 0]
+
+    price((1250, 730))
+    reserve = 1000
+    assert [auction(TWO, [bid, 730])[1][0] for bid in (1400, 1250)] == [1000, 900]
+    proof = layerbid.prove(auction, TWO, paths=100)
+    assert proof.verdict == "undecided"
+    assert "a cached argument" in proof.reason
+
+
+def test_a_debugger_is_told_of_no_instructions_and_gets_its_tracer_back():
+    events = set()
+
+    def debugger(frame, event, _):
+        events.add(event)
+        return debugger if frame.f_code is Watch.call.__code__ else None
+
+    account = SimpleNamespace(namespaces=(), runs=(), work=0)
+    before = sys.gettrace()
+    sys.settrace(debugger)
+    try:
+        Watch().call(account, int)
+        after = sys.gettrace()
+    finally:
+        sys.settrace(before)
+    assert after is debugger
+    assert events == {"call", "line", "return"}

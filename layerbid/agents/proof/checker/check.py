@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from heapq import nlargest
-from itertools import chain, islice, takewhile
+from itertools import chain, islice, product, takewhile
 from math import inf
 from random import Random
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from layerbid.agents.proof.checker.amounts import Amounts
 from layerbid.agents.proof.checker.formula import Formula, written
 from layerbid.agents.proof.checker.plain_runs import FLOAT, Run, family, returned_types, run_plainly
 from layerbid.agents.proof.checker.probes import Bids, Probes
-from layerbid.agents.proof.checker.watch import Accounts, Result, Watch
+from layerbid.agents.proof.checker.watch import Accounts, Result, Watch, seeds_for
 from layerbid.agents.proof.reasons import DoubtedError
 from layerbid.agents.proof.solver import Solver
 from layerbid.files.money import show_amounts
@@ -140,6 +140,7 @@ class Check:
         self._compare_set_up()
         self._test(reversed(firsts.values()), inf)
         self._test(probes.entering(places.values()), inf)
+        self._compare_other_coins()
 
         computed = self._computed_numbers(numbers)
         landmarks = [*numbers, *computed, *map(abs, formula.constants.values())]
@@ -170,6 +171,19 @@ class Check:
         if is_class and self.accounts:
             bids = (0,) * len(self.names)
             self._watched_run(self.accounts[0], bids, partial(replace, self.auction))
+
+    def _compare_other_coins(self) -> None:
+        """At each profile so far, compare the steps again as the code's own coins fall each way."""
+        if not self.auction.draws:
+            return
+        for bids, (accounts, coins) in product(
+            sorted(self._tested), zip(self.accounts, self.coins, strict=False)
+        ):
+            given = [Fraction(bid) if self.real else bid for bid in bids]
+            run = partial(run_plainly, self.auction, self.agents, given)
+            for seed in seeds_for(accounts.ways_at(dict(zip(self.names, bids, strict=True)))):
+                if not self._surprise:
+                    self._watched_run(accounts, bids, partial(run, (*coins[:-1], seed)))
 
     def _watched_run(self, accounts: Accounts, bids: Bids, run: Callable[[], Result]) -> Result:
         result = self._watch.call(accounts.at(dict(zip(self.names, bids, strict=True))), run)

@@ -27,6 +27,8 @@ LOADS += ("STORE_FAST_LOAD_FAST", "LOAD_ATTR")  # type: ignore[assignment]
 OPERATIONS = ("CALL", "BINARY_", "UNARY_", "COMPARE_OP", "CONTAINS_OP", "IS_OP", "TO_BOOL")
 OPERATIONS += ("FOR_ITER", "FORMAT_", "BUILD_STRING", "MATCH_", "GET_LEN", "CHECK_EXC")  # type: ignore[assignment]
 LOAD_DEPTH, OPERATION_DEPTH = 1, 3
+# Coins get so many seeds for each way in which they can fall, up to so many ways.
+SEEDS_FOR_A_WAY, TRIED_WAYS = 8, 24
 
 
 class Step(NamedTuple):
@@ -75,6 +77,14 @@ class Accounts(Protocol):
         """The plain numbers that it has met so far."""
 
     def at(self, amounts: Mapping[str, Number]) -> Account: ...
+
+    def ways_at(self, amounts: Mapping[str, Number]) -> int:
+        """Count the ways in which the function's own coins can fall at these amounts."""
+
+
+def seeds_for(ways: int) -> range:
+    """Return enough seeds that each way of the coins is all but sure to come up."""
+    return range(SEEDS_FOR_A_WAY * min(ways, TRIED_WAYS) if ways > 1 else 0)
 
 
 @lru_cache(2**10)
@@ -139,8 +149,10 @@ class Watch:
     def call(self, account: Account, function: Callable[[], Result]) -> Result:
         """Call a function, and hold all the user's code that it runs to the account."""
         self._calls, self._namespaces = [], account.namespaces
-        # Python 3.12 reports instructions only if some frame has asked for them beforehand.
-        sys._getframe().f_trace_opcodes = True
+        # Python 3.12 reports instructions only if some frame has asked for them beforehand. That
+        # frame must never run: without a tracer it can crash Python, and it would upset a debugger.
+        unstarted: Any = (None for _ in ())
+        unstarted.gi_frame.f_trace_opcodes = True
         before = sys.gettrace()
         sys.settrace(self._on_call)
         try:

@@ -7,6 +7,7 @@ from typing import Any
 from layerbid.agents.proof.interpreter.boundary import needs_care
 from layerbid.agents.proof.interpreter.objects import Cached
 from layerbid.agents.proof.interpreter.sandbox import SCALARS
+from layerbid.agents.proof.symbolic.arithmetic import HASHED
 from layerbid.agents.proof.symbolic.sets import TracedSet
 from layerbid.agents.proof.symbolic.text import is_fixed
 from layerbid.agents.proof.symbolic.trace import current
@@ -15,7 +16,7 @@ from layerbid.agents.proof.symbolic.values import (
     Choice,
     is_generated,
     is_open,
-    kinds_of,
+    pinned,
     resolved,
 )
 
@@ -28,19 +29,14 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
     machine, sandbox = trace.machine, trace.machine.sandbox
     if cached.real and not (trace.strict or needs_care([*given, *keywords.values()])):
         return sandbox.admit(cached.real(*given, **keywords))
+    if trace.strict:
+        # The real cache may hold a stale answer for any one amount, so each is asked for by itself.
+        given, keywords = _pinned(tuple(given)), {name: _pinned(x) for name, x in keywords.items()}
     key = _key((tuple(given), tuple(keywords.items())))
-    if sandbox.has_changed():
-        trace.doubt(STALE)
-    # A cache takes 1 and 1.0 for the same argument, and an open number may equal either.
-    kinds = str(_kinds((*given, *keywords.values())))
-    cached.kinds[kinds] = cached.kinds.get(kinds, False) or key is None
-    if len(cached.kinds) > 1 and any(cached.kinds.values()):
+    if key is None or sandbox.has_changed():
         trace.doubt(STALE)
     if key is None:
-        answer = machine.call(cached.function, given, keywords)
-        if not is_fixed(answer):
-            trace.doubt(STALE)
-        return answer
+        return machine.call(cached.function, given, keywords)
     if key not in cached.answers:
         with trace.off_trial(), trace.noting(machine.lasting_notes):
             unknowns = trace.unknowns
@@ -60,10 +56,9 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
     return answer
 
 
-def _kinds(value: Any) -> list[str]:
-    if isinstance(value, tuple):
-        return list(dict.fromkeys(f"{at}.{x}" for at, y in enumerate(value) for x in _kinds(y)))
-    return sorted(kind.__name__ for kind in kinds_of(value) & NUMBERS)
+def _pinned(value: Any) -> Any:
+    value = pinned(value, HASHED)
+    return tuple(map(_pinned, value)) if type(value) is tuple else value
 
 
 def _key(value: Any) -> Any:

@@ -5,6 +5,7 @@ shows the solver a gain, and there is no proof.
 """
 
 import random
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,9 @@ def draw(method: Any, /, *given: Any, **keywords: Any) -> Any:
     is_row = type(items) is TracedArray and items.data.ndim == 1
     if not (is_row or type(items) in (list, tuple, range)) or (name == "choice" and not len(items)):
         trace.doubt(DRAWS)
+    # A draw on trial would be counted again when it is made for good.
+    trace.changing()
+    trace.ways *= len(items) if name == "choice" else factorial(len(items))
     trace.ties.append((True, trace.at_line(DRAWS)))
     if name == "choice":
         return ordering.best(list(items), ordering.any_order(len(items)), 1)

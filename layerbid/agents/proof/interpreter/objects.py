@@ -178,12 +178,10 @@ class Callback(Handle):
 class Cached(Handle):
     """A function under `functools.cache`, whose answers may outlive a call."""
 
-    __slots__ = ("answers", "function", "kinds", "real")
+    __slots__ = ("answers", "function", "real")
 
     def __init__(self, real: Any, function: Any) -> None:
         self.real, self.function, self.answers = real, function, dict[object, Any]()
-        self.kinds: dict[str, bool] = {}
-        """For the types of the numbers in each call so far, whether any was open."""
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self if instance is None else MethodType(self, instance)

@@ -79,6 +79,8 @@ class Trace:
         """The conditions that fixed a number because it was looked at, with how and where."""
         self.ties: list[tuple[bool, str]] = []
         """Where the machine may go either way: whether machines differ in that, and how."""
+        self.ways = 1
+        """The number of ways in which the coins that it has drawn can fall."""
         self.unbranched: dict[tuple[Condition, object], None] = {}
         """Where each side of a merged branch or an open comparison is taken, with its place."""
         self.guards: list[Condition] = []
