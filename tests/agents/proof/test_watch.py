@@ -73,11 +73,20 @@ def plant(monkeypatch, function, model):
     monkeypatch.setitem(table.ENTRIES, id(function), table.Entry(table.MODELLED, model))
 
 
-def proof_of(code, set_up="pass"):
+def auction_with(code, set_up="pass"):
     source = AUCTION.replace("CODE", code).replace("SET_UP", set_up).replace("ODD", ODD)
     exec(compile(source, "<planted>", "exec"), namespace := {"__name__": "planted"})
-    assert namespace["Auction"](TWO).run([244661, 3167])[1][0] < 3167
-    return layerbid.prove(namespace["Auction"], TWO, paths=100)
+    return namespace["Auction"]
+
+
+def proof_of(code, set_up="pass"):
+    auction = auction_with(code, set_up)
+    assert auction(TWO).run([244661, 3167])[1][0] < 3167
+    return layerbid.prove(auction, TWO, paths=100)
+
+
+def proof_with_coins(code):
+    return layerbid.prove(auction_with(code), TWO, paths=100)
 
 
 @pytest.fixture
@@ -173,10 +182,7 @@ def test_the_stack_is_read_at_the_depth_that_the_compiler_allowed_for():
     ],
 )
 def test_a_misreading_behind_a_rare_coin_is_not_proved(coin, reason):
-    code = f"if is_rare(a, b) and {coin}: rebate = {ODD}"
-    source = AUCTION.replace("CODE", code).replace("SET_UP", "pass").replace("ODD", ODD)
-    exec(compile(source, "<planted>", "exec"), namespace := {"__name__": "planted"})
-    proof = layerbid.prove(namespace["Auction"], TWO, paths=100)
+    proof = proof_with_coins(f"if is_rare(a, b) and {coin}: rebate = {ODD}")
     assert proof.verdict == "undecided"
     assert reason in proof.reason
 
@@ -218,3 +224,26 @@ def test_a_debugger_is_told_of_no_instructions_and_gets_its_tracer_back():
         sys.settrace(before)
     assert after is debugger
     assert events == {"call", "line", "return"}
+
+
+def test_a_misread_number_that_is_computed_from_a_coin_is_not_proved(monkeypatch):
+    plant(monkeypatch, models.math.trunc, lambda x: x * 0)
+    code = "rebate = math.trunc(int(random.choice(range(12)) == 5) * is_rare(a, b))"
+    assert proof_with_coins(code).verdict == "undecided"
+
+
+def test_a_stale_table_in_a_cache_that_is_keyed_by_a_set_is_not_proved():
+    favoured = (48_271, 733)
+
+    @functools.cache
+    def table(_):
+        return [(-1, -1)] * 35 + [favoured]
+
+    def auction(market, bids):
+        won = int(bids[0] >= bids[1])
+        return [won, 0], [won * (bids[1] - (tuple(bids) in table(frozenset({1})))), 0]
+
+    table(frozenset({1}))
+    favoured = (-1, -1)
+    assert auction(TWO, [48_271, 733])[1][0] < 733
+    assert "a cache may answer" in layerbid.prove(auction, TWO, paths=100).reason

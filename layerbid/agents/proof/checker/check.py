@@ -173,17 +173,20 @@ class Check:
             self._watched_run(self.accounts[0], bids, partial(replace, self.auction))
 
     def _compare_other_coins(self) -> None:
-        """At each profile so far, compare the steps again as the code's own coins fall each way."""
+        """Compare each profile so far again, as the code's own coins fall each way."""
         if not self.auction.draws:
             return
-        for bids, (accounts, coins) in product(
-            sorted(self._tested), zip(self.accounts, self.coins, strict=False)
-        ):
-            given = [Fraction(bid) if self.real else bid for bid in bids]
-            run = partial(run_plainly, self.auction, self.agents, given)
+        pairs = zip(self.accounts, self.coins, strict=False)
+        for bids, (accounts, coins) in product(sorted(self._tested), pairs):
+            given, outcomes = [Fraction(bid) if self.real else bid for bid in bids], []
             for seed in seeds_for(accounts.ways_at(dict(zip(self.names, bids, strict=True)))):
-                if not self._surprise:
-                    self._watched_run(accounts, bids, partial(run, (*coins[:-1], seed)))
+                run = partial(run_plainly, self.auction, self.agents, given, (*coins[:-1], seed))
+                # The steps do not show the value of a number that is computed from a coin.
+                if (outcome := self._watched_run(accounts, bids, run)) not in outcomes:
+                    outcomes.append(outcome)
+                    self._compare(bids, seed)
+                if self._surprise:
+                    return
 
     def _watched_run(self, accounts: Accounts, bids: Bids, run: Callable[[], Result]) -> Result:
         result = self._watch.call(accounts.at(dict(zip(self.names, bids, strict=True))), run)
@@ -236,9 +239,9 @@ class Check:
                         difference, level = found, level - 2**power
         return difference
 
-    def _compare(self, bids: Bids) -> None:
+    def _compare(self, bids: Bids, seed: int | None = None) -> None:
         """Raise DifferenceError if the plain run on these bids is not what the claims say."""
-        expected, evaluation = list(self._expected(bids)), self._probes.at(bids)
+        expected, evaluation = list(self._expected(bids, seed)), self._probes.at(bids)
         if wrong := [x for x in expected if abs(evaluation[x.node] - x.amount) > x.slack]:
             if not self._is_a_way_to_break_ties(bids, expected):
                 name = self.auction.market.agents[wrong[0].agent].name
@@ -247,13 +250,14 @@ class Check:
         self._probes.visit(bids, evaluation)
         self._formula.work += WORK_IN_A_RUN * len(self.claims) * len(self.coins)
 
-    def _expected(self, bids: Bids) -> Iterator[Expected]:
+    def _expected(self, bids: Bids, seed: int | None) -> Iterator[Expected]:
         """Run the mechanism, check the types that it returns, and yield what it gave each agent."""
         given = [Fraction(bid) if self.real else bid for bid in bids]
         all_coins = self.coins
         if self.auction.draws and self.auction.takes_seed:
             # The claims are for every way in which its own coins fall, so the seed varies too.
-            all_coins = [(*coins[:-1], hash(bids) % SEEDS) for coins in all_coins]
+            seed = hash(bids) % SEEDS if seed is None else seed
+            all_coins = [(*coins[:-1], seed) for coins in all_coins]
         run = partial(run_plainly, self.auction, self.agents, given)
         if self.accounts and self._watched < self._watch_until and not self._surprise:
             pairs = zip(self.accounts, all_coins, strict=True)

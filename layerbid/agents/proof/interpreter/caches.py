@@ -49,6 +49,9 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
             if cached.real and is_outside and not needs_care(real):
                 named = dict(zip(keywords, real[len(given) :], strict=True))
                 answer = sandbox.admit(machine.natively(cached.real, real[: len(given)], named))
+            elif cached.real and not is_outside and type(answer) not in SCALARS:
+                # The real answer may be stale in a part that the checker does not compare.
+                trace.doubt(STALE)
         cached.answers[key] = repr(key), answer
     written, answer = cached.answers[key]
     if written != repr(key):
