@@ -8,6 +8,7 @@ from layerbid.agents.search.lie import Lie, stronger
 from layerbid.agents.search.typed.comparison import TRUTH, Comparison
 from layerbid.agents.search.typed.menu import Menu, Trial, trial_of
 from layerbid.agents.search.typed.profiles import generator
+from layerbid.errors import InputError
 from layerbid.experiments.audit.searches.typed.sweep import tally_of
 from layerbid.experiments.audit.settings import AuditSettings
 from layerbid.experiments.audit.typed_scope import TypedScope, typed_scope_of
@@ -40,8 +41,20 @@ def typed_profile(market: TypedMarket, text: str | None, flag: str, seed: int) -
         note(None, f"the types are drawn from the seed; give {flag} to choose them")
         return as_row(market.types.draw(generator(seed, "types", 0)))
     with located(flag):
-        is_whole = text.lstrip().startswith(("[", "{"))
-        return as_row(market.types.read(parse_json(text if is_whole else f"[{text}]")))
+        return as_row(market.types.read(_listed_types(text)))
+
+
+def _listed_types(text: str) -> Any:
+    """Read JSON whose outer brackets may be left out, as in -4,0,1 or [1, 2],[3, 4]."""
+    is_bracketed = text.lstrip().startswith(("[", "{"))
+    try:
+        listed = parse_json(f"[{text}]")
+    except InputError:
+        raise InputError(
+            f'{text!r:.60} is not JSON; give a type for each agent, as in 4,1 or "day","night" or '
+            '{"value": 4},{"value": 1}'
+        ) from None
+    return listed[0] if is_bracketed and len(listed) == 1 else listed
 
 
 def run_typed_auction(

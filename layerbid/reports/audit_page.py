@@ -154,7 +154,8 @@ def _coalitions(audit: AuditResults, folder: Path) -> list[Block]:
     if audit.typed:
         text = (
             "These results are apart from the verdicts: a truthful mechanism need not withstand a "
-            "coalition. Every pair tried every joint report, against a few drawn profiles."
+            "coalition. Every pair tried every joint report, against drawn rivals. The "
+            "figures are at the pair's drawn types, and a lie may have been found at others."
         )
     details = Section("Results by mechanism and coalition", [table])
     others = tables.other_lies_table(audit.mechanisms)

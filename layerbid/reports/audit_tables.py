@@ -199,8 +199,12 @@ def _lies(result: MechanismResult) -> Record:
     figures: dict[str, Cell] = {"Profiles with a lie": Share(share)}
     if result.domain.typed:
         figures["Regret"] = Amount(result.regret, result.domain.tick)
+    return figures | {"Largest gain": _largest_gain(result, gain)}
+
+
+def _largest_gain(result: MechanismResult, finite: float) -> Cell:
     is_endless = result.witness and result.witness.gain == "inf"
-    return figures | {"Largest gain": "inf" if is_endless else Amount(gain, result.domain.tick)}
+    return "inf" if is_endless else Amount(finite, result.domain.tick)
 
 
 def summary_table(audit: AuditResults) -> Table:
@@ -232,7 +236,7 @@ def verdict_table(results: Results) -> Table:
             "Mechanism": name,
             **_verdict(x),
             "Mean gain": Amount(x.mean_gain, x.domain.tick),
-            "Largest gain": Amount(x.largest_gain, x.domain.tick),
+            "Largest gain": _largest_gain(x, x.largest_gain),
             "Proved in": _proved(x),
         }
         for name, x in results.items()
@@ -241,6 +245,11 @@ def verdict_table(results: Results) -> Table:
         "“Proved in” counts the markets with a proof, of those tried. Shares and gains are at the "
         "drawn values, and the mean is over the agents who can gain. Intervals are 95%, by market."
     )
+    if any(x.domain.typed for x in results.values()):
+        caption = (
+            "Shares and gains are for types that are equally likely, and the mean is over the "
+            "agents who can gain. Unless every profile was run, they are from drawn profiles."
+        )
     return Table.of("verdicts", records, caption, as_cards=True)
 
 

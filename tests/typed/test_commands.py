@@ -146,6 +146,7 @@ def test_run_search_and_prove_take_a_typed_market(mine, cli):
     types = '[{"colour": "RED", "value": 0.03}, {"colour": "RED", "value": 0.01}]'
     ran = json.loads(cli(f"run {OWN} --json --bids", types).out)
     assert (ran["layers"], ran["payments"]) == (["RED", "RED"], ["0.03", "0.00"])
+    assert json.loads(cli(f"run {OWN} --json --bids", types[1:-1]).out) == ran
     assert "drawn from the seed" in cli(f"run {OWN}").err
     [found] = json.loads(cli(f"search {OWN} --json --values", types).out)["mechanisms"].values()
     assert [best["gain"] for best in found[0]["best"]] == ["0.03", "0.00"]
@@ -160,6 +161,7 @@ def test_run_search_and_prove_take_a_typed_market(mine, cli):
         (f"compare {OWN}", "needs agents that each have one number"),
         (f"equilibrium {OWN}", "needs agents that each have one number"),
         (f"run {OWN} --bids 1,2", "--bids: agent b1: 1 is not"),
+        (f"run {OWN} --bids red,blue", "--bids: 'red,blue' is not JSON; give a type for each"),
         ("audit --market mine.py:market", "this market is typed. Name your own"),
         ("audit --market mine.py:markt", "did you mean 'market'"),
     ],

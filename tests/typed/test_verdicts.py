@@ -26,6 +26,14 @@ from tests.typed.support import (
 )
 
 
+@pytest.fixture(autouse=True)
+def short_searches(monkeypatch):
+    """These markets are tiny, so a few drawn profiles and other menus show all that they hold."""
+    monkeypatch.setattr("layerbid.experiments.audit.typed_scope.SWEPT_AUCTIONS", 100)
+    monkeypatch.setattr("layerbid.experiments.audit.searches.typed.checks.REPEATED_PROFILES", 8)
+    monkeypatch.setattr("layerbid.experiments.witnesses.typed.build.OTHER_MENUS", 2)
+
+
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.lists(st.integers(1, 3), min_size=1, max_size=3), st.booleans())
 def test_an_enumeration_agrees_with_brute_force(seed, sizes, is_restricted):
@@ -264,7 +272,7 @@ def test_a_mechanism_may_draw_from_the_generator_that_it_is_given():
         return [reports[rng.integers(2)]] * 2, None
 
     market = layerbid.typed_market([Choice("ab")] * 2, lambda true, got, paid: true == got)
-    result = audited(dictator, market, coalitions=False, side_budget=0.01)
+    result = audited(dictator, market, coalitions=False)
     assert (result.verdict, result.proofs.proved) == ("no-violation", 0)
     assert "each with a seed of its own" in result.domain.text
 

@@ -28,6 +28,7 @@ class Enumerated(NamedTuple):
     obstacle: str
     """Why nothing is settled: one call had two answers, or floats were too coarse."""
     proof: MarketProof | None
+    is_repeatable: bool
 
 
 def auctions_to_enumerate(types: AnyType, auction: Mechanism) -> float:
@@ -76,4 +77,4 @@ def enumerate_market(
             tick=market.tick,
             typed=True,
         )
-    return Enumerated(single, mean, auction.draws, obstacle, proof)
+    return Enumerated(single, mean, auction.draws, obstacle, proof, not varies)

@@ -59,9 +59,8 @@ def _checked(scope: TypedScope, trial: Trial) -> Swept:
     found = Swept()
     varies = first_unrepeated(trial, calls(REPEATED_PROFILES))
     if varies:
-        text = unrepeatable(trial, varies)
-        found.tallies[SINGLE] = Tally(obstacle=text)
-        found.checks.note("repeatable", _example(scope, f"{text[0].upper()}{text[1:]}."))
+        found.tallies[SINGLE] = Tally(obstacle=unrepeatable(trial, varies))
+        note_unrepeatable(scope, found)
     for profile, coins in calls(PROFILES_FOR_MONEY) if len(scope.checks) > 1 else ():
         for check, fault in _faults(trial, profile, coins):
             if check in scope.checks and check not in found.checks.examples:
@@ -71,6 +70,12 @@ def _checked(scope: TypedScope, trial: Trial) -> Swept:
         found.checks.note(check, True)
     found.drew = trial.auction.draws
     return found
+
+
+def note_unrepeatable(scope: TypedScope, found: Swept) -> None:
+    """Fail the check `repeatable`, for the reason that is the search's obstacle."""
+    text = found.tally(SINGLE).obstacle
+    found.checks.note("repeatable", _example(scope, f"{text[0].upper()}{text[1:]}."))
 
 
 def _example(scope: TypedScope, text: str) -> Example:

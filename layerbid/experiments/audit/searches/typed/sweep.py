@@ -16,6 +16,7 @@ from layerbid.experiments.audit.evidence import EXPECTATION, SINGLE, Evidence
 from layerbid.experiments.audit.results import Conclusion, Enumeration
 from layerbid.experiments.audit.search import Job
 from layerbid.experiments.audit.searches.sweep import Sweep, Swept
+from layerbid.experiments.audit.searches.typed.checks import note_unrepeatable
 from layerbid.experiments.audit.typed_scope import ENUMERATION, TypedScope
 from layerbid.experiments.proof.finite import enumerate_market
 from layerbid.experiments.proof.results import MarketProof
@@ -24,7 +25,7 @@ from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.files.numbers import count
 from layerbid.markets.market import Market
 
-ENDLESS = "Some lies escape a utility of minus infinity. The figures leave out those gains"
+ENDLESS = "Some lies escape a utility of minus infinity. Regret and the mean gain leave those out"
 
 
 class Surveyed(Swept):
@@ -207,7 +208,7 @@ def _enumerated(scope: TypedScope) -> Surveyed:
         tallies[EXPECTATION] = _tally_from(scope, found.mean)
     for tally in tallies.values():
         tally.obstacle = found.obstacle
-    return Surveyed(
+    surveyed = Surveyed(
         tallies=tallies,
         proofs=[found.proof] if found.proof and scope.settings.proofs else [],
         drew=found.drew,
@@ -220,6 +221,9 @@ def _enumerated(scope: TypedScope) -> Surveyed:
         largest_gain_at_any_value=census.largest_gain,
         unseen_types=not census.is_complete,
     )
+    if not found.is_repeatable:
+        note_unrepeatable(scope, surveyed)
+    return surveyed
 
 
 def _tally_from(scope: TypedScope, census: Census) -> Tally:
