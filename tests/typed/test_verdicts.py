@@ -194,6 +194,14 @@ def test_an_outcome_may_be_of_any_class(wrap, unwrap):
     assert layerbid.prove(wrapped(first_price), market).verdict == "manipulable"
 
 
+def test_a_payment_may_be_an_array_of_one_number():
+    def in_a_column(market, reports):
+        got, payments = first_price(market, reports)
+        return got, np.float32(payments)[:, None] / 10
+
+    assert layerbid.prove(in_a_column, one_item()).witness.gain == "0.1"
+
+
 Win, Loss = namedtuple("Win", "units"), namedtuple("Loss", "units")
 Gift, Fine = IntEnum("Gift", "SMALL"), IntEnum("Fine", "SMALL")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from layerbid import limits
 from layerbid.agents.search.constants import constants_of
@@ -46,8 +46,7 @@ class TypedScope(Scope):
 
     @property
     def market(self) -> TypedMarket:
-        market: Any = self.population.only
-        return market  # type: ignore[no-any-return]
+        return cast(TypedMarket, self.population.only)
 
     @property
     def types(self) -> AnyType:
@@ -124,7 +123,7 @@ def typed_scope_of(
     spec: MechanismSpec, population: Population, settings: AuditSettings
 ) -> TypedScope:
     """Return what the user asked to have searched, sized by the budget where that is left open."""
-    market: Any = population.only
+    market = cast(TypedMarket, population.only)
     if settings.false_names:
         raise needs_one_number("the search for false names")
     if "feasible" in settings.require and not set(CHECKS) <= set(settings.require):

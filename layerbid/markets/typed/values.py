@@ -76,8 +76,14 @@ def fingerprint(value: Any, depth: int = 0) -> Hashable:
         items = chain(value, value.values()) if isinstance(value, Mapping) else value
         held = (*items, getattr(value, "__dict__", None))
         return kind, *(fingerprint(item, depth + 1) for item in held)
-    state = value.tolist() if hasattr(kind, "tolist") else _attributes(value)
-    return kind, _identity(value), fingerprint(state, depth + 1)
+    return kind, _identity(value), fingerprint(_state(value), depth + 1)
+
+
+def _state(value: Any) -> Any:
+    """Return what an object holds. Tensors and tables keep that out of their attributes."""
+    if hasattr(type(value), "tolist"):
+        return value.tolist()
+    return np.asarray(value) if hasattr(type(value), "__array__") else _attributes(value)
 
 
 def _attributes(value: Any) -> dict[str, Any]:
@@ -168,4 +174,4 @@ def shown(value: Any, depth: int = 0) -> str:
     is_anonymous = not any("__repr__" in vars(base) for base in type(value).__mro__[:-1])
     if is_anonymous or (is_dataclass(value) and not isinstance(value, type)):
         return f"{type(value).__name__}{shown(_attributes(value), depth + 8)}"
-    return _ADDRESS.sub("", repr(value))
+    return " ".join(_ADDRESS.sub("", repr(value)).split())

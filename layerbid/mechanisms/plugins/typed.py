@@ -1,6 +1,7 @@
 """A user's mechanism in a typed market, where reports and outcomes may be anything."""
 
 import inspect
+import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -125,6 +126,9 @@ class TypedPlugin(Plugin):
             fault = f"its charge to agent {name!r} is past the limit of 10^100"
             raise self._broken(row, coins, fault)
         self.has_money |= bool(amount)
+        if not isinstance(paid, numbers.Number):
+            # It is an array or a tensor that holds one number.
+            paid = paid.flat[0] if isinstance(paid, np.ndarray) else paid.item()
         return _plain(got), _plain(paid)
 
     def outcome_of(self, profile: Profile, coins: CoinRow) -> list[tuple[Any, Any]]:

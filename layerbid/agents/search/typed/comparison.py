@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from math import isinf
-from typing import Any
 
 import numpy as np
 
@@ -51,7 +50,7 @@ class Comparison:
         return self.utility(member, LIE) - self.utility(member, TRUTH), float(allowed)
 
     @property
-    def gain(self) -> Any:
+    def gain(self) -> Number | float:
         """What the members gain in all."""
         return sum(self._gain(member)[0] for member in self.lie.members)
 

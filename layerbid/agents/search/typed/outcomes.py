@@ -7,8 +7,6 @@ from collections.abc import Hashable, Iterable, Sequence
 from numbers import Number
 from typing import Any
 
-import numpy as np
-
 from layerbid.errors import MechanismError
 from layerbid.markets.typed.values import fingerprint, is_its_own_key, largest_number
 from layerbid.mechanisms.base import Profile as CoinRow
@@ -31,8 +29,8 @@ class Outcomes:
         """A number for what it got, which outcomes share if they differ only in the payment."""
         self.sources: list[Row] = []
         """The reports that first led to each, for messages."""
-        self._numbers: dict[Hashable, int] = {}
-        self._goods: dict[Hashable, int] = {}
+        self._numbers: dict[tuple[object, type, object], int] = {}
+        self._goods: dict[tuple[object, type], int] = {}
         self._sizes: dict[int, float] = {}
         self._changeable: dict[int, Hashable] = {}
 
@@ -63,7 +61,6 @@ class Outcomes:
         if not isinstance(paid, Number):
             # An array that holds one number is a payment too. Anything else is refused here.
             paid = self.auction.checked(self.agent, got, paid, row, coins)[1]
-            paid = np.asarray(paid).item()
         if is_its_own_key(got):
             known = self._numbers.get((got, type(got), paid))
             return self._add(got, got, paid, row, coins) if known is None else known

@@ -110,8 +110,9 @@ class Valuation:
             rows = menus[start : start + step]
             own, truths = rows[:, truthful], np.arange(len(truthful))
             best = self._favourites(_distinct_in_rows(rows), own)
-            for truth in np.flatnonzero((best != own).any(axis=0)).tolist() if can_report else ():
-                best[:, truth] = self._allowed_favourites(rows, own[:, truth], truth, can_report)
+            if can_report:
+                for at in np.flatnonzero((best != own).any(axis=0)).tolist():
+                    best[:, at] = self._allowed_favourites(rows, own[:, at], at, can_report)
             gains, allowed = self.differences(best, own, truths)
             overlooked = 0.0
             if self.rounding and self.asked is None:
@@ -130,7 +131,9 @@ class Valuation:
                 np.copyto(top, utilities, where=is_better)
         return best
 
-    def _allowed_favourites(self, menus: Ints, own: Ints, truth: int, can_report: Any) -> Ints:
+    def _allowed_favourites(
+        self, menus: Ints, own: Ints, truth: int, can_report: Callable[[int, int], bool]
+    ) -> Ints:
         worth = self.scaled[:, truth]
         tempting = np.flatnonzero((worth[menus] > worth[own][:, None]).any(axis=0)).tolist()
         columns = [column for column in tempting if can_report(truth, column)]
@@ -203,7 +206,8 @@ def _read_at_once(answered: list[Any], kinds: set[type]) -> tuple[Array, float] 
         return (np.array(answered, object), 0.0) if is_small else None
     if kinds <= _FLOATS_AND_INTS:
         with suppress(OverflowError):
-            table = np.array(answered, float)
+            # A narrow float means the digits that it prints, as it does when read alone.
+            table = np.array(list(map(str, answered)) if kinds == {np.float32} else answered, float)
             if np.abs(table).max() < MACHINE_AMOUNTS:
                 whole = table.astype(np.int64)
                 if np.float32 not in kinds and (whole == table).all():

@@ -14,6 +14,7 @@ from layerbid.agents.search.typed.menu import Menu, Trial
 from layerbid.experiments.audit.budgets import JOB_WORK
 from layerbid.experiments.audit.evidence import EXPECTATION, SINGLE, Evidence
 from layerbid.experiments.audit.results import Conclusion, Enumeration
+from layerbid.experiments.audit.scope import Scope
 from layerbid.experiments.audit.search import Job
 from layerbid.experiments.audit.searches.sweep import Sweep, Swept
 from layerbid.experiments.audit.searches.typed.checks import note_unrepeatable
@@ -124,7 +125,7 @@ class MoreSeeds(TypedSweep):
         return {}
 
 
-def _drawn(scope: Any) -> str:
+def _drawn(scope: Scope) -> str:
     drawn = count(scope.profiles, "drawn profile")
     return f"{drawn} and {scope.stress_profiles:,} at all scales, ties and ends"
 
