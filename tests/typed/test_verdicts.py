@@ -197,9 +197,9 @@ def test_an_outcome_may_be_of_any_class(wrap, unwrap):
 def test_a_payment_may_be_an_array_of_one_number():
     def in_a_column(market, reports):
         got, payments = first_price(market, reports)
-        return got, np.float32(payments)[:, None] / 10
+        return got, np.float32(payments)[:, None] + 0.5
 
-    assert layerbid.prove(in_a_column, one_item()).witness.gain == "0.1"
+    assert layerbid.prove(in_a_column, one_item()).witness.gain == "1"
 
 
 Win, Loss = namedtuple("Win", "units"), namedtuple("Loss", "units")
@@ -269,6 +269,19 @@ def test_a_mechanism_with_a_memory_is_undecided():
     assert layerbid.prove(auction, market).verdict == "undecided"
 
 
+@pytest.mark.parametrize("kind", [random.Random, np.random.default_rng, np.random.RandomState])
+def test_a_generator_that_is_kept_and_seldom_used_stops_a_proof(kind):
+    generator = kind(0)
+
+    def auction(market, reports):
+        got, payments = second_price(market, reports)
+        return got, [payments[0] + (reports == [3, 1] and generator.random() < 0.001), payments[1]]
+
+    proof = layerbid.prove(auction, one_item())
+    assert proof.verdict == "undecided"
+    assert "generator that it keeps" in proof.reason
+
+
 def random_price(market, reports):
     price = random.randrange(5)
     got = [int(report >= price) for report in reports]
@@ -306,7 +319,10 @@ def test_a_lie_on_one_split_need_not_pay_on_average():
     assert layerbid.prove(noisy_bill, one_item(), notion="expectation").verdict == "proved"
 
 
-def test_a_lie_that_pays_on_average_over_drawn_coins_convicts():
+def test_a_lie_that_pays_on_average_over_drawn_coins_convicts(monkeypatch):
+    for name in ("DECIDING_COINS", "CONFIRMING_COINS"):
+        monkeypatch.setattr(f"layerbid.experiments.audit.searches.typed.expectation.{name}", 1_000)
+
     def lottery(market, reports):
         return [int(random.random() < report / 4) for report in reports], None
 

@@ -13,6 +13,7 @@ from fractions import Fraction
 from functools import partial
 from inspect import getattr_static
 from itertools import chain
+from random import Random
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -62,6 +63,19 @@ def constants_of(auction: Mechanism, file: PluginFile | None = None) -> Constant
         if number and len(numbers) < MOST_NUMBERS:
             numbers[abs(Fraction(number))] = None
     return Constants(tuple(sorted(numbers)), single_precision)
+
+
+def generator_states(auction: Mechanism) -> list[str]:
+    """Return the state of each random generator that can be reached from a mechanism's code."""
+    root, states = auction.users_code(), []
+    for item in _reachable([root], _package_of(root)):
+        if issubclass(type(item), np.random.Generator):
+            states.append(repr(item.bit_generator.state))
+        elif issubclass(type(item), np.random.RandomState):
+            states.append(repr(item.get_state(legacy=False)))
+        elif type(item) is Random:
+            states.append(repr(item.getstate()))
+    return states
 
 
 def _neighbours(file: PluginFile | None) -> list[CodeType]:

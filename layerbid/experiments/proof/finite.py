@@ -3,6 +3,7 @@
 from math import inf, prod
 from typing import Any, NamedTuple
 
+from layerbid.agents.search.constants import generator_states
 from layerbid.agents.search.typed.enumeration import Census, Enumerator
 from layerbid.agents.search.typed.menu import trial_of
 from layerbid.agents.search.typed.profiles import coin_rows, generator
@@ -18,6 +19,10 @@ from layerbid.mechanisms.registry import MechanismSpec
 
 # A market that needs no more auctions than this is enumerated without being asked.
 MOST_AUCTIONS = 1_250_000
+OWN_GENERATOR = (
+    "it draws from a random generator that it keeps between calls; draw coins from `split`, `rng`, "
+    "`random` or `numpy.random`"
+)
 
 
 class Enumerated(NamedTuple):
@@ -26,7 +31,7 @@ class Enumerated(NamedTuple):
     """The gains on average over the splits, if those are the mechanism's only coins."""
     drew: bool
     obstacle: str
-    """Why nothing is settled: one call had two answers, or floats were too coarse."""
+    """Why nothing is settled: coins were out of our control, or floats were too coarse."""
     proof: MarketProof | None
     is_repeatable: bool
 
@@ -45,6 +50,7 @@ def enumerate_market(
     trial = trial_of(spec, market, settings.tolerance, top)
     auction, rng = trial.auction, generator(population.seed, "enumeration")
     coins = coin_rows(auction, rng, most_splits=1 << len(market.agents))
+    states = generator_states(auction)
     # Most mechanisms that draw coins do so at once, which spares running all profiles twice.
     auction.seeded(lambda: auction.outcome_of(trial.types.draw(generator(0, "first")), coins[0]))
     table = auction.seeded(lambda: Enumerator(trial, coins))
@@ -58,6 +64,9 @@ def enumerate_market(
     has_amounts = any(space.amounts for space in trial.types.spaces)
     covers_all = is_whole and census.is_complete and not (settings.real and has_amounts)
     obstacle = unrepeatable(trial, varies) if varies else ""
+    # Such coins may be drawn in too few profiles for a second run to show them.
+    if not (obstacle or census.lie or auction.draws) and generator_states(auction) != states:
+        obstacle = OWN_GENERATOR
     if not (obstacle or census.lie):
         obstacle = too_coarse(trial, census.overlooked)
     proof = None
