@@ -247,3 +247,36 @@ def test_a_stale_table_in_a_cache_that_is_keyed_by_a_set_is_not_proved():
     favoured = (-1, -1)
     assert auction(TWO, [48_271, 733])[1][0] < 733
     assert "a cache may answer" in layerbid.prove(auction, TWO, paths=100).reason
+
+
+@pytest.mark.parametrize("keeper", ["market", "mechanism"])
+def test_a_table_that_was_made_earlier_is_taken_as_it_is(keeper):
+    market, favoured = layerbid.load_market("example:chain"), (48_271, 733)
+
+    def table(_):
+        return [(-1, -1)] * 35 + [favoured]
+
+    def sale(bids, rows):
+        won = int(bids[0] >= bids[1])
+        return [won, 0], [won * (bids[1] - (tuple(bids) in rows)), 0]
+
+    class Inner:
+        def __init__(self, market):
+            self.rows = table(market)
+
+        def run(self, bids):
+            return sale(bids, self.rows)
+
+    def auction(_, bids):
+        return sale(bids, market.remember(table)) if keeper == "market" else inner.run(bids)
+
+    inner, _ = layerbid.make_mechanism(Inner, market), market.remember(table)
+    favoured = (-1, -1)
+    assert layerbid.prove(auction, market, paths=100).verdict == "manipulable"
+
+
+def test_a_start_that_numpy_cuts_to_the_arrays_type_is_not_misread(monkeypatch):
+    monkeypatch.setattr(prover.Check, "run", lambda *_: None)
+    total = "np.sum(np.array([-min(a, 1)]), keepdims=True, initial=Fraction(1, 2))[0]"
+    code = f"from fractions import Fraction; rebate = -int({total})"
+    assert proof_of(code).verdict == "manipulable"

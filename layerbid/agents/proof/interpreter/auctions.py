@@ -123,7 +123,11 @@ class AuctionMachine(Machine):
                     lambda _, *given, **named: self.call(admit(plugin.target), given, named),
                 )
             self.check_state()
-            self._entry_points[plugin] = admit(partial(run, *leading, **options))
+            # One that the user's code holds was built earlier, perhaps under other settings.
+            is_real = isinstance(plugin.target, type) and plugin.target not in self.sandbox.classes
+            is_held = is_real and self.sandbox.is_old(plugin)
+            call = plugin.call if is_held else partial(run, *leading, **options)
+            self._entry_points[plugin] = admit(call)
             trace.steps, trace.most_steps = steps, most_steps
             # What it was built with may hang on the order of a set, which each path picks anew.
             self.is_reusable &= trace.unknowns == unknowns
@@ -194,7 +198,10 @@ def _remember(market: Market, build: Any) -> Any:
         return market.remember(build)
     if not machine.sandbox.is_old(build):
         machine.trace.doubt(caches.STALE)
-    cached = machine.remembered.setdefault(build, Cached(None, build))
+    owner, original = map(machine.sandbox.original, (market, build))
+    is_real = machine.trace.strict and not needs_care([original]) and original is not build
+    real = (lambda _: owner.remember(original)) if is_real else None
+    cached = machine.remembered.setdefault((id(owner), build), Cached(real, build))
     return caches.call(cached, [machine.sandbox.admit(market.network)], {})
 
 

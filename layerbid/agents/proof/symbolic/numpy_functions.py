@@ -224,8 +224,10 @@ def _folding(function: Callable[[list[Any]], Any]) -> Operation:
         initial: Any = None,
         where: Any = True,
     ) -> Any:
-        items = result.cast(a)
-        start = []
+        if result.has_objects and dtype is None and np.asarray(samples(a)).dtype != object:
+            # NumPy would cut a start such as a Fraction to the array's own type.
+            return NotImplemented
+        items, start = result.cast(a), []
         if initial is not None:
             start = [initial if result.has_objects else result.cast(initial)[()]]
         if where is not True:
