@@ -27,8 +27,8 @@ LOADS += ("STORE_FAST_LOAD_FAST", "LOAD_ATTR")  # type: ignore[assignment]
 OPERATIONS = ("CALL", "BINARY_", "UNARY_", "COMPARE_OP", "CONTAINS_OP", "IS_OP", "TO_BOOL")
 OPERATIONS += ("FOR_ITER", "FORMAT_", "BUILD_STRING", "MATCH_", "GET_LEN", "CHECK_EXC")  # type: ignore[assignment]
 LOAD_DEPTH, OPERATION_DEPTH = 1, 3
-# Coins get so many seeds for each way in which they can fall, up to so many ways.
-SEEDS_FOR_A_WAY, TRIED_WAYS = 8, 24
+# Coins get so many seeds for each way in which they can fall.
+SEEDS_FOR_A_WAY = 8
 
 
 class Step(NamedTuple):
@@ -84,7 +84,7 @@ class Accounts(Protocol):
 
 def seeds_for(ways: int) -> range:
     """Return enough seeds that each way of the coins is all but sure to come up."""
-    return range(SEEDS_FOR_A_WAY * min(ways, TRIED_WAYS) if ways > 1 else 0)
+    return range(SEEDS_FOR_A_WAY * ways if ways > 1 else 0)
 
 
 @lru_cache(2**10)

@@ -5,13 +5,11 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from fractions import Fraction
 from functools import partial
-from math import factorial
 from numbers import Rational
 from typing import Any
 
 import numpy as np
 
-from layerbid.agents.proof.checker.watch import TRIED_WAYS
 from layerbid.agents.proof.interpreter import caches, models
 from layerbid.agents.proof.interpreter.boundary import closed, needs_care
 from layerbid.agents.proof.interpreter.machine import STAND_INS, Machine
@@ -38,7 +36,6 @@ from layerbid.mechanisms.plugins.coins import borrowed_coins
 from layerbid.mechanisms.plugins.plugin import Plugin, entry_point
 
 READS_A_VALUE = "it reads agent.value, which is what an agent may lie about; use the bids alone"
-MANY_WAYS = "its coins can fall in too many ways to check; draw once, among the agents"
 SET_UP_STEPS = 50_000_000
 Answer = tuple[list[Any], list[Any]]
 
@@ -96,8 +93,6 @@ class AuctionMachine(Machine):
                 # The draws that we model use no real coins, so a library has made this one.
                 if self.trace.strict and drew():
                     self.trace.doubt(DRAWS)
-                if self.trace.ways > max(TRIED_WAYS, factorial(len(bids))):
-                    self.trace.doubt(MANY_WAYS)
             is_same = len(given) == len(bids) and all(map(op.is_, given, amounts))
             if not (is_same or given == amounts) or tuple(split) != coins[: len(split)]:
                 raise BrokenAnswerError("it changed its input; work on a copy")

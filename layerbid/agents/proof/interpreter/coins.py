@@ -18,6 +18,9 @@ from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import pinned
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+# The checker runs the real code for each way in which its coins can fall.
+MOST_WAYS = 24
+MANY_WAYS = "its coins can fall in too many ways to check; break a tie by one `choice`"
 
 
 def is_draw(method: Any) -> bool:
@@ -42,6 +45,8 @@ def draw(method: Any, /, *given: Any, **keywords: Any) -> Any:
     # A draw on trial would be counted again when it is made for good.
     trace.changing()
     trace.ways *= len(items) if name == "choice" else factorial(len(items))
+    if trace.ways > MOST_WAYS:
+        trace.doubt(MANY_WAYS)
     trace.ties.append((True, trace.at_line(DRAWS)))
     if name == "choice":
         return ordering.best(list(items), ordering.any_order(len(items)), 1)
