@@ -9,8 +9,8 @@ from typing import Any
 from layerbid import limits
 from layerbid.agents.proof.checker.formula import written
 from layerbid.agents.proof.paths import SOLVER_STEPS_IN_A_PATH, Budget, has_machine_order
-from layerbid.agents.proof.plain_lies import LieTester, Suspect, around
-from layerbid.agents.proof.query import LIE, Margin, Query
+from layerbid.agents.proof.plain_lies import LieTester, Suspect
+from layerbid.agents.proof.query import Margin, Query
 from layerbid.agents.proof.reasons import UndecidedError
 from layerbid.agents.proof.solver import Solver
 from layerbid.agents.proof.symbolic.trace import Bound
@@ -22,7 +22,6 @@ from layerbid.mechanisms.base import TOLERANCE, Profile
 
 # So many of the solver's lies may turn out not to pay on this machine before it is asked no more.
 CANDIDATES = 8
-MOST_TIED = 10
 UNCONFIRMED = "a lie that the solver found did not hold up when run on plain numbers"
 
 
@@ -68,21 +67,25 @@ class LieFinder:
             margin = Margin(max(margin.amount, exact(TOLERANCE)), self.traced.rounding)
             clear = margin._replace(amount=max(margin.amount, LARGEST_ROUNDING))
             found = ask(clear, facts) or ask(margin, facts)
-        bids, top = self.traced.variables, self.traced.largest_bid
+        bids, top = self.traced.bids, self.traced.largest_bid
         while found:
             values = [found[x] if x in found else fixed[at] for at, x in enumerate(bids)]
-            largest = max(*values, found[LIE])
+            told = [found[name] for name in query.seat.lie]
+            largest = max(*values, *told)
             if largest < 10**limits.DIGITS:
-                suspects = self._on_every_machine(query, values, found[LIE], margin)
+                suspects = self._on_every_machine(query, Suspect(query.agent, values, told), margin)
                 if lie := self.tester.first_that_pays(suspects, coins):
                     return lie, margin, facts
-            names = [*query.variables, LIE]
+            names = [*query.variables, *query.seat.lie]
             if top is not None and largest > top and not facts:
                 facts = [f"(<= {name} {top})" for name in names]
                 found = ask(margin, facts)
                 continue
             if largest >= 10**limits.DIGITS:
-                raise UndecidedError(f"a lie pays at bids past the limit of {limits.DIGITS} digits")
+                raise UndecidedError(
+                    f"a lie pays at {self.traced.amounts_are_called} past the limit of "
+                    f"{limits.DIGITS} digits"
+                )
             ties = [cause for path in query.paths for _, cause in path.ties]
             failures, earlier, found = failures + 1, found, None
             if failures == 1 and has_machine_order(query.paths):
@@ -100,32 +103,27 @@ class LieFinder:
                 raise UndecidedError(self.traced.unordered or next(iter(ties), UNCONFIRMED))
         return None, margin, facts
 
-    def _on_every_machine(
-        self, query: Query, values: list[Any], bid: Any, margin: Margin
-    ) -> list[Suspect]:
+    def _on_every_machine(self, query: Query, found: Suspect, margin: Margin) -> list[Suspect]:
         """List lies of which one pays however ties are ordered, or none if there is no such list.
 
         A verdict must not hang on the order that this process or processor happens to have.
         """
-        found = Suspect(query.agent, values, bid)
         if not has_machine_order(query.paths):
             return [found]
         lists = [[found]]
         # Whichever of some tied agents wins may have a lie. A set's order differs between
         # processes, though, and a witness must replay in all of them.
         if len(query.variables) > 1 and not self.traced.unordered:
-            tied = [x for x in query.paths[0].outcomes if values[x] == values[query.agent]]
-            near = [x for x in around(values, tied[:MOST_TIED]) if x.values == values]
-            lists.append([found, *near])
+            lists.append([found, *self.tester.of_the_tied(found, query.paths[0].outcomes)])
         for suspects in lists:
             solver = self.solver.afresh(self.effort)
             solver.declare(query.variables)
-            for name, value in zip(self.traced.variables, values, strict=True):
+            for name, value in zip(self.traced.bids, found.values, strict=True):
                 if name in query.variables:
                     solver.add(f"(assert (= {name} {written(value)}))")
             for agent in dict.fromkeys(suspect.agent for suspect in suspects):
                 own = query.for_agent(agent)
-                own.deny([x.bid for x in suspects if x.agent == agent], margin, solver)
+                own.deny([x.told for x in suspects if x.agent == agent], margin, solver)
             if solver.solution() is None:
                 return suspects
         return []

@@ -32,12 +32,33 @@ class Leaf(NamedTuple):
     types: tuple[frozenset[type], frozenset[type]]
     """The types in which the layers and the payment may have been returned."""
 
+    @property
+    def forms(self) -> tuple[Form, ...]:
+        return self.quantity, self.payment
+
+
+class TypedLeaf(NamedTuple):
+    """What one agent's outcome on one path is worth to its true type, in a typed market."""
+
+    utility: Form
+    is_ruined: Form
+    """1 where the utility is minus infinity, and 0 elsewhere."""
+    is_allowed: Form
+    """1 where all the types exist and the true one can make its report, and 0 elsewhere."""
+    is_rounded: bool
+    types: tuple[frozenset[type]]
+    """The types in which the utility may have been returned."""
+
+    @property
+    def forms(self) -> tuple[Form, ...]:
+        return self.utility, self.is_ruined, self.is_allowed
+
 
 class Path(NamedTuple):
     conditions: Sequence[Term]
     pins: Mapping[int, str]
     ties: Sequence[tuple[bool, str]]
-    outcomes: Mapping[int, Leaf]
+    outcomes: Mapping[int, Leaf | TypedLeaf]
     steps: int
     unbranched: Sequence[tuple[Condition, object]] = ()
     ways: int = 1

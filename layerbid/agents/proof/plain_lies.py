@@ -17,6 +17,8 @@ from layerbid.mechanisms.base import Mechanism, Profile
 
 # The first power of two past a bound is tried, and then these multiples of it.
 DOUBLINGS = (1, 2, 4, 8, 64, 1024, 2**20)
+# Lies near a profile are tried for at most this many agents.
+MOST_LIARS = 10
 
 
 class Suspect(NamedTuple):
@@ -24,7 +26,8 @@ class Suspect(NamedTuple):
 
     agent: int
     values: list[Any]
-    bid: Any
+    told: list[Any]
+    """What the agent reports, with a number for each part of its type."""
 
 
 def past_the_bound(
@@ -44,17 +47,17 @@ def past_the_bound(
             near_rivals = [[], [(agent + 1) % count], range(count)][level]
             rivals = [amount if other in near_rivals else 0 for other in range(count)]
             for value, bid in permutations(near, 2):
-                yield Suspect(agent, _with_bid(rivals, agent, value), bid)
+                yield Suspect(agent, _with_bid(rivals, agent, value), [bid])
 
 
-def around(bids: Sequence[Any], agents: Iterable[int]) -> Iterator[Suspect]:
+def _around(bids: Sequence[Any], agents: Iterable[int]) -> Iterator[Suspect]:
     """Yield lies in which this profile is the truth, or else what is bid."""
     near = {bid + step for bid in sorted(bids)[-4:] for step in (-1, 0, 1)} | {0, 2 * max(bids)}
     for agent in agents:
         for other in sorted(near | {bids[agent] - 1, bids[agent] + 1}):
             if other >= 0 and other != bids[agent]:
-                yield Suspect(agent, list(bids), other)
-                yield Suspect(agent, _with_bid(bids, agent, other), bids[agent])
+                yield Suspect(agent, list(bids), [other])
+                yield Suspect(agent, _with_bid(bids, agent, other), [bids[agent]])
 
 
 def _with_bid(bids: Sequence[Any], agent: int, bid: Any) -> list[Any]:
@@ -70,11 +73,21 @@ class LieTester:
         # A plug-in's tolerance grows with the payments that it has seen, and a proof's are huge.
         self._unused = copy(auction)
 
+    def around(self, point: Sequence[Any], agents: Iterable[int]) -> Iterator[Suspect]:
+        """Yield lies near a value for each variable of a run, the highest bidders' first."""
+        return _around(point, sorted(agents, key=point.__getitem__, reverse=True)[:MOST_LIARS])
+
+    def of_the_tied(self, found: Suspect, agents: Iterable[int]) -> list[Suspect]:
+        """List lies at the same values, by those of these agents who tie with the liar."""
+        values = found.values
+        tied = [agent for agent in agents if values[agent] == values[found.agent]]
+        return [x for x in _around(values, tied[:MOST_LIARS]) if x.values == values]
+
     def first_that_pays(self, suspects: Iterable[Suspect], coins: Sequence[Profile]) -> Lie | None:
         """Run lies on plain numbers, and return the first that pays in the mean over the coins."""
         for suspect in suspects:
             # Whole amounts reach the code as the market hands them over, if the lie pays that way.
-            tick = tick_of([*suspect.values, suspect.bid])
+            tick = tick_of([*suspect.values, *suspect.told])
             if tick == 1 and (gain := self._gain(suspect, coins, int)):
                 return self._lie(suspect, coins, gain, 1)
             if self._real and (gain := self._gain(suspect, coins, Fraction)):
@@ -83,7 +96,7 @@ class LieTester:
 
     def _gain(self, suspect: Suspect, coins: Sequence[Profile], kind: type) -> Fraction | None:
         """Return what a lie gains, if that is more than the tolerance."""
-        agent, values, bid = suspect
+        agent, values, [bid] = suspect
         auction = copy(self._unused)
 
         def utility(bids: list[Any]) -> Fraction:
@@ -103,7 +116,7 @@ class LieTester:
 
     def _lie(self, suspect: Suspect, coins: Sequence[Profile], gain: Fraction, parts: int) -> Lie:
         """Describe a lie, in a market that has so many ticks for each one of the real market."""
-        agent, values, bid = suspect
+        agent, values, [bid] = suspect
         market, named = self._market, self._auction.named_coins(coins[0])
         return Lie(
             kind="single" if len(coins) == 1 else "expectation",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import islice, product
+from typing import Any
 
 from layerbid import limits
 from layerbid.agents.proof.accounts import Accounts
@@ -14,8 +15,8 @@ from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.lie_finder import CANDIDATES, LieFinder
 from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory, return_unused
 from layerbid.agents.proof.paths import Budget, Node, explore, has_machine_order
-from layerbid.agents.proof.plain_lies import LieTester, around, past_the_bound
-from layerbid.agents.proof.query import Query, branches_in
+from layerbid.agents.proof.plain_lies import LieTester, past_the_bound
+from layerbid.agents.proof.query import Query, Seat, branches_in
 from layerbid.agents.proof.reasons import (
     DoubtedError,
     OutOfBudgetError,
@@ -62,20 +63,30 @@ class Prover:
 
     def __post_init__(self) -> None:
         self._memory = memory = Memory(self.megabytes)
-        self.traced = TracedMechanism(self.auction, memory, built_in=self.built_in, real=self.real)
+        self.traced, self._tester = self._tracer_and_tester()
         self._z3 = Solver(memory)
         # The checker has its own Z3, so that its questions do not change the proof's answers.
         self._checkers_z3, self._checks = Solver(memory), 0
-        self._tester = LieTester(self.auction, self.twin.market, self.tolerance, real=self.real)
         self._lies = LieFinder(self.traced, self._tester, self._z3, self.effort, self.tolerance)
         # The market hands over ints, on which code may act otherwise than on equal Fractions.
         hands_ints = self.real and self.auction.market.tick.denominator == 1
         self._on_ticks = replace(self, real=False) if hands_ints else None
         self._count = len(self.auction.market.agents)
-        self._types = self.auction.market.types
         self._variables = self.traced.variables
         self._merging = not self.built_in and self.auction.runs_alike
         self._looked_for_loops: set[bool] = set()
+
+    def _tracer_and_tester(self) -> tuple[TracedMechanism, LieTester]:
+        return (
+            TracedMechanism(self.auction, self._memory, built_in=self.built_in, real=self.real),
+            LieTester(self.auction, self.twin.market, self.tolerance, real=self.real),
+        )
+
+    def _query(self, trees: list[Node], agent: int) -> Query:
+        return Query(trees, Seat.with_one_number(agent, self._variables[agent]), self._variables)
+
+    def _checker(self, *given: Any) -> Check:
+        return Check(*given)
 
     @property
     def largest_bid(self) -> int | None:
@@ -179,7 +190,7 @@ class Prover:
         # Merged terms make hard questions, so those are charged to the budget.
         charged = budget if self._merging else None
         for agent in agents:
-            query = Query(self._types, trees, agent, self._variables[agent], self._variables)
+            query = self._query(trees, agent)
             if is_complete:
                 claims[agent] = query.claim()
             try:
@@ -224,7 +235,7 @@ class Prover:
         `has_lie` says that the formula has a lie which did not pay where Z3 put it. Raises
         DoubtedError if formula and code differ, and no lie is found there.
         """
-        top, solver = self.largest_bid or 10**limits.DIGITS - 1, self._checkers_z3
+        top, solver = self.traced.largest_bid or 10**limits.DIGITS - 1, self._checkers_z3
         paths = [path for tree in trees for path in tree.paths()]
         agents, traced = range(min(claims), max(claims) + 1), self.traced
         accounts = [
@@ -234,7 +245,7 @@ class Prover:
             for tree, own in zip(trees, coins, strict=True)
             if self.auction.runs_alike and not self.built_in
         ]
-        check = Check(
+        check = self._checker(
             self.auction, claims, coins, self._variables, top, self.real, solver, accounts
         )
         self._checks += len(coins)
@@ -248,8 +259,7 @@ class Prover:
         if self.traced.has_unseen_coins:
             raise DoubtedError(DRAWS)
         for bids in sorted(odd, key=max)[:CANDIDATES]:
-            highest = sorted(claims, key=bids.__getitem__, reverse=True)[:CURVE_AGENTS]
-            if lie := self._tester.first_that_pays(around(bids, highest), coins):
+            if lie := self._tester.first_that_pays(self._tester.around(bids, claims), coins):
                 return lie
         if failure:
             raise failure
@@ -295,12 +305,12 @@ class Prover:
         self._memory.kept = 0
         with suppress(UndecidedError, SolverLimitError):
             explore(tree, run, self._z3, [own], Budget(CURVE_PATHS, CURVE_PATHS))
-        return Query(self._types, [tree], agent, own, [own]), tree.covered
+        return Query([tree], Seat.with_one_number(agent, own), [own]), tree.covered
 
     def _explore(
         self, trees: list[Node], agents: range, all_coins: Sequence[Profile], budget: Budget
     ) -> None:
-        traced, all_open = self.traced, [None] * self._count
+        traced, all_open = self.traced, [None] * len(self._variables)
         try:
             self.auction.prepare()
             for tree, coins in zip(trees, all_coins, strict=True):

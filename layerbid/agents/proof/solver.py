@@ -42,6 +42,10 @@ class Solver:
         self._pending = ["(reset)"]
         return self
 
+    def again(self) -> Self:
+        """Forget everything, but keep the effort and the way of solving."""
+        return self.afresh(self._effort, merged=self._merged)
+
     def clear(self) -> None:
         """Make Z3 free at once all that it was told."""
         self._run("(reset)")
@@ -97,9 +101,13 @@ class Solver:
 
 
 def declarations(variables: Sequence[str]) -> str:
-    """Declare numbers from 0 up. One that is only a name is whole."""
-    sorts = {name: getattr(name, "sort", "Int") for name in variables}
-    return "".join(f"(declare-const {x} {sort}) (assert (>= {x} 0))\n" for x, sort in sorts.items())
+    """Declare numbers from 0 up. One that is only a name is whole, and has no high end."""
+    lines = []
+    for name in dict.fromkeys(variables):
+        sort, most = getattr(name, "sort", "Int"), getattr(name, "most", None)
+        in_range = f"(>= {name} 0)" if most is None else f"(<= 0 {name} {most})"
+        lines.append(f"(declare-const {name} {sort}) (assert {in_range})\n")
+    return "".join(lines)
 
 
 def _number(text: str) -> Number:

@@ -9,12 +9,12 @@ import numpy as np
 
 from layerbid import limits
 from layerbid.agents.proof.accounts import Calls, Recorder, calls_in
-from layerbid.agents.proof.checker.plain_runs import Outcomes, Run, run_plainly
+from layerbid.agents.proof.checker.plain_runs import Run, run_plainly
 from layerbid.agents.proof.interpreter.auctions import AuctionMachine
 from layerbid.agents.proof.interpreter.boundary import closed
 from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.memory import Memory
-from layerbid.agents.proof.paths import STATEFUL, STEPS_IN_A_PATH, Leaf, Path, bytes_of
+from layerbid.agents.proof.paths import STATEFUL, STEPS_IN_A_PATH, Leaf, Path, TypedLeaf, bytes_of
 from layerbid.agents.proof.reasons import DoubtedError, OutOfBudgetError, UndecidedError
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.machine_numbers import as_symbol
@@ -77,15 +77,15 @@ class BoundedTrace(Trace):
 
 
 class TracedMechanism:
+    trace_class = BoundedTrace
+    amounts_are_called = "bids"
+
     def __init__(self, auction: Mechanism, memory: Memory, *, built_in: bool, real: bool) -> None:
         """With `real`, a bid is any number of ticks, and is handed over as a Fraction."""
         self.auction, self.built_in, self.kind = auction, built_in, Fraction if real else int
         self._memory = memory
-        seats = range(len(auction.market.agents))
-        self.variables = [terms.variable(f"b{agent}", is_real=real) for agent in seats]
         self.enough_bids = int(ENOUGH_BIDS / min(auction.market.tick, 1))
-        self.rounding = Fraction(rounding(auction.market, float(np.finfo(float).eps)))
-        """How far rounding may move a utility, for each unit of the largest bid."""
+        self._open_bids()
         self.bound: Bound | None = None
         self.recorder = Recorder()
         self.latest = Trace({})
@@ -93,6 +93,14 @@ class TracedMechanism:
         self._machines: dict[tuple[bool, bool], AuctionMachine] = {}
         self._asked: list[Run] = []
         self._codes: dict[object, int] = {}
+
+    def _open_bids(self) -> None:
+        market, is_real = self.auction.market, self.kind is Fraction
+        self.bids = [terms.variable(f"b{x}", is_real=is_real) for x in range(len(market.agents))]
+        self.variables = self.bids
+        """All that is open in a run."""
+        self.rounding = Fraction(rounding(market, float(np.finfo(float).eps)))
+        """How far rounding may move a utility, for each unit of the largest bid."""
 
     @property
     def largest_bid(self) -> int | None:
@@ -112,7 +120,9 @@ class TracedMechanism:
         strict: bool = True,
     ) -> Path:
         """Return the path of these bids. Those that are not `fixed` are open, and in the point."""
-        trace = BoundedTrace(point, self._memory, merging=merging, strict=strict, name=str(coins))
+        trace = self.trace_class(
+            point, self._memory, merging=merging, strict=strict, name=str(coins)
+        )
         trace.most_steps = min(MOST_STEPS, max(LEAST_STEPS, paths_left * STEPS_IN_A_PATH))
         bids = tuple(
             point[x] if bid is None else bid for x, bid in zip(self.variables, fixed, strict=True)
@@ -135,8 +145,8 @@ class TracedMechanism:
                 self.plainly(agents, bids, coins)
             raise UndecidedError(
                 next((cause for _, cause in trace.ties), "")
-                or f"on open bids it raised {type(error).__name__}: {error}; keep to the "
-                "operations in docs/followed.md"
+                or f"on open {self.amounts_are_called} it raised {type(error).__name__}: {error}; "
+                "keep to the operations in docs/followed.md"
             ) from None
         finally:
             self.latest, self.unordered = trace, self.unordered or trace.unordered
@@ -150,7 +160,7 @@ class TracedMechanism:
                 self._asked.append((bids, coins, self.plainly(agents, bids, coins)))
             if self.has_unseen_coins:
                 raise DoubtedError(DRAWS)
-        amounts = [term for x in path.outcomes.values() for term in (*x.quantity, *x.payment)]
+        amounts = [term for x in path.outcomes.values() for form in x.forms for term in form]
         self._memory.kept += bytes_of([*(side for side, _ in path.unbranched), *amounts])
         reached = frozenset((program, *sorted(x)) for program, x in trace.reached.items())
         code = self._codes.setdefault(reached, len(self._codes)) if reached else None
@@ -160,7 +170,7 @@ class TracedMechanism:
         self, agents: range, coins: Profile, path: Path, *, merging: bool
     ) -> tuple[Calls, int]:
         """Follow a path again. Return the steps of its calls, and how many of ours that took."""
-        trace = BoundedTrace(path.point, self._memory, merging=merging, name=str(coins))
+        trace = self.trace_class(path.point, self._memory, merging=merging, name=str(coins))
         trace.recorder, trace.most_steps = self.recorder, 10 * MOST_STEPS
         try:
             self.follow(trace, agents, coins, [None] * len(self.variables))
@@ -193,15 +203,9 @@ class TracedMechanism:
     ) -> Path:
         # A machine keeps the answers of cached calls, and the checker needs their steps too.
         purpose = trace.strict, bool(trace.recorder)
-        machine = self._machines.pop(purpose, None)
-        machine = machine or AuctionMachine(None if self.built_in else self.auction.market)
-        bids = [
-            Symbol(self.kind, {name: 1}) if bid is None else self.kind(bid)
-            for name, bid in zip(self.variables, fixed, strict=True)
-        ]
+        machine = self._machines.pop(purpose, None) or self._new_machine()
         with machine.serving(trace):
-            found = machine.outcomes(self.auction, agents, bids, coins)
-            outcomes = {agent: self._leaf(agent, *outcome) for agent, outcome in found.items()}
+            outcomes = self._leaves(agents, coins, fixed)
             if self.has_unseen_coins:
                 trace.doubt(DRAWS)
         if machine.is_reusable:
@@ -211,11 +215,28 @@ class TracedMechanism:
             trace.conditions, trace.pins, trace.ties, outcomes, trace.steps, sides, trace.ways
         )
 
+    def _new_machine(self) -> AuctionMachine:
+        return AuctionMachine(None if self.built_in else self.auction.market)
+
+    def _leaves(
+        self, agents: range, coins: Profile, fixed: Sequence[int | None]
+    ) -> Mapping[int, Leaf | TypedLeaf]:
+        """Run the mechanism in the machine that serves the current trace."""
+        bids = [
+            Symbol(self.kind, {name: 1}) if bid is None else self.kind(bid)
+            for name, bid in zip(self.variables, fixed, strict=True)
+        ]
+        found = current().machine.outcomes(self.auction, agents, bids, coins)
+        return {agent: self._leaf(agent, *outcome) for agent, outcome in found.items()}
+
     def look_for_endless_loops(self, agents: range, coins: Profile, *, merging: bool) -> None:
         """Run once on huge bids. Small ones would use up the budget before such a loop showed."""
-        count = len(self.auction.market.agents)
-        point = {name: (7 + agent) * 3**700 for agent, name in enumerate(self.variables)}
-        trace = BoundedTrace(point, self._memory, merging=merging)
+        count = len(self.variables)
+        point = {
+            name: (7 + at) * 3**700 if name.most is None else name.most
+            for at, name in enumerate(self.variables)
+        }
+        trace = self.trace_class(point, self._memory, merging=merging)
         trace.may_not_pin, trace.most_steps = True, 10 * LEAST_STEPS if count < 10 else LEAST_STEPS
         try:
             self.follow(trace, agents, coins, [None] * count)
@@ -227,26 +248,32 @@ class TracedMechanism:
         """Lower the largest bid that is covered. Raises UndecidedError if too few are left."""
         self.bound = bound = min(filter(None, (self.bound, bound)), default=None)
         if bound and bound.largest_bid < self.enough_bids:
-            top = show_money(bound.largest_bid, self.auction.market.tick, grouped=True)
-            reach = f"only up to bids of {top}" if bound.largest_bid > 0 else "for no bid"
+            reach = self._reach(bound.largest_bid)
             raise UndecidedError(f"its numbers act as exact ones {reach}: {bound.cause}")
+
+    def _reach(self, largest_bid: int) -> str:
+        top = show_money(largest_bid, self.auction.market.tick, grouped=True)
+        return f"only up to bids of {top}" if largest_bid > 0 else "for no bid"
+
+    def _refuse_if_coarse(self, form: Form, error: Size) -> None:
+        """End the run if an amount's error is larger than an audit would put down to rounding."""
+        share, size = CAUTION * float(self.rounding), terms.size_of(form)
+        fine = error.slope <= share * max(1, size.slope)
+        if current().strict and not (fine and error.constant <= max(1e-9, share * size.constant)):
+            raise current().stop(COARSE)
 
     def _leaf(self, agent: int, layers: Any, payment: Any) -> Leaf:
         trace, market = current(), self.auction.market
         types = kinds_of(layers), kinds_of(payment)
-        won, slip = _amount(layers)
+        won, slip = read_amount(layers)
         if not terms.has_few_values(won):
-            won, slip = _amount(closed(layers, SHARES))
-        paid, error = _amount(payment)
+            won, slip = read_amount(closed(layers, SHARES))
+        paid, error = read_amount(payment)
         if isinstance(self.auction, Plugin):
             unit = Fraction(1) / market.tick
             paid, error = terms.scaled(paid, unit), error.times(float(unit))
-        share = CAUTION * float(self.rounding)
-        for form, own in ((won, slip), (paid, error)):
-            size = terms.size_of(form)
-            fine = own.slope <= share * max(1, size.slope)
-            if trace.strict and not (fine and own.constant <= max(1e-9, share * size.constant)):
-                raise trace.stop(COARSE)
+        self._refuse_if_coarse(won, slip)
+        self._refuse_if_coarse(paid, error)
         trace.keep_below(
             error.plus(Size(slip.constant * max(market.weights), 0)),
             float(LARGEST_ROUNDING),
@@ -260,7 +287,7 @@ class TracedMechanism:
         amount = won
         if not market.types.counts_layers:
             share_of_layers = exact_number(Fraction, won)
-            amount, _ = _amount(
+            amount, _ = read_amount(
                 trace.machine.call(market.types.quantity, [agent, share_of_layers], {})
             )
         return Leaf(won, amount, paid, (slip, error) != (EXACT, EXACT), types)
@@ -286,11 +313,11 @@ class TracedMechanism:
                         f"on bids {shown}, its fast path differs from its plain form"
                     )
 
-    def plainly(self, agents: range, bids: Profile, coins: Profile) -> Outcomes:
+    def plainly(self, agents: range, bids: Profile, coins: Profile) -> Any:
         return run_plainly(self.auction, agents, list(map(self.kind, bids)), coins)
 
 
-def _amount(value: Any) -> tuple[Form, Size]:
+def read_amount(value: Any) -> tuple[Form, Size]:
     """Return a number that the mechanism answered with as a form, and how far off that may be."""
 
     def read(number: Any) -> tuple[Form, Size]:

@@ -13,15 +13,20 @@ from layerbid.experiments.proof.results import MarketProof
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.files.documents import Document
 from layerbid.markets.market import Market
+from layerbid.markets.typed.market import TypedMarket
+from layerbid.mechanisms.base import Mechanism
+from layerbid.mechanisms.plugins.markets import load_python_market
 from layerbid.mechanisms.plugins.plugin import Plugin
 from layerbid.mechanisms.registry import MechanismSpec
 
 WHOLE_TICKS = "it takes bids in whole ticks; prove it without --real, with as fine a tick as needed"
 SMTLIB_HEADER = """; {name} in {place}.
 ; Each check asks for bids that no path covers, or for a lie that pays: all are unsat.
-; b0, b1, ... are the agents' values in ticks, and utilities are scaled to whole coefficients.
+; {variables}, and utilities are scaled to whole coefficients.
 (set-logic ALL)
 """
+VALUES = "b0, b1, ... are the agents' values in ticks"
+PARTS = "b0_1 is part 1 of agent 0's type, as its number or as the ticks above its low end"
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,7 @@ class Settled(NamedTuple):
     smtlib: str | None
     hangs_on_order: bool = False
     """Whether a search could find a lie on one processor and none on another."""
+    ran_every_profile: bool = False
 
 
 def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> Settled:
@@ -87,6 +93,7 @@ def joined(goal: Goal, shares: Sequence[Attempt], settings: VerdictSettings) -> 
     if not (proved and settings.smtlib):
         return Settled(proof, lie, None, any(share.hangs_on_order for share in shares))
     names = {"name": goal.spec.name, "place": place}
+    names["variables"] = PARTS if goal.population.is_typed else VALUES
     header = SMTLIB_HEADER.format(**{key: ascii(text)[1:-1] for key, text in names.items()})
     return Settled(proof, None, header + "".join(x for share in shares for x in share.certificates))
 
@@ -106,27 +113,31 @@ def attempt_share(goal: Goal, settings: VerdictSettings, share: int | None) -> A
     return Attempt(agents=len(market.agents), reason=reason)
 
 
-def _unused(spec: MechanismSpec) -> MechanismSpec:
+def _unused(goal: Goal, market: Market) -> Mechanism:
     """Load a user's file once more, in case an earlier search has left its module in some state."""
-    if not spec.file:
-        return spec
+    spec, population = goal.spec, goal.population
+    # A typed market that was given as an object may hold classes of the file's first loading.
+    if not spec.file or (population.is_typed and not population.file):
+        return spec.as_defined(market)
     (name, text), *others = spec.file.sources
-    return replace(spec, file=replace(spec.file, sources=((name, text + "\n"), *others)))
+    file = replace(spec.file, sources=((name, text + "\n"), *others))
+    if isinstance(market, TypedMarket) and population.file == spec.file:
+        market = load_python_market(market.reference, file)
+    return replace(spec, file=file).as_defined(market)
 
 
 def _attempt(goal: Goal, settings: VerdictSettings, share: int | None, market: Market) -> Attempt:
-    if goal.population.is_typed:
-        return Attempt(agents=len(market.agents), reason="it has too many profiles to run them all")
     # Z3 is loaded only where it is used.
     from layerbid.agents.proof.market_proof import prove_share, quick_lie
     from layerbid.agents.proof.memory import DEFAULT_MEGABYTES
     from layerbid.agents.proof.prover import Prover
+    from layerbid.agents.proof.typed.prover import TypedProver
 
     spec, averaged = goal.spec, settings.notion == "expectation"
-    auction, twin = _unused(spec).as_defined(market), spec.build(market)
+    auction, twin = _unused(goal, market), spec.build(market)
     if settings.real and not isinstance(auction, Plugin):
         return Attempt(agents=len(market.agents), reason=WHOLE_TICKS)
-    prover = Prover(
+    prover = (TypedProver if goal.population.is_typed else Prover)(
         auction,
         twin,
         spec.built_in,

@@ -25,6 +25,7 @@ from layerbid.experiments.proof.scales import (
     reach_of,
     search_every_scale,
 )
+from layerbid.experiments.proof.typed_search import search_types, typed_coverage, typed_notes
 from layerbid.experiments.settings import VerdictSettings
 from layerbid.experiments.witnesses.build import Ruling, Suspect, confirm_all
 from layerbid.experiments.witnesses.model import slug
@@ -92,7 +93,7 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
             name: [settled] if settled else list(islice(traced, self.markets))
             for name, settled in general.items()
         }
-        climbs = {} if self.population.is_typed else self._search(found, runner)
+        climbs = self._search(found, runner)
         for name, markets in found.items() if runner.folder else ():
             for goal, settled in zip(self.goals[name], markets, strict=False):
                 for path, text in filed(goal.spec, goal.population, goal.index, settled).items():
@@ -109,9 +110,12 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         results = {name: _result(x, rulings.get(name, Ruling())) for name, x in found.items()}
         notes = list(self.population.notes)
         for name, own in climbs.items():
-            notes += [f"{name}: {note}" for note in notes_on(own, first.tick)]
+            is_typed = self.population.is_typed
+            said = typed_notes(own[0]) if is_typed else notes_on(own, first.tick)
+            notes += [f"{name}: {note}" for note in said]
             if reach_of(own) and not any(each.lie for each in own):
-                results[name].searched = coverage_of(own, first.tick)
+                covered = typed_coverage(own[0]) if is_typed else coverage_of(own, first.tick)
+                results[name].searched = covered
         return ProveResults(mechanisms=results, notes=notes)
 
     def _search(self, found: dict[str, list[Settled]], runner: Runner) -> dict[str, list[Climb]]:
@@ -125,6 +129,8 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
                 continue
             for goal, settled in zip(self.goals[name], found[name], strict=False):
                 auctions = AUCTIONS // min(len(found[name]), MARKETS)
+                if settled.ran_every_profile:
+                    continue
                 if settled.proof.verdict == "proved":
                     trials.append(_Trial(goal, constants, auctions // SHARE_AFTER_A_PROOF))
                 elif self.settings.max_bid is None and not settled.hangs_on_order:
@@ -147,7 +153,12 @@ class Proving(MarketExperiment[VerdictSettings, ProveResults]):
         runs = list(runner.map("Every profile", partial(_by_running, self.settings), goals, _Ran))
         left = [goal for goal, ran in zip(goals, runs, strict=True) if not ran.proof]
         traced = self._trace(left, runner)
-        return (Settled(x.proof, x.lie, None) if x.proof else next(traced) for x in runs)
+        for ran in runs:
+            yield (
+                Settled(ran.proof, ran.lie, None, ran_every_profile=True)
+                if ran.proof
+                else next(traced)
+            )
 
     def _trace(self, goals: Sequence[Goal], runner: Runner) -> Iterator[Settled]:
         # A market that is shared out is first looked at as a whole, since one lie settles it.
@@ -195,7 +206,10 @@ def _climb(settings: VerdictSettings, trial: _Trial) -> Climb:
     try:
         if goal.spec.build(market).effort == "traced":
             auctions = max(1, auctions // SHARE_IF_REPAIRED)
-        found = search_every_scale(goal.spec, constants, market, goal.index, settings, auctions)
+        if goal.population.is_typed:
+            found = search_types(goal.spec, constants, market, settings, auctions)
+        else:
+            found = search_every_scale(goal.spec, constants, market, goal.index, settings, auctions)
     except (InputError, SolverLimitError):
         # It cannot be built in this market, and the attempt at a proof has said so.
         return Climb()

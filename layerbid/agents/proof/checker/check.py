@@ -52,13 +52,13 @@ class DifferenceError(DoubtedError):
 class Claim(NamedTuple):
     """What a proof says about one agent."""
 
-    utility: str
-    """The SMT-LIB that Z3 was given for its utility, in terms of `value` and the bids."""
+    functions: Mapping[str, str]
+    """The SMT-LIB that Z3 was given, in terms of the true type and the bids. One is `utility`."""
     unit: int
-    """The multiple of the mean utility over the coins that this text stands for."""
+    """The multiple of the mean utility over the coins that `utility` stands for."""
     is_rounded: bool
-    types: tuple[frozenset[type], frozenset[type]]
-    """The types that its layers and its payment may have."""
+    types: Sequence[frozenset[type]]
+    """The types that its layers and its payment may have or, in a typed market, its utility."""
 
 
 class Branch(NamedTuple):
@@ -96,14 +96,9 @@ class Check:
     """For each of the coins, the steps that the interpreter took, if they are to be compared."""
 
     def __post_init__(self) -> None:
-        self._formula = formula = Formula()
+        self._formula = Formula()
         self.agents = range(min(self.claims), max(self.claims) + 1)
-        # Utility is linear in the value, so two values give the quantity and the payment.
-        self._outcomes: dict[int, tuple[int, int]] = {}
-        for agent, claim in self.claims.items():
-            payment = formula.apply("-", formula.read(claim.utility, value=0))
-            worth = formula.apply("+", formula.read(claim.utility, value=1), payment)
-            self._outcomes[agent] = worth, payment
+        self._outcomes = {agent: self._nodes_of(claim) for agent, claim in self.claims.items()}
         self.runs: list[Run] = []
         """The plain runs that were made."""
         self.excused: list[Bids] = []
@@ -111,6 +106,16 @@ class Check:
         self._tested = set[Bids]()
         self._surprise: DifferenceError | None = None
         self._watch, self._watch_until = Watch(), 0.0
+
+    def _nodes_of(self, claim: Claim) -> Sequence[int]:
+        """Read the amounts that are compared. Two values give the quantity and the payment."""
+        formula, utility = self._formula, claim.functions["utility"]
+        payment = formula.apply("-", formula.read(utility, value=0))
+        return formula.apply("+", formula.read(utility, value=1), payment), payment
+
+    def _fitted(self, amounts: Sequence[Number]) -> Bids:
+        """Turn amounts from 0 up into a profile that the market has."""
+        return tuple(amounts)
 
     def run(
         self,
@@ -145,21 +150,21 @@ class Check:
         computed = self._computed_numbers(numbers)
         landmarks = [*numbers, *computed, *map(abs, formula.constants.values())]
         amounts = Amounts(Random(len(formula.nodes)), landmarks, self.top, real=self.real)
-        drawn, seen = probes.drawn(amounts), set[int]()
+        drawn, seen = probes.drawn(amounts, self._fitted), set[int]()
         self._test((bids for _, bids in known), edges)
         self._test(islice(drawn, min(draws, FIRST_DRAWS)), hints)
         roots = [node for pair in self._outcomes.values() for node in pair]
         self._test(probes.around_comparisons(roots, seen, mattering=bool(draws)), edges)
         self._test(self._while_cheap(probes.in_branches(conditions, seen)), edges)
         if draws:
-            corners, listed = amounts.corners(count), draws // DRAWS_FOR_A_LISTED
+            corners, listed = map(self._fitted, amounts.corners(count)), draws // DRAWS_FOR_A_LISTED
             self._test(self._while_cheap(chain(corners, probes.among_other_rivals())), hints)
             lists = chain(
                 islice(amounts.in_each_seat([*numbers, *computed], count), listed),
                 amounts.smallest(count, listed),
             )
-            self._test(self._while_cheap(lists), hints)
-            self._test(self._while_cheap(islice(amounts.in_pairs(computed, count), listed)), hints)
+            for profiles in (lists, islice(amounts.in_pairs(computed, count), listed)):
+                self._test(self._while_cheap(map(self._fitted, profiles)), hints)
             self._test(self._while_cheap(islice(drawn, draws)), hints)
         # This comes last, since a difference in an outcome is more likely to lead to a lie.
         if self._surprise:
@@ -258,12 +263,7 @@ class Check:
             # The claims are for every way in which its own coins fall, so the seed varies too.
             seed = hash(bids) % SEEDS if seed is None else seed
             all_coins = [(*coins[:-1], seed) for coins in all_coins]
-        run = partial(run_plainly, self.auction, self.agents, given)
-        if self.accounts and self._watched < self._watch_until and not self._surprise:
-            pairs = zip(self.accounts, all_coins, strict=True)
-            runs = [self._watched_run(accounts, bids, partial(run, x)) for accounts, x in pairs]
-        else:
-            runs = list(map(run, all_coins))
+        runs = self._runs(bids, partial(run_plainly, self.auction, self.agents, given), all_coins)
         self.runs += [(bids, *run) for run in zip(all_coins, runs, strict=True)]
         floats = self._check_types(bids, given, all_coins)
         for agent, claim in self.claims.items():
@@ -280,6 +280,15 @@ class Check:
                 if claim.is_rounded:
                     slack += len(runs) * min((size + abs(total)) * ROUNDING, LARGEST_ROUNDING)
                 yield Expected(node, total * scale, slack * scale, agent)
+
+    def _runs(
+        self, bids: Bids, run: Callable[[Profile], Result], all_coins: Sequence[Profile]
+    ) -> list[Result]:
+        """Make a plain run for each of the coins, and compare its steps if there is work left."""
+        if self.accounts and self._watched < self._watch_until and not self._surprise:
+            pairs = zip(self.accounts, all_coins, strict=True)
+            return [self._watched_run(accounts, bids, partial(run, x)) for accounts, x in pairs]
+        return list(map(run, all_coins))
 
     def _check_types(
         self, bids: Bids, given: Sequence[Number], all_coins: Sequence[Profile]

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from math import ceil
@@ -32,10 +32,15 @@ class Probes:
     def __init__(
         self, formula: Formula, names: Sequence[str], top: int, solver: Solver, *, real: bool
     ) -> None:
-        """Prepare to find bids from 0 to `top` for the variables with these names."""
+        """Prepare to find bids from 0 to `top` for the variables with these names.
+
+        A name that has a `most` is kept below that too.
+        """
         self._formula, self._names, self._top, self._real = formula, names, top, real
         self._solver, self._rng = solver, Random(len(formula.nodes))
         self._bids = [formula.variable(name) for name in names]
+        ends = (getattr(name, "most", None) for name in names)
+        self._tops = [top if end is None else min(top, end) for end in ends]
         self.choices = [name for name in formula.variables if name not in names]
         """The variables that stand for how the machine breaks ties."""
         self._reaching: dict[int, list[Bids]] = defaultdict(list)
@@ -51,7 +56,7 @@ class Probes:
         return Evaluation(self._formula, given | dict(zip(self._bids, bids, strict=True)))
 
     def allows(self, bids: Sequence[Number]) -> bool:
-        return all(0 <= bid <= self._top for bid in bids)
+        return all(0 <= bid <= top for bid, top in zip(bids, self._tops, strict=True))
 
     def visit(self, bids: Bids, evaluation: Evaluation) -> None:
         """Note which comparisons these bids reach."""
@@ -108,18 +113,19 @@ class Probes:
         texts = [written(question[condition]) for condition in conditions]
         return self._ask(question.around(f"(or false {' '.join(texts)})"))
 
-    def drawn(self, amounts: Amounts) -> Iterator[Bids]:
+    def drawn(self, amounts: Amounts, fitted: Callable[[Sequence[Number]], Bids]) -> Iterator[Bids]:
         """Yield profiles without end: new ones, varied ones, and those moved to a comparison.
 
         A wrong model may show only where two things meet, such as a tie above a reserve price.
+        `fitted` turns any amounts into a profile that the market has.
         """
-        for fresh in amounts.profiles(len(self._bids)):
-            yield tuple(fresh)
-            start = tuple(amounts.varied(self._rng.choice([fresh, *self._edges[-200:]])))
+        for fresh in map(fitted, amounts.profiles(len(self._bids))):
+            yield fresh
+            start = fitted(amounts.varied(self._rng.choice([fresh, *self._edges[-200:]])))
             yield start
             if self._reaching:
                 node = self._rng.choice(list(self._reaching))
-                start = self._rng.choice([tuple(fresh), start, self._reaching[node][-1]])
+                start = self._rng.choice([fresh, start, self._reaching[node][-1]])
                 if moved := self._moved(start, node):
                     self._edges.append(moved)
                     yield moved

@@ -82,7 +82,10 @@ class AuctionMachine(Machine):
 
     def answer(self, plugin: Plugin, bids: Sequence[Any], coins: Profile) -> Answer:
         """Call a plug-in on bids in ticks. Its payments are left in the user's amounts."""
-        amounts = plugin.amounts(bids)
+        return self.answer_to(plugin, plugin.amounts(bids), coins)
+
+    def answer_to(self, plugin: Plugin, amounts: list[Any], coins: Profile) -> Answer:
+        """Call a plug-in on bids in the form in which it takes them."""
 
         def ask(keywords: dict[str, Any]) -> Answer:
             given, split = list(amounts), keywords.get("split", [])
@@ -93,7 +96,7 @@ class AuctionMachine(Machine):
                 # The draws that we model use no real coins, so a library has made this one.
                 if self.trace.strict and drew():
                     self.trace.doubt(DRAWS)
-            is_same = len(given) == len(bids) and all(map(op.is_, given, amounts))
+            is_same = len(given) == len(amounts) and all(map(op.is_, given, amounts))
             if not (is_same or given == amounts) or tuple(split) != coins[: len(split)]:
                 raise BrokenAnswerError("it changed its input; work on a copy")
             return self._two_lists(answer, plugin)
@@ -129,26 +132,26 @@ class AuctionMachine(Machine):
         return self._entry_points[plugin]
 
     def _two_lists(self, answer: Any, plugin: Plugin) -> Answer:
-        def listed(items: Any) -> list[Any]:
-            if not kinds_of(items) <= {list, tuple}:
-                items = resolved(items)
-                if issubclass(self.kind_of(items), dict | set | str):
-                    raise TypeError("it must return (layers, payments)")
-            if is_open(items) and type(length := models.length(items)) is int:
-                return [self.item(items, at) for at in range(length)]
-            return list(self.iterator(items))
-
         count = len(plugin.market.agents)
         answer = answer if kinds_of(answer) <= {list, tuple} else resolved(answer)
         if isinstance(answer, Outcome):
             answer = answer.layers, answer.payments
-        parts = listed(answer)
+        parts = self._listed(answer)
         if plugin.payments_optional and all(kinds_of(part) <= NUMBERS for part in parts):
             parts = [parts, [0] * count]
-        layers, payments = map(listed, parts)
+        layers, payments = map(self._listed, parts)
         if not len(layers) == len(payments) == count:
             raise BrokenAnswerError("it must return layers and a payment for each agent")
         return layers, payments
+
+    def _listed(self, items: Any) -> list[Any]:
+        if not kinds_of(items) <= {list, tuple}:
+            items = resolved(items)
+            if issubclass(self.kind_of(items), dict | set | str):
+                raise TypeError("it must return (layers, payments)")
+        if is_open(items) and type(length := models.length(items)) is int:
+            return [self.item(items, at) for at in range(length)]
+        return list(self.iterator(items))
 
 
 def stands_in_for(function: Callable[..., Any]) -> Callable[[Any], Any]:

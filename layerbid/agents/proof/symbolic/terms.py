@@ -47,6 +47,8 @@ class Term(str):
     size: Size | None = None
     """None for a condition."""
     never_negative = few_values = is_real = False
+    most: int | None = None
+    """For a variable, the largest value that the solver may give it, if there is one."""
 
     @property
     def sort(self) -> str:
@@ -69,10 +71,10 @@ def digest(text: str) -> str:
     return blake2s(text.encode(), digest_size=12).hexdigest()
 
 
-def variable(name: str, *, is_real: bool = False) -> Term:
+def variable(name: str, *, is_real: bool = False, most: int | None = None) -> Term:
     """Make an open bid, which may be any number from 0 up. It is whole unless it `is_real`."""
     term = Term("bid", name)
-    term.is_real = is_real
+    term.is_real, term.most = is_real, most
     term.bids, term.size, term.never_negative = frozenset([name]), Size(1, 0), True
     return term
 
