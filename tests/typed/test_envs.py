@@ -224,13 +224,27 @@ def test_outcomes_of_any_class_pass_the_checkers():
 
 @pytest.mark.parametrize(
     ("utility", "said"),
-    [(lambda true, got, paid: 1 / 0, "raised ZeroDivisionError"), (lambda *given: "x", "'x', not")],
+    [(lambda *given: 1 / 0, "ZeroDivisionError.*test_envs.py"), (lambda *given: "x", "'x', not")],
 )
 def test_a_broken_utility_is_named(utility, said):
     env = AuctionEnv(second_price, layerbid.typed_market([Amount(0, 3)] * 2, utility))
     env.reset(options={"types": [1, 2]})
     with pytest.raises(MechanismError, match=rf"`utility`, on the type 1 .*\[3, 2\].*{said}"):
         env.step(3)
+
+
+def test_a_utility_that_changes_a_type_is_refused():
+    """Episodes share their types, so all but the first would get a wrong reward."""
+
+    def spending(true, got, paid):
+        true["cash"] -= 1
+        return true["cash"]
+
+    market = layerbid.typed_market([{"cash": Amount(3, 3)}], spending)
+    envs = AuctionVectorEnv(echo, market, num_envs=2)
+    envs.reset(seed=0)
+    with pytest.raises(MechanismError, match="changed a type that it was given"):
+        envs.step([0, 0])
 
 
 def test_minus_infinity_is_the_reward():

@@ -1,7 +1,7 @@
 """Runs the auctions of a typed game, and asks the user's `utility` what they were worth."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from math import inf
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,10 @@ import numpy as np
 from layerbid import limits
 from layerbid.arrays import Array
 from layerbid.envs.payoffs import Payoffs
-from layerbid.errors import MechanismError
 from layerbid.markets.typed.values import is_immutable, shown
 from layerbid.mechanisms.coins import Coins
-from layerbid.mechanisms.plugins.answers import exactly
 from layerbid.mechanisms.plugins.typed import Row, TypedPlugin
-
-# A utility below minus this is taken as minus infinity, as it is in an audit.
-ENDLESS = 10**300
+from layerbid.mechanisms.plugins.utility import Question, as_float, keeping_types
 
 
 def payoffs(
@@ -37,49 +33,17 @@ def payoffs(
         for at, (got, paid) in enumerate(answers):
             for agent, own in truths.items():
                 won, charged = auction.checked(agent, got[agent], paid[agent], rows[at], packed[at])
-                utility = _utility(auction, agent, (own[at], won, charged), rows[at])
-                cells.append((own_copy(won), _as_float(charged), utility))
+                utility = Question(auction, agent, own[at], won, charged, rows[at]).ask()
+                cells.append((own_copy(won), as_float(charged), utility))
         return cells
 
-    got, paid, utility = zip(*auction.seeded(run), strict=True)
+    with ExitStack() as watches:
+        for agent, own in truths.items():
+            distinct = list({id(true): true for true in own}.values())
+            watches.enter_context(keeping_types(auction, agent, distinct))
+        got, paid, utility = zip(*auction.seeded(run), strict=True)
     arrays = as_objects(got), np.array(paid), np.array(utility)
     return Payoffs(*(array.reshape(len(rows), len(truths)) for array in arrays))
-
-
-def _utility(auction: TypedPlugin, agent: int, given: tuple[Any, Any, Any], row: Row) -> float:
-    types = auction.market.types
-
-    def place() -> str:
-        true, got, paid = map(shown, given)
-        return (
-            f"the type {true} of agent {types.names[agent]}, who got {got:.200} and paid {paid} "
-            f"under {auction.name} on {auction.shown(row)}"
-        )
-
-    try:
-        answer = types.utility_for[agent](*given)
-    except BaseException as error:
-        raise types.utility.failed(error, place()) from error
-    utility = _as_float(answer)
-    if not utility < ENDLESS:
-        raise MechanismError(
-            f"{types.utility.name}, on {place()}: it returned {answer!r:.40}, not a number below "
-            "infinity"
-        )
-    return utility if utility > -ENDLESS else -inf
-
-
-def _as_float(answer: Any) -> float:
-    """Round a number to a float. Anything else becomes NaN."""
-    if isinstance(answer, float | np.floating):
-        return float(answer)
-    number = exactly(answer)
-    if number is None:
-        return np.nan
-    try:
-        return float(number)
-    except OverflowError:
-        return inf if number > 0 else -inf
 
 
 def as_objects(values: Iterable[Any]) -> Array:

@@ -11,16 +11,14 @@ import numpy as np
 
 from layerbid.agents.search.typed.outcomes import Outcomes
 from layerbid.arrays import Array, Floats, Ints
-from layerbid.errors import MechanismError
 from layerbid.files.numbers import Number, exact, simplify
 from layerbid.markets.typed.space import Code
-from layerbid.markets.typed.values import fingerprint, largest_number, shown
+from layerbid.markets.typed.values import largest_number
 from layerbid.mechanisms.amounts import MACHINE_AMOUNTS
 from layerbid.mechanisms.base import TOLERANCE
 from layerbid.mechanisms.plugins import answers
+from layerbid.mechanisms.plugins.utility import ENDLESS, Question, keeping_types
 
-# A utility below minus this is taken as minus infinity, as for a budget that is overspent.
-ENDLESS = 10**300
 # Sums of these over many coins still fit in int64.
 SMALL_ENOUGH = 2**46
 CELLS_AT_ONCE = 2**20
@@ -236,21 +234,17 @@ def _utilities(outcomes: Outcomes, truths: Sequence[Code], numbers: Sequence[int
     types = outcomes.auction.market.types
     space, utility = types.spaces[outcomes.agent], types.utility_for[outcomes.agent]
     values, pairs = space.values(truths), [outcomes.pairs[number] for number in numbers]
-    before = None if space.is_immutable else fingerprint(values)
     answered: list[Any] = []
     outcomes.check_unchanged(numbers)
-    try:
-        for got, paid in pairs:
-            for true in values:
-                answered.append(utility(true, got, paid))
-    except BaseException as error:
-        on = _arguments(outcomes, truths, numbers, len(answered))
-        raise types.utility.failed(error, on) from error
+    with keeping_types(outcomes.auction, outcomes.agent, values):
+        try:
+            for got, paid in pairs:
+                for true in values:
+                    answered.append(utility(true, got, paid))
+        except BaseException as error:
+            question = _question(outcomes, truths, numbers, len(answered))
+            raise types.utility.failed(error, str(question)) from error
     outcomes.check_unchanged(numbers)
-    if before is not None and fingerprint(values) != before:
-        raise MechanismError(
-            f"{types.utility.name} changed a type that it was given; copy it first"
-        )
     return answered
 
 
@@ -278,22 +272,14 @@ def _check_numbers(
 ) -> None:
     for cell, number in enumerate(table):
         if number is None or number >= ENDLESS:
-            name = outcomes.auction.market.types.utility.name
-            on = _arguments(outcomes, truths, numbers, cell)
-            raise MechanismError(
-                f"{name}, on {on}: it returned {answered[cell]!r:.40}, not a number below infinity"
-            )
+            raise _question(outcomes, truths, numbers, cell).no_number(answered[cell])
 
 
-def _arguments(
+def _question(
     outcomes: Outcomes, truths: Sequence[Code], numbers: Sequence[int], cell: int
-) -> str:
-    """Say what `utility` was asked in one cell of a table, and which reports led to that."""
+) -> Question:
+    """Return what `utility` was asked in one cell of a table."""
     at, truth = divmod(cell, len(truths))
-    auction, (got, paid) = outcomes.auction, outcomes.pairs[numbers[at]]
-    types = auction.market.types
-    return (
-        f"the type {types.spaces[outcomes.agent].show(truths[truth])} of agent "
-        f"{types.names[outcomes.agent]}, who got {shown(got):.200} and paid {shown(paid)} under "
-        f"{auction.name} on {auction.shown(outcomes.sources[numbers[at]])}"
-    )
+    auction, agent, number = outcomes.auction, outcomes.agent, numbers[at]
+    true = auction.market.types.spaces[agent].value(truths[truth])
+    return Question(auction, agent, true, *outcomes.pairs[number], outcomes.sources[number])
