@@ -262,10 +262,6 @@ class Game:
         """Return the utility in each episode, in the user's amounts."""
         return np.array(in_money(payoffs.utility, self.market.tick), dtype=float)
 
-    def finite(self, agent: int, rewards: Floats) -> Floats:
-        """Return an agent's rewards with a number in place of any that is minus infinity."""
-        return rewards
-
     def feedback(self, agent: int, payoffs: Payoffs) -> Floats:
         """Return the utilities as a learner gets them, which is in ticks."""
         return payoffs.utility.astype(float)

@@ -79,6 +79,27 @@ def test_learners_keep_clear_of_minus_infinity_at_any_scale(tmp_path):
     assert "minus infinity counts as" in results.notes[0]
 
 
+def test_minus_infinity_is_no_escape_from_a_rare_loss():
+    """The loss is too rare to show in the episodes from which the scale of utilities is taken."""
+
+    def utility(true, got, paid):
+        told, rival = got
+        if 500 <= rival <= 503:
+            return -(10**6) if told == true else -inf
+        return true
+
+    def tell_all(market, reports):
+        return [tuple(reports), (reports[1], 0)], None
+
+    market = layerbid.typed_market([Amount(0, 1), Amount(0, 999)], utility)
+    env = AuctionEnv(tell_all, market)
+    score = layerbid.score_policy(lambda seen: 1 - seen[:, 0], env, episodes=2_000)
+    assert score.gain.mean < 0 == score.best_gain.mean
+    _, result, _ = trained(tell_all, market, agent="b1", episodes=10_000)
+    assert result.truthful_utility < 0
+    assert result.alone[0].gain.mean <= 0 == result.best_gain.mean
+
+
 def test_a_lie_keeps_its_coins():
     def either(market, reports, rng):
         return (first_price if rng.random() < 0.5 else second_price)(market, reports)

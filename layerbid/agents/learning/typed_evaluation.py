@@ -10,7 +10,7 @@ from layerbid.agents.learning.evaluation import has_coins
 from layerbid.agents.search.typed.outcomes import Observer
 from layerbid.agents.search.typed.valuation import value
 from layerbid.arrays import Array, Floats, Ints, stream
-from layerbid.envs.typed.game import TypedGame
+from layerbid.envs.typed.game import TypedGame, finite
 
 # A best response is fitted to as many episodes as so many auctions and calls of `utility` pay for.
 SWEPT_AUCTIONS = 100_000
@@ -28,18 +28,24 @@ class TypedYardstick:
         self._numbering = game.numberings[agent]
         self.observations = game.observe(agent)
         self.values = game.values[:, agent]
+        truthful = game.what_if(agent, self.values[:, None]).utility[:, 0]
+        self.ruin = game.ruin(agent, truthful)
+        """What minus infinity counts as."""
         self.met_ruin = False
-        """Whether minus infinity has been replaced by a number in any utility so far."""
-        self.truthful = self.utility(self.values)
+        """Whether minus infinity has been replaced by that number in any utility so far."""
+        self.truthful = self.finite(truthful)
+
+    def finite(self, utilities: Floats) -> Floats:
+        """Put a number below every truthful utility in the place of minus infinity."""
+        self.met_ruin |= bool(np.isinf(utilities).any())
+        return finite(utilities, self.ruin)
 
     def utility(self, bids: Array) -> Floats:
         """Return what one report in each episode earns there."""
         return self._utilities(bids[:, None])[:, 0]
 
     def _utilities(self, bids: Array) -> Floats:
-        utilities = self.game.what_if(self._agent, bids).utility
-        self.met_ruin |= bool(np.isinf(utilities).any())
-        return self.game.finite(self._agent, utilities)
+        return self.finite(self.game.what_if(self._agent, bids).utility)
 
     def gains(self, policy: Learner) -> Floats:
         """Return what the policy earns over the truth in each episode."""
@@ -78,7 +84,7 @@ class TypedYardstick:
         outcomes = observer.outcomes[agent]
         valuation = value(outcomes, listed, None)
         worth = np.where(valuation.ruinous, -np.inf, valuation.scaled / valuation.unit)
-        worth = game.finite(agent, worth.astype(float)) / game.scale(agent).span
+        worth = finite(worth.astype(float), self.ruin) / game.scale(agent).span
         times = np.array([np.bincount(column, minlength=len(outcomes)) for column in menus.T])
         expected = (times @ worth).T / len(menus)
         types = np.arange(len(listed))

@@ -37,7 +37,7 @@ class UtilityScale(NamedTuple):
     span: float
     """How far apart an agent's usual utilities lie."""
     ruin: float
-    """What stands in for minus infinity."""
+    """The most that minus infinity counts as."""
 
 
 class TypedGame(Game):
@@ -235,13 +235,16 @@ class TypedGame(Game):
 
     def feedback(self, agent: int, payoffs: Payoffs) -> Floats:
         """Scale the utilities to a span of about 1, since the user's may have any size."""
-        return self.finite(agent, payoffs.utility) / self.scale(agent).span
+        utilities = payoffs.utility
+        return finite(utilities, self.ruin(agent, utilities)) / self.scale(agent).span
 
-    def finite(self, agent: int, rewards: Floats) -> Floats:
-        is_ruinous = np.isinf(rewards)
-        return (
-            np.where(is_ruinous, self.scale(agent).ruin, rewards) if is_ruinous.any() else rewards
-        )
+    def ruin(self, agent: int, beside: Floats) -> float:
+        """Return what minus infinity counts as, where it is compared with these utilities.
+
+        It lies below them all, or else a lie that ends in ruin could seem to escape a rare loss.
+        """
+        span, usual = self.scale(agent)
+        return min(usual, float(beside[np.isfinite(beside)].min(initial=np.inf)) - RUIN * span)
 
     def scale(self, agent: int) -> UtilityScale:
         """Measure the agent's utilities, for the truth and for drawn lies, on fixed episodes."""
@@ -256,6 +259,11 @@ class TypedGame(Game):
             span = float(high - low or np.ptp(seen) or 1)
             self._scales[agent] = UtilityScale(span, float(seen.min()) - RUIN * span)
         return self._scales[agent]
+
+
+def finite(utilities: Floats, ruin: float) -> Floats:
+    """Put a number in the place of minus infinity."""
+    return np.where(np.isinf(utilities), ruin, utilities)
 
 
 def one_or_each(given: Any, episodes: int, read: Callable[[Any], Read]) -> list[Read]:

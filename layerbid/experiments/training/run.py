@@ -137,8 +137,9 @@ class Training(TrainExperiment):
             lies.append(strongest(found + [run.lie for own in joint.values() for run in own]))
             yardsticks = runs[self.alone[0]]
             stem = f"policies/{slug(spec.name)}"
-            if ruins := [x.ruin for own in runs.values() for x in own if x.ruin is not None]:
-                counted = f"a utility of minus infinity counts as {ruins[0]:.6g} in the means"
+            if ruins := {x.ruin for own in runs.values() for x in own if x.ruin is not None}:
+                figure = f"{max(ruins):.6g}{' or less' if len(ruins) > 1 else ''}"
+                counted = f"a utility of minus infinity counts as {figure} in the means"
                 results.notes.append(f"{spec.name}: {counted}")
             results.mechanisms[spec.name] = Trained(
                 agent=arena.market.agents[seat].name,

@@ -116,7 +116,6 @@ def score_policy(
     bidder = _bidder(policy, game, stream(seed, "score", 0), batched)
     fresh = partial(_fresh, game, episodes, seed)
     own = [_played(each, bidder) for each in fresh()]
-    truth = [_played(each, _truthful_bids) for each in fresh()]
 
     def estimate(by_market: list[Floats], less_the_truth: bool = False) -> Estimate:
         """Take the mean. Where markets are drawn, its interval is over them and not episodes."""
@@ -127,10 +126,14 @@ def score_policy(
 
     best = None
     if isinstance(game, TypedGame):
-        utilities = TypedYardstick(cast(TypedGame, next(fresh())), agent).best
-        best = None if utilities is None else estimate([utilities], less_the_truth=True)
-    elif not interface.repeated and not (game.draws_markets and interface.rivals_seen):
-        best = estimate(_best_responses(fresh, grid), less_the_truth=True)
+        yardstick = TypedYardstick(cast(TypedGame, next(fresh())), agent)
+        own, truth = [yardstick.finite(own[0])], [yardstick.truthful]
+        if yardstick.best is not None:
+            best = estimate([yardstick.best], less_the_truth=True)
+    else:
+        truth = [_played(each, _truthful_bids) for each in fresh()]
+        if not interface.repeated and not (game.draws_markets and interface.rivals_seen):
+            best = estimate(_best_responses(fresh, grid), less_the_truth=True)
     gain = estimate(own, less_the_truth=True)
     truthful = estimate(truth)
     return Score(
@@ -154,8 +157,7 @@ def _fresh(game: Game, episodes: int, seed: int) -> Iterator[Game]:
 
 
 def _truthful_bids(game: Game) -> Ints:
-    values = game.values[:, game.players[0]]
-    return values if isinstance(game, TypedGame) else values.clip(0, game.interface.max_bid)
+    return game.values[:, game.players[0]].clip(0, game.interface.max_bid)
 
 
 def _played(game: Game, bidder: Bidder) -> Floats:
@@ -163,7 +165,7 @@ def _played(game: Game, bidder: Bidder) -> Floats:
     total = np.zeros(game.size)
     while not game.over:
         game.submit({agent: bidder(game)})
-        total += game.finite(agent, game.reward(game.settle()[agent]))
+        total += game.reward(game.settle()[agent])
     return total
 
 

@@ -166,7 +166,7 @@ class Arena:
             typed = yardstick.game
             found.lie = typed_lie(typed, trial.agent, bids, gains, origin)
             found.reports = paying_reports(typed, trial.agent, bids, gains)
-            found.ruin = typed.scale(trial.agent).ruin if yardstick.met_ruin else None
+            found.ruin = yardstick.ruin if yardstick.met_ruin else None
         else:
             found.lie = learned_lie(measured, trial.agent, bids, origin)
             found.bid_by_value = yardstick.bids_by_value(learner)
