@@ -13,8 +13,6 @@ from layerbid.reports.plots import Series, figure_section, line_figure
 from layerbid.reports.train_repeated import repeated_page
 from layerbid.reports.witness_section import witness_section
 
-# A gain below this share of a tick is no gain.
-ROUNDING = 1e-9
 SEEN = {"rivals": ", and its rivals' bids", "market": ", and who can receive what"}
 
 
@@ -31,9 +29,7 @@ def train_page(training: TrainResults, folder: Path) -> Page:
 
 
 def _learners_page(training: TrainResults) -> Page:
-    answers = {
-        name: _answer(trained, training.tick) for name, trained in training.mechanisms.items()
-    }
+    answers = {name: _answer(name, training) for name in training.mechanisms}
     answers |= {name: _answer_across(runs, training.tick) for name, runs in training.across.items()}
     found = training.mechanisms.items()
     sections = [
@@ -87,16 +83,19 @@ def _setting(training: TrainResults) -> str:
 def _answer_across(runs: list[Across], tick: Number) -> tuple[str, str]:
     best = max(runs, key=lambda run: run.gain.mean)
     detail = f"The best learner, {best.learner}, gains {text_of(best.gain)} an auction."
-    if (best.gain.low or 0) > ROUNDING * tick:
+    if (best.gain.low or 0) > tables.ROUNDING * tick:
         return "Learners gain by lying in markets that they never saw.", detail
     return "No learner was shown to beat the truth in unseen markets.", detail
 
 
-def _answer(trained: Trained, tick: Number) -> tuple[str, str]:
-    # A learner that surely gains comes before one with a higher mean that may be luck.
-    shown = [run for run in trained.alone if (tables.judged_gain(run).low or 0) > ROUNDING * tick]
-    best = max(shown or trained.alone, key=lambda run: run.gain.mean)
-    gain, is_shown = tables.judged_gain(best), bool(shown)
+def _answer(name: str, training: TrainResults) -> tuple[str, str]:
+    trained, tick = training.mechanisms[name], training.tick
+    best = tables.best_run(trained, tick)
+    gain, is_shown = tables.judged_gain(best), tables.surely_gains(best, tick)
+    # Utilities of any size are rounded by any amount, so a gain needs an exact lie behind it.
+    if is_shown and training.typed and name not in training.learned_lies:
+        doubt = f"{best.learner} seemed to gain, but its best lie was not confirmed."
+        return "No learner was shown to beat the truth.", doubt
     part = tables.shown_share(trained, best, tick)
     share = f", {percent(part)} of the most possible" if part and is_shown else ""
     detail = f"The best learner, {best.learner}, gains {text_of(gain)} an auction{share}."

@@ -6,6 +6,9 @@ from layerbid.experiments.training.score import share_of_gain
 from layerbid.files.numbers import Number, count
 from layerbid.reports.page import Amount, Share, Table, text_of
 
+# A gain below this share of a tick is no gain.
+ROUNDING = 1e-9
+
 
 def shown_share(trained: Trained, run: Alone, tick: Number) -> float | None:
     """Return the learner's share of the best possible gain, or None if that means nothing.
@@ -18,6 +21,15 @@ def shown_share(trained: Trained, run: Alone, tick: Number) -> float | None:
 def judged_gain(run: Alone) -> Estimate:
     """Return the gain with the interval that decides: over seeds, or over one seed's episodes."""
     return run.gain if run.gain.low is not None else run.gain_by_seed[0]
+
+
+def surely_gains(run: Alone, tick: Number) -> bool:
+    return (judged_gain(run).low or 0) > ROUNDING * tick
+
+
+def best_run(trained: Trained, tick: Number) -> Alone:
+    """Return the learner with the highest gain, but a sure gain before one that may be luck."""
+    return max(trained.alone, key=lambda run: (surely_gains(run, tick), run.gain.mean))
 
 
 def cautions(training: TrainResults) -> list[str]:
@@ -163,7 +175,7 @@ def reports_table(training: TrainResults) -> Table:
                 "Episodes": learned.episodes,
             }
             for name, trained in training.mechanisms.items()
-            for run in [max(trained.alone, key=lambda run: run.gain.mean)]
+            for run in [best_run(trained, training.tick)]
             for learned in run.reports
         ),
         "The lies that gained most in all, for the best learner in its best seed. Each gain is a "

@@ -21,7 +21,7 @@ from layerbid.experiments.training.settings import TrainSettings
 from layerbid.mechanisms.registry import resolve
 from layerbid.reports.page import Table, every_block
 from layerbid.reports.train_page import train_page
-from layerbid.spaces import Amount, Ranking
+from layerbid.spaces import Amount, Choice, Ranking
 from tests.typed.support import (
     SMALL,
     additive,
@@ -110,11 +110,16 @@ def test_a_lie_keeps_its_coins():
     assert lie.utility(0, witness.types[0]) > truth.utility(0, witness.types[0])
 
 
+def learned_reports(page):
+    tables = (x for x in every_block(page.sections) if isinstance(x, Table))
+    return next(x for x in tables if x.name == "learned-reports")
+
+
 def test_the_report_speaks_of_types(tmp_path):
     results, _, _ = trained(schools.boston, schools.market)
     page = train_page(results, tmp_path)
     blocks = list(every_block(page.sections))
-    [table] = [x for x in blocks if isinstance(x, Table) and x.name == "learned-reports"]
+    table = learned_reports(page)
     assert all(" > " in true and true != report for _, _, true, report, *_ in table.rows)
     assert "each type is a ranking of x, y, z" in page.sections[0].blocks[0]
     assert not any(re.search(r"\b(bid|value)", x) for x in blocks if isinstance(x, str))
@@ -124,9 +129,22 @@ def test_a_sure_gain_outranks_a_larger_one_that_may_be_luck(tmp_path):
     results, result, _ = trained(first_price, one_item())
     lucky = {"learner": "lucky", "gain": Estimate(mean=5, low=-1, high=11)}
     result.alone.append(result.alone[0].model_copy(update=lucky))
-    [headline] = train_page(results, tmp_path).answers
+    page = train_page(results, tmp_path)
+    [headline] = page.answers
     assert headline.answer == "Learners gain by lying."
     assert "hedge" in headline.details[0]
+    assert {row[1] for row in learned_reports(page).rows} == {"hedge"}
+
+
+def test_rounding_is_no_gain(tmp_path):
+    def refund(market, reports):
+        return [0, 0], [x / 3 + x / 7 - x / 3 - x / 7 for x in reports]
+
+    space = Choice([k * 10**12 + k * k for k in range(1, 8)])
+    results, result, witness = trained(refund, layerbid.typed_market([space] * 2, quasilinear))
+    assert result.alone[0].gain.mean > 1e-6
+    assert witness is None
+    assert train_page(results, tmp_path).answers[0].answer.startswith("No learner was shown")
 
 
 def test_the_command_says_that_agents_learn_alone(cli):
