@@ -35,7 +35,6 @@ from layerbid.mechanisms.plugins.markets import is_in_python, load_python_market
 from layerbid.mechanisms.registry import MechanismLike, resolve
 
 MarketLike = Market | str | PathLike[str] | Sequence[Market | str | PathLike[str]] | None
-RESET_OPTIONS = ["market", "values", "split", "seed"]
 
 
 class Game:
@@ -43,6 +42,8 @@ class Game:
 
     The caller submits the bids of the `players`. The others bid their values or follow policies.
     """
+
+    reset_options: tuple[str, ...] = ("market", "values", "split", "seed")
 
     def __init__(
         self,
@@ -149,8 +150,8 @@ class Game:
         """
         options = options or {}
         for name in options:
-            if name not in RESET_OPTIONS:
-                hint = suggest(str(name), RESET_OPTIONS)
+            if name not in self.reset_options:
+                hint = suggest(str(name), self.reset_options)
                 raise InputError(f"unknown reset option {name!r}; {hint}")
         if options.get("market") is not None:
             market = loaded(options["market"])

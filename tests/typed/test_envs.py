@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from dataclasses import dataclass
 from fractions import Fraction
 from math import inf
 
@@ -46,6 +47,10 @@ def echo(market, reports):
 
 def is_true(true, got, paid):
     return int(true == got)
+
+
+def is_zero(true, got, paid):
+    return int(true == 0)
 
 
 def mixed():
@@ -204,6 +209,33 @@ class Parcel:
         self.sizes = sizes
 
 
+@dataclass(slots=True)
+class Delivery:
+    contents: object
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Delivery(Parcel(1)),
+        lambda: Delivery([np.arange(2)]),
+        lambda: {Parcel(1)},
+        lambda: {Parcel(1): 2},
+        lambda: np.array([Parcel(1)]),
+    ],
+)
+def test_an_outcome_may_hide_what_cannot_be_compared(make):
+    market = layerbid.typed_market([Amount(0, 3)], is_zero)
+    checked(AuctionEnv(lambda market, reports: ([make()], None), market))
+
+
+def test_an_outcome_that_can_be_compared_keeps_its_class():
+    market = layerbid.typed_market([Amount(0, 3)], is_zero)
+    env = AuctionEnv(lambda market, reports: ([Delivery(reports)], None), market)
+    env.reset(seed=0)
+    assert env.step(2)[4]["got"] == Delivery([2])
+
+
 def test_outcomes_of_any_class_pass_the_checkers():
     shared = []
 
@@ -283,6 +315,15 @@ def test_rivals_follow_a_policy_and_can_be_seen():
 def test_what_needs_one_number_is_refused(options):
     with pytest.raises(InputError, match="this market is typed"):
         AuctionEnv(**{"mechanism": second_price, "market": one_item(), **options})
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [({"typs": [1, 2]}, "types"), ({"types": [1, 2], "values": [1, 2]}, "not both")],
+)
+def test_a_wrong_reset_option_is_explained(options, said):
+    with pytest.raises(InputError, match=said):
+        AuctionEnv(second_price, one_item()).reset(options=options)
 
 
 @pytest.mark.parametrize("action", [6, -1, 0.5, ("x", "y", "z"), [0, 1], None, [[0], [1, 2]]])

@@ -1,7 +1,8 @@
 """Runs the auctions of a typed game, and asks the user's `utility` what they were worth."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -64,22 +65,29 @@ def own_copy(value: Any, depth: int = 0) -> Any:
 
 
 def comparable(value: Any, depth: int = 0) -> Any:
-    """Replace each object that `==` cannot compare by a dict of its attributes, or by its text.
+    """Copy a value, with a dict of attributes or a text for each object that equals no copy.
 
     The libraries' checkers run one seed twice, and need the two infos to be equal.
     """
-    if is_immutable(value) or isinstance(value, np.ndarray):
-        return value
+    is_array = isinstance(value, np.ndarray)
+    if is_immutable(value) or (is_array and value.dtype != object):
+        return own_copy(value)
+    # Copying or comparing an object of the user's may raise any error, as it does with arrays.
+    with suppress(Exception):
+        if not is_array and (copy := deepcopy(value)) == value:
+            return copy
     if depth >= limits.NESTING // 8:
         return shown(value)
+    if is_array:
+        return comparable(value.tolist(), depth + 1)
     if isinstance(value, list | tuple):
         items = [comparable(item, depth + 1) for item in value]
-        return value._make(items) if hasattr(value, "_make") else type(value)(items)
+        if hasattr(value, "_make"):
+            return value._make(items)
+        return tuple(items) if isinstance(value, tuple) else items
     if isinstance(value, dict):
-        return {key: comparable(item, depth + 1) for key, item in value.items()}
-    attributes = getattr(value, "__dict__", {})
-    has_arrays = any(isinstance(item, np.ndarray) for item in attributes.values())
-    compares = any("__eq__" in vars(base) for base in type(value).__mro__[:-1])
-    if compares and not has_arrays:
-        return value
-    return comparable(attributes, depth + 1) or shown(value)
+        return {
+            key if is_immutable(key) else shown(key): comparable(item, depth + 1)
+            for key, item in value.items()
+        }
+    return comparable(getattr(value, "__dict__", {}), depth + 1) or shown(value)

@@ -49,6 +49,7 @@ class TypedGame(Game):
 
     auction: TypedPlugin
     interface: TypedInterface
+    reset_options = ("types", *Game.reset_options)
 
     @property
     def market(self) -> TypedMarket:
@@ -187,7 +188,9 @@ class TypedGame(Game):
 
     def counted_options(self, options: Mapping[str, Any] | None) -> dict[str, Any]:
         counted = dict(options or {})
-        if "types" in counted and "values" not in counted:
+        if "types" in counted:
+            if "values" in counted:
+                raise InputError("give the reset option 'types' or 'values', not both")
             counted["values"] = counted.pop("types")
         if counted.get("values") is not None:
             with located("types"):

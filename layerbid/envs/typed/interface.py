@@ -129,9 +129,7 @@ class TypedInterface(Interface):
         return np.asarray(numbers[:, None] // self._place_values % (self._tops + 1), np.int64)
 
     def numbers(self, digits: Ints) -> Array:
-        """Undo `digits`."""
-        if self.listed:
-            return self.nearest(digits / np.maximum(self._tops, 1))
+        """Undo `digits`, in a space that is not listed."""
         return np.asarray(digits.astype(self._place_values.dtype) @ self._place_values)
 
     def shares(self, numbers: Array) -> Floats:
