@@ -151,7 +151,7 @@ class Game:
         options = options or {}
         for name in options:
             if name not in self.reset_options:
-                hint = suggest(str(name), self.reset_options)
+                hint = suggest(str(name), list(self.reset_options))
                 raise InputError(f"unknown reset option {name!r}; {hint}")
         if options.get("market") is not None:
             market = loaded(options["market"])
@@ -350,8 +350,9 @@ class Game:
             forgetful = replace(private, last_bids_seen=0)
             offered = private, forgetful, replace(forgetful, repeated=False)
             if replace(interface, market_seen=private.market_seen) not in offered:
+                name = self.market.agents[agent].name
                 raise InputError(
-                    f"rivals: the policy for {seat!r} expects {interface}, not {private}"
+                    f"rivals: the policy for {name!r} expects {interface}, not {private}"
                 )
             rivals[agent] = policy, interface
         return rivals

@@ -177,6 +177,13 @@ def test_amounts_are_exact_and_open_ones_end_at_max_bid():
     assert env.action_for(10**9)[0] == 10**11
 
 
+def test_bounds_that_leave_no_type_are_named():
+    market = layerbid.typed_market([Amount(0)] * 2, quasilinear, where=lambda true: true > 150)
+    with pytest.raises(InputError, match=r"agent b1: .* from 0 to 100, .* raise max_value"):
+        AuctionEnv(first_price, market)
+    assert AuctionEnv(first_price, market, max_value=160).reset(seed=0)[1]["type"] > 150
+
+
 def by_split(market, reports, split):
     return split, None
 

@@ -12,7 +12,7 @@ import numpy as np
 from layerbid import limits
 from layerbid.arrays import Array
 from layerbid.envs.typed.interface import MOST_LISTED, TypedInterface
-from layerbid.errors import InputError
+from layerbid.errors import InputError, MechanismError
 from layerbid.markets.typed.parts import USUAL_RANGE, AmountPart, Part, RankingPart, SubsetPart
 from layerbid.markets.typed.space import Code, Space
 
@@ -29,10 +29,11 @@ class Numbering:
 
     def __init__(self, space: Space, max_value: int | None, max_bid: int | None) -> None:
         self._whole = space
-        bounds = [bound for bound in (max_value, max_bid) if bound is not None]
         drawn = space if max_value is None else space.up_to(max_value)
         drawn = _closed(drawn, [_usual_end(part) for part in drawn.parts])
-        self.drawn = drawn.up_to(min(bounds)) if max_bid is not None and bounds else drawn
+        self.drawn = drawn if max_bid is None else drawn.up_to(max_bid)
+        if self.drawn.parts != space.parts:
+            _require_a_type(self.drawn)
         self.space = _closed(space, [_twice_as_far(part) for part in drawn.parts])
         if max_bid is not None:
             self.space = space.up_to(max_bid)
@@ -92,6 +93,20 @@ class Numbering:
         left = iter(digits)
         parts = zip(self.space.parts, self._radices, strict=True)
         return tuple(_part_code(part, list(islice(left, len(own)))) for part, own in parts)
+
+
+def _require_a_type(drawn: Space) -> None:
+    """Refuse bounds that leave no type to draw, although the whole space may have some."""
+    try:
+        drawn.draw(Random(0))
+    except MechanismError:
+        raise
+    except InputError:
+        within = replace(drawn, where=None).describe()
+        raise InputError(
+            f"a type is drawn as {within}, and `where` allows none that was tried; give each "
+            "Amount a high end, or raise max_value and max_bid"
+        ) from None
 
 
 def _usual_end(part: Part) -> int:
