@@ -1,11 +1,12 @@
-"""Typed markets: planted lies against random search, and what an enumeration costs.
+"""Typed markets: planted lies against random search, and what an enumeration or a proof costs.
 
-Give `lies` or `enumeration` to run one of the two.
+Give `lies`, `enumeration` or `proofs` to run one of them.
 """
 
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from random import Random
@@ -18,7 +19,7 @@ from layerbid.examples import bundles, location, power, units
 from layerbid.markets.typed.market import TypedMarket
 from layerbid.reports.page import Record, Table
 from layerbid.reports.table_files import as_markdown
-from layerbid.spaces import Amount, Ranking
+from layerbid.spaces import Amount, Ranking, Subset
 
 SEEDS = range(3)
 ITEMS, SCHOOLS = 10, "abcdefghi"
@@ -195,8 +196,63 @@ def enumeration() -> Iterator[Record]:
         }
 
 
+def by_arithmetic(market: Any, reports: list[Any]) -> tuple[list[Any], list[int]]:
+    """Sell each item at the second price, with no branch on who wins."""
+    agents, items = range(len(reports)), list(zip(*reports, strict=True))
+    winners = [max(agents, key=bids.__getitem__) for bids in items]
+    prices = [sorted(bids)[-2] for bids in items]
+    got = [[int(winner == agent) for winner in winners] for agent in agents]
+    return got, [sum(won * x for won, x in zip(own, prices, strict=True)) for own in got]
+
+
+def by_appending(market: Any, reports: list[Any]) -> tuple[list[Any], list[int]]:
+    """Sell each item at the second price, and add it to its winner's list."""
+    got: list[list[int]] = [[] for _ in reports]
+    payments = [0] * len(reports)
+    for item, bids in enumerate(zip(*reports, strict=True)):
+        winner = max(range(len(bids)), key=bids.__getitem__)
+        got[winner].append(item)
+        payments[winner] += sorted(bids)[-2]
+    return got, payments
+
+
+def proofs() -> Iterator[Record]:
+    """Time a whole `prove` in markets with too many profiles to run them all."""
+    for_items = partial(layerbid.typed_market, [(Amount(0),) * 4] * 5)
+    any_bundle = {"bundle": Subset("abc"), "value": Amount(0)}
+    cases: dict[str, tuple[Any, TypedMarket]] = {
+        "Second price for each of 4 items among 5 bidders, by arithmetic": (
+            by_arithmetic,
+            for_items(additive),
+        ),
+        "The same, by appending to the winner's list": (
+            by_appending,
+            for_items(lambda true, got, paid: sum(true[item] for item in got) - paid),
+        ),
+        "Median of 5 places from -10¹² up": (
+            location.median,
+            layerbid.typed_market([Amount(-(10**12))] * 5, location.utility),
+        ),
+        "Vickrey for 3 units among 3 bidders, with falling values": (
+            units.vickrey,
+            replace(units.market, given_spaces=((Amount(0), Amount(0)),) * 3),
+        ),
+        "Greedy, for bundles of 3 items among 3 bidders": (
+            bundles.greedy,
+            replace(bundles.market, given_spaces=(any_bundle,) * 3),
+        ),
+    }
+    for name, (auction, market) in cases.items():
+        started = time.process_time()
+        verdict = layerbid.prove(auction, market).verdict
+        seconds = time.process_time() - started
+        record: Record = {"Mechanism": name, "Verdict": verdict, "Seconds": seconds}
+        print(record, file=sys.stderr)
+        yield record
+
+
 def main() -> None:
-    for table in (lies, enumeration):
+    for table in (lies, enumeration, proofs):
         if table.__name__ in (sys.argv[1:] or [table.__name__]):
             print(as_markdown(Table.of(table.__name__, table())))
 

@@ -184,6 +184,19 @@ def test_finite_parts_are_listed_and_may_be_lied_about():
     assert layerbid.prove(with_a_discount, market).witness.reports[0].size is Size.LARGE
 
 
+@pytest.mark.parametrize("secret", ["a", "b", "c", None])
+def test_a_lie_against_just_one_choice_of_a_rival_is_found(secret):
+    def auction(market, reports):
+        [(_, bid), (choice, _)] = reports
+        return [0, 0], [-(choice == secret and bid == RARE), 0]
+
+    market = typed_market([(Choice("abc"), Amount(0))] * 2, lambda true, got, paid: -paid)
+    if secret:
+        assert assert_convicted(auction, market).types[1][0] == secret
+    else:
+        assert_proved(auction, market)
+
+
 def test_escaping_minus_infinity_is_a_gain():
     def utility(true, got, paid):
         return -math.inf if paid > true[1] else true[0] * got - paid

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
-from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.paths import Budget
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.reasons import UndecidedError
@@ -43,11 +42,11 @@ def prove_share(
 def _prove_jobs(prover: Prover, share: slice, budget: Budget, in_expectation: bool) -> ShareResult:
     try:
         if prover.traced.has_unseen_coins:
-            raise UndecidedError(DRAWS)
+            raise UndecidedError(prover.traced.about_coins)
         for agents, splits in islice(_jobs(prover, in_expectation), share.start, None, share.step):
             if lie := prover.settle(agents, splits, budget):
                 if in_expectation and prover.auction.draws:
-                    raise UndecidedError(DRAWS)
+                    raise UndecidedError(prover.traced.about_coins)
                 return ShareResult(budget.used, lie)
             if not budget.is_pooled:
                 budget.end = budget.used + budget.paths

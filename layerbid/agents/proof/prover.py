@@ -11,7 +11,6 @@ from typing import Any
 from layerbid import limits
 from layerbid.agents.proof.accounts import Accounts
 from layerbid.agents.proof.checker.check import Check, Claim, DifferenceError
-from layerbid.agents.proof.interpreter.objects import DRAWS
 from layerbid.agents.proof.lie_finder import CANDIDATES, LieFinder
 from layerbid.agents.proof.memory import DEFAULT_MEGABYTES, Memory, return_unused
 from layerbid.agents.proof.paths import Budget, Node, explore, has_machine_order
@@ -257,7 +256,7 @@ class Prover:
         except DifferenceError as difference:
             failure, odd = difference, [] if self.traced.unordered else [difference.bids]
         if self.traced.has_unseen_coins:
-            raise DoubtedError(DRAWS)
+            raise DoubtedError(self.traced.about_coins)
         for bids in sorted(odd, key=max)[:CANDIDATES]:
             if lie := self._tester.first_that_pays(self._tester.around(bids, claims), coins):
                 return lie

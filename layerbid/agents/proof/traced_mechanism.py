@@ -79,6 +79,8 @@ class BoundedTrace(Trace):
 class TracedMechanism:
     trace_class = BoundedTrace
     amounts_are_called = "bids"
+    about_coins = DRAWS
+    """Why coins that it draws itself rule out a proof."""
 
     def __init__(self, auction: Mechanism, memory: Memory, *, built_in: bool, real: bool) -> None:
         """With `real`, a bid is any number of ticks, and is handed over as a Fraction."""
@@ -159,7 +161,7 @@ class TracedMechanism:
             if not self.bound or max(bids) <= self.bound.largest_bid:
                 self._asked.append((bids, coins, self.plainly(agents, bids, coins)))
             if self.has_unseen_coins:
-                raise DoubtedError(DRAWS)
+                raise DoubtedError(self.about_coins)
         amounts = [term for x in path.outcomes.values() for form in x.forms for term in form]
         self._memory.kept += bytes_of([*(side for side, _ in path.unbranched), *amounts])
         reached = frozenset((program, *sorted(x)) for program, x in trace.reached.items())
@@ -207,7 +209,7 @@ class TracedMechanism:
         with machine.serving(trace):
             outcomes = self._leaves(agents, coins, fixed)
             if self.has_unseen_coins:
-                trace.doubt(DRAWS)
+                trace.doubt(self.about_coins)
         if machine.is_reusable:
             self._machines[purpose] = machine
         sides = [*trace.unbranched]

@@ -211,8 +211,12 @@ class Check:
     def _watched(self) -> int:
         return self._watch.work + sum(accounts.work for accounts in self.accounts)
 
+    @property
+    def _work_on_hints(self) -> float:
+        return WORK_ON_HINTS * self._probes.share_of_work
+
     def _while_cheap(self, profiles: Iterable[Bids]) -> Iterator[Bids]:
-        end = self._formula.work + WORK_ON_HINTS * self._probes.share_of_work
+        end = self._formula.work + self._work_on_hints
         return takewhile(lambda _: self._formula.work < end, profiles)
 
     def _test(self, profiles: Iterable[Bids], watching: float) -> None:

@@ -128,6 +128,11 @@ class TypedCheck(Check):
         whole = (x for x in profiles if all(x[at].denominator == 1 for at in self.layout.listed))
         super()._test(whole, watching)
 
+    @property
+    def _work_on_hints(self) -> float:
+        """Agents who are checked one by one share the work, since all run the same mechanism."""
+        return super()._work_on_hints * len(self.claims) / len(self.layout.reports)
+
     def _computed_numbers(self, written_out: Sequence[Number]) -> list[Number]:
         return self.layout.marks(super()._computed_numbers(written_out))
 

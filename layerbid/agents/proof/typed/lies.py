@@ -31,7 +31,8 @@ class TypedLieTester(LieTester):
     def around(self, point: Sequence[Any], agents: Iterable[int]) -> Iterator[Suspect]:
         """Yield, for each agent, the lies between its report and the true type at this point."""
         layout, reports = self._layout, list(point[: self._layout.reported])
-        for agent in agents:
+        is_on_ticks = all(number.denominator == 1 for number in point)
+        for agent in agents if is_on_ticks else ():
             report, truth = (
                 [point[at] for at in x[agent]] for x in (layout.reports, layout.truths)
             )

@@ -51,7 +51,9 @@ class TypedProver(Prover):
         own = [self._variables[at] for at in layout.reports[agent]]
         true = [self._variables[at] for at in layout.truths[agent]]
         lie = [terms.variable(f"lie_{x}", is_real=x.is_real, most=x.most) for x in own]
-        return TypedQuery(trees, Seat(agent, own, true, lie), self.traced.bids)
+        bids = self.traced.bids
+        listed = [x for at, x in enumerate(bids) if at in layout.listed and x not in own]
+        return TypedQuery(trees, Seat(agent, own, true, lie), bids, listed)
 
     def _checker(self, *given: Any) -> TypedCheck:
         return TypedCheck(*given, layout=self.traced.layout)  # type: ignore[misc]

@@ -1,6 +1,8 @@
 """The question in a typed market: can this agent gain by a report that it is able to make?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
 from operator import attrgetter
 from typing import Any
 
@@ -8,17 +10,26 @@ from layerbid.agents.proof.paths import Node
 from layerbid.agents.proof.query import Margin, Query, Seat
 from layerbid.agents.proof.solver import Solver
 from layerbid.agents.proof.symbolic import terms
-from layerbid.agents.proof.symbolic.terms import ONE, Form, Term
+from layerbid.agents.proof.symbolic.terms import ONE, Form, Point, Term
 
 
 class TypedQuery(Query):
-    """A utility is often a sum of shares that have no variable in common, as one for each item.
+    """The question is put to Z3 in pieces, since it would try every case of each with all others.
 
-    Z3 would try every case of each share with every case of the others. So it is first asked
-    whether a lie can raise each share alone, and each "no" is a lemma for the whole question.
+    A lie leaves the rivals' reports alone, so each combination of their listed parts is a question
+    of its own. And a utility is often a sum of shares with no variable in common, as one for each
+    item. Where no lie can raise a share alone, that is a lemma for the whole question.
     """
 
-    def __init__(self, trees: Sequence[Node], seat: Seat, variables: Sequence[Term]) -> None:
+    def __init__(
+        self,
+        trees: Sequence[Node],
+        seat: Seat,
+        variables: Sequence[Term],
+        listed: Sequence[Term] = (),
+    ) -> None:
+        """`listed` has the variables of the rivals' listed parts."""
+        self._listed = listed
         for tree in trees:
             _put_sides_in_order(tree)
         super().__init__(trees, seat, variables)
@@ -28,10 +39,24 @@ class TypedQuery(Query):
     def lie(
         self, margin: Margin, solver: Solver, facts: Sequence[str] = ()
     ) -> dict[str, Any] | None:
+        if self._listed:
+            return self._lie_in_some_case(margin, solver, facts)
         if self._lemmas is None:
             self._lemmas = self._proved_lemmas(solver)
             self._functions += "".join(self._lemmas.values())
         return super().lie(margin, solver.again(), [*facts, *self._lemmas])
+
+    def _lie_in_some_case(
+        self, margin: Margin, solver: Solver, facts: Sequence[str]
+    ) -> dict[str, Any] | None:
+        for numbers in product(*(range((name.most or 0) + 1) for name in self._listed)):
+            case = dict(zip(self._listed, numbers, strict=True))
+            trees = [_in_case(tree, case) for tree in self.trees]
+            equal = [f"(= {name} {number})" for name, number in case.items()]
+            query = TypedQuery(trees, self.seat, self.variables)
+            if found := query.lie(margin, solver, [*facts, *equal]):
+                return found
+        return None
 
     def certificate(self, margin: Margin, facts: Sequence[str]) -> str:
         """Each lemma gets a check of its own, before the one that uses it."""
@@ -85,6 +110,22 @@ class TypedQuery(Query):
     def _is_covered(self) -> str:
         """Paths may depend on the true type, and only in a lie does that differ from the report."""
         return self._call("known", lying=True)
+
+
+def _in_case(tree: Node, case: Mapping[Any, int]) -> Node:
+    """Copy a tree, without the branches that these values of some variables rule out."""
+    point, root = Point(case), replace(tree)
+
+    def is_possible(test: Term) -> bool:
+        # A test on no variable at all is about how the machine breaks a tie.
+        is_settled = test.bids and test.bids <= case.keys()
+        return not is_settled or point[test]
+
+    pending = [root]
+    for node in pending:
+        node.branches = {x: replace(child) for x, child in node.branches.items() if is_possible(x)}
+        pending += node.branches.values()
+    return root
 
 
 def _put_sides_in_order(tree: Node) -> None:

@@ -54,6 +54,10 @@ class TracedTypes(TracedMechanism):
     auction: TypedPlugin
     trace_class = TypedTrace
     amounts_are_called = "amounts"
+    about_coins = (
+        "it draws coins of its own, which a proof in a typed market does not cover; take coins "
+        "from `split`, or return the probabilities"
+    )
     branches_by_agent = False
     """Whether most decisions in the latest run came after the mechanism, as in `utility`."""
 
@@ -85,7 +89,7 @@ class TracedTypes(TracedMechanism):
 
     def _reach(self, largest_bid: int) -> str:
         if largest_bid <= 0:
-            return "for no type"
+            return "for too few types"
         top = self.largest_amount(largest_bid) or 0
         return f"only up to amounts of {show_money(top, self.auction.market.tick, grouped=True)}"
 
