@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
+from layerbid.agents.proof.memory import collecting_seldom
 from layerbid.agents.proof.paths import Budget
 from layerbid.agents.proof.prover import Prover
 from layerbid.agents.proof.reasons import UndecidedError
@@ -30,6 +31,7 @@ def quick_lie(prover: Prover, *, in_expectation: bool) -> Lie | None:
     return None if in_expectation and auction.draws else lie
 
 
+@collecting_seldom()
 def prove_share(
     prover: Prover, share: slice, paths: int, *, pooled: bool, in_expectation: bool
 ) -> ShareResult:

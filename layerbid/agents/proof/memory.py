@@ -7,7 +7,8 @@ only be an estimate, so the growth of the process is watched too.
 import ctypes
 import gc
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from layerbid.agents.proof.reasons import OutOfMemoryError
 from layerbid.mechanisms.plugins.resident import resident_bytes
@@ -18,6 +19,7 @@ DEFAULT_MEGABYTES = 1024
 COUNTED_SHARE, MEASURED_SHARE = 0.6, 0.8
 # A proof that took more than this share hands it back, or the next one's bound would start there.
 WORTH_RETURNING = 0.1
+OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 
 class Memory:
@@ -44,6 +46,17 @@ class Memory:
             f"the proof would need more than its {self._megabytes:,} MB of memory; raise "
             "--proof-memory, or try a market with fewer agents"
         )
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Look for garbage less often. Each look goes through the many objects that a proof keeps."""
+    first, *others = gc.get_threshold()
+    gc.set_threshold(first and max(first, OBJECTS_BETWEEN_COLLECTIONS), *others)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *others)
 
 
 def return_unused() -> None:

@@ -12,7 +12,16 @@ from layerbid.agents.proof.interpreter.auctions import Answer, AuctionMachine
 from layerbid.agents.proof.symbolic.arithmetic import by_kind, converted, truth
 from layerbid.agents.proof.symbolic.sets import TracedSet
 from layerbid.agents.proof.symbolic.terms import Condition
-from layerbid.agents.proof.symbolic.values import Choice, is_finite, kinds_of, resolved, where
+from layerbid.agents.proof.symbolic.values import (
+    Choice,
+    folded,
+    is_finite,
+    is_open,
+    kinds_of,
+    resolved,
+    select,
+    where,
+)
 from layerbid.markets.typed.functions import UsersFunction
 from layerbid.markets.typed.market import TypedMarket
 from layerbid.markets.typed.parts import Part
@@ -40,6 +49,8 @@ class TypedMachine(AuctionMachine):
         # The sandbox keeps all that it admits, so each value is made only once.
         self.value_of = cache(self._value_of)
         self._bound: dict[tuple[str, int], Callable[..., Any]] = {}
+        self._written: list[Any] | None = None
+        """The latest list to have had an open amount written at an open place."""
 
     def _value_of(self, part: Part, code: int) -> Any:
         return self.sandbox.admit(part.values([code])[0])
@@ -52,13 +63,35 @@ class TypedMachine(AuctionMachine):
     def item(self, container: Any, key: Any) -> Any:
         """Decide the place at once in a list of lists or sets, as in `got[winner].append(item)`.
 
-        Changing the item would take a path for each place anyway. This way, the rest of the path
-        knows the winner, and its amounts stay simple.
+        Growing the item would take a path for each place anyway. This way, the rest of the path
+        knows the winner, and its amounts stay simple. The rows of a table are left open.
+
+        The same goes for running totals, as in `paid[winner] += price`. Left open, each would
+        hold all the others, and Z3 could no longer take the items one by one.
         """
         if type(key) is Choice and type(container) is list and container:
-            has_only_changeable = all(map(_can_grow, container))
-            key = resolved(key) if has_only_changeable else key
+            may_grow = all(map(_can_grow, container)) and not _is_table(container)
+            key = resolved(key) if may_grow or self._are_totals(container) else key
         return super().item(container, key)
+
+    def _are_totals(self, container: list[Any]) -> bool:
+        return container is self._written and any(
+            type(cell) is Choice and not cell.plain for cell in container
+        )
+
+    def set_item(self, container: Any, key: Any, item: Any) -> None:
+        """Write to each row that may be meant, as in `got[winner][item] = 1`, on one path."""
+        rows: list[Any] = []
+        if type(key) is Choice and type(container) is list and is_open(item):
+            self._written = container
+        if type(container) is Choice and type(key) is int:
+            folded(container, rows.append, lambda *_: None)
+        if not (_is_table(rows) and 0 <= key < len(rows[0])):
+            return super().set_item(container, key, item)
+        guards = [where(container, partial(op.is_, row)) for row in rows]
+        for row, guard in zip(rows, guards, strict=True):
+            self.write(row, key, select(guard, item, row[key]))
+        return None
 
     def assembled(self, shape: Shape, parts: Sequence[Any]) -> Any:
         """Put a type together from a value for each of its parts."""
@@ -131,6 +164,11 @@ class TypedMachine(AuctionMachine):
         if len(found) != len(names):
             raise self.trace.stop(f"{WRONG_SHAPE} with an entry for every agent")
         return found
+
+
+def _is_table(rows: list[Any]) -> bool:
+    """Say whether these are lists that have one length, and are not empty."""
+    return bool(rows) and all(type(row) is list and 0 < len(row) == len(rows[0]) for row in rows)
 
 
 def _can_grow(value: Any) -> bool:
