@@ -216,6 +216,15 @@ def by_appending(market: Any, reports: list[Any]) -> tuple[list[Any], list[int]]
     return got, payments
 
 
+def by_a_table(market: Any, reports: list[Any]) -> tuple[list[Any], list[int]]:
+    got, payments = [[0] * len(own) for own in reports], [0] * len(reports)
+    for item, bids in enumerate(zip(*reports, strict=True)):
+        winner = bids.index(max(bids))
+        got[winner][item] = 1
+        payments[winner] += sorted(bids)[-2]
+    return got, payments
+
+
 def proofs() -> Iterator[Record]:
     """Time a whole `prove` in markets with too many profiles to run them all."""
     for_items = partial(layerbid.typed_market, [(Amount(0),) * 4] * 5)
@@ -225,6 +234,7 @@ def proofs() -> Iterator[Record]:
             by_arithmetic,
             for_items(additive),
         ),
+        "The same, by marking a table": (by_a_table, for_items(additive)),
         "The same, by appending to the winner's list": (
             by_appending,
             for_items(lambda true, got, paid: sum(true[item] for item in got) - paid),

@@ -381,3 +381,17 @@ def test_a_proof_settles_what_an_audits_search_left_open(mechanism, notion):
     assert (result.verdict, result.proofs.proved) == ("no-violation", 1), result.reason
     assert not result.unmet(["proved"])
     assert audited(mechanism, OPEN, **settings, proofs=False).verdict == "undecided"
+
+
+@pytest.mark.parametrize("rebate", [0, 1])
+def test_a_table_of_winners_and_running_totals_are_followed(rebate):
+    def auction(market, reports):
+        got, payments = [[0, 0] for _ in reports], [0] * len(reports)
+        for item, bids in enumerate(zip(*reports, strict=True)):
+            winner = bids.index(max(bids))
+            got[winner][item] = 1
+            payments[winner] += sorted(bids)[-2] - rebate * (item == 1 and bids[winner] == RARE)
+        return got, payments
+
+    market = typed_market([(Amount(0),) * 2] * 3, additive)
+    (assert_convicted if rebate else assert_proved)(auction, market)
