@@ -194,3 +194,17 @@ def test_a_market_and_its_mechanism_share_their_objects_or_are_refused(tmp_path,
     assert spec.build(market).run([2, 1]).utility(0, 2) == 2
     with pytest.raises(layerbid.InputError, match="two different PRIZE"):
         layerbid.prove(f"{tmp_path}/markers.py:auction", module.market)
+
+
+@pytest.mark.parametrize("prize", ["object()", "__import__('enum').Enum('Prize', 'CUP').CUP"])
+def test_a_mechanism_that_imports_its_markets_file_gets_no_second_copy(prize, tmp_path):
+    (tmp_path / "prizes.py").write_text(MARKERS.replace("object()", prize))
+    (tmp_path / "rule.py").write_text("from prizes import auction, market")
+    (tmp_path / "other.py").write_text(
+        "import prizes\ndef auction(market, reports): return prizes.auction(market, reports)"
+    )
+    for rule in ("rule", "other"):
+        with pytest.raises(layerbid.InputError, match=r"(?i)two different prize"):
+            layerbid.prove(f"{tmp_path}/{rule}.py:auction", f"{tmp_path}/prizes.py:market")
+    proof = layerbid.prove(f"{tmp_path}/rule.py:auction", f"{tmp_path}/rule.py:market")
+    assert proof.verdict == "manipulable"

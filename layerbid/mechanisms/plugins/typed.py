@@ -1,11 +1,9 @@
 """A user's mechanism in a typed market, where reports and outcomes may be anything."""
 
-import inspect
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +18,7 @@ from layerbid.markets.typed.values import fingerprint, shown
 from layerbid.mechanisms.base import Batch, Outcome
 from layerbid.mechanisms.base import Profile as CoinRow
 from layerbid.mechanisms.plugins.answers import LARGEST_PAYMENT, BrokenAnswerError, exactly
+from layerbid.mechanisms.plugins.copies import refuse_two_copies
 from layerbid.mechanisms.plugins.plugin import Plugin
 
 Found = TypeVar("Found")
@@ -58,7 +57,7 @@ class TypedPlugin(Plugin):
     market: TypedMarket
 
     def __post_init__(self) -> None:
-        _refuse_two_copies(self.target, self.market.utility)
+        refuse_two_copies(self.target, self.market)
         super().__post_init__()
         self.has_money = False
         """Whether it has charged or paid anyone."""
@@ -216,26 +215,6 @@ class TypedPlugin(Plugin):
 
     def shown(self, bids: Row) -> str:
         return f"reports {shown(bids):.600}"
-
-
-def _refuse_two_copies(mechanism: Any, utility: Any) -> None:
-    """Refuse functions from two loadings of one file, if that has made objects that then differ.
-
-    A member of an Enum in one copy equals nothing in the other, so `utility` would be wrong.
-    """
-    first, second = (inspect.getmodule(getattr(x, "func", x)) for x in (mechanism, utility))
-    files = [getattr(module, "__file__", None) for module in (first, second)]
-    if first is second or not (first and files[0] and files[1]):
-        return
-    if Path(files[0]).resolve() != Path(files[1]).resolve():
-        return
-    for name, member in vars(first).items():
-        is_own_class = isinstance(member, type) and member.__module__ == first.__name__
-        if is_own_class or type(member) is object:
-            raise InputError(
-                f"{Path(files[0]).name} is both imported and named as a file, so it has two "
-                f"different {name}; give both the mechanism and the market as objects, or as text"
-            )
 
 
 def _differ(first: list[Any], second: list[Any]) -> bool:
