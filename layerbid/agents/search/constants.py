@@ -16,8 +16,11 @@ from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.plugins.answers import exactly
 from layerbid.mechanisms.plugins.reach import package_of, reachable
 from layerbid.mechanisms.plugins.source_file import PluginFile
+from layerbid.mechanisms.registry import MechanismSpec
 
 MOST_NUMBERS = 400
+# Our own classes that may hold a user's code or options.
+HOLDERS = Mechanism, MechanismSpec
 NUMBER_AS_TEXT = re.compile(r"\d{1,20}(\.\d{1,20})?")
 # Code that mentions one of these may round in single precision, even if it returns integers.
 SINGLE_PRECISION = {"float32", "torch", "jax", "jnp", "tensorflow"}
@@ -40,7 +43,7 @@ def constants_of(auction: Mechanism, file: PluginFile | None = None) -> Constant
     home = package_of(root)
     numbers: dict[Fraction, None] = {}
     single_precision = False
-    for item in chain(reachable([root], home), reachable(_neighbours(file), home)):
+    for item in chain(reachable([root], home, HOLDERS), reachable(_neighbours(file), home)):
         kind = type(item)
         if issubclass(kind, np.ndarray | np.generic):
             single_precision |= item.dtype == np.float32
@@ -58,7 +61,7 @@ def constants_of(auction: Mechanism, file: PluginFile | None = None) -> Constant
 def generator_states(auction: Mechanism) -> list[str]:
     """Return the state of each random generator that can be reached from a mechanism's code."""
     root, states = auction.users_code(), []
-    for item in reachable([root], package_of(root)):
+    for item in reachable([root], package_of(root), HOLDERS):
         if issubclass(type(item), np.random.Generator):
             states.append(repr(item.bit_generator.state))
         elif issubclass(type(item), np.random.RandomState):

@@ -27,8 +27,10 @@ def package_of(code: object) -> str:
     return str(getattr(code, "__module__", "")).partition(".")[0]
 
 
-def reachable(roots: list[Any], home: str) -> Iterator[Any]:
-    """Yield each object once, the nearest first."""
+def reachable(
+    roots: list[Any], home: str, holders: tuple[type, ...] = (Mechanism,)
+) -> Iterator[Any]:
+    """Yield each object once, the nearest first. `holders` are our dataclasses to look into."""
     waiting, seen = deque(roots), dict[int, Any]()
     while waiting and len(seen) < MOST_OBJECTS:
         item = waiting.popleft()
@@ -36,10 +38,10 @@ def reachable(roots: list[Any], home: str) -> Iterator[Any]:
             # The object is kept, or another could be given its id.
             seen[id(item)] = item
             yield item
-            waiting.extend(_parts(item, home))
+            waiting.extend(_parts(item, home, holders))
 
 
-def _parts(item: Any, home: str) -> Iterable[Any]:
+def _parts(item: Any, home: str, holders: tuple[type, ...]) -> Iterable[Any]:
     kind = type(item)
     if kind is CodeType:
         return [*item.co_consts, *item.co_names]
@@ -66,10 +68,7 @@ def _parts(item: Any, home: str) -> Iterable[Any]:
         return item.start, item.stop, item.step
     if kind.__module__ in CONTAINERS or not is_library(kind.__module__, home):
         return gc.get_referents(item)[:MOST_ITEMS]
-    # The registry imports the plug-ins, and so this module.
-    from layerbid.mechanisms.registry import MechanismSpec
-
-    if issubclass(kind, Mechanism | MechanismSpec):
+    if issubclass(kind, holders):
         return [vars(item).get(option.name) for option in fields(item)]
     # Of a library's other objects, only a function that one wraps is the user's.
     return [getattr_static(item, "__wrapped__", None)]
