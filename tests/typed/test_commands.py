@@ -201,9 +201,9 @@ def test_a_mechanism_that_imports_its_markets_file_gets_no_second_copy(prize, tm
     (tmp_path / "prizes.py").write_text(MARKERS.replace("object()", prize))
     (tmp_path / "rule.py").write_text("from prizes import auction, market")
     (tmp_path / "other.py").write_text(
-        "import prizes\ndef auction(market, reports): return prizes.auction(market, reports)"
+        "def auction(*given):\n    import prizes\n    return prizes.auction(*given)"
     )
-    for rule in ("rule", "other"):
+    for rule in ("other", "rule"):
         with pytest.raises(layerbid.InputError, match=r"(?i)two different prize"):
             layerbid.prove(f"{tmp_path}/{rule}.py:auction", f"{tmp_path}/prizes.py:market")
     proof = layerbid.prove(f"{tmp_path}/rule.py:auction", f"{tmp_path}/rule.py:market")

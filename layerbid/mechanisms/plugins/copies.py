@@ -8,12 +8,14 @@ import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from os.path import realpath
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from layerbid.errors import InputError
 from layerbid.markets.typed.market import TypedMarket
+from layerbid.mechanisms.plugins.pickling import modules_named_by
 from layerbid.mechanisms.plugins.reach import is_library, package_of, reachable
+from layerbid.mechanisms.plugins.source_file import module_at_hand
 
 
 def refuse_two_copies(mechanism: Any, market: TypedMarket) -> None:
@@ -34,7 +36,7 @@ def refuse_two_copies(mechanism: Any, market: TypedMarket) -> None:
 def _by_name(roots: Sequence[Any]) -> dict[tuple[str, str], set[int]]:
     """Map the name and the file of each class that is reached to its ids. A marker has no file."""
     home, found = package_of(roots[0]), defaultdict(set)
-    reached = {id(item): item for item in reachable(list(roots), home)}
+    reached = _reached(list(roots), home)
     namespaces = {}
     for item in reached.values():
         if issubclass(type(item), type) and not is_library(item.__module__, home):
@@ -48,3 +50,13 @@ def _by_name(roots: Sequence[Any]) -> dict[tuple[str, str], set[int]]:
             if type(member) is object and id(member) in reached:
                 found[name, ""].add(id(member))
     return found
+
+
+def _reached(roots: list[Any], home: str) -> dict[int, Any]:
+    """Collect objects by their ids, with those of modules that a function imports when it runs."""
+    reached: dict[int, Any] = {}
+    while new := {id(x): x for x in reachable(roots, home) if id(x) not in reached}:
+        reached |= new
+        codes = (item for item in new.values() if type(item) is CodeType)
+        roots = [module_at_hand(name) for code in codes for name in modules_named_by(code)]
+    return reached

@@ -38,7 +38,7 @@ def packed(target: Any, beside: Sequence[Any] = ()) -> bytes:
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, item: object) -> Any:
-            needed.update(_modules_named_by(item))
+            needed.update(modules_named_by(item))
             return super().reducer_override(item)
 
     with ExitStack() as stack:
@@ -71,7 +71,7 @@ def unpacked(data: bytes) -> Any:
     return pickle.loads(found.code)
 
 
-def _modules_named_by(item: object) -> list[str]:
+def modules_named_by(item: object) -> list[str]:
     """Name the modules that loading this part of a pickle, or running it, may import."""
     if isinstance(item, ModuleType):
         return [item.__name__]

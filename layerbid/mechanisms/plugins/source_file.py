@@ -8,8 +8,10 @@ import sys
 import tempfile
 import tokenize
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
@@ -45,6 +47,15 @@ class PluginFile:
 def sources_of(modules: Iterable[str], folder: Path) -> Sources:
     """Read those of the modules that are in this folder, and all that they import from it."""
     return _with_imports([file for name in modules for file in _files_of(name, folder)], folder)
+
+
+def module_at_hand(name: str) -> ModuleType | None:
+    """Return a module that is loaded already, or that was provided beside a user's file."""
+    if name.partition(".")[0] in _neighbours:
+        # If it cannot be imported, the code that needs it will say so when it runs.
+        with suppress(Exception, SystemExit):
+            return import_module(name)
+    return sys.modules.get(name)
 
 
 def _with_imports(pending: list[Path], folder: Path) -> Sources:
