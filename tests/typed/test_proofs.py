@@ -282,8 +282,20 @@ def test_what_cannot_be_followed_is_undecided_and_says_why():
     assert "25,401,600 combinations" in reason_for(lambda market, reports: ([0, 0], None), schools)
 
 
-def test_cvc5_agrees_with_the_saved_proof():
-    script = assert_proved(for_each_item, items(2, 2)).smtlib
+@pytest.mark.parametrize(
+    ("mechanism", "market", "checks"),
+    [
+        # Each agent has a lemma for each item, and then its question.
+        (for_each_item, items(2, 2), 6),
+        (
+            second_price,
+            typed_market([Amount(0), Amount(3)], quasilinear, where=lambda x: x != 5),
+            2,
+        ),
+    ],
+)
+def test_cvc5_agrees_with_the_saved_proof(mechanism, market, checks):
+    script = assert_proved(mechanism, market).smtlib
     terms = cvc5.TermManager()
     solver, symbols = cvc5.Solver(terms), cvc5.SymbolManager(terms)
     solver.setOption("incremental", "true")
@@ -292,8 +304,7 @@ def test_cvc5_agrees_with_the_saved_proof():
     answers = ""
     while not (command := parser.nextCommand()).isNull():
         answers += command.invoke(solver, symbols)
-    # Each agent has a lemma for each item, and then its question.
-    assert answers.split() == ["unsat"] * 6
+    assert answers.split() == ["unsat"] * checks
 
 
 # For each function, the real one and what the interpreter is made to take it for. The real one

@@ -53,7 +53,9 @@ class TypedProver(Prover):
         lie = [terms.variable(f"lie_{x}", is_real=x.is_real, most=x.most) for x in own]
         bids = self.traced.bids
         listed = [x for at, x in enumerate(bids) if at in layout.listed and x not in own]
-        return TypedQuery(trees, Seat(agent, own, true, lie), bids, listed)
+        # Agents with other ranges have true types of their own, on which the paths may branch too.
+        others = [x for x in self._variables[layout.reported :] if x not in true]
+        return TypedQuery(trees, Seat(agent, own, true, lie), [*bids, *others], listed)
 
     def _checker(self, *given: Any) -> TypedCheck:
         return TypedCheck(*given, layout=self.traced.layout)  # type: ignore[misc]
