@@ -243,6 +243,15 @@ def test_real_amounts_are_covered_on_request():
     assert "between two ticks" in reason_for(rounds_down, one_item(1, None), real=True)
 
 
+@pytest.mark.parametrize("ends", [(1, 10), (2, 11)])
+def test_real_amounts_past_the_last_tick_of_a_range_are_not_proved(ends):
+    def with_a_tip(market, reports):
+        return [0], [-(not 2 <= reports[0] <= 10)]
+
+    market = typed_market([Amount(*ends)], quasilinear, tick=2)
+    assert "ends between two ticks" in reason_for(with_a_tip, market, real=True)
+
+
 def noisy_bill(market, reports, split):
     got, payments = second_price(market, reports)
     signs = [2 * side - 1 for side in split]

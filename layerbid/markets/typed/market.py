@@ -146,7 +146,7 @@ def typed_market(
         smallest = money(tick)
     market = TypedMarket(
         **_without_a_network(list(map(str, agents))),
-        tick=tick_of(_ends_in(list(agents.values()))) if smallest == 1 else smallest,
+        tick=tick_of(ends_in(list(agents.values()))) if smallest == 1 else smallest,
         given_spaces=tuple(agents.values()),
         utility=utility,
         lies=lies,
@@ -180,9 +180,9 @@ def _without_a_network(names: Sequence[str]) -> dict[str, Any]:
     return {**plain, "agents": agents, "has_network": False}
 
 
-def _ends_in(given: Any, depth: int = 0) -> Iterator[Number]:
+def ends_in(given: Any, depth: int = 0) -> Iterator[Number]:
     if isinstance(given, spaces.Amount):
         yield from (given.low, given.high or 0)
     elif isinstance(given, Mapping | tuple | list) and depth < limits.NESTING:
         for member in given.values() if isinstance(given, Mapping) else given:
-            yield from _ends_in(member, depth + 1)
+            yield from ends_in(member, depth + 1)

@@ -18,6 +18,7 @@ from layerbid.agents.search.lie import Lie
 from layerbid.agents.search.typed.menu import Trial
 from layerbid.agents.search.typed.profiles import generator
 from layerbid.agents.search.typed.scales import climb_types
+from layerbid.markets.typed.market import ends_in
 from layerbid.mechanisms.base import Profile as CoinRow
 from layerbid.mechanisms.plugins.typed import TypedPlugin
 
@@ -27,6 +28,10 @@ MOST_SHOWN = 10**12
 # would make Z3 a hard question for each combination of the listed parts.
 FEW_AMOUNTS = 4
 QUICK_AUCTIONS = 2_000
+END_BETWEEN_TICKS = (
+    "a range ends between two ticks, and a proof for real amounts stops at the last tick within "
+    "it; give the market a tick that divides the ends"
+)
 
 
 class TypedProver(Prover):
@@ -88,6 +93,9 @@ class TypedProver(Prover):
         for group in groups:
             if lie := super().settle(group, coins, budget):
                 return lie
+        market = self.auction.market
+        if self.real and any(end % market.tick for end in ends_in(market.given_spaces)):
+            raise UndecidedError(END_BETWEEN_TICKS)
         return None
 
     def _branches_by_agent(self, agents: range, coins: CoinRow, budget: Budget) -> bool:
