@@ -233,6 +233,15 @@ def test_a_tolerance_is_in_the_units_of_utility():
     assert_convicted(with_a_tip, market, tolerance=0.09)
 
 
+@pytest.mark.parametrize(("tick", "tip", "tolerance"), [(10**9, 0.3, None), (1, 1e-12, 0)])
+def test_a_gain_in_floats_that_a_search_would_count_spoils_a_proof(tick, tip, tolerance):
+    def with_a_tip(market, reports):
+        return [0], [-tip * (reports[0] == 7 * tick)]
+
+    market = typed_market([Amount(0)], quasilinear, tick=tick)
+    assert_convicted(with_a_tip, market, tolerance=tolerance)
+
+
 def test_real_amounts_are_covered_on_request():
     def rounds_down(market, reports):
         got = [int(math.floor(reports[0]) > 5)]

@@ -16,9 +16,8 @@ from layerbid.agents.proof.solver import Solver
 from layerbid.agents.proof.symbolic.trace import Bound
 from layerbid.agents.proof.traced_mechanism import COARSE, LARGEST_ROUNDING, TracedMechanism
 from layerbid.agents.search.lie import Lie
-from layerbid.files.numbers import exact
 from layerbid.mechanisms.amounts import exact_tolerance
-from layerbid.mechanisms.base import TOLERANCE, Profile
+from layerbid.mechanisms.base import Profile
 
 # So many of the solver's lies may turn out not to pay on this machine before it is asked no more.
 CANDIDATES = 8
@@ -64,7 +63,8 @@ class LieFinder:
             self.traced.limit(Bound(int(LARGEST_ROUNDING / self.traced.rounding), COARSE))
         found = ask(margin, facts)
         if found and is_rounded:
-            margin = Margin(max(margin.amount, exact(TOLERANCE)), self.traced.rounding)
+            floor = self.traced.rounding_floor(self.tolerance)
+            margin = Margin(max(margin.amount, floor), self.traced.rounding)
             clear = margin._replace(amount=max(margin.amount, LARGEST_ROUNDING))
             found = ask(clear, facts) or ask(margin, facts)
         bids, top = self.traced.bids, self.traced.largest_bid

@@ -39,6 +39,7 @@ from layerbid.agents.proof.symbolic.values import (
 )
 from layerbid.errors import SolverLimitError
 from layerbid.files.money import show_amounts, show_money
+from layerbid.files.numbers import Number, exact
 from layerbid.mechanisms.amounts import FLOAT_AMOUNTS
 from layerbid.mechanisms.base import TOLERANCE, Mechanism, Profile
 from layerbid.mechanisms.checks import whole_array
@@ -109,6 +110,10 @@ class TracedMechanism:
         """The largest bid, in ticks, that the runs so far cover, or None if they cover all."""
         bound = self.bound
         return bound.largest_bid if bound and bound.largest_bid < 10**limits.DIGITS else None
+
+    def rounding_floor(self, tolerance: float | None) -> Number:
+        """Return the gain, in ticks, that is put down to rounding however small the amounts are."""
+        return exact(TOLERANCE)
 
     def run(
         self,
@@ -324,9 +329,9 @@ def read_amount(value: Any) -> tuple[Form, Size]:
 
     def read(number: Any) -> tuple[Form, Size]:
         if not is_finite(number) or type(number) in (np.float32, np.float16):
-            if (exact := exactly(closed(number, "its answer is not a plain number"))) is None:
+            if (plain := exactly(closed(number, "its answer is not a plain number"))) is None:
                 raise TypeError("its answer is not a finite number")
-            return terms.constant(exact), EXACT
+            return terms.constant(plain), EXACT
         symbol = as_symbol(number)
         # An audit reads a float as the digits that it prints, which may differ from its value.
         has_digits = issubclass(symbol.kind, float) and terms.in_integers(symbol.form)[1] not in (

@@ -26,6 +26,7 @@ from layerbid.agents.proof.traced_mechanism import (
 )
 from layerbid.agents.proof.typed.machine import TypedMachine
 from layerbid.files.money import show_money
+from layerbid.files.numbers import Number
 from layerbid.markets.typed.parts import AmountPart
 from layerbid.mechanisms.base import Mechanism
 from layerbid.mechanisms.base import Profile as CoinRow
@@ -86,6 +87,12 @@ class TracedTypes(TracedMechanism):
         """Return up to how many ticks all amounts are covered by variables up to `top`."""
         cut = (part for part in self.layout.parts if (part.size or inf) > top + 1)
         return min((part.first + top for part in cut), default=None)
+
+    def rounding_floor(self, tolerance: float | None) -> Number:
+        """As in a search, a user's tolerance replaces it, and a large tick does not raise it."""
+        if tolerance is not None:
+            return 0
+        return Fraction(super().rounding_floor(tolerance), max(self.auction.market.tick, 1))
 
     def _reach(self, largest_bid: int) -> str:
         if largest_bid <= 0:
