@@ -20,6 +20,7 @@ from layerbid.agents.proof.typed.prover import TypedProver
 from layerbid.agents.search.scales import Climb
 from layerbid.examples import location, power, units
 from layerbid.experiments.proof import run, typed_search
+from layerbid.experiments.witnesses.typed import build
 from layerbid.spaces import Amount, Choice, Ranking, Subset
 from tests.typed.support import (
     additive,
@@ -42,6 +43,9 @@ def _only_the_prover(monkeypatch):
     monkeypatch.setattr(TypedProver, "along_curves", lambda self: None)
     monkeypatch.setattr(prover, "FEWEST_DRAWS", 20)
     monkeypatch.setattr(prover, "PATHS_FOR_A_DRAW", 10**6)
+    monkeypatch.setattr(check, "WORK_ON_HINTS", 2_000)
+    # No test here reads the menu of a witness.
+    monkeypatch.setattr(build, "MENU_CALLS", 0)
 
 
 def assert_proved(mechanism, market, **settings):
