@@ -2,13 +2,16 @@ PYTHON ?= python3
 PYTHON_VERSIONS ?= 3.11 3.12 3.13 3.14
 BIN := .venv/bin
 
-.PHONY: audit test lint test-rl test-wheel test-lowest test-pythons fuzz benchmark
+.PHONY: audit test lint test-hosts test-rl test-wheel test-lowest test-pythons fuzz benchmark
 
 audit: .venv/installed
 	$(BIN)/layerbid audit
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m "not rl"
+	$(BIN)/pytest -q -n 2 -m "not rl and not hosts"
+
+test-hosts: .venv/installed-dev
+	$(BIN)/pytest -q -m hosts
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

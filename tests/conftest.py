@@ -1,3 +1,4 @@
+import gc
 import json
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Each look for garbage goes through all that the libraries and the collected tests hold.
+gc.set_threshold(30_000)
 
 
 class Ran(NamedTuple):

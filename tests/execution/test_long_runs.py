@@ -225,6 +225,7 @@ def test_a_different_run_is_never_overwritten(cli, folder):
     cli(line, "m.py").refused("cannot hold a run")
 
 
+@pytest.mark.hosts
 def test_two_runs_at_once_with_a_long_temporary_path_and_a_killed_worker(folder, unbroken):
     long = folder / ("t" * 120)
     long.mkdir()
@@ -269,6 +270,7 @@ with ray_session(2) as ray:
 """
 
 
+@pytest.mark.hosts
 def test_workers_see_the_users_home_and_send_back_prints_errors_and_crashes(folder):
     (folder / "rate").write_text("1")
     environment = os.environ | {"HOME": str(folder), "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "1"}
@@ -294,6 +296,7 @@ print({type(x._cache).__name__ for x in kernels if x.signatures and "layerbid" i
 """
 
 
+@pytest.mark.hosts
 @needs_namespaces
 def test_a_read_only_install_with_no_home_runs_a_compiled_auction(folder):
     (folder / "auction.py").write_text(COMPILED_AUCTION)
@@ -310,6 +313,7 @@ def test_a_read_only_install_with_no_home_runs_a_compiled_auction(folder):
     assert ran.stdout.splitlines() == ["[[2, 0]]", "{'NullCache'}"]
 
 
+@pytest.mark.hosts
 @needs_namespaces
 def test_little_shared_memory_and_a_disk_that_really_fills(folder, unbroken):
     ran = in_namespace(
@@ -327,6 +331,7 @@ def test_little_shared_memory_and_a_disk_that_really_fills(folder, unbroken):
     assert findings(folder / "run") == unbroken
 
 
+@pytest.mark.hosts
 @needs_namespaces
 def test_a_cluster_of_two_nodes(folder, unbroken):
     shutil.copy(ROOT / "tests" / "data" / "two-nodes.sh", folder)
