@@ -24,6 +24,7 @@ from layerbid.agents.proof.symbolic.trace import (
     KEEPS_STATE,
     LONGEST_PATH,
     MOST_STEPS,
+    TOO_DEEP,
     Bound,
     Trace,
     Unfollowed,
@@ -147,6 +148,8 @@ class TracedMechanism:
             ) from None
         except SolverLimitError:
             raise
+        except RecursionError:
+            raise UndecidedError(TOO_DEEP) from None
         except Exception as error:
             if not (trace.bound and max(bids) > trace.bound.largest_bid):
                 self.plainly(agents, bids, coins)
@@ -181,10 +184,11 @@ class TracedMechanism:
         trace.recorder, trace.most_steps = self.recorder, 10 * MOST_STEPS
         try:
             self.follow(trace, agents, coins, [None] * len(self.variables))
-        except (Exception, Unfollowed):
+        except (Exception, Unfollowed) as error:
             if trace.is_out_of_memory:
                 raise self._memory.exhausted() from None
-            raise DoubtedError(STATEFUL) from None
+            is_too_deep = trace.met_recursion_limit or isinstance(error, RecursionError)
+            raise DoubtedError(TOO_DEEP if is_too_deep else STATEFUL) from None
         return calls_in(trace.notes, trace.machine.lasting_notes), trace.steps + len(trace.notes)
 
     @property

@@ -246,7 +246,7 @@ def test_a_stale_table_in_a_cache_that_is_keyed_by_a_set_is_not_proved():
     table(frozenset({1}))
     favoured = (-1, -1)
     assert auction(TWO, [48_271, 733])[1][0] < 733
-    assert "a cache may answer" in layerbid.prove(auction, TWO, paths=100).reason
+    assert layerbid.prove(auction, TWO, paths=100).verdict == "manipulable"
 
 
 @pytest.mark.parametrize("keeper", ["market", "mechanism"])

@@ -7,9 +7,12 @@ the top of the stack is read from the frame's memory. Nothing there is ever writ
 import ctypes
 import dis
 import sys
+import sysconfig
 from functools import cache
 from types import CodeType, FrameType
 from typing import Any
+
+from layerbid.agents.proof.reasons import DoubtedError
 
 WORD = ctypes.sizeof(ctypes.c_void_p)
 # Python 3.14 keeps flags in the lowest bits of a reference.
@@ -17,7 +20,22 @@ FLAGS = 0b11
 LONGEST_HEADER = 16
 NO_NEXT = {"RETURN_VALUE", "RETURN_CONST", "RAISE_VARARGS", "RERAISE"}
 NO_NEXT |= {"JUMP_FORWARD", "JUMP_BACKWARD", "JUMP_BACKWARD_NO_INTERRUPT"}
+# These builds lay out objects or references in ways of their own.
+OTHER_BUILDS = ("Py_GIL_DISABLED", "Py_DEBUG", "Py_TRACE_REFS")
+UNREADABLE = (
+    "a proof cannot be checked on this Python; run it on a standard build of CPython, and not a "
+    "free-threaded or debug one"
+)
 _word_at = ctypes.c_size_t.from_address
+
+
+def require_known_layout() -> None:
+    """Raise DoubtedError if reading a frame's memory could give a wrong value, or crash."""
+    # On Windows the settings do not tell of a debug build, but its count of references does.
+    is_other = any(map(sysconfig.get_config_var, OTHER_BUILDS)) or hasattr(sys, "gettotalrefcount")
+    if is_other or sys.implementation.name != "cpython":
+        raise DoubtedError(UNREADABLE)
+    _header()
 
 
 def _data_of(frame: FrameType) -> int:
@@ -34,7 +52,7 @@ def _header() -> int:
         for at in range(LONGEST_HEADER):
             if _word_at(start + at * WORD).value & ~FLAGS == id(marker):
                 return at
-        raise NotImplementedError("the checker cannot read this Python's frames")
+        raise DoubtedError(UNREADABLE)
 
     return measure(object())
 

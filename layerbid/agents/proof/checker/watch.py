@@ -16,7 +16,7 @@ from types import CodeType, FrameType
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from layerbid.agents.proof.checker.outlines import Pending, fits, outline
-from layerbid.agents.proof.checker.stack import tops_of, value_at
+from layerbid.agents.proof.checker.stack import require_known_layout, tops_of, value_at
 from layerbid.files.numbers import Number
 
 Result = TypeVar("Result")
@@ -148,6 +148,7 @@ class Watch:
 
     def call(self, account: Account, function: Callable[[], Result]) -> Result:
         """Call a function, and hold all the user's code that it runs to the account."""
+        require_known_layout()
         self._calls, self._namespaces = [], account.namespaces
         # Python 3.12 reports instructions only if some frame has asked for them beforehand. That
         # frame must never run: without a tracer it can crash Python, and it would upset a debugger.

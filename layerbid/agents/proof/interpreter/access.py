@@ -80,6 +80,7 @@ class Access:
     """The latest exception that a plain run is known to raise too."""
     call: Callable[..., Any]
     allows: Callable[..., bool]
+    before_changing: Callable[[object], None]
 
     def unwrapped(self, handle: Foreign) -> Any:
         if not handle.is_allowed:
@@ -260,6 +261,7 @@ class Access:
         """Set an item. On trial, that is allowed only if it can be taken back."""
         trial, kind = self.trace.trial, type(container)
         holder = container.memory if kind is TracedArray else container
+        self.before_changing(holder)
         if not trial or id(holder) in trial.made:
             container[key] = item
             return

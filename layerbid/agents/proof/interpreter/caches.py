@@ -9,7 +9,6 @@ from layerbid.agents.proof.interpreter.objects import Cached
 from layerbid.agents.proof.interpreter.sandbox import SCALARS
 from layerbid.agents.proof.symbolic.arithmetic import HASHED
 from layerbid.agents.proof.symbolic.sets import TracedSet
-from layerbid.agents.proof.symbolic.text import is_fixed
 from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import (
     NUMBERS,
@@ -44,19 +43,34 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
             if trace.unknowns != unknowns or sandbox.has_changed():
                 raise trace.stop(STALE)
             # The checker never sees a real call that is already cached, so the real answer is used.
-            real = list(map(sandbox.original, arguments := [*given, *keywords.values()]))
-            is_outside = all(is_fixed(x) or sandbox.is_old(x) for x in arguments)
-            if cached.real and is_outside and not needs_care(real):
+            real = list(map(_outside, [*given, *keywords.values()]))
+            if cached.real and not needs_care(real):
                 named = dict(zip(keywords, real[len(given) :], strict=True))
                 answer = sandbox.admit(machine.natively(cached.real, real[: len(given)], named))
-            elif cached.real and not is_outside and type(answer) not in SCALARS:
-                # The real answer may be stale in a part that the checker does not compare.
+            elif cached.real and not any(map(_is_new_to_caches, real)):
                 trace.doubt(STALE)
         cached.answers[key] = repr(key), answer
     written, answer = cached.answers[key]
     if written != repr(key):
         trace.doubt(STALE)
     return answer
+
+
+def _outside(value: Any) -> Any:
+    """Return an argument as a real call would pass it, as far as that can be had."""
+    if type(value := current().machine.sandbox.original(value)) is tuple:
+        return tuple(map(_outside, value))
+    if type(value) is TracedSet and not value.open:
+        # The function may go through it, so its order is kept where that can be done.
+        is_plain = not needs_care(value.plain)
+        return value.plain if is_plain else frozenset(map(_outside, value.plain))
+    return value
+
+
+def _is_new_to_caches(value: Any) -> bool:
+    """Whether a set-up made it and it equals nothing else, so that no earlier key can match."""
+    kind: Any = type(value)
+    return kind in current().machine.sandbox.classes and kind.__eq__ is object.__eq__
 
 
 def _pinned(value: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 from layerbid.agents.proof.interpreter.bytecode import RETURNED, Program
 from layerbid.agents.proof.interpreter.objects import NULL, Function, words
 from layerbid.agents.proof.symbolic.terms import Condition, Term, negated
-from layerbid.agents.proof.symbolic.trace import SideEffect, Trace, Trial
+from layerbid.agents.proof.symbolic.trace import TOO_DEEP, SideEffect, Trace, Trial
 from layerbid.agents.proof.symbolic.values import select
 
 SUSPENDED = -2
@@ -87,6 +87,9 @@ class Frame:
             frames.pop()
 
     def _handle(self, error: Exception, at: int) -> None:
+        if isinstance(error, RecursionError):
+            self.trace.met_recursion_limit = True
+            self.trace.doubt(TOO_DEEP)
         is_known = error is self.machine.raised
         if not (is_known or _is_genuine(error, in_a_library=self.function.trusted)):
             detail = f" ({error})" if all(type(x) is str for x in error.args) else ""

@@ -48,7 +48,7 @@ from layerbid.agents.proof.interpreter.table import (
 )
 from layerbid.agents.proof.symbolic.sets import AnyOrder, TracedSet, as_traced
 from layerbid.agents.proof.symbolic.text import OpenText, is_fixed, sample
-from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Placed, Trace, Unfollowed
+from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, Placed, SideEffect, Trace, Unfollowed
 from layerbid.agents.proof.symbolic.values import Choice, is_generated, is_open, kinds_of, pinned
 
 # Models of layerbid's own functions, by the function.
@@ -58,6 +58,7 @@ PLACEHOLDER = getattr(functools, "Placeholder", None)
 SETS_A_GLOBAL = "it sets a global variable; keep no state between calls"
 RETURNED_OUTSIDE = "a bid is returned to a library, which is not followed; pass it plain numbers"
 TOO_NEW = "a proof cannot yet read the code of Python {}.{}; run it on Python 3.11 to {}.{}"
+NOT_CPYTHON = "a proof can read only the code of CPython; run it there"
 # Our models may call these methods of a user's class more or less often than Python would.
 OBSERVERS = ("__eq__", "__hash__", "__bool__", "__len__")
 STIRRED = (
@@ -93,6 +94,8 @@ class Machine(Access):
         self.guarded: list[Frame] = []
         """The generators with `try` or `with`, whose clean-up runs when Python drops them."""
         self._ranks: dict[int, tuple[int, Any]] = {}
+        if sys.implementation.name != "cpython":
+            raise Unfollowed(NOT_CPYTHON)
         if (version := sys.version_info[:2]) > instructions.NEWEST_PYTHON:
             raise Unfollowed(TOO_NEW.format(*version, *instructions.NEWEST_PYTHON))
         with trace.running():
@@ -104,6 +107,18 @@ class Machine(Access):
     def check_state(self) -> None:
         if any(frame.at != RETURNED for frame in self.guarded):
             self.trace.doubt(LEFT_OPEN)
+        self._refuse_changed_state()
+
+    def before_changing(self, item: object) -> None:
+        """Catch a change to what outlives the call before it can be undone.
+
+        Even a passing change is made only to a copy, so a real object that shares the original,
+        such as a module or a library's view, would not show it.
+        """
+        if self.trace.strict and (item is SideEffect or self.sandbox.is_watched(item)):
+            self._refuse_changed_state()
+
+    def _refuse_changed_state(self) -> None:
         if self.sandbox.has_changed():
             self.is_reusable, self.trace.left_state = False, True
             self.trace.doubt(KEEPS_STATE)

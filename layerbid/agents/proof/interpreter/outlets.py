@@ -2,11 +2,13 @@
 
 import logging
 import sys
+import warnings
 from contextlib import ContextDecorator, nullcontext
 from functools import partial
+from types import FunctionType
 from typing import Any
 
-from layerbid.agents.proof.interpreter.objects import Foreign, is_library_class, words
+from layerbid.agents.proof.interpreter.objects import Foreign, is_library, is_library_class, words
 from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.machine_numbers import fresh_unknown
 from layerbid.agents.proof.symbolic.text import as_text
@@ -28,12 +30,43 @@ def may_raise(*given: Any, **keywords: Any) -> None:
             current().doubt("this call may raise an error that is caught; move it out of the block")
 
 
+def _is_a_librarys(code: Any) -> bool:
+    """Whether a class or a function comes with Python or with an installed package."""
+    module = sys.modules.get(str(getattr(code, "__module__", None)))
+    if "-packages" in str(getattr(module, "__file__", "")):
+        return True
+    if isinstance(code, type):
+        return is_library_class(code)
+    return type(code) is FunctionType and is_library(code.__globals__)
+
+
 def _check_listeners(listeners: list[Any]) -> None:
+    """Rule out a proof unless these are a library's objects, with no method put in their place."""
     for listener in listeners:
-        module = sys.modules.get(str(type(listener).__module__))
-        is_installed = "-packages" in str(getattr(module, "__file__", ""))
-        is_inert = is_library_class(type(listener)) or is_installed
-        if not is_inert or callable(listener):
+        own = getattr(listener, "__dict__", {})
+        # A file handler keeps `open` for itself.
+        hooks = [x for x in own.values() if callable(x) and x is not open]
+        is_replaced = not all(_is_a_librarys(getattr(x, "__func__", x)) for x in hooks)
+        if is_replaced or callable(listener) or not _is_a_librarys(type(listener)):
+            current().doubt(OVERHEARD)
+        # A stream may only pass the text on to another.
+        inner = (getattr(listener, name, None) for name in ("stream", "buffer", "raw"))
+        _check_listeners([x for x in inner if x is not None and x is not listener])
+
+
+def warning(*given: Any, **keywords: Any) -> None:
+    """Skip `warnings.warn`, unless the user's code may hear of it."""
+    may_raise()
+    if not all(map(_is_a_librarys, (warnings.showwarning, warnings.formatwarning))):
+        current().doubt(OVERHEARD)
+    _check_listeners([sys.stderr])
+    # `catch_warnings` may be adding to a list, as it does in any test. That list may not be read.
+    record = getattr(vars(warnings).get("_showwarnmsg_impl"), "__self__", None)
+    if type(record) is list:
+        sandbox = current().machine.sandbox
+        if not sandbox.is_old(record):
+            sandbox.replace(record, Foreign(record))
+        if type(sandbox.admit(record)) is not Foreign:
             current().doubt(OVERHEARD)
 
 
@@ -51,8 +84,12 @@ def logger(name: Any = None) -> Foreign:
 
 
 def _log(logger: Any, level: Any, /, *given: Any, **how: Any) -> None:
+    _check_listeners([logger])
     if not logger.isEnabledFor(pinned(level)):
         return
+    if not _is_a_librarys(logging.getLogRecordFactory()):
+        current().doubt(OVERHEARD)
+    _check_listeners([logging.lastResort, sys.stderr])
     if how or not given:
         may_raise()
     while logger:
@@ -61,9 +98,10 @@ def _log(logger: Any, level: Any, /, *given: Any, **how: Any) -> None:
             is_kept = type(handler).__module__ == "logging.handlers" and not hasattr(
                 handler, "stream"
             )
-            stream = silent if is_kept else getattr(handler, "stream", None)
-            _check_listeners([handler, stream, handler.formatter, *handler.filters])
-        _check_listeners(logger.filters)
+            if is_kept:
+                current().doubt(OVERHEARD)
+            _check_listeners([handler, handler.formatter, *handler.filters])
+        _check_listeners([logger, *logger.filters])
         logger = logger.propagate and logger.parent
     for item in given:
         as_text(str, item)

@@ -63,7 +63,7 @@ class Sandbox:
     def __init__(self, allows: Callable[..., bool]) -> None:
         self._allows = allows
         self._copies: dict[int, tuple[Any, Any, int]] = {}
-        self._watched: list[tuple[Any, list[Any]]] = []
+        self._watched: dict[int, tuple[Any, list[Any]]] = {}
         self._arrays: list[tuple[Any, bytes]] = []
         self.classes: set[type] = set()
         """The sandbox's copies of the user's classes."""
@@ -84,12 +84,16 @@ class Sandbox:
         return id(item) in self._copies
 
     def watch(self, item: Any) -> None:
-        self._watched.append((item, _state(item)))
+        self._watched.setdefault(id(item), (item, _state(item)))
+
+    def is_watched(self, item: Any) -> bool:
+        """Whether a change to it may be a change to what outlives the call."""
+        return id(item) in self._watched or self.is_old(item)
 
     def has_changed(self) -> bool:
         return any(array.tobytes() != before for array, before in self._arrays) or any(
             len(now := _state(item)) != len(before) or not all(map(op.is_, now, before))
-            for item, before in self._watched
+            for item, before in self._watched.values()
         )
 
     def admit(self, item: Any) -> Any:

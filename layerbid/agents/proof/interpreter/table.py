@@ -116,7 +116,7 @@ TABLE: Mapping[str, dict[str, Entry]] = {
     "copy": _listed("copy deepcopy", CARRIES),
     "dataclasses": _models(dataclass=models.dataclass),
     "logging": _models(**outlets.ROOT_LOGGER, getLogger=outlets.logger, basicConfig=outlets.silent),
-    "warnings": _models(warn=outlets.may_raise),
+    "warnings": _models(warn=outlets.warning),
     "time": _models(sleep=outlets.may_raise),
     "os": _listed("getenv", PLAIN, is_pure=True),
     "random": _alike("Random", random, models.seeded),

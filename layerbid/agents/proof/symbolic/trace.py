@@ -21,8 +21,12 @@ TOO_MANY_DECISIONS = (
     "bisects them, work out where it ends instead"
 )
 KEEPS_STATE = (
-    "a call leaves something behind for the next; keep what depends on bids in local variables, "
-    "and work the rest out in __init__ or in a functools.cache"
+    "a call leaves something behind for the next, or changes what outlives it; keep what depends "
+    "on bids in local variables, and work the rest out in __init__ or in a functools.cache"
+)
+TOO_DEEP = (
+    "the proof meets a RecursionError; start it from fewer nested calls, or raise Python's limit "
+    "with sys.setrecursionlimit"
 )
 Made = TypeVar("Made")
 
@@ -93,7 +97,7 @@ class Trace:
         self.bound: Bound | None = None
         self.doubted = self.stopped = ""
         self.left_state = self.floats = self.machine_fractions = False
-        self.has_pinned = self.may_not_pin = False
+        self.has_pinned = self.may_not_pin = self.met_recursion_limit = False
         self.unordered = ""
         """Where it went through a set whose order may change from one process to the next."""
         self.steps = self.unknowns = 0
@@ -154,6 +158,8 @@ class Trace:
         if self.trial and id(item) not in self.trial.made:
             self.trial.has_failed = True
             raise SideEffect
+        if self.machine:
+            self.machine.before_changing(item)
 
     def on_trial(self, work: Callable[[], Made], trial: Trial) -> Made:
         """Do some work, or raise SideEffect. Any failure counts as one, as it may be avoidable."""
@@ -161,7 +167,8 @@ class Trace:
         trial.may_decide &= not outer or outer.may_decide
         try:
             result = work()
-        except (Exception, Unfollowed):
+        except (Exception, Unfollowed) as error:
+            self.met_recursion_limit |= isinstance(error, RecursionError)
             raise SideEffect from None
         finally:
             self.trial = outer
