@@ -56,7 +56,7 @@ def test_an_example_has_its_known_answers(name):
     )
     proof = layerbid.prove(getattr(module, truthful), module.market)
     assert proof.verdict == "proved"
-    assert "bids matter" not in proof.reason
+    assert "reports matter" not in proof.reason
     with pytest.raises(AssertionError, match=story):
         layerbid.assert_truthful(getattr(module, manipulable), module.market)
 

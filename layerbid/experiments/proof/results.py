@@ -72,9 +72,13 @@ class Proofs(Document):
     def successes(self) -> list[MarketProof]:
         return [market for market in self.markets if market.verdict == "proved"]
 
+    @property
+    def _is_typed(self) -> bool:
+        return any(market.typed for market in self.markets)
+
     def bids(self, *, real: bool = False, tick: Number = 1) -> str:
         """Name the bids that every proof covers, as in "all bids" or "bids up to 1,000"."""
-        if any(market.typed for market in self.markets):
+        if self._is_typed:
             kind = "all types and reports"
             if real:
                 kind += " with real amounts"
@@ -119,7 +123,8 @@ class Proofs(Document):
         if not self.proved:
             return "Undecided."
         if not self.proved_at_stake:
-            return "Nothing was at stake in the markets that were proved: no positive bid matters."
+            idle = "report" if self._is_typed else "positive bid"
+            return f"Nothing was at stake in the markets that were proved: no {idle} matters."
         if self.proved < self.attempted:
             return f"Proved in {self.proved} of {self.attempted} markets."
         where = "this market" if self.attempted == 1 else f"all {self.attempted} markets"
@@ -142,7 +147,8 @@ class Proofs(Document):
             bids = self.bids(real=proved[0].real, tick=proved[0].tick)
             clauses = [f"proved for {bids} in {self.proved} of {tried}, with {agents}"]
             if self.proved_at_stake < self.proved:
-                clauses.append(f"bids matter in {self.proved_at_stake or 'none'} of those")
+                told = "reports" if self._is_typed else "bids"
+                clauses.append(f"{told} matter in {self.proved_at_stake or 'none'} of those")
             clauses += dict.fromkeys(market.reason for market in proved if market.reason)
         if undecided := self.first("undecided"):
             clauses.append(f"undecided in {undecided.market}: {undecided.reason}")
