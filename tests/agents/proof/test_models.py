@@ -17,7 +17,7 @@ from tests.data.natural import designs, syntax
 from tests.fuzz import compare, compiled
 
 SET_UP = """
-import contextlib
+import collections.abc, contextlib, json, typing
 import networkx as nx
 class Entry:
     def __init__(self, who, amount): self.who, self.amount = who, amount
@@ -79,6 +79,23 @@ def caught_text(work):
     try: work()
     except (ZeroDivisionError, TypeError) as error: return str(error)
 size, FEES = functools.cache(lambda fees: len(fees)), [1, 2]
+is_bare = functools.lru_cache(typed=True)(lambda x: type(x) is tuple)
+fresh = functools.lru_cache(1)(lambda x: [x])
+collections.abc.Sequence.register(Keeps)
+ENTRIES, RANKS, CAPPED = list[Entry], [1], functools.partial(min, 3)
+EITHER, PAIR = Entry | None, collections.namedtuple("Pair", "p q")(1, 2)
+def __hash__(x): return hash(x)
+def place_after_pinning(a):
+    table = dict(p=0, q=1, r=2, s=a > 2)
+    del table["p"]
+    next(keys := iter(table)), json.dumps(table)
+    return list(keys)
+def disguised():
+    class Fake: __class__ = dict
+    return Fake()
+def stores_in_itself():
+    (box := Reads()).__dict__["__setitem__"] = max
+    box[0] = 1
 def program(a, b, c):
     q = np.array([Fraction(a, 100), Fraction(b, 100)])
     return {}
@@ -136,8 +153,34 @@ FOLLOWED = [
     # The types and errors of coins and of NumPy.
     "next(itertools.count(a > 2)), np.random.choice(1), np.fromiter([(1, 2)], object).ndim",
     "fails(lambda: np.average([1, 2], weights=np.array([a, b]) > 2))",
+    # Iterators keep their places, and a set grows while it is filled.
+    "place_after_pinning(a), (s := {0}).update(map(len, [s, s]), {7}), sorted(s)",
+    "issubclass(Keeps, collections.abc.Sequence), isinstance(Entry(0, a), EITHER)",
+    # A container is not taken for one of another kind.
+    "is_bare((1, 2)), is_bare(frozenset([1, 2]))",
+    "json.dumps({1: a > 2}.values(), default=len)",
+    # NumPy calls these equal, but their hashes differ.
+    "(0.1 if a > 2 else 0.2) in {np.float32(0.1)}",
+    "(np.int64(2**53 + 1) if a > 2 else np.int64(3)) in {2.0**53: 0}",
 ]
 REFUSED = {
+    "{1}.isdisjoint(iter([1, 2]))": "is given an iterator",
+    "logging.error('%(k)s', collections.defaultdict(int, p=1))": "logging could change",
+    "logging.error('', extra=filter(None, [0]))": "logging could change",
+    "isinstance(Reads(), typing.SupportsInt)": "a protocol is tested for",
+    "isinstance(disguised(), dict)": "such a class as Fake",
+    "getattr(CAPPED, 'fee', 0)": "reads the insides",
+    "hasattr(fails, '__call__')": "reads the insides",
+    "fails.__doc__": "reads the insides",
+    "stores_in_itself()": "reads the insides",
+    "is_bare((1, 2)), is_bare(PAIR)": "a cache may answer",
+    "logging.error('%(k)s', collections.ChainMap({'k': 1}))": "logging could change",
+    "fresh(1), fresh(2), fresh(1)": "a cache may answer",
+    "__hash__('p')": "`hash` changes",
+    "RANKS.sort()": "changes what outlives it",
+    "ENTRIES == list[Entry]": "is not among the operations",
+    "q.sum == q.sum": "methods are compared",
+    "q.fill([1]), q": "filled with an object",
     "fails(lambda: '%c' % (2 - min(a, 4)))": "meets OverflowError",
     "fails(lambda: f'{2 - min(a, 4):c}')": "meets OverflowError",
     "(x := Counted()).shown, logging.error('%r', x), x.shown": "let such methods only read",

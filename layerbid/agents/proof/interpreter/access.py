@@ -63,9 +63,12 @@ INERT += (Callable, SimpleNamespace, BaseException, np.generic, np.dtype, np.nda
 INERT += SHARED
 # The only names with a leading underscore that a user's code may read from a library's object.
 PUBLIC = {"_replace", "_asdict", "_make", "_fields", "__name__", "__qualname__", "__module__"}
-PUBLIC |= {"__doc__", "__file__", "__init__", "__post_init__", "__new__", "__call__", "__setattr__"}
+PUBLIC |= {"__file__", "__init__", "__post_init__", "__new__", "__call__", "__setattr__"}
 PUBLIC |= {"__getitem__", "__setitem__", "__contains__", "__len__", "__init_subclass__"}
 IDENTITY = "`is` compares numbers or texts, whose identity is an accident; use =="
+# Of these wrappers, the sandbox copies only what a call of them needs.
+WRAPPERS = (partial, staticmethod, classmethod, property, cached_property)
+PARTS_OF_WRAPPERS = ("func", "args", "keywords", "getter", "setter", "deleter")
 METHODS_OF_SETS = {name for name in vars(set) if name[0] != "_"} | {"__contains__"}
 INSIDES = "`{}` reads the insides of an object; do without it"
 
@@ -110,22 +113,29 @@ class Access:
         return bool(self.frames) and self.frames[-1].function.trusted
 
     def is_instance(self, value: Any, kinds: Any) -> Any:
+        return self.is_subclass(self.kind_of(value), kinds)
+
+    def is_subclass(self, given: Any, kinds: Any) -> Any:
         def classes(kind: Any) -> list[Any]:
-            if get_origin(kind := resolved(kind)) in (Union, UnionType):
-                return classes(tuple(map(self.sandbox.admit, get_args(kind))))
+            real = kind.real if type(kind := resolved(kind)) is Foreign else kind
+            if get_origin(real) in (Union, UnionType):
+                return classes(tuple(map(self.sandbox.admit, get_args(real))))
+            if getattr(real, "_is_protocol", False):
+                self.trace.doubt("a protocol is tested for; test for a class instead")
             if type(kind) is tuple:
                 return [inner for part in kind for inner in classes(part)]
             if type(kind) is not Foreign:
                 return [kind]
             return [kind.real if is_library_class(kind.real) else self.unwrapped(kind)]
 
-        def fits(kind: type) -> bool:
+        def fits(kind: Any) -> bool:
+            kind = self.unwrapped(kind) if type(kind) is Foreign else kind
             # A library's abstract class knows only the real class that was registered with it.
             real = self.sandbox.original(kind)
             return any(issubclass(real if is_library_class(x) else kind, x) for x in wanted)
 
         wanted = classes(kinds)
-        return boolean(where(self.kind_of(value), fits))
+        return boolean(where(given, fits))
 
     def identical(self, first: Any, second: Any) -> Condition:
         if type(first) is Choice or type(second) is Choice:
@@ -282,6 +292,9 @@ class Access:
             del trial.made[id(holder)]
 
     def call_method(self, owner: Any, name: str, /, *given: Any) -> Any:
+        # Python looks for a special method in the class alone.
+        if type(owner) in self.sandbox.classes and name in getattr(owner, "__dict__", ()):
+            self.trace.doubt(INSIDES.format(name))
         return self.call(self.attribute(owner, name, trusted=True), list(given), {})
 
     def attribute(self, owner: Any, name: str, *, trusted: bool = False) -> Any:
@@ -294,7 +307,8 @@ class Access:
             return self._of_users_object(owner, name, trusted)
         is_users_module = kind is Foreign and is_users_code(owner.real)
         is_private = name[:2] == "__" or (name[0] == "_" and not is_users_module)
-        if is_private and not trusted and name not in PUBLIC:
+        is_left_out = kind in WRAPPERS and name not in PARTS_OF_WRAPPERS
+        if not trusted and (is_left_out or (is_private and name not in PUBLIC)):
             self.trace.doubt(INSIDES.format(name))
         if kind in ARRAYS:
             return numpy_calls.attribute(numpy_calls.wrapped(owner), name)
@@ -308,7 +322,7 @@ class Access:
                 return Model(owner.throw)
             own = getattr(owner, "__dict__", {})
             if name not in own and name != "__dict__":
-                if kind is not Function:
+                if kind is not Function or (hasattr(FunctionType, name) and not trusted):
                     self.trace.doubt(INSIDES.format(name))
                 raise AttributeError(f"its {name} is not followed")
             return own.get(name, own)

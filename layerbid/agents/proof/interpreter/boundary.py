@@ -89,8 +89,12 @@ def closed(value: Any, how: str, seen: set[int] | None = None) -> Any:
     if kind not in trace.machine.sandbox.classes:
         if isinstance(value, Iterator):
             return (closed(item, how) for item in value)
-        if isinstance(value, KeysView | ValuesView | ItemsView):
-            return list(map(inner, value))
+        if isinstance(value, KeysView):
+            return dict.fromkeys(map(inner, value)).keys()
+        if isinstance(value, ValuesView):
+            return dict(enumerate(map(inner, value))).values()
+        if isinstance(value, ItemsView):
+            return dict(map(inner, value)).items()
     seen.add(id(value))
     handed = _own_copy(value)
     _close_in_place(handed, inner)
@@ -111,7 +115,9 @@ def _own_copy(value: Any) -> Any:
 def _close_in_place(value: Any, inner: Any) -> None:
     if isinstance(value, dict):
         pairs = [(inner(key), inner(item)) for key, item in dict.items(value)]
-        value.clear()
+        # Filling it anew would make an iterator over it lose its place.
+        if any(new is not old for (new, _), old in zip(pairs, dict.keys(value), strict=True)):
+            value.clear()
         for key, item in pairs:
             value[key] = item
     elif isinstance(value, list | deque):

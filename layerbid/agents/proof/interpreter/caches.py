@@ -6,9 +6,10 @@ from typing import Any
 
 from layerbid.agents.proof.interpreter.boundary import needs_care
 from layerbid.agents.proof.interpreter.objects import Cached
-from layerbid.agents.proof.interpreter.sandbox import SCALARS
+from layerbid.agents.proof.interpreter.sandbox import CACHE, SCALARS
 from layerbid.agents.proof.symbolic.arithmetic import HASHED
 from layerbid.agents.proof.symbolic.sets import TracedSet
+from layerbid.agents.proof.symbolic.text import is_fixed
 from layerbid.agents.proof.symbolic.trace import current
 from layerbid.agents.proof.symbolic.values import (
     NUMBERS,
@@ -36,6 +37,8 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
         trace.doubt(STALE)
     if key is None:
         return machine.call(cached.function, given, keywords)
+    # A cache may or may not tell equal arguments apart, such as a tuple and a named one.
+    spelling = repr(key), [type(x) for x in (*given, *keywords.values()) if isinstance(x, tuple)]
     if key not in cached.answers:
         with trace.off_trial(), trace.noting(machine.lasting_notes):
             unknowns = trace.unknowns
@@ -49,9 +52,12 @@ def call(cached: Cached, given: Sequence[Any], keywords: dict[str, Any]) -> Any:
                 answer = sandbox.admit(machine.natively(cached.real, real[: len(given)], named))
             elif cached.real and not any(map(_is_new_to_caches, real)):
                 trace.doubt(STALE)
-        cached.answers[key] = repr(key), answer
+        cached.answers[key] = spelling, answer
     written, answer = cached.answers[key]
-    if written != repr(key):
+    # An answer that a full cache drops is made again, as another object.
+    room = cached.real.cache_info().maxsize if type(cached.real) is CACHE else None
+    may_be_new = room is not None and len(cached.answers) > room and not is_fixed(answer)
+    if written != spelling or may_be_new:
         trace.doubt(STALE)
     return answer
 
@@ -87,7 +93,7 @@ def _key(value: Any) -> Any:
     if type(value) in SCALARS:
         return (value,)
     if type(value) is TracedSet and type(value.plain) is frozenset:
-        value = tuple(value.members())
+        value = (id(frozenset), *value.members())
     kind: Any = type(value)
     equality = getattr(kind.__eq__, "code", None)
     is_record = is_dataclass(value) and equality and is_generated(equality)

@@ -167,6 +167,7 @@ def sort_in_place(items: list[Any], /, **how: Any) -> None:
     # Python hides a list's items while it sorts them.
     taken = list.copy(items)
     list.clear(items)
+    current().changing(items)
     try:
         taken = sort(taken, **how)
     except Exception:
@@ -264,7 +265,10 @@ def on_numbers(real: Operation, /, *given: Any, **keywords: Any) -> Any:
 
 def exact_mean(real: Operation, /, data: Any, *more: Any, **keywords: Any) -> Any:
     """Do `statistics.mean`, `fmean` or `math.fsum`, which add exactly and then round."""
-    items = [of_one_kind(item) for item, _ in _gathered(current().machine.iterator(data))]
+    iterator = current().machine.iterator(data)
+    # With weights, the order of a set matters.
+    pairs = _keyed(iterator, None) if more or keywords else _gathered(iterator)
+    items = [of_one_kind(item) for item, _ in list(pairs)]
     kinds = frozenset().union(*map(kinds_of, items))
     is_followed = kinds <= {int, float} or (real is statistics.mean and kinds <= {int, Fraction})
     is_followed &= any(map(is_open, items)) and all(map(is_finite, items))
@@ -328,9 +332,12 @@ def getter(function: Any, value: Any, /) -> Any:
 
 
 def hashed(value: Any, /) -> int:
-    frame = current().machine.frames[-1]
-    if frame.program.code.co_name != "__hash__" and not frame.function.trusted:
-        current().doubt("`hash` changes from one process to the next; use it only in __hash__")
+    trace = current()
+    frame = trace.machine.frames[-1]
+    # A container's call of `__hash__` may change nothing, so only that container sees the result.
+    only_looks = not trace.strict or (trace.trial and trace.trial.may_decide)
+    if not (frame.function.trusted or (frame.program.code.co_name == "__hash__" and only_looks)):
+        trace.doubt("`hash` changes from one process to the next; use it only in __hash__")
     return hash(value)
 
 

@@ -164,10 +164,15 @@ def attribute(array: TracedArray, name: str) -> Any:
     def in_place(function: Operation, /, *how: Any, **named: Any) -> None:
         array[...] = call(function, array, *how, **named)
 
+    def fill(value: Any) -> None:
+        if array.data.dtype == object and not kinds_of(value) <= SCALARS:
+            raise current().stop("an array is filled with an object; use a list of them")
+        array[...] = value
+
     methods: dict[str, Operation] = {
         "tolist": lambda: current().made(in_python().tolist()),
         "item": lambda *at: in_python().item(*at),
-        "fill": partial(array.__setitem__, ...),
+        "fill": fill,
         "sort": partial(in_place, np.sort),
         "partition": partial(in_place, np.partition),
         "reshape": lambda *shape: call(np.reshape, array, shape[0] if len(shape) == 1 else shape),

@@ -155,6 +155,15 @@ class Model(Handle):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
 
+    # Each reading of a method makes a new model, though the real methods would be equal.
+    def __eq__(self, other: object) -> bool:
+        if type(other) is Model and other is not self:
+            raise current().stop("methods are compared; compare their objects instead")
+        return other is self
+
+    def __hash__(self) -> int:
+        return 0
+
 
 class Callback(Handle):
     """Anything callable, wrapped so that a call from compiled code comes to the interpreter."""

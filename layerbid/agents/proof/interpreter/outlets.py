@@ -3,6 +3,7 @@
 import logging
 import sys
 import warnings
+from collections.abc import Mapping
 from contextlib import ContextDecorator, nullcontext
 from functools import partial
 from types import FunctionType
@@ -13,14 +14,27 @@ from layerbid.agents.proof.symbolic import terms
 from layerbid.agents.proof.symbolic.machine_numbers import fresh_unknown
 from layerbid.agents.proof.symbolic.text import as_text
 from layerbid.agents.proof.symbolic.trace import current
-from layerbid.agents.proof.symbolic.values import boolean, pinned
+from layerbid.agents.proof.symbolic.values import boolean, kinds_of, pinned
 
 LEVELS = {x: getattr(logging, x.upper()) for x in words("debug info warning error critical")}
 OVERHEARD = "what it prints or logs goes to code that could read it; log to a file or a terminal"
+STIRRED = "logging could change what it is given; hand it plain values, lists and dictionaries"
 
 
-def silent(*given: Any, **keywords: Any) -> None:
-    return None
+def configure(**settings: Any) -> None:
+    """Skip `logging.basicConfig`."""
+    may_raise()
+    _check_settings(settings)
+
+
+def _check_settings(settings: dict[str, Any]) -> None:
+    """Rule out a proof if the call that is skipped could use up or run one of its arguments."""
+    classes = current().machine.sandbox.classes
+    for kind in frozenset[type]().union(*map(kinds_of, settings.values())):
+        if kind is not Foreign and hasattr(kind, "__next__"):
+            current().doubt(STIRRED)
+        if kind in classes and not issubclass(kind, BaseException):
+            current().doubt(STIRRED)
 
 
 def may_raise(*given: Any, **keywords: Any) -> None:
@@ -92,6 +106,11 @@ def _log(logger: Any, level: Any, /, *given: Any, **how: Any) -> None:
     _check_listeners([logging.lastResort, sys.stderr])
     if how or not given:
         may_raise()
+    _check_settings(how)
+    # A field such as `%(key)s` may add its key to any other mapping, such as a `defaultdict`.
+    may_look_up = len(given) == 2 and (type(given[0]) is not str or "%(" in given[0])
+    if may_look_up and any(issubclass(kind, Mapping) for kind in kinds_of(given[1]) - {dict}):
+        current().doubt(STIRRED)
     while logger:
         for handler in logger.handlers:
             # One that keeps its records, as a queue does, has no stream.

@@ -26,7 +26,7 @@ from types import (
     UnionType,
     WrapperDescriptorType,
 )
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
@@ -53,6 +53,15 @@ CONTAINERS = (OrderedDict, defaultdict, dict, deque, list)
 # A copied class makes these anew, or leaves them as they are because they only describe it.
 MADE_ANEW = ("__dict__", "__weakref__", "_abc_impl", "__abstractmethods__")
 DESCRIPTIVE = ("__annotations__", "__orig_bases__", "__parameters__", "__slots__", "__dataclass_")
+# Python acts on these by itself, and the interpreter does not.
+UNSEEN = ("__del__", "__class__")
+
+
+def _names_a_users_class(hint: Any) -> bool:
+    """Whether a type hint holds a real class, which is not the copy that the sandbox uses."""
+    if (origin := get_origin(hint)) is None:
+        return isinstance(hint, type) and not is_library_class(hint)
+    return any(map(_names_a_users_class, (origin, *get_args(hint))))
 
 
 def is_ours(kind: type) -> bool:
@@ -111,6 +120,8 @@ class Sandbox:
             return op.itemgetter(*admit(item.__reduce__()[1]))
         if kind is slice:
             return slice(*admit((item.start, item.stop, item.step)))
+        if get_origin(item) and _names_a_users_class(item):
+            return Foreign(item)
         if isinstance(item, IMMUTABLE) or kind is object or kind.__name__ == "_tuplegetter":
             return item
         if kind in (FunctionType, Function):
@@ -302,7 +313,7 @@ def can_be_made(maker: type, bases: tuple[Any, ...], names: dict[str, Any]) -> b
     """Whether the interpreter sees all that such a class does, and its instances' whole state."""
     hidden = (Number, set, frozenset, np.ndarray, np.generic)
     are_plain = all(type(x) in (type, abc.ABCMeta) and not issubclass(x, hidden) for x in bases)
-    return maker in (type, abc.ABCMeta) and are_plain and "__del__" not in names
+    return maker in (type, abc.ABCMeta) and are_plain and names.keys().isdisjoint(UNSEEN)
 
 
 def as_function(real: FunctionType) -> Function:

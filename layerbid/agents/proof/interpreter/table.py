@@ -79,12 +79,13 @@ TABLE: Mapping[str, dict[str, Entry]] = {
     | _alike("str repr format", _BUILTINS, as_text)
     | _models(print=outlets.printing, hash=models.hashed, type=models.kind)
     | _models(getattr=models.get_attribute, hasattr=models.has_attribute)
+    | _models(issubclass=_by_machine("is_subclass"))
     | _models(isinstance=_by_machine("is_instance"), setattr=_by_machine("set_attribute"))
     | _listed("list tuple zip enumerate reversed slice", CARRIES, is_pure=True)
     | _listed("dict next object super", CARRIES)
     | _listed("map filter iter", CALLS_BACK, is_pure=True)
     | _listed("property staticmethod classmethod", CALLS_BACK)
-    | _listed("range pow chr ord bin hex bytes callable issubclass", PLAIN, is_pure=True),
+    | _listed("range pow chr ord bin hex bytes callable", PLAIN, is_pure=True),
     "builtins.list": _models(sort=models.sort_in_place, index=ordering.index, count=models.count),
     "builtins.tuple": _models(index=ordering.index, count=models.count),
     "builtins.str": _models(join=models.join) | _alike("format", str, as_text),
@@ -115,7 +116,8 @@ TABLE: Mapping[str, dict[str, Entry]] = {
     "types": _listed("SimpleNamespace", CARRIES),
     "copy": _listed("copy deepcopy", CARRIES),
     "dataclasses": _models(dataclass=models.dataclass),
-    "logging": _models(**outlets.ROOT_LOGGER, getLogger=outlets.logger, basicConfig=outlets.silent),
+    "logging": _models(**outlets.ROOT_LOGGER, getLogger=outlets.logger)
+    | _models(basicConfig=outlets.configure),
     "warnings": _models(warn=outlets.warning),
     "time": _models(sleep=outlets.may_raise),
     "os": _listed("getenv", PLAIN, is_pure=True),

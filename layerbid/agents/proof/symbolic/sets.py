@@ -6,13 +6,18 @@ order is a coin, so a proof must hold whichever way it falls.
 
 from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
+from math import inf
 from typing import Any
 
+import numpy as np
+
 from layerbid.agents.proof.symbolic import ordering
+from layerbid.agents.proof.symbolic.machine_numbers import WHOLE_FLOATS
 from layerbid.agents.proof.symbolic.terms import Condition
 from layerbid.agents.proof.symbolic.text import OpenText, sample
 from layerbid.agents.proof.symbolic.trace import KEEPS_STATE, current
 from layerbid.agents.proof.symbolic.values import (
+    FLOATS,
     NUMBERS,
     Choice,
     is_open,
@@ -42,9 +47,12 @@ def is_value(item: Any) -> bool:
     """Whether `==` alone tells if a set or a dictionary holds it, whatever the hashes are."""
     if type(item) is tuple:
         return all(map(is_value, item))
-    if type(item) is Choice and tuple in item.kinds:
+    if type(item) is Choice and not item.kinds.isdisjoint({tuple, *FLOATS}):
         return where(item, is_value) is True
-    return kinds_of(item) <= {*NUMBERS, str, type(None)}
+    # NumPy rounds a number to compare it with a narrow or a huge float, but not to hash it.
+    if isinstance(item, float) and WHOLE_FLOATS <= abs(item) < inf:
+        return False
+    return kinds_of(item) <= {*NUMBERS - FLOATS, float, np.float64, str, type(None)}
 
 
 def _listed(items: Any) -> Any:
@@ -158,6 +166,11 @@ class TracedSet:
             if name == "remove" and not current().decide(self.holds(item)):
                 raise KeyError(item)
             return self._with_open_members("difference_update", [TracedSet.of(set, [item])])
+        given = tuple(map(resolved, given))
+        if any(
+            hasattr(x, "__next__") or type(x) in current().machine.sandbox.classes for x in given
+        ):
+            return self._with_iterators(name, given)
         operands = list(map(_listed, given))
         others = [x if type(x) is TracedSet else TracedSet.of(set, x) for x in operands]
         has_order = all(x.has_order for x in (self, *others))
@@ -169,6 +182,17 @@ class TracedSet:
             return self if result is self.plain else result
         is_set = type(result) in (set, frozenset)
         return TracedSet(result, has_order=has_order) if is_set else result
+
+    def _with_iterators(self, name: str, given: Iterable[Any]) -> None:
+        """Python may stop short of an iterator's end, or change the set between two items."""
+        if name != "update":
+            raise current().stop(f"a set's `{name}` is given an iterator; give it a list")
+        for items in given:
+            if type(items) in (TracedSet, set, frozenset, dict):
+                self.method(name, items)
+            else:
+                for item in items:
+                    self.add(item)
 
     def _with_open_members(self, name: str, others: list["TracedSet"]) -> Any:
         members, trace = self.members(), current()
