@@ -50,7 +50,7 @@ class TypedMachine(AuctionMachine):
         self.value_of = cache(self._value_of)
         self._bound: dict[tuple[str, int], Callable[..., Any]] = {}
         self._written: list[Any] | None = None
-        """The latest list to have had an open amount written at an open place."""
+        """The latest list in this run to have had an open amount written at an open place."""
 
     def _value_of(self, part: Part, code: int) -> Any:
         return self.sandbox.admit(part.values([code])[0])
@@ -64,13 +64,15 @@ class TypedMachine(AuctionMachine):
         """Decide the place at once in a list of lists or sets, as in `got[winner].append(item)`.
 
         Growing the item would take a path for each place anyway. This way, the rest of the path
-        knows the winner, and its amounts stay simple. The rows of a table are left open.
+        knows the winner, and its amounts stay simple.
 
         The same goes for running totals, as in `paid[winner] += price`. Left open, each would
-        hold all the others, and Z3 could no longer take the items one by one.
+        hold all the others, and Z3 could no longer take the items one by one. The rows of a table
+        are left open only until there are such totals, since those decide each later winner.
         """
         if type(key) is Choice and type(container) is list and container:
-            may_grow = all(map(_can_grow, container)) and not _is_table(container)
+            stays_open = _is_table(container) and self._written is None
+            may_grow = all(map(_can_grow, container)) and not stays_open
             key = resolved(key) if may_grow or self._are_totals(container) else key
         return super().item(container, key)
 
@@ -132,7 +134,7 @@ class TypedMachine(AuctionMachine):
 
     def sold(self, plugin: Plugin, reports: list[Any], coins: CoinRow) -> list[tuple[Any, Any]]:
         """Run the mechanism, and return each agent's outcome as `utility` takes it."""
-        before = list(_contents(reports))
+        before, self._written = list(_contents(reports)), None
         got, payments = self.answer_to(plugin, reports, coins)
         after = list(_contents(reports))
         if len(after) != len(before) or not all(map(op.is_, after, before)):
