@@ -234,7 +234,10 @@ def proofs() -> Iterator[Record]:
             by_arithmetic,
             for_items(additive),
         ),
-        "The same, by marking a table": (by_a_table, for_items(additive)),
+        "The same, by marking a table, with an `if` in `utility`": (
+            by_a_table,
+            for_items(additive),
+        ),
         "The same, by appending to the winner's list": (
             by_appending,
             for_items(lambda true, got, paid: sum(true[item] for item in got) - paid),
