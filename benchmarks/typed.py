@@ -234,7 +234,7 @@ def proofs() -> Iterator[Record]:
             by_arithmetic,
             for_items(additive),
         ),
-        "The same, by marking a table, with an `if` in `utility`": (
+        "The same, by marking a table": (
             by_a_table,
             for_items(additive),
         ),
