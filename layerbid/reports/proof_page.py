@@ -22,7 +22,8 @@ TRUSTED = (
 TYPED_LEAD = "It is truthful if no agent can gain by reporting another type than its own."
 TYPED_TRUSTED = (
     "A proof covers every agent and split of this market, but no coalition. One that runs every "
-    "profile trusts that the same call always has the same answer. Any other trusts the solver Z3."
+    "profile trusts that the same call always has the same answer. Any other trusts the solver Z3 "
+    "and our reading of the code."
 )
 
 

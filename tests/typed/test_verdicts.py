@@ -339,6 +339,11 @@ def test_pairs_gain_in_second_price_only_by_what_they_may_report():
     assert [x.verdict for x in bound.coalitions] == ["no-violation"] * 2
 
 
+def test_side_payments_get_no_verdict_without_money():
+    result = audited(lambda market, reports: (second_price(market, reports)[0], None), one_item(3))
+    assert [(x.kind, x.verdict) for x in result.coalitions] == [("coalition", "manipulable")]
+
+
 def test_a_check_on_money_runs_only_if_it_is_required():
     def with_a_fee(market, reports):
         got, payments = second_price(market, reports)

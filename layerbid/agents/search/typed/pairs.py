@@ -26,7 +26,7 @@ class PairLies(NamedTuple):
 def search_pair(
     trial: Trial, pair: tuple[int, int], profile: Profile, coins: CoinRow, rng: Random
 ) -> PairLies:
-    """Find the pair's best lie without side payments and, if money is used, with them."""
+    """Find the pair's best lie without side payments, and with them."""
     types, observer = trial.types, Observer(trial.auction, pair)
     spaces = [types.spaces[member] for member in pair]
     every = [space.every() for space in spaces]
@@ -58,9 +58,8 @@ def search_pair(
             total.swapaxes(0, axis)[barred] = 0
         # The gains are floats here, so a sum that should be 0 may miss it.
         total[total <= TOLERANCE * np.minimum(np.abs(first), np.abs(second))] = 0
-        gains: dict[Kind, np.ndarray] = {"coalition": total * ((first >= 0) & (second >= 0))}
-        if trial.auction.has_money:
-            gains["side-payments"] = total
+        shared = total * ((first >= 0) & (second >= 0))
+        gains: dict[Kind, np.ndarray] = {"coalition": shared, "side-payments": total}
         for kind, gain in gains.items():
             if kind not in lies and gain.max() > (trial.tolerance or 0):
                 truth = told = profile

@@ -95,6 +95,7 @@ class GroupSearch(Search):
             )
             for _, finding in evidence.of(self.name)
             for kind, question in zip(self.kinds, self.questions, strict=True)
+            if question in concluded
             for tally in [finding.tally(question)]
         ]
         if self.size > 1:

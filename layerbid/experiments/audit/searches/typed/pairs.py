@@ -60,7 +60,9 @@ class TypedPairs(GroupSearch):
                 lie.origin = scope.population.name
                 tally.profiles_with_lie = int(lie.drawn)
                 tally.largest_gain = lie.gain if lie.drawn else 0
-        return Finding(tallies=dict(zip(self.questions, tallies.values(), strict=True)))
+        # Where nobody ever pays, there may be no money in which to share a gain.
+        asked = self.questions if trial.auction.has_money else self.questions[:1]
+        return Finding(tallies=dict(zip(asked, tallies.values(), strict=False)))
 
 
 def _has_few_types(scope: Any) -> bool:
