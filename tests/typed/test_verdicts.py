@@ -321,7 +321,7 @@ def test_a_lie_on_one_split_need_not_pay_on_average():
 
 def test_a_lie_that_pays_on_average_over_drawn_coins_convicts(monkeypatch):
     for name in ("DECIDING_COINS", "CONFIRMING_COINS"):
-        monkeypatch.setattr(f"layerbid.experiments.audit.searches.typed.expectation.{name}", 1_000)
+        monkeypatch.setattr(f"layerbid.experiments.audit.searches.expectation.{name}", 1_000)
 
     def lottery(market, reports):
         return [int(random.random() < report / 4) for report in reports], None

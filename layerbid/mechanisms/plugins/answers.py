@@ -134,14 +134,19 @@ def shown(amounts: list[Any]) -> str:
 
 def fault_in(market: Market, agent: int, won: Any, paid: Any) -> str | None:
     """Say what is wrong with one agent's outcome, if anything is."""
-    layers, payment, name = exactly(won), exactly(paid), market.agents[agent].name
+    layers, name = exactly(won), market.agents[agent].name
     noun, verb = goods(market.has_network), "receive" if market.has_network else "trade"
     if layers is None or layers < 0:
         hint = "; a seller's units count up from 0 too" if agent in market.sellers else ""
         return f"it gave agent {name!r} {won!r:.40} {noun}, not a count or a share{hint}"
     if layers > (reach := market.reach[agent]):
         return f"it gave agent {name!r} {won} {noun}, but it can {verb} {reach}"
-    if payment is None:
+    return fault_in_payment(name, paid)
+
+
+def fault_in_payment(name: str, paid: Any) -> str | None:
+    """Say what is wrong with the payment of the agent with this name, if anything is."""
+    if (payment := exactly(paid)) is None:
         return f"it charged agent {name!r} {paid!r:.40}, not a finite number"
     if not -LARGEST_PAYMENT < payment < LARGEST_PAYMENT:
         return f"its charge to agent {name!r} is past the limit of 10^100"

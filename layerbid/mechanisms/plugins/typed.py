@@ -1,7 +1,7 @@
 """A user's mechanism in a typed market, where reports and outcomes may be anything."""
 
 import numbers
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -10,14 +10,13 @@ import numpy as np
 
 from layerbid.arrays import Array, Ints
 from layerbid.errors import InputError
-from layerbid.files.numbers import Number
 from layerbid.files.text import located
 from layerbid.markets.typed.market import TypedMarket, needs_one_number
 from layerbid.markets.typed.types import Profile
 from layerbid.markets.typed.values import fingerprint, shown
 from layerbid.mechanisms.base import Batch, Outcome
 from layerbid.mechanisms.base import Profile as CoinRow
-from layerbid.mechanisms.plugins.answers import LARGEST_PAYMENT, BrokenAnswerError, exactly
+from layerbid.mechanisms.plugins.answers import BrokenAnswerError, exactly, fault_in_payment
 from layerbid.mechanisms.plugins.copies import refuse_two_copies
 from layerbid.mechanisms.plugins.plugin import Plugin
 
@@ -114,17 +113,13 @@ class TypedPlugin(Plugin):
 
     def checked(self, agent: int, got: Any, paid: Any, row: Row, coins: CoinRow) -> tuple[Any, Any]:
         """Return one agent's outcome as `utility` takes it. NumPy's integers would overflow."""
-        amount, name = exactly(paid), self.market.agents[agent].name
+        name = self.market.agents[agent].name
         if isinstance(got, Iterator):
             fault = f"it gave agent {name!r} an iterator, which can be read only once; give a list"
             raise self._broken(row, coins, fault)
-        if amount is None:
-            fault = f"it charged agent {name!r} {paid!r:.40}, not a finite number"
-            raise self._broken(row, coins, fault)
-        if not -LARGEST_PAYMENT < amount < LARGEST_PAYMENT:
-            fault = f"its charge to agent {name!r} is past the limit of 10^100"
-            raise self._broken(row, coins, fault)
-        self.has_money |= bool(amount)
+        if wrong := fault_in_payment(name, paid):
+            raise self._broken(row, coins, wrong)
+        self.has_money = self.has_money or bool(exactly(paid))
         if not isinstance(paid, numbers.Number):
             # It is an array or a tensor that holds one number.
             paid = paid.flat[0] if isinstance(paid, np.ndarray) else paid.item()
@@ -176,9 +171,6 @@ class TypedPlugin(Plugin):
 
     def table(self, bids: Array, splits: Ints) -> Batch:
         """Refuse. All code that takes a bid for a number ends up here."""
-        raise needs_one_number("this")
-
-    def decide(self, bids: CoinRow, split: CoinRow) -> tuple[Sequence[int], Sequence[Number]]:
         raise needs_one_number("this")
 
     def _two_lists(self, answer: Any) -> tuple[list[Any], list[Any]]:

@@ -1,6 +1,6 @@
 """Whether a lie pays on average over the coins, for an agent who bids before they fall."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -204,15 +204,30 @@ def _by_sampling(scope: Scope, market: Market, index: int, values: Ints) -> Aver
         tally.add(tried.model_copy(update={"lie": None}))
     candidates.sort(key=lambda lie: -lie.gain)
 
-    estimates = []
     tolerance = choosing.auction.tolerance(scope.max_bid, scope.settings.tolerance)
+    tally.lie, estimate = measure_likeliest(scope, candidates, measure, tolerance)
+    if tally.lie:
+        _count_gainer(tally, tally.lie)
+    return Averaged(tallies={EXPECTATION: tally}, measured=[(tally.largest_gain, estimate)])
+
+
+def measure_likeliest(
+    scope: Scope,
+    candidates: Sequence[Lie],
+    measure: Callable[[Lie, int], tuple[Lie, Floats]],
+    tolerance: float,
+) -> tuple[Lie | None, Estimate]:
+    """Return the first lie that convicts on fresh coins, if any, and the first candidate's gain.
+
+    `measure` runs a lie on so many fresh coins. Unless the mean is the verdict, only the first
+    candidate is measured, and none convicts.
+    """
+    is_the_verdict, convicting, estimates = decides(scope), None, []
     for candidate in candidates[: None if is_the_verdict else 1]:
         _, gains = measure(candidate, DECIDING_COINS if is_the_verdict else MEASURING_COINS)
-        if is_the_verdict and not tally.lie and stands_clear(gains, tolerance, SUSPICIOUS):
+        if is_the_verdict and not convicting and stands_clear(gains, tolerance, SUSPICIOUS):
             lie, gains = measure(candidate, CONFIRMING_COINS)
             if stands_clear(gains, tolerance, CONVICTING):
-                tally.lie = lie
-                _count_gainer(tally, lie)
+                convicting = lie
         estimates.append(mean_of(gains))
-    measured = tally.largest_gain, next(iter(estimates), Estimate(mean=0))
-    return Averaged(tallies={EXPECTATION: tally}, measured=[measured])
+    return convicting, next(iter(estimates), Estimate(mean=0))

@@ -13,11 +13,7 @@ from layerbid.agents.search.typed.profiles import coin_rows, generator
 from layerbid.arrays import Floats
 from layerbid.experiments.audit.evidence import EXPECTATION, Evidence
 from layerbid.experiments.audit.sampled_gains import (
-    CONFIRMING_COINS,
-    CONVICTING,
     DECIDING_COINS,
-    SUSPICIOUS,
-    stands_clear,
 )
 from layerbid.experiments.audit.search import Job
 from layerbid.experiments.audit.searches.expectation import (
@@ -26,9 +22,9 @@ from layerbid.experiments.audit.searches.expectation import (
     Averaged,
     ExpectationSearch,
     decides,
+    measure_likeliest,
 )
 from layerbid.experiments.audit.typed_scope import TypedScope
-from layerbid.experiments.statistics import Estimate, mean_of
 from layerbid.experiments.witnesses.verdict import Tally
 from layerbid.markets.market import Market
 from layerbid.mechanisms.base import SEEDS
@@ -99,14 +95,7 @@ def _averaged(scope: TypedScope, index: int, trial: Trial) -> Averaged:
         tally.bids_tried += 2 * draws
         return fresh.model_copy(update={"gain": float(gains.mean())}), gains
 
-    estimates, tolerance = [], trial.tolerance or 0.0
     tally.partial += not decides(scope)
-    for candidate in candidates[: None if decides(scope) else 1]:
-        _, gains = measure(candidate, DECIDING_COINS if decides(scope) else MEASURING_COINS)
-        if decides(scope) and not tally.lie and stands_clear(gains, tolerance, SUSPICIOUS):
-            lie, gains = measure(candidate, CONFIRMING_COINS)
-            tally.lie = lie if stands_clear(gains, tolerance, CONVICTING) else None
-        estimates.append(mean_of(gains))
+    tally.lie, estimate = measure_likeliest(scope, candidates, measure, trial.tolerance or 0.0)
     likeliest = candidates[0].gain if candidates else 0.0
-    measured = likeliest, next(iter(estimates), Estimate(mean=0))
-    return Averaged(tallies={EXPECTATION: tally}, measured=[measured])
+    return Averaged(tallies={EXPECTATION: tally}, measured=[(likeliest, estimate)])
